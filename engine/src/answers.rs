@@ -1,0 +1,50 @@
+//! The buffer that a slice of evaluation fills.
+
+use crate::term::Value;
+
+/// The truth of an answer under the well-founded semantics. What is false is no answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Truth {
+    /// It holds.
+    True,
+    /// It depends on its own negation.
+    Undefined,
+}
+
+/// The answers of one slice of a query. Reuse one buffer for all slices.
+#[derive(Clone, Debug, Default)]
+pub struct Answers {
+    width: usize,
+    values: Vec<Value>,
+    truths: Vec<Truth>,
+}
+
+impl Answers {
+    /// The number of answers.
+    pub fn len(&self) -> usize {
+        self.truths.len()
+    }
+
+    /// Whether the slice found none.
+    pub fn is_empty(&self) -> bool {
+        self.truths.is_empty()
+    }
+
+    /// Each answer's values, one for each of the query's variables, and its truth.
+    pub fn iter(&self) -> impl Iterator<Item = (&[Value], Truth)> {
+        let row = |(row, &truth)| (&self.values[row * self.width..][..self.width], truth);
+        self.truths.iter().enumerate().map(row)
+    }
+
+    pub(crate) fn reset(&mut self, width: usize) {
+        self.width = width;
+        self.values.clear();
+        self.truths.clear();
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, row: &[Value], truth: Truth) {
+        self.values.extend(row.iter().copied());
+        self.truths.push(truth);
+    }
+}

@@ -1,0 +1,81 @@
+//! Changes: what a caller asks for, and what came of it.
+
+use std::sync::Arc;
+
+use crate::error::Warning;
+use crate::term::Value;
+
+/// Keeps a database from reclaiming terms. Hold one while values that no fact uses are kept
+/// between calls of the database.
+#[derive(Clone, Debug, Default)]
+pub struct Pin(pub(super) Arc<()>);
+
+/// Rows of one arity on their way into a database. Made by [`Database::rows`](super::Database::rows).
+#[derive(Clone, Debug)]
+pub struct Rows {
+    pub(super) arity: usize,
+    pub(super) len: usize,
+    pub(super) values: Vec<Value>,
+    pub(super) _pin: Pin,
+}
+
+impl Rows {
+    /// Appends a row.
+    ///
+    /// # Panics
+    /// If its length is not the arity.
+    #[inline]
+    pub fn push(&mut self, row: &[Value]) {
+        assert_eq!(row.len(), self.arity, "a row of the wrong arity");
+        self.values.extend(row.iter().copied());
+        self.len += 1;
+    }
+
+    /// The number of values in each row.
+    pub fn arity(&self) -> usize {
+        self.arity
+    }
+
+    /// The number of rows, repeated ones included.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The rows, in the order given.
+    pub fn iter(&self) -> impl Iterator<Item = &[Value]> {
+        (0..self.len).map(|row| &self.values[row * self.arity..][..self.arity])
+    }
+}
+
+/// One step of a change. The steps of a change apply in order, all or none.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Edit {
+    /// Adds facts to the named relation, declaring it if it is new.
+    Assert(String, Rows),
+    /// Removes those of the facts that the named relation has.
+    Retract(String, Rows),
+    /// Makes these the only loaded facts of the named relation, declaring it if it is new.
+    Replace(String, Rows),
+    /// Adds or replaces a rule set: its name, then its text.
+    SetRules(String, String),
+    /// Removes the named rule set.
+    RemoveRules(String),
+}
+
+/// What a committed change did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Facts that were not there before.
+    pub added: u64,
+    /// Facts that were there and were removed.
+    pub removed: u64,
+    /// What looked like a mistake.
+    pub warnings: Vec<Warning>,
+}

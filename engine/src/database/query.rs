@@ -1,0 +1,64 @@
+//! Queries as callers see them.
+
+use crate::strategy::{Scheduling, Tabling};
+use crate::term::Value;
+
+/// A question to ask. Start from [`Query::new`] and set the fields that you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Query {
+    /// Any rule body; the final `.` is optional.
+    pub goal: String,
+    /// Ground values for variables of the goal, by name. They are left out of the answers.
+    pub params: Vec<(String, Value)>,
+    /// Stop after so many answers.
+    pub limit: Option<u64>,
+    /// Count the answers and return none.
+    pub count: bool,
+    /// How much memory the query may add, in bytes.
+    pub memory_limit: Option<usize>,
+    /// When answers pass from tables to their callers.
+    pub scheduling: Scheduling,
+    /// Which calls share a table, for predicates that do not say.
+    pub tabling: Tabling,
+}
+
+impl Query {
+    /// All answers of `goal`, with default settings.
+    pub fn new(goal: impl Into<String>) -> Query {
+        Query { goal: goal.into(), ..Query::default() }
+    }
+}
+
+/// A query that was started and has not ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct QueryId(pub(super) u64);
+
+/// How a query stands after a slice of work.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// There is more to do.
+    Running,
+    /// The query has ended, and its id is spent.
+    Done(Summary),
+}
+
+/// What a query found, and the work that it took.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Distinct answers, undefined ones included.
+    pub answers: u64,
+    /// Answers that are undefined under the well-founded semantics.
+    pub undefined: u64,
+    /// Whether the limit stopped the query.
+    pub truncated: bool,
+    /// Tabled calls resolved against clauses.
+    pub generators: u64,
+    /// Answers offered to tables.
+    pub derived: u64,
+    /// Offered answers that were new.
+    pub stored: u64,
+    /// Stored answers that callers looked at.
+    pub consumed: u64,
+}

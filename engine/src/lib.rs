@@ -1,0 +1,20 @@
+//! A tabling engine to embed: load facts and rules, change them, ask recursive questions.
+#![allow(dead_code, unused_imports)]
+
+mod answers;
+mod database;
+mod error;
+mod limits;
+mod strategy;
+mod term;
+
+pub use answers::{Answers, Truth};
+pub use database::{
+    Database, Diagnostics, Edit, Memory, Options, Outcome, Pin, PlanStep, PredicateInfo, PredicateKind,
+    Prepared, Progress, Query, QueryId, Rows, RulePlan, Summary, TableInfo,
+};
+pub use error::{Error, ErrorCode, Place, Warning};
+pub use limits::Limits;
+pub use num_bigint::BigInt;
+pub use strategy::{Scheduling, Tabling};
+pub use term::{Terms, Value, View};

@@ -1,0 +1,110 @@
+//! The heap: variables that can be bound, and the terms that hold them.
+
+use super::{Kind, Terms, Value, View};
+
+/// The live terms of one query. Backtracking truncates it and undoes the bindings on the trail.
+#[derive(Default)]
+pub(crate) struct Heap {
+    /// An unbound variable is a cell that refers to itself. A structure is its name, its arity
+    /// and its arguments.
+    cells: Vec<Value>,
+    trail: Vec<u32>,
+}
+
+/// A moment to which a heap can return.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct HeapMark {
+    cells: u32,
+    trail: u32,
+}
+
+impl Heap {
+    #[inline]
+    pub fn variable(&mut self) -> Value {
+        let variable = Value::new(Kind::Ref, self.cells.len());
+        self.cells.push(variable);
+        variable
+    }
+
+    /// Follows bindings to an unbound variable or a non-variable.
+    #[inline]
+    pub fn resolve(&self, mut value: Value) -> Value {
+        while value.kind() == Kind::Ref {
+            let target = self.cells[value.id()];
+            if target == value {
+                break;
+            }
+            value = target;
+        }
+        value
+    }
+
+    /// Binds an unbound variable, without an occurs check.
+    #[inline]
+    pub fn bind(&mut self, variable: Value, value: Value) {
+        self.cells[variable.id()] = value;
+        self.trail.push(variable.id() as u32);
+    }
+
+    /// The live term `name(arguments...)`. It is stored if its arguments are ground, so that
+    /// comparing it and checking it for occurrences take one step.
+    pub fn compound(&mut self, terms: &mut Terms, name: Value, arguments: &[Value]) -> Value {
+        if arguments.iter().all(|argument| argument.is_ground()) {
+            return terms.apply(name, arguments);
+        }
+        let structure = Value::new(Kind::Structure, self.cells.len());
+        self.cells.extend([name, Value::from_word(arguments.len() as u32)]);
+        self.cells.extend_from_slice(arguments);
+        structure
+    }
+
+    /// The live list `[items... | tail]`.
+    pub fn list(&mut self, terms: &mut Terms, items: &[Value], tail: Value) -> Value {
+        items.iter().rev().fold(tail, |rest, &item| {
+            let item = self.resolve(item);
+            self.compound(terms, Value::CONS, &[item, rest])
+        })
+    }
+
+    /// The name and arguments of a resolved compound term, live or stored.
+    #[inline]
+    pub fn parts<'a>(&'a self, terms: &'a Terms, value: Value) -> Option<(Value, &'a [Value])> {
+        if value.kind() != Kind::Structure {
+            return terms.parts(value);
+        }
+        let cells = &self.cells[value.id()..];
+        Some((cells[0], &cells[2..2 + cells[1].word() as usize]))
+    }
+
+    /// The outermost layer of a live term.
+    pub fn view<'a>(&'a self, terms: &'a Terms, value: Value) -> View<'a> {
+        let value = self.resolve(value);
+        match self.parts(terms, value) {
+            Some((name, arguments)) => View::Compound(terms.as_text(name).unwrap_or_default(), arguments),
+            None => terms.view(value),
+        }
+    }
+
+    #[inline]
+    pub fn mark(&self) -> HeapMark {
+        HeapMark { cells: self.cells.len() as u32, trail: self.trail.len() as u32 }
+    }
+
+    #[inline]
+    pub fn undo(&mut self, mark: HeapMark) {
+        while self.trail.len() > mark.trail as usize {
+            let cell = self.trail.pop().unwrap_or_default() as usize;
+            self.cells[cell] = Value::new(Kind::Ref, cell);
+        }
+        self.cells.truncate(mark.cells as usize);
+    }
+
+    pub fn bytes(&self) -> usize {
+        (self.cells.len() + self.trail.len()) * 4
+    }
+
+    /// Whether the heap is close to running out of addresses.
+    pub fn is_full(&self) -> bool {
+        self.cells.len() > Value::IDS / 2
+    }
+}

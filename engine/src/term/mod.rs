@@ -1,0 +1,23 @@
+//! Terms: one hash-consed store per database, and a heap per query for terms with variables.
+//!
+//! A term has two forms. The *stored* form lives in [`Terms`]; its variables are numbered, and
+//! it is what facts, clauses and tables hold. The *live* form may also point into a [`Heap`],
+//! where variables can be bound. A ground stored term is both, which is why ground data needs
+//! no copying. Every walk over a term uses an explicit stack.
+
+mod copy;
+mod heap;
+mod interner;
+mod order;
+mod store;
+mod texts;
+mod unify;
+mod value;
+
+pub(crate) use copy::Numbering;
+pub(crate) use heap::{Heap, HeapMark};
+pub(crate) use interner::hash_values;
+pub(crate) use store::Marks;
+pub use store::{Terms, View};
+pub(crate) use value::Kind;
+pub use value::Value;

@@ -1,0 +1,110 @@
+//! Unification with the occurs check, and the search for variables.
+
+use std::hash::Hash;
+
+use hashbrown::HashSet;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Heap, Kind, Terms, Value};
+
+/// Keeps a walk linear on terms that share subterms. Short walks pay only a counter.
+pub(super) struct Visited<T> {
+    steps: u32,
+    seen: Option<HashSet<T>>,
+}
+
+impl<T: Hash + Eq> Visited<T> {
+    pub fn new() -> Self {
+        Visited { steps: 0, seen: None }
+    }
+
+    /// False only if `node` was visited before.
+    #[inline]
+    pub fn enter(&mut self, node: T) -> bool {
+        if self.steps < 4096 {
+            self.steps += 1;
+            return true;
+        }
+        self.seen.get_or_insert_default().insert(node)
+    }
+}
+
+impl Heap {
+    /// Unifies two live terms. A failure may leave bindings behind, for backtracking to undo.
+    #[inline]
+    pub fn unify(&mut self, terms: &Terms, a: Value, b: Value) -> bool {
+        let (a, b) = (self.resolve(a), self.resolve(b));
+        if a.is_ground() && b.is_ground() {
+            return a == b;
+        }
+        self.unify_general(terms, a, b)
+    }
+
+    fn unify_general(&mut self, terms: &Terms, a: Value, b: Value) -> bool {
+        let mut pending: SmallVec<[(Value, Value); 8]> = smallvec![(a, b)];
+        let mut visited = Visited::new();
+        while let Some((a, b)) = pending.pop() {
+            let (a, b) = (self.resolve(a), self.resolve(b));
+            // References are the highest words, so a younger variable is bound to an older one.
+            let (low, high) = (a.min(b), a.max(b));
+            if low == high {
+                continue;
+            }
+            if high.kind() == Kind::Ref {
+                if low.kind() == Kind::Structure && self.any_variable(terms, low, |v| v == high) {
+                    return false;
+                }
+                self.bind(high, low);
+                continue;
+            }
+            match (self.parts(terms, low), self.parts(terms, high)) {
+                (Some((f, xs)), Some((g, ys))) if !high.is_ground() && f == g && xs.len() == ys.len() => {
+                    if visited.enter((low, high)) {
+                        pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
+                    }
+                }
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    /// Whether `found` holds for a variable of `term`, live or stored, trying them left to right.
+    pub fn any_variable(&self, terms: &Terms, term: Value, mut found: impl FnMut(Value) -> bool) -> bool {
+        let mut pending: SmallVec<[Value; 16]> = smallvec![term];
+        let mut visited = Visited::new();
+        while let Some(next) = pending.pop() {
+            let next = self.resolve(next);
+            if next.is_ground() {
+                continue;
+            }
+            match self.parts(terms, next) {
+                Some((_, arguments)) if visited.enter(next) => {
+                    pending.extend(arguments.iter().rev().copied())
+                }
+                None if found(next) => return true,
+                _ => {}
+            }
+        }
+        false
+    }
+
+    /// Whether a live term has no unbound variable.
+    #[inline]
+    pub fn is_ground(&self, terms: &Terms, term: Value) -> bool {
+        let term = self.resolve(term);
+        term.is_ground() || (!term.is_variable() && !self.any_variable(terms, term, |_| true))
+    }
+
+    /// The distinct variables of `term`, live or stored, in order of first appearance.
+    pub fn variables(&self, terms: &Terms, term: Value) -> Vec<Value> {
+        let (mut variables, mut seen) = (Vec::new(), HashSet::new());
+        self.any_variable(terms, term, |variable| {
+            if seen.insert(variable) {
+                variables.push(variable);
+            }
+            false
+        });
+        variables
+    }
+}

@@ -1,0 +1,3 @@
+//! The `tabulog` binary.
+
+fn main() {}
