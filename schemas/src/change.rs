@@ -1,0 +1,127 @@
+//! Changes, and the replies to them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Warning;
+use crate::term::Rows;
+
+/// Facts to retract and then facts to assert, all or none.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Transaction {
+    /// Rows to remove, by relation.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub retract: BTreeMap<String, Rows>,
+    /// Facts to remove, each in Prolog syntax.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub retract_text: Vec<String>,
+    /// Rows to add, by relation.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub assert: BTreeMap<String, Rows>,
+    /// Facts to add, each in Prolog syntax.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub assert_text: Vec<String>,
+    /// Fail with `version_conflict` unless the session is at this version.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub if_version: Option<u64>,
+}
+
+/// The format of a fact file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum FactFormat {
+    /// Separated by commas or the like, with quoting.
+    Csv,
+    /// Separated by tabs, with quoting.
+    Tsv,
+    /// Soufflé's: tabs, no header, no quoting.
+    Facts,
+    /// An array of arrays or of objects.
+    Json,
+    /// An array or an object on each line.
+    Ndjson,
+    /// Facts in Prolog syntax.
+    Prolog,
+}
+
+/// The query string of a request that loads facts. What is left out is detected.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ImportOptions {
+    /// The format. Without it, the content type or the ending of `filename` decides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format: Option<FactFormat>,
+    /// The file's name, for its ending and for messages. It is never opened.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filename: Option<String>,
+    /// Whether the first row names the columns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<bool>,
+    /// The character between cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delimiter: Option<String>,
+    /// The type of each column, with commas between: `text`, `int` or `float`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub types: Option<String>,
+    /// The encoding, such as `utf-8`, `utf-16le` or `windows-1252`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<String>,
+    /// The number of columns. It lets an empty body declare a relation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arity: Option<usize>,
+    /// Fail with `version_conflict` unless the session is at this version.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub if_version: Option<u64>,
+}
+
+/// A column of a file that was loaded.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Column {
+    /// Its name in the header, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// What its cells were read as, such as `text`, `int`, `float` or `mixed`.
+    #[serde(rename = "type")]
+    pub kind: String,
+}
+
+impl Column {
+    /// A column whose cells are of the type `kind`.
+    pub fn new(name: Option<String>, kind: impl Into<String>) -> Column {
+        Column { name, kind: kind.into() }
+    }
+}
+
+/// What a change did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Changed {
+    /// The version that it made.
+    pub version: u64,
+    /// Facts that were not there before.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub added: Option<u64>,
+    /// Facts that were there and were removed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed: Option<u64>,
+    /// What looked like a mistake.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
+    /// For a fact file: the names and types that were chosen.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<Column>,
+    /// An earlier request with this `Idempotency-Key` made the change, and this one did nothing.
+    #[serde(default, skip_serializing_if = "crate::is_default")]
+    pub replayed: bool,
+}

@@ -1,0 +1,38 @@
+//! The wire types of tabulog's HTTP API.
+//!
+//! Every struct may gain fields: start from `Default` or `new`, and set the fields that you need.
+//!
+//! ```
+//! use tabulog_schemas::{Line, QueryRequest};
+//!
+//! let mut request = QueryRequest::new("path(From, To)");
+//! request.params.insert("From".into(), "ams".into());
+//! assert_eq!(serde_json::to_string(&request)?, r#"{"goal":"path(From, To)","params":{"From":"ams"}}"#);
+//!
+//! let Line::Answer(answer) = serde_json::from_str(r#"{"answer":{"To":"lis"}}"#)? else { panic!() };
+//! assert_eq!(answer.bindings.get("To").and_then(|to| to.as_text()).as_deref(), Some("lis"));
+//! # Ok::<(), serde_json::Error>(())
+//! ```
+
+mod change;
+mod error;
+mod explain;
+mod line;
+mod query;
+mod session;
+mod term;
+
+pub use change::{Changed, Column, FactFormat, ImportOptions, Transaction};
+pub use error::{Error, ErrorBody, ErrorCode, Warning};
+pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};
+pub use line::{Answer, Done, Line, Stats, Truth};
+pub use query::{OneShotRequest, PlanRequest, QueryRequest, Scheduling, Tabling, TermStyle};
+pub use session::{
+    Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList, SessionSummary, Status,
+    Table, TableList,
+};
+pub use term::{Bindings, Rows, Term};
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}

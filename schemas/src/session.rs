@@ -1,0 +1,158 @@
+//! What the server tells about itself and its sessions.
+
+use serde::{Deserialize, Serialize};
+
+/// The reply to a probe.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Status {
+    /// `ok` or `ready`.
+    pub status: String,
+}
+
+/// The sessions that the caller may read.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct SessionList {
+    /// By name.
+    pub sessions: Vec<SessionSummary>,
+}
+
+/// A session in brief.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct SessionSummary {
+    /// Its name.
+    pub name: String,
+    /// Each change raises it.
+    pub version: u64,
+    /// Whether it is dropped when idle.
+    pub scratch: bool,
+    /// Whether this server has it in memory.
+    pub loaded: bool,
+}
+
+/// A session in full.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct SessionInfo {
+    /// Its name.
+    pub name: String,
+    /// Each change raises it.
+    pub version: u64,
+    /// Whether it is dropped when idle.
+    pub scratch: bool,
+    /// By name.
+    pub rule_sets: Vec<RuleSet>,
+    /// By name and arity.
+    pub predicates: Vec<Predicate>,
+    /// About how much memory it takes.
+    pub memory: Memory,
+}
+
+/// A named text of rules.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct RuleSet {
+    /// Its name.
+    pub name: String,
+    /// The length of its text.
+    pub bytes: u64,
+}
+
+/// A predicate that was defined, declared or loaded.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Predicate {
+    /// Its name.
+    pub name: String,
+    /// Its number of arguments.
+    pub arity: usize,
+    /// `facts`, `relation` or `procedure`.
+    pub kind: String,
+    /// Whether facts were loaded for it, even if none is left.
+    pub loaded: bool,
+    /// Its facts, loaded or in rule text.
+    pub rows: u64,
+    /// Its other clauses.
+    pub rules: u64,
+}
+
+/// About how much memory a session takes, in bytes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Memory {
+    /// The sum of the parts.
+    pub total: u64,
+    /// The term store.
+    pub terms: u64,
+    /// Facts and their indexes.
+    pub facts: u64,
+    /// Tables, which are a cache.
+    pub tables: u64,
+    /// Plans, and the stacks of running queries.
+    pub queries: u64,
+    /// The engines that serve watchers and replicas.
+    pub copies: u64,
+}
+
+/// The tables of a session.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct TableList {
+    /// The first of them, up to the request's `limit`.
+    pub tables: Vec<Table>,
+    /// How many there are in all.
+    pub count: u64,
+    /// The answers in all of them.
+    pub answers: u64,
+    /// About how much memory all of them take.
+    pub bytes: u64,
+}
+
+/// One table.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Table {
+    /// The call that it answers, in Prolog syntax.
+    pub call: String,
+    /// The answers that it holds.
+    pub answers: u64,
+    /// About how much memory it takes.
+    pub bytes: u64,
+    /// False while a query is still filling it.
+    pub complete: bool,
+}
+
+/// The queries that are running in a session.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct QueryList {
+    /// Oldest first.
+    pub queries: Vec<RunningQuery>,
+}
+
+/// A query that has not ended.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct RunningQuery {
+    /// The name by which to cancel it.
+    pub id: String,
+    /// Its goal.
+    pub goal: String,
+    /// The version that it sees.
+    pub version: u64,
+    /// How long ago it started.
+    pub elapsed_ms: f64,
+}
