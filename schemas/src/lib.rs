@@ -15,6 +15,7 @@
 //! ```
 
 mod change;
+mod check;
 mod error;
 mod explain;
 mod line;
@@ -23,6 +24,7 @@ mod session;
 mod term;
 
 pub use change::{Changed, Column, FactFormat, ImportOptions, Transaction};
+pub use check::{CheckRequest, Diagnostics};
 pub use error::{Error, ErrorBody, ErrorCode, Warning};
 pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};
 pub use line::{Answer, Done, Line, Stats, Truth};

@@ -1,0 +1,28 @@
+//! Checking rules without loading them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Warning};
+
+/// Rule sets to check together.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CheckRequest {
+    /// Texts by name.
+    pub rule_sets: BTreeMap<String, String>,
+}
+
+/// Everything that is wrong or doubtful in some rule sets.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// What would make them be rejected.
+    pub errors: Vec<Error>,
+    /// What would not.
+    pub warnings: Vec<Warning>,
+}

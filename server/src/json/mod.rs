@@ -1,0 +1,7 @@
+//! Terms to and from JSON text. Neither way recurses or builds a tree in between.
+
+mod read;
+mod write;
+
+pub(crate) use read::{read_rows, read_value};
+pub(crate) use write::{JsonWriter, write_int, write_string};

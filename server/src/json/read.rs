@@ -1,0 +1,311 @@
+//! Reads JSON straight into the term store.
+
+use std::borrow::Cow;
+
+use tabulog_engine::{BigInt, Limits, Terms, Value};
+use tabulog_schemas::{Error, ErrorCode};
+
+use crate::error::Result;
+
+/// The ground term that `json` writes. Errors have no place: the caller knows it.
+pub(crate) fn read_value(terms: &mut Terms, json: &str, limits: Limits) -> Result<Value> {
+    let mut reader = Reader::new(terms, json, limits);
+    reader.term()?;
+    reader.end()?;
+    Ok(reader.values[0])
+}
+
+/// Calls `each` with every row of `json`, an array of arrays. Errors name the row.
+pub(crate) fn read_rows(
+    terms: &mut Terms,
+    json: &str,
+    limits: Limits,
+    mut each: impl FnMut(&[Value]) -> Result<()>,
+) -> Result<()> {
+    let mut reader = Reader::new(terms, json, limits);
+    reader.expect(b'[', "an array of rows, such as [[1, 2], [2, 3]]")?;
+    let mut more = !reader.take(b']');
+    let mut number = 0;
+    while more {
+        number += 1;
+        reader.row().and_then(|()| each(&reader.values)).map_err(|mut error| {
+            error.message = format!("row {number}: {}", error.message);
+            error
+        })?;
+        more = reader.next_item()?;
+    }
+    reader.end()
+}
+
+/// An array that has been opened. Its items so far are on the value stack from `start` on.
+struct Open<'a> {
+    start: usize,
+    depth: usize,
+    role: Role<'a>,
+}
+
+enum Role<'a> {
+    List,
+    /// The `args` of an object, whose `functor` may come before or after.
+    Arguments(Option<Cow<'a, str>>),
+}
+
+struct Reader<'a, 't> {
+    terms: &'t mut Terms,
+    limits: Limits,
+    json: &'a str,
+    at: usize,
+    values: Vec<Value>,
+    open: Vec<Open<'a>>,
+}
+
+fn bad_data(message: impl Into<String>) -> Error {
+    Error::new(ErrorCode::BadData, message)
+}
+
+fn not_a_term() -> Error {
+    bad_data("this object is not a term").with_help(
+        r#"write {"functor": "f", "args": [...]}, {"int": "..."} or {"float": "..."}, with no other keys"#,
+    )
+}
+
+impl<'a, 't> Reader<'a, 't> {
+    fn new(terms: &'t mut Terms, json: &'a str, limits: Limits) -> Self {
+        Reader { terms, limits, json, at: 0, values: Vec::new(), open: Vec::new() }
+    }
+
+    fn row(&mut self) -> Result<()> {
+        self.values.clear();
+        self.expect(b'[', "a row, which is an array of values")?;
+        let mut more = !self.take(b']');
+        while more {
+            self.term()?;
+            more = self.next_item()?;
+        }
+        Ok(())
+    }
+
+    /// Reads one term onto the value stack.
+    fn term(&mut self) -> Result<()> {
+        loop {
+            let opened = self.begin()?;
+            if opened && !self.take(b']') {
+                continue;
+            }
+            if opened {
+                self.close()?;
+            }
+            while !self.open.is_empty() && !self.next_item()? {
+                self.close()?;
+            }
+            if self.open.is_empty() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Reads an atomic term, or opens an array and returns true.
+    fn begin(&mut self) -> Result<bool> {
+        let value = if self.take(b'[') {
+            return self.enter(Role::List);
+        } else if self.take(b'{') {
+            match self.key()?.as_ref() {
+                "functor" => {
+                    let functor = self.string()?;
+                    self.following_key("args")?;
+                    return self.arguments(Some(functor));
+                }
+                "args" => return self.arguments(None),
+                key => self.tagged_number(key)?,
+            }
+        } else if self.peek() == Some(b'"') {
+            let text = self.string()?;
+            self.terms.text(&text)
+        } else {
+            self.bare_word()?
+        };
+        self.values.push(value);
+        Ok(false)
+    }
+
+    fn arguments(&mut self, functor: Option<Cow<'a, str>>) -> Result<bool> {
+        self.expect(b'[', "an array of arguments")?;
+        self.enter(Role::Arguments(functor))
+    }
+
+    fn enter(&mut self, role: Role<'a>) -> Result<bool> {
+        let depth = match self.open.last() {
+            None => 1,
+            // The rest of a list is no deeper than the list.
+            Some(Open { role: Role::Arguments(Some(name)), start, depth })
+                if name == "[|]" && self.values.len() == start + 1 =>
+            {
+                *depth
+            }
+            Some(outer) => outer.depth + 1,
+        };
+        let is_nil = matches!(role, Role::List) && self.peek() == Some(b']');
+        if depth > self.limits.term_depth && !is_nil {
+            let message = format!("a term nests more than {} deep", self.limits.term_depth);
+            return Err(Error::new(ErrorCode::TooLarge, message));
+        }
+        self.open.push(Open { start: self.values.len(), depth, role });
+        Ok(true)
+    }
+
+    /// Builds the term of the innermost array, whose `]` was just read.
+    fn close(&mut self) -> Result<()> {
+        let Open { start, role, .. } = self.open.pop().expect("an open array");
+        let value = match role {
+            Role::List => self.terms.list(&self.values[start..]),
+            Role::Arguments(functor) => {
+                let functor = match functor {
+                    Some(functor) => functor,
+                    None => self.following_key("functor").and_then(|()| self.string())?,
+                };
+                self.end_object()?;
+                self.terms.compound(&functor, &self.values[start..])
+            }
+        };
+        self.values.truncate(start);
+        self.values.push(value);
+        Ok(())
+    }
+
+    fn tagged_number(&mut self, key: &str) -> Result<Value> {
+        let value = match key {
+            "int" => self.string().and_then(|digits| self.integer(&digits))?,
+            "float" => self.string().and_then(|digits| self.float(&digits))?,
+            "var" => return Err(bad_data("a variable is not allowed here: values must be ground")),
+            _ => return Err(not_a_term()),
+        };
+        self.end_object()?;
+        Ok(value)
+    }
+
+    fn bare_word(&mut self) -> Result<Value> {
+        let rest = &self.json[self.at..];
+        let in_word = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
+        let word = &rest[..rest.bytes().take_while(in_word).count()];
+        let value = match word {
+            "true" | "false" | "null" => self.terms.text(word),
+            _ if !is_number(word.as_bytes()) => return Err(self.expected("a JSON value")),
+            _ if word.contains(['.', 'e', 'E']) => self.float(word)?,
+            _ => self.integer(word)?,
+        };
+        self.at += word.len();
+        Ok(value)
+    }
+
+    fn integer(&mut self, text: &str) -> Result<Value> {
+        let digits = text.strip_prefix('-').unwrap_or(text);
+        if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Err(bad_data(format!("`{text:.40}` is not an integer")));
+        }
+        if let Ok(n) = text.parse() {
+            return Ok(self.terms.int(n));
+        }
+        // A digit is over three bits. Parsing is quadratic, so refuse what is far too long first.
+        let bits = self.limits.integer_bits;
+        let n = (digits.len() as u64 * 3 <= bits).then(|| text.parse::<BigInt>().ok()).flatten();
+        match n.filter(|n| n.bits() <= bits) {
+            Some(n) => Ok(self.terms.big_int(n)),
+            None => Err(Error::new(ErrorCode::TooLarge, format!("an integer has more than {bits} bits"))),
+        }
+    }
+
+    fn float(&mut self, text: &str) -> Result<Value> {
+        match text.parse::<f64>() {
+            Ok(x) if x.is_finite() => Ok(self.terms.float(x)),
+            _ => Err(bad_data(format!("`{text:.40}` is not a finite 64-bit float"))),
+        }
+    }
+
+    fn string(&mut self) -> Result<Cow<'a, str>> {
+        self.expect(b'"', "a string")?;
+        let (json, start) = (self.json, self.at);
+        let (mut end, mut plain) = (start, true);
+        loop {
+            match json.as_bytes().get(end) {
+                None => return Err(bad_data("a string has no closing quote")),
+                Some(b'"') => break,
+                Some(b'\\') => (end, plain) = (end + 2, false),
+                Some(&byte) => (end, plain) = (end + 1, plain && byte >= b' '),
+            }
+        }
+        self.at = end + 1;
+        if plain {
+            return Ok(Cow::Borrowed(&json[start..end]));
+        }
+        serde_json::from_str(&json[start - 1..=end]).map(Cow::Owned).map_err(|_| {
+            bad_data("a string has a control character, a bad escape or half of a surrogate pair")
+        })
+    }
+
+    fn key(&mut self) -> Result<Cow<'a, str>> {
+        if self.peek() == Some(b'}') {
+            return Err(not_a_term());
+        }
+        let key = self.string()?;
+        self.expect(b':', "`:`")?;
+        Ok(key)
+    }
+
+    fn following_key(&mut self, name: &str) -> Result<()> {
+        if self.take(b',') && self.key()? == name { Ok(()) } else { Err(not_a_term()) }
+    }
+
+    fn end_object(&mut self) -> Result<()> {
+        if self.take(b'}') { Ok(()) } else { Err(not_a_term()) }
+    }
+
+    /// After an item of an array: whether another follows.
+    fn next_item(&mut self) -> Result<bool> {
+        if self.take(b',') { Ok(true) } else { self.expect(b']', "`,` or `]`").map(|()| false) }
+    }
+
+    fn end(&mut self) -> Result<()> {
+        if self.peek().is_none() { Ok(()) } else { Err(self.expected("nothing more")) }
+    }
+
+    fn peek(&mut self) -> Option<u8> {
+        let bytes = self.json.as_bytes();
+        while let Some(b' ' | b'\t' | b'\n' | b'\r') = bytes.get(self.at) {
+            self.at += 1;
+        }
+        bytes.get(self.at).copied()
+    }
+
+    fn take(&mut self, byte: u8) -> bool {
+        let found = self.peek() == Some(byte);
+        self.at += usize::from(found);
+        found
+    }
+
+    fn expect(&mut self, byte: u8, what: &str) -> Result<()> {
+        if self.take(byte) { Ok(()) } else { Err(self.expected(what)) }
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        match self.json[self.at..].lines().next() {
+            Some(found) => bad_data(format!("expected {what}, found `{found:.20}`")),
+            None => bad_data(format!("expected {what}, found the end")),
+        }
+    }
+}
+
+/// Whether `word` is a number in JSON's grammar, which is stricter than Rust's.
+fn is_number(word: &[u8]) -> bool {
+    fn after_digits(text: &[u8]) -> Option<&[u8]> {
+        let count = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        (count > 0).then(|| &text[count..])
+    }
+    let unsigned = word.strip_prefix(b"-").unwrap_or(word);
+    let rest = unsigned.strip_prefix(b"0").or_else(|| after_digits(unsigned));
+    let rest = rest.and_then(|rest| rest.strip_prefix(b".").map_or(Some(rest), after_digits));
+    let rest = rest.and_then(|rest| match rest {
+        [b'e' | b'E', b'+' | b'-', exponent @ ..] | [b'e' | b'E', exponent @ ..] => after_digits(exponent),
+        _ => Some(rest),
+    });
+    rest.is_some_and(<[u8]>::is_empty)
+}

@@ -1,0 +1,187 @@
+//! Writes terms as JSON.
+
+use std::io::Write;
+
+use foldhash::HashMap;
+use tabulog_engine::{Terms, Value, View};
+use tabulog_schemas::{Error, ErrorCode};
+
+use crate::error::Result;
+
+/// A term that prints longer than this is measured before the rest of it is printed.
+const MEASURE_AFTER: usize = 1 << 20;
+
+/// Writes terms. Keep one for many terms: it reuses its stack.
+pub(crate) struct JsonWriter {
+    max_bytes: usize,
+    pending: Vec<Pending>,
+}
+
+enum Pending {
+    Term(Value),
+    /// What remains of a proper list, after an item.
+    Items(Value),
+    /// What remains of a list that does not end in `[]`.
+    Cells(Value),
+    Literal(&'static [u8]),
+}
+
+impl JsonWriter {
+    /// A writer that refuses terms of more than `max_bytes`.
+    pub fn new(max_bytes: usize) -> JsonWriter {
+        JsonWriter { max_bytes, pending: Vec::new() }
+    }
+
+    /// Appends `value`. After an error, `out` ends with a part of it.
+    #[inline]
+    pub fn write(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>) -> Result<()> {
+        match terms.view(value) {
+            View::Int(n) => write_int(n, out),
+            View::Text(text) => write_string(text, out),
+            _ => return self.write_nested(terms, value, out),
+        }
+        Ok(())
+    }
+
+    fn write_nested(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<()> {
+        let start = out.len();
+        let mut allowed = MEASURE_AFTER.min(self.max_bytes);
+        self.pending.clear();
+        self.pending.push(Pending::Term(root));
+        while let Some(next) = self.pending.pop() {
+            self.advance(terms, next, out);
+            if out.len() - start > allowed {
+                if allowed == self.max_bytes || least_bytes(terms, root) > self.max_bytes {
+                    let message = format!("a term would take more than {} MB to print", self.max_bytes >> 20);
+                    return Err(Error::new(ErrorCode::TooLarge, message));
+                }
+                allowed = self.max_bytes;
+            }
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, terms: &Terms, next: Pending, out: &mut Vec<u8>) {
+        match next {
+            Pending::Literal(bytes) => out.extend_from_slice(bytes),
+            Pending::Items(rest) => match cell(terms, rest) {
+                Some((item, rest)) => {
+                    out.push(b',');
+                    self.pending.extend([Pending::Items(rest), Pending::Term(item)]);
+                }
+                None => out.push(b']'),
+            },
+            Pending::Cells(rest) => match cell(terms, rest) {
+                Some((item, rest)) => {
+                    out.extend_from_slice(br#"{"functor":"[|]","args":["#);
+                    self.pending.extend([Pending::Literal(b"]}"), Pending::Cells(rest)]);
+                    self.pending.extend([Pending::Literal(b","), Pending::Term(item)]);
+                }
+                None => self.pending.push(Pending::Term(rest)),
+            },
+            Pending::Term(value) => self.begin(terms, value, out),
+        }
+    }
+
+    fn begin(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>) {
+        const IN_MEMORY: &str = "a vector takes every write";
+        match terms.view(value) {
+            View::Int(n) => write_int(n, out),
+            View::BigInt(n) => write!(out, "{n}").expect(IN_MEMORY),
+            View::Float(x) => serde_json::to_writer(out, &x).expect(IN_MEMORY),
+            View::Text(text) => write_string(text, out),
+            View::Nil => out.extend_from_slice(b"[]"),
+            View::Var(number) => write!(out, r#"{{"var":"_{number}"}}"#).expect(IN_MEMORY),
+            View::Compound("[|]", &[item, rest]) if is_list(terms, rest) => {
+                out.push(b'[');
+                self.pending.extend([Pending::Items(rest), Pending::Term(item)]);
+            }
+            View::Compound("[|]", [_, _]) => self.pending.push(Pending::Cells(value)),
+            View::Compound(name, arguments) => {
+                out.extend_from_slice(br#"{"functor":"#);
+                write_string(name, out);
+                out.extend_from_slice(br#","args":["#);
+                let mut after: &[u8] = b"]}";
+                for &argument in arguments.iter().rev() {
+                    self.pending.extend([Pending::Literal(after), Pending::Term(argument)]);
+                    after = b",";
+                }
+            }
+            other => unreachable!("a kind of term that JSON has no form for: {other:?}"),
+        }
+    }
+}
+
+fn cell(terms: &Terms, value: Value) -> Option<(Value, Value)> {
+    match terms.view(value) {
+        View::Compound("[|]", &[item, rest]) => Some((item, rest)),
+        _ => None,
+    }
+}
+
+fn is_list(terms: &Terms, mut value: Value) -> bool {
+    while let Some((_, rest)) = cell(terms, value) {
+        value = rest;
+    }
+    value == Value::NIL
+}
+
+/// A lower bound on the length of a term's JSON. It visits a shared subterm once, so it is quick
+/// on a term that unfolds exponentially.
+fn least_bytes(terms: &Terms, root: Value) -> usize {
+    let mut sizes = HashMap::<Value, usize>::default();
+    let mut pending = vec![(root, false)];
+    while let Some((value, arguments_known)) = pending.pop() {
+        let size = match terms.view(value) {
+            _ if sizes.contains_key(&value) => continue,
+            View::Compound(_, arguments) if !arguments_known => {
+                pending.push((value, true));
+                pending.extend(arguments.iter().map(|&argument| (argument, false)));
+                continue;
+            }
+            View::Compound(name, arguments) => {
+                let own = if name == "[|]" { 1 } else { name.len() + r#"{"functor":"","args":[]}"#.len() };
+                arguments.iter().fold(own, |sum, argument| sum.saturating_add(sizes[argument]))
+            }
+            View::Text(text) => text.len() + 2,
+            View::BigInt(n) => n.bits() as usize / 4,
+            _ => 1,
+        };
+        sizes.insert(value, size);
+    }
+    sizes[&root]
+}
+
+/// Appends `text` as a JSON string.
+#[inline]
+pub(crate) fn write_string(text: &str, out: &mut Vec<u8>) {
+    // A fold without an early exit, so that it compiles to vector instructions.
+    let escapes =
+        text.bytes().fold(false, |any, byte| any | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
+    if escapes {
+        serde_json::to_writer(out, text).expect("a vector takes every write");
+    } else {
+        out.push(b'"');
+        out.extend_from_slice(text.as_bytes());
+        out.push(b'"');
+    }
+}
+
+/// Appends `n` in decimal.
+#[inline]
+pub(crate) fn write_int(n: i64, out: &mut Vec<u8>) {
+    if !(0..100_000_000).contains(&n) {
+        return write!(out, "{n}").expect("a vector takes every write");
+    }
+    // Splits the number into halves, quarters and single digits, side by side in one word. That
+    // takes no loop and no call of `memcpy`, which would cost more than the rest of an answer.
+    let n = n as u64;
+    let halves = (n / 10_000) | ((n % 10_000) << 32);
+    let hundreds = ((halves * 10_486) >> 20) & 0x7f_0000_007f;
+    let quarters = hundreds | ((halves - hundreds * 100) << 16);
+    let tens = ((quarters * 103) >> 10) & 0x000f_000f_000f_000f;
+    let digits = tens | ((quarters - tens * 10) << 8);
+    let zeros = (digits.trailing_zeros() / 8).min(7);
+    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes());
+    out.truncate(out.len() - zeros as usize);
+}
