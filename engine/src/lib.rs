@@ -6,6 +6,7 @@ mod database;
 mod error;
 mod limits;
 mod strategy;
+mod syntax;
 mod term;
 
 pub use answers::{Answers, Truth};
@@ -17,4 +18,5 @@ pub use error::{Error, ErrorCode, Place, Warning};
 pub use limits::Limits;
 pub use num_bigint::BigInt;
 pub use strategy::{Scheduling, Tabling};
+pub use syntax::FactReader;
 pub use term::{Terms, Value, View};

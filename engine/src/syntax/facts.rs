@@ -1,0 +1,82 @@
+//! Reads a file of facts.
+
+use super::reader::{ReadTerm, Reader};
+use super::writer::show;
+use crate::error::{Error, ErrorCode, Place, Result};
+use crate::limits::Limits;
+use crate::term::{Terms, Value};
+
+/// Reads ground facts in Prolog syntax, one at a time.
+///
+/// ```
+/// use tabulog_engine::{FactReader, Limits, Terms, View};
+///
+/// let mut terms = Terms::default();
+/// let mut reader = FactReader::new("edges.pl", "edge(a, b).", Limits::default());
+/// let fact = reader.next_fact(&mut terms).unwrap()?;
+/// assert!(matches!(terms.view(fact), View::Compound("edge", [_, _])));
+/// # Ok::<(), tabulog_engine::Error>(())
+/// ```
+pub struct FactReader<'a> {
+    reader: Reader<'a>,
+    offset: usize,
+}
+
+impl<'a> FactReader<'a> {
+    /// A reader of `text`, whose errors name `source_name`.
+    pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> FactReader<'a> {
+        FactReader { reader: Reader::new(source_name, text, limits), offset: 0 }
+    }
+
+    /// The next fact: a text or a compound term. A rule, a variable or a directive that would
+    /// change the facts' meaning is an error. Operator declarations are obeyed, and directives
+    /// such as `dynamic` skipped.
+    pub fn next_fact(&mut self, terms: &mut Terms) -> Option<Result<Value>> {
+        loop {
+            let clause = match self.reader.next_clause(terms)? {
+                Ok(clause) => clause,
+                Err(error) => return Some(Err(error)),
+            };
+            self.offset = clause.offset;
+            match terms.callable(clause.term) {
+                Some((":-", &[directive])) if is_harmless(terms, directive) => {}
+                _ => return Some(self.check(terms, &clause)),
+            }
+        }
+    }
+
+    /// Where the last fact starts. It takes a pass over the text, so ask only to report an error.
+    pub fn place(&self) -> Place {
+        self.reader.place(self.offset)
+    }
+
+    /// How much of the text has been read.
+    pub fn bytes_read(&self) -> usize {
+        self.reader.bytes_read()
+    }
+
+    fn check(&self, terms: &Terms, clause: &ReadTerm) -> Result<Value> {
+        let refuse =
+            |offset, message: String| Error::new(ErrorCode::BadData, message).at(self.reader.place(offset));
+        match (terms.callable(clause.term), clause.variables.first()) {
+            (Some((":-" | "?-", [_]) | (":-" | "-->", [_, _])), _) => {
+                let message = "expected a fact, found a rule or a directive".to_owned();
+                Err(refuse(clause.offset, message).with_help("load this text as a rule set"))
+            }
+            (_, Some(variable)) => {
+                let message = format!("a loaded fact cannot hold the variable `{}`", variable.name);
+                Err(refuse(variable.offset, message)
+                    .with_help("put text that starts with a capital in quotes"))
+            }
+            (None | Some(("[|]" | ",", [_, _])), _) => {
+                Err(refuse(clause.offset, format!("`{}` is not a fact", show(terms, clause.term, &[]))))
+            }
+            _ => Ok(clause.term),
+        }
+    }
+}
+
+fn is_harmless(terms: &Terms, directive: Value) -> bool {
+    let name = terms.callable(directive).map_or("", |(name, _)| name);
+    matches!(name, "op" | "dynamic" | "discontiguous" | "multifile" | "module" | "use_module" | "encoding")
+}

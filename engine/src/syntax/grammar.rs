@@ -1,0 +1,166 @@
+//! Grammar rules: `Head --> Body` becomes a clause with two more arguments, the list before and after.
+//!
+//! Text in double quotes at the level of goals has already been read as a list of codes.
+
+use hashbrown::HashMap;
+
+use super::reader::{ReadTerm, VariableInfo};
+use super::writer::show;
+use crate::error::{Error, ErrorCode, Result};
+use crate::limits::Limits;
+use crate::term::{Heap, Numbering, Terms, Value, View};
+
+/// Rewrites `Head --> Body` as `Head :- Body`, and leaves any other term alone.
+pub(crate) fn translate_grammar_rule(terms: &mut Terms, rule: &mut ReadTerm) -> Result<()> {
+    let Some(("-->", &[head, body])) = terms.callable(rule.term) else { return Ok(()) };
+    let (mut heap, mut numbering) = (Heap::default(), Numbering::default());
+    let mut variables: Vec<Value> = rule.variables.iter().map(|_| heap.variable()).collect();
+    for &variable in &variables {
+        numbering.number(variable);
+    }
+    let [head, body] = [head, body].map(|part| heap.instantiate(terms, part, &mut variables));
+    let mut translator = Translator::new(terms, &mut heap);
+    let clause = translator.rule(head, body)?;
+    let calls = translator.calls;
+    rule.term = heap.store(terms, clause, &mut numbering);
+
+    let offsets: HashMap<Value, u32> = rule.positions.iter().rev().copied().collect();
+    for (non_terminal, call) in calls {
+        let [non_terminal, call] = [non_terminal, call].map(|term| heap.store(terms, term, &mut numbering));
+        rule.positions.extend(offsets.get(&non_terminal).map(|&offset| (call, offset)));
+    }
+    rule.positions.sort_by_key(|&(_, offset)| offset);
+    let added = VariableInfo { name: "_".to_owned(), offset: rule.offset, occurrences: 2 };
+    rule.variables.resize(numbering.variables().len(), added);
+    Ok(())
+}
+
+/// The goal that holds if the live grammar body describes the list `s0` up to its tail `s`.
+pub(crate) fn grammar_body(
+    terms: &mut Terms,
+    heap: &mut Heap,
+    body: Value,
+    s0: Value,
+    s: Value,
+) -> Result<Value> {
+    let mut translator = Translator::new(terms, heap);
+    let goal = translator.later(body, s0, s);
+    translator.finish().map(|()| goal)
+}
+
+/// A part of a body, and the variable to bind to its translation.
+struct Part {
+    body: Value,
+    before: Value,
+    after: Value,
+    goal: Value,
+}
+
+struct Translator<'a> {
+    terms: &'a mut Terms,
+    heap: &'a mut Heap,
+    pending: Vec<Part>,
+    /// Each non-terminal, and the call that it became.
+    calls: Vec<(Value, Value)>,
+}
+
+impl<'a> Translator<'a> {
+    fn new(terms: &'a mut Terms, heap: &'a mut Heap) -> Translator<'a> {
+        Translator { terms, heap, pending: Vec::new(), calls: Vec::new() }
+    }
+
+    fn rule(&mut self, head: Value, body: Value) -> Result<Value> {
+        let (before, after) = (self.heap.variable(), self.heap.variable());
+        let (head, body) = match self.heap.view(self.terms, head) {
+            View::Compound(",", &[head, pushed_back]) => {
+                let rest = self.heap.variable();
+                let parts = [self.later(body, before, rest), self.terminals(pushed_back, after, rest)?];
+                (head, self.make(",", &parts))
+            }
+            _ => (head, self.later(body, before, after)),
+        };
+        let head = self.non_terminal(head, before, after)?;
+        self.finish()?;
+        Ok(self.make(":-", &[head, body]))
+    }
+
+    fn later(&mut self, body: Value, before: Value, after: Value) -> Value {
+        let goal = self.heap.variable();
+        self.pending.push(Part { body, before, after, goal });
+        goal
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let start = self.heap.bytes();
+        while let Some(part) = self.pending.pop() {
+            let goal = self.translate(self.heap.resolve(part.body), part.before, part.after)?;
+            self.heap.bind(part.goal, goal);
+            // A body that shares its parts can unfold exponentially.
+            Limits::default().check_bytes((self.heap.bytes() - start) * 4, "the grammar body")?;
+        }
+        Ok(())
+    }
+
+    fn translate(&mut self, body: Value, before: Value, after: Value) -> Result<Value> {
+        let test = match self.heap.view(self.terms, body) {
+            View::Var(_) => return Ok(self.make("phrase", &[body, before, after])),
+            View::Nil | View::Compound("[|]", [_, _]) => return self.terminals(body, before, after),
+            View::Compound("," | "->" | "*->", &[first, second]) => {
+                let (name, _) = self.heap.parts(self.terms, body).expect("a compound term");
+                let middle = self.heap.variable();
+                let parts = [self.later(first, before, middle), self.later(second, middle, after)];
+                return Ok(self.heap.compound(self.terms, name, &parts));
+            }
+            View::Compound(";" | "|", &[first, second]) => {
+                let parts = [self.later(first, before, after), self.later(second, before, after)];
+                return Ok(self.make(";", &parts));
+            }
+            View::Compound("\\+", &[negated]) => {
+                let ignored = self.heap.variable();
+                let goal = self.later(negated, before, ignored);
+                self.make("\\+", &[goal])
+            }
+            View::Compound("{}", &[goal]) => goal,
+            View::Text("{}") => self.terms.text("true"),
+            View::Text("!") => body,
+            _ => return self.non_terminal(body, before, after),
+        };
+        let consumes_nothing = self.make("=", &[before, after]);
+        Ok(self.make(",", &[test, consumes_nothing]))
+    }
+
+    fn terminals(&mut self, list: Value, before: Value, after: Value) -> Result<Value> {
+        let (mut items, mut rest) = (Vec::new(), list);
+        while let View::Compound("[|]", &[item, tail]) = self.heap.view(self.terms, rest) {
+            items.push(item);
+            rest = tail;
+        }
+        if self.heap.resolve(rest) != Value::NIL {
+            return Err(self.refuse(list, "a proper list of terminals"));
+        }
+        let list = self.heap.list(self.terms, &items, after);
+        Ok(self.make("=", &[before, list]))
+    }
+
+    fn non_terminal(&mut self, term: Value, before: Value, after: Value) -> Result<Value> {
+        let term = self.heap.resolve(term);
+        let (name, arguments) = self.heap.parts(self.terms, term).unwrap_or((term, &[]));
+        if name == Value::CONS || self.terms.as_text(name).is_none() {
+            return Err(self.refuse(term, "a non-terminal"));
+        }
+        let arguments = [arguments, &[before, after]].concat();
+        let call = self.heap.compound(self.terms, name, &arguments);
+        self.calls.push((term, call));
+        Ok(call)
+    }
+
+    fn make(&mut self, name: &str, arguments: &[Value]) -> Value {
+        let name = self.terms.text(name);
+        self.heap.compound(self.terms, name, arguments)
+    }
+
+    fn refuse(&mut self, term: Value, expected: &str) -> Error {
+        let stored = self.heap.store(self.terms, term, &mut Numbering::default());
+        Error::new(ErrorCode::Type, format!("expected {expected}, found `{}`", show(self.terms, stored, &[])))
+    }
+}

@@ -1,0 +1,148 @@
+//! Reads a text clause by clause.
+
+use super::Fault;
+use super::lexer::{Lexer, Token, TokenKind};
+use super::operators::Operators;
+pub(crate) use super::parser::VariableInfo;
+use super::parser::{Input, Stacks, parse};
+use crate::error::{Error, ErrorCode, Place, Result};
+use crate::limits::Limits;
+use crate::term::{Terms, Value};
+
+/// A clause or a goal as it was read.
+#[derive(Clone, Debug)]
+pub(crate) struct ReadTerm {
+    /// In stored form. Variables are numbered by first appearance, each `_` on its own.
+    pub term: Value,
+    /// By number.
+    pub variables: Vec<VariableInfo>,
+    /// The byte offset of its first token.
+    pub offset: usize,
+    /// The byte offset of each text and compound subterm, in reading order. Empty for a ground fact.
+    pub positions: Vec<(Value, u32)>,
+}
+
+pub(crate) struct Reader<'a> {
+    source_name: &'a str,
+    text: &'a str,
+    limits: Limits,
+    lexer: Lexer<'a>,
+    operators: Operators,
+    tokens: Vec<Token>,
+    stacks: Stacks,
+    errors: usize,
+}
+
+impl<'a> Reader<'a> {
+    /// Reading stops after so many errors, since placing each takes a pass over the text.
+    const MAX_ERRORS: usize = 100;
+
+    pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> Reader<'a> {
+        Reader {
+            source_name,
+            text,
+            limits,
+            lexer: Lexer::new(text, limits),
+            operators: Operators::default(),
+            tokens: Vec::new(),
+            stacks: Stacks::default(),
+            errors: 0,
+        }
+    }
+
+    /// The next clause or directive. After an error, reading goes on with the clause after it.
+    /// Operator declarations take effect here, and are returned like any directive.
+    pub fn next_clause(&mut self, terms: &mut Terms) -> Option<Result<ReadTerm>> {
+        if self.errors >= Self::MAX_ERRORS {
+            return None;
+        }
+        let clause = match self.lexer.clause(terms, &mut self.tokens) {
+            Ok(()) if self.tokens[0].kind == TokenKind::EndOfText => return None,
+            Ok(()) => self.clause(terms),
+            Err(fault) => Err(fault),
+        };
+        Some(clause.map_err(|fault| self.locate(fault)))
+    }
+
+    pub fn place(&self, offset: usize) -> Place {
+        Place::at(self.source_name, self.text, offset)
+    }
+
+    pub fn bytes_read(&self) -> usize {
+        self.lexer.position()
+    }
+
+    fn clause(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, Fault> {
+        let term = self.parse(terms)?;
+        if let Some(&Token { kind: TokenKind::EndOfText, start, .. }) = self.tokens.last() {
+            return Err(Fault::new(start, "the last clause does not end with a full stop"));
+        }
+        let is_rule = match terms.callable(term) {
+            Some((":-" | "?-", &[directive])) => {
+                let start = self.tokens[0].start;
+                self.operators.obey(terms, directive).map_err(|message| Fault::new(start, message))?;
+                true
+            }
+            Some((name, _)) => matches!(name, ":-" | "-->"),
+            None => false,
+        };
+        Ok(self.finish(term, is_rule || !term.is_ground()))
+    }
+
+    fn goal(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, Fault> {
+        self.lexer.clause(terms, &mut self.tokens)?;
+        let term = self.parse(terms)?;
+        let goal = self.finish(term, true);
+        self.lexer.clause(terms, &mut self.tokens)?;
+        match self.tokens[0] {
+            Token { kind: TokenKind::EndOfText, .. } => Ok(goal),
+            Token { start, .. } => Err(Fault::new(start, "expected nothing more after the full stop")
+                .with_help("join goals with commas")),
+        }
+    }
+
+    fn parse(&mut self, terms: &mut Terms) -> std::result::Result<Value, Fault> {
+        if terms.is_full() {
+            let error = Error::new(ErrorCode::MemoryLimit, "the database cannot hold more terms");
+            return Err(Fault { error, offset: self.tokens[0].start });
+        }
+        let max_depth = self.limits.term_depth;
+        let input = Input { text: self.text, tokens: &self.tokens, operators: &self.operators, max_depth };
+        parse(input, terms, &mut self.stacks)
+    }
+
+    fn finish(&mut self, term: Value, with_positions: bool) -> ReadTerm {
+        let mut positions = Vec::new();
+        if with_positions {
+            // Reversed, so that of two terms that start together the outer one comes first.
+            positions.extend(self.stacks.positions.iter().rev());
+            positions.sort_by_key(|&(_, offset)| offset);
+        }
+        let variables = std::mem::take(&mut self.stacks.variables);
+        ReadTerm { term, variables, offset: self.tokens[0].start, positions }
+    }
+
+    fn locate(&mut self, fault: Fault) -> Error {
+        self.errors += 1;
+        fault.error.at(self.place(fault.offset))
+    }
+}
+
+/// Reads a text that holds one term, with or without a final full stop.
+pub(crate) fn read_goal(
+    terms: &mut Terms,
+    source_name: &str,
+    text: &str,
+    limits: Limits,
+) -> Result<ReadTerm> {
+    let mut reader = Reader::new(source_name, text, limits);
+    reader.goal(terms).map_err(|fault| reader.locate(fault))
+}
+
+impl Terms {
+    /// Reads one term, under the default [`Limits`]. The final full stop is optional. Variables
+    /// are numbered in order of first appearance.
+    pub fn read(&mut self, text: &str) -> Result<Value> {
+        read_goal(self, "term", text, Limits::default()).map(|read| read.term)
+    }
+}

@@ -1,0 +1,253 @@
+//! Writes stored terms so that they read back the same.
+
+use std::fmt::Write;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::characters::{continues_word, is_symbol, starts_word};
+use super::number::write_float;
+use super::operators::{Fixity, is_standard_operator, portable};
+use super::quoted::write_quoted;
+use crate::error::{Error, ErrorCode, Result};
+use crate::term::{Terms, Value, View};
+
+impl Terms {
+    /// Appends `value` to `out` in Prolog syntax, with variables as `_0`, `_1` and so on.
+    /// [`Terms::read`] gives the same term back.
+    ///
+    /// A term that shares subterms can be exponentially long as text. If this one takes more than
+    /// `max_bytes`, the error is `MemoryLimit` and `out` is left as it was.
+    pub fn write(&self, value: Value, out: &mut String, max_bytes: usize) -> Result<()> {
+        let start = out.len();
+        if Writer::new(self, out, max_bytes, None).write(value) {
+            return Ok(());
+        }
+        out.truncate(start);
+        Err(Error::new(ErrorCode::MemoryLimit, format!("a term would print as more than {max_bytes} bytes")))
+    }
+}
+
+/// A stored term as a message shows it: spaced out, with its variables' names, and cut off if long.
+pub(crate) fn show(terms: &Terms, value: Value, variable_names: &[&str]) -> String {
+    show_up_to(terms, value, variable_names, 200)
+}
+
+/// As [`show`], cut off after `max_bytes`.
+pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], max_bytes: usize) -> String {
+    let mut out = String::new();
+    if !Writer::new(terms, &mut out, max_bytes, Some(variable_names)).write(value) {
+        out.truncate(out.floor_char_boundary(max_bytes));
+        out.push('…');
+    }
+    out
+}
+
+/// What is still to be written.
+enum Task<'a> {
+    /// A term on its own or between commas, and the priority that it may have without brackets.
+    Argument(Value, u16),
+    Operand(Value, u16),
+    Infix(&'a str, u16),
+    /// The arguments after the first, and the closing bracket.
+    MoreArguments(&'a [Value]),
+    /// What follows an item of a list.
+    ListRest(Value),
+    Close(char),
+}
+
+struct Writer<'a> {
+    terms: &'a Terms,
+    out: &'a mut String,
+    start: usize,
+    max_bytes: usize,
+    /// Given when writing for people, who also get more spaces.
+    variable_names: Option<&'a [&'a str]>,
+    tasks: SmallVec<[Task<'a>; 8]>,
+    /// `- 1` and `- (a)` mean something else without the space.
+    after_prefix_operator: bool,
+}
+
+impl<'a> Writer<'a> {
+    fn new(
+        terms: &'a Terms,
+        out: &'a mut String,
+        max_bytes: usize,
+        variable_names: Option<&'a [&'a str]>,
+    ) -> Self {
+        let start = out.len();
+        Writer {
+            terms,
+            out,
+            start,
+            max_bytes,
+            variable_names,
+            tasks: smallvec![],
+            after_prefix_operator: false,
+        }
+    }
+
+    /// False if it stopped at the limit.
+    fn write(&mut self, value: Value) -> bool {
+        self.tasks.push(Task::Argument(value, 1200));
+        while let Some(task) = self.tasks.pop() {
+            match task {
+                Task::Operand(value, _) if self.terms.as_text(value).is_some_and(is_standard_operator) => {
+                    self.open('(', ')');
+                    self.term(value, 0);
+                }
+                Task::Argument(value, priority) | Task::Operand(value, priority) => {
+                    self.term(value, priority)
+                }
+                Task::Infix(name, priority) => self.infix(name, priority),
+                Task::MoreArguments([]) => self.out.push(')'),
+                Task::MoreArguments([next, rest @ ..]) => {
+                    self.comma();
+                    self.tasks.extend([Task::MoreArguments(rest), Task::Argument(*next, 999)]);
+                }
+                Task::ListRest(rest) => self.list_rest(rest),
+                Task::Close(bracket) => self.out.push(bracket),
+            }
+            if self.out.len() - self.start > self.max_bytes {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn term(&mut self, value: Value, max_priority: u16) {
+        match self.terms.view(value) {
+            View::Int(n) => _ = write!(self.number(n < 0), "{n}"),
+            View::BigInt(n) => _ = write!(self.number(n.sign() == num_bigint::Sign::Minus), "{n}"),
+            View::Float(x) => write_float(x, self.number(x.is_sign_negative())),
+            View::Text(text) => self.text(text),
+            View::Nil => self.token("[]"),
+            View::Var(number) => match self.variable_names.and_then(|names| names.get(number)) {
+                Some(name) => self.token(name),
+                None => self.token(&format!("_{number}")),
+            },
+            View::Compound(name, arguments) => self.compound(name, arguments, max_priority),
+        }
+    }
+
+    fn compound(&mut self, name: &'a str, arguments: &'a [Value], max_priority: u16) {
+        let operator = match *arguments {
+            [operand] if !self.is_unsigned_number(operand) => portable(name, Fixity::Prefix),
+            [_, _] => portable(name, Fixity::Infix),
+            _ => None,
+        };
+        if operator.is_some_and(|operator| operator.priority > max_priority) {
+            self.open('(', ')');
+        }
+        match (name, arguments, operator) {
+            ("[|]", &[first, rest], _) => {
+                self.token("[");
+                self.tasks.extend([Task::ListRest(rest), Task::Argument(first, 999)]);
+            }
+            ("{}", &[inner], _) => {
+                self.open('{', '}');
+                self.tasks.push(Task::Argument(inner, 1200));
+            }
+            (_, &[left, right], Some(operator)) => self.tasks.extend([
+                Task::Operand(right, operator.right),
+                Task::Infix(name, operator.priority),
+                Task::Operand(left, operator.left),
+            ]),
+            (_, &[operand], Some(operator)) => {
+                self.token(name);
+                self.after_prefix_operator = true;
+                if self.variable_names.is_some() && operator.priority >= 700 {
+                    self.out.push(' ');
+                }
+                self.tasks.push(Task::Operand(operand, operator.right));
+            }
+            _ => {
+                self.text(name);
+                self.out.push('(');
+                self.tasks.extend([Task::MoreArguments(&arguments[1..]), Task::Argument(arguments[0], 999)]);
+            }
+        }
+    }
+
+    /// Prolog systems disagree on what `- 1` is, so it is written `-(1)`.
+    fn is_unsigned_number(&self, value: Value) -> bool {
+        matches!(self.terms.view(value), View::Int(0..) | View::BigInt(_) | View::Float(0.0..))
+    }
+
+    fn infix(&mut self, name: &str, priority: u16) {
+        if name == "," {
+            self.comma();
+        } else if name.starts_with(starts_word) || (self.variable_names.is_some() && priority >= 700) {
+            _ = write!(self.out, " {name} ");
+        } else {
+            self.token(name);
+        }
+    }
+
+    fn list_rest(&mut self, rest: Value) {
+        match self.terms.view(rest) {
+            View::Nil => self.out.push(']'),
+            View::Compound("[|]", &[item, rest]) => {
+                self.comma();
+                self.tasks.extend([Task::ListRest(rest), Task::Argument(item, 999)]);
+            }
+            _ => {
+                self.out.push('|');
+                self.tasks.extend([Task::Close(']'), Task::Argument(rest, 999)]);
+            }
+        }
+    }
+
+    fn text(&mut self, text: &str) {
+        // What lies beyond the limit would be thrown away.
+        let text = &text[..text.ceil_char_boundary(self.max_bytes.saturating_add(1))];
+        if needs_quotes(text) {
+            self.separate('\'');
+            write_quoted(text, self.out);
+        } else {
+            self.token(text);
+        }
+    }
+
+    fn comma(&mut self) {
+        self.out.push_str(if self.variable_names.is_some() { ", " } else { "," });
+    }
+
+    fn open(&mut self, opener: char, closer: char) {
+        self.separate(opener);
+        self.out.push(opener);
+        self.tasks.push(Task::Close(closer));
+    }
+
+    fn token(&mut self, token: &str) {
+        self.separate(token.chars().next().unwrap_or(' '));
+        self.out.push_str(token);
+    }
+
+    /// The place to write a number.
+    fn number(&mut self, negative: bool) -> &mut String {
+        self.separate(if negative { '-' } else { '0' });
+        self.out
+    }
+
+    /// Adds a space if a token that starts with `next` would run into the one before.
+    fn separate(&mut self, next: char) {
+        let after_prefix_operator = std::mem::take(&mut self.after_prefix_operator);
+        let Some(last) = self.out[self.start..].chars().next_back() else { return };
+        let merges = (is_symbol(last) && is_symbol(next)) || (last == '!' && next == '=');
+        if merges || (after_prefix_operator && last != ' ' && matches!(next, '(' | '{' | '0'..='9')) {
+            self.out.push(' ');
+        }
+    }
+}
+
+fn needs_quotes(text: &str) -> bool {
+    if text.starts_with(starts_word) {
+        return !text.chars().all(continues_word);
+    }
+    let symbolic = text.chars().all(|c| c.is_ascii() && is_symbol(c));
+    match text {
+        "!" | ";" | "{}" => false,
+        "" | "." => true,
+        _ => !symbolic || text.contains("/*") || text.starts_with("#!"),
+    }
+}
