@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod answers;
+mod builtin;
 mod database;
 mod error;
 mod limits;

@@ -1,0 +1,88 @@
+//! Evaluates a term as an arithmetic expression.
+
+use hashbrown::HashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Function, Number};
+use crate::builtin::context::Context;
+use crate::error::{Error, ErrorCode, Result};
+use crate::term::{Value, View};
+
+/// Past so many operations, results are remembered, so that a shared subterm is evaluated once.
+const REMEMBER_AFTER: usize = 1024;
+
+enum Step {
+    Enter(Value),
+    /// The function's arguments are on top of the results.
+    Apply(Value, Function),
+}
+
+/// The value of a live term.
+#[inline]
+pub(crate) fn evaluate(context: &mut Context, term: Value) -> Result<Number> {
+    match Number::of(context.terms, context.heap.resolve(term)) {
+        Some(number) => Ok(number),
+        None => evaluate_expression(context, term),
+    }
+}
+
+fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
+    let mut steps: SmallVec<[Step; 16]> = smallvec![Step::Enter(term)];
+    let mut results: SmallVec<[Number; 8]> = SmallVec::new();
+    let (mut operations, mut big_bytes, mut known) = (0, 0, None::<HashMap<Value, Number>>);
+    while let Some(step) = steps.pop() {
+        let result = match step {
+            Step::Enter(next) => {
+                let next = context.heap.resolve(next);
+                let number = Number::of(context.terms, next).or_else(|| known.as_ref()?.get(&next).cloned());
+                let Some(number) = number else {
+                    let (function, arguments) = call(context, next)?;
+                    steps.push(Step::Apply(next, function));
+                    steps.extend(arguments.into_iter().rev().map(Step::Enter));
+                    continue;
+                };
+                number
+            }
+            Step::Apply(call, function) => {
+                let first = results.len() - function.arity();
+                let result = function.apply(&results[first..], context.limits)?;
+                results.truncate(first);
+                operations += 1;
+                if operations > REMEMBER_AFTER {
+                    known.get_or_insert_default().insert(call, result.clone());
+                }
+                result
+            }
+        };
+        if let Number::Big(n) = &result {
+            // Operations on large integers take more than linear time, so they count for more.
+            big_bytes += (n.bits() as usize / 8) * (1 + (n.bits() >> 17) as usize);
+            context.limits.check_bytes(big_bytes, "the integers of this expression")?;
+        }
+        results.push(result);
+    }
+    Ok(results.pop().expect("one result"))
+}
+
+/// The function that a term calls, and its arguments.
+fn call(context: &mut Context, term: Value) -> Result<(Function, SmallVec<[Value; 2]>)> {
+    let (name, arguments) = match context.view(term) {
+        View::Compound("[|]", &[only, rest]) if context.heap.resolve(rest) == Value::NIL => {
+            return Ok((Function::Identity, smallvec![only]));
+        }
+        View::Compound(name, arguments) if name != "[|]" => (name, arguments),
+        View::Text(name) => (name, &[][..]),
+        _ => return Err(context.expected("a number", term)),
+    };
+    match (Function::named(name, arguments.len()), name, arguments.len()) {
+        (Some(function), ..) => Ok((function, arguments.into())),
+        (None, "random" | "random_float" | "cputime" | "realtime", _) => {
+            Err(Error::new(ErrorCode::NotAllowed, format!("`{name}` would give another value each time")))
+        }
+        (None, _, 0) if name.trim().parse::<f64>().is_ok_and(f64::is_finite) => {
+            Err(context.expected("a number", term).with_help("atom_number/2 turns text into a number"))
+        }
+        (None, _, 0) => Err(context.expected("a number", term)),
+        (None, ..) => Err(context.expected("a number or an arithmetic function", term)),
+    }
+}

@@ -1,0 +1,157 @@
+//! What a built-in works with, and the ways it takes its arguments apart and gives its results.
+
+use std::cmp::Ordering;
+
+use num_bigint::Sign;
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::limits::Limits;
+use crate::syntax::{show, write_float};
+use crate::term::{Heap, Numbering, Terms, Value, View};
+
+/// About what one cell of a list takes in the term store.
+const LIST_CELL_BYTES: usize = 32;
+
+pub(crate) struct Context<'a> {
+    pub terms: &'a mut Terms,
+    pub heap: &'a mut Heap,
+    pub limits: &'a Limits,
+}
+
+impl Context<'_> {
+    pub(super) fn view(&self, term: Value) -> View<'_> {
+        self.heap.view(self.terms, term)
+    }
+
+    pub(super) fn is_unbound(&self, term: Value) -> bool {
+        self.heap.resolve(term).is_variable()
+    }
+
+    pub(super) fn compare(&self, a: Value, b: Value) -> Ordering {
+        match (a.as_small_int(), b.as_small_int()) {
+            (Some(a), Some(b)) => a.cmp(&b),
+            _ => self.heap.compare(self.terms, a, b),
+        }
+    }
+
+    /// The stored form, with variables numbered from 0.
+    pub(super) fn store(&mut self, term: Value) -> Value {
+        self.heap.store(self.terms, term, &mut Numbering::default())
+    }
+
+    pub(super) fn copy(&mut self, term: Value) -> Value {
+        let stored = self.store(term);
+        self.heap.refresh(self.terms, stored, &mut Vec::new())
+    }
+
+    /// The error for finding `term` where `wanted` belongs.
+    #[cold]
+    pub(super) fn expected(&mut self, wanted: &str, term: Value) -> Error {
+        if self.is_unbound(term) {
+            return Error::new(ErrorCode::Unbound, format!("expected {wanted}, found an unbound variable"));
+        }
+        let stored = self.store(term);
+        Error::new(ErrorCode::Type, format!("expected {wanted}, found `{}`", show(self.terms, stored, &[])))
+    }
+
+    /// An integer argument, clamped to 64 bits.
+    pub(super) fn integer(&mut self, term: Value) -> Result<i64> {
+        match self.view(term) {
+            View::Int(n) => Ok(n),
+            View::BigInt(n) => Ok(if n.sign() == Sign::Minus { i64::MIN } else { i64::MAX }),
+            _ => Err(self.expected("an integer", term)),
+        }
+    }
+
+    pub(super) fn natural(&mut self, term: Value) -> Result<usize> {
+        usize::try_from(self.integer(term)?)
+            .map_err(|_| self.expected("an integer that is not negative", term))
+    }
+
+    /// The text of a text, a number or `[]`.
+    pub(super) fn text(&mut self, term: Value) -> Result<String> {
+        let mut text = String::new();
+        self.append_text(term, &mut text).map(|()| text)
+    }
+
+    pub(super) fn append_text(&mut self, term: Value, out: &mut String) -> Result<()> {
+        match self.view(term) {
+            View::Text(text) => out.push_str(text),
+            View::Int(n) => out.push_str(&n.to_string()),
+            View::BigInt(n) => out.push_str(&n.to_string()),
+            View::Float(x) => write_float(x, out),
+            View::Nil => out.push_str("[]"),
+            View::Compound(..) | View::Var(_) => return Err(self.expected("text or a number", term)),
+        }
+        self.limits.check_bytes(out.len(), "the text")
+    }
+
+    /// The first item and the rest of a list that is not empty, both resolved.
+    #[inline]
+    pub(super) fn split_list(&self, list: Value) -> Option<(Value, Value)> {
+        match self.heap.parts(self.terms, self.heap.resolve(list))? {
+            (Value::CONS, &[first, rest]) => Some((self.heap.resolve(first), self.heap.resolve(rest))),
+            _ => None,
+        }
+    }
+
+    /// Visits the items of a list, and returns what it ends in, resolved.
+    pub(super) fn walk_list(&self, mut list: Value, mut visit: impl FnMut(Value)) -> Value {
+        while let Some((item, rest)) = self.split_list(list) {
+            visit(item);
+            list = rest;
+        }
+        self.heap.resolve(list)
+    }
+
+    /// The resolved items of a proper list.
+    pub(super) fn items(&mut self, list: Value) -> Result<Vec<Value>> {
+        let mut items = Vec::new();
+        match self.walk_list(list, |item| items.push(item)) {
+            Value::NIL => Ok(items),
+            tail => Err(self.expected("a list", if tail.is_variable() { tail } else { list })),
+        }
+    }
+
+    /// To be called before making a list of `length` items out of little.
+    pub(super) fn check_length(&self, length: usize) -> Result<()> {
+        self.limits.check_bytes(length.saturating_mul(LIST_CELL_BYTES), "the list")
+    }
+
+    pub(super) fn fresh_variables(&mut self, count: usize) -> Result<Vec<Value>> {
+        self.check_length(count)?;
+        Ok((0..count).map(|_| self.heap.variable()).collect())
+    }
+
+    pub(super) fn compound(&mut self, name: &str, arguments: &[Value]) -> Value {
+        let name = self.terms.text(name);
+        self.heap.compound(self.terms, name, arguments)
+    }
+
+    // These return `Result` so that a built-in can end with one of them.
+
+    pub(super) fn unify(&mut self, a: Value, b: Value) -> Result<bool> {
+        Ok(self.heap.unify(self.terms, a, b))
+    }
+
+    pub(super) fn unify_count(&mut self, term: Value, count: usize) -> Result<bool> {
+        let count = self.terms.int(count as i64);
+        self.unify(term, count)
+    }
+
+    pub(super) fn unify_text(&mut self, term: Value, text: &str) -> Result<bool> {
+        self.limits.check_bytes(text.len(), "the text")?;
+        let text = self.terms.text(text);
+        self.unify(term, text)
+    }
+
+    /// As [`Context::unify_text`], but a number that is spelled so matches too.
+    pub(super) fn match_text(&mut self, term: Value, text: &str) -> Result<bool> {
+        if self.is_unbound(term) { self.unify_text(term, text) } else { Ok(self.text(term)? == text) }
+    }
+
+    pub(super) fn unify_list(&mut self, term: Value, items: &[Value]) -> Result<bool> {
+        let list = self.heap.list(self.terms, items, Value::NIL);
+        self.unify(term, list)
+    }
+}

@@ -1,0 +1,51 @@
+//! Arithmetic, the deterministic built-in predicates, and the library written in the language itself.
+//!
+//! Control, unification and the all-solutions predicates are not here: they are compiled.
+
+mod arithmetic;
+mod context;
+mod definition;
+mod effects;
+mod helpers;
+mod lists;
+mod pattern;
+mod sets;
+mod terms;
+mod text;
+
+use std::sync::LazyLock;
+
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+pub(crate) use arithmetic::{Function, Number, evaluate};
+pub(crate) use context::Context;
+pub(crate) use definition::Builtin;
+pub(crate) use effects::is_side_effect;
+
+/// The library's source. Each predicate's clauses are together, and each clause starts a line.
+pub(crate) const LIBRARY: &str = include_str!("library.pl");
+
+pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
+    let groups = [
+        terms::BUILTINS,
+        arithmetic::BUILTINS,
+        lists::BUILTINS,
+        sets::BUILTINS,
+        text::BUILTINS,
+        pattern::BUILTINS,
+        helpers::BUILTINS,
+    ];
+    groups.into_iter().flatten()
+}
+
+pub(crate) fn lookup(name: &str, arity: usize) -> Option<&'static Builtin> {
+    static BY_NAME: LazyLock<HashMap<&str, SmallVec<[&Builtin; 2]>>> = LazyLock::new(|| {
+        let mut by_name: HashMap<_, SmallVec<_>> = HashMap::new();
+        for builtin in all() {
+            by_name.entry(builtin.name).or_default().push(builtin);
+        }
+        by_name
+    });
+    BY_NAME.get(name)?.iter().copied().find(|builtin| builtin.arity == arity)
+}

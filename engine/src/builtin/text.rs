@@ -1,0 +1,232 @@
+//! Predicates on text. There is one text type, so `atom_*` and `string_*` are mostly the same.
+//! Lengths and positions count code points.
+
+use hashbrown::HashSet;
+
+use super::context::Context;
+use super::definition::Builtin;
+use crate::error::{Error, ErrorCode, Result};
+use crate::syntax::{read_goal, read_number};
+use crate::term::{Value, View};
+
+const FORWARD: &[&str] = &["+-"];
+const EITHER_WAY: &[&str] = &["+-", "-+"];
+
+pub(super) const BUILTINS: &[Builtin] = &[
+    Builtin::waiting("atom_length", FORWARD, length).core(),
+    Builtin::waiting("string_length", FORWARD, length),
+    Builtin::waiting("atom_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character)).sensitive().core(),
+    Builtin::waiting("atom_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code)).sensitive().core(),
+    Builtin::waiting("string_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character)).sensitive(),
+    Builtin::waiting("string_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code)).sensitive(),
+    Builtin::waiting("number_chars", EITHER_WAY, |c, a| spell_number(c, a, Unit::Character)).core(),
+    Builtin::waiting("number_codes", EITHER_WAY, |c, a| spell_number(c, a, Unit::Code)).core(),
+    Builtin::waiting("char_code", EITHER_WAY, char_code).core(),
+    Builtin::waiting("atom_number", EITHER_WAY, |c, a| text_number(c, a[0], a[1], |text| text)),
+    Builtin::waiting("number_string", EITHER_WAY, |c, a| text_number(c, a[1], a[0], str::trim)),
+    Builtin::waiting("atom_string", EITHER_WAY, same_text).sensitive(),
+    Builtin::waiting("string_to_atom", EITHER_WAY, same_text).sensitive(),
+    Builtin::waiting("text_to_string", FORWARD, text_to_string),
+    Builtin::waiting("upcase_atom", FORWARD, |c, a| map_case(c, a, char::to_uppercase)),
+    Builtin::waiting("string_upper", FORWARD, |c, a| map_case(c, a, char::to_uppercase)),
+    Builtin::waiting("downcase_atom", FORWARD, |c, a| map_case(c, a, char::to_lowercase)),
+    Builtin::waiting("string_lower", FORWARD, |c, a| map_case(c, a, char::to_lowercase)),
+    Builtin::waiting("string_code", &["++-"], code_at),
+    Builtin::waiting("atomic_list_concat", FORWARD, |c, a| join(c, a[0], "", a[1])),
+    Builtin::waiting("atomic_list_concat", &["++-", "-++"], join_or_split).sensitive(),
+    Builtin::waiting("split_string", &["+++-"], split),
+    Builtin::in_place("term_to_atom", 2, term_text).sensitive(),
+    Builtin::in_place("term_string", 2, term_text).sensitive(),
+];
+
+#[derive(Clone, Copy)]
+pub(super) enum Unit {
+    Character,
+    Code,
+}
+
+impl Unit {
+    pub fn value(self, c: &mut Context, character: char) -> Value {
+        match self {
+            Unit::Character => c.terms.text(character.encode_utf8(&mut [0; 4])),
+            Unit::Code => c.terms.int(u32::from(character).into()),
+        }
+    }
+}
+
+/// The character that a text of length one or a code stands for.
+pub(super) fn character(c: &mut Context, term: Value) -> Result<char> {
+    let found = match c.view(term) {
+        View::Text(text) => text.parse().ok(),
+        View::Int(code) => u32::try_from(code).ok().and_then(char::from_u32),
+        _ => None,
+    };
+    found.ok_or_else(|| c.expected("a character or its code", term))
+}
+
+/// The text that a list of characters or codes spells. Text, as in `atom_codes(A, "abc")`, spells itself.
+fn spelled(c: &mut Context, term: Value) -> Result<String> {
+    match c.view(term) {
+        View::Text(text) => Ok(text.to_owned()),
+        _ => c.items(term)?.into_iter().map(|item| character(c, item)).collect(),
+    }
+}
+
+fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let length = match c.view(a[0]) {
+        View::Text(text) => text.chars().count(),
+        _ => c.text(a[0])?.len(),
+    };
+    if !c.is_unbound(a[1]) {
+        c.integer(a[1])?;
+    }
+    c.unify_count(a[1], length)
+}
+
+fn spell(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
+    if c.is_unbound(a[0]) {
+        let text = spelled(c, a[1])?;
+        return c.unify_text(a[0], &text);
+    }
+    let text = c.text(a[0])?;
+    if let View::Text(other) = c.view(a[1]) {
+        return Ok(text == other);
+    }
+    c.check_length(text.chars().count())?;
+    let units: Vec<Value> = text.chars().map(|character| unit.value(c, character)).collect();
+    c.unify_list(a[1], &units)
+}
+
+fn spell_number(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
+    if !c.is_unbound(a[0]) && !c.heap.is_ground(c.terms, a[1]) {
+        return spell(c, a, unit);
+    }
+    let text = spelled(c, a[1])?;
+    match read_number(c.terms, text.trim_start(), c.limits)? {
+        Some(number) => c.unify(a[0], number),
+        None => {
+            let text = c.terms.text(&text);
+            Err(c.expected("the text of a number", text).with_help("atom_number/2 fails instead"))
+        }
+    }
+}
+
+fn char_code(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let (given, wanted, unit) = match c.view(a[0]) {
+        View::Var(_) => (a[1], a[0], Unit::Character),
+        View::Text(_) => (a[0], a[1], Unit::Code),
+        _ => return Err(c.expected("a character", a[0])),
+    };
+    let character = character(c, given)?;
+    let result = unit.value(c, character);
+    c.unify(wanted, result)
+}
+
+fn text_number(c: &mut Context, text: Value, number: Value, trim: fn(&str) -> &str) -> Result<bool> {
+    if c.is_unbound(text) {
+        if !matches!(c.view(number), View::Int(_) | View::BigInt(_) | View::Float(_)) {
+            return Err(c.expected("a number", number));
+        }
+        let digits = c.text(number)?;
+        return c.unify_text(text, &digits);
+    }
+    let digits = c.text(text)?;
+    read_number(c.terms, trim(&digits), c.limits)?.map_or(Ok(false), |read| c.unify(number, read))
+}
+
+fn same_text(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let (given, wanted) = if c.is_unbound(a[0]) { (a[1], a[0]) } else { (a[0], a[1]) };
+    let text = if c.split_list(given).is_some() { spelled(c, given)? } else { c.text(given)? };
+    c.match_text(wanted, &text)
+}
+
+fn text_to_string(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let text = spelled(c, a[0])?;
+    c.unify_text(a[1], &text)
+}
+
+/// One character for one, so `ß` stays as it is.
+pub(super) fn change_case<I: ExactSizeIterator<Item = char>>(character: char, map: fn(char) -> I) -> char {
+    let mut mapped = map(character);
+    if mapped.len() == 1 { mapped.next().unwrap_or(character) } else { character }
+}
+
+fn map_case<I: ExactSizeIterator<Item = char>>(
+    c: &mut Context,
+    a: &[Value],
+    map: fn(char) -> I,
+) -> Result<bool> {
+    let mapped: String = c.text(a[0])?.chars().map(|character| change_case(character, map)).collect();
+    c.match_text(a[1], &mapped)
+}
+
+fn code_at(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let (position, text) = (c.natural(a[0])?, c.text(a[1])?);
+    match position.checked_sub(1).and_then(|skipped| text.chars().nth(skipped)) {
+        Some(character) => c.unify_count(a[2], character as usize),
+        None => Ok(false),
+    }
+}
+
+fn join(c: &mut Context, list: Value, separator: &str, whole: Value) -> Result<bool> {
+    let mut text = String::new();
+    for (position, item) in c.items(list)?.into_iter().enumerate() {
+        if position > 0 {
+            text.push_str(separator);
+        }
+        c.append_text(item, &mut text)?;
+    }
+    c.match_text(whole, &text)
+}
+
+fn join_or_split(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let separator = c.text(a[1])?;
+    if c.heap.is_ground(c.terms, a[0]) || c.is_unbound(a[2]) {
+        return join(c, a[0], &separator, a[2]);
+    }
+    if separator.is_empty() {
+        return Err(Error::new(ErrorCode::Unbound, "text cannot be split at an empty separator"));
+    }
+    let whole = c.text(a[2])?;
+    unify_pieces(c, a[0], whole.split(&separator))
+}
+
+fn split(c: &mut Context, a: &[Value]) -> Result<bool> {
+    let text = c.text(a[0])?;
+    let separators: HashSet<char> = c.text(a[1])?.chars().collect();
+    let padding: HashSet<char> = c.text(a[2])?.chars().collect();
+    let is_padding = |character| padding.contains(&character);
+    // Padding is skipped before each piece too, so separators that are padding count as one.
+    let mut rest = Some(text.trim_matches(is_padding));
+    let pieces = std::iter::from_fn(|| {
+        let text = rest?.trim_start_matches(is_padding);
+        let parts = text.split_once(|character| separators.contains(&character));
+        rest = parts.map(|(_, after)| after);
+        Some(parts.map_or(text, |(piece, _)| piece).trim_end_matches(is_padding))
+    });
+    unify_pieces(c, a[3], pieces)
+}
+
+fn unify_pieces<'a>(c: &mut Context, list: Value, pieces: impl Iterator<Item = &'a str>) -> Result<bool> {
+    let mut items = Vec::new();
+    for piece in pieces {
+        items.push(c.terms.text(piece));
+        c.check_length(items.len())?;
+    }
+    c.unify_list(list, &items)
+}
+
+fn term_text(c: &mut Context, a: &[Value]) -> Result<bool> {
+    if c.is_unbound(a[1]) {
+        let (stored, mut text) = (c.store(a[0]), String::new());
+        c.terms.write(stored, &mut text, c.limits.term_bytes)?;
+        return c.unify_text(a[1], &text);
+    }
+    let text = c.text(a[1])?;
+    c.check_length(text.len())?;
+    // The error's place would be in the text, and the caller's is of more use.
+    let read = read_goal(c.terms, "text", &text, *c.limits)
+        .map_err(|error| Error::new(error.code(), format!("the text is not a term: {}", error.message())))?;
+    let term = c.heap.refresh(c.terms, read.term, &mut Vec::new());
+    c.unify(a[0], term)
+}
