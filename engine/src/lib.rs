@@ -5,6 +5,7 @@ mod answers;
 mod builtin;
 mod database;
 mod error;
+mod explain;
 mod limits;
 mod strategy;
 mod syntax;
@@ -16,6 +17,7 @@ pub use database::{
     Prepared, Progress, Query, QueryId, Rows, RulePlan, Summary, TableInfo,
 };
 pub use error::{Error, ErrorCode, Place, Warning};
+pub use explain::{Explainer, Explanation, Failure, Justification, Origin, ProofStep};
 pub use limits::Limits;
 pub use num_bigint::BigInt;
 pub use strategy::{Scheduling, Tabling};
