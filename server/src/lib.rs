@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports, unused_variables)]
 
 mod error;
+mod import;
 mod json;
 
 pub use axum::body::Body;

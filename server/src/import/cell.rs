@@ -1,0 +1,104 @@
+//! The type of one cell of a delimited file. Each is typed alone, so that a value is the same in every file.
+
+use tabulog_engine::{BigInt, Limits, Terms, Value};
+
+use super::problem::{Problem, Result, quote};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum CellType {
+    Text,
+    Int,
+    Float,
+}
+
+/// Reads the `types` option. `auto` leaves a column to detection.
+pub(super) fn parse_types(list: &str) -> Result<Vec<Option<CellType>>> {
+    let parse = |name: &str| match name.trim().to_ascii_lowercase().as_str() {
+        "text" => Ok(Some(CellType::Text)),
+        "int" => Ok(Some(CellType::Int)),
+        "float" => Ok(Some(CellType::Float)),
+        "auto" => Ok(None),
+        _ => Err(Problem::option(format!("unknown type {}", quote(name)))
+            .help("give text, int, float or auto for each column, with commas between")),
+    };
+    list.split(',').map(parse).collect()
+}
+
+/// An integer is written as one would print it, and a float is a plain decimal.
+pub(super) fn detect(cell: &str, decimal_comma: bool) -> CellType {
+    let unsigned = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+    let digits = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    if digits == 0 || digits > 1 && unsigned[0] == b'0' {
+        return CellType::Text;
+    }
+    match &unsigned[digits..] {
+        [] if cell != "-0" => CellType::Int,
+        [point, fraction @ ..] if *point == b'.' || decimal_comma && *point == b',' => {
+            let plain = !fraction.is_empty() && fraction.iter().all(u8::is_ascii_digit);
+            if plain { CellType::Float } else { CellType::Text }
+        }
+        _ => CellType::Text,
+    }
+}
+
+/// Whether a person would take this text for a quantity: `1.5e3`, `1,234.5`, `1 234,5`, `12,5`.
+pub(super) fn resembles_number(cell: &str) -> bool {
+    let unsigned = cell.strip_prefix(['-', '−']).unwrap_or(cell);
+    if !unsigned.starts_with(|c: char| c.is_ascii_digit()) {
+        return false;
+    }
+    if unsigned.contains(['e', 'E']) {
+        return unsigned.contains(['.', '+', '-']) && unsigned.parse::<f64>().is_ok();
+    }
+    let digits = |group: &str| !group.is_empty() && group.bytes().all(|byte| byte.is_ascii_digit());
+    let grouped = |whole: &str, point: char| {
+        let mut groups = whole.split(|c| c != point && ",.' \u{a0}\u{202f}".contains(c));
+        let leading = groups.next().is_some_and(|first| digits(first) && first.len() <= 3);
+        leading && !digits(whole) && groups.all(|group| digits(group) && group.len() == 3)
+    };
+    ['.', ','].into_iter().any(|point| match unsigned.split_once(point) {
+        Some((whole, fraction)) => {
+            digits(fraction) && (point == ',' && digits(whole) || grouped(whole, point))
+        }
+        None => grouped(unsigned, point),
+    })
+}
+
+/// Whether the separator in a number like `1,234` or `1.234` may as well set off thousands.
+pub(super) fn may_be_grouped(number: &str) -> bool {
+    let unsigned = number.trim_start_matches(['-', '+']);
+    let parts = unsigned.split_once(['.', ',']);
+    parts.is_some_and(|(whole, fraction)| whole.len() <= 3 && whole != "0" && fraction.len() == 3)
+}
+
+pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> Result<Value> {
+    if let Ok(n) = cell.parse() {
+        return Ok(terms.int(n));
+    }
+    let digits = cell.strip_prefix(['-', '+']).unwrap_or(cell);
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(Problem::new(format!("{} is not an integer", quote(cell))));
+    }
+    // A digit is over three bits. Checking first keeps the quadratic conversion short.
+    let number = (digits.len() as u64 * 3 <= limits.integer_bits).then(|| cell.parse::<BigInt>().ok());
+    match number.flatten().filter(|n| n.bits() <= limits.integer_bits) {
+        Some(n) => Ok(terms.big_int(n)),
+        None => Err(Problem::too_large(format!("an integer has over {} bits", limits.integer_bits))
+            .help("read its column as text with types=")),
+    }
+}
+
+pub(super) fn float(cell: &str, decimal_comma: bool, terms: &mut Terms) -> Result<Value> {
+    let parsed = match cell.contains(',') {
+        false => cell.parse::<f64>(),
+        true if decimal_comma || !may_be_grouped(cell) => cell.replacen(',', ".", 1).parse(),
+        true => {
+            let message = format!("the comma in {} may mark decimals or thousands", quote(cell));
+            return Err(Problem::new(message).help("save the numbers without thousands separators"));
+        }
+    };
+    match parsed {
+        Ok(x) if x.is_finite() => Ok(terms.float(x)),
+        _ => Err(Problem::new(format!("{} is not a finite float", quote(cell)))),
+    }
+}

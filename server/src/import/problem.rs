@@ -1,0 +1,68 @@
+//! What is wrong or doubtful in a file, before the file's name is put to it.
+
+use tabulog_schemas::{Error, ErrorCode, Warning};
+
+/// A cause, its line and what to do about it. It serves as an error and as a warning.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Problem {
+    pub code: ErrorCode,
+    pub message: String,
+    pub line: Option<u64>,
+    pub help: Option<String>,
+}
+
+pub(super) type Result<T> = std::result::Result<T, Problem>;
+
+impl Problem {
+    #[cold]
+    pub fn new(message: impl Into<String>) -> Problem {
+        Problem { code: ErrorCode::BadData, message: message.into(), line: None, help: None }
+    }
+
+    pub fn option(message: impl Into<String>) -> Problem {
+        Problem { code: ErrorCode::BadRequest, ..Problem::new(message) }
+    }
+
+    pub fn too_large(message: impl Into<String>) -> Problem {
+        Problem { code: ErrorCode::TooLarge, ..Problem::new(message) }
+    }
+
+    /// Sets the line, unless a more exact one is known already.
+    pub fn at(mut self, line: u64) -> Problem {
+        self.line.get_or_insert(line);
+        self
+    }
+
+    pub fn help(self, help: impl Into<String>) -> Problem {
+        Problem { help: Some(help.into()), ..self }
+    }
+
+    pub fn into_error(self, source: Option<&str>) -> Error {
+        let mut error = Error::new(self.code, self.message);
+        (error.source, error.line, error.help) = (source.map(str::to_owned), self.line, self.help);
+        error
+    }
+
+    pub fn into_warning(self, source: Option<&str>) -> Warning {
+        let mut warning = Warning::new(self.message);
+        (warning.source, warning.line, warning.help) = (source.map(str::to_owned), self.line, self.help);
+        warning
+    }
+}
+
+/// Some of the user's text in quotes, short enough for a message.
+pub(super) fn quote(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// `1 cell`, `2 cells`.
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub(super) fn count_lines(text: &str) -> u64 {
+    memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64
+}

@@ -1,0 +1,113 @@
+//! Buffers decoded text for the reader of the file's format, which takes whole rows from it.
+
+use tabulog_engine::Database;
+use tabulog_schemas::FactFormat;
+
+use super::decode::Decoder;
+use super::json::JsonReader;
+use super::problem::{Problem, Result};
+use super::prolog::PrologReader;
+use super::settings::Settings;
+use super::sink::Sink;
+use super::table::TableReader;
+
+/// Text is decoded and read in pieces that stay in the processor's cache.
+const PIECE_BYTES: usize = 64 << 10;
+
+pub(super) struct Reader {
+    decoder: Decoder,
+    format: Format,
+    /// The text that is not yet part of a row.
+    pending: String,
+    /// The length at which to try `pending` again. It doubles, which keeps a huge row linear.
+    wanted: usize,
+    max_row_bytes: usize,
+}
+
+enum Format {
+    Table(Box<TableReader>),
+    Json(JsonReader),
+    Prolog(PrologReader),
+    Unknown,
+}
+
+impl Reader {
+    pub fn new(relation: &str, settings: &Settings, decoder: Decoder) -> Reader {
+        let format = match settings.format {
+            Some(FactFormat::Json) => Format::Json(JsonReader::new(false, settings.limits)),
+            Some(FactFormat::Ndjson) => Format::Json(JsonReader::new(true, settings.limits)),
+            Some(FactFormat::Prolog) => Format::Prolog(PrologReader::new(relation, settings.limits)),
+            Some(_) => Format::Table(Box::new(TableReader::new(settings))),
+            None => Format::Unknown,
+        };
+        Reader {
+            decoder,
+            format,
+            pending: String::new(),
+            wanted: 0,
+            max_row_bytes: settings.limits.term_bytes,
+        }
+    }
+
+    pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> Result<()> {
+        for piece in bytes.chunks(PIECE_BYTES) {
+            self.decoder.feed(piece, false, &mut self.pending)?;
+            if self.pending.len() >= self.wanted {
+                self.read(database, true)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The rows, unless the file had none, and the warnings.
+    pub fn finish(mut self, database: &mut Database, rest: &[u8]) -> Result<(Option<Sink>, Vec<Problem>)> {
+        self.decoder.feed(rest, true, &mut self.pending)?;
+        // The end-of-file mark of DOS, which `copy` still appends.
+        self.pending.truncate(self.pending.trim_end_matches('\x1a').len());
+        if !self.pending.ends_with('\n') {
+            self.pending.push('\n');
+        }
+        self.read(database, false)?;
+        let (sink, warnings) = match self.format {
+            Format::Table(reader) => reader.finish(database),
+            Format::Json(reader) => reader.finish(),
+            Format::Prolog(reader) => reader.finish(),
+            Format::Unknown => (None, Vec::new()),
+        };
+        Ok((sink, self.decoder.into_warning().into_iter().chain(warnings).collect()))
+    }
+
+    pub fn bytes(&self) -> usize {
+        let sink = match &self.format {
+            Format::Table(reader) => reader.sink(),
+            Format::Json(reader) => reader.sink(),
+            Format::Prolog(reader) => reader.sink(),
+            Format::Unknown => None,
+        };
+        let values = sink.map_or(0, |sink| sink.rows.len() * sink.rows.arity());
+        self.pending.capacity() + values * size_of::<tabulog_engine::Value>()
+    }
+
+    fn read(&mut self, database: &mut Database, more: bool) -> Result<()> {
+        if database.terms().is_full() {
+            return Err(Problem::too_large("the session has as many distinct values as it can hold"));
+        }
+        let taken = match &mut self.format {
+            Format::Table(reader) => reader.read(database, &self.pending, more)?,
+            Format::Json(reader) => reader.read(database, &self.pending, more)?,
+            Format::Prolog(reader) => reader.read(database, &self.pending, more)?,
+            Format::Unknown if self.pending.trim().is_empty() => self.pending.len(),
+            Format::Unknown => {
+                return Err(Problem::option("neither a content type nor a file ending tells the format")
+                    .help("give format=csv, or tsv, facts, json, ndjson or prolog"));
+            }
+        };
+        self.pending.drain(..taken);
+        if self.pending.len() > self.max_row_bytes {
+            return Err(Problem::too_large(format!("a row is over {} MB", self.max_row_bytes >> 20))
+                .help("look for a quote that is never closed"));
+        }
+        self.wanted = (self.pending.len() * 2).min(self.max_row_bytes + 1);
+        Ok(())
+    }
+}

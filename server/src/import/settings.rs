@@ -1,0 +1,94 @@
+//! The options of an import, checked.
+
+use tabulog_engine::Limits;
+use tabulog_schemas::{FactFormat, ImportOptions};
+
+use super::cell::{CellType, parse_types};
+use super::problem::{Problem, Result, quote};
+
+/// Far above any real relation. An empty body can ask for any arity, and each column costs memory.
+const MAX_ARITY: usize = 65_535;
+
+pub(super) struct Settings {
+    /// Unknown is all right for an empty body.
+    pub format: Option<FactFormat>,
+    pub header: Option<bool>,
+    pub delimiter: Option<u8>,
+    pub types: Vec<Option<CellType>>,
+    pub arity: Option<usize>,
+    pub limits: Limits,
+}
+
+impl Settings {
+    pub fn new(options: &ImportOptions, content_type: Option<&str>, limits: Limits) -> Result<Settings> {
+        let by_name = options.filename.as_deref().and_then(format_of_name);
+        // `.facts` has no content type of its own, so its ending says more than TSV's type does.
+        let by_type = content_type.and_then(format_of_type).filter(|_| by_name != Some(FactFormat::Facts));
+        let settings = Settings {
+            format: options.format.or(by_type).or(by_name),
+            header: options.header,
+            delimiter: options.delimiter.as_deref().map(parse_delimiter).transpose()?,
+            types: options.types.as_deref().map(parse_types).transpose()?.unwrap_or_default(),
+            arity: options.arity,
+            limits,
+        };
+        if settings.arity.is_some_and(|arity| arity > MAX_ARITY) {
+            return Err(Problem::option(format!("a relation has at most {MAX_ARITY} columns")));
+        }
+        let is_typed =
+            matches!(settings.format, Some(FactFormat::Json | FactFormat::Ndjson | FactFormat::Prolog));
+        if is_typed && !settings.types.is_empty() {
+            return Err(Problem::option("types= is for CSV, TSV and .facts; this format has its own types"));
+        }
+        Ok(settings)
+    }
+
+    /// The number of columns, where the options tell it.
+    pub fn columns(&self) -> Option<usize> {
+        self.arity.or(Some(self.types.len()).filter(|&count| count > 0))
+    }
+}
+
+fn format_of_name(name: &str) -> Option<FactFormat> {
+    let name = name.to_ascii_lowercase();
+    Some(match name.trim_end_matches(".gz").rsplit_once('.')?.1 {
+        "csv" | "txt" => FactFormat::Csv,
+        "tsv" | "tab" => FactFormat::Tsv,
+        "facts" => FactFormat::Facts,
+        "json" => FactFormat::Json,
+        "ndjson" | "jsonl" => FactFormat::Ndjson,
+        "pl" | "p" | "dl" | "pro" | "prolog" | "datalog" => FactFormat::Prolog,
+        _ => return None,
+    })
+}
+
+fn format_of_type(content_type: &str) -> Option<FactFormat> {
+    let essence = content_type.split(';').next()?.trim().to_ascii_lowercase();
+    Some(match essence.split_once('/')?.1.trim_start_matches("x-") {
+        "csv" => FactFormat::Csv,
+        "tab-separated-values" | "tsv" => FactFormat::Tsv,
+        "json" => FactFormat::Json,
+        "ndjson" | "jsonl" | "jsonlines" => FactFormat::Ndjson,
+        "prolog" => FactFormat::Prolog,
+        _ => return None,
+    })
+}
+
+/// The `charset` of a content type, unless it is UTF-8, which clients claim without looking.
+pub(super) fn charset(content_type: &str) -> Option<&str> {
+    let mut parameters = content_type.split(';').filter_map(|parameter| parameter.split_once('='));
+    let (_, name) = parameters.find(|(key, _)| key.trim().eq_ignore_ascii_case("charset"))?;
+    Some(name.trim().trim_matches('"')).filter(|name| !name.eq_ignore_ascii_case("utf-8"))
+}
+
+fn parse_delimiter(text: &str) -> Result<u8> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        b"comma" => Ok(b','),
+        b"semicolon" => Ok(b';'),
+        &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\n\r".contains(&byte) => Ok(byte),
+        _ => Err(Problem::option(format!("{} cannot separate cells", quote(text)))
+            .help("give one ASCII character that is no letter, digit or quote, or tab or space")),
+    }
+}

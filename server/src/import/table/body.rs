@@ -1,0 +1,185 @@
+//! Reads the data rows of a delimited file whose layout is known.
+
+use tabulog_engine::{Limits, Terms, Value};
+
+use super::layout::Layout;
+use super::record::{Dialect, Quoting, Record, trim};
+use super::typing::Typing;
+use crate::import::cell::CellType;
+use crate::import::problem::{Problem, Result, counted, quote};
+use crate::import::sink::{Sink, first};
+
+pub(super) struct Body {
+    pub sink: Sink,
+    dialect: Dialect,
+    trailing_separator: bool,
+    typings: Vec<Typing>,
+    limits: Limits,
+    /// The line that the next row starts on.
+    line: u64,
+    record: Record,
+    row: Vec<Value>,
+    /// The line of the last row so far.
+    last_line: u64,
+}
+
+impl Body {
+    /// `types` is empty or has an entry for each of the sink's columns.
+    pub fn new(layout: &Layout, sink: Sink, types: &[Option<CellType>], limits: Limits) -> Body {
+        let arity = sink.columns.len();
+        let typing = |index: usize| Typing::new(types.get(index).copied().flatten(), layout.decimal_comma());
+        Body {
+            sink,
+            dialect: layout.dialect,
+            trailing_separator: layout.trailing_separator,
+            typings: (0..arity).map(typing).collect(),
+            limits,
+            line: layout.line,
+            record: Record::default(),
+            row: vec![Value::NIL; arity],
+            last_line: 0,
+        }
+    }
+
+    /// Reads the whole rows of `text`, which ends with a line end, and returns the bytes they took.
+    pub fn read(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<usize> {
+        let plain = !self.trailing_separator && !self.row.is_empty() && self.dialect.delimiter != b' ';
+        let mut at = 0;
+        while at < text.len() {
+            if plain && let Some(end) = self.plain_row(terms, text, at) {
+                at = end;
+            } else if self.any_row(terms, &text[at..], more).map_err(|problem| problem.at(self.line))? {
+                at += self.record.bytes;
+            } else {
+                break;
+            }
+        }
+        Ok(at)
+    }
+
+    /// The fast path: reads a row in one pass over its bytes, and returns where the next starts.
+    /// Gives up on quotes, blank rows and errors, which are for [`Body::any_row`].
+    #[inline]
+    fn plain_row(&mut self, terms: &mut Terms, text: &str, mut at: usize) -> Option<usize> {
+        let bytes = text.as_bytes();
+        let (delimiter, line, arity) = (self.dialect.delimiter, self.line, self.row.len());
+        let columns = self.row.iter_mut().zip(&mut self.typings).zip(&mut self.sink.columns);
+        for (index, ((value, typing), column)) in columns.enumerate() {
+            let terminator = if index + 1 == arity { b'\n' } else { delimiter };
+            let (number, digits) = leading_digits(&bytes[at..]);
+            let mut end = at + digits;
+            let as_printed = digits == 1 || (2..=18).contains(&digits) && bytes[at] != b'0';
+            if bytes[end] == terminator && as_printed && matches!(typing.declared, None | Some(CellType::Int))
+            {
+                first(&mut column.int, line);
+                *value = terms.int(number);
+            } else {
+                end += bytes[end..].iter().position(|&byte| byte == delimiter || byte == b'\n')?;
+                if bytes[end] != terminator {
+                    return None;
+                }
+                let cell = &text[at..end];
+                // A word that starts with a letter is text, and needs no closer look.
+                if bytes[at].is_ascii_alphabetic()
+                    && bytes[end - 1].is_ascii_graphic()
+                    && typing.declared.is_none()
+                {
+                    column.saw_text(cell, line);
+                    *value = terms.text(cell);
+                } else {
+                    let cell = trim(cell);
+                    if cell.is_empty() && index == 0
+                        || cell.starts_with('"') && self.dialect.quoting != Quoting::None
+                    {
+                        return None;
+                    }
+                    *value = typing.value(cell, line, column, terms, &self.limits).ok()?;
+                }
+            }
+            at = end + 1;
+        }
+        self.push_row(1);
+        Some(at)
+    }
+
+    /// Reads the row that `text` starts with. Returns false if it goes on beyond `text`.
+    fn any_row(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<bool> {
+        if !self.record.read(text, self.dialect, more)? {
+            return Ok(false);
+        }
+        if self.record.is_blank(self.dialect) {
+            self.line += self.record.lines;
+            return Ok(true);
+        }
+        let spare = self.trailing_separator && self.record.cells().nth(self.row.len()) == Some("");
+        if self.record.len() != self.row.len() + usize::from(spare) {
+            return Err(self.ragged(text));
+        }
+        let columns = self.row.iter_mut().zip(&mut self.typings).zip(&mut self.sink.columns);
+        for (index, (((value, typing), column), cell)) in columns.zip(self.record.cells()).enumerate() {
+            *value = typing.value(cell, self.line, column, terms, &self.limits).map_err(|problem| {
+                Problem { message: format!("in {}, {}", column.label(index), problem.message), ..problem }
+            })?;
+        }
+        self.push_row(self.record.lines);
+        Ok(true)
+    }
+
+    #[inline]
+    fn push_row(&mut self, lines: u64) {
+        self.sink.rows.push(&self.row);
+        self.last_line = self.line;
+        self.line += lines;
+    }
+
+    fn ragged(&self, text: &str) -> Problem {
+        let (found, arity) = (counted(self.record.len(), "cell"), self.row.len());
+        let row = quote(text[..self.record.bytes].trim_end_matches('\n'));
+        let separator = quote(&char::from(self.dialect.delimiter).to_string());
+        Problem::new(format!("this row has {found} where the first has {arity}: {row}"))
+            .help(format!("cells were split at {separator}; name another separator with delimiter="))
+    }
+
+    /// What is doubtful in the rows that were read.
+    pub fn warnings(&self, terms: &Terms) -> Vec<Problem> {
+        let columns = self.typings.iter().zip(&self.sink.columns).enumerate();
+        let typed = columns.filter_map(|(index, (typing, column))| typing.warning(column, index));
+        typed.chain(self.totals_row(terms)).collect()
+    }
+
+    /// A spreadsheet's row of sums is a fact like any other, which its author may not expect.
+    fn totals_row(&self, terms: &Terms) -> Option<Problem> {
+        let tabulog_engine::View::Text(label) = terms.view(*self.row.first()?) else { return None };
+        let word = label.trim_end_matches(':').to_lowercase();
+        let sums = ["total", "totals", "grand total", "sum"].contains(&word.as_str());
+        (sums && self.sink.rows.len() > 1).then(|| {
+            Problem::new(format!("the last row starts with {} and was loaded as a fact", quote(label)))
+                .at(self.last_line)
+                .help("remove it if it sums up the others")
+        })
+    }
+}
+
+/// The number that the digits at the start of `bytes` spell, if they are at most 18, and their count.
+#[inline]
+fn leading_digits(bytes: &[u8]) -> (i64, usize) {
+    // Eight bytes at once: the length of a number is what the processor cannot predict.
+    if let Some(&word) = bytes.first_chunk::<8>() {
+        let word = u64::from_le_bytes(word) ^ 0x3030_3030_3030_3030;
+        let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
+        let count = others.trailing_zeros() as usize / 8;
+        if count == 0 {
+            return (0, 0);
+        }
+        if count < 8 {
+            let digits = word << (64 - 8 * count);
+            let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+            let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+            return (((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff) as i64, count);
+        }
+    }
+    let digits = bytes.iter().take_while(|byte| byte.is_ascii_digit());
+    digits.fold((0, 0), |(n, count), digit| {
+        (i64::wrapping_mul(n, 10).wrapping_add(i64::from(digit - b'0')), count + 1)
+    })
+}

@@ -1,0 +1,119 @@
+//! Delimited text: CSV, TSV and `.facts`.
+
+mod body;
+mod layout;
+mod record;
+mod typing;
+
+use tabulog_engine::{Database, Limits};
+use tabulog_schemas::FactFormat;
+
+use self::body::Body;
+use self::layout::{Hints, Layout};
+use self::record::{Dialect, Quoting};
+use super::cell::CellType;
+use super::problem::{Problem, Result, counted};
+use super::settings::Settings;
+use super::sink::Sink;
+
+/// The bytes that the layout is detected from. A fixed amount makes it independent of the chunking.
+const SAMPLE_BYTES: usize = 32 << 10;
+
+pub(super) struct TableReader {
+    hints: Hints,
+    types: Vec<Option<CellType>>,
+    limits: Limits,
+    body: Option<Body>,
+    warnings: Vec<Problem>,
+}
+
+impl TableReader {
+    pub fn new(settings: &Settings) -> TableReader {
+        let (delimiter, quoting, header) = match settings.format {
+            Some(FactFormat::Facts) => (b'\t', Quoting::None, settings.header.or(Some(false))),
+            Some(FactFormat::Tsv) => (b'\t', Quoting::Lenient, settings.header),
+            _ => (b',', Quoting::Strict, settings.header),
+        };
+        let arity = settings.columns();
+        TableReader {
+            hints: Hints {
+                usual: Dialect { delimiter, quoting },
+                delimiter: settings.delimiter,
+                header,
+                arity,
+            },
+            types: settings.types.clone(),
+            limits: settings.limits,
+            body: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Reads the whole rows at the start of `text`, and returns the bytes that they took.
+    pub fn read(&mut self, database: &mut Database, text: &str, more: bool) -> Result<usize> {
+        let text = &text[..memchr::memrchr(b'\n', text.as_bytes()).map_or(0, |end| end + 1)];
+        let mut start = 0;
+        if self.body.is_none() {
+            let Some(layout) = self.layout(text, more)? else { return Ok(0) };
+            start = layout.offset;
+            self.begin(database, layout)?;
+        }
+        let body = self.body.as_mut().expect("begun above");
+        Ok(start + body.read(database.terms_mut(), &text[start..], more)?)
+    }
+
+    /// The layout, once `text` has enough of the file to tell it and at least one row.
+    fn layout(&self, text: &str, more: bool) -> Result<Option<Layout>> {
+        let mut size = SAMPLE_BYTES;
+        loop {
+            let end = text.as_bytes().get(size..).and_then(|rest| memchr::memchr(b'\n', rest));
+            let sample = match end {
+                Some(end) => &text[..=size + end],
+                None if more => return Ok(None),
+                None => text,
+            };
+            let layout = Layout::detect(sample, end.is_some(), &self.hints);
+            if layout.width.is_some() {
+                return Ok(Some(layout));
+            }
+            if end.is_none() {
+                return first_error(text, &layout).map(|()| None);
+            }
+            size = sample.len() * 2;
+        }
+    }
+
+    fn begin(&mut self, database: &Database, mut layout: Layout) -> Result<()> {
+        let arity = layout.width.unwrap_or(0) - usize::from(layout.trailing_separator);
+        if !self.types.is_empty() && self.types.len() != arity {
+            let (given, found) = (counted(self.types.len(), "type"), counted(arity, "column"));
+            return Err(
+                Problem::new(format!("types= gives {given}, but the file has {found}")).at(layout.line)
+            );
+        }
+        self.warnings.append(&mut layout.warnings);
+        let sink = Sink::new(database, arity, std::mem::take(&mut layout.names));
+        self.body = Some(Body::new(&layout, sink, &self.types, self.limits));
+        Ok(())
+    }
+
+    pub fn sink(&self) -> Option<&Sink> {
+        self.body.as_ref().map(|body| &body.sink)
+    }
+
+    pub fn finish(mut self, database: &Database) -> (Option<Sink>, Vec<Problem>) {
+        self.warnings.extend(self.body.iter().flat_map(|body| body.warnings(database.terms())));
+        (self.body.map(|body| body.sink), self.warnings)
+    }
+}
+
+/// A file in which no row was found is blank, or its first row is malformed.
+fn first_error(text: &str, layout: &Layout) -> Result<()> {
+    let (mut at, mut line) = (layout.offset, layout.line);
+    let mut record = record::Record::default();
+    while at < text.len() {
+        record.read(&text[at..], layout.dialect, false).map_err(|problem| problem.at(line))?;
+        (at, line) = (at + record.bytes, line + record.lines);
+    }
+    Ok(())
+}
