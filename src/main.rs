@@ -1,3 +1,65 @@
-//! The `tabulog` binary.
+//! The `tabulog` binary: `serve` goes to the server, the rest to the client, and `run` joins the two.
 
-fn main() {}
+use std::io;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use http_body_util::BodyExt;
+use tabulog_client::schemas::Diagnostics;
+use tabulog_client::{Body, Client, Host, Reply, Settings, Transport};
+use tabulog_server::InProcess;
+
+/// A deductive database: load facts and rules, ask recursive questions
+#[derive(Parser)]
+#[command(name = "tabulog", version, after_help = "Try: tabulog run --query 'between(1, 3, X), Y is X * X'")]
+enum CommandLine {
+    /// Run the server
+    Serve(tabulog_server::Args),
+    #[command(flatten)]
+    Client(Box<tabulog_client::Command>),
+}
+
+fn main() -> ExitCode {
+    match CommandLine::parse() {
+        CommandLine::Client(command) => command.run(&Binary),
+        CommandLine::Serve(arguments) => match tabulog_server::serve(arguments) {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(error) => {
+                eprintln!("error: {error}");
+                ExitCode::FAILURE
+            }
+        },
+    }
+}
+
+struct Binary;
+
+impl Host for Binary {
+    fn embedded(&self, interactive: bool) -> Client {
+        let server = if interactive { InProcess::interactive() } else { InProcess::new() };
+        let mut settings = Settings::default();
+        settings.retries = 0;
+        Client::with_transport(Embedded(server), &settings).expect("there is no token to be wrong")
+    }
+
+    fn check(&self, files: &[(&str, &[u8])]) -> Diagnostics {
+        tabulog_server::check(files)
+    }
+
+    fn command_line(&self) -> clap::Command {
+        CommandLine::command()
+    }
+}
+
+/// Hands requests to a server in this process, with no socket between.
+struct Embedded(InProcess);
+
+impl Transport for Embedded {
+    fn send(&self, mut request: http::Request<Body>) -> Reply<'_> {
+        // Nothing is retried here, so the server need not remember what it did.
+        request.headers_mut().remove("idempotency-key");
+        Box::pin(async move {
+            Ok(self.0.call(request).await.map(|body| body.map_err(io::Error::other).boxed_unsync()))
+        })
+    }
+}

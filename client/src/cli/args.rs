@@ -1,0 +1,364 @@
+//! The commands and their flags. The doc comments are the text of `--help`.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Subcommand, ValueEnum};
+use serde::de::{DeserializeOwned, IntoDeserializer, value};
+use tabulog_schemas::{FactFormat, ImportOptions, QueryRequest, Scheduling, Tabling, Term, TermStyle};
+
+use super::remote::Remote;
+
+#[derive(Subcommand)]
+pub enum Action {
+    /// Load files and ask a question, with no server; without --query, start a REPL
+    Run(Run),
+    /// Load rule files and fact files into a session
+    Load(Load),
+    /// Add facts, such as 'edge(a, b)', all or none
+    Assert(Facts),
+    /// Remove facts, all or none
+    Retract(Facts),
+    /// Print the answers of a goal
+    Query {
+        /// Any rule body, such as 'path(a, X), X \= b'
+        goal: String,
+        #[command(flatten)]
+        question: Question,
+        #[command(flatten)]
+        style: Style,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Print the answers of a goal, and then their changes as they happen
+    Watch {
+        /// Any rule body
+        goal: String,
+        #[command(flatten)]
+        question: Question,
+        /// How to print the changes
+        #[arg(long, value_enum, default_value_t)]
+        format: WatchFormat,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Show why a goal holds, or why it does not
+    Explain {
+        /// The goal to prove, such as 'path(a, c)'
+        goal: String,
+        /// How to print the proof
+        #[arg(long, value_enum, default_value_t)]
+        format: ProofFormat,
+        #[command(flatten)]
+        question: Question,
+        #[command(flatten)]
+        files: Files,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Show how a goal would run: the order of goals, indexes and tables
+    Plan {
+        /// Any rule body
+        goal: String,
+        /// Also run the goal, and show the time and the rows of each rule
+        #[arg(long)]
+        profile: bool,
+        /// How to print the plan
+        #[arg(long, value_enum, default_value_t)]
+        format: ReportFormat,
+        #[command(flatten)]
+        question: Question,
+        #[command(flatten)]
+        files: Files,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Ask and change a session interactively
+    Repl {
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// List the sessions, describe one, or drop one
+    Sessions(Sessions),
+    /// List the running queries of a session, or cancel one
+    Queries {
+        /// Cancel the query that has this id
+        #[arg(long, value_name = "ID")]
+        cancel: Option<String>,
+        /// How to print the list
+        #[arg(long, value_enum, default_value_t)]
+        format: ReportFormat,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Write a session's rules and facts in portable form
+    Dump {
+        /// Write to this file, which is replaced only once the dump is whole [default: standard output]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Replace a session's rules and facts with those of a dump
+    Restore {
+        /// The dump, or - for standard input
+        #[arg(default_value = "-")]
+        file: String,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Report all errors and warnings of rule files, with no server
+    Check {
+        /// The rule files of one program, or folders of them
+        #[arg(required = true)]
+        rules: Vec<String>,
+        /// Fail on warnings too
+        #[arg(long)]
+        deny_warnings: bool,
+    },
+    /// Print the completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Action {
+    /// Whether a program reads the output, and so an error belongs there too.
+    pub(super) fn wants_json(&self) -> bool {
+        match self {
+            Action::Run(Run { style, .. }) | Action::Query { style, .. } => {
+                matches!(style.format, Some(Format::Ndjson | Format::Json))
+            }
+            Action::Watch { format, .. } => *format == WatchFormat::Ndjson,
+            Action::Explain { format, .. } => *format == ProofFormat::Json,
+            Action::Plan { format, .. } => *format == ReportFormat::Json,
+            _ => false,
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// Rule files, or folders of rule files and fact files
+    pub(super) rules: Vec<String>,
+    /// A fact file, a folder of them, or NAME=- for standard input; the relation is named after the file
+    #[arg(long, short, value_name = "[NAME=]FILE")]
+    pub(super) facts: Vec<String>,
+    /// The goal to answer
+    #[arg(long, short, value_name = "GOAL")]
+    pub(super) query: Option<String>,
+    #[command(flatten)]
+    pub(super) question: Question,
+    #[command(flatten)]
+    pub(super) style: Style,
+    #[command(flatten)]
+    pub(super) import: Import,
+}
+
+#[derive(Args)]
+pub struct Files {
+    /// Use these rule files or folders in this process, and no server
+    pub(super) rules: Vec<String>,
+    /// Use this fact file in this process, and no server
+    #[arg(long, short, value_name = "[NAME=]FILE")]
+    pub(super) facts: Vec<String>,
+    #[command(flatten)]
+    pub(super) import: Import,
+}
+
+#[derive(Args)]
+pub struct Load {
+    /// Rule files (.pl, .dl, .P), fact files, folders of both, or NAME=- for standard input
+    #[arg(required = true, value_name = "[NAME=]FILE")]
+    pub(super) files: Vec<String>,
+    /// Replace each relation's facts in place of adding to them
+    #[arg(long)]
+    pub(super) replace: bool,
+    /// The same as --input-format
+    #[arg(long, hide = true, value_parser = one_of::<FactFormat>(FACT_FORMATS))]
+    pub(super) format: Option<FactFormat>,
+    #[command(flatten)]
+    pub(super) import: Import,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+#[derive(Args)]
+pub struct Facts {
+    /// Facts in Prolog syntax; the final period is optional
+    #[arg(required = true, value_name = "FACT")]
+    pub(super) facts: Vec<String>,
+    /// Change nothing unless the session is at this version
+    #[arg(long, value_name = "N")]
+    pub(super) if_version: Option<u64>,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+#[derive(Args)]
+pub struct Sessions {
+    /// Describe this session: its rule sets, predicates and memory
+    pub(super) name: Option<String>,
+    /// Drop this session with all its rules and facts
+    #[arg(long, value_name = "NAME", conflicts_with = "name")]
+    pub(super) drop: Option<String>,
+    /// How to print them
+    #[arg(long, value_enum, default_value_t)]
+    pub(super) format: ReportFormat,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+const FACT_FORMATS: &[&str] = &["csv", "tsv", "facts", "json", "ndjson", "prolog"];
+
+#[derive(Args)]
+#[command(next_help_heading = "Fact files (for one file alone: 'FILE?header=false&types=text,int')")]
+pub struct Import {
+    /// The format [default: by the file's ending]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of::<FactFormat>(FACT_FORMATS))]
+    input_format: Option<FactFormat>,
+    /// Whether the first row names the columns [default: detected]
+    #[arg(long, value_name = "BOOL")]
+    header: Option<bool>,
+    /// The character between cells, or tab or space [default: detected]
+    #[arg(long, value_name = "CHAR")]
+    delimiter: Option<String>,
+    /// Each column's type, such as text,int,float [default: each cell by its looks]
+    #[arg(long, value_name = "LIST")]
+    types: Option<String>,
+    /// The encoding, such as utf-16le or windows-1252 [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The number of columns; lets an empty file declare a relation
+    #[arg(long, value_name = "N")]
+    arity: Option<usize>,
+}
+
+impl Import {
+    pub(super) fn options(&self) -> ImportOptions {
+        let mut options = ImportOptions::default();
+        options.format = self.input_format;
+        options.header = self.header;
+        options.delimiter = self.delimiter.clone();
+        options.types = self.types.clone();
+        options.encoding = self.encoding.clone();
+        options.arity = self.arity;
+        options
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Query")]
+pub struct Question {
+    /// A value for a variable of the goal: a number, a JSON string, array or object, or else text
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
+    params: Vec<(String, Term)>,
+    /// Stop after so many answers
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
+    /// Print only the number of answers
+    #[arg(long)]
+    count: bool,
+    /// Give up after so many milliseconds
+    #[arg(long, value_name = "MS")]
+    timeout_ms: Option<u64>,
+    /// Give up at so many megabytes
+    #[arg(long, value_name = "MB")]
+    memory_mb: Option<u64>,
+    /// When answers pass from a table to its callers
+    #[arg(long, value_parser = one_of::<Scheduling>(&["auto", "local", "batched", "single_stack", "linear"]))]
+    scheduling: Option<Scheduling>,
+    /// Which calls share a table
+    #[arg(long, value_parser = one_of::<Tabling>(&["auto", "variant", "subsumptive", "retroactive"]))]
+    tabling: Option<Tabling>,
+    /// In JSON output: values as JSON, or as text in Prolog syntax
+    #[arg(long, value_parser = one_of::<TermStyle>(&["json", "text"]))]
+    terms: Option<TermStyle>,
+    /// Wait until the session has reached this version
+    #[arg(long, value_name = "N")]
+    min_version: Option<u64>,
+}
+
+impl Question {
+    pub(super) fn request(&self, goal: &str) -> QueryRequest {
+        let mut request = QueryRequest::new(goal);
+        for (name, value) in &self.params {
+            request.params.insert(name.clone(), value.clone());
+        }
+        request.limit = self.limit;
+        request.count = self.count;
+        request.timeout_ms = self.timeout_ms;
+        request.memory_mb = self.memory_mb;
+        request.scheduling = self.scheduling.unwrap_or_default();
+        request.tabling = self.tabling.unwrap_or_default();
+        request.terms = self.terms.unwrap_or_default();
+        request.min_version = self.min_version;
+        request
+    }
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Output")]
+pub struct Style {
+    /// How to print the answers [default: table]
+    #[arg(long, value_enum)]
+    pub(super) format: Option<Format>,
+    /// In CSV, do not put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub(super) raw: bool,
+    /// Print the time and the work counters on standard error
+    #[arg(long)]
+    pub(super) stats: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Table,
+    Ndjson,
+    Json,
+    Csv,
+    Prolog,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum WatchFormat {
+    #[default]
+    Table,
+    Ndjson,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum ProofFormat {
+    #[default]
+    Tree,
+    Dot,
+    #[value(alias = "ndjson")]
+    Json,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum ReportFormat {
+    #[default]
+    Table,
+    #[value(alias = "ndjson")]
+    Json,
+}
+
+/// Parses a wire enum by the names that it has on the wire.
+fn one_of<T>(names: &'static [&'static str]) -> impl TypedValueParser<Value = T>
+where
+    T: DeserializeOwned + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names)
+        .try_map(|name| T::deserialize(name.into_deserializer()).map_err(|e: value::Error| e))
+}
+
+/// A bare value is typed as a cell of a fact file is, so that it matches what was loaded.
+fn parameter(text: &str) -> Result<(String, Term), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    let plain_number =
+        value != "-0" && value.bytes().all(|byte| byte.is_ascii_digit() || b"-.".contains(&byte));
+    let json = (plain_number || value.starts_with(['"', '[', '{'])).then(|| Term::from_json(value).ok());
+    Ok((name.to_owned(), json.flatten().unwrap_or_else(|| value.into())))
+}

@@ -1,0 +1,195 @@
+//! The files that a command line names: which are rules, which are facts, and loading them.
+
+use std::io::{self, IsTerminal};
+use std::path::Path;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tabulog_schemas::{Changed, ImportOptions};
+
+use super::failure::{Failure, Outcome};
+use super::output::{diagnostic, safe};
+use crate::{Session, Upload};
+
+const RULE_ENDINGS: &[&str] = &["pl", "p", "dl", "pro", "prolog", "datalog"];
+const FACT_ENDINGS: &[&str] = &["csv", "tsv", "tab", "facts", "json", "ndjson", "jsonl"];
+/// A smaller file is loaded before a bar could be seen.
+const PROGRESS_BYTES: u64 = 1 << 20;
+
+/// What a file is taken for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Rules, unless its ending or a `NAME=` says facts.
+    Rules,
+    /// Facts, unless its ending says rules and no format is given.
+    Either,
+    Facts,
+}
+
+pub(super) struct Input {
+    /// As it was given, or `-` for standard input.
+    pub path: String,
+    /// For a fact file: its relation, and how to read it.
+    pub facts: Option<(String, ImportOptions)>,
+}
+
+impl Input {
+    /// Reads arguments of the form `[NAME=]FILE[?OPTIONS]`, with folders standing for their files.
+    pub fn resolve(arguments: &[String], role: Role, defaults: &ImportOptions) -> Outcome<Vec<Input>> {
+        let mut inputs = Vec::new();
+        for argument in arguments {
+            let (name, path, options) = split(argument);
+            let options = with_overrides(defaults, options)?;
+            let paths = match path {
+                "-" => vec![path.to_owned()],
+                _ => files_at(path, role).map_err(|error| Failure::unreadable(path, &error))?,
+            };
+            for path in paths {
+                inputs.push(Input::new(name, path, role, options.clone())?);
+            }
+        }
+        Ok(inputs)
+    }
+
+    fn new(name: Option<&str>, path: String, role: Role, mut options: ImportOptions) -> Outcome<Input> {
+        let (stem, ending) = stem_and_ending(&path);
+        let is_rules = name.is_none()
+            && match role {
+                Role::Rules => !FACT_ENDINGS.contains(&&*ending),
+                Role::Either => RULE_ENDINGS.contains(&&*ending) && options.format.is_none(),
+                Role::Facts => false,
+            };
+        if is_rules {
+            return Ok(Input { path, facts: None });
+        }
+        if path == "-" && name.is_none() {
+            return Err(Failure::Usage("name the relation that standard input is for: NAME=-".into()));
+        }
+        let relation = name.unwrap_or(stem).to_owned();
+        options.filename = Some(path.clone()).filter(|path| path != "-");
+        Ok(Input { path, facts: Some((relation, options)) })
+    }
+
+    /// The name under which a server keeps these rules: the same from whichever folder they are loaded.
+    pub fn file_name(&self) -> &str {
+        file_name(&self.path)
+    }
+
+    /// Loads the file and reports its warnings. Rules become the rule set `set`.
+    pub async fn load(&self, session: &Session, set: &str, replace: bool) -> Outcome<Changed> {
+        let upload = upload(&self.path);
+        let result = match &self.facts {
+            None => session.put_rules(set, upload).await,
+            Some((relation, options)) if replace => session.replace_facts(relation, upload, options).await,
+            Some((relation, options)) => session.add_facts(relation, upload, options).await,
+        };
+        let locate = |source: &mut Option<String>, help: &mut Option<String>| {
+            if self.facts.is_some() {
+                *help = help.as_deref().map(as_flags);
+            }
+            if source.as_deref().is_none_or(|source| source == set) {
+                *source = Some(self.path.clone());
+            }
+        };
+        match result {
+            Ok(mut changed) => {
+                for warning in &mut changed.warnings {
+                    locate(&mut warning.source, &mut warning.help);
+                    diagnostic::warning(warning);
+                }
+                Ok(changed)
+            }
+            Err(crate::Error::Server(mut error)) if matches!(error.code.status(), 400 | 413) => {
+                locate(&mut error.source, &mut error.help);
+                Err(Failure::Error(error))
+            }
+            Err(crate::Error::Upload(error)) => Err(Failure::unreadable(&self.path, &error)),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+/// The file at `path` or standard input, with a progress bar on a terminal.
+pub(super) fn upload(path: &str) -> Upload {
+    if path == "-" {
+        return Upload::reader(io::stdin());
+    }
+    let bytes = Path::new(path).metadata().map_or(0, |metadata| metadata.len());
+    if bytes < PROGRESS_BYTES || !io::stderr().is_terminal() {
+        return Upload::file(path);
+    }
+    let style = ProgressStyle::with_template("{msg} [{wide_bar}] {bytes}/{total_bytes} {eta}");
+    let bar = ProgressBar::new(bytes)
+        .with_style(style.expect("the template is valid").progress_chars("=> "))
+        .with_message(safe::line(file_name(path)).into_owned())
+        .with_finish(ProgressFinish::AndClear);
+    Upload::file(path).on_progress(move |sent| bar.set_position(sent))
+}
+
+/// Splits `NAME=FILE?OPTIONS`. A file that exists keeps any `=` and `?` in its own name.
+fn split(argument: &str) -> (Option<&str>, &str, &str) {
+    let (named, options) = match argument.rsplit_once('?') {
+        Some((named, options)) if options.contains('=') && !Path::new(argument).exists() => (named, options),
+        _ => (argument, ""),
+    };
+    match named.split_once('=') {
+        Some((name, path)) if !Path::new(named).exists() => (Some(name), path, options),
+        _ => (None, named, options),
+    }
+}
+
+fn with_overrides(defaults: &ImportOptions, overrides: &str) -> Outcome<ImportOptions> {
+    let mut options: ImportOptions = serde_urlencoded::from_str(overrides)
+        .map_err(|error| Failure::Usage(format!("in the options {overrides:?}: {error}")))?;
+    options.format = options.format.or(defaults.format);
+    options.header = options.header.or(defaults.header);
+    options.delimiter = options.delimiter.or_else(|| defaults.delimiter.clone());
+    options.types = options.types.or_else(|| defaults.types.clone());
+    options.encoding = options.encoding.or_else(|| defaults.encoding.clone());
+    options.arity = options.arity.or(defaults.arity);
+    Ok(options)
+}
+
+/// The file at `path`, or the files with known endings in the folder at `path`.
+fn files_at(path: &str, role: Role) -> io::Result<Vec<String>> {
+    if !Path::new(path).metadata()?.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let mut files = Vec::new();
+    for entry in Path::new(path).read_dir()? {
+        let file = entry?.path().to_string_lossy().into_owned();
+        let (_, ending) = stem_and_ending(&file);
+        let known =
+            FACT_ENDINGS.contains(&&*ending) || role != Role::Facts && RULE_ENDINGS.contains(&&*ending);
+        if known && !file_name(&file).starts_with('.') {
+            files.push(file);
+        }
+    }
+    if files.is_empty() {
+        return Err(io::Error::other("the folder has no file with an ending such as .pl, .csv or .facts"));
+    }
+    files.sort();
+    Ok(files)
+}
+
+fn file_name(path: &str) -> &str {
+    Path::new(path).file_name().and_then(|name| name.to_str()).unwrap_or(path)
+}
+
+/// `data/edge.CSV.gz` gives `edge` and `csv`.
+fn stem_and_ending(path: &str) -> (&str, String) {
+    let cut = |name| str::rsplit_once(name, '.').unwrap_or((name, ""));
+    let (stem, ending) = match cut(file_name(path)) {
+        (unzipped, ending) if ending.eq_ignore_ascii_case("gz") => cut(unzipped),
+        parts => parts,
+    };
+    (stem, ending.to_ascii_lowercase())
+}
+
+/// Help that names the API's options, reworded for the flags of the same meaning.
+fn as_flags(help: &str) -> String {
+    let help = help.replace(" format=", " --input-format=");
+    let names = ["header", "delimiter", "types", "encoding", "arity"];
+    let help =
+        names.iter().fold(help, |help, name| help.replace(&format!(" {name}="), &format!(" --{name}=")));
+    help.strip_suffix('=').unwrap_or(&help).to_owned()
+}

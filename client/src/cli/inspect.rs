@@ -1,0 +1,116 @@
+//! The commands that look at a server, a session or a rule file as a whole.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use indicatif::HumanBytes;
+use tabulog_schemas::{Diagnostics, ImportOptions, SessionInfo};
+
+use super::Host;
+use super::args::{ReportFormat, Sessions};
+use super::failure::{Failure, Outcome, cause};
+use super::input::{Input, Role};
+use super::output::{self, counted, diagnostic, safe};
+use crate::{Download, Session};
+
+pub(super) async fn sessions(arguments: Sessions) -> Outcome {
+    let client = arguments.remote.client()?;
+    if let Some(name) = &arguments.drop {
+        return Ok(client.session(name).delete().await?);
+    }
+    match (&arguments.name, arguments.format) {
+        (Some(name), ReportFormat::Json) => output::json(&client.session(name).describe().await?),
+        (Some(name), ReportFormat::Table) => describe(&client.session(name).describe().await?),
+        (None, ReportFormat::Json) => output::json(&client.sessions().await?),
+        (None, ReportFormat::Table) => {
+            let rows = client.sessions().await?.sessions.into_iter().map(|session| {
+                let kind = if session.scratch { "scratch" } else { "stored" };
+                [session.name, session.version.to_string(), kind.to_owned()]
+            });
+            output::table(["session", "version", "kind"], rows)
+        }
+    }
+}
+
+pub(super) fn describe(session: &SessionInfo) -> Outcome {
+    let sets: Vec<&str> = session.rule_sets.iter().map(|set| &*set.name).collect();
+    let sets = if sets.is_empty() { "none".to_owned() } else { sets.join(", ") };
+    let (name, version, memory) = (&session.name, session.version, HumanBytes(session.memory.total));
+    let heading = format!("session {name}, version {version}, {memory}; rule sets: {sets}");
+    writeln!(io::stdout(), "{}\n", safe::line(&heading))?;
+    let rows = session.predicates.iter().map(|predicate| {
+        let indicator = format!("{}/{}", predicate.name, predicate.arity);
+        [indicator, predicate.kind.clone(), predicate.rows.to_string(), predicate.rules.to_string()]
+    });
+    output::table(["predicate", "kind", "facts", "rules"], rows)
+}
+
+pub(super) async fn tables(session: &Session) -> Outcome {
+    let list = session.tables().await?;
+    let rows = list.tables.into_iter().map(|t| [t.call, t.answers.to_string(), t.bytes.to_string()]);
+    output::table(["call", "answers", "bytes"], rows)?;
+    Ok(writeln!(io::stdout(), "{}, {}", counted(list.count, "table"), HumanBytes(list.bytes))?)
+}
+
+pub(super) async fn queries(session: &Session, cancel: Option<String>, format: ReportFormat) -> Outcome {
+    if let Some(id) = cancel {
+        return Ok(session.cancel(&id).await?);
+    }
+    let list = session.queries().await?;
+    if format == ReportFormat::Json {
+        return output::json(&list);
+    }
+    let rows =
+        list.queries.into_iter().map(|query| [query.id, output::duration(query.elapsed_ms), query.goal]);
+    output::table(["id", "running", "goal"], rows)
+}
+
+pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
+    let download = session.dump().await?;
+    let Some(path) = path else { return copy(download, &mut io::stdout().lock()).await };
+    let unwritable = |error| Failure::message(format!("cannot write {}: {}", path.display(), cause(&error)));
+    // Renaming over a link, a pipe or a device would replace it.
+    if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return copy(download, &mut File::create(path).map_err(unwritable)?).await;
+    }
+    let partial = path.with_added_extension(format!("{}.partial", std::process::id()));
+    let mut file = File::create_new(&partial).map_err(unwritable)?;
+    let written = copy(download, &mut file).await;
+    let renamed =
+        written.and_then(|()| file.sync_all().and_then(|()| fs::rename(&partial, path)).map_err(unwritable));
+    renamed.inspect_err(|_| drop(fs::remove_file(&partial)))
+}
+
+async fn copy(mut download: Download, out: &mut impl Write) -> Outcome {
+    while let Some(chunk) = download.chunk().await? {
+        out.write_all(&chunk)?;
+    }
+    Ok(out.flush()?)
+}
+
+pub(super) fn check(arguments: &[String], deny_warnings: bool, host: &dyn Host) -> Outcome {
+    let mut inputs = Input::resolve(arguments, Role::Rules, &ImportOptions::default())?;
+    inputs.retain(|input| input.facts.is_none());
+    if inputs.is_empty() {
+        return Err(Failure::Usage("check reads rule files, and these are fact files".into()));
+    }
+    let contents = inputs.iter().map(|input| read(&input.path)).collect::<Outcome<Vec<_>>>()?;
+    let files: Vec<_> = inputs.iter().zip(&contents).map(|(input, bytes)| (&*input.path, &**bytes)).collect();
+    let Diagnostics { errors, warnings, .. } = host.check(&files);
+    warnings.iter().for_each(diagnostic::warning);
+    errors.iter().for_each(diagnostic::error);
+    let count = |count: usize, noun| counted(count as u64, noun);
+    let (files, found) = (count(files.len(), "file"), count(errors.len(), "error"));
+    diagnostic::note(&format!("checked {files}: {found}, {}", count(warnings.len(), "warning")));
+    if errors.is_empty() && (warnings.is_empty() || !deny_warnings) { Ok(()) } else { Err(Failure::Reported) }
+}
+
+fn read(path: &str) -> Outcome<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = match path {
+        "-" => io::stdin().read_to_end(&mut bytes),
+        _ => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+    };
+    read.map(|_| bytes).map_err(|error| Failure::unreadable(path, &error))
+}

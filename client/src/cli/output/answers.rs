@@ -1,0 +1,174 @@
+//! Runs a query and prints its answers in the format that was asked for.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use tabulog_schemas::{Answer, Done, Error, ErrorCode, Line, QueryRequest, TermStyle, Truth};
+
+use super::grid::Grid;
+use super::{Out, counted, diagnostic, duration, flushed, passthrough, safe, stdout, value};
+use crate::cli::args::{Format, Style};
+use crate::cli::failure::Outcome;
+use crate::{Lines, Session};
+
+/// How long a table's first rows wait for more to be aligned with.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+pub(in crate::cli) async fn query(session: &Session, mut request: QueryRequest, style: &Style) -> Outcome {
+    let format = style.format.unwrap_or(Format::Table);
+    if !matches!(format, Format::Ndjson | Format::Json) {
+        request.terms = TermStyle::Text;
+    }
+    let mut lines = session.query(&request).await?;
+    let mut out = stdout();
+    let printed = match format {
+        Format::Ndjson => passthrough::ndjson(&mut lines, &mut out).await,
+        Format::Json => passthrough::document(&mut lines, &mut out).await,
+        _ if request.count => count(&mut lines, &mut out).await,
+        Format::Table => table(&mut lines, &mut out).await,
+        Format::Csv => csv(&mut lines, &mut out, style.raw).await,
+        Format::Prolog => prolog(&mut lines, &mut out).await,
+    };
+    flushed(out, printed)?;
+    let for_a_person = format == Format::Table && !request.count && io::stdout().is_terminal();
+    if let Some(done) = lines.done().filter(|_| style.stats || for_a_person) {
+        diagnostic::note(&summary(done, style.stats));
+    }
+    Ok(())
+}
+
+/// `3 answers (1 undefined) in 0.21 ms`.
+pub(super) fn summary(done: &Done, with_counters: bool) -> String {
+    let mut text = counted(done.answers, "answer");
+    if done.undefined > 0 {
+        text += &format!(" ({} undefined)", done.undefined);
+    }
+    let stats = &done.stats;
+    text += &format!(" in {}", duration(stats.elapsed_ms));
+    if done.truncated {
+        text += ", stopped at the limit";
+    }
+    if with_counters {
+        let (generators, derived, stored, consumed) =
+            (stats.generators, stats.derived, stats.stored, stats.consumed);
+        text +=
+            &format!("; generators {generators}, derived {derived}, stored {stored}, consumed {consumed}");
+    }
+    text
+}
+
+/// The next line. What was printed so far is flushed before any wait, so that answers show as they come.
+pub(super) async fn next_line(lines: &mut Lines, out: &mut Out) -> Outcome<Option<Line>> {
+    if !lines.is_ready() {
+        out.flush()?;
+    }
+    Ok(lines.next_line().await?)
+}
+
+async fn next_answer(lines: &mut Lines, out: &mut Out) -> Outcome<Option<Answer>> {
+    while let Some(line) = next_line(lines, out).await? {
+        if let Line::Answer(answer) = line {
+            return Ok(Some(answer));
+        }
+    }
+    Ok(None)
+}
+
+async fn variables(lines: &mut Lines) -> Outcome<Vec<String>> {
+    match lines.next_line().await? {
+        Some(Line::Vars(names)) => Ok(names),
+        _ => Err(crate::Error::Protocol("it does not start with the variables".into()).into()),
+    }
+}
+
+async fn count(lines: &mut Lines, out: &mut Out) -> Outcome {
+    while lines.next_line().await?.is_some() {}
+    Ok(writeln!(out, "{}", lines.done().map_or(0, |done| done.answers))?)
+}
+
+/// The answer to a goal that has no variables.
+async fn truth(lines: &mut Lines, out: &mut Out) -> Outcome {
+    let mut word = "false";
+    while let Some(answer) = lines.next_answer().await? {
+        word = if answer.truth == Truth::Undefined { "undefined" } else { "true" };
+    }
+    Ok(writeln!(out, "{word}")?)
+}
+
+async fn table(lines: &mut Lines, out: &mut Out) -> Outcome {
+    let names = variables(lines).await?;
+    if names.is_empty() {
+        return truth(lines, out).await;
+    }
+    let mut grid = Grid::new(names);
+    let filled = fill(&mut grid, lines, out).await;
+    if filled.is_ok() || grid.is_holding() {
+        grid.release(out)?;
+    }
+    filled
+}
+
+async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
+    let mut deadline = None;
+    loop {
+        let next = if grid.is_holding() {
+            let deadline = *deadline.get_or_insert_with(|| tokio::time::Instant::now() + PATIENCE);
+            let Ok(next) = tokio::time::timeout_at(deadline, next_answer(lines, out)).await else {
+                grid.release(out)?;
+                continue;
+            };
+            next
+        } else {
+            next_answer(lines, out).await
+        };
+        let Some(answer) = next? else { return Ok(()) };
+        let remark = (answer.truth == Truth::Undefined).then(|| "(undefined)".to_owned());
+        grid.row(out, value::values(&answer).map(value::for_reading).chain(remark).collect())?;
+    }
+}
+
+async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
+    let names = variables(lines).await?;
+    if names.is_empty() {
+        return truth(lines, out).await;
+    }
+    writeln!(out, "{}", names.join(","))?;
+    let terminal = io::stdout().is_terminal();
+    while let Some(answer) = next_answer(lines, out).await? {
+        if answer.truth == Truth::Undefined {
+            let error =
+                Error::new(ErrorCode::UndefinedAnswer, "an answer is undefined, which CSV cannot say");
+            return Err(error.with_help("use --format table, ndjson or prolog, which mark it").into());
+        }
+        for (column, term) in value::values(&answer).enumerate() {
+            let mut cell = value::unquote(&term).unwrap_or(term);
+            if !raw && safe::is_formula(&cell) {
+                cell.insert(0, '\'');
+            }
+            if terminal {
+                cell = safe::line(&cell).into_owned();
+            }
+            let separator = if column > 0 { "," } else { "" };
+            // Spreadsheets of some countries split at semicolons and tabs, and importers trim spaces.
+            if cell.is_empty() || cell.trim() != cell || cell.contains([',', ';', '\t', '"', '\n', '\r']) {
+                write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?;
+            } else {
+                write!(out, "{separator}{cell}")?;
+            }
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+/// Each answer as a clause of `answer/N`, so that the output loads as a rule file.
+async fn prolog(lines: &mut Lines, out: &mut Out) -> Outcome {
+    while let Some(answer) = next_answer(lines, out).await? {
+        let arguments: Vec<_> =
+            value::values(&answer).map(|term| value::as_argument(&term).into_owned()).collect();
+        let head = if arguments.is_empty() { String::new() } else { format!("({})", arguments.join(", ")) };
+        let body = if answer.truth == Truth::Undefined { " :- undefined" } else { "" };
+        writeln!(out, "answer{}{body}.", safe::line(&head))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,51 @@
+//! Keeps users' text from acting on a terminal or in a spreadsheet.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+/// Control characters, and those that reorder the text round them.
+pub(super) fn is_active(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn escape(text: &str, escaped: impl Fn(char) -> Option<String>) -> Cow<'_, str> {
+    if !text.contains(is_active) {
+        return text.into();
+    }
+    let mut safe = String::new();
+    for c in text.chars() {
+        match is_active(c).then(|| escaped(c)).flatten() {
+            Some(escape) => safe.push_str(&escape),
+            None => safe.push(c),
+        }
+    }
+    safe.into()
+}
+
+/// Text for one line, with active characters as the escapes that Prolog reads.
+pub fn line(text: &str) -> Cow<'_, str> {
+    escape(text, |c| {
+        Some(match c {
+            '\n' => "\\n".into(),
+            '\t' => "\\t".into(),
+            '\r' => "\\r".into(),
+            _ => format!("\\x{:x}\\", u32::from(c)),
+        })
+    })
+}
+
+/// Writes whole lines of JSON. On a terminal it escapes what JSON need not, which keeps the meaning.
+pub(super) fn write_json(out: &mut impl Write, json: &[u8], terminal: bool) -> io::Result<()> {
+    if !terminal {
+        return out.write_all(json);
+    }
+    let text = String::from_utf8_lossy(json);
+    out.write_all(escape(&text, |c| (c != '\n').then(|| format!("\\u{:04x}", u32::from(c)))).as_bytes())
+}
+
+/// Whether a spreadsheet would run this cell as a formula.
+pub(super) fn is_formula(cell: &str) -> bool {
+    let number = cell.starts_with('-') && cell[1..].starts_with(|c: char| c.is_ascii_digit());
+    let opens = cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
+    opens && !(number && cell.parse::<f64>().is_ok())
+}

@@ -1,0 +1,91 @@
+//! The flags that name a server and a session, and what one command leaves for the next.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::PathBuf;
+use std::time::Duration;
+use std::{env, fs};
+
+use clap::Args;
+use tabulog_schemas::ErrorCode;
+
+use super::failure::{Failure, Outcome};
+use crate::{Client, Session, Settings};
+
+/// How long a write is remembered. Servers that share a store have caught up long before, and a
+/// version of a store that was wiped since must not be waited for for ever.
+const MEMORY: Duration = Duration::from_secs(60);
+
+#[derive(Args)]
+#[command(next_help_heading = "Server")]
+pub struct Remote {
+    /// The server
+    #[arg(long, env = "TABULOG_URL", default_value = "http://127.0.0.1:7411", hide_env_values = true)]
+    url: String,
+    /// The session
+    #[arg(long, short, env = "TABULOG_SESSION", default_value = "default", value_name = "NAME")]
+    session: String,
+    /// The bearer token
+    #[arg(long, env = "TABULOG_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// Trust the certificates in this PEM file in place of the system's
+    #[arg(long, env = "TABULOG_CA_CERT", value_name = "FILE")]
+    ca_cert: Option<String>,
+    /// How often to try again when the server is busy or the connection breaks
+    #[arg(long, env = "TABULOG_RETRIES", value_name = "N", default_value_t = Settings::default().retries)]
+    retries: u32,
+}
+
+impl Remote {
+    pub(super) fn client(&self) -> Outcome<Client> {
+        let read = |path: &String| fs::read(path).map_err(|error| Failure::unreadable(path, &error));
+        let settings = Settings {
+            token: self.token.clone().filter(|token| !token.is_empty()),
+            ca_certificates: self.ca_cert.as_ref().map(read).transpose()?,
+            retries: self.retries,
+        };
+        Ok(Client::with_settings(&self.url, &settings)?)
+    }
+
+    /// The session, set to see what an earlier command wrote through another server.
+    pub(super) fn session(&self) -> Outcome<Session> {
+        let session = self.client()?.session(&self.session);
+        session.require_version(self.recall().unwrap_or(0));
+        Ok(session)
+    }
+
+    pub(super) async fn created_session(&self) -> Outcome<Session> {
+        let session = self.session()?;
+        match session.create().await {
+            // A token that may not create a session may still use one.
+            Err(error) if error.code() != Some(&ErrorCode::Forbidden) => Err(error.into()),
+            _ => Ok(session),
+        }
+    }
+
+    /// Notes the version that was written, where the next command may reach a server that lags.
+    pub(super) fn remember(&self, session: &Session) {
+        if let (true, Some(version), Some(path)) = (session.is_shared(), session.min_version(), self.note()) {
+            // The change was made, so a home that cannot be written must not fail the command.
+            let _ = path.parent().map(fs::create_dir_all);
+            let _ = fs::write(path, version.to_string());
+        }
+    }
+
+    fn recall(&self) -> Option<u64> {
+        let path = self.note()?;
+        let age = path.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default();
+        (age < MEMORY).then(|| fs::read_to_string(path).ok()?.parse().ok())?
+    }
+
+    fn note(&self) -> Option<PathBuf> {
+        let mut hasher = DefaultHasher::new();
+        (&self.url, &self.session).hash(&mut hasher);
+        Some(state_folder()?.join("versions").join(format!("{:016x}", hasher.finish())))
+    }
+}
+
+/// Where the command line keeps things between runs.
+pub(super) fn state_folder() -> Option<PathBuf> {
+    let named = env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
+    Some(named.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("tabulog"))
+}

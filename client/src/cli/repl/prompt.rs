@@ -1,0 +1,129 @@
+//! Reads entries: with editing, history and completion on a terminal, and plainly from a script.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use rustyline::completion::{Completer, FilenameCompleter, Pair};
+use rustyline::error::ReadlineError;
+use rustyline::history::FileHistory;
+use rustyline::validate::{ValidationContext, ValidationResult, Validator};
+use rustyline::{CompletionType, Config, Context, Editor};
+
+use super::entry::goes_on;
+use crate::cli::failure::{Failure, Outcome};
+use crate::cli::output::safe;
+use crate::cli::remote::state_folder;
+
+const COMMANDS: &[&str] = &[
+    "assert", "count", "format", "help", "list", "load", "plan", "profile", "quit", "retract", "rules",
+    "stats", "tables", "why",
+];
+
+pub(super) enum Prompt {
+    Terminal { editor: Box<Editor<Assistant, FileHistory>>, history: Option<PathBuf> },
+    Script,
+}
+
+impl Prompt {
+    pub fn new() -> Outcome<Prompt> {
+        if !io::stdin().is_terminal() {
+            return Ok(Prompt::Script);
+        }
+        let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true);
+        let config = config.max_history_size(10_000).map_err(unusable)?.build();
+        let mut editor = Box::new(Editor::with_config(config).map_err(unusable)?);
+        editor.set_helper(Some(Assistant { predicates: Vec::new(), files: FilenameCompleter::new() }));
+        // History is a convenience: the prompt works without a home to keep it in.
+        let folder = state_folder().filter(|folder| std::fs::create_dir_all(folder).is_ok());
+        let history = folder.map(|folder| folder.join("history"));
+        let _ = history.as_ref().map(|path| editor.load_history(path));
+        Ok(Prompt::Terminal { editor, history })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        matches!(self, Prompt::Terminal { .. })
+    }
+
+    /// Sets the names that Tab completes.
+    pub fn offer(&mut self, mut predicates: Vec<String>) {
+        predicates.retain(|name| safe::line(name) == **name);
+        predicates.dedup();
+        if let Prompt::Terminal { editor, .. } = self {
+            editor.helper_mut().expect("set at the start").predicates = predicates;
+        }
+    }
+
+    /// The next whole entry, or `None` at the end of the input.
+    pub fn read(&mut self) -> Outcome<Option<String>> {
+        let Prompt::Terminal { editor, history } = self else { return read_script() };
+        match editor.readline("?- ") {
+            Ok(text) => {
+                let _ = history.as_ref().map(|path| editor.append_history(path));
+                Ok(Some(text))
+            }
+            Err(ReadlineError::Interrupted) => Ok(Some(String::new())),
+            Err(ReadlineError::Eof) => Ok(None),
+            Err(error) => Err(unusable(error)),
+        }
+    }
+}
+
+fn read_script() -> Outcome<Option<String>> {
+    let mut text = String::new();
+    while io::stdin().read_line(&mut text).map_err(|error| Failure::unreadable("standard input", &error))? > 0
+    {
+        if !goes_on(text.trim_end()) {
+            break;
+        }
+    }
+    Ok(Some(text).filter(|text| !text.is_empty()))
+}
+
+fn unusable(error: ReadlineError) -> Failure {
+    Failure::message(format!("cannot use the terminal: {error}"))
+}
+
+pub(super) struct Assistant {
+    predicates: Vec<String>,
+    files: FilenameCompleter,
+}
+
+impl Completer for Assistant {
+    type Candidate = Pair;
+
+    fn complete(
+        &self,
+        line: &str,
+        at: usize,
+        context: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
+        if line.starts_with(":load ") {
+            return self.files.complete(line, at, context);
+        }
+        let start = line[..at].trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len();
+        let names = match &line[..start] {
+            ":" => COMMANDS.to_vec(),
+            _ => self.predicates.iter().map(String::as_str).collect(),
+        };
+        let matches = names.into_iter().filter(|name| name.starts_with(&line[start..at]));
+        Ok((start, matches.map(|name| Pair { display: name.into(), replacement: name.into() }).collect()))
+    }
+}
+
+impl Validator for Assistant {
+    fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
+        Ok(if goes_on(context.input()) {
+            ValidationResult::Incomplete
+        } else {
+            ValidationResult::Valid(None)
+        })
+    }
+}
+
+impl rustyline::hint::Hinter for Assistant {
+    type Hint = String;
+}
+
+impl rustyline::highlight::Highlighter for Assistant {}
+
+impl rustyline::Helper for Assistant {}

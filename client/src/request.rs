@@ -1,0 +1,159 @@
+//! One request: its path and body, its retries, and the reading of its reply.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER};
+use http::{HeaderValue, Method, Response, StatusCode};
+use http_body_util::BodyExt;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tabulog_schemas::{ErrorBody, ErrorCode};
+
+use crate::error::{Error, Result};
+use crate::transport::{Body, Transport};
+use crate::upload::Upload;
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+
+pub(crate) struct Request {
+    method: Method,
+    uri: String,
+    body: Upload,
+    json: bool,
+    idempotency_key: Option<String>,
+}
+
+impl Request {
+    /// A request for the path below `/v1` that has these segments.
+    pub fn new(method: Method, segments: &[&str]) -> Result<Request> {
+        let mut uri = String::from("/v1");
+        for segment in segments {
+            // URLs give these a meaning of their own, however they are escaped.
+            if matches!(*segment, "" | "." | "..") {
+                return Err(Error::Invalid(format!("{segment:?} cannot be a name")));
+            }
+            uri.push('/');
+            uri.extend(utf8_percent_encode(segment, ESCAPED));
+        }
+        Ok(Request { method, uri, body: Upload::bytes(""), json: false, idempotency_key: None })
+    }
+
+    pub fn query(mut self, options: &impl Serialize) -> Request {
+        let query = serde_urlencoded::to_string(options).expect("options are flat");
+        if !query.is_empty() {
+            self.uri = format!("{}?{query}", self.uri);
+        }
+        self
+    }
+
+    pub fn body(self, body: Upload) -> Request {
+        Request { body, ..self }
+    }
+
+    pub fn json(self, body: &impl Serialize) -> Request {
+        let body = Upload::bytes(serde_json::to_vec(body).expect("wire types always serialize"));
+        Request { body, json: true, ..self }
+    }
+
+    /// Marks a change, which must apply once however often it is sent.
+    pub fn once(self) -> Request {
+        // The generator's own seed comes from the clock, which two processes can share.
+        let random = || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
+        Request { idempotency_key: Some(format!("{:016x}{:016x}", random(), random())), ..self }
+    }
+}
+
+/// A transport, and what goes with every request on it.
+pub(crate) struct Connection {
+    pub transport: Box<dyn Transport>,
+    pub authorization: Option<HeaderValue>,
+    pub retries: u32,
+    /// Whether a server has ever replied. Until then a refused connection is a wrong URL or a server
+    /// that was never started, and waiting would only put off the message.
+    pub reached: AtomicBool,
+    /// Whether the server said that others share its store.
+    pub shared_store: AtomicBool,
+}
+
+impl Connection {
+    /// Sends a request until it succeeds, fails for good or has used its retries.
+    pub async fn send(&self, mut request: Request) -> Result<Response<Body>> {
+        let mut retries = if request.body.can_repeat() { self.retries } else { 0 };
+        let mut pause = FIRST_PAUSE;
+        loop {
+            let (error, asked_pause) = match self.attempt(&mut request).await {
+                Ok(reply) if reply.status().is_success() => return Ok(reply),
+                Ok(reply) => {
+                    let seconds =
+                        reply.headers().get(RETRY_AFTER).and_then(|v| v.to_str().ok()?.parse().ok());
+                    (refusal(reply).await, seconds.map(Duration::from_secs))
+                }
+                Err(error) => (error, None),
+            };
+            let error = request.body.take_failure().map_or(error, Error::Upload);
+            if retries == 0 || !self.may_pass(&error) {
+                return Err(error);
+            }
+            let jittered = pause.mul_f64(0.5 + fastrand::f64());
+            tokio::time::sleep(asked_pause.unwrap_or(jittered).min(LONGEST_PAUSE)).await;
+            (retries, pause) = (retries - 1, (pause * 2).min(LONGEST_PAUSE));
+        }
+    }
+
+    async fn attempt(&self, request: &mut Request) -> Result<Response<Body>> {
+        let mut head = http::Request::builder().method(&request.method).uri(&request.uri);
+        if request.json {
+            head = head.header(CONTENT_TYPE, "application/json");
+        }
+        if let Some(key) = &request.idempotency_key {
+            head = head.header("idempotency-key", key);
+        }
+        if let Some(authorization) = &self.authorization {
+            head = head.header(AUTHORIZATION, authorization);
+        }
+        let body = request.body.open().map_err(Error::Upload)?;
+        let whole = head.body(body).map_err(|error| Error::Invalid(error.to_string()))?;
+        let reply = self.transport.send(whole).await?;
+        self.reached.store(true, Ordering::Relaxed);
+        self.shared_store.fetch_or(reply.headers().contains_key("tabulog-shared"), Ordering::Relaxed);
+        Ok(reply)
+    }
+
+    fn may_pass(&self, error: &Error) -> bool {
+        match error {
+            Error::Connect(_) => self.reached.load(Ordering::Relaxed),
+            Error::Interrupted(_) => true,
+            _ => matches!(error.code(), Some(ErrorCode::Busy | ErrorCode::Unavailable)),
+        }
+    }
+
+    pub async fn fetch<T: DeserializeOwned>(&self, request: Request) -> Result<T> {
+        let bytes = read_all(self.send(request).await?).await?;
+        serde_json::from_slice(&bytes).map_err(|error| Error::Protocol(error.to_string()))
+    }
+}
+
+pub(crate) async fn read_all(reply: Response<Body>) -> Result<bytes::Bytes> {
+    let collected = reply.into_body().collect().await;
+    Ok(collected.map_err(|error| Error::Interrupted(error.to_string()))?.to_bytes())
+}
+
+/// The error in a 4xx or 5xx reply, which may come from a proxy.
+async fn refusal(reply: Response<Body>) -> Error {
+    let status = reply.status();
+    let body = read_all(reply).await.unwrap_or_default();
+    let code = match (serde_json::from_slice::<ErrorBody>(&body), status) {
+        (Ok(body), _) => return body.error.into(),
+        (_, StatusCode::TOO_MANY_REQUESTS) => ErrorCode::Busy,
+        (_, StatusCode::PAYLOAD_TOO_LARGE) => ErrorCode::TooLarge,
+        (_, StatusCode::BAD_GATEWAY | StatusCode::SERVICE_UNAVAILABLE | StatusCode::GATEWAY_TIMEOUT) => {
+            ErrorCode::Unavailable
+        }
+        _ => return Error::Protocol(format!("status {status}")),
+    };
+    tabulog_schemas::Error::new(code, format!("a proxy replied with status {status}")).into()
+}
