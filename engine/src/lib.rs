@@ -7,8 +7,10 @@ mod database;
 mod error;
 mod explain;
 mod limits;
+mod program;
 mod strategy;
 mod syntax;
+mod table;
 mod term;
 
 pub use answers::{Answers, Truth};

@@ -170,8 +170,14 @@ impl Terms {
             self.arguments.extend_from_slice(arguments);
             self.nodes.add(hash, Node { name, start, arity: arguments.len() as u32 })
         });
-        let ground = arguments.iter().all(|argument| argument.is_ground());
-        Value::new(if ground { Kind::Compound } else { Kind::Pattern }, id)
+        compound_value(id, arguments)
+    }
+
+    /// The term `name(arguments...)`, if it has been stored.
+    pub(crate) fn find(&self, name: Value, arguments: &[Value]) -> Option<Value> {
+        let hash = hash_values(std::iter::once(name).chain(arguments.iter().copied()));
+        let equal = |node: &Node| node.name == name && node.arguments(&self.arguments) == arguments;
+        self.nodes.find(hash, equal).map(|id| compound_value(id, arguments))
     }
 
     pub(crate) fn list_with_tail(&mut self, items: &[Value], tail: Value) -> Value {
@@ -229,6 +235,11 @@ impl Terms {
             self.arguments.extend_from_slice(arguments);
         });
     }
+}
+
+fn compound_value(id: usize, arguments: &[Value]) -> Value {
+    let ground = arguments.iter().all(|argument| argument.is_ground());
+    Value::new(if ground { Kind::Compound } else { Kind::Pattern }, id)
 }
 
 impl Number {

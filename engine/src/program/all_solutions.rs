@@ -1,0 +1,132 @@
+//! Reading aggregates, `findall` and its kin, and `order_by`: all become one kind of goal.
+
+use super::clause::{Body, Collect, Fold, FoldKind, GoalId, GoalKind, Grouping};
+use super::normalise::{Author, Normaliser};
+use crate::error::{ErrorCode, Result};
+use crate::term::Value;
+
+impl Normaliser<'_> {
+    /// Adds the goals for `term`, if it is an all-solutions goal.
+    pub(super) fn all_solutions(&mut self, name: &str, arguments: &[Value], term: Value, body: &mut Body) -> Result<bool> {
+        let (spec, goal, result, grouping) = match (name, arguments) {
+            ("findall", &[spec, goal, result, ref tail @ ..]) if tail.len() < 2 => (spec, goal, result, Grouping::All),
+            ("aggregate_all", &[spec, goal, result]) => (spec, goal, result, Grouping::All),
+            ("aggregate" | "bagof" | "setof", &[spec, goal, result]) => (spec, goal, result, Grouping::Free),
+            ("order_by", &[spec, goal]) => (spec, goal, Value::NIL, Grouping::Ordered),
+            _ => return Ok(false),
+        };
+        let (mut goal, mut quantified) = (goal, Vec::new());
+        while let Some(("^", &[variables, inner])) = self.terms.callable(goal) {
+            quantified.extend(self.terms.variables(variables));
+            goal = inner;
+        }
+        let has_template = matches!(name, "findall" | "bagof" | "setof");
+        let closure = self.terms.callable(goal).filter(|(name, _)| *name == "call" && grouping == Grouping::All);
+        let unknown = closure.and_then(|(_, arguments)| arguments.first().copied()).unwrap_or(goal).is_variable();
+        if self.author != Author::Runtime && (unknown || (!has_template && spec.is_variable())) {
+            // Whether it is over relations, and what it groups by, shows only at run time.
+            let id = self.push(GoalKind::Dynamic(term, Vec::new()), term);
+            if grouping == Grouping::All {
+                self.text.goals[id.0 as usize].visible = arguments[2..].iter().flat_map(|&result| self.terms.variables(result)).collect();
+            }
+            body.push(id);
+            return Ok(true);
+        }
+        let mut after = Vec::new();
+        let (folds, results) = match (name, arguments.get(3)) {
+            ("order_by", _) => (self.orders(spec)?, Vec::new()),
+            ("setof", _) => (vec![Fold { kind: FoldKind::Set, inputs: vec![spec] }], vec![result]),
+            ("findall" | "bagof", None) => (vec![Fold { kind: FoldKind::Bag, inputs: vec![spec] }], vec![result]),
+            ("findall", Some(&tail)) => {
+                let (list, append) = (self.variable(), self.terms.text("append"));
+                let append = self.library_or_missing((append, 3));
+                after.push(self.call(append, &[list, tail, result], None));
+                (vec![Fold { kind: FoldKind::Bag, inputs: vec![spec] }], vec![list])
+            }
+            _ => self.folds(spec, result, &mut after)?,
+        };
+        let inner = self.body(goal)?;
+        if grouping == Grouping::Free {
+            quantified.extend(self.terms.variables(spec));
+        }
+        let mut groups: Vec<usize> = inner.iter().flat_map(|&id| self.goal(id).visible.clone()).collect();
+        groups.retain(|variable| match grouping {
+            Grouping::All => false,
+            Grouping::Free => !quantified.contains(variable) && self.text.names[*variable] != "_",
+            Grouping::Ordered => true,
+        });
+        groups.sort_unstable();
+        groups.dedup();
+        let relational = self.mentions_relation(&inner) && self.is_declarative(&inner);
+        let checked = name == "aggregate_all" && self.mentions_relation(&inner);
+        let collect = Collect { body: inner, folds, results, grouping, groups, relational, checked };
+        for kind in [GoalKind::Collect(Box::new(collect))].into_iter().chain(after) {
+            body.push(self.push(kind, term));
+        }
+        Ok(true)
+    }
+
+    /// Whether nothing in `body` gives several solutions in an order, or repeats one.
+    fn is_declarative(&self, body: &[GoalId]) -> bool {
+        body.iter().all(|&id| match &self.goal(id).kind {
+            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
+            GoalKind::Or(branches) => branches.iter().all(|branch| self.is_declarative(branch)),
+            GoalKind::If { condition, then, otherwise, soft } => {
+                self.is_declarative(then) && self.is_declarative(otherwise) && (!soft || self.is_declarative(condition))
+            }
+            GoalKind::Collect(collect) => collect.grouping != Grouping::Ordered,
+            GoalKind::Between(_) | GoalKind::Dynamic(..) | GoalKind::Sequence(..) | GoalKind::Opaque(_) | GoalKind::Cut => false,
+            _ => true,
+        })
+    }
+
+    fn fold(&self, spec: Value) -> Option<Fold> {
+        let (name, inputs) = self.terms.callable(spec)?;
+        let kind = match (name, inputs.len()) {
+            ("count", 0 | 1) => return Some(Fold { kind: FoldKind::Count, inputs: Vec::new() }),
+            ("sum", 1) => FoldKind::Sum,
+            ("avg", 1) => FoldKind::Average,
+            ("min", 1 | 2) => FoldKind::Min,
+            ("max", 1 | 2) => FoldKind::Max,
+            ("bag", 1) => FoldKind::Bag,
+            ("set", 1) => FoldKind::Set,
+            _ => return None,
+        };
+        Some(Fold { kind, inputs: inputs.to_vec() })
+    }
+
+    /// One fold, or a term of several such as `r(count, sum(X))`, whose result has that shape.
+    fn folds(&mut self, spec: Value, result: Value, after: &mut Vec<GoalKind>) -> Result<(Vec<Fold>, Vec<Value>)> {
+        if let Some(fold) = self.fold(spec) {
+            return Ok((vec![fold], vec![result]));
+        }
+        let several = self.terms.parts(spec).and_then(|(name, parts)| {
+            Some((name, parts.iter().map(|&part| self.fold(part)).collect::<Option<Vec<Fold>>>()?))
+        });
+        let Some((name, folds)) = several else {
+            let help = "use `count`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
+            return Err(self.error(ErrorCode::Syntax, format!("`{}` is not an aggregate", self.show(spec)), spec).with_help(help));
+        };
+        let results: Vec<Value> = folds.iter().map(|_| self.variable()).collect();
+        after.push(GoalKind::Unify(result, self.terms.apply(name, &results)));
+        Ok((folds, results))
+    }
+
+    fn orders(&self, spec: Value) -> Result<Vec<Fold>> {
+        let wrong = || {
+            let message = format!("expected a list of `asc(X)` and `desc(X)`, found `{}`", self.show(spec));
+            self.error(ErrorCode::Syntax, message, spec)
+        };
+        let (mut folds, mut rest) = (Vec::new(), spec);
+        while let Some(("[|]", &[order, others])) = self.terms.callable(rest) {
+            let (kind, key) = match self.terms.callable(order) {
+                Some(("asc", &[key])) => (FoldKind::Ascending, key),
+                Some(("desc", &[key])) => (FoldKind::Descending, key),
+                _ => return Err(wrong()),
+            };
+            folds.push(Fold { kind, inputs: vec![key] });
+            rest = others;
+        }
+        if rest == Value::NIL { Ok(folds) } else { Err(wrong()) }
+    }
+}

@@ -1,0 +1,215 @@
+//! Building a program from rule sets and loaded relations.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::clause::{Body, Clause, GoalKind, Negation, PredicateId, Source};
+use super::declaration::{Declaration, Functor};
+use super::library;
+use super::normalise::{Author, Normaliser};
+use super::predicate::{Kind, Origin};
+use super::rule_set::{MOST_REPORTS, ReadClause, RuleSet, conflicting, indicator};
+use super::store::Program;
+use crate::error::{Error, ErrorCode, Result};
+use crate::table::{CallPattern, Mode};
+use crate::term::{Kind as TermKind, Terms, Value};
+
+/// All that is said of one predicate.
+#[derive(Default)]
+struct Merged<'a> {
+    clauses: Vec<(&'a Arc<Source>, &'a ReadClause)>,
+    declaration: Declaration,
+    first_mention: Option<(&'a Arc<Source>, usize)>,
+    loaded: bool,
+}
+
+impl Program {
+    /// Builds what can be built, and adds to `errors` what cannot. The caller then gives each
+    /// `Facts` predicate its rows.
+    pub fn build(sets: &[&RuleSet], loaded: &[Functor], terms: &mut Terms, errors: &mut Vec<Error>) -> Program {
+        let mut program = Program::default();
+        let merged = merge(sets, loaded, terms, errors);
+        let sources: Vec<_> = merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
+        for ((functor, merged), sources) in merged.iter().zip(sources) {
+            let Some(id) = program.with_origin(&Origin::Rules(*functor)) else { continue };
+            if program[id].kind == Kind::Relation && functor.1 > CallPattern::WIDEST {
+                let message = format!("`{}` has rules, so it can have at most {} arguments", indicator(*functor, terms), CallPattern::WIDEST);
+                let (source, offset) = merged.first_mention.expect("it has rules");
+                errors.push(Error::new(ErrorCode::TooLarge, message).at(source.place(offset)));
+                continue;
+            }
+            let keeps_facts = program[id].kind == Kind::Procedure;
+            for &(source, read) in merged.clauses.iter().filter(|(_, read)| keeps_facts || read.body.is_some()) {
+                if errors.len() < MOST_REPORTS {
+                    errors.extend(program.add_clause(id, Some(source), read, terms).err());
+                }
+            }
+            for source in sources {
+                errors.extend(program.add_facts_clause(id, source, merged.first_mention, terms).err());
+            }
+        }
+        program.complete(terms);
+        program
+    }
+
+    /// Makes the predicates for one name, and gives those that hold its facts.
+    fn declare(&mut self, functor: Functor, merged: &Merged<'_>, terms: &Terms) -> Vec<PredicateId> {
+        let declaration = &merged.declaration;
+        let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
+        let is_procedure = declaration.untabled
+            || (!declaration.tabled && has_rules && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)));
+        let facts = merged.clauses.iter().filter(|(_, read)| !is_procedure && read.body.is_none());
+        let written: Vec<Value> = facts.map(|(_, read)| read.head).collect();
+        let has_own_table = has_rules || is_procedure || declaration.tabled;
+        let mut sources = Vec::new();
+        if !written.is_empty() || !(merged.loaded || has_own_table) {
+            let id = self.add(Origin::Written(functor), functor.1, Kind::Facts);
+            self[id].written = written;
+            sources.push(id);
+        }
+        if merged.loaded {
+            sources.push(self.add(Origin::Loaded(functor), functor.1, Kind::Facts));
+        }
+        if let (&[only], false) = (&sources[..], has_own_table) {
+            self.names.insert(functor, only);
+            return sources;
+        }
+        let id = self.add(Origin::Rules(functor), functor.1, if is_procedure { Kind::Procedure } else { Kind::Relation });
+        self.names.insert(functor, id);
+        self[id].tabling = declaration.tabling;
+        if !declaration.modes.is_empty() {
+            let moded = || declaration.modes.iter().map(|&(position, _)| position);
+            self[id].positions = (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
+            self[id].modes = declaration.modes.iter().map(|&(_, mode)| mode).collect();
+        }
+        sources
+    }
+
+    fn add_clause(&mut self, id: PredicateId, source: Option<&Arc<Source>>, read: &ReadClause, terms: &mut Terms) -> Result<()> {
+        let head = self[id].kept_order(terms.parts(read.head).map_or(&[], |(_, arguments)| arguments));
+        let author = if source.is_some() { Author::User } else { Author::Library };
+        let mut normaliser = Normaliser::new(self, terms, author).located(source, read.offset, read.details.as_deref());
+        let body = read.body.map_or(Ok(Vec::new()), |body| normaliser.body(body))?;
+        let clause = normaliser.rule(id, head, body)?;
+        self[id].clauses.push(clause);
+        Ok(())
+    }
+
+    /// Adds the clause that makes the rows of `facts` answers of `id`.
+    fn add_facts_clause(&mut self, id: PredicateId, facts: PredicateId, at: Option<(&Arc<Source>, usize)>, terms: &mut Terms) -> Result<()> {
+        let (name, arity) = self[facts].origin.functor().expect("facts have a name");
+        let (source, offset) = at.map_or((None, 0), |(source, offset)| (Some(source), offset));
+        let mut normaliser = Normaliser::new(self, terms, Author::User).located(source, offset, None);
+        let arguments: Vec<Value> = (0..arity).map(|_| normaliser.variable()).collect();
+        let (head, term) = (normaliser.program[id].kept_order(&arguments), normaliser.terms.apply(name, &arguments));
+        let body = vec![normaliser.push(GoalKind::Call { predicate: facts, arguments, closure: None }, term)];
+        let clause = normaliser.rule(id, head, body)?;
+        self[id].clauses.push(clause);
+        Ok(())
+    }
+
+    /// Reads the library predicates that new clauses call, and analyses all that is new.
+    pub(super) fn complete(&mut self, terms: &mut Terms) {
+        while let Some(id) = self.unread.pop() {
+            let definition = self[id].origin.functor().and_then(|functor| library::definition(functor, terms));
+            for read in definition.iter().flat_map(|definition| &definition.clauses) {
+                self.add_clause(id, None, read, terms).expect("the library is well formed");
+            }
+        }
+        self.analyse(terms);
+    }
+}
+
+fn merge<'a>(sets: &[&'a RuleSet], loaded: &[Functor], terms: &Terms, errors: &mut Vec<Error>) -> Vec<(Functor, Merged<'a>)> {
+    let (mut all, mut slots) = (Vec::<(Functor, Merged<'a>)>::new(), HashMap::new());
+    let mut slot_of = |functor, all: &mut Vec<_>| {
+        *slots.entry(functor).or_insert_with(|| {
+            all.push((functor, Merged::default()));
+            all.len() - 1
+        })
+    };
+    for set in sets {
+        for definition in &set.definitions {
+            let slot = slot_of(definition.functor, &mut all);
+            let merged = &mut all[slot].1;
+            merged.first_mention.get_or_insert((&set.source, definition.offset));
+            merged.clauses.extend(definition.clauses.iter().map(|clause| (&set.source, clause)));
+            if let Err(conflict) = merged.declaration.merge(&definition.declaration) {
+                errors.push(conflicting(definition.functor, conflict, terms).at(set.source.place(definition.offset)));
+            }
+        }
+    }
+    for &functor in loaded {
+        let slot = slot_of(functor, &mut all);
+        all[slot].1.loaded = true;
+    }
+    all
+}
+
+/// Whether a clause has a cut, or a head argument that is a compound term with a variable.
+fn is_procedural(read: &ReadClause, terms: &Terms) -> bool {
+    let arguments = terms.parts(read.head).map_or(&[][..], |(_, arguments)| arguments);
+    let mut pending: Vec<Value> = read.body.into_iter().collect();
+    while let Some(goal) = pending.pop() {
+        match terms.callable(goal) {
+            Some(("!", [])) => return true,
+            Some(("," | ";" | "|" | "->" | "*->", &[a, b])) => pending.extend([a, b]),
+            _ => {}
+        }
+    }
+    arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
+}
+
+impl Normaliser<'_> {
+    /// Finishes a clause of `predicate`. The modes that call the user's predicates become goals.
+    fn rule(mut self, predicate: PredicateId, mut head: Vec<Value>, mut body: Body) -> Result<Clause> {
+        let key_arity = self.program[predicate].key_arity();
+        let modes = self.program[predicate].modes.clone();
+        // What a caller binds in a moded argument is compared afterwards, and never seen here.
+        let outside: Vec<usize> = head.iter().flat_map(|&argument| self.terms.variables(argument)).collect();
+        for (column, mode) in modes.iter().enumerate() {
+            let Some(name) = mode.predicate() else { continue };
+            body.push(self.push(GoalKind::Fence, name));
+            let incumbent: Vec<Value> = (0..=modes.len()).map(|_| self.variable()).collect();
+            let (offered, held) = (head[key_arity + column], incumbent[column]);
+            if let Mode::Lattice(_) = mode {
+                head[key_arity + column] = self.variable();
+                body.push(self.join(name, incumbent, [held, offered, head[key_arity + column]])?);
+            } else {
+                body.extend(self.keep_front(name, &incumbent, held, offered)?);
+            }
+        }
+        Ok(self.finish(head, body, &outside))
+    }
+
+    /// `( incumbent(Held) -> once(Join(Held, Offered, Joined)) ; Joined = Offered )`
+    fn join(&mut self, name: Value, incumbent: Vec<Value>, arguments: [Value; 3]) -> Result<super::clause::GoalId> {
+        let join = self.terms.apply(name, &arguments);
+        let condition = vec![self.push(GoalKind::Incumbent(incumbent), join)];
+        let (call, fail) = (self.body(join)?, self.push(GoalKind::Fail, join));
+        let once = GoalKind::If { condition: call, then: Vec::new(), otherwise: vec![fail], soft: false };
+        let then = vec![self.push(once, join)];
+        let otherwise = vec![self.push(GoalKind::Unify(arguments[2], arguments[1]), join)];
+        Ok(self.push(GoalKind::If { condition, then, otherwise, soft: false }, join))
+    }
+
+    /// Fails if an incumbent equals or beats the offered value; else evicts those that it beats.
+    fn keep_front(&mut self, name: Value, incumbent: &[Value], held: Value, offered: Value) -> Result<Body> {
+        let negation = Negation { well_founded: false, checked: false, quantifies: true };
+        let (beaten, beats) = (self.terms.apply(name, &[held, offered]), self.terms.apply(name, &[offered, held]));
+        let equal = self.terms.compound("=@=", &[held, offered]);
+        let refused = self.terms.compound(";", &[equal, beaten]);
+        let mut goals = Vec::new();
+        for (test, evicts) in [(refused, false), (beats, true)] {
+            let mut inner = vec![self.push(GoalKind::Incumbent(incumbent.to_vec()), test)];
+            inner.extend(self.body(test)?);
+            if evicts {
+                inner.push(self.push(GoalKind::Evict(incumbent[incumbent.len() - 1]), test));
+                inner.push(self.push(GoalKind::Fail, test));
+            }
+            goals.extend([self.push(GoalKind::Not(inner, negation), test), self.push(GoalKind::Fence, test)]);
+        }
+        Ok(goals)
+    }
+}

@@ -1,0 +1,242 @@
+//! Clauses in the form that analysis and planning work on.
+//!
+//! Arguments are stored terms whose variables are numbered within the clause. Goals lie in one
+//! arena and refer to each other by [`GoalId`].
+
+use std::sync::Arc;
+
+use crate::builtin::Builtin;
+use crate::error::Place;
+use crate::term::Value;
+
+/// The text of a rule set or a query.
+pub(crate) struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+impl Source {
+    pub fn place(&self, offset: usize) -> Place {
+        Place::at(&self.name, &self.text, offset)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct PredicateId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct GoalId(pub u32);
+
+/// A conjunction.
+pub(crate) type Body = Vec<GoalId>;
+
+#[derive(Clone)]
+pub(crate) struct Clause {
+    /// The arguments, with those of moded columns last.
+    pub head: Vec<Value>,
+    pub body: Body,
+    pub text: Arc<ClauseText>,
+}
+
+/// What a clause shares with the auxiliary clauses that are cut out of it.
+pub(crate) struct ClauseText {
+    pub goals: Vec<Goal>,
+    /// The name of each variable.
+    pub names: Vec<String>,
+    /// How many goals keep a mark in the frame; see [`Goal::mark`].
+    pub marks: usize,
+    /// `None` for the library and for goals made at run time, whose errors belong to their caller.
+    pub source: Option<Arc<Source>>,
+    pub offset: usize,
+}
+
+impl std::ops::Index<GoalId> for Clause {
+    type Output = Goal;
+
+    fn index(&self, id: GoalId) -> &Goal {
+        &self.text.goals[id.0 as usize]
+    }
+}
+
+impl Clause {
+    /// Where a goal stands, or the clause itself.
+    pub fn place(&self, goal: Option<GoalId>) -> Option<Place> {
+        let offset = goal.map_or(self.text.offset, |goal| self[goal].offset);
+        self.text.source.as_ref().map(|source| source.place(offset))
+    }
+
+    pub fn variable_count(&self) -> usize {
+        self.text.names.len()
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.text.names.iter().map(String::as_str).collect()
+    }
+}
+
+impl ClauseText {
+    /// Whether `test` holds for a goal of `body`, at any depth.
+    pub fn any_goal(&self, body: &[GoalId], test: &mut impl FnMut(&Goal) -> bool) -> bool {
+        let mut goals = body.iter().map(|id| &self.goals[id.0 as usize]);
+        goals.any(|goal| test(goal) || goal.kind.bodies().iter().any(|inner| self.any_goal(inner, test)))
+    }
+}
+
+pub(crate) struct Goal {
+    pub kind: GoalKind,
+    /// The goal as written.
+    pub term: Value,
+    pub offset: usize,
+    /// All its variables.
+    pub variables: Vec<usize>,
+    /// Those that it may bind for the goals around it.
+    pub visible: Vec<usize>,
+    /// Of a negation or an aggregate: the variables that it shares with the rest of the clause.
+    pub shared: Vec<usize>,
+    /// Of a control construct: its place among the clause's marks, where it notes the height of
+    /// the choice stack.
+    pub mark: usize,
+    /// Whether it holds a cut that acts beyond it.
+    pub cuts: bool,
+}
+
+pub(crate) enum GoalKind {
+    /// `closure` is what a library predicate such as `maplist` is known to call.
+    Call { predicate: PredicateId, arguments: Vec<Value>, closure: Option<PredicateId> },
+    Builtin(&'static Builtin, Vec<Value>),
+    Unify(Value, Value),
+    Is(Value, Value),
+    Compare(Comparison, Value, Value),
+    Between([Value; 3]),
+    Or(Vec<Body>),
+    /// A `soft` one keeps all solutions of its condition.
+    If { condition: Body, then: Body, otherwise: Body, soft: bool },
+    Not(Body, Negation),
+    /// A body whose cuts stay inside it.
+    Opaque(Body),
+    Collect(Box<Collect>),
+    Sequence(Sequence, Value, Body),
+    /// A goal that is known only at run time, and further arguments for it.
+    Dynamic(Value, Vec<Value>),
+    Cut,
+    Fail,
+    Undefined,
+    /// Every goal before it runs before it.
+    Fence,
+    /// The rows that the clause's own table has for the head's key: their moded values, then their number.
+    Incumbent(Vec<Value>),
+    /// Removes the row with that number from the clause's own table.
+    Evict(Value),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Negation {
+    /// Otherwise it is Prolog's, which commits to an answer.
+    pub well_founded: bool,
+    /// Whether a shared variable that is still unbound is an error.
+    pub checked: bool,
+    /// Whether it stands for `forall`, whose variables are its own as an aggregate's are.
+    pub quantifies: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Less,
+    AtMost,
+    Equal,
+    Unequal,
+    AtLeast,
+    Greater,
+}
+
+impl Comparison {
+    #[inline]
+    pub fn holds(self, order: std::cmp::Ordering) -> bool {
+        match self {
+            Self::Less => order.is_lt(),
+            Self::AtMost => order.is_le(),
+            Self::Equal => order.is_eq(),
+            Self::Unequal => order.is_ne(),
+            Self::AtLeast => order.is_ge(),
+            Self::Greater => order.is_gt(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sequence {
+    Limit,
+    Offset,
+    Distinct,
+}
+
+/// An aggregate, an all-solutions predicate or `order_by`.
+pub(crate) struct Collect {
+    pub body: Body,
+    pub folds: Vec<Fold>,
+    /// Where each fold's result goes.
+    pub results: Vec<Value>,
+    pub grouping: Grouping,
+    /// The variables that it groups by, and binds.
+    pub groups: Vec<usize>,
+    /// Whether the body is over relations: a set of solutions, in standard order.
+    pub relational: bool,
+    /// Whether a shared variable that is still unbound is an error.
+    pub checked: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Grouping {
+    /// One result, also over no solutions.
+    All,
+    /// One result for each binding of the free variables.
+    Free,
+    /// Each solution, in the order of its folds.
+    Ordered,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fold {
+    pub kind: FoldKind,
+    /// The expression or template, then any witness.
+    pub inputs: Vec<Value>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FoldKind {
+    Count,
+    Sum,
+    Average,
+    Min,
+    Max,
+    Bag,
+    Set,
+    Ascending,
+    Descending,
+}
+
+impl GoalKind {
+    /// The bodies directly inside.
+    pub fn bodies(&self) -> Vec<&Body> {
+        match self {
+            Self::Or(branches) => branches.iter().collect(),
+            Self::If { condition, then, otherwise, .. } => vec![condition, then, otherwise],
+            Self::Not(body, _) | Self::Opaque(body) | Self::Sequence(_, _, body) => vec![body],
+            Self::Collect(collect) => vec![&collect.body],
+            _ => Vec::new(),
+        }
+    }
+
+    /// The terms directly inside.
+    pub fn arguments(&self) -> Vec<Value> {
+        match self {
+            Self::Call { arguments, .. } | Self::Builtin(_, arguments) | Self::Incumbent(arguments) => arguments.clone(),
+            Self::Unify(a, b) | Self::Is(a, b) | Self::Compare(_, a, b) => vec![*a, *b],
+            Self::Between(arguments) => arguments.to_vec(),
+            Self::Collect(collect) => collect.folds.iter().flat_map(|fold| &fold.inputs).chain(&collect.results).copied().collect(),
+            Self::Sequence(_, argument, _) | Self::Evict(argument) => vec![*argument],
+            Self::Dynamic(goal, extra) => std::iter::once(goal).chain(extra).copied().collect(),
+            _ => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Directives: what `:- table` and its kin say about a predicate.
+
+use crate::error::{Error, ErrorCode, Result};
+use crate::strategy::Tabling;
+use crate::syntax::show;
+use crate::table::{Mode, Relation};
+use crate::term::{Terms, Value, View};
+
+/// A name and an arity.
+pub(crate) type Functor = (Value, usize);
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Declaration {
+    pub tabled: bool,
+    pub untabled: bool,
+    /// `Auto` if it does not say.
+    pub tabling: Tabling,
+    /// The moded argument positions, in order.
+    pub modes: Vec<(usize, Mode)>,
+}
+
+impl Declaration {
+    /// Adds what another directive says of the same predicate.
+    pub fn merge(&mut self, other: &Declaration) -> std::result::Result<(), &'static str> {
+        if (self.tabled || other.tabled) && (self.untabled || other.untabled) {
+            return Err("is declared both tabled and untabled");
+        }
+        if !self.modes.is_empty() && !other.modes.is_empty() && self.modes != other.modes {
+            return Err("is tabled with two different sets of modes");
+        }
+        self.tabled |= other.tabled;
+        self.untabled |= other.untabled;
+        if other.tabling != Tabling::Auto {
+            self.tabling = other.tabling;
+        }
+        if !other.modes.is_empty() {
+            self.modes.clone_from(&other.modes);
+        }
+        Ok(())
+    }
+}
+
+pub(super) enum Directive {
+    Declares(Vec<(Functor, Declaration)>),
+    /// Known, with nothing left to do.
+    Accepted,
+    Unknown,
+}
+
+const ACCEPTED: [&str; 9] =
+    ["op", "use_module", "module", "import", "export", "discontiguous", "auto_table", "from", "multifile"];
+
+pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directive> {
+    let tabled = Declaration { tabled: true, ..Declaration::default() };
+    let (specs, declaration) = match terms.callable(directive) {
+        Some(("table", &[specs])) => (specs, tabled),
+        Some(("untabled", &[specs])) => (specs, Declaration { untabled: true, ..Declaration::default() }),
+        Some(("dynamic", &[specs])) => (specs, Declaration::default()),
+        Some((name, _)) if ACCEPTED.contains(&name) => return Ok(Directive::Accepted),
+        _ => return Ok(Directive::Unknown),
+    };
+    let mut declared = Vec::new();
+    // `as` may bind tighter than the comma, yet `a/1, b/1 as subsumptive` speaks of both.
+    let mut shared = declaration.clone();
+    let all = flatten(specs, terms);
+    let with_options = |spec: &&Value| matches!(terms.callable(**spec), Some(("as", [_, _])));
+    if let Some(("as", &[_, options])) = all.last().and_then(|&last| terms.callable(last))
+        && all.iter().filter(with_options).count() == 1
+    {
+        apply_options(options, &mut shared, terms)?;
+    }
+    let mut pending: Vec<(Value, Declaration)> = all.into_iter().rev().map(|spec| (spec, shared.clone())).collect();
+    while let Some((spec, mut declaration)) = pending.pop() {
+        if let Some(("as", &[inner, options])) = terms.callable(spec) {
+            apply_options(options, &mut declaration, terms)?;
+            pending.extend(flatten(inner, terms).into_iter().rev().map(|spec| (spec, declaration.clone())));
+        } else {
+            declared.push((read_spec(spec, &mut declaration, terms)?, declaration));
+        }
+    }
+    Ok(Directive::Declares(declared))
+}
+
+/// The members of a comma list or a list.
+fn flatten(term: Value, terms: &Terms) -> Vec<Value> {
+    let (mut pending, mut members) = (vec![term], Vec::new());
+    while let Some(next) = pending.pop() {
+        match terms.callable(next) {
+            Some(("," | "[|]", &[first, rest])) => pending.extend([rest, first]),
+            Some((":", &[_, inner])) => pending.push(inner),
+            _ if next == Value::NIL => {}
+            _ => members.push(next),
+        }
+    }
+    members
+}
+
+fn apply_options(options: Value, declaration: &mut Declaration, terms: &Terms) -> Result<()> {
+    for option in flatten(options, terms) {
+        match terms.as_text(option) {
+            Some("variant") => declaration.tabling = Tabling::Variant,
+            Some("subsumptive") => declaration.tabling = Tabling::Subsumptive,
+            Some("retroactive") => declaration.tabling = Tabling::Retroactive,
+            Some("incremental" | "dynamic" | "opaque" | "shared" | "private" | "monotonic" | "lazy") => {}
+            _ => {
+                let help = "use `variant`, `subsumptive`, `retroactive` or `incremental`";
+                return Err(malformed("a table option", option, terms).with_help(help));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Result<Functor> {
+    let wrong = || malformed("a predicate", spec, terms).with_help("write a name and an arity, as in `path/2`");
+    match terms.callable(spec) {
+        Some((slash @ ("/" | "//"), &[name, arity])) => match (terms.as_text(name), terms.view(arity)) {
+            (Some(_), View::Int(arity)) if (0..Relation::WIDEST as i64 - 2).contains(&arity) => {
+                Ok((name, arity as usize + if slash == "//" { 2 } else { 0 }))
+            }
+            _ => Err(wrong()),
+        },
+        Some((_, arguments)) if declaration.tabled => {
+            for (position, &argument) in arguments.iter().enumerate() {
+                declaration.modes.extend(read_mode(argument, terms)?.map(|mode| (position, mode)));
+            }
+            let decides = |(_, mode): &&(usize, Mode)| !matches!(mode, Mode::First | Mode::Last);
+            let is_order = |(_, mode): &(usize, Mode)| matches!(mode, Mode::PartialOrder(_));
+            if declaration.modes.iter().any(is_order) && declaration.modes.iter().filter(decides).count() > 1 {
+                return Err(Error::new(ErrorCode::Syntax, "a `po` column can be combined only with `first` and `last`")
+                    .with_help("put the values in one compound term, and compare those"));
+            }
+            Ok((terms.parts(spec).map_or(spec, |(name, _)| name), arguments.len()))
+        }
+        _ => Err(wrong()),
+    }
+}
+
+/// `None` for a column of the key.
+fn read_mode(mode: Value, terms: &Terms) -> Result<Option<Mode>> {
+    let wrong = || {
+        let help = "use `_` for the key, or `min`, `max`, `first`, `last`, `lattice(Join/3)` or `po(Better/2)`";
+        malformed("a table mode", mode, terms).with_help(help)
+    };
+    let predicate = |spec: Value, arity: i64| {
+        let name = match terms.callable(spec) {
+            Some(("/", &[name, its])) => (terms.view(its) == View::Int(arity)).then_some(name),
+            Some((_, [])) => Some(spec),
+            _ => terms.parts(spec).filter(|(_, arguments)| arguments.len() as i64 == arity).map(|(name, _)| name),
+        };
+        name.filter(|&name| terms.as_text(name).is_some()).ok_or_else(wrong)
+    };
+    Ok(Some(match terms.callable(mode) {
+        None if mode.is_variable() => return Ok(None),
+        Some(("+" | "index", [])) => return Ok(None),
+        Some(("min", [])) => Mode::Min,
+        Some(("max", [])) => Mode::Max,
+        Some(("first" | "-", [])) => Mode::First,
+        Some(("last", [])) => Mode::Last,
+        Some(("lattice", &[join])) => Mode::Lattice(predicate(join, 3)?),
+        Some(("po", &[better])) => Mode::PartialOrder(predicate(better, 2)?),
+        _ => return Err(wrong()),
+    }))
+}
+
+fn malformed(expected: &str, found: Value, terms: &Terms) -> Error {
+    Error::new(ErrorCode::Syntax, format!("expected {expected}, found `{}`", show(terms, found, &[])))
+}

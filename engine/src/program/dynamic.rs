@@ -1,0 +1,179 @@
+//! Clauses that no rule set has: queries, goals made at run time, and auxiliary relations.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::clause::{GoalId, GoalKind, PredicateId, Sequence, Source};
+use super::normalise::{Author, Normaliser};
+use super::predicate::{Kind, Origin, Quota};
+use super::store::Program;
+use crate::error::{Error, ErrorCode, Result};
+use crate::limits::Limits;
+use crate::strategy::Tabling;
+use crate::syntax::{read_goal, show};
+use crate::term::{Heap, Numbering, Terms, Value};
+
+/// Which arguments of a control construct are goals, as bits.
+fn goal_arguments(name: &str, arity: usize) -> Option<u8> {
+    Some(match (name, arity) {
+        ("," | ";" | "|" | "->" | "*->" | "forall", 2) => 0b11,
+        ("\\+" | "not" | "tnot" | "once" | "ignore" | "call" | "distinct", 1) => 0b1,
+        ("^" | ":" | "limit" | "offset" | "distinct" | "order_by", 2) | ("findall", 3 | 4) => 0b10,
+        ("aggregate_all" | "aggregate" | "bagof" | "setof", 3) => 0b10,
+        ("call", 2..) | ("true", 0) => 0,
+        _ => return None,
+    })
+}
+
+pub(super) fn is_control(name: &str, arity: usize) -> bool {
+    goal_arguments(name, arity).is_some()
+}
+
+/// A goal made at run time, split into the shape that is compiled and the values that are not.
+pub(crate) struct Shape {
+    /// The goal with variables for the values, and the list of those variables.
+    key: Value,
+    /// The live value of each variable.
+    pub arguments: SmallVec<[Value; 8]>,
+}
+
+impl Shape {
+    pub fn of(goal: Value, extra: &[Value], terms: &mut Terms, heap: &mut Heap) -> Result<Shape> {
+        let mut goal = heap.resolve(goal);
+        while let Some((name, &[_, inner])) = heap.parts(terms, goal)
+            && terms.as_text(name) == Some(":")
+        {
+            goal = heap.resolve(inner);
+        }
+        let (name, arguments) = heap.parts(terms, goal).unwrap_or((goal, &[]));
+        let arguments: SmallVec<[Value; 8]> = arguments.iter().chain(extra).copied().collect();
+        let Some(text) = terms.as_text(name) else {
+            return Err(match goal.is_variable() {
+                true => Error::new(ErrorCode::Unbound, "the goal to call is an unbound variable"),
+                false => Error::new(ErrorCode::Type, format!("`{}` is not a goal", show(terms, goal, &[]))),
+            });
+        };
+        if !is_control(text, arguments.len()) {
+            let variables: SmallVec<[Value; 8]> = (0..arguments.len()).map(Value::var).collect();
+            let general = terms.apply(name, &variables);
+            return Ok(Shape { key: terms.apply(Value::CONS, &[general, general]), arguments });
+        }
+        let (whole, mut lifted) = (heap.compound(terms, name, &arguments), Vec::new());
+        let general = lift(whole, terms, heap, &mut lifted, &mut 200);
+        let holes: Vec<Value> = lifted.iter().map(|&(hole, _)| hole).collect();
+        let holes = heap.list(terms, &holes, Value::NIL);
+        let (key, mut numbering) = (heap.compound(terms, Value::CONS, &[general, holes]), Numbering::default());
+        let key = heap.store(terms, key, &mut numbering);
+        lifted.into_iter().for_each(|(hole, value)| heap.bind(hole, value));
+        Ok(Shape { key, arguments: numbering.variables().into() })
+    }
+}
+
+/// Replaces the ground arguments of the goals in `goal` with new variables, so that one plan
+/// serves all their values.
+fn lift(goal: Value, terms: &mut Terms, heap: &mut Heap, lifted: &mut Vec<(Value, Value)>, budget: &mut usize) -> Value {
+    let goal = heap.resolve(goal);
+    let Some((name, arguments)) = heap.parts(terms, goal).filter(|_| *budget > 0) else { return goal };
+    *budget -= 1;
+    let mut arguments = arguments.to_vec();
+    let goals = goal_arguments(terms.as_text(name).unwrap_or_default(), arguments.len());
+    for (position, argument) in arguments.iter_mut().enumerate() {
+        match goals {
+            Some(goals) if position < 2 && goals >> position & 1 == 1 => *argument = lift(*argument, terms, heap, lifted, budget),
+            None if heap.is_ground(terms, *argument) => {
+                let hole = heap.variable();
+                lifted.push((hole, std::mem::replace(argument, hole)));
+            }
+            _ => {}
+        }
+    }
+    heap.compound(terms, name, &arguments)
+}
+
+impl Program {
+    #[inline]
+    pub fn dynamic_goal(&self, shape: &Shape) -> Option<PredicateId> {
+        self.dynamic.get(&shape.key).copied()
+    }
+
+    /// Adds the procedure that runs goals of this shape.
+    pub fn add_dynamic_goal(&mut self, shape: &Shape, terms: &mut Terms) -> Result<PredicateId> {
+        let Some((_, &[goal, holes])) = terms.parts(shape.key) else { unreachable!("a shape is a pair") };
+        let outside = terms.variables(holes);
+        let mut normaliser = Normaliser::new(self, terms, Author::Runtime);
+        normaliser.text.names = (0..shape.arguments.len()).map(|number| format!("_{number}")).collect();
+        let head = (0..shape.arguments.len()).map(Value::var).collect();
+        let clause = normaliser.body(goal).map(|body| normaliser.finish(head, body, &outside));
+        let added = clause.map(|clause| self.add_transient(clause, Kind::Procedure));
+        self.complete(terms);
+        let id = added?;
+        self.check_reachable(id, terms)?;
+        self.dynamic.insert(shape.key, id);
+        Ok(id)
+    }
+
+    /// Adds a relation whose arguments are the query's parameters, then its answer variables.
+    /// Gives it with the names of the latter.
+    pub fn add_query(&mut self, text: &str, parameters: &[&str], terms: &mut Terms, limits: Limits) -> Result<(PredicateId, Vec<String>)> {
+        let read = read_goal(terms, "query", text, limits)?;
+        let number_of = |name: &&str| {
+            read.variables.iter().position(|variable| variable.name == *name && *name != "_").ok_or_else(|| {
+                Error::new(ErrorCode::BadRequest, format!("the parameter `{name}` is not a variable of the goal"))
+            })
+        };
+        let given: Vec<usize> = parameters.iter().map(number_of).collect::<Result<_>>()?;
+        let goal = match terms.callable(read.term) {
+            Some(("?-", &[goal])) => goal,
+            _ => read.term,
+        };
+        let source = Arc::new(Source { name: "query".to_owned(), text: text.to_owned() });
+        let mut normaliser = Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(&read));
+        let clause = normaliser.body(goal).map(|body| {
+            let mut wanted: Vec<usize> = body.iter().flat_map(|&id| normaliser.goal(id).visible.clone()).collect();
+            wanted.retain(|variable| !given.contains(variable) && !normaliser.text.names[*variable].starts_with('_'));
+            wanted.sort_unstable();
+            wanted.dedup();
+            let head = given.iter().chain(&wanted).copied().map(Value::var).collect();
+            normaliser.finish(head, body, &given)
+        });
+        let added = clause.map(|clause| self.add_transient(clause, Kind::Relation));
+        self.complete(terms);
+        let id = added?;
+        self.check_reachable(id, terms)?;
+        let clause = &self[id].clauses[0];
+        Ok((id, clause.head[given.len()..].iter().map(|variable| clause.text.names[variable.id()].clone()).collect()))
+    }
+
+    /// The relation that tables a part of a clause: the body of a negation or of `limit`, the
+    /// condition of a conditional, or the goals before a cut. Its clause's head is the call to make.
+    pub fn auxiliary(&mut self, parent: PredicateId, clause: usize, goal: GoalId, terms: &mut Terms) -> PredicateId {
+        if let Some(known) = self.with_origin(&Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal)) {
+            return known;
+        }
+        let (head, body, quota) = self[parent].clauses[clause].auxiliary_parts(goal);
+        let id = self.add_auxiliary((parent, clause, goal), head, body);
+        (self[id].quota, self[id].tabling) = (quota, Tabling::Variant);
+        self.analyse(terms);
+        id
+    }
+}
+
+impl super::clause::Clause {
+    /// The head, the body and the quota of the auxiliary relation for `goal`.
+    pub fn auxiliary_parts(&self, goal: GoalId) -> (Vec<Value>, Vec<GoalId>, Quota) {
+        let (body, count) = match &self[goal].kind {
+            GoalKind::Not(body, _) => {
+                return (self[goal].shared.iter().copied().map(Value::var).collect(), body.clone(), Quota::One);
+            }
+            GoalKind::If { condition, .. } => (condition.clone(), None),
+            GoalKind::Sequence(Sequence::Limit, count, body) => (body.clone(), Some(*count)),
+            _ => (self.body.iter().copied().take_while(|&id| id != goal).collect(), None),
+        };
+        let mut variables: Vec<usize> = body.iter().flat_map(|&id| self[id].variables.clone()).collect();
+        variables.sort_unstable();
+        variables.dedup();
+        let head = count.into_iter().chain(variables.into_iter().map(Value::var)).collect();
+        (head, body, if count.is_some() { Quota::FirstArgument } else { Quota::One })
+    }
+}

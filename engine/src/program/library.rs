@@ -1,0 +1,59 @@
+//! The predicates that are written in the language itself. Each is read when it is first called.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use hashbrown::HashMap;
+
+use super::declaration::Functor;
+use super::rule_set::{Definition, RuleSet};
+use crate::builtin::LIBRARY;
+use crate::limits::Limits;
+use crate::term::Terms;
+
+/// For each name, the part of the text from its first clause to its last.
+static EXTENTS: LazyLock<HashMap<&str, Range<usize>>> = LazyLock::new(|| {
+    let (mut extents, mut offset, mut current) = (HashMap::new(), 0, "");
+    for line in LIBRARY.split_inclusive('\n') {
+        if line.starts_with(|c: char| c.is_ascii_lowercase() || c == '\'') {
+            current = line.split(['(', ' ', '.']).next().unwrap_or_default().trim_matches('\'');
+        }
+        let start = offset;
+        offset += line.len();
+        extents.entry(current).or_insert(start..offset).end = offset;
+    }
+    extents.remove("");
+    extents
+});
+
+/// The library's predicates called `name`.
+pub(super) fn definitions(name: &str, terms: &mut Terms) -> Vec<Definition> {
+    let Some(extent) = EXTENTS.get(name) else { return Vec::new() };
+    let mut errors = Vec::new();
+    let set = RuleSet::read("library", &LIBRARY[extent.clone()], terms, Limits::default(), &mut errors);
+    debug_assert_eq!(errors, []);
+    let name = terms.text(name);
+    set.definitions.into_iter().filter(|definition| definition.functor.0 == name).collect()
+}
+
+pub(super) fn definition((name, arity): Functor, terms: &mut Terms) -> Option<Definition> {
+    let name = terms.as_text(name)?.to_owned();
+    definitions(&name, terms).into_iter().find(|definition| definition.functor.1 == arity)
+}
+
+/// The names that users may call.
+pub(super) fn public_names() -> impl Iterator<Item = &'static str> {
+    EXTENTS.keys().copied().filter(|name| !name.starts_with('$'))
+}
+
+/// How many arguments a library predicate adds to its first argument to call it.
+pub(super) fn closure_arguments(name: &str, arity: usize) -> Option<usize> {
+    match (name, arity) {
+        ("maplist", 2..) => Some(arity - 1),
+        ("foldl", 4..) => Some(arity - 1),
+        ("include" | "exclude", 3) | ("partition", 4) => Some(1),
+        ("convlist", 3) => Some(2),
+        ("predsort", 3) => Some(3),
+        _ => None,
+    }
+}

@@ -1,0 +1,28 @@
+//! Programs: from clauses as read to predicates with goals, and what can be known of them
+//! before they run.
+
+mod all_solutions;
+mod analysis;
+mod build;
+mod clause;
+mod declaration;
+mod dynamic;
+mod flow;
+mod library;
+mod missing;
+mod normalise;
+mod predicate;
+mod rule_set;
+mod scope;
+mod store;
+mod succession;
+
+pub(crate) use clause::{
+    Clause, Collect, Comparison, FoldKind, Goal, GoalId, GoalKind, Grouping, Negation, PredicateId, Sequence,
+};
+pub(crate) use declaration::Functor;
+pub(crate) use dynamic::Shape;
+pub(crate) use flow::inputs;
+pub(crate) use predicate::{Effects, Kind, Origin, Predicate, Quota};
+pub(crate) use rule_set::{RuleSet, indicator};
+pub(crate) use store::Program;

@@ -1,0 +1,306 @@
+//! From the term of a clause's body to its goals.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::clause::{Body, Clause, ClauseText, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source};
+use super::declaration::Functor;
+use super::predicate::{Kind, Origin};
+use super::store::Program;
+use super::{library, scope};
+use crate::builtin;
+use crate::error::{Error, ErrorCode, Result};
+use crate::syntax::{ReadTerm, show};
+use crate::term::{Terms, Value};
+
+/// Later passes recurse on the nesting of control constructs, and planning a conjunction is quadratic.
+const DEEPEST: usize = 200;
+const LONGEST_CONJUNCTION: usize = 2_000;
+const MOST_GOALS: usize = 100_000;
+
+/// Whose text is being read, which decides what its names mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Author {
+    User,
+    Library,
+    /// A goal made at run time.
+    Runtime,
+}
+
+pub(super) struct Normaliser<'a> {
+    pub program: &'a mut Program,
+    pub terms: &'a mut Terms,
+    pub author: Author,
+    pub text: ClauseText,
+    positions: HashMap<Value, u32>,
+    depth: usize,
+}
+
+impl<'a> Normaliser<'a> {
+    pub fn new(program: &'a mut Program, terms: &'a mut Terms, author: Author) -> Self {
+        let text = ClauseText { goals: Vec::new(), names: Vec::new(), marks: 0, source: None, offset: 0 };
+        Normaliser { program, terms, author, text, positions: HashMap::new(), depth: 0 }
+    }
+
+    /// Takes the names and places from what the reader found.
+    pub fn located(mut self, source: Option<&Arc<Source>>, offset: usize, read: Option<&ReadTerm>) -> Self {
+        (self.text.source, self.text.offset) = (source.cloned(), offset);
+        if let Some(read) = read {
+            self.text.names = read.variables.iter().map(|variable| variable.name.clone()).collect();
+            self.positions = read.positions.iter().rev().copied().collect();
+        }
+        self
+    }
+
+    /// The clause. `outside` are the variables that its caller can bind.
+    pub fn finish(mut self, head: Vec<Value>, body: Body, outside: &[usize]) -> Clause {
+        scope::find_shared(&mut self.text.goals, &body, outside, self.text.names.len());
+        Clause { head, body, text: Arc::new(self.text) }
+    }
+
+    pub fn variable(&mut self) -> Value {
+        self.text.names.push("_".to_owned());
+        Value::var(self.text.names.len() - 1)
+    }
+
+    pub fn goal(&self, id: GoalId) -> &Goal {
+        &self.text.goals[id.0 as usize]
+    }
+
+    pub fn push(&mut self, kind: GoalKind, term: Value) -> GoalId {
+        let offset = self.offset_of(term);
+        let mark = self.text.marks;
+        self.text.marks += usize::from(!kind.bodies().is_empty() || matches!(kind, GoalKind::Cut));
+        let goal = scope::describe(kind, term, (offset, mark), &self.text.goals, self.terms);
+        self.text.goals.push(goal);
+        GoalId(self.text.goals.len() as u32 - 1)
+    }
+
+    fn offset_of(&self, term: Value) -> usize {
+        self.positions.get(&term).map_or(self.text.offset, |&offset| offset as usize)
+    }
+
+    pub fn error(&self, code: ErrorCode, message: String, term: Value) -> Error {
+        let code = if self.author == Author::Runtime && code == ErrorCode::Syntax { ErrorCode::Type } else { code };
+        let error = Error::new(code, message);
+        match &self.text.source {
+            Some(source) => error.at(source.place(self.offset_of(term))),
+            None => error,
+        }
+    }
+
+    pub fn show(&self, term: Value) -> String {
+        show(self.terms, term, &self.text.names.iter().map(String::as_str).collect::<Vec<_>>())
+    }
+
+    pub fn body(&mut self, term: Value) -> Result<Body> {
+        self.depth += 1;
+        let (mut body, mut pending, mut steps) = (Vec::new(), vec![term], 0);
+        while let Some(next) = pending.pop() {
+            steps += 1;
+            let too_many = body.len() > LONGEST_CONJUNCTION || steps.max(self.text.goals.len()) > MOST_GOALS;
+            if too_many || self.depth > DEEPEST {
+                let message = format!(
+                    "a clause can have {LONGEST_CONJUNCTION} goals in a row and {MOST_GOALS} in all, nested {DEEPEST} deep"
+                );
+                return Err(self.error(ErrorCode::TooLarge, message, next).with_help("split it into several rules"));
+            }
+            match self.terms.callable(next) {
+                Some((",", &[first, rest])) => pending.extend([rest, first]),
+                Some((":", &[_, unqualified])) => pending.push(unqualified),
+                _ => self.literal(next, &mut body)?,
+            }
+        }
+        self.depth -= 1;
+        Ok(body)
+    }
+
+    /// Adds the goals for a term that is not a conjunction.
+    fn literal(&mut self, term: Value, body: &mut Body) -> Result<()> {
+        if term.is_variable() {
+            body.push(self.push(GoalKind::Dynamic(term, Vec::new()), term));
+            return Ok(());
+        }
+        let Some((name, arguments)) = self.terms.callable(term) else {
+            return Err(self.error(ErrorCode::Syntax, format!("`{}` is not a goal", self.show(term)), term));
+        };
+        let (name, arguments) = (name.to_owned(), arguments.to_vec());
+        let functor = (self.terms.text(&name), arguments.len());
+        let users = self.program.names.get(&functor).filter(|_| self.author != Author::Library);
+        let kind = if let Some(&predicate) = users {
+            self.call(predicate, &arguments, None)
+        } else if let Some(kind) = self.simple(&name, &arguments) {
+            kind
+        } else if self.control(&name, &arguments, term, body)? || self.all_solutions(&name, &arguments, term, body)? {
+            return Ok(());
+        } else if let Some(builtin) = builtin::lookup(&name, arguments.len()).filter(|_| self.may_see(&name)) {
+            GoalKind::Builtin(builtin, arguments)
+        } else {
+            let predicate = self.library_or_missing(functor);
+            let closure = library::closure_arguments(&name, arguments.len()).and_then(|extra| self.closure(arguments[0], extra));
+            self.call(predicate, &arguments, closure)
+        };
+        body.push(self.push(kind, term));
+        Ok(())
+    }
+
+    fn may_see(&self, name: &str) -> bool {
+        self.author == Author::Library || !name.starts_with('$')
+    }
+
+    pub fn call(&self, predicate: PredicateId, arguments: &[Value], closure: Option<PredicateId>) -> GoalKind {
+        GoalKind::Call { predicate, arguments: self.program[predicate].kept_order(arguments), closure }
+    }
+
+    pub fn library_or_missing(&mut self, functor: Functor) -> PredicateId {
+        if self.may_see(self.terms.as_text(functor.0).unwrap_or_default()) {
+            if let Some(known) = self.program.with_origin(&Origin::Library(functor)) {
+                return known;
+            } else if library::definition(functor, self.terms).is_some() {
+                let id = self.program.add(Origin::Library(functor), functor.1, Kind::Procedure);
+                self.program.unread.push(id);
+                return id;
+            }
+        }
+        let origin = Origin::Missing(functor);
+        self.program.with_origin(&origin).unwrap_or_else(|| self.program.add(origin, functor.1, Kind::Missing))
+    }
+
+    /// The predicate that `closure` names, given `extra` more arguments.
+    fn closure(&mut self, closure: Value, extra: usize) -> Option<PredicateId> {
+        let (name, arguments) = self.terms.callable(closure).filter(|(name, _)| !matches!(*name, "call" | ":"))?;
+        let (name, arity) = (name.to_owned(), arguments.len() + extra);
+        let functor = (self.terms.text(&name), arity);
+        if let Some(&predicate) = self.program.names.get(&functor) {
+            return Some(predicate);
+        }
+        let is_built_in = self.simple(&name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(&name, arity).is_some();
+        if is_built_in {
+            // Built-ins have no entry. This one stands in: it calls nothing, and may raise.
+            let stand_in = (self.terms.text("length"), 2);
+            return Some(self.library_or_missing(stand_in)).filter(|&id| self.program[id].kind == Kind::Procedure);
+        }
+        (!super::dynamic::is_control(&name, arity)).then(|| self.library_or_missing(functor))
+    }
+
+    fn simple(&self, name: &str, arguments: &[Value]) -> Option<GoalKind> {
+        Some(match (name, arguments) {
+            ("!", []) => GoalKind::Cut,
+            ("fail" | "false", []) => GoalKind::Fail,
+            ("undefined", []) => GoalKind::Undefined,
+            ("=", &[a, b]) => GoalKind::Unify(a, b),
+            ("is", &[result, expression]) => GoalKind::Is(result, expression),
+            ("<", &[a, b]) => GoalKind::Compare(Comparison::Less, a, b),
+            ("=<", &[a, b]) => GoalKind::Compare(Comparison::AtMost, a, b),
+            ("=:=", &[a, b]) => GoalKind::Compare(Comparison::Equal, a, b),
+            ("=\\=", &[a, b]) => GoalKind::Compare(Comparison::Unequal, a, b),
+            (">=", &[a, b]) => GoalKind::Compare(Comparison::AtLeast, a, b),
+            (">", &[a, b]) => GoalKind::Compare(Comparison::Greater, a, b),
+            ("between", &[low, high, value]) => GoalKind::Between([low, high, value]),
+            _ => return None,
+        })
+    }
+
+    /// Adds the goals for a control construct, if `term` is one.
+    fn control(&mut self, name: &str, arguments: &[Value], term: Value, body: &mut Body) -> Result<bool> {
+        let kind = match (name, arguments) {
+            ("true" | "otherwise", []) => return Ok(true),
+            (";" | "|" | "->" | "*->", [_, _]) => self.disjunction(term)?,
+            ("once" | "ignore", &[goal]) => {
+                let otherwise = if name == "once" { vec![self.push(GoalKind::Fail, term)] } else { Vec::new() };
+                GoalKind::If { condition: self.body(goal)?, then: Vec::new(), otherwise, soft: false }
+            }
+            ("\\+" | "not" | "tnot", &[goal]) => {
+                let inner = self.body(goal)?;
+                let checked = self.mentions_relation(&inner);
+                let unknown = self.any_goal(&inner, &mut |goal| matches!(goal.kind, GoalKind::Dynamic(..) | GoalKind::Undefined));
+                GoalKind::Not(inner, Negation { well_founded: checked || unknown, checked, quantifies: false })
+            }
+            ("forall", &[condition, action]) => {
+                let mut inner = self.body(condition)?;
+                let negation = Negation { well_founded: false, checked: false, quantifies: true };
+                let checked = self.mentions_relation(&inner);
+                let action = self.body(action)?;
+                inner.push(self.push(GoalKind::Not(action, negation), term));
+                GoalKind::Not(inner, Negation { checked, ..negation })
+            }
+            ("limit", &[count, goal]) => GoalKind::Sequence(Sequence::Limit, count, self.body(goal)?),
+            ("offset", &[count, goal]) => GoalKind::Sequence(Sequence::Offset, count, self.body(goal)?),
+            ("distinct", &[goal]) => GoalKind::Sequence(Sequence::Distinct, goal, self.body(goal)?),
+            ("distinct", &[witness, goal]) => GoalKind::Sequence(Sequence::Distinct, witness, self.body(goal)?),
+            ("^", &[_, goal]) => return self.called(goal, &[], term, body).map(|()| true),
+            ("call", [goal, extra @ ..]) => return self.called(*goal, extra, term, body).map(|()| true),
+            ("phrase", &[rule, list, ref rest @ ..]) if rest.len() < 2 && self.is_nonterminal(rule) => {
+                return self.called(rule, &[list, rest.first().copied().unwrap_or(Value::NIL)], term, body).map(|()| true);
+            }
+            _ => return Ok(false),
+        };
+        body.push(self.push(kind, term));
+        Ok(true)
+    }
+
+    fn is_nonterminal(&self, rule: Value) -> bool {
+        let constructs = [",", ";", "|", "->", "*->", "\\+", "{}", "!", "[|]", "call", ""];
+        self.terms.callable(rule).is_some_and(|(name, _)| !constructs.contains(&name))
+    }
+
+    /// Adds the goals for `call(goal, extra...)`.
+    fn called(&mut self, mut goal: Value, extra: &[Value], term: Value, body: &mut Body) -> Result<()> {
+        while let Some((":", &[_, unqualified])) = self.terms.callable(goal) {
+            goal = unqualified;
+        }
+        let Some((name, arguments)) = self.terms.callable(goal) else {
+            body.push(self.push(GoalKind::Dynamic(goal, extra.to_vec()), term));
+            return Ok(());
+        };
+        let (name, arguments) = (name.to_owned(), [arguments, extra].concat());
+        let whole = self.terms.compound(&name, &arguments);
+        let offset = self.offset_of(term) as u32;
+        self.positions.entry(whole).or_insert(offset);
+        let inner = self.body(whole)?;
+        if inner.iter().any(|&id| self.goal(id).cuts) {
+            body.push(self.push(GoalKind::Opaque(inner), term));
+        } else {
+            body.extend(inner);
+        }
+        Ok(())
+    }
+
+    fn disjunction(&mut self, term: Value) -> Result<GoalKind> {
+        let is_conditional = |terms: &Terms, term| matches!(terms.callable(term), Some(("->" | "*->", [_, _])));
+        let (mut branches, mut rest) = (Vec::new(), term);
+        while let Some((";" | "|", &[first, others])) = self.terms.callable(rest)
+            && !is_conditional(self.terms, first)
+        {
+            branches.push(self.body(first)?);
+            rest = others;
+        }
+        if !branches.is_empty() {
+            branches.push(self.body(rest)?);
+            return Ok(GoalKind::Or(branches));
+        }
+        let (conditional, otherwise) = match self.terms.callable(term) {
+            Some((";" | "|", &[conditional, otherwise])) => (conditional, Some(otherwise)),
+            _ => (term, None),
+        };
+        let Some((arrow, &[condition, then])) = self.terms.callable(conditional) else { unreachable!("a conditional") };
+        let soft = arrow == "*->";
+        let (condition, then) = (self.body(condition)?, self.body(then)?);
+        let otherwise = match otherwise {
+            Some(otherwise) => self.body(otherwise)?,
+            None => vec![self.push(GoalKind::Fail, term)],
+        };
+        Ok(GoalKind::If { condition, then, otherwise, soft })
+    }
+
+    pub fn any_goal(&self, body: &[GoalId], test: &mut impl FnMut(&Goal) -> bool) -> bool {
+        self.text.any_goal(body, test)
+    }
+
+    pub fn mentions_relation(&self, body: &[GoalId]) -> bool {
+        self.any_goal(body, &mut |goal| {
+            matches!(goal.kind, GoalKind::Call { predicate, .. } if self.program[predicate].is_relation())
+        })
+    }
+}

@@ -1,0 +1,187 @@
+//! Predicates, and what analysis finds out about them.
+
+use std::ops::{BitOr, BitOrAssign};
+
+use super::clause::{Clause, GoalId};
+use super::declaration::Functor;
+use crate::strategy::Tabling;
+use crate::table::{Mode, TableId};
+use crate::term::Value;
+
+/// Who a predicate is, in terms that hold from one build of the program to the next.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// Defined by the user's clauses.
+    Rules(Functor),
+    /// The loaded facts of a relation.
+    Loaded(Functor),
+    /// The facts that stand in rule text.
+    Written(Functor),
+    Library(Functor),
+    /// Called, and defined nowhere.
+    Missing(Functor),
+    /// A part of a clause that has its own table: the clause's predicate, its number, the goal.
+    Auxiliary(Box<Origin>, usize, GoalId),
+    /// A query, or a goal made at run time.
+    Transient(usize),
+}
+
+impl Origin {
+    pub fn functor(&self) -> Option<Functor> {
+        match *self {
+            Self::Rules(functor) | Self::Loaded(functor) | Self::Written(functor) => Some(functor),
+            Self::Library(functor) | Self::Missing(functor) => Some(functor),
+            Self::Auxiliary(..) | Self::Transient(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Calls read its rows directly.
+    Facts,
+    /// Calls are tabled.
+    Relation,
+    Procedure,
+    Missing,
+}
+
+/// How many answers a table needs before it counts as complete.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Quota {
+    All,
+    One,
+    /// As many as its first argument says.
+    FirstArgument,
+}
+
+pub(crate) struct Predicate {
+    pub origin: Origin,
+    pub arity: usize,
+    pub kind: Kind,
+    pub clauses: Vec<Clause>,
+    /// The rows of a `Facts` predicate.
+    pub facts: TableId,
+    /// The heads of a `Written` predicate.
+    pub written: Vec<Value>,
+    pub tabling: Tabling,
+    /// The modes of the last arguments.
+    pub modes: Vec<Mode>,
+    /// For each argument, where it is written. Empty unless there are modes.
+    pub positions: Vec<usize>,
+    pub quota: Quota,
+    pub traits: Traits,
+}
+
+impl Predicate {
+    pub(super) fn new(origin: Origin, arity: usize, kind: Kind) -> Predicate {
+        Predicate {
+            origin,
+            arity,
+            kind,
+            clauses: Vec::new(),
+            facts: TableId::NONE,
+            written: Vec::new(),
+            tabling: Tabling::Auto,
+            modes: Vec::new(),
+            positions: Vec::new(),
+            quota: Quota::All,
+            traits: Traits::default(),
+        }
+    }
+
+    pub fn key_arity(&self) -> usize {
+        self.arity - self.modes.len()
+    }
+
+    pub fn is_relation(&self) -> bool {
+        matches!(self.kind, Kind::Facts | Kind::Relation)
+    }
+
+    /// Written arguments in the order in which they are kept: moded ones last.
+    pub fn kept_order(&self, written: &[Value]) -> Vec<Value> {
+        (0..written.len()).map(|slot| written[self.positions.get(slot).copied().unwrap_or(slot)]).collect()
+    }
+
+    /// The inverse of [`Predicate::kept_order`].
+    pub fn written_order<T: Clone>(&self, kept: &[T]) -> Vec<T> {
+        let mut written = kept.to_vec();
+        for (&position, argument) in self.positions.iter().zip(kept) {
+            written[position] = argument.clone();
+        }
+        written
+    }
+}
+
+/// What running a goal may involve, through any depth of calls.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Effects(u8);
+
+impl Effects {
+    pub const NONE: Effects = Effects(0);
+    /// Calls a table.
+    pub const TABLES: Effects = Effects(1);
+    /// May end in an error.
+    pub const RAISES: Effects = Effects(2);
+    /// May have undefined answers.
+    pub const UNDEFINED: Effects = Effects(4);
+    /// Calls a goal that is known only at run time.
+    pub const DYNAMIC: Effects = Effects(8);
+    /// May make ever new calls or answers, depending on how it is called.
+    pub const GROWS: Effects = Effects(16);
+    /// Makes values that are in no fact or clause.
+    pub const CONSTRUCTS: Effects = Effects(32);
+    /// Reaches a table that recurses through an aggregate or a commitment.
+    pub const TANGLED: Effects = Effects(64);
+    /// Reaches a predicate that is missing.
+    pub const REFUSED: Effects = Effects(128);
+    /// All that a goal made at run time may do.
+    pub const ANY: Effects = Effects(127);
+
+    pub fn any(self, of: Effects) -> bool {
+        self.0 & of.0 != 0
+    }
+
+    pub fn when(self, condition: bool) -> Effects {
+        if condition { self } else { Effects::NONE }
+    }
+
+    pub fn without(self, other: Effects) -> Effects {
+        Effects(self.0 & !other.0)
+    }
+}
+
+impl BitOr for Effects {
+    type Output = Effects;
+
+    fn bitor(self, other: Effects) -> Effects {
+        Effects(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Effects {
+    fn bitor_assign(&mut self, other: Effects) {
+        self.0 |= other.0;
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traits {
+    pub effects: Effects,
+    /// Its strongly connected component of the call graph.
+    pub component: usize,
+    pub recursive: bool,
+    /// Whether its tables may depend on their own negation, and so delay literals.
+    pub delays: bool,
+    /// Whether its tables must be complete before anything outside their component of calls, or
+    /// any more specific call, sees an answer: the component aggregates, commits or has modes.
+    pub strict: bool,
+    /// Whether binding an argument before a call gives the same answers as binding it after.
+    pub steadfast: bool,
+    /// Whether all its answers are ground, however it is called.
+    pub grounding: bool,
+    /// A bit for each argument that a test inside it waits for.
+    pub needs: u64,
+    /// Whether its calls can take answers from a table that is not complete yet, as they are found.
+    pub streams: bool,
+}

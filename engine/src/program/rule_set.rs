@@ -1,0 +1,180 @@
+//! A rule set as read: its clauses by predicate, and its declarations.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::clause::Source;
+use super::declaration::{Declaration, Directive, Functor, read_directive};
+use crate::builtin;
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::limits::Limits;
+use crate::syntax::{ReadTerm, Reader, show, translate_grammar_rule};
+use crate::table::Relation;
+use crate::term::{Marks, Terms, Value};
+
+/// Finding a place takes time, and nobody reads more.
+pub(super) const MOST_REPORTS: usize = 100;
+
+pub(crate) struct RuleSet {
+    pub source: Arc<Source>,
+    pub definitions: Vec<Definition>,
+    pub warnings: Vec<Warning>,
+}
+
+/// What one rule set says of one predicate.
+pub(crate) struct Definition {
+    pub functor: Functor,
+    pub clauses: Vec<ReadClause>,
+    pub declaration: Declaration,
+    /// Where it is first mentioned.
+    pub offset: usize,
+}
+
+pub(crate) struct ReadClause {
+    pub head: Value,
+    /// `None` for a fact.
+    pub body: Option<Value>,
+    pub offset: usize,
+    /// `None` for a ground fact, of which there may be millions.
+    pub details: Option<Box<ReadTerm>>,
+}
+
+impl ReadClause {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.details.iter().flat_map(|read| &read.variables).map(|variable| variable.name.as_str())
+    }
+}
+
+/// The goals that no program may define.
+fn is_reserved(name: &str, arity: usize) -> bool {
+    let comparisons = ["=", "is", "<", ">", "=<", ">=", "=:=", "=\\="];
+    matches!((name, arity), ("," | ";" | "|" | "->" | "*->" | ":-" | "[|]", 2) | ("!" | "true" | "fail" | "false", 0))
+        || matches!((name, arity), ("\\+" | "call" | "once", 1) | ("findall" | "bagof" | "setof", 3))
+        || (arity == 2 && comparisons.contains(&name))
+        || builtin::lookup(name, arity).is_some_and(|builtin| builtin.core)
+}
+
+struct Builder<'a> {
+    set: RuleSet,
+    slots: HashMap<Functor, usize>,
+    terms: &'a mut Terms,
+}
+
+impl RuleSet {
+    /// Reads all that can be read, and adds to `errors` what cannot.
+    pub fn read(name: &str, text: &str, terms: &mut Terms, limits: Limits, errors: &mut Vec<Error>) -> RuleSet {
+        let source = Arc::new(Source { name: name.to_owned(), text: text.to_owned() });
+        let set = RuleSet { source, definitions: Vec::new(), warnings: Vec::new() };
+        let mut builder = Builder { set, slots: HashMap::new(), terms };
+        let mut reader = Reader::new(name, text, limits);
+        while errors.len() < MOST_REPORTS
+            && let Some(read) = reader.next_clause(builder.terms)
+        {
+            let added = read.and_then(|read| {
+                let offset = read.offset;
+                builder.add(read).map_err(|error| error.at(builder.set.source.place(offset)))
+            });
+            errors.extend(added.err());
+        }
+        builder.set
+    }
+
+    pub fn mark(&self, marks: &mut Marks<'_>) {
+        for definition in &self.definitions {
+            marks.mark(definition.functor.0);
+            definition.declaration.modes.iter().filter_map(|(_, mode)| mode.predicate()).for_each(|name| marks.mark(name));
+            for clause in &definition.clauses {
+                marks.mark(clause.head);
+                for read in clause.details.iter() {
+                    marks.mark(read.term);
+                    read.positions.iter().for_each(|&(term, _)| marks.mark(term));
+                }
+            }
+        }
+    }
+}
+
+impl Builder<'_> {
+    fn add(&mut self, mut read: ReadTerm) -> Result<()> {
+        match self.terms.callable(read.term) {
+            Some((":-" | "?-", &[directive])) => return self.add_directive(directive, read.offset),
+            Some(("-->", [_, _])) => translate_grammar_rule(self.terms, &mut read)?,
+            _ => {}
+        }
+        let (mut head, body) = match self.terms.callable(read.term) {
+            Some((":-", &[head, body])) => (head, (self.terms.as_text(body) != Some("true")).then_some(body)),
+            _ => (read.term, None),
+        };
+        while let Some((":", &[_, unqualified])) = self.terms.callable(head) {
+            head = unqualified;
+        }
+        let Some((_, arguments)) = self.terms.callable(head) else {
+            let names: Vec<&str> = read.variables.iter().map(|variable| variable.name.as_str()).collect();
+            let message = format!("`{}` cannot be the head of a clause", show(self.terms, head, &names));
+            return Err(Error::new(ErrorCode::Syntax, message).with_help("a predicate's name starts with a small letter"));
+        };
+        let functor = (self.terms.parts(head).map_or(head, |(name, _)| name), arguments.len());
+        self.warn_of_singletons(&read);
+        let offset = read.offset;
+        let details = (body.is_some() || !head.is_ground()).then(|| Box::new(read));
+        self.definition(functor, offset)?.clauses.push(ReadClause { head, body, offset, details });
+        Ok(())
+    }
+
+    fn add_directive(&mut self, directive: Value, offset: usize) -> Result<()> {
+        match read_directive(directive, self.terms)? {
+            Directive::Accepted => {}
+            Directive::Unknown => {
+                self.warn(format!("the directive `{}` is ignored", show(self.terms, directive, &[])), offset, None);
+            }
+            Directive::Declares(declared) => {
+                for (functor, declaration) in declared {
+                    let merged = self.definition(functor, offset)?.declaration.merge(&declaration);
+                    merged.map_err(|conflict| conflicting(functor, conflict, self.terms))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn definition(&mut self, functor: Functor, offset: usize) -> Result<&mut Definition> {
+        let definitions = &mut self.set.definitions;
+        if let Some(&slot) = self.slots.get(&functor) {
+            return Ok(&mut definitions[slot]);
+        }
+        let name = self.terms.as_text(functor.0).unwrap_or_default();
+        if is_reserved(name, functor.1) {
+            let message = format!("`{}` is built in and cannot be defined", indicator(functor, self.terms));
+            let help = if name == "," { "end each fact with a full stop" } else { "choose another name" };
+            return Err(Error::new(ErrorCode::NotAllowed, message).with_help(help));
+        } else if functor.1 > Relation::WIDEST {
+            let message = format!("a predicate can have at most {} arguments", Relation::WIDEST);
+            return Err(Error::new(ErrorCode::TooLarge, message));
+        }
+        self.slots.insert(functor, definitions.len());
+        Ok(definitions.push_mut(Definition { functor, clauses: Vec::new(), declaration: Declaration::default(), offset }))
+    }
+
+    fn warn_of_singletons(&mut self, read: &ReadTerm) {
+        for variable in read.variables.iter().filter(|v| v.occurrences == 1 && !v.name.starts_with('_')) {
+            let help = format!("if that is meant, write `_{}`", variable.name);
+            self.warn(format!("singleton variable `{}`: it occurs only once", variable.name), variable.offset, Some(help));
+        }
+    }
+
+    fn warn(&mut self, message: String, offset: usize, help: Option<String>) {
+        if self.set.warnings.len() < MOST_REPORTS {
+            self.set.warnings.push(Warning { message, place: Some(self.set.source.place(offset)), help });
+        }
+    }
+}
+
+/// A predicate as `name/arity`.
+pub(crate) fn indicator((name, arity): Functor, terms: &Terms) -> String {
+    format!("{}/{arity}", show(terms, name, &[]))
+}
+
+pub(super) fn conflicting(functor: Functor, conflict: &str, terms: &Terms) -> Error {
+    Error::new(ErrorCode::Syntax, format!("`{}` {conflict}", indicator(functor, terms)))
+}

@@ -1,0 +1,92 @@
+//! The program: all predicates, and how a name finds one.
+
+use std::ops::{Index, IndexMut};
+
+use hashbrown::HashMap;
+
+use super::clause::{Body, Clause, GoalId, PredicateId};
+use super::declaration::Functor;
+use super::predicate::{Kind, Origin, Predicate};
+use crate::term::{Marks, Value};
+
+#[derive(Default)]
+pub(crate) struct Program {
+    pub(super) predicates: Vec<Predicate>,
+    origins: HashMap<Origin, PredicateId>,
+    /// What the user's names mean. A relation with one source of facts and no rules is that source.
+    pub(super) names: HashMap<Functor, PredicateId>,
+    /// The predicates before this one have been analysed.
+    pub(super) analysed: usize,
+    /// Library predicates that are called and whose clauses have not been read yet.
+    pub(super) unread: Vec<PredicateId>,
+    /// Goals made at run time, by their shape.
+    pub(super) dynamic: HashMap<Value, PredicateId>,
+    /// How many goals the queries and the goals made at run time have. Only a new build frees them.
+    pub transient_goals: usize,
+}
+
+impl Index<PredicateId> for Program {
+    type Output = Predicate;
+
+    #[inline]
+    fn index(&self, id: PredicateId) -> &Predicate {
+        &self.predicates[id.0]
+    }
+}
+
+impl IndexMut<PredicateId> for Program {
+    fn index_mut(&mut self, id: PredicateId) -> &mut Predicate {
+        &mut self.predicates[id.0]
+    }
+}
+
+impl Program {
+    pub fn ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
+        (0..self.predicates.len()).map(PredicateId)
+    }
+
+    pub fn with_origin(&self, origin: &Origin) -> Option<PredicateId> {
+        self.origins.get(origin).copied()
+    }
+
+    /// The predicates that the user defined, declared or loaded, in no order.
+    pub fn named(&self) -> impl Iterator<Item = (Functor, PredicateId)> {
+        self.names.iter().map(|(&functor, &id)| (functor, id))
+    }
+
+    pub(super) fn add(&mut self, origin: Origin, arity: usize, kind: Kind) -> PredicateId {
+        let id = PredicateId(self.predicates.len());
+        self.origins.insert(origin.clone(), id);
+        self.predicates.push(Predicate::new(origin, arity, kind));
+        id
+    }
+
+    pub(super) fn add_transient(&mut self, clause: Clause, kind: Kind) -> PredicateId {
+        let id = self.add(Origin::Transient(self.predicates.len()), clause.head.len(), kind);
+        self.transient_goals += clause.text.goals.len() + 1;
+        self[id].clauses.push(clause);
+        id
+    }
+
+    /// A relation whose one clause is `head :- body`, with the goals and variables of another clause.
+    pub(super) fn add_auxiliary(&mut self, at: (PredicateId, usize, GoalId), head: Vec<Value>, body: Body) -> PredicateId {
+        let (parent, clause, goal) = at;
+        let origin = Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal);
+        let id = self.add(origin, head.len(), Kind::Relation);
+        let text = self[parent].clauses[clause].text.clone();
+        self[id].clauses.push(Clause { head, body, text });
+        id
+    }
+
+    pub fn mark(&self, marks: &mut Marks<'_>) {
+        self.dynamic.keys().for_each(|&shape| marks.mark(shape));
+        for predicate in &self.predicates {
+            let name = predicate.origin.functor().map(|(name, _)| name);
+            let clauses = predicate.clauses.iter().flat_map(|clause| {
+                let goals = clause.text.goals.iter().flat_map(|goal| goal.kind.arguments().into_iter().chain([goal.term]));
+                clause.head.iter().copied().chain(goals)
+            });
+            clauses.chain(name).for_each(|value| marks.mark(value));
+        }
+    }
+}

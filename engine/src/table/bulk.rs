@@ -1,0 +1,87 @@
+//! Whole-relation work: loading many rows at once, and sampling for the planner.
+
+use hashbrown::HashSet;
+
+use super::relation::Relation;
+use crate::term::{Value, hash_values};
+
+impl Relation {
+    /// The distinct rows among the `len` in `values`, in their order.
+    ///
+    /// Loaded rows are seldom repeated, so no duplicate check is built. One pass over a bitmap
+    /// that fits the cache finds the few rows whose hashes collide, and only those are compared.
+    pub fn of_rows(width: usize, len: usize, mut values: Vec<Value>) -> Relation {
+        let mut relation = Relation::new(width);
+        if width == 0 {
+            relation.len = len.min(1) as u32;
+            return relation;
+        }
+        let bits = (len * 8).next_power_of_two().max(64);
+        let bit_of = |row: &[Value]| hash_values(row.iter().copied()) as usize & (bits - 1);
+        let mut marks = vec![(0u32, 0u32); bits / 32];
+        for row in values.chunks_exact(width) {
+            let bit = bit_of(row);
+            let (once, twice) = &mut marks[bit / 32];
+            *twice |= *once & 1 << (bit % 32);
+            *once |= 1 << (bit % 32);
+        }
+        let suspect = |row: &[Value]| marks[bit_of(row) / 32].1 >> (bit_of(row) % 32) & 1 == 1;
+        let suspects: Vec<usize> = (0..len).filter(|&number| suspect(&values[number * width..][..width])).collect();
+        let mut seen = HashSet::with_capacity(suspects.len());
+        let repeats: Vec<usize> = suspects.into_iter().filter(|&n| !seen.insert(&values[n * width..][..width])).collect();
+        drop(seen);
+        for (dropped, &number) in repeats.iter().enumerate() {
+            let next = repeats.get(dropped + 1).copied().unwrap_or(len);
+            values.copy_within((number + 1) * width..next * width, (number - dropped) * width);
+        }
+        relation.len = (len - repeats.len()) as u32;
+        values.truncate(relation.len as usize * width);
+        relation.open = !values.iter().fold(true, |ground, value| ground & value.is_ground());
+        relation.values = values;
+        relation
+    }
+
+    /// The share of the rows that have a given value in `column`, on average over the rows' own
+    /// values. It comes from counting equal pairs in a sample, so it reflects skew.
+    pub fn selectivity(&self, column: usize) -> f64 {
+        let len = self.end() as usize;
+        let size = len.min(len.isqrt() * 4 + 32);
+        if size < 2 {
+            return 1.0;
+        }
+        let scattered = |draw: usize| (hash_values([draw, len].map(|n| Value::from_word(n as u32))) % len as u64) as u32;
+        let mut numbers: Vec<u32> = (0..size).map(|draw| if size == len { draw as u32 } else { scattered(draw) }).collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        let mut sample: Vec<Value> = numbers.iter().map(|&number| self.row(number)[column]).collect();
+        sample.sort_unstable();
+        let pairs = |count: usize| (count * (count - 1)) as f64;
+        let equal: f64 = sample.chunk_by(|a, b| a == b).map(|run| pairs(run.len())).sum();
+        (1.0 + (len - 1) as f64 * equal / pairs(sample.len()).max(1.0)) / len as f64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn loading_keeps_the_first_of_equal_rows_in_order() {
+        for seed in 0..200 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (width, len, spread) = (random.usize(1..4), random.usize(..400), random.u32(1..50));
+            let values: Vec<Value> = (0..width * len).map(|_| Value::from_word(random.u32(..spread))).collect();
+            let mut seen = HashSet::new();
+            let expected: Vec<&[Value]> = values.chunks(width).filter(|row| seen.insert(*row)).collect();
+            assert_eq!(Relation::of_rows(width, len, values.clone()).rows().collect::<Vec<_>>(), expected);
+        }
+    }
+
+    #[test]
+    fn selectivity_is_near_the_truth_on_sorted_rows() {
+        let values = (0..100_000).flat_map(|n| [n / 50, n]).map(Value::from_word).collect();
+        let relation = Relation::of_rows(2, 100_000, values);
+        assert!((35.0..70.0).contains(&(relation.selectivity(0) * 100_000.0)));
+        assert!((relation.selectivity(1) * 100_000.0 - 1.0).abs() < 1e-6);
+    }
+}

@@ -1,0 +1,24 @@
+//! Rows and tables.
+//!
+//! Facts and answers are both kept in a [`Relation`]: flat, append-only rows, so that a row's
+//! number is its time stamp. The [`TableSpace`] holds them all and finds the table for a call.
+
+mod bulk;
+mod calls;
+mod index;
+mod key;
+mod leaf;
+mod lookup;
+mod moded;
+mod readers;
+mod relation;
+mod space;
+mod word_map;
+
+pub(crate) use calls::{CallPattern, CallSetId, tuple};
+pub(crate) use key::{Key, KeySpec, RowKey};
+pub(crate) use leaf::Members;
+pub(crate) use moded::{Mode, Offer};
+pub(crate) use relation::{Relation, RowState, Selection};
+pub(crate) use space::{Status, TableId, TableSpace};
+pub(crate) use word_map::{Vacant, WordMap};

@@ -1,0 +1,98 @@
+//! Answer subsumption: keeping only the best value for each key.
+//!
+//! A better answer is appended and the one that it beats is marked dead, so a consumer sees each
+//! improvement as a new row.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use super::key::Key;
+use super::relation::{Relation, RowState};
+use crate::term::{Terms, Value};
+
+/// How a column of a moded table keeps its value. Moded columns come after the key's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Min,
+    Max,
+    First,
+    Last,
+    /// The rule has joined the offered value with the table's, using the named predicate.
+    Lattice(Value),
+    /// The rule has checked that no row beats the offered one under the named predicate, and
+    /// has removed those that it beats.
+    PartialOrder(Value),
+}
+
+impl Mode {
+    /// The name of the user's predicate that decides.
+    pub fn predicate(self) -> Option<Value> {
+        match self {
+            Mode::Lattice(name) | Mode::PartialOrder(name) => Some(name),
+            _ => None,
+        }
+    }
+}
+
+pub(crate) enum Offer {
+    Refused,
+    /// The new row's number, and the state in which the row that it replaces was.
+    Accepted(u32, Option<RowState>),
+}
+
+impl Relation {
+    #[inline]
+    pub fn offer(&mut self, row: &[Value], modes: &[Mode], terms: &Terms) -> Offer {
+        let key_width = row.len() - modes.len();
+        let many_per_key = modes.iter().any(|mode| matches!(mode, Mode::PartialOrder(_)));
+        let Some(old) = (!many_per_key).then(|| self.find(&row[..key_width])).flatten() else {
+            return Offer::Accepted(self.append(row), None);
+        };
+        let (offered, held) = (&row[key_width..], &self.row(old)[key_width..]);
+        let rank = rank(modes, offered, held, terms);
+        if let ([_], Some(Ordering::Greater | Ordering::Equal)) = (modes, rank) {
+            return Offer::Refused;
+        }
+        let merged = modes.iter().zip(offered.iter().zip(held)).map(|(mode, (&offered, &held))| {
+            let replace = match (mode, rank) {
+                (Mode::Lattice(_), _) => true,
+                (_, Some(rank)) => rank.is_lt(),
+                (mode, None) => *mode == Mode::Last,
+            };
+            if replace { offered } else { held }
+        });
+        let merged: SmallVec<[Value; 8]> = row[..key_width].iter().copied().chain(merged).collect();
+        // `last` never goes back to a value that it had, or recursion could swap two for ever.
+        let may_cycle = rank.is_none() && modes.contains(&Mode::Last);
+        if *merged == *self.row(old) || (may_cycle && !self.rows_starting_with(&merged, terms).is_empty()) {
+            return Offer::Refused;
+        }
+        let replaced = self.state(old);
+        self.set_state(old, RowState::Dead);
+        Offer::Accepted(self.append(&merged), Some(replaced))
+    }
+
+    /// The rows, dead ones too, whose first columns are identical to `prefix`.
+    pub fn rows_starting_with(&mut self, prefix: &[Value], terms: &Terms) -> Vec<u32> {
+        let mut key = Key::default();
+        for (column, &value) in prefix.iter().enumerate().filter(|(_, value)| value.is_ground()) {
+            key.push_column(column, value);
+        }
+        let (selection, _) = self.select(&key, 0, terms);
+        let mut numbers = self.numbers(selection);
+        numbers.retain(|&number| self.row(number).starts_with(prefix));
+        numbers
+    }
+}
+
+/// Compares by the `min` and `max` columns, left to right; less is better. `None` if there are none.
+#[inline]
+fn rank(modes: &[Mode], offered: &[Value], held: &[Value], terms: &Terms) -> Option<Ordering> {
+    let orders = modes.iter().zip(offered.iter().zip(held)).filter_map(|(mode, (&a, &b))| match mode {
+        Mode::Min => Some(terms.compare(a, b)),
+        Mode::Max => Some(terms.compare(b, a)),
+        _ => None,
+    });
+    orders.reduce(Ordering::then)
+}

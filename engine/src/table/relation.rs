@@ -1,0 +1,394 @@
+//! A set of rows: flat, append-only, with a duplicate check and indexes that are made on demand.
+
+use std::ops::Range;
+
+use super::index::Index;
+use super::key::Key;
+use super::leaf::Members;
+use super::lookup::{Leaves, Lookup, Numbers, same};
+use crate::term::{Terms, Value};
+
+/// Up to this many rows, searching them all beats building anything.
+const TINY: u32 = 8;
+/// Searches of further kinds scan, so that odd calls cannot multiply a relation's memory.
+const MOST_INDEXES: usize = 24;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RowState {
+    True,
+    /// Derived with delayed literals, and not settled yet.
+    Conditional,
+    Undefined,
+    /// An answer of a moded table that consumers may not see yet, as better ones go first.
+    Staged,
+    /// Retracted, beaten or found false.
+    Dead,
+}
+
+/// The rows that a search may match. The caller checks each.
+pub(crate) enum Selection {
+    Rows(Range<u32>),
+    /// A range of an index's row numbers; see [`Relation::listed`].
+    Listed(u8, Range<u32>),
+    /// Row numbers, last first.
+    Picked(Vec<u32>),
+}
+
+pub(crate) struct Relation {
+    pub(super) values: Vec<Value>,
+    /// Boxed, because goal-directed evaluation makes millions of tiny tables.
+    extras: Option<Box<Extras>>,
+    pub(super) len: u32,
+    width: u16,
+    /// Whether some row has a variable.
+    pub(super) open: bool,
+    /// Whether `Extras::states` is in use. If not, all rows are true.
+    stateful: bool,
+}
+
+#[derive(Default)]
+struct Extras {
+    lookup: Lookup,
+    indexes: Vec<Index>,
+    states: Vec<RowState>,
+    dead: u32,
+}
+
+impl Relation {
+    pub const WIDEST: usize = u16::MAX as usize;
+
+    pub fn new(width: usize) -> Relation {
+        debug_assert!(width <= Self::WIDEST);
+        Relation { values: Vec::new(), extras: None, len: 0, width: width as u16, open: false, stateful: false }
+    }
+
+    #[inline]
+    pub fn width(&self) -> usize {
+        usize::from(self.width)
+    }
+
+    /// The number that the next row will get. Dead rows count.
+    #[inline]
+    pub fn end(&self) -> u32 {
+        self.len
+    }
+
+    /// The number of rows that are not dead.
+    pub fn live(&self) -> usize {
+        (self.len - self.extras.as_ref().map_or(0, |extras| extras.dead)) as usize
+    }
+
+    /// Whether some row has a variable.
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.open
+    }
+
+    /// Whether every row is ground and true.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        !(self.open | self.stateful)
+    }
+
+    #[inline]
+    pub fn values(&self) -> &[Value] {
+        &self.values
+    }
+
+    #[inline]
+    pub fn row(&self, number: u32) -> &[Value] {
+        &self.values[number as usize * self.width()..][..self.width()]
+    }
+
+    #[inline]
+    pub fn state(&self, number: u32) -> RowState {
+        match &self.extras {
+            Some(extras) if self.stateful => extras.states[number as usize],
+            _ => RowState::True,
+        }
+    }
+
+    /// Whether some row is undefined. Takes time in proportion to the rows.
+    pub fn has_undefined(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| extras.states.contains(&RowState::Undefined))
+    }
+
+    /// The rows that are not dead.
+    pub fn rows(&self) -> impl Iterator<Item = &[Value]> {
+        (0..self.len).filter(|&number| self.state(number) != RowState::Dead).map(|number| self.row(number))
+    }
+
+    pub fn set_state(&mut self, number: u32, state: RowState) {
+        if state == RowState::True && !self.stateful {
+            return;
+        }
+        let extras = self.extras.get_or_insert_default();
+        if !self.stateful {
+            self.stateful = true;
+            extras.states = vec![RowState::True; self.len as usize];
+            if let Lookup::Leaves(_) = extras.lookup {
+                extras.lookup = Lookup::None;
+            }
+        }
+        let old = std::mem::replace(&mut extras.states[number as usize], state);
+        extras.dead = extras.dead + u32::from(state == RowState::Dead) - u32::from(old == RowState::Dead);
+    }
+
+    /// Adds a true row unless the relation has it in any live state. Whether it was added.
+    #[inline]
+    pub fn insert(&mut self, row: &[Value]) -> bool {
+        if let Some(leaves) = self.leaves() {
+            let new = leaves.insert(row);
+            if new {
+                self.push_values(row);
+            }
+            return new;
+        }
+        let new = self.find(row).is_none();
+        if new {
+            self.append(row);
+        }
+        new
+    }
+
+    pub fn contains(&mut self, row: &[Value]) -> bool {
+        match self.leaves() {
+            Some(leaves) => {
+                leaves.get(&row[..row.len() - 1]).is_some_and(|leaf| leaf.contains(row[row.len() - 1].word()))
+            }
+            None => self.find(row).is_some(),
+        }
+    }
+
+    /// The newest row that starts with `key`, unless it is dead. Between two compactions,
+    /// the keys asked for should have one length.
+    #[inline]
+    pub fn find(&mut self, key: &[Value]) -> Option<u32> {
+        let found = if self.len <= TINY {
+            (0..self.len).rev().find(|&number| same(key, self.row(number)))
+        } else {
+            let width = self.width();
+            let lookup = &mut self.extras.get_or_insert_default().lookup;
+            if !matches!(lookup, Lookup::Numbers(numbers) if numbers.key_width == key.len()) {
+                let mut numbers = Numbers::new(key.len(), self.len as usize);
+                (0..self.len).for_each(|number| numbers.set(number, &self.values, width));
+                *lookup = Lookup::Numbers(numbers);
+            }
+            let Lookup::Numbers(numbers) = lookup else { unreachable!("built above") };
+            numbers.get(key, &self.values, width)
+        };
+        found.filter(|&number| self.state(number) != RowState::Dead)
+    }
+
+    /// Adds a true row without looking for a duplicate, and gives its number.
+    #[inline]
+    pub fn append(&mut self, row: &[Value]) -> u32 {
+        self.push_values(row);
+        if let Some(extras) = &mut self.extras {
+            if self.stateful {
+                extras.states.push(RowState::True);
+            }
+            match &mut extras.lookup {
+                Lookup::None => {}
+                Lookup::Leaves(leaves) => _ = leaves.insert(row),
+                Lookup::Numbers(numbers) => numbers.set(self.len - 1, &self.values, row.len()),
+            }
+        }
+        self.len - 1
+    }
+
+    #[inline]
+    fn push_values(&mut self, row: &[Value]) {
+        for &value in row {
+            self.open |= !value.is_ground();
+            self.values.push(value);
+        }
+        self.len += 1;
+    }
+
+    /// The leaves, if they suit this relation; they are built on first need.
+    #[inline]
+    fn leaves(&mut self) -> Option<&mut Leaves> {
+        let built = self.extras.as_ref().is_some_and(|extras| !matches!(extras.lookup, Lookup::None));
+        if !built && self.len > TINY && !self.stateful && matches!(self.width, 1 | 2) {
+            self.build_leaves();
+        }
+        match &mut self.extras.as_mut()?.lookup {
+            Lookup::Leaves(leaves) => Some(leaves),
+            _ => None,
+        }
+    }
+
+    #[cold]
+    fn build_leaves(&mut self) {
+        let mut leaves = Leaves::default();
+        self.values.chunks_exact(self.width()).for_each(|row| _ = leaves.insert(row));
+        self.extras.get_or_insert_default().lookup = Lookup::Leaves(leaves);
+    }
+
+    /// Inserts the ground row `prefix, value` for each of `members`. Gives how many were new.
+    #[inline]
+    pub fn insert_all(&mut self, prefix: &[Value], members: &Members) -> u32 {
+        let before = self.len;
+        if self.leaves().is_some()
+            && let Some(Extras { lookup: Lookup::Leaves(leaves), .. }) = self.extras.as_deref_mut()
+        {
+            let (values, len) = (&mut self.values, &mut self.len);
+            let (leaf, bytes) = leaves.entry(prefix);
+            leaf.union(members, bytes, |word| {
+                match *prefix {
+                    [first] => values.extend([first, Value::from_word(word)]),
+                    _ => values.push(Value::from_word(word)),
+                }
+                *len += 1;
+            });
+        } else {
+            let mut row: smallvec::SmallVec<[Value; 8]> = prefix.iter().copied().chain([Value::NIL]).collect();
+            members.each(|value| {
+                row[prefix.len()] = value;
+                self.insert(&row);
+            });
+        }
+        self.len - before
+    }
+
+    /// Copies the last values of all rows that start with `prefix`, and gives their number; but
+    /// only if that is cheaper than reading one by one those beyond the first `taken`.
+    #[inline]
+    pub fn copy_leaf(&self, prefix: &[Value], taken: u32, members: &mut Members) -> Option<u32> {
+        let Lookup::Leaves(leaves) = &self.extras.as_ref().filter(|_| self.is_plain())?.lookup else { return None };
+        let Some(leaf) = leaves.get(prefix) else {
+            members.clear();
+            return Some(0);
+        };
+        let cost = leaf.passing_cost();
+        let len = if prefix.is_empty() { self.len } else if cost <= 1024 { leaf.len() as u32 } else { return None };
+        (cost <= (len - taken) as usize * 8 + 64).then(|| {
+            leaf.copy_to(members);
+            len
+        })
+    }
+
+    /// The rows from number `since` on that may have `key`. The flag says that all of them do.
+    #[inline]
+    pub fn select(&mut self, key: &Key, since: u32, terms: &Terms) -> (Selection, bool) {
+        let every_row = (Selection::Rows(since..self.len), key.spec.is_empty());
+        if key.spec.is_empty() || self.len - since <= TINY {
+            return every_row;
+        }
+        let width = self.width();
+        let indexes = &mut self.extras.get_or_insert_default().indexes;
+        let slot = indexes.iter().position(|index| index.spec == key.spec).unwrap_or(indexes.len());
+        if slot == MOST_INDEXES {
+            return every_row;
+        } else if slot == indexes.len() {
+            indexes.push(Index::build(key.spec.clone(), &self.values, width, terms));
+        }
+        let index = &mut indexes[slot];
+        if index.covered < self.len {
+            index.catch_up(&self.values, width, terms);
+        }
+        let range = index.range(key.word, since);
+        if index.open.is_empty() {
+            return (Selection::Listed(slot as u8, range), key.spec.single_column().is_some());
+        }
+        let open = &index.open[index.open.partition_point(|&row| row < since)..];
+        let mut rows = [&index.arena[range.start as usize..range.end as usize], open].concat();
+        rows.sort_by(|a, b| b.cmp(a));
+        (Selection::Picked(rows), false)
+    }
+
+    /// The row numbers that a [`Selection::Listed`] points into.
+    #[inline]
+    pub fn listed(&self, slot: u8) -> &[u32] {
+        self.extras.as_ref().map_or(&[], |extras| &extras.indexes[usize::from(slot)].arena)
+    }
+
+    /// The numbers of the selected rows, in order.
+    pub fn numbers(&self, selection: Selection) -> Vec<u32> {
+        match selection {
+            Selection::Rows(range) => range.collect(),
+            Selection::Listed(slot, range) => self.listed(slot)[range.start as usize..range.end as usize].to_vec(),
+            Selection::Picked(rows) => rows.into_iter().rev().collect(),
+        }
+    }
+
+    /// Drops the dead rows and renumbers the others. No scan of the relation may be under way.
+    pub fn compact(&mut self) {
+        if !self.stateful {
+            return;
+        }
+        let old = std::mem::replace(self, Relation::new(self.width()));
+        self.values.reserve_exact(old.live() * old.width());
+        for number in (0..old.len).filter(|&number| old.state(number) != RowState::Dead) {
+            let copy = self.append(old.row(number));
+            self.set_state(copy, old.state(number));
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        let extras = self.extras.as_ref().map_or(0, |extras| {
+            let indexes: usize = extras.indexes.iter().map(Index::bytes).sum();
+            size_of::<Extras>() + extras.lookup.bytes() + indexes + extras.states.len()
+        });
+        self.values.len() * 4 + extras
+    }
+}
+
+impl Selection {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match self {
+            Selection::Rows(range) | Selection::Listed(_, range) => range.len(),
+            Selection::Picked(rows) => rows.len(),
+        }
+    }
+
+    /// Takes the number of the next row of `relation`.
+    #[inline]
+    pub fn next(&mut self, relation: &Relation) -> Option<u32> {
+        match self {
+            Selection::Rows(range) => range.next(),
+            Selection::Listed(slot, range) => range.next().map(|at| relation.listed(*slot)[at as usize]),
+            Selection::Picked(rows) => rows.pop(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Inserts, retracts and searches at random, beside a plain list of rows.
+    #[test]
+    fn agrees_with_a_list_of_rows() {
+        for seed in 0..300 {
+            let (mut random, mut terms) = (fastrand::Rng::with_seed(seed), Terms::default());
+            let (width, spread, retracts) = (random.usize(1..4), random.i64(2..40), random.bool());
+            let stride = [1, 1_000_003][random.usize(..2)];
+            let (mut relation, mut list) = (Relation::new(width), Vec::<Vec<Value>>::new());
+            for _ in 0..300 {
+                let row: Vec<Value> = (0..width).map(|_| terms.int(random.i64(..=i64::MAX).rem_euclid(spread) * stride)).collect();
+                assert_eq!(relation.contains(&row), list.contains(&row));
+                if retracts && random.u8(..4) == 0 {
+                    relation.find(&row).into_iter().for_each(|number| relation.set_state(number, RowState::Dead));
+                    list.retain(|known| *known != row);
+                } else if relation.insert(&row) {
+                    list.push(row.clone());
+                }
+                if random.u8(..64) == 0 {
+                    relation.compact();
+                }
+                let columns: Vec<usize> = (0..width).filter(|_| random.bool()).collect();
+                let matches = |other: &[Value]| columns.iter().all(|&column| other[column] == row[column]);
+                let mut key = Key::default();
+                columns.iter().for_each(|&column| key.push_column(column, row[column]));
+                let (selection, exact) = relation.select(&key, 0, &terms);
+                let live = relation.numbers(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
+                let found: Vec<_> = live.map(|n| relation.row(n)).filter(|row| exact || matches(row)).collect();
+                assert_eq!(found, list.iter().filter(|row| matches(row)).collect::<Vec<_>>());
+            }
+            assert_eq!(relation.live(), list.len());
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! The table space: every fact relation and every table of a database.
+
+use std::ops::{Index, IndexMut};
+
+use smallvec::SmallVec;
+
+use super::calls::{CallPattern, CallSet, CallSetId};
+use super::key::Key;
+use super::readers::Readers;
+use super::relation::Relation;
+use crate::term::{Marks, Terms, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct TableId(pub(super) u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    /// The id is not in use.
+    Free,
+    Facts,
+    /// It belongs to one query, which is filling it.
+    Incomplete,
+    Complete,
+    /// Its evaluation was given up and its answers were dropped. The record stays, because
+    /// complete tables may have used those answers.
+    Abandoned,
+}
+
+pub(crate) struct Table {
+    pub answers: Relation,
+    /// The `bound` of its call pattern; zero for facts.
+    pub bound: u64,
+    pub set: CallSetId,
+    pub key: Value,
+    /// If it is incomplete, the query that owns it. Otherwise the last query that used it.
+    pub query: u32,
+    /// If it is incomplete, its place on its query's completion stack.
+    pub depth: u32,
+    pub status: Status,
+    /// Whether it was completed before all its derivations were tried.
+    pub cut_short: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct TableSpace {
+    tables: Vec<Table>,
+    free: Vec<TableId>,
+    sets: Vec<CallSet>,
+    /// For each predicate, its call sets with the most specific first.
+    sets_by_predicate: Vec<SmallVec<[CallSetId; 2]>>,
+    /// By table, as far as any has readers.
+    readers: Vec<Readers>,
+    /// About how many entries `readers` has.
+    reads: usize,
+}
+
+impl Index<TableId> for TableSpace {
+    type Output = Table;
+
+    #[inline]
+    fn index(&self, id: TableId) -> &Table {
+        &self.tables[id.0 as usize]
+    }
+}
+
+impl IndexMut<TableId> for TableSpace {
+    #[inline]
+    fn index_mut(&mut self, id: TableId) -> &mut Table {
+        &mut self.tables[id.0 as usize]
+    }
+}
+
+impl Index<CallSetId> for TableSpace {
+    type Output = CallSet;
+
+    #[inline]
+    fn index(&self, id: CallSetId) -> &CallSet {
+        &self.sets[id.0 as usize]
+    }
+}
+
+impl TableId {
+    /// The table of the query itself, whose answers go to the caller.
+    pub const NONE: TableId = TableId(u32::MAX);
+}
+
+impl TableSpace {
+    pub fn add_facts(&mut self, facts: Relation) -> TableId {
+        self.add(facts, 0, CallSetId(u32::MAX), Value::NIL, Status::Facts)
+    }
+
+    fn add(&mut self, answers: Relation, bound: u64, set: CallSetId, key: Value, status: Status) -> TableId {
+        let table = Table { answers, bound, set, key, query: 0, depth: 0, status, cut_short: false };
+        let Some(id) = self.free.pop() else {
+            self.tables.push(table);
+            return TableId(self.tables.len() as u32 - 1);
+        };
+        self[id] = table;
+        id
+    }
+
+    /// An empty table for a call. The directory lists it unless it has one for that call.
+    pub fn add_table(&mut self, set: CallSetId, arguments: &[Value], terms: &mut Terms) -> TableId {
+        let calls = &mut self.sets[set.0 as usize];
+        let (key, bound) = (calls.key(arguments, terms), calls.pattern.bound);
+        let (answers, listed) = (Relation::new(calls.arity - bound.count_ones() as usize), calls.get_by_key(key));
+        let id = self.add(answers, bound, set, key, Status::Incomplete);
+        if listed.is_none() {
+            self.sets[set.0 as usize].set(key, id);
+        }
+        id
+    }
+
+    /// Marks a table complete, and makes it the one for its call unless another got there first.
+    pub fn publish(&mut self, id: TableId) {
+        self[id].status = Status::Complete;
+        let (set, key) = (self[id].set, self[id].key);
+        if self[set].get_by_key(key).is_none_or(|listed| self[listed].status != Status::Complete) {
+            self.sets[set.0 as usize].set(key, id);
+        }
+    }
+
+    pub fn abandon(&mut self, id: TableId) {
+        let table = &mut self[id];
+        table.answers = Relation::new(table.answers.width());
+        table.status = Status::Abandoned;
+    }
+
+    /// Frees some tables or fact relations, and all tables that depend on them.
+    pub fn drop_with_readers(&mut self, mut doomed: Vec<TableId>) {
+        while let Some(id) = doomed.pop() {
+            if self[id].status == Status::Free {
+                continue;
+            }
+            doomed.extend(self.take_readers(id));
+            let (set, key) = (self[id].set, self[id].key);
+            if self[id].status != Status::Facts && self[set].get_by_key(key) == Some(id) {
+                self.sets[set.0 as usize].remove(key);
+            }
+            (self[id].answers, self[id].status) = (Relation::new(0), Status::Free);
+            self.free.push(id);
+        }
+    }
+
+    /// The tables that read `id`, which forgets them.
+    pub fn take_readers(&mut self, id: TableId) -> Vec<TableId> {
+        let readers = self.readers.get_mut(id.0 as usize).map(std::mem::take).unwrap_or_default();
+        let readers: Vec<TableId> = readers.all().collect();
+        self.reads = self.reads.saturating_sub(readers.len());
+        readers.into_iter().filter(|&reader| self.is_table(reader)).collect()
+    }
+
+    /// The tables that would have seen the ground `row` in `id`.
+    pub fn readers_of_row<'a>(&'a self, id: TableId, row: &'a [Value], terms: &'a Terms) -> impl Iterator<Item = TableId> {
+        let readers = self.readers.get(id.0 as usize).into_iter();
+        readers.flat_map(|readers| readers.of_row(row, terms)).filter(|&reader| self.is_table(reader))
+    }
+
+    #[inline]
+    pub fn record_read(&mut self, id: TableId, key: &Key, reader: TableId) {
+        if self.readers.len() <= id.0 as usize {
+            self.readers.resize_with(self.tables.len(), Readers::default);
+        }
+        self.reads += usize::from(self.readers[id.0 as usize].add(key, reader));
+    }
+
+    fn is_table(&self, id: TableId) -> bool {
+        !matches!(self[id].status, Status::Free | Status::Facts)
+    }
+
+    /// All tables, without the fact relations.
+    pub fn ids(&self) -> impl Iterator<Item = TableId> {
+        (0..self.tables.len() as u32).map(TableId).filter(|&id| self.is_table(id))
+    }
+
+    /// The highest number of tables and relations that have been in use at once.
+    pub fn span(&self) -> usize {
+        self.tables.len()
+    }
+
+    pub fn call_set(&mut self, predicate: usize, pattern: CallPattern, arity: usize) -> CallSetId {
+        if let Some(&set) = self.call_sets(predicate).iter().find(|&&set| self[set].pattern == pattern) {
+            return set;
+        }
+        self.sets.push(CallSet::new(predicate, pattern, arity));
+        let set = CallSetId(self.sets.len() as u32 - 1);
+        self.list_call_set(set);
+        set
+    }
+
+    fn list_call_set(&mut self, set: CallSetId) {
+        let predicate = self[set].predicate;
+        if self.sets_by_predicate.len() <= predicate {
+            self.sets_by_predicate.resize_with(predicate + 1, SmallVec::new);
+        }
+        let listed = &mut self.sets_by_predicate[predicate];
+        listed.push(set);
+        let pattern = |set: &CallSetId| self.sets[set.0 as usize].pattern;
+        listed.sort_by_key(|set| (pattern(set).bound.count_zeros(), pattern(set).flat));
+    }
+
+    #[inline]
+    pub fn call_sets(&self, predicate: usize) -> &[CallSetId] {
+        self.sets_by_predicate.get(predicate).map_or(&[], |sets| sets)
+    }
+
+    /// Follows a new numbering of the predicates. Tables of those that have no number are dropped.
+    pub fn renumber(&mut self, mut renumbered: impl FnMut(usize) -> Option<usize>) {
+        let numbers: Vec<Option<usize>> = self.sets.iter().map(|set| renumbered(set.predicate)).collect();
+        self.drop_with_readers(self.ids().filter(|&id| numbers[self[id].set.0 as usize].is_none()).collect());
+        self.sets_by_predicate.clear();
+        let mut moved = Vec::new();
+        for (set, number) in std::mem::take(&mut self.sets).into_iter().zip(numbers) {
+            moved.push(CallSetId(self.sets.len() as u32));
+            if let Some(predicate) = number {
+                self.sets.push(set);
+                self.sets.last_mut().expect("just pushed").predicate = predicate;
+                self.list_call_set(CallSetId(self.sets.len() as u32 - 1));
+            }
+        }
+        for id in self.ids().collect::<Vec<_>>() {
+            self[id].set = moved[self[id].set.0 as usize];
+        }
+    }
+
+    /// The arguments of a table's call.
+    pub fn call(&self, id: TableId, terms: &Terms) -> SmallVec<[Value; 8]> {
+        self[self[id].set].arguments(self[id].key, terms)
+    }
+
+    pub fn table_bytes(&self, id: TableId) -> usize {
+        size_of::<Table>() + 8 + self[id].answers.bytes()
+    }
+
+    /// The memory of the record of who read what.
+    pub fn readers_bytes(&self) -> usize {
+        self.readers.len() * size_of::<Readers>() + self.reads * 24
+    }
+
+    /// Marks the terms in use, and clears out the traces of dropped tables.
+    pub fn collect(&mut self, marks: &mut Marks<'_>) {
+        for table in self.tables.iter_mut().filter(|table| table.status != Status::Free) {
+            // Dead rows and the indexes on them would keep terms, or mistake their next meaning.
+            table.answers.compact();
+            marks.mark(table.key);
+            table.answers.values().iter().for_each(|&value| marks.mark(value));
+        }
+        for set in &mut self.sets {
+            set.shapes().for_each(|shape| marks.mark(shape));
+            set.shrink();
+        }
+        let mut readers = std::mem::take(&mut self.readers);
+        self.reads = readers.iter_mut().map(|readers| readers.collect(|id| self.is_table(id), marks)).sum();
+        self.readers = readers;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_empty_table_takes_tens_of_bytes() {
+        assert!(size_of::<super::Table>() <= 72);
+    }
+}

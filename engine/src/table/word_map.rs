@@ -1,0 +1,156 @@
+//! A map from words that is an array where its keys are dense, and a hash table elsewhere.
+
+use hashbrown::HashMap;
+
+/// A value whose default stands for "no entry".
+pub(crate) trait Vacant: Default {
+    fn is_vacant(&self) -> bool;
+}
+
+impl Vacant for u32 {
+    fn is_vacant(&self) -> bool {
+        *self == 0
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct WordMap<T> {
+    /// The entries for the keys from `base` on.
+    dense: Vec<T>,
+    base: u32,
+    sparse: HashMap<u32, T>,
+    len: usize,
+}
+
+/// The array may be this many times longer than the number of keys.
+const SPARSEST: usize = 8;
+
+impl<T: Vacant> WordMap<T> {
+    /// An empty map for up to `count` keys between `low` and `high`.
+    pub fn for_range(low: u32, high: u32, count: usize) -> Self {
+        let mut map = WordMap::default();
+        if low <= high && ((high - low) as usize) < count * SPARSEST / 2 {
+            map.base = low;
+            map.dense.resize_with((high - low) as usize + 1, T::default);
+        }
+        map
+    }
+
+    /// The entry for `key`, which may be vacant.
+    #[inline]
+    pub fn get(&self, key: u32) -> Option<&T> {
+        match self.dense.get(key.wrapping_sub(self.base) as usize) {
+            None if !self.sparse.is_empty() => self.sparse.get(&key),
+            entry => entry,
+        }
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, key: u32) -> Option<&mut T> {
+        match self.dense.get_mut(key.wrapping_sub(self.base) as usize) {
+            None if !self.sparse.is_empty() => self.sparse.get_mut(&key),
+            entry => entry,
+        }
+    }
+
+    /// The entry for `key`, for the caller to fill if it is vacant.
+    #[inline]
+    pub fn entry(&mut self, key: u32) -> &mut T {
+        let offset = key.wrapping_sub(self.base) as usize;
+        if offset < self.dense.len() {
+            self.len += usize::from(self.dense[offset].is_vacant());
+            return &mut self.dense[offset];
+        }
+        self.entry_outside(key)
+    }
+
+    fn entry_outside(&mut self, key: u32) -> &mut T {
+        // Looking at all keys costs no more than the rehash that a full table is about to do.
+        if self.sparse.len() == self.sparse.capacity() && self.try_to_cover(key) {
+            return self.entry(key);
+        }
+        let entry = self.sparse.entry(key).or_default();
+        self.len += usize::from(entry.is_vacant());
+        entry
+    }
+
+    /// Moves all entries to an array that also has room for `key`, if they are dense enough.
+    fn try_to_cover(&mut self, key: u32) -> bool {
+        let ends = [self.base, self.base.wrapping_add(self.dense.len() as u32).wrapping_sub(1)];
+        let ends = ends.into_iter().filter(|_| !self.dense.is_empty());
+        let keys = self.sparse.keys().copied().chain(ends);
+        let (low, high) = keys.fold((key, key), |(low, high), key| (low.min(key), high.max(key)));
+        let span = (high - low) as usize + 1;
+        if span > self.len * SPARSEST + 16 {
+            return false;
+        }
+        // Room to grow, on the side where the keys are growing.
+        let slack = span as u32 / 4 + 4;
+        if self.dense.is_empty() || low < self.base {
+            let base = if self.dense.is_empty() { low } else { low.saturating_sub(slack) };
+            let gap = if self.dense.is_empty() { 0 } else { (self.base - base) as usize };
+            self.dense.splice(0..0, std::iter::repeat_with(T::default).take(gap));
+            self.base = base;
+        }
+        if (high - self.base) as usize >= self.dense.len() {
+            self.dense.resize_with((high.saturating_add(slack) - self.base) as usize + 1, T::default);
+        }
+        for (key, entry) in std::mem::take(&mut self.sparse) {
+            self.dense[(key - self.base) as usize] = entry;
+        }
+        true
+    }
+
+    pub fn remove(&mut self, key: u32) {
+        let entry = match self.dense.get_mut(key.wrapping_sub(self.base) as usize) {
+            Some(entry) => std::mem::take(entry),
+            None => self.sparse.remove(&key).unwrap_or_default(),
+        };
+        self.len -= usize::from(!entry.is_vacant());
+    }
+
+    /// The entries that are not vacant, with their keys.
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
+        let dense = self.dense.iter().enumerate().map(|(offset, entry)| (self.base + offset as u32, entry));
+        dense.chain(self.sparse.iter().map(|(&key, entry)| (key, entry))).filter(|(_, entry)| !entry.is_vacant())
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.dense.iter_mut().chain(self.sparse.values_mut()).filter(|entry| !entry.is_vacant())
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.dense.len() * size_of::<T>() + self.sparse.capacity() * (size_of::<(u32, T)>() + 1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    #[test]
+    fn agrees_with_a_tree_at_every_density() {
+        for seed in 0..200 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let spread = 1 << random.u32(1..32);
+            let origin = [0, random.u32(..), u32::MAX - spread][random.usize(..3)];
+            let (mut map, mut tree) = (WordMap::<u32>::default(), BTreeMap::new());
+            for step in 1..1000 {
+                let drift = [step, 1000 - step, random.u32(..=spread)][seed as usize % 3];
+                let key = origin.wrapping_add(drift);
+                assert_eq!(map.get(key).copied().unwrap_or(0), tree.get(&key).copied().unwrap_or(0));
+                if random.u8(..8) == 0 {
+                    map.remove(key);
+                    tree.remove(&key);
+                } else {
+                    *map.entry(key) = step;
+                    tree.insert(key, step);
+                }
+            }
+            assert_eq!(map.iter().map(|(key, &entry)| (key, entry)).collect::<BTreeMap<_, _>>(), tree);
+            assert!(map.bytes() < 100_000);
+        }
+    }
+}
