@@ -36,6 +36,11 @@ impl Answers {
         self.truths.iter().enumerate().map(row)
     }
 
+    /// Whether a slice should end, so that its caller can send these on.
+    pub(crate) fn is_full(&self) -> bool {
+        self.values.len().max(self.truths.len()) >= 1 << 14
+    }
+
     pub(crate) fn reset(&mut self, width: usize) {
         self.width = width;
         self.values.clear();
@@ -43,8 +48,8 @@ impl Answers {
     }
 
     #[inline]
-    pub(crate) fn push(&mut self, row: &[Value], truth: Truth) {
-        self.values.extend(row.iter().copied());
+    pub(crate) fn push(&mut self, row: impl Iterator<Item = Value>, truth: Truth) {
+        self.values.extend(row);
         self.truths.push(truth);
     }
 }

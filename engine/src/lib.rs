@@ -7,6 +7,8 @@ mod database;
 mod error;
 mod explain;
 mod limits;
+mod evaluation;
+mod plan;
 mod program;
 mod strategy;
 mod syntax;

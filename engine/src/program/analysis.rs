@@ -140,8 +140,9 @@ impl Program {
             let is_auxiliary = matches!(self[id].origin, Origin::Auxiliary(..));
             let delays = negative || dynamic || (is_auxiliary && effects.any(Effects::UNDEFINED));
             let strict = tangled || moded || dynamic || (is_auxiliary && effects.any(Effects::TANGLED));
+            let provisional = moded || (self.has_modes && (dynamic || (is_auxiliary && delays)));
             let traits = &mut self[id].traits;
-            *traits = Traits { effects, recursive: recursive || dynamic, delays, strict, streams: !delays && !strict, ..*traits };
+            *traits = Traits { effects, recursive: recursive || dynamic, delays, strict, provisional, streams: !delays && !strict, ..*traits };
         }
     }
 

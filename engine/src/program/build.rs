@@ -79,6 +79,7 @@ impl Program {
         self.names.insert(functor, id);
         self[id].tabling = declaration.tabling;
         if !declaration.modes.is_empty() {
+            self.has_modes = true;
             let moded = || declaration.modes.iter().map(|&(position, _)| position);
             self[id].positions = (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
             self[id].modes = declaration.modes.iter().map(|&(_, mode)| mode).collect();

@@ -170,7 +170,11 @@ impl super::clause::Clause {
             GoalKind::Sequence(Sequence::Limit, count, body) => (body.clone(), Some(*count)),
             _ => (self.body.iter().copied().take_while(|&id| id != goal).collect(), None),
         };
-        let mut variables: Vec<usize> = body.iter().flat_map(|&id| self[id].variables.clone()).collect();
+        let mut variables: Vec<usize> = body.iter().flat_map(|&id| self[id].visible.clone()).collect();
+        self.text.any_goal(&body, &mut |inner| {
+            variables.extend(&inner.shared);
+            false
+        });
         variables.sort_unstable();
         variables.dedup();
         let head = count.into_iter().chain(variables.into_iter().map(Value::var)).collect();

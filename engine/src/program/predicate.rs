@@ -5,8 +5,9 @@ use std::ops::{BitOr, BitOrAssign};
 use super::clause::{Clause, GoalId};
 use super::declaration::Functor;
 use crate::strategy::Tabling;
+use crate::syntax::show;
 use crate::table::{Mode, TableId};
-use crate::term::Value;
+use crate::term::{Terms, Value};
 
 /// Who a predicate is, in terms that hold from one build of the program to the next.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -27,6 +28,14 @@ pub(crate) enum Origin {
 }
 
 impl Origin {
+    /// Its functor, or that of the predicate that it is a part of.
+    pub fn named(&self) -> Option<Functor> {
+        match self {
+            Self::Auxiliary(parent, ..) => parent.named(),
+            _ => self.functor(),
+        }
+    }
+
     pub fn functor(&self) -> Option<Functor> {
         match *self {
             Self::Rules(functor) | Self::Loaded(functor) | Self::Written(functor) => Some(functor),
@@ -96,6 +105,35 @@ impl Predicate {
 
     pub fn is_relation(&self) -> bool {
         matches!(self.kind, Kind::Facts | Kind::Relation)
+    }
+
+    /// Whether it has a `min` or `max` column.
+    pub fn is_ranked(&self) -> bool {
+        self.modes.iter().any(|mode| matches!(mode, Mode::Min | Mode::Max))
+    }
+
+    /// A call of it in Prolog syntax. The arguments are in their kept order.
+    pub fn show_call(&self, arguments: &[Value], terms: &Terms) -> String {
+        let name = self.origin.named().map_or_else(|| "query".to_owned(), |(name, _)| show(terms, name, &[]));
+        let name = if self.origin.functor().is_some() { name } else { format!("'part of {}'", name.trim_matches('\'')) };
+        let arguments: Vec<String> = self.written_order(arguments).into_iter().map(|argument| show(terms, argument, &[])).collect();
+        if arguments.is_empty() { name } else { format!("{name}({})", arguments.join(",")) }
+    }
+
+    /// How a call shares tables when the query asks for `wanted`. A table that is `complete` can
+    /// serve more specific calls in more cases than one that is still growing.
+    #[inline]
+    pub fn sharing(&self, wanted: Tabling, complete: bool) -> Tabling {
+        let Traits { steadfast, grounding, delays, strict, .. } = self.traits;
+        let is_moded = !self.modes.is_empty();
+        match (self.tabling, wanted) {
+            _ if (strict && !complete) || (is_moded && !grounding) => Tabling::Variant,
+            // Inside a loop through negation, a general table would delay more literals than it saves.
+            (Tabling::Auto, Tabling::Auto) if steadfast && grounding && (complete || !delays) => Tabling::Subsumptive,
+            (Tabling::Auto, Tabling::Auto) => Tabling::Variant,
+            (Tabling::Auto, _) if !steadfast => Tabling::Variant,
+            (Tabling::Auto, chosen) | (chosen, _) => chosen,
+        }
     }
 
     /// Written arguments in the order in which they are kept: moded ones last.
@@ -176,6 +214,8 @@ pub(crate) struct Traits {
     /// Whether its tables must be complete before anything outside their component of calls, or
     /// any more specific call, sees an answer: the component aggregates, commits or has modes.
     pub strict: bool,
+    /// Whether its answers may follow from values of a moded table that are beaten later.
+    pub provisional: bool,
     /// Whether binding an argument before a call gives the same answers as binding it after.
     pub steadfast: bool,
     /// Whether all its answers are ground, however it is called.

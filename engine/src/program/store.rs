@@ -17,6 +17,8 @@ pub(crate) struct Program {
     pub(super) names: HashMap<Functor, PredicateId>,
     /// The predicates before this one have been analysed.
     pub(super) analysed: usize,
+    /// Whether any predicate is moded.
+    pub(super) has_modes: bool,
     /// Library predicates that are called and whose clauses have not been read yet.
     pub(super) unread: Vec<PredicateId>,
     /// Goals made at run time, by their shape.
@@ -43,6 +45,10 @@ impl IndexMut<PredicateId> for Program {
 impl Program {
     pub fn ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
+    }
+
+    pub fn clause(&self, id: PredicateId, number: u32) -> &Clause {
+        &self[id].clauses[number as usize]
     }
 
     pub fn with_origin(&self, origin: &Origin) -> Option<PredicateId> {

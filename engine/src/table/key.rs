@@ -55,6 +55,19 @@ pub(crate) struct Key {
 }
 
 impl Key {
+    #[inline]
+    pub fn clear(&mut self) {
+        self.spec.columns = 0;
+        self.spec.paths.clear();
+        self.parts.clear();
+    }
+
+    /// The number of whole columns.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.spec.columns.count_ones() as usize
+    }
+
     /// Adds a ground column. Columns come in rising order, and before any inner part.
     #[inline]
     pub fn push_column(&mut self, column: usize, value: Value) {

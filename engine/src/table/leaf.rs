@@ -45,6 +45,12 @@ impl Members {
         self.words.push(value.word());
     }
 
+    /// How many were pushed.
+    #[inline]
+    pub fn listed(&self) -> usize {
+        self.words.len()
+    }
+
     pub(super) fn each(&self, mut visit: impl FnMut(Value)) {
         let mut visit = |word| visit(Value::from_word(word));
         self.words.iter().copied().for_each(&mut visit);

@@ -45,8 +45,7 @@ impl Relation {
     #[inline]
     pub fn offer(&mut self, row: &[Value], modes: &[Mode], terms: &Terms) -> Offer {
         let key_width = row.len() - modes.len();
-        let many_per_key = modes.iter().any(|mode| matches!(mode, Mode::PartialOrder(_)));
-        let Some(old) = (!many_per_key).then(|| self.find(&row[..key_width])).flatten() else {
+        let Some(old) = (!many_per_key(modes)).then(|| self.find(&row[..key_width])).flatten() else {
             return Offer::Accepted(self.append(row), None);
         };
         let (offered, held) = (&row[key_width..], &self.row(old)[key_width..]);
@@ -73,8 +72,18 @@ impl Relation {
         Offer::Accepted(self.append(&merged), Some(replaced))
     }
 
+    /// The numbers of the rows that a moded table keeps for `key`.
+    pub fn live_rows_with_key(&mut self, key: &[Value], modes: &[Mode], terms: &Terms) -> Vec<u32> {
+        if !many_per_key(modes) {
+            return self.find(key).into_iter().collect();
+        }
+        let mut numbers = self.rows_starting_with(key, terms);
+        numbers.retain(|&number| self.state(number) != RowState::Dead);
+        numbers
+    }
+
     /// The rows, dead ones too, whose first columns are identical to `prefix`.
-    pub fn rows_starting_with(&mut self, prefix: &[Value], terms: &Terms) -> Vec<u32> {
+    fn rows_starting_with(&mut self, prefix: &[Value], terms: &Terms) -> Vec<u32> {
         let mut key = Key::default();
         for (column, &value) in prefix.iter().enumerate().filter(|(_, value)| value.is_ground()) {
             key.push_column(column, value);
@@ -84,6 +93,11 @@ impl Relation {
         numbers.retain(|&number| self.row(number).starts_with(prefix));
         numbers
     }
+}
+
+#[inline]
+fn many_per_key(modes: &[Mode]) -> bool {
+    modes.iter().any(|mode| matches!(mode, Mode::PartialOrder(_)))
 }
 
 /// Compares by the `min` and `max` columns, left to right; less is better. `None` if there are none.

@@ -52,6 +52,8 @@ struct Extras {
     indexes: Vec<Index>,
     states: Vec<RowState>,
     dead: u32,
+    /// The rows that are neither true nor dead.
+    unsettled: u32,
 }
 
 impl Relation {
@@ -108,9 +110,10 @@ impl Relation {
         }
     }
 
-    /// Whether some row is undefined. Takes time in proportion to the rows.
-    pub fn has_undefined(&self) -> bool {
-        self.extras.as_ref().is_some_and(|extras| extras.states.contains(&RowState::Undefined))
+    /// Whether every row is true or dead.
+    #[inline]
+    pub fn is_settled(&self) -> bool {
+        self.extras.as_ref().is_none_or(|extras| extras.unsettled == 0)
     }
 
     /// The rows that are not dead.
@@ -132,6 +135,8 @@ impl Relation {
         }
         let old = std::mem::replace(&mut extras.states[number as usize], state);
         extras.dead = extras.dead + u32::from(state == RowState::Dead) - u32::from(old == RowState::Dead);
+        let is_unsettled = |state| u32::from(!matches!(state, RowState::True | RowState::Dead));
+        extras.unsettled = extras.unsettled + is_unsettled(state) - is_unsettled(old);
     }
 
     /// Adds a true row unless the relation has it in any live state. Whether it was added.
@@ -178,6 +183,11 @@ impl Relation {
             numbers.get(key, &self.values, width)
         };
         found.filter(|&number| self.state(number) != RowState::Dead)
+    }
+
+    pub fn find_conditional(&mut self, row: &[Value]) -> Option<u32> {
+        let found = if self.is_settled() { None } else { self.find(row) };
+        found.filter(|&number| self.state(number) == RowState::Conditional)
     }
 
     /// Adds a true row without looking for a duplicate, and gives its number.
@@ -311,6 +321,37 @@ impl Relation {
             Selection::Listed(slot, range) => self.listed(slot)[range.start as usize..range.end as usize].to_vec(),
             Selection::Picked(rows) => rows.into_iter().rev().collect(),
         }
+    }
+
+    /// Takes the next `count` rows of a selection, and shows `visit` those that are not dead.
+    #[inline(always)]
+    pub fn take(&self, selection: &mut Selection, count: usize, mut visit: impl FnMut(&[Value])) {
+        match selection {
+            Selection::Listed(slot, range) if !self.stateful => {
+                self.listed(*slot)[range.start as usize..][..count].iter().for_each(|&number| visit(self.row(number)));
+                range.start += count as u32;
+            }
+            _ => {
+                let numbers = std::iter::from_fn(|| selection.next(self)).take(count);
+                numbers.filter(|&number| self.state(number) != RowState::Dead).for_each(|number| visit(self.row(number)));
+            }
+        }
+    }
+
+    /// How many of the selected rows have `key`, if that is at most one column.
+    #[inline]
+    pub fn count_with(&self, key: &Key, selection: &Selection, exact: bool) -> usize {
+        match (selection, key.spec.single_column()) {
+            (Selection::Rows(rows), Some(column)) if !exact => rows.clone().filter(|&number| self.row(number)[column].word() == key.word).count(),
+            _ => selection.len(),
+        }
+    }
+
+    /// The same rows in standard order.
+    pub fn sorted(&self, selection: Selection, terms: &Terms) -> Selection {
+        let mut numbers = self.numbers(selection);
+        numbers.sort_by(|&a, &b| terms.compare_rows(self.row(b), self.row(a)));
+        Selection::Picked(numbers)
     }
 
     /// Drops the dead rows and renumbers the others. No scan of the relation may be under way.

@@ -21,6 +21,12 @@ impl Terms {
     }
 }
 
+impl Terms {
+    pub(crate) fn compare_rows(&self, a: &[Value], b: &[Value]) -> Ordering {
+        a.iter().zip(b).map(|(&a, &b)| self.compare(a, b)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+}
+
 impl Heap {
     /// As [`Terms::compare`], for live terms. Variables compare by age.
     pub fn compare(&self, terms: &Terms, a: Value, b: Value) -> Ordering {

@@ -1,0 +1,231 @@
+//! New answers: storing them, and telling those who wait.
+
+use std::cmp::Reverse;
+
+use super::choice::Kind;
+use super::delay::{Delays, Derivation};
+use super::machine::{Context, Machine, Outcome};
+use super::subgoal::{Depth, ROOT};
+use crate::error::{Error, ErrorCode};
+use crate::plan::Direct;
+use crate::strategy::Scheduling;
+use crate::table::{Mode, Offer, Relation, RowState};
+use crate::term::{Terms, Value, View};
+
+/// What a stored answer takes beyond its values, roughly.
+const ROW_BYTES: usize = 6;
+
+impl Machine {
+    #[inline(always)]
+    pub(super) fn emit(&mut self, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
+        let mut row = std::mem::take(&mut self.row);
+        self.store_all(columns, &mut row, cx);
+        self.count_derived(1, cx);
+        let subgoal = &self.subgoals[self.owner as usize];
+        let outcome = if subgoal.flags.plain && self.delays == Delays::NONE && cx.tables[subgoal.table].answers.is_plain() {
+            if cx.tables[subgoal.table].answers.insert(&row) {
+                self.count_stored(self.owner, 1, row.len());
+            }
+            Ok(false)
+        } else {
+            self.answer(&row, cx)
+        };
+        self.row = row;
+        outcome
+    }
+
+    /// Stores an answer for each of `self.members`, which stand for `derived` derivations.
+    #[inline(always)]
+    pub(super) fn store_members(&mut self, direct: &Direct, derived: usize, cx: &mut Context<'_>) {
+        let (owner, width) = (self.owner, direct.columns.len());
+        self.row.clear();
+        for &column in &direct.columns[..width - 1] {
+            self.row.push(self.simple(column));
+        }
+        let answers = &mut cx.tables[self.subgoals[owner as usize].table].answers;
+        let stored = answers.insert_all(&self.row, &self.members);
+        self.fuel -= (derived / 8) as i64;
+        self.count_derived(derived as u64, cx);
+        if stored > 0 {
+            self.count_stored(owner, stored, width);
+        }
+    }
+
+    #[inline(always)]
+    fn count_derived(&mut self, count: u64, cx: &Context<'_>) {
+        self.counters.derived += if self.owner == ROOT { 0 } else { count };
+        if let Some(profile) = &mut self.profile {
+            profile.entry(cx.code[self.pc].site.rule()).or_default().0 += count;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn count_stored(&mut self, depth: Depth, count: u32, width: usize) {
+        self.counters.stored += u64::from(count);
+        self.progress += 1;
+        self.added_bytes += count as usize * (width * 4 + ROW_BYTES);
+        self.mark_dirty(depth);
+    }
+
+    /// The general case of a new answer.
+    fn answer(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+        let owner = self.owner;
+        let subgoal = &self.subgoals[owner as usize];
+        let (table, predicate) = (subgoal.table, &cx.program[subgoal.predicate()]);
+        if owner == ROOT {
+            return self.answer_query(row, cx);
+        } else if subgoal.flags.satisfied {
+            return Ok(false);
+        } else if !predicate.modes.is_empty() {
+            return self.answer_moded(row, &predicate.modes, cx);
+        } else if self.delays.is_conditional() {
+            self.answer_conditionally(row, predicate.traits.delays, cx);
+            return Ok(false);
+        }
+        let answers = &mut cx.tables[table].answers;
+        if answers.insert(row) {
+            self.count_stored(owner, 1, row.len());
+            self.share_answer(row, cx);
+        } else if let Some(number) = answers.find_conditional(row) {
+            // Whoever has consumed it delayed on it, and completion will find that it is true.
+            answers.set_state(number, RowState::True);
+        } else {
+            return Ok(false);
+        }
+        let subgoal = self.subgoal(owner);
+        let is_last = subgoal.quota == 1;
+        subgoal.quota = subgoal.quota.saturating_sub(1);
+        if is_last {
+            self.satisfy(owner, cx);
+        }
+        self.stream(owner, cx)
+    }
+
+    /// Under batched scheduling, a new answer goes to the table's first caller at once; under
+    /// single-stack scheduling, to every consumer.
+    fn stream(&mut self, depth: Depth, cx: &mut Context<'_>) -> Outcome {
+        let subgoal = &self.subgoals[depth as usize];
+        if !subgoal.streams() {
+            return Ok(false);
+        } else if self.settings.scheduling != Scheduling::SingleStack {
+            return self.resume(subgoal.caller, cx);
+        }
+        // The newest consumers come first, so the first caller ends up on top.
+        self.wake(depth, cx, |machine, consumer| machine.push_choice(Kind::Resume(consumer)));
+        Ok(false)
+    }
+
+    fn answer_conditionally(&mut self, row: &[Value], may_be_negated: bool, cx: &mut Context<'_>) {
+        let (owner, table) = (self.owner, self.subgoals[self.owner as usize].table);
+        let answers = &mut cx.tables[table].answers;
+        if !may_be_negated {
+            if !answers.contains(row) {
+                self.added_bytes += row.len() * 4 + 32;
+                self.agenda(owner).held.push((owner, row.into()));
+            }
+            return;
+        }
+        let number = answers.find(row).unwrap_or_else(|| {
+            let number = answers.append(row);
+            answers.set_state(number, RowState::Conditional);
+            self.count_stored(owner, 1, row.len());
+            number
+        });
+        if answers.state(number) == RowState::Conditional {
+            self.residual.push(Derivation { table, row: number, delays: self.delays });
+        }
+    }
+
+    /// Stores the held answers that have not turned out true. Whether there were any held.
+    pub(super) fn release_held(&mut self, leader: Depth, cx: &mut Context<'_>) -> bool {
+        let held = std::mem::take(&mut self.agenda(leader).held);
+        for (depth, row) in &held {
+            let subgoal = &self.subgoals[*depth as usize];
+            let answers = &mut cx.tables[subgoal.table].answers;
+            if !subgoal.flags.satisfied && answers.insert(row) {
+                answers.set_state(answers.end() - 1, RowState::Undefined);
+                self.count_stored(*depth, 1, row.len());
+            }
+        }
+        !held.is_empty()
+    }
+
+    #[inline]
+    fn answer_moded(&mut self, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Outcome {
+        let (owner, subgoal) = (self.owner, &self.subgoals[self.owner as usize]);
+        if self.delays.is_conditional() {
+            let message = format!("the moded table for `{}` got an answer that is not known to be true", self.show_subgoal(owner, cx));
+            let help = "a best value needs answers that are true or false; one here depends on a loop through negation";
+            return Err(Error::new(ErrorCode::Unstratified, message).with_help(help).into());
+        }
+        let (staged, answers) = (subgoal.flags.staged, &mut cx.tables[subgoal.table].answers);
+        let Offer::Accepted(number, replaced) = answers.offer(row, modes, cx.terms) else { return Ok(false) };
+        if staged {
+            answers.set_state(number, RowState::Staged);
+            let agenda = self.agenda(owner);
+            agenda.beaten += u64::from(replaced == Some(RowState::True));
+            // Best-first order pays while a value that was let out stays best. With negative
+            // weights it does not, and could take exponential time; then all go in order of arrival.
+            let priority = if agenda.beaten > agenda.released / 4 + 16 { i64::MIN } else { priority(answers.row(number), modes, cx.terms) };
+            agenda.staged.push(Reverse((priority, owner, number)));
+        }
+        self.count_stored(owner, 1, row.len() + 4);
+        Ok(false)
+    }
+
+    /// Lets consumers see the best of the staged answers, as in Dijkstra's algorithm. Whether there were any.
+    pub(super) fn release_best(&mut self, leader: Depth, cx: &mut Context<'_>) -> bool {
+        let Some(&Reverse((best, ..))) = self.agenda(leader).staged.peek() else { return false };
+        while let Some(&Reverse((priority, depth, number))) = self.agenda(leader).staged.peek()
+            && priority == best
+        {
+            self.agenda(leader).staged.pop();
+            let answers = &mut cx.tables[self.subgoals[depth as usize].table].answers;
+            if answers.state(number) == RowState::Staged {
+                answers.set_state(number, RowState::True);
+                self.subgoal(depth).extra().feed.push(number);
+                self.agenda(leader).released += u64::from(best != i64::MIN);
+                self.mark_dirty(depth);
+            }
+            self.fuel -= 1;
+        }
+        true
+    }
+
+    pub(super) fn incumbents(&mut self, operands: &[Value], cx: &mut Context<'_>) -> Outcome {
+        let mut row = Vec::new();
+        self.store_all(operands, &mut row, cx);
+        let answers = &mut cx.tables[self.subgoals[self.owner as usize].table].answers;
+        let mut solutions = Relation::new(answers.width() + 1);
+        let numbers = answers.live_rows_with_key(&row, &cx.program[self.subgoals[self.owner as usize].predicate()].modes, cx.terms);
+        for number in numbers {
+            row.clear();
+            row.extend(answers.row(number).iter().copied().chain([cx.terms.int(number.into())]));
+            solutions.append(&row);
+        }
+        self.offer_solutions(solutions)
+    }
+
+    pub(super) fn evict(&mut self, number: Value, cx: &mut Context<'_>) -> bool {
+        let number = self.heap.resolve(self.simple(number)).as_small_int().expect("a row's number");
+        cx.tables[self.subgoals[self.owner as usize].table].answers.set_state(number as u32, RowState::Dead);
+        true
+    }
+}
+
+/// A number that sorts as the row's rank does, as far as its first number tells. It decides only
+/// the order of work, never the result.
+fn priority(row: &[Value], modes: &[Mode], terms: &Terms) -> i64 {
+    let mut ranked = modes.iter().zip(&row[row.len() - modes.len()..]).filter(|(mode, _)| matches!(mode, Mode::Min | Mode::Max));
+    let Some((mode, &(mut value))) = ranked.next() else { return 0 };
+    for _ in 0..4 {
+        value = terms.parts(value).map_or(value, |(_, arguments)| arguments[0]);
+    }
+    let number = match terms.view(value) {
+        View::Int(n) => n as f64,
+        View::Float(x) => x,
+        _ => 0.0,
+    };
+    let bits = if *mode == Mode::Min { number } else { -number }.to_bits() as i64;
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}

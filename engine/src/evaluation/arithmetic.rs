@@ -1,0 +1,185 @@
+//! Evaluating compiled expressions, with a quick way for machine integers.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use super::choice::Kind;
+use super::machine::{Context, Machine, Outcome};
+use crate::builtin::{self, Function, Number};
+use crate::error::{Error, ErrorCode, Result};
+use crate::plan::{Expression, Op, Step, Target};
+use crate::term::{Value, View};
+
+/// `None` where the general way is needed.
+#[inline(always)]
+fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i64> {
+    match function {
+        Function::Add => a.checked_add(b),
+        Function::Subtract => a.checked_sub(b),
+        Function::Multiply => a.checked_mul(b),
+        Function::IntDivide => a.checked_div(b),
+        Function::Mod if b > 0 => a.checked_rem_euclid(b),
+        Function::Min => Some(a.min(b)),
+        Function::Max => Some(a.max(b)),
+        _ => None,
+    }
+}
+
+impl Machine {
+    #[inline(always)]
+    fn small_integer(&self, step: Step) -> Option<i64> {
+        match step {
+            Step::Load(slot, _) => self.heap.resolve(self.slot(slot)).as_small_int(),
+            Step::Term(value) => value.as_small_int(),
+            Step::Apply(_) => None,
+        }
+    }
+
+    #[inline(always)]
+    fn integer(&self, expression: &Expression) -> Option<i64> {
+        match *expression.0 {
+            [only] => self.small_integer(only),
+            [a, b, Step::Apply(function)] => apply_to_integers(function, self.small_integer(a)?, self.small_integer(b)?),
+            _ => self.longer_integer(expression),
+        }
+    }
+
+    fn longer_integer(&self, expression: &Expression) -> Option<i64> {
+        let (mut stack, mut len) = ([0; 8], 0usize);
+        for &step in &expression.0 {
+            if let Step::Apply(function) = step {
+                len = len.checked_sub(2)? + 1;
+                stack[len - 1] = apply_to_integers(function, stack[len - 1], stack[len])?;
+            } else {
+                *stack.get_mut(len)? = self.small_integer(step)?;
+                len += 1;
+            }
+        }
+        Some(stack[0])
+    }
+
+    pub(super) fn number(&mut self, expression: &Expression, cx: &mut Context<'_>) -> Result<Number> {
+        if let Some(n) = self.integer(expression) {
+            return Ok(Number::Int(n));
+        }
+        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
+        for &step in &expression.0 {
+            let number = match step {
+                Step::Load(slot, variable) => self.number_of(self.slot(slot), cx).map_err(|error| match error.code() {
+                    ErrorCode::Unbound => self.unbound(variable as usize, cx),
+                    _ => error,
+                })?,
+                Step::Term(operand) => {
+                    let term = self.load(operand, cx);
+                    self.number_of(term, cx)?
+                }
+                Step::Apply(function) => {
+                    let start = stack.len() - function.arity();
+                    let result = function.apply(&stack[start..], cx.limits)?;
+                    stack.truncate(start);
+                    result
+                }
+            };
+            if let Number::Big(n) = &number {
+                self.fuel -= n.bits() as i64 / 64;
+            }
+            stack.push(number);
+        }
+        Ok(stack.pop().expect("an expression has a value"))
+    }
+
+    pub(super) fn number_of(&mut self, term: Value, cx: &mut Context<'_>) -> Result<Number> {
+        let term = self.heap.resolve(term);
+        match term.is_ground().then(|| Number::of(cx.terms, term)).flatten() {
+            Some(number) => Ok(number),
+            None => {
+                self.fuel -= 32;
+                builtin::evaluate(&mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits }, term)
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn evaluate(&mut self, expression: &Expression, cx: &mut Context<'_>) -> Result<Value> {
+        match self.integer(expression) {
+            Some(n) => Ok(cx.terms.int(n)),
+            None => Ok(self.number(expression, cx)?.store(cx.terms)),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn compare(&mut self, a: &Expression, b: &Expression, cx: &mut Context<'_>) -> Result<Ordering> {
+        match (self.integer(a), self.integer(b)) {
+            (Some(a), Some(b)) => Ok(a.cmp(&b)),
+            _ => self.compare_numbers(a, b, cx),
+        }
+    }
+
+    fn compare_numbers(&mut self, a: &Expression, b: &Expression, cx: &mut Context<'_>) -> Result<Ordering> {
+        Ok(self.number(a, cx)?.compare(&self.number(b, cx)?))
+    }
+
+    #[inline(always)]
+    pub(super) fn assign(&mut self, target: &Target, value: Value, cx: &mut Context<'_>) -> bool {
+        match *target {
+            Target::Bind(slot) => {
+                self.set_slot(slot, value);
+                true
+            }
+            Target::Unify(operand) => {
+                let term = self.load(operand, cx);
+                self.heap.unify(cx.terms, term, value)
+            }
+        }
+    }
+
+    /// The value of an operand that must be an integer. `inf` and huge integers give the nearest
+    /// that fits, if `unbounded`.
+    pub(super) fn bound(&mut self, operand: Value, unbounded: bool, cx: &mut Context<'_>) -> Result<i64> {
+        let term = self.load(operand, cx);
+        match self.heap.view(cx.terms, term) {
+            View::Int(n) => Ok(n),
+            View::Text("inf" | "infinite") if unbounded => Ok(i64::MAX),
+            View::BigInt(n) if unbounded => Ok(if *n > 0.into() { i64::MAX } else { i64::MIN }),
+            View::BigInt(_) => Err(Error::new(ErrorCode::TooLarge, "this integer must fit in 64 bits")),
+            View::Var(_) => Err(Error::new(ErrorCode::Unbound, "expected an integer, found an unbound variable")),
+            _ => Err(Error::new(ErrorCode::Type, format!("expected an integer, found `{}`", self.show(term, cx)))),
+        }
+    }
+
+    pub(super) fn between(&mut self, low: Value, high: Value, target: &Target, cx: &mut Context<'_>) -> Outcome {
+        if let Target::Unify(operand) = *target
+            && let term = self.load(operand, cx)
+            && !self.heap.resolve(term).is_variable()
+        {
+            for (operand, unbounded) in [(low, false), (high, true), (operand, false)] {
+                self.bound(operand, unbounded, cx).or_else(|error| if error.code() == ErrorCode::TooLarge { Ok(0) } else { Err(error) })?;
+            }
+            // In the standard order, `inf` comes after every number.
+            let (low, high) = (self.load(low, cx), self.load(high, cx));
+            self.pc = cx.code[self.pc].next;
+            return Ok(self.heap.compare(cx.terms, low, term).is_le() && self.heap.compare(cx.terms, term, high).is_le());
+        }
+        let (low, high) = (self.bound(low, false, cx)?, self.bound(high, true, cx)?);
+        if low <= high {
+            self.push_choice(Kind::Integers(low, high));
+        }
+        Ok(false)
+    }
+
+    pub(super) fn next_integer(&mut self, cx: &mut Context<'_>) -> Outcome {
+        let instruction = &cx.code[self.pc];
+        let (Op::Between(_, _, target), Some(Kind::Integers(next, last))) = (&instruction.op, self.choices.last_mut().map(|it| &mut it.kind)) else {
+            unreachable!("a `Between` made this choice")
+        };
+        let value = cx.terms.int(*next);
+        if next == last {
+            self.choices.pop();
+        } else {
+            *next += 1;
+        }
+        self.pc = instruction.next;
+        Ok(self.assign(target, value, cx))
+    }
+}

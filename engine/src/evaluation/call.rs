@@ -1,0 +1,260 @@
+//! Tabled calls: finding the table that answers a call, or starting a generator for it.
+
+use smallvec::SmallVec;
+
+use super::choice::Kind;
+use super::delay::{Delays, Literal};
+use super::machine::{Context, Machine, Need, Outcome};
+use super::subgoal::{Depth, ROOT, Subgoal};
+use crate::plan::{Access, Arg, Op, Pc};
+use crate::program::{Effects, Predicate, Quota};
+use crate::strategy::{Scheduling, Tabling};
+use crate::table::{CallPattern, CallSetId, RowState, Status, TableId, TableSpace};
+use crate::term::{Numbering, Value};
+
+/// What a generator adds to the table space, roughly.
+const TABLE_BYTES: usize = 96;
+
+/// A call in stored form.
+pub(super) struct Call {
+    pub arguments: SmallVec<[Value; 8]>,
+    pub pattern: CallPattern,
+    pub set: CallSetId,
+}
+
+impl Machine {
+    pub(super) fn call(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
+        let owner = &self.subgoals[self.owner as usize];
+        if access.forwards {
+            let general = owner.extra.as_ref().and_then(|extra| extra.general).expect("a pruned subgoal");
+            return self.use_table(access, general, cx);
+        } else if owner.is_retired() {
+            return Ok(false);
+        }
+        let call = self.stored_call(access, cx);
+        let variant = self.variant(&call, self.scope(), cx);
+        match variant.or_else(|| self.subsuming(&call, &cx.program[access.predicate], cx)) {
+            Some(table) if self.is_due_to_loop(table, cx) => self.loop_again(cx.tables[table].depth, true),
+            Some(table) => self.use_table(access, table, cx),
+            None => self.generate(access, &call, self.scope(), cx),
+        }
+    }
+
+    pub(super) fn negate(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
+        if self.subgoals[self.owner as usize].is_retired() {
+            return Ok(false);
+        }
+        let call = self.stored_call(access, cx);
+        match self.variant(&call, None, cx) {
+            Some(table) => self.refute(table, cx),
+            None => self.generate(access, &call, None, cx),
+        }
+    }
+
+    /// Goes on with the caller of a generator that has done all it can.
+    pub(super) fn return_from(&mut self, table: TableId, cx: &mut Context<'_>) -> Outcome {
+        match &cx.code[self.pc].op {
+            // Its answers came from values that were beaten later, so the call is made again.
+            _ if cx.tables[table].status == Status::Abandoned => Ok(true),
+            Op::Call(access) => self.use_table(access, table, cx),
+            _ => self.refute(table, cx),
+        }
+    }
+
+    /// The scope in which a call made now may stream.
+    #[inline]
+    fn scope(&self) -> Option<Depth> {
+        self.subgoals[self.owner as usize].scope.filter(|_| !self.delays.has(Delays::GUARDED))
+    }
+
+    #[inline]
+    fn stored_call(&mut self, access: &Access, cx: &mut Context<'_>) -> Call {
+        let key_arity = cx.program[access.predicate].key_arity();
+        let mut arguments = SmallVec::new();
+        if let Some((set, pattern)) = access.call {
+            let mut variables = (0..).map(Value::var);
+            arguments.extend(access.arguments.iter().enumerate().filter_map(|(position, argument)| match *argument {
+                Arg::Key(operand) if position < key_arity => Some(self.simple(operand)),
+                _ => variables.next(),
+            }));
+            return Call { arguments, pattern, set };
+        }
+        let mut numbering = Numbering::default();
+        for (position, argument) in access.arguments.iter().enumerate() {
+            let term = match *argument {
+                Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => self.simple(operand),
+                _ => self.heap.variable(),
+            };
+            arguments.push(self.heap.store(cx.terms, term, &mut numbering));
+        }
+        self.fuel -= 8;
+        let pattern = CallPattern::of(&arguments);
+        Call { set: cx.tables.call_set(access.predicate.0, pattern, arguments.len()), arguments, pattern }
+    }
+
+    /// Whether an incomplete table is this query's, and may be consumed from `scope`.
+    #[inline]
+    pub(super) fn can_consume(&self, table: TableId, scope: Option<Depth>, tables: &TableSpace) -> bool {
+        let table = &tables[table];
+        table.status == Status::Incomplete && table.query == self.settings.query && {
+            let subgoal = &self.subgoals[table.depth as usize];
+            !subgoal.streams() || subgoal.scope == scope
+        }
+    }
+
+    #[inline]
+    fn variant(&self, call: &Call, scope: Option<Depth>, cx: &Context<'_>) -> Option<TableId> {
+        let listed = cx.tables[call.set].get(&call.arguments, cx.terms)?;
+        if cx.tables[listed].status == Status::Complete || self.can_consume(listed, scope, cx.tables) {
+            return Some(listed);
+        }
+        let mut own = self.private.get(&(call.set, cx.tables[listed].key))?.iter().map(|&depth| self.subgoals[depth as usize].table);
+        own.rfind(|&table| self.can_consume(table, scope, cx.tables))
+    }
+
+    /// A table whose call subsumes this one, with as many arguments bound as can be found.
+    fn subsuming(&self, call: &Call, predicate: &Predicate, cx: &mut Context<'_>) -> Option<TableId> {
+        let tables = &*cx.tables;
+        let sets = tables.call_sets(tables[call.set].predicate);
+        if (sets.len() == 1 && call.pattern.flat) || predicate.sharing(self.settings.tabling, true) == Tabling::Variant {
+            return None;
+        }
+        let guarded = self.delays.has(Delays::GUARDED);
+        let may_grow = !guarded && predicate.sharing(self.settings.tabling, false) != Tabling::Variant;
+        let accept = |table: TableId| match tables[table].status {
+            // Two answers with variables can have one instance in common, which an aggregate would count twice.
+            Status::Complete => !(guarded && tables[table].answers.is_open()),
+            _ => may_grow && self.can_consume(table, self.scope(), tables) && !self.subgoals[tables[table].depth as usize].flags.pruned,
+        };
+        let mut general = sets.iter().map(|&set| &tables[set]).filter(|set| set.pattern.bound & !call.pattern.bound == 0);
+        general.find_map(|set| set.subsuming(&call.arguments, cx.terms, accept))
+    }
+
+    fn use_table(&mut self, access: &Access, table: TableId, cx: &mut Context<'_>) -> Outcome {
+        if cx.tables[table].status == Status::Complete {
+            cx.tables[table].query = self.settings.query;
+            if access.direct.is_some() {
+                self.make_key(access, table, cx);
+                if self.pass_leaf(access, table, 0, cx).is_some() {
+                    self.record_read(table, cx);
+                    return Ok(false);
+                }
+            }
+            return self.read(access, table, 0, cx);
+        }
+        let depth = cx.tables[table].depth;
+        if self.delays.has(Delays::GUARDED) {
+            return Err(self.cycle(depth, cx).into());
+        }
+        self.depend_on(depth);
+        if self.settings.scheduling == Scheduling::Linear {
+            return self.consume_looping(table, cx);
+        }
+        let consumer = self.suspend(access, depth, cx);
+        // A stream must not wait for a fixpoint that may never come.
+        if self.scope().is_some() {
+            return self.resume(consumer, cx);
+        }
+        self.schedule_if_behind(consumer, cx);
+        Ok(false)
+    }
+
+    /// Decides the negation of a table, or delays it.
+    fn refute(&mut self, table: TableId, cx: &mut Context<'_>) -> Outcome {
+        self.key.clear();
+        self.record_read(table, cx);
+        let (status, depth, answers) = (cx.tables[table].status, cx.tables[table].depth, &cx.tables[table].answers);
+        let has = |state| (0..answers.end()).any(|number| answers.state(number) == state);
+        if status == Status::Incomplete {
+            if self.delays.has(Delays::GUARDED) {
+                return Err(self.cycle(depth, cx).into());
+            }
+            self.depend_on(depth);
+        }
+        if has(RowState::True) {
+            return Ok(false);
+        } else if status == Status::Incomplete {
+            self.delays = self.delay_lists.add(self.delays, Literal::Negative(table));
+        } else if has(RowState::Undefined) {
+            self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
+        }
+        self.pc = cx.code[self.pc].next;
+        Ok(true)
+    }
+
+    /// Makes a table for the call, and starts on its clauses.
+    fn generate(&mut self, access: &Access, call: &Call, scope: Option<Depth>, cx: &mut Context<'_>) -> Outcome {
+        let (predicate, key) = (&cx.program[access.predicate], self.entry_key(call.pattern));
+        let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
+        let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
+        let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
+        let table = abandoned.unwrap_or_else(|| cx.tables.add_table(call.set, &call.arguments, cx.terms));
+        let depth = self.subgoals.len() as Depth;
+        let record = &mut cx.tables[table];
+        (record.status, record.query, record.depth) = (Status::Incomplete, self.settings.query, depth);
+        let mut subgoal = Subgoal::new(table, access.predicate, entry, self.owner);
+        subgoal.quota = quota(predicate, call, record.answers.width());
+        subgoal.flags.private = listed.is_some() && abandoned.is_none();
+        if subgoal.flags.private {
+            self.private.entry((call.set, record.key)).or_default().push(depth);
+        }
+
+        // Streaming work is lost when the caller has had enough. A finite table risks that once.
+        let is_worth_streaming = abandoned.is_none() || scope == Some(ROOT) || predicate.traits.effects.any(Effects::GROWS);
+        let streams = scope.is_some() && predicate.traits.streams && predicate.quota == Quota::All && is_worth_streaming;
+        let opens_scope = subgoal.quota > 0
+            && predicate.traits.streams
+            && !matches!(self.settings.scheduling, Scheduling::Local | Scheduling::Linear)
+            && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component != predicate.traits.component;
+        subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
+        subgoal.flags.running = true;
+        subgoal.flags.retroactive = predicate.sharing(self.settings.tabling, false) == Tabling::Retroactive;
+        subgoal.flags.staged = predicate.is_ranked() && predicate.traits.recursive && self.settings.scheduling != Scheduling::Linear;
+        subgoal.flags.plain = !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
+        let retroactive = subgoal.flags.retroactive;
+        self.push_subgoal(subgoal);
+        self.counters.generators += u64::from(predicate.quota == Quota::All);
+        self.added_bytes += TABLE_BYTES;
+        self.fuel -= 8;
+
+        if streams {
+            self.subgoal(depth).caller = self.suspend(access, depth, cx);
+        }
+        if retroactive {
+            self.share_retroactively(depth, call, scope, cx);
+        }
+        self.push_choice(Kind::Completion { subgoal: depth, returns: !streams });
+        self.start_alternative(depth, entry.start, &call.arguments, cx);
+        Ok(true)
+    }
+
+    /// Makes a frame with a subgoal's arguments, and goes on at `pc`.
+    pub(super) fn start_alternative(&mut self, depth: Depth, pc: Pc, arguments: &[Value], cx: &mut Context<'_>) {
+        let subgoal = &self.subgoals[depth as usize];
+        let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
+        self.push_root_frame(subgoal.entry.frame_size);
+        let mut variables = Vec::new();
+        for (slot, &argument) in self.slots[self.frame..].iter_mut().zip(arguments) {
+            *slot = if flat { argument } else { self.heap.refresh(cx.terms, argument, &mut variables) };
+        }
+        (self.owner, self.delays, self.pc) = (depth, Delays::NONE, pc);
+    }
+
+    /// Runs one alternative of a subgoal again.
+    pub(super) fn restart(&mut self, depth: Depth, pc: Pc, cx: &mut Context<'_>) -> Outcome {
+        let arguments = cx.tables.call(self.subgoals[depth as usize].table, cx.terms);
+        self.subgoal(depth).alternative = pc;
+        self.start_alternative(depth, pc, &arguments, cx);
+        Ok(true)
+    }
+}
+
+/// How many true answers complete a table with `width` columns. Zero stands for all.
+fn quota(predicate: &Predicate, call: &Call, width: usize) -> u32 {
+    match predicate.quota {
+        _ if predicate.traits.provisional => 0,
+        Quota::All => u32::from(width == 0),
+        Quota::One => 1,
+        Quota::FirstArgument => call.arguments[0].as_small_int().map_or(0, |count| count as u32),
+    }
+}

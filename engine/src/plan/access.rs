@@ -1,0 +1,117 @@
+//! Compiling the goals that read rows.
+
+use super::compiler::Compiler;
+use super::instruction::{Access, Arg, Direct, Op, Slot};
+use super::state::{Binding, Item};
+use crate::program::{GoalKind, Kind, PredicateId};
+use crate::table::{CallPattern, TableId};
+use crate::term::{Kind as TermKind, Value};
+
+impl Compiler<'_> {
+    pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
+        let access = self.access(predicate, arguments);
+        self.emit(if self.program[predicate].kind == Kind::Facts { Op::Scan(access) } else { Op::Call(access) });
+        self.suspend();
+    }
+
+    pub fn incumbents(&mut self, values: &[Value]) {
+        let mut key = self.answer_columns();
+        key.truncate(key.len() - self.predicate().modes.len());
+        let operands = self.operands(&key);
+        let access = self.rows(&[&key[..], values].concat(), false);
+        self.emit(Op::Incumbents(operands, access));
+        self.suspend();
+    }
+
+    pub fn access(&mut self, predicate: PredicateId, arguments: &[Value]) -> Box<Access> {
+        let is_tabled = self.program[predicate].kind == Kind::Relation;
+        let mut access = self.rows(arguments, is_tabled);
+        let callee = &self.program[predicate];
+        (access.predicate, access.facts) = (predicate, callee.facts);
+        let key = &access.arguments[..callee.key_arity()];
+        if is_tabled && !key.iter().any(|argument| matches!(argument, Arg::Loose(_))) {
+            let keys = key.iter().enumerate().filter(|(_, argument)| matches!(argument, Arg::Key(_)));
+            let pattern = CallPattern { bound: keys.fold(0, |bound, (position, _)| bound | 1 << position), flat: true };
+            access.call = Some((self.tables.call_set(predicate.0, pattern, callee.arity), pattern));
+        }
+        // A procedure gives one solution for each row, as in Prolog.
+        let is_unused = |argument: &Arg| matches!(argument, Arg::Key(_) | Arg::Skip);
+        access.once = self.is_relation() && access.arguments.iter().all(is_unused);
+        access.direct = self.direct(&access);
+        access
+    }
+
+    /// How to match rows with `arguments`. The state becomes that after a ground row.
+    pub fn rows(&mut self, arguments: &[Value], is_call: bool) -> Box<Access> {
+        let mut repeated = Vec::new();
+        for (position, &argument) in arguments.iter().enumerate() {
+            if self.unbound(argument).is_some() && arguments[..position].contains(&argument) {
+                repeated.push(argument);
+            }
+        }
+        // A table is for the call as it is made, so there a repeated variable must be a real one.
+        let built = arguments.iter().filter(|it| it.kind() == TermKind::Pattern || (is_call && repeated.contains(it)));
+        built.for_each(|&argument| _ = self.operand(argument));
+        let mut temporaries = self.layout.temporaries(self.goal.expect("a goal is being compiled"))..;
+        let (needed, mut bound) = (self.needed(&self.state), Vec::new());
+        let mut compile = |&argument: &Value| match self.unbound(argument) {
+            Some(variable) if repeated.contains(&argument) && bound.contains(&variable) => Arg::Same(self.layout.home(variable)),
+            Some(variable) if needed[variable] || repeated.contains(&argument) => {
+                bound.push(variable);
+                Arg::Bind(self.layout.home(variable))
+            }
+            Some(_) => Arg::Skip,
+            None => {
+                let (ground, mut operand) = (self.is_ground(argument), self.operand(argument));
+                if operand.kind() == TermKind::Pattern {
+                    let slot: Slot = temporaries.next().expect("an endless range");
+                    self.emit(Op::Move(slot, operand));
+                    operand = Value::var(slot as usize);
+                }
+                if ground { Arg::Key(operand) } else { Arg::Loose(operand) }
+            }
+        };
+        let arguments: Box<[Arg]> = arguments.iter().map(&mut compile).collect();
+        let read = arguments.iter().filter_map(|argument| match argument {
+            Arg::Key(operand) | Arg::Loose(operand) => Some(*operand),
+            _ => None,
+        });
+        let live = self.live_slots(&read.collect::<Vec<_>>());
+        let mut open = self.state.clone();
+        for variable in bound {
+            open.bindings[variable] = Binding::Loose(self.layout.home(variable));
+            self.state.bindings[variable] = Binding::Ground(self.layout.home(variable));
+        }
+        Box::new(Access {
+            predicate: self.state.site.predicate,
+            loose: arguments.iter().any(|argument| matches!(argument, Arg::Loose(_))),
+            arguments,
+            facts: TableId::NONE,
+            call: None,
+            open_next: self.continuation(open, true),
+            live,
+            once: false,
+            direct: None,
+            forwards: false,
+        })
+    }
+
+    fn direct(&mut self, access: &Access) -> Option<Direct> {
+        let columns = self.answer_columns();
+        let is_last = self.is_relation() && self.state.items == [Item::Leave { scope: None, guarded: false }];
+        let is_simple = |&column: &Value| column.kind() != TermKind::Pattern && self.is_ground(column);
+        let is_call = self.goal.is_some_and(|goal| matches!(self.clause[goal].kind, GoalKind::Call { .. }));
+        if !is_last || !is_call || access.loose || access.once || !columns.iter().all(is_simple) {
+            return None;
+        }
+        let columns = self.operands(&columns);
+        let mut outputs = access.arguments.iter().enumerate().filter(|(_, argument)| !matches!(argument, Arg::Key(_) | Arg::Skip));
+        let copied = match (outputs.next(), outputs.next(), columns.split_last()) {
+            (Some((position, &Arg::Bind(slot))), None, Some((&last, others))) => {
+                (last == Value::var(slot as usize) && !others.contains(&last)).then_some(position)
+            }
+            _ => None,
+        };
+        Some(Direct { columns, copied })
+    }
+}

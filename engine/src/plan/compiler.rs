@@ -1,0 +1,284 @@
+//! One step of compilation: the instructions for a clause's head, or for its next goal.
+
+use std::sync::Arc;
+
+use super::code::{Code, Sources};
+use super::expression::Expression;
+use super::instruction::{Op, Pc, Refine, Site, Slot, Target};
+use super::order::{Choice, Planner};
+use super::state::{Binding, Item, Layout, State};
+use crate::program::{Clause, Effects, GoalId, GoalKind, Kind, Predicate, PredicateId, Program};
+use crate::table::TableSpace;
+use crate::term::{Kind as TermKind, Terms, Value};
+
+pub(super) struct Compiler<'a> {
+    pub code: &'a mut Code,
+    pub program: &'a mut Program,
+    pub tables: &'a mut TableSpace,
+    pub terms: &'a mut Terms,
+    pub state: State,
+    pub clause: Clause,
+    pub layout: Arc<Layout>,
+    /// The goal being compiled.
+    pub goal: Option<GoalId>,
+    /// Where the next instruction goes.
+    at: Pc,
+    /// Whether an instruction may have bound a loose variable.
+    pub touched: bool,
+}
+
+impl<'a> Compiler<'a> {
+    pub fn new(code: &'a mut Code, sources: &'a mut Sources<'_>, state: State, at: Pc) -> Self {
+        let Site { predicate, clause, .. } = state.site;
+        let layout = code.layouts[&(predicate, clause)].clone();
+        let clause = sources.program[predicate].clauses[clause as usize].clone();
+        let Sources { program, tables, terms } = sources;
+        Compiler { code, program, tables, terms, state, clause, layout, goal: None, at, touched: false }
+    }
+
+    pub fn predicate(&self) -> &Predicate {
+        &self.program[self.state.site.predicate]
+    }
+
+    pub fn is_relation(&self) -> bool {
+        self.predicate().kind == Kind::Relation
+    }
+
+    pub fn effects(&self, body: &[GoalId]) -> Effects {
+        self.program.effects_of(&self.clause, body, self.terms)
+    }
+
+    pub fn needed(&self, state: &State) -> Vec<bool> {
+        state.needed(self.predicate(), &self.clause, self.terms)
+    }
+
+    /// Writes an instruction that goes on to the next one.
+    pub fn emit(&mut self, op: Op) -> Pc {
+        let next = self.code.add(Op::Jump, self.state.site);
+        let pc = self.finish_with(op);
+        (self.code.instructions[pc as usize].next, self.at) = (next, next);
+        pc
+    }
+
+    /// Writes an instruction that has no next one.
+    pub fn finish_with(&mut self, op: Op) -> Pc {
+        let instruction = &mut self.code.instructions[self.at as usize];
+        (instruction.op, instruction.site) = (op, Site { goal: self.goal, ..self.state.site });
+        self.at
+    }
+
+    /// Leaves the rest of the rule for when it is first reached.
+    pub fn suspend(&mut self) {
+        self.write_continuation(self.at, self.state.clone(), self.touched);
+    }
+
+    /// Goes on compiling elsewhere.
+    pub fn resume_at(&mut self, at: Pc, state: State) {
+        (self.at, self.state, self.touched) = (at, state, false);
+    }
+
+    /// A new pending instruction for `state`.
+    pub fn continuation(&mut self, state: State, touched: bool) -> Pc {
+        let pc = self.code.add(Op::Jump, state.site);
+        self.write_continuation(pc, state, touched);
+        pc
+    }
+
+    fn write_continuation(&mut self, pc: Pc, mut state: State, touched: bool) {
+        let needed = self.needed(&state);
+        state.bindings.iter_mut().zip(needed).filter(|(_, needed)| !needed).for_each(|(binding, _)| *binding = Binding::Unbound);
+        let loose = state.bindings.iter().enumerate().filter_map(|(variable, binding)| match *binding {
+            Binding::Loose(slot) => Some((variable, slot, self.layout.stored(variable))),
+            _ => None,
+        });
+        // A procedure never looks: its terms may be long open lists, and its goals do not wait.
+        let variables: Box<[_]> = loose.take(if touched && self.is_relation() { 64 } else { 0 }).collect();
+        if variables.is_empty() {
+            return self.code.set_pending(pc, state);
+        }
+        self.code.instructions[pc as usize].op = Op::Refine(Box::new(Refine { variables, versions: Vec::new(), state }));
+    }
+
+    /// Matches the head with the call's arguments, which are in the first slots.
+    pub fn head(mut self) {
+        if self.is_relation() {
+            self.emit(Op::Alternative);
+        }
+        let (pattern, key_arity) = (self.state.site.pattern, self.predicate().key_arity());
+        let (bound, free): (Vec<usize>, Vec<usize>) = (0..key_arity).partition(|&position| pattern.is_bound(position));
+        for position in bound.into_iter().chain(free.into_iter().filter(|_| !pattern.flat)) {
+            self.match_term(self.clause.head[position], Value::var(position), pattern.is_bound(position));
+        }
+        self.suspend();
+    }
+
+    pub fn step(mut self) {
+        self.release_guard();
+        if self.start_existence_test() || self.table_goals_before_cut() {
+            return;
+        }
+        let planner = Planner {
+            program: self.program,
+            terms: self.terms,
+            tables: self.tables,
+            statistics: &mut self.code.statistics,
+            clause: &self.clause,
+            state: &self.state,
+        };
+        let Some(Choice { index, moved, estimate }) = planner.choose() else { return self.end_scope() };
+        let Item::Goal { id, .. } = self.state.items[index] else { unreachable!("the planner chooses goals") };
+        self.goal = Some(id);
+        self.code.estimates.insert(Site { goal: self.goal, ..self.state.site }, estimate);
+        self.guard_for_cut(index);
+        let fallback = moved.then(|| {
+            let mut state = self.state.clone();
+            state.items[index] = Item::Goal { id, pinned: true };
+            self.continuation(state, false)
+        });
+        self.state.items.remove(index);
+        let text = self.clause.text.clone();
+        let op = match &text.goals[id.0 as usize].kind {
+            GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_relation() => {
+                return self.read_relation(*predicate, arguments);
+            }
+            GoalKind::Call { predicate, arguments, .. } => return self.call_procedure(Some(*predicate), arguments),
+            GoalKind::Dynamic(goal, extra) => return self.call_procedure(None, &[&[*goal], &extra[..]].concat()),
+            GoalKind::Incumbent(values) => return self.incumbents(values),
+            GoalKind::Unify(a, b) => {
+                self.unify(*a, *b);
+                return self.suspend();
+            }
+            GoalKind::Builtin(builtin, arguments) => match (builtin.name, &arguments[..]) {
+                ("\\=" | "\\==" | "dif", &[a, b]) if self.is_ground(a) && self.is_ground(b) => Op::Differ(self.operand(a), self.operand(b)),
+                _ => Op::Builtin(builtin, self.operands(arguments)),
+            },
+            GoalKind::Is(result, expression) => {
+                let expression = self.expression(*expression);
+                Op::Is(self.target(*result), expression)
+            }
+            GoalKind::Compare(comparison, a, b) => Op::Compare(*comparison, self.expression(*a), self.expression(*b)),
+            GoalKind::Between([low, high, value]) => Op::Between(self.operand(*low), self.operand(*high), self.target(*value)),
+            GoalKind::Evict(row) => Op::Evict(self.operand(*row)),
+            GoalKind::Undefined => Op::Undefined,
+            GoalKind::Fence => Op::Jump,
+            GoalKind::Fail => return _ = self.finish_with(Op::Fail),
+            _ => return self.construct(id, index),
+        };
+        let pc = self.emit(op);
+        self.code.instructions[pc as usize].fallback = fallback;
+        self.suspend();
+    }
+
+    pub fn is_ground(&self, term: Value) -> bool {
+        self.state.is_ground(term, self.terms)
+    }
+
+    /// The operand for a term of the clause. Its unbound variables get heap variables first.
+    pub fn operand(&mut self, term: Value) -> Value {
+        for variable in self.terms.variables(term) {
+            if self.state.bindings[variable] == Binding::Unbound {
+                self.emit(Op::Fresh(self.layout.home(variable)));
+                self.state.bindings[variable] = Binding::Loose(self.layout.home(variable));
+            }
+            self.touched |= matches!(self.state.bindings[variable], Binding::Loose(_));
+        }
+        slotted(term, &self.state, self.terms)
+    }
+
+    pub fn operands(&mut self, terms: &[Value]) -> Box<[Value]> {
+        terms.iter().map(|&term| self.operand(term)).collect()
+    }
+
+    pub fn expression(&mut self, term: Value) -> Expression {
+        self.operand(term);
+        Expression::compile(term, self.terms, |part, terms| slotted(part, &self.state, terms))
+    }
+
+    /// The number of `term`, if it is a variable that no goal has touched.
+    pub fn unbound(&self, term: Value) -> Option<usize> {
+        (term.is_variable() && self.state.bindings[term.id()] == Binding::Unbound).then(|| term.id())
+    }
+
+    /// Where a ground result goes.
+    fn target(&mut self, term: Value) -> Target {
+        let Some(variable) = self.unbound(term) else { return Target::Unify(self.operand(term)) };
+        self.state.bindings[variable] = Binding::Ground(self.layout.home(variable));
+        Target::Bind(self.layout.home(variable))
+    }
+
+    fn unify(&mut self, a: Value, b: Value) {
+        // The side that takes least work to have at hand is the source; the other is matched to it.
+        let readiness = |term: Value| match (self.is_ground(term), term.kind() == TermKind::Pattern) {
+            (true, is_pattern) => 4 - u8::from(is_pattern),
+            (false, false) if self.unbound(term).is_none() => 2,
+            (false, is_pattern) => u8::from(is_pattern),
+        };
+        let (term, source) = if readiness(a) > readiness(b) { (b, a) } else { (a, b) };
+        let (ground, source) = (self.is_ground(source), self.operand(source));
+        self.match_term(term, source, ground);
+    }
+
+    /// Unifies a term of the clause with the operand `source`.
+    fn match_term(&mut self, term: Value, source: Value, ground: bool) {
+        let binding = |slot| if ground { Binding::Ground(slot) } else { Binding::Loose(slot) };
+        self.touched |= !ground;
+        if let Some(variable) = self.unbound(term) {
+            let slot = if source.is_variable() { source.id() as Slot } else { self.layout.home(variable) };
+            if !source.is_variable() {
+                self.emit(Op::Move(slot, source));
+            }
+            self.state.bindings[variable] = binding(slot);
+        } else if term.kind() == TermKind::Pattern {
+            let mut unset = Vec::new();
+            for variable in self.terms.variables(term) {
+                if self.state.bindings[variable] == Binding::Unbound {
+                    self.state.bindings[variable] = binding(self.layout.home(variable));
+                    unset.push(self.layout.home(variable));
+                }
+            }
+            let pattern = self.operand(term);
+            self.emit(Op::Match { pattern, value: source, unset: unset.into() });
+        } else {
+            let (both_ground, operand) = (ground && self.is_ground(term), self.operand(term));
+            self.emit(if both_ground { Op::Equal(operand, source) } else { Op::Unify(operand, source) });
+        }
+    }
+
+    fn call_procedure(&mut self, predicate: Option<PredicateId>, arguments: &[Value]) {
+        let arguments = self.operands(arguments);
+        let last = !self.is_relation() && self.state.items == [Item::Leave { scope: None, guarded: false }];
+        let live = self.live_slots(&[]);
+        self.emit(Op::Procedure { predicate, arguments, live, last });
+        self.suspend();
+    }
+
+    /// The slots that the rest of the rule reads, and those that `operands` do.
+    pub fn live_slots(&self, operands: &[Value]) -> Box<[Slot]> {
+        let needed = self.state.bindings.iter().zip(self.needed(&self.state)).filter(|(_, needed)| *needed);
+        let mut slots: Vec<Slot> = needed.filter_map(|(binding, _)| binding.slot()).collect();
+        slots.extend(operands.iter().filter(|operand| operand.is_variable()).map(|operand| operand.id() as Slot));
+        slots.sort_unstable();
+        slots.dedup();
+        slots.into()
+    }
+
+    /// The terms of the head that make the table's columns.
+    pub fn answer_columns(&self) -> Vec<Value> {
+        let columns = self.clause.head.iter().enumerate().filter(|(position, _)| !self.state.site.pattern.is_bound(*position));
+        columns.map(|(_, &argument)| argument).collect()
+    }
+}
+
+/// `term` with each variable replaced by its slot.
+fn slotted(term: Value, state: &State, terms: &mut Terms) -> Value {
+    terms.substitute(term, |variable| Value::var(state.bindings[variable].slot().expect("a bound variable") as usize))
+}
+
+impl Binding {
+    fn slot(self) -> Option<Slot> {
+        match self {
+            Binding::Ground(slot) | Binding::Loose(slot) => Some(slot),
+            Binding::Unbound => None,
+        }
+    }
+}

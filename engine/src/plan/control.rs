@@ -1,0 +1,295 @@
+//! Compiling control: disjunction, conditionals, negation, cuts, aggregates and sequences.
+//!
+//! A construct puts its inner goals at the front of the items, followed by an item that ends its
+//! scope. Each branch gets its own copy of what follows, so a variable that only one branch binds
+//! needs no special care.
+
+use super::compiler::Compiler;
+use super::instruction::{Gathering, Op, Opens, Pc, Slot};
+use super::state::{Item, State, goals};
+use crate::program::{Collect, Effects, FoldKind, GoalId, GoalKind, Kind, Negation, PredicateId, Sequence};
+use crate::term::{Kind as TermKind, Value};
+
+impl Compiler<'_> {
+    /// Compiles a goal with goals inside, or a cut. It stood at `index` of the items.
+    pub fn construct(&mut self, id: GoalId, index: usize) {
+        let text = self.clause.text.clone();
+        match &text.goals[id.0 as usize].kind {
+            GoalKind::Or(branches) => {
+                let branches = branches.iter().map(|branch| self.continuation(self.with_goals(index, branch), false)).collect();
+                self.finish_with(Op::Branch(branches));
+            }
+            GoalKind::If { condition, then, otherwise, soft } => {
+                let otherwise = self.continuation(self.with_goals(index, otherwise), false);
+                self.state = self.with_goals(index, then);
+                self.open(id, Opens::Otherwise(otherwise), condition, !soft && self.may_stream(condition, true));
+            }
+            GoalKind::Not(body, negation) => self.negation(id, body, *negation),
+            GoalKind::Collect(collect) => self.collect(id, collect),
+            GoalKind::Sequence(sequence, argument, body) => {
+                let count = if *sequence == Sequence::Distinct { Value::NIL } else { self.operand(*argument) };
+                let streams = *sequence == Sequence::Limit && self.may_stream(body, true);
+                self.open(id, Opens::Sequence(*sequence, count), body, streams);
+            }
+            GoalKind::Opaque(body) => {
+                self.emit(Op::Mark(self.mark(Some(id))));
+                self.state.items.splice(0..0, goals(body).chain([Item::Leave { scope: Some(id), guarded: false }]));
+                self.suspend();
+            }
+            _ => self.cut(),
+        }
+    }
+
+    fn mark(&self, goal: Option<GoalId>) -> Slot {
+        self.layout.mark(&self.clause, goal)
+    }
+
+    fn with_goals(&self, index: usize, body: &[GoalId]) -> State {
+        let mut state = self.state.clone();
+        state.items.splice(index..index, goals(body));
+        state
+    }
+
+    /// Enters the scope of `id` and goes on with `body`, or with its auxiliary table.
+    fn open(&mut self, id: GoalId, opens: Opens, body: &[GoalId], tabled: bool) {
+        self.emit(Op::Enter(self.mark(Some(id)), opens));
+        self.state.items.insert(0, Item::End(id));
+        if tabled {
+            let (auxiliary, arguments) = self.auxiliary(id);
+            return self.read_relation(auxiliary, &arguments);
+        }
+        self.state = self.with_goals(0, body);
+        self.suspend();
+    }
+
+    fn auxiliary(&mut self, id: GoalId) -> (PredicateId, Vec<Value>) {
+        let site = self.state.site;
+        let auxiliary = self.program.auxiliary(site.predicate, site.clause as usize, id, self.terms);
+        (auxiliary, self.program[auxiliary].clauses[0].head.clone())
+    }
+
+    /// Whether goals of which only the first solutions matter should get a table of their own.
+    /// That table is complete at its quota, and the tables under it stream their answers, so an
+    /// infinite relation is no obstacle. Where `order_matters`, none may come in Prolog's order.
+    fn may_stream(&self, body: &[GoalId], order_matters: bool) -> bool {
+        let effects = self.effects(body);
+        let last_tabled = body.iter().rposition(|&id| self.effects(&[id]).any(Effects::TABLES));
+        let is_unordered = |&id: &GoalId| match &self.clause[id].kind {
+            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
+            kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..) | GoalKind::Not(..)),
+        };
+        // A ground call is complete at its first answer anyway.
+        let is_ground_call = self.single_call(body).is_some_and(|(_, arguments)| arguments.iter().all(|&it| self.is_ground(it)));
+        let variables: usize = body.iter().map(|&id| self.clause[id].variables.len()).sum();
+        !effects.any(Effects::UNDEFINED | Effects::DYNAMIC | Effects::TANGLED)
+            && last_tabled.is_some_and(|last| !order_matters || body[..=last].iter().all(is_unordered))
+            && !is_ground_call
+            && variables < 64
+            && !body.iter().any(|&id| self.clause[id].cuts)
+    }
+
+    /// The relation and arguments, if `body` is one call of a relation that has no modes.
+    fn single_call(&self, body: &[GoalId]) -> Option<(PredicateId, Vec<Value>)> {
+        match body.iter().map(|&id| &self.clause[id].kind).collect::<Vec<_>>()[..] {
+            [GoalKind::Call { predicate, arguments, .. }] => {
+                let callee = &self.program[*predicate];
+                (callee.is_relation() && callee.modes.is_empty()).then(|| (*predicate, arguments.clone()))
+            }
+            _ => None,
+        }
+    }
+
+    fn require(&mut self, id: GoalId, wholly: bool) {
+        for variable in self.clause[id].shared.clone() {
+            if !self.is_ground(Value::var(variable)) {
+                let value = self.operand(Value::var(variable));
+                self.emit(Op::Require { value, variable, wholly });
+            }
+        }
+    }
+
+    fn negation(&mut self, id: GoalId, body: &[GoalId], negation: Negation) {
+        if negation.checked {
+            self.require(id, !negation.quantifies);
+        }
+        let call = self.single_call(body);
+        let shared = self.clause[id].shared.clone();
+        if negation.well_founded && self.effects(body).any(Effects::UNDEFINED) && shared.len() <= 64 {
+            let is_closed = |_: &(PredicateId, Vec<Value>)| self.clause[body[0]].variables == shared;
+            let direct = call.filter(is_closed).filter(|(_, arguments)| !has_pattern(arguments));
+            let (predicate, arguments) = direct.unwrap_or_else(|| self.auxiliary(id));
+            shared.iter().for_each(|&variable| _ = self.operand(Value::var(variable)));
+            let access = self.access(predicate, &arguments);
+            self.emit(Op::Negate(access));
+            return self.suspend();
+        }
+        let is_plain = |&it: &Value| it.kind() != TermKind::Pattern && (self.is_ground(it) || self.unbound(it).is_some());
+        if let Some((predicate, arguments)) = call
+            && self.program[predicate].kind == Kind::Facts
+            && self.program[predicate].traits.grounding
+            && arguments.iter().all(is_plain)
+        {
+            let before = self.state.clone();
+            let access = self.access(predicate, &arguments);
+            self.state = before;
+            self.emit(Op::Absent(access));
+            return self.suspend();
+        }
+        let otherwise: Pc = self.continuation(self.state.clone(), false);
+        self.state.items = vec![Item::Leave { scope: None, guarded: false }];
+        self.open(id, Opens::Otherwise(otherwise), body, self.may_stream(body, false));
+    }
+
+    fn collect(&mut self, id: GoalId, collect: &Collect) {
+        if collect.checked {
+            self.require(id, false);
+        }
+        let is_sum = |kind| matches!(kind, FoldKind::Sum | FoldKind::Average);
+        let folds = collect.folds.iter().map(|fold| (fold.kind, if is_sum(fold.kind) { 0 } else { fold.inputs.len() })).collect();
+        let finish = self.code.add(Op::Jump, self.state.site);
+        let opens = Opens::Collector { finish, folds, grouping: collect.grouping, relational: collect.relational };
+        let after = self.state.clone();
+        self.state.items = vec![Item::Leave { scope: None, guarded: false }];
+        self.open(id, opens, &collect.body, false);
+        self.resume_at(finish, after);
+        let groups = collect.groups.iter().copied().map(Value::var);
+        let access = self.rows(&groups.chain(collect.results.iter().copied()).collect::<Vec<_>>(), false);
+        self.emit(Op::Results(access));
+        self.suspend();
+    }
+
+    fn gathering(&mut self, collect: &Collect) -> Gathering {
+        let (mut inputs, mut addends) = (Vec::new(), Vec::new());
+        for fold in &collect.folds {
+            match fold.kind {
+                FoldKind::Sum | FoldKind::Average => addends.push(self.expression(fold.inputs[0])),
+                _ => inputs.extend(self.operands(&fold.inputs)),
+            }
+        }
+        let may_repeat = self.clause.text.any_goal(&collect.body, &mut |goal| match goal.kind {
+            GoalKind::Call { predicate, .. } => !self.program[predicate].traits.grounding,
+            _ => matches!(goal.kind, GoalKind::Or(_)),
+        });
+        let visible: Vec<Value> = collect.body.iter().flat_map(|&id| &self.clause[id].visible).copied().map(Value::var).collect();
+        let groups: Vec<Value> = collect.groups.iter().copied().map(Value::var).collect();
+        Gathering {
+            groups: self.operands(&groups),
+            inputs: inputs.into(),
+            addends: addends.into(),
+            identity: (collect.relational && may_repeat).then(|| self.operands(&visible)),
+        }
+    }
+
+    /// Compiles the first item, which is not a goal.
+    pub fn end_scope(&mut self) {
+        let text = self.clause.text.clone();
+        let op = match self.state.items.remove(0) {
+            Item::Leave { scope: None, .. } if !self.is_relation() => return _ = self.finish_with(Op::Proceed),
+            Item::Leave { scope: None, .. } => {
+                let columns = self.operands(&self.answer_columns());
+                return _ = self.finish_with(Op::Emit(columns));
+            }
+            Item::Found => Op::Cut { scope: Some((self.mark(None), 0)), guarded: false },
+            Item::End(id) => {
+                self.goal = Some(id);
+                let mark = self.mark(Some(id));
+                match &text.goals[id.0 as usize].kind {
+                    GoalKind::Collect(collect) => {
+                        let gathering = self.gathering(collect);
+                        return _ = self.finish_with(Op::Gather(mark, Box::new(gathering)));
+                    }
+                    GoalKind::Not(..) => {
+                        self.emit(Op::Commit(mark));
+                        return _ = self.finish_with(Op::Fail);
+                    }
+                    GoalKind::Sequence(sequence, argument, _) => Op::Pass(mark, *sequence, self.operand(*argument)),
+                    GoalKind::If { soft: true, .. } => Op::SoftCommit(mark),
+                    _ => Op::Commit(mark),
+                }
+            }
+            Item::Leave { .. } | Item::Goal { .. } => Op::Jump,
+        };
+        self.emit(op);
+        self.suspend();
+    }
+
+    /// The place of the item that ends the current scope.
+    fn scope_end(&self) -> usize {
+        self.state.goals().count()
+    }
+
+    fn cut(&mut self) {
+        let (scope, guarded) = match self.state.items[self.scope_end()] {
+            Item::Leave { scope, guarded } => (scope.map(|id| (self.mark(Some(id)), 0)), guarded),
+            Item::End(id) => (Some((self.mark(Some(id)), 1)), true),
+            Item::Found | Item::Goal { .. } => unreachable!("no cut stands here"),
+        };
+        self.emit(Op::Cut { scope, guarded });
+        self.suspend();
+    }
+
+    /// A cut must not commit to an answer that is not settled, so tables are guarded while one is to come.
+    pub fn guard_for_cut(&mut self, index: usize) {
+        let (end, id) = (self.scope_end(), self.goal.expect("a goal is being compiled"));
+        if let Item::Leave { scope, guarded: false } = self.state.items[end]
+            && self.state.goals().skip(index + 1).any(|later| self.clause[later].cuts)
+            && self.effects(&[id]).any(Effects::TABLES | Effects::UNDEFINED)
+        {
+            self.emit(Op::Guard(self.mark(scope)));
+            self.state.items[end] = Item::Leave { scope, guarded: true };
+        }
+    }
+
+    pub fn release_guard(&mut self) {
+        let end = self.scope_end();
+        if let Item::Leave { scope, guarded: true } = self.state.items[end]
+            && !self.state.goals().any(|id| self.clause[id].cuts)
+        {
+            self.emit(Op::Release(self.mark(scope)));
+            self.state.items[end] = Item::Leave { scope, guarded: false };
+        }
+    }
+
+    /// At the start of a clause like `p(X) :- nat(X), X > 9, !`, tables the goals before the cut.
+    pub fn table_goals_before_cut(&mut self) -> bool {
+        let body = self.clause.body.clone();
+        let Some(count) = body.iter().position(|&id| matches!(self.clause[id].kind, GoalKind::Cut)) else { return false };
+        let is_at_start = self.state.items.len() == body.len() + 1 && self.state.goals().eq(body.iter().copied());
+        if !is_at_start || !self.may_stream(&body[..count], true) {
+            return false;
+        }
+        self.goal = Some(body[0]);
+        self.guard_for_cut(0);
+        self.state.items.drain(..count);
+        let (auxiliary, arguments) = self.auxiliary(body[count]);
+        self.read_relation(auxiliary, &arguments);
+        true
+    }
+
+    /// Once the head is known, one solution of the remaining goals is as good as all.
+    pub fn start_existence_test(&mut self) -> bool {
+        let rest: Vec<GoalId> = self.state.goals().collect();
+        let is_simple = |&id: &GoalId| match &self.clause[id].kind {
+            GoalKind::Call { predicate, .. } => self.program[*predicate].kind == Kind::Facts,
+            kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..)),
+        };
+        let generates = |&id: &GoalId| matches!(self.clause[id].kind, GoalKind::Call { .. }) && !self.is_ground(self.clause[id].term);
+        let applies = self.is_relation()
+            && rest.len() > 1
+            && self.state.items[rest.len()..] == [Item::Leave { scope: None, guarded: false }]
+            && self.answer_columns().into_iter().all(|column| self.is_ground(column))
+            && rest.iter().all(is_simple)
+            && rest.iter().any(generates)
+            && !self.clause.body.iter().any(|&id| self.clause[id].cuts);
+        if applies {
+            self.emit(Op::Mark(self.mark(None)));
+            self.state.items.insert(rest.len(), Item::Found);
+            self.suspend();
+        }
+        applies
+    }
+}
+
+fn has_pattern(arguments: &[Value]) -> bool {
+    arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
+}

@@ -1,0 +1,217 @@
+//! The cost model: how many rows each order of a rule's goals would go through.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::order::{Class, Planner};
+use super::state::Binding;
+use crate::program::{GoalId, GoalKind, Kind, PredicateId, Program, inputs};
+use crate::table::{TableId, TableSpace};
+
+/// All orders of this many goals are compared. With more, the most selective goes first.
+const EXHAUSTIVE: usize = 10;
+/// The share of rows that a test is assumed to let through.
+const TEST_SELECTIVITY: f64 = 0.5;
+/// The answers assumed for each free argument of a call with a bound one. It is low so that
+/// plans stay goal-directed.
+const TABLE_FANOUT: f64 = 30.0;
+/// Finding or making a table, and probing an index, as against reading one row.
+const CALL_COST: f64 = 8.0;
+const PROBE_COST: f64 = 2.0;
+
+/// What the planner has measured of the facts.
+#[derive(Default)]
+pub(super) struct Statistics {
+    rows: HashMap<TableId, usize>,
+    selectivities: HashMap<(TableId, usize), f64>,
+    /// For a relation with rules, the rows of the largest relation of facts under it.
+    domains: HashMap<PredicateId, usize>,
+}
+
+impl Statistics {
+    fn rows(&mut self, facts: TableId, tables: &TableSpace) -> usize {
+        *self.rows.entry(facts).or_insert_with(|| tables[facts].answers.live())
+    }
+
+    fn selectivity(&mut self, facts: TableId, column: usize, tables: &TableSpace) -> f64 {
+        *self.selectivities.entry((facts, column)).or_insert_with(|| tables[facts].answers.selectivity(column))
+    }
+
+    fn domain(&mut self, id: PredicateId, program: &Program, tables: &TableSpace) -> usize {
+        if let Some(&known) = self.domains.get(&id) {
+            return known;
+        }
+        let (mut pending, mut seen, mut largest) = (vec![id], HashSet::new(), 1);
+        while let Some(next) = pending.pop().filter(|_| seen.len() < 200) {
+            if program[next].kind == Kind::Facts {
+                largest = largest.max(self.rows(program[next].facts, tables));
+            }
+            for goal in program[next].clauses.iter().take(200).flat_map(|clause| &clause.text.goals) {
+                if let GoalKind::Call { predicate, .. } = goal.kind
+                    && seen.insert(predicate)
+                {
+                    pending.push(predicate);
+                }
+            }
+        }
+        self.domains.insert(id, largest);
+        largest
+    }
+
+    pub fn is_outdated(&self, tables: &TableSpace) -> bool {
+        self.rows.iter().any(|(&facts, &then)| {
+            let now = tables[facts].answers.live();
+            now.max(then) > 2 * now.min(then) + 4
+        })
+    }
+}
+
+/// A set of the variables that are not ground yet. Beyond 128, some share a bit.
+type Variables = u128;
+
+/// A goal that reads a relation, reduced to numbers.
+struct Reader {
+    /// Its place among the items.
+    index: usize,
+    variables: Variables,
+    /// For each argument, its variables and the share of the rows left once they are bound.
+    arguments: Vec<(Variables, f64)>,
+    rows: f64,
+    is_tabled: bool,
+    /// The readers that must go before it.
+    after: u64,
+    prefers_last: bool,
+}
+
+impl Reader {
+    /// The rows that it gives each time that it runs.
+    fn fanout(&self, bound: Variables) -> f64 {
+        let given = || self.arguments.iter().filter(|(variables, _)| variables & !bound == 0);
+        let free = self.arguments.len() - given().count();
+        let fanout = given().fold(self.rows, |rows, (_, selectivity)| rows * selectivity);
+        match free {
+            0 if self.is_tabled => TEST_SELECTIVITY,
+            0 => fanout.min(1.0),
+            _ if self.is_tabled && free < self.arguments.len() => fanout.min(TABLE_FANOUT.powi(free as i32)),
+            _ => fanout,
+        }
+    }
+}
+
+struct Model {
+    readers: Vec<Reader>,
+    /// The goals that wait: the inputs with which each can run, and all its variables.
+    tests: Vec<(Variables, Variables)>,
+}
+
+impl Model {
+    /// What is bound once the tests that can run have, and how many those are.
+    fn settle(&self, mut bound: Variables) -> (Variables, i32) {
+        let ready = |bound: Variables| self.tests.iter().filter(move |(inputs, _)| inputs & !bound == 0);
+        for _ in 0..3 {
+            bound = ready(bound).fold(bound, |bound, (_, variables)| bound | variables);
+        }
+        (bound, ready(bound).count() as i32)
+    }
+
+    /// The reader that starts the cheapest order, by dynamic programming over subsets.
+    fn best_first(&self) -> usize {
+        #[derive(Clone, Copy)]
+        struct Prefix {
+            cost: f64,
+            rows: f64,
+            bound: Variables,
+            first: usize,
+        }
+        let all = (1 << self.readers.len()) - 1;
+        let mut best = vec![None; all + 1];
+        best[0] = Some(Prefix { cost: 0.0, rows: 1.0, bound: 0, first: 0 });
+        for done in 0..all {
+            let Some(prefix) = best[done] else { continue };
+            let tests_before = self.settle(prefix.bound).1;
+            for (next, reader) in self.readers.iter().enumerate() {
+                if done >> next & 1 == 1 || reader.after & !(done as u64) != 0 {
+                    continue;
+                }
+                let (subset, fanout) = (done | 1 << next, reader.fanout(prefix.bound));
+                let (bound, tests) = self.settle(prefix.bound | reader.variables);
+                let per_row = if reader.prefers_last && subset == all { 0.1 } else { 1.0 };
+                let cost = prefix.cost + prefix.rows * (fanout * per_row + if reader.is_tabled { CALL_COST } else { PROBE_COST });
+                // A clear gain is needed to leave the written order, which is tried first.
+                if best[subset].is_none_or(|known: Prefix| cost < known.cost * 0.99) {
+                    let rows = prefix.rows * fanout * TEST_SELECTIVITY.powi(tests - tests_before);
+                    best[subset] = Some(Prefix { cost, rows, bound, first: if done == 0 { next } else { prefix.first } });
+                }
+            }
+        }
+        best[all].map_or(0, |prefix| prefix.first)
+    }
+
+    fn greedy_first(&self) -> usize {
+        let ready = (0..self.readers.len()).filter(|&reader| self.readers[reader].after == 0);
+        ready.min_by(|&a, &b| self.readers[a].fanout(0).total_cmp(&self.readers[b].fanout(0))).unwrap_or(0)
+    }
+}
+
+fn variables(planner: &Planner<'_>, numbers: &[usize]) -> Variables {
+    let open = numbers.iter().filter(|&&variable| !matches!(planner.state.bindings[variable], Binding::Ground(_)));
+    open.fold(0, |set, variable| set | 1 << (variable % 128))
+}
+
+fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
+    let (program, goal) = (planner.program, &planner.clause[id]);
+    let (mut rows, mut arguments, mut is_tabled) = (TEST_SELECTIVITY, Vec::new(), false);
+    match &goal.kind {
+        GoalKind::Call { predicate, arguments: terms, .. } if program[*predicate].is_relation() => {
+            let callee = &program[*predicate];
+            is_tabled = callee.kind == Kind::Relation;
+            rows = match is_tabled {
+                true => (planner.statistics.domain(*predicate, program, planner.tables) * callee.key_arity().clamp(1, 2).pow(2)) as f64,
+                false => planner.statistics.rows(callee.facts, planner.tables).max(1) as f64,
+            };
+            for (column, &term) in terms[..callee.key_arity()].iter().enumerate() {
+                let numbers = planner.terms.variables(term);
+                let is_joined = |variable: &usize| planner.state.goals().any(|other| other != id && planner.clause[other].variables.contains(variable));
+                let can_be_bound = variables(planner, &numbers) == 0 || numbers.iter().any(is_joined);
+                let selectivity = match (is_tabled, can_be_bound) {
+                    (true, _) => rows.powf(-1.0 / callee.key_arity() as f64),
+                    (false, true) => planner.statistics.selectivity(callee.facts, column, planner.tables),
+                    (false, false) => 1.0,
+                };
+                arguments.push((variables(planner, &numbers), selectivity));
+            }
+        }
+        _ if variables(planner, &goal.visible) != 0 => rows = 1.0,
+        _ => {}
+    }
+    Reader { index: 0, variables: variables(planner, &goal.visible), arguments, rows, is_tabled, after: 0, prefers_last: false }
+}
+
+/// The solutions that the goal is expected to give if it runs now.
+pub(super) fn solutions(planner: &mut Planner<'_>, id: GoalId) -> f64 {
+    reader(planner, id).fanout(0)
+}
+
+/// The place of the goal with which the cheapest order of the free and anchored goals starts.
+pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classes: &[Class]) -> usize {
+    let mut model = Model { readers: Vec::new(), tests: Vec::new() };
+    let mut follows_alias = false;
+    for (index, (&id, &class)) in goals.iter().zip(classes).enumerate() {
+        let goal = &planner.clause[id];
+        let of_terms = |terms: &[_]| terms.iter().fold(0, |set, &term| set | variables(planner, &planner.terms.variables(term)));
+        let all = variables(planner, &goal.visible);
+        follows_alias |= class == Class::Alias;
+        match class {
+            Class::Waiting => model.tests.extend(inputs(goal, planner.program).iter().map(|input| (of_terms(input), all))),
+            Class::Alias => model.tests.extend(goal.kind.arguments().iter().map(|&side| (of_terms(&[side]), all))),
+            Class::Anchored if follows_alias => {}
+            Class::Free | Class::Anchored => {
+                let after = if class == Class::Anchored { (1 << model.readers.len()) - 1 } else { 0 };
+                let prefers_last = planner.copies_last_column(goals, index);
+                model.readers.push(Reader { index, after, prefers_last, ..reader(planner, id) });
+            }
+            Class::Test | Class::Fixed => {}
+        }
+    }
+    let first = if model.readers.len() <= EXHAUSTIVE { model.best_first() } else { model.greedy_first() };
+    model.readers[first].index
+}

@@ -1,0 +1,207 @@
+//! The instructions that the evaluator runs.
+//!
+//! An *operand* is a stored term in which variable `n` means slot `n` of the current frame.
+
+use hashbrown::HashMap;
+
+use super::expression::Expression;
+use super::state::State;
+use crate::builtin::Builtin;
+use crate::program::{Comparison, FoldKind, GoalId, Grouping, PredicateId, Sequence};
+use crate::table::{CallPattern, CallSetId, TableId};
+use crate::term::Value;
+
+/// The number of an instruction.
+pub(crate) type Pc = u32;
+/// A place in the current frame.
+pub(crate) type Slot = u32;
+
+pub(crate) struct Instruction {
+    pub op: Op,
+    pub next: Pc,
+    /// Where to go if a test that was moved forward raises an error.
+    pub fallback: Option<Pc>,
+    pub site: Site,
+}
+
+impl Instruction {
+    /// How an instruction that reads rows does so.
+    #[inline]
+    pub fn access(&self) -> &Access {
+        match &self.op {
+            Op::Scan(access) | Op::Call(access) | Op::Incumbents(_, access) | Op::Results(access) => access,
+            _ => unreachable!("the instruction reads no rows"),
+        }
+    }
+
+    /// The slots to save of a frame that waits at this instruction.
+    #[inline]
+    pub fn live(&self) -> &[Slot] {
+        match &self.op {
+            Op::Procedure { live, .. } => live,
+            _ => &self.access().live,
+        }
+    }
+}
+
+/// What an instruction was compiled from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Site {
+    pub predicate: PredicateId,
+    pub clause: u32,
+    pub goal: Option<GoalId>,
+    pub pattern: CallPattern,
+}
+
+impl Site {
+    pub fn rule(self) -> Site {
+        Site { goal: None, ..self }
+    }
+}
+
+pub(crate) enum Op {
+    /// Not compiled yet.
+    Pending(Box<State>),
+    Refine(Box<Refine>),
+    Jump,
+    Fail,
+    /// Tries each of these in turn.
+    Branch(Box<[Pc]>),
+    /// Goes by the functor of a slot; to `next` if the slot is unbound.
+    Switch { slot: Slot, cases: Box<HashMap<u64, Pc>>, default: Pc },
+    /// Starts a clause of a tabled predicate.
+    Alternative,
+
+    Move(Slot, Value),
+    /// Makes a new heap variable.
+    Fresh(Slot),
+    /// Compares two ground operands.
+    Equal(Value, Value),
+    /// Whether two ground operands differ.
+    Differ(Value, Value),
+    Unify(Value, Value),
+    /// Unifies `pattern` with `value`, filling the `unset` slots on the way.
+    Match { pattern: Value, value: Value, unset: Box<[Slot]> },
+    Is(Target, Expression),
+    Compare(Comparison, Expression, Expression),
+    Builtin(&'static Builtin, Box<[Value]>),
+    Between(Value, Value, Target),
+    /// Raises `unbound` for the variable with that number, unless the operand is ground or, if not
+    /// `wholly`, at least no variable.
+    Require { value: Value, variable: usize, wholly: bool },
+    Undefined,
+
+    /// Reads facts.
+    Scan(Box<Access>),
+    /// Succeeds if ground facts have no such row.
+    Absent(Box<Access>),
+    /// Reads a table, making it first if need be.
+    Call(Box<Access>),
+    /// The well-founded negation of a table.
+    Negate(Box<Access>),
+    /// Offers an answer to the table that the clause belongs to, and fails.
+    Emit(Box<[Value]>),
+    /// Gives the clause's own table's rows for the key that the first operands make.
+    Incumbents(Box<[Value]>, Box<Access>),
+    Evict(Value),
+
+    /// Calls a procedure, or the goal in the first argument. `live` is as in [`Access`].
+    Procedure { predicate: Option<PredicateId>, arguments: Box<[Value]>, live: Box<[Slot]>, last: bool },
+    Proceed,
+
+    /// Notes the height of the choice stack in a slot.
+    Mark(Slot),
+    /// Notes the delay list in the slot after this one, and starts to refuse answers that are not settled.
+    Guard(Slot),
+    /// `Mark`, `Guard`, and a choice.
+    Enter(Slot, Opens),
+    /// Cuts back to an `Enter`, and ends its refusal.
+    Commit(Slot),
+    /// As `Commit`, but removes only the choice that the `Enter` made.
+    SoftCommit(Slot),
+    /// Ends the refusal of a `Guard`, with no commitment.
+    Release(Slot),
+    /// Cuts the clause, or back to so many choices above a `Mark`.
+    Cut { scope: Option<(Slot, u32)>, guarded: bool },
+    /// Adds a solution to the collector of an `Enter`, and fails.
+    Gather(Slot, Box<Gathering>),
+    /// Gives the results of the collector that was just closed.
+    Results(Box<Access>),
+    /// Lets a solution through, if the sequence of an `Enter` allows.
+    Pass(Slot, Sequence, Value),
+}
+
+/// The choice that an `Enter` makes.
+pub(crate) enum Opens {
+    /// Where to go on if the goal has no solution.
+    Otherwise(Pc),
+    /// Where to go on once the solutions are all gathered.
+    Collector { finish: Pc, folds: Box<[(FoldKind, usize)]>, grouping: Grouping, relational: bool },
+    Sequence(Sequence, Value),
+}
+
+pub(crate) enum Target {
+    Bind(Slot),
+    Unify(Value),
+}
+
+/// Goes on with a version of the rule for the variables that turn out to be ground.
+pub(crate) struct Refine {
+    /// For each loose variable: its number, its slot, and the slot for its stored form.
+    pub variables: Box<[(usize, Slot, Slot)]>,
+    /// By a bit for each ground one.
+    pub versions: Vec<(u64, Pc)>,
+    pub(super) state: State,
+}
+
+/// What to do with one argument of a relation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arg {
+    /// The row must have this ground operand.
+    Key(Value),
+    Bind(Slot),
+    /// The row must have what an earlier column put in this slot.
+    Same(Slot),
+    /// The row must unify with this operand.
+    Loose(Value),
+    Skip,
+}
+
+/// How to read the rows of a relation.
+pub(crate) struct Access {
+    pub predicate: PredicateId,
+    pub arguments: Box<[Arg]>,
+    /// The rows, if they are facts.
+    pub facts: TableId,
+    /// The call's set and pattern, unless they show only at run time.
+    pub call: Option<(CallSetId, CallPattern)>,
+    /// Whether an argument is `Loose`.
+    pub loose: bool,
+    /// Where to go on if a row leaves a variable unbound.
+    pub open_next: Pc,
+    /// The slots that a consumer must save.
+    pub live: Box<[Slot]>,
+    /// Whether one true row is enough, because nothing of it is used.
+    pub once: bool,
+    pub direct: Option<Direct>,
+    /// Whether this is how a pruned generator gets its answers from the call that subsumes it.
+    pub forwards: bool,
+}
+
+/// A scan whose rows become answers with nothing in between, and can be passed in bulk.
+pub(crate) struct Direct {
+    /// The answer's columns, as constants and slots.
+    pub columns: Box<[Value]>,
+    /// The position of the one argument that is bound, if it is just copied to the last column.
+    pub copied: Option<usize>,
+}
+
+pub(crate) struct Gathering {
+    pub groups: Box<[Value]>,
+    /// The inputs of all folds, in order.
+    pub inputs: Box<[Value]>,
+    /// For each fold that is a sum, its expression; it has no inputs then.
+    pub addends: Box<[Expression]>,
+    /// The values that tell solutions apart, if the same one can come twice and must count once.
+    pub identity: Option<Box<[Value]>>,
+}
