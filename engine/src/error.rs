@@ -124,6 +124,12 @@ impl Error {
         self
     }
 
+    /// Says in the message which goal was running.
+    pub(crate) fn in_goal(mut self, goal: &str) -> Error {
+        self.0.message = format!("{}, in `{goal}`", self.0.message);
+        self
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Error {
         self.0.help = Some(help.into());
         self

@@ -1,13 +1,41 @@
 //! A tabling engine to embed: load facts and rules, change them, ask recursive questions.
-#![allow(dead_code, unused_imports)]
+//!
+//! ```
+//! use tabulog_engine::{Answers, Database, Edit, Progress, Query, View};
+//!
+//! let mut database = Database::default();
+//! let rules = "path(X, Y) :- edge(X, Y).  path(X, Y) :- path(X, Z), edge(Z, Y).";
+//! let mut edges = database.rows(2);
+//! for edge in [["a", "b"], ["b", "c"], ["c", "a"]] {
+//!     edges.push(&edge.map(|node| database.terms_mut().text(node)));
+//! }
+//! database.apply(vec![Edit::SetRules("graph".into(), rules.into()), Edit::Assert("edge".into(), edges)])?;
+//!
+//! let query = database.start(&Query::new("path(a, To)"))?;
+//! let (mut answers, mut reached) = (Answers::default(), Vec::new());
+//! loop {
+//!     let progress = database.step(query, &mut answers)?;
+//!     for (values, _truth) in answers.iter() {
+//!         if let View::Text(node) = database.terms().view(values[0]) {
+//!             reached.push(node.to_owned());
+//!         }
+//!     }
+//!     if progress != Progress::Running {
+//!         break;
+//!     }
+//! }
+//! reached.sort();
+//! assert_eq!(reached, ["a", "b", "c"]);
+//! # Ok::<(), tabulog_engine::Error>(())
+//! ```
 
 mod answers;
 mod builtin;
 mod database;
 mod error;
+mod evaluation;
 mod explain;
 mod limits;
-mod evaluation;
 mod plan;
 mod program;
 mod strategy;

@@ -1,18 +1,30 @@
 //! The database: load, change, ask.
-#![allow(unused_variables, dead_code)]
 
+mod ask;
 mod change;
+mod commit;
 mod describe;
+mod inspect;
+mod prepare;
 mod query;
+mod repair;
+mod tidy;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use change::{Edit, Outcome, Pin, Rows};
 pub use describe::{Diagnostics, Memory, PlanStep, PredicateInfo, PredicateKind, RulePlan, TableInfo};
+use hashbrown::HashMap;
+pub use prepare::Prepared;
 pub use query::{Progress, Query, QueryId, Summary};
 
-use crate::answers::Answers;
 use crate::error::Result;
+use crate::evaluation::World;
 use crate::limits::Limits;
-use crate::term::{Terms, Value};
+use crate::program::{Functor, RuleSet};
+use crate::table::TableId;
+use crate::term::Terms;
 
 /// A database's settings.
 #[derive(Clone, Copy, Debug)]
@@ -33,115 +45,54 @@ impl Default for Options {
     }
 }
 
-/// A change that was checked and cannot fail.
-pub struct Prepared {
-    edits: Vec<Edit>,
-}
+type RuleSets = BTreeMap<String, Arc<RuleSet>>;
 
-impl Prepared {
-    /// The steps of the change, for a caller that logs them.
-    pub fn edits(&self) -> &[Edit] {
-        &self.edits
-    }
-}
-
-/// Rule sets, facts and tables. It is `Send`, and single-threaded.
+/// Rule sets, facts and tables. It is `Send`, and single-threaded: queries take turns by
+/// [`Database::step`].
 #[derive(Default)]
 pub struct Database {
-    terms: Terms,
+    options: Options,
+    world: World,
+    rule_sets: RuleSets,
+    loaded: BTreeMap<String, (Functor, TableId)>,
+    /// Where repairs put the changed rows of each arity.
+    scratch: HashMap<usize, TableId>,
+    queries: ask::Queries,
+    upkeep: tidy::Upkeep,
+    pin: Pin,
 }
 
 impl Database {
     /// An empty database.
     pub fn new(options: Options) -> Database {
-        todo!()
+        let mut database = Database { options, ..Database::default() };
+        database.world.limits = options.limits;
+        database
     }
+
     /// The store in which to read values.
     pub fn terms(&self) -> &Terms {
-        &self.terms
+        &self.world.terms
     }
+
     /// The store in which to make values.
     pub fn terms_mut(&mut self) -> &mut Terms {
-        &mut self.terms
+        &mut self.world.terms
     }
+
     /// See [`Pin`].
     pub fn pin(&self) -> Pin {
-        todo!()
+        self.pin.clone()
     }
+
     /// An empty batch of rows. It holds a [`Pin`].
     pub fn rows(&self, arity: usize) -> Rows {
-        todo!()
+        Rows { arity, len: 0, values: Vec::new(), _pin: self.pin() }
     }
-    /// Checks a change and alters nothing. Commit it or drop it before preparing another.
-    pub fn prepare(&mut self, edits: Vec<Edit>) -> Result<Prepared> {
-        todo!()
-    }
-    /// Applies a change. Running queries end: their next slice fails with `Superseded`.
-    pub fn commit(&mut self, change: Prepared) -> Outcome {
-        todo!()
-    }
+
     /// Prepares a change and commits it.
     pub fn apply(&mut self, edits: Vec<Edit>) -> Result<Outcome> {
-        todo!()
-    }
-    /// All errors and warnings of some rule sets, given as names and texts, taken together.
-    pub fn check(rule_sets: &[(&str, &str)]) -> Diagnostics {
-        todo!()
-    }
-    /// Reads and checks a query, and does none of its work.
-    pub fn start(&mut self, query: &Query) -> Result<QueryId> {
-        todo!()
-    }
-    /// The names of a running query's variables, in the order of an answer's values.
-    pub fn variables(&self, query: QueryId) -> &[String] {
-        todo!()
-    }
-    /// Does about a millisecond of a query's work, and replaces `answers` with what that found:
-    /// some thousands at most. An error ends the query; `answers` then has those found before it.
-    /// The values stay valid until the next `commit` or `tidy`.
-    pub fn step(&mut self, query: QueryId, answers: &mut Answers) -> Result<Progress> {
-        todo!()
-    }
-    /// Ends a query and drops its incomplete tables. Does nothing if it has ended.
-    pub fn cancel(&mut self, query: QueryId) {
-        todo!()
-    }
-    /// How a query would run.
-    pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
-        todo!()
-    }
-    /// Evicts tables that are over the budget and reclaims unused terms. Call it after each query
-    /// and change: it is cheap when there is little to gain, and waits while queries run.
-    pub fn tidy(&mut self) {
-        todo!()
-    }
-    /// The names and texts of the rule sets, by name.
-    pub fn rule_sets(&self) -> impl Iterator<Item = (&str, &str)> {
-        std::iter::empty()
-    }
-    /// The user's predicates, by name and arity.
-    pub fn predicates(&self) -> Vec<PredicateInfo> {
-        todo!()
-    }
-    /// The arity of a loaded relation.
-    pub fn arity(&self, relation: &str) -> Option<usize> {
-        todo!()
-    }
-    /// The loaded facts of a relation, in an order that holds until the next `commit`.
-    /// Skipping with `nth` is quick, so a caller can take them a page at a time.
-    pub fn facts(&self, relation: &str) -> impl Iterator<Item = &[Value]> {
-        std::iter::empty()
-    }
-    /// The tables.
-    pub fn tables(&self) -> impl Iterator<Item = TableInfo> {
-        std::iter::empty()
-    }
-    /// Forgets the complete tables.
-    pub fn clear_tables(&mut self) {
-        todo!()
-    }
-    /// About how much memory the database takes.
-    pub fn memory(&self) -> Memory {
-        todo!()
+        let change = self.prepare(edits)?;
+        Ok(self.commit(change))
     }
 }

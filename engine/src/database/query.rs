@@ -21,6 +21,8 @@ pub struct Query {
     pub scheduling: Scheduling,
     /// Which calls share a table, for predicates that do not say.
     pub tabling: Tabling,
+    /// Measure the rows and the time of each rule; see [`Database::take_profile`](super::Database::take_profile).
+    pub profile: bool,
 }
 
 impl Query {

@@ -22,7 +22,10 @@ impl Machine {
         self.store_all(columns, &mut row, cx);
         self.count_derived(1, cx);
         let subgoal = &self.subgoals[self.owner as usize];
-        let outcome = if subgoal.flags.plain && self.delays == Delays::NONE && cx.tables[subgoal.table].answers.is_plain() {
+        let outcome = if subgoal.flags.plain
+            && self.delays == Delays::NONE
+            && cx.tables[subgoal.table].answers.is_plain()
+        {
             if cx.tables[subgoal.table].answers.insert(&row) {
                 self.count_stored(self.owner, 1, row.len());
             }
@@ -154,7 +157,10 @@ impl Machine {
     fn answer_moded(&mut self, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Outcome {
         let (owner, subgoal) = (self.owner, &self.subgoals[self.owner as usize]);
         if self.delays.is_conditional() {
-            let message = format!("the moded table for `{}` got an answer that is not known to be true", self.show_subgoal(owner, cx));
+            let message = format!(
+                "the moded table for `{}` got an answer that is not known to be true",
+                self.show_subgoal(owner, cx)
+            );
             let help = "a best value needs answers that are true or false; one here depends on a loop through negation";
             return Err(Error::new(ErrorCode::Unstratified, message).with_help(help).into());
         }
@@ -166,7 +172,11 @@ impl Machine {
             agenda.beaten += u64::from(replaced == Some(RowState::True));
             // Best-first order pays while a value that was let out stays best. With negative
             // weights it does not, and could take exponential time; then all go in order of arrival.
-            let priority = if agenda.beaten > agenda.released / 4 + 16 { i64::MIN } else { priority(answers.row(number), modes, cx.terms) };
+            let priority = if agenda.beaten > agenda.released / 4 + 16 {
+                i64::MIN
+            } else {
+                priority(answers.row(number), modes, cx.terms)
+            };
             agenda.staged.push(Reverse((priority, owner, number)));
         }
         self.count_stored(owner, 1, row.len() + 4);
@@ -197,7 +207,11 @@ impl Machine {
         self.store_all(operands, &mut row, cx);
         let answers = &mut cx.tables[self.subgoals[self.owner as usize].table].answers;
         let mut solutions = Relation::new(answers.width() + 1);
-        let numbers = answers.live_rows_with_key(&row, &cx.program[self.subgoals[self.owner as usize].predicate()].modes, cx.terms);
+        let numbers = answers.live_rows_with_key(
+            &row,
+            &cx.program[self.subgoals[self.owner as usize].predicate()].modes,
+            cx.terms,
+        );
         for number in numbers {
             row.clear();
             row.extend(answers.row(number).iter().copied().chain([cx.terms.int(number.into())]));
@@ -216,7 +230,10 @@ impl Machine {
 /// A number that sorts as the row's rank does, as far as its first number tells. It decides only
 /// the order of work, never the result.
 fn priority(row: &[Value], modes: &[Mode], terms: &Terms) -> i64 {
-    let mut ranked = modes.iter().zip(&row[row.len() - modes.len()..]).filter(|(mode, _)| matches!(mode, Mode::Min | Mode::Max));
+    let mut ranked = modes
+        .iter()
+        .zip(&row[row.len() - modes.len()..])
+        .filter(|(mode, _)| matches!(mode, Mode::Min | Mode::Max));
     let Some((mode, &(mut value))) = ranked.next() else { return 0 };
     for _ in 0..4 {
         value = terms.parts(value).map_or(value, |(_, arguments)| arguments[0]);

@@ -40,7 +40,9 @@ impl Machine {
     fn integer(&self, expression: &Expression) -> Option<i64> {
         match *expression.0 {
             [only] => self.small_integer(only),
-            [a, b, Step::Apply(function)] => apply_to_integers(function, self.small_integer(a)?, self.small_integer(b)?),
+            [a, b, Step::Apply(function)] => {
+                apply_to_integers(function, self.small_integer(a)?, self.small_integer(b)?)
+            }
             _ => self.longer_integer(expression),
         }
     }
@@ -66,10 +68,12 @@ impl Machine {
         let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
         for &step in &expression.0 {
             let number = match step {
-                Step::Load(slot, variable) => self.number_of(self.slot(slot), cx).map_err(|error| match error.code() {
-                    ErrorCode::Unbound => self.unbound(variable as usize, cx),
-                    _ => error,
-                })?,
+                Step::Load(slot, variable) => {
+                    self.number_of(self.slot(slot), cx).map_err(|error| match error.code() {
+                        ErrorCode::Unbound => self.unbound(variable as usize, cx),
+                        _ => error,
+                    })?
+                }
                 Step::Term(operand) => {
                     let term = self.load(operand, cx);
                     self.number_of(term, cx)?
@@ -95,7 +99,10 @@ impl Machine {
             Some(number) => Ok(number),
             None => {
                 self.fuel -= 32;
-                builtin::evaluate(&mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits }, term)
+                builtin::evaluate(
+                    &mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits },
+                    term,
+                )
             }
         }
     }
@@ -109,7 +116,12 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub(super) fn compare(&mut self, a: &Expression, b: &Expression, cx: &mut Context<'_>) -> Result<Ordering> {
+    pub(super) fn compare(
+        &mut self,
+        a: &Expression,
+        b: &Expression,
+        cx: &mut Context<'_>,
+    ) -> Result<Ordering> {
         match (self.integer(a), self.integer(b)) {
             (Some(a), Some(b)) => Ok(a.cmp(&b)),
             _ => self.compare_numbers(a, b, cx),
@@ -143,23 +155,36 @@ impl Machine {
             View::Text("inf" | "infinite") if unbounded => Ok(i64::MAX),
             View::BigInt(n) if unbounded => Ok(if *n > 0.into() { i64::MAX } else { i64::MIN }),
             View::BigInt(_) => Err(Error::new(ErrorCode::TooLarge, "this integer must fit in 64 bits")),
-            View::Var(_) => Err(Error::new(ErrorCode::Unbound, "expected an integer, found an unbound variable")),
-            _ => Err(Error::new(ErrorCode::Type, format!("expected an integer, found `{}`", self.show(term, cx)))),
+            View::Var(_) => {
+                Err(Error::new(ErrorCode::Unbound, "expected an integer, found an unbound variable"))
+            }
+            _ => Err(Error::new(
+                ErrorCode::Type,
+                format!("expected an integer, found `{}`", self.show(term, cx)),
+            )),
         }
     }
 
-    pub(super) fn between(&mut self, low: Value, high: Value, target: &Target, cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn between(
+        &mut self,
+        low: Value,
+        high: Value,
+        target: &Target,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
         if let Target::Unify(operand) = *target
             && let term = self.load(operand, cx)
             && !self.heap.resolve(term).is_variable()
         {
             for (operand, unbounded) in [(low, false), (high, true), (operand, false)] {
-                self.bound(operand, unbounded, cx).or_else(|error| if error.code() == ErrorCode::TooLarge { Ok(0) } else { Err(error) })?;
+                self.bound(operand, unbounded, cx)
+                    .or_else(|error| if error.code() == ErrorCode::TooLarge { Ok(0) } else { Err(error) })?;
             }
             // In the standard order, `inf` comes after every number.
             let (low, high) = (self.load(low, cx), self.load(high, cx));
             self.pc = cx.code[self.pc].next;
-            return Ok(self.heap.compare(cx.terms, low, term).is_le() && self.heap.compare(cx.terms, term, high).is_le());
+            return Ok(self.heap.compare(cx.terms, low, term).is_le()
+                && self.heap.compare(cx.terms, term, high).is_le());
         }
         let (low, high) = (self.bound(low, false, cx)?, self.bound(high, true, cx)?);
         if low <= high {
@@ -170,7 +195,9 @@ impl Machine {
 
     pub(super) fn next_integer(&mut self, cx: &mut Context<'_>) -> Outcome {
         let instruction = &cx.code[self.pc];
-        let (Op::Between(_, _, target), Some(Kind::Integers(next, last))) = (&instruction.op, self.choices.last_mut().map(|it| &mut it.kind)) else {
+        let (Op::Between(_, _, target), Some(Kind::Integers(next, last))) =
+            (&instruction.op, self.choices.last_mut().map(|it| &mut it.kind))
+        else {
             unreachable!("a `Between` made this choice")
         };
         let value = cx.terms.int(*next);

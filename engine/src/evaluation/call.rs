@@ -73,9 +73,11 @@ impl Machine {
         let mut arguments = SmallVec::new();
         if let Some((set, pattern)) = access.call {
             let mut variables = (0..).map(Value::var);
-            arguments.extend(access.arguments.iter().enumerate().filter_map(|(position, argument)| match *argument {
-                Arg::Key(operand) if position < key_arity => Some(self.simple(operand)),
-                _ => variables.next(),
+            arguments.extend(access.arguments.iter().enumerate().filter_map(|(position, argument)| {
+                match *argument {
+                    Arg::Key(operand) if position < key_arity => Some(self.simple(operand)),
+                    _ => variables.next(),
+                }
             }));
             return Call { arguments, pattern, set };
         }
@@ -108,7 +110,11 @@ impl Machine {
         if cx.tables[listed].status == Status::Complete || self.can_consume(listed, scope, cx.tables) {
             return Some(listed);
         }
-        let mut own = self.private.get(&(call.set, cx.tables[listed].key))?.iter().map(|&depth| self.subgoals[depth as usize].table);
+        let mut own = self
+            .private
+            .get(&(call.set, cx.tables[listed].key))?
+            .iter()
+            .map(|&depth| self.subgoals[depth as usize].table);
         own.rfind(|&table| self.can_consume(table, scope, cx.tables))
     }
 
@@ -116,7 +122,9 @@ impl Machine {
     fn subsuming(&self, call: &Call, predicate: &Predicate, cx: &mut Context<'_>) -> Option<TableId> {
         let tables = &*cx.tables;
         let sets = tables.call_sets(tables[call.set].predicate);
-        if (sets.len() == 1 && call.pattern.flat) || predicate.sharing(self.settings.tabling, true) == Tabling::Variant {
+        if (sets.len() == 1 && call.pattern.flat)
+            || predicate.sharing(self.settings.tabling, true) == Tabling::Variant
+        {
             return None;
         }
         let guarded = self.delays.has(Delays::GUARDED);
@@ -124,9 +132,14 @@ impl Machine {
         let accept = |table: TableId| match tables[table].status {
             // Two answers with variables can have one instance in common, which an aggregate would count twice.
             Status::Complete => !(guarded && tables[table].answers.is_open()),
-            _ => may_grow && self.can_consume(table, self.scope(), tables) && !self.subgoals[tables[table].depth as usize].flags.pruned,
+            _ => {
+                may_grow
+                    && self.can_consume(table, self.scope(), tables)
+                    && !self.subgoals[tables[table].depth as usize].flags.pruned
+            }
         };
-        let mut general = sets.iter().map(|&set| &tables[set]).filter(|set| set.pattern.bound & !call.pattern.bound == 0);
+        let mut general =
+            sets.iter().map(|&set| &tables[set]).filter(|set| set.pattern.bound & !call.pattern.bound == 0);
         general.find_map(|set| set.subsuming(&call.arguments, cx.terms, accept))
     }
 
@@ -163,7 +176,8 @@ impl Machine {
     fn refute(&mut self, table: TableId, cx: &mut Context<'_>) -> Outcome {
         self.key.clear();
         self.record_read(table, cx);
-        let (status, depth, answers) = (cx.tables[table].status, cx.tables[table].depth, &cx.tables[table].answers);
+        let (status, depth, answers) =
+            (cx.tables[table].status, cx.tables[table].depth, &cx.tables[table].answers);
         let has = |state| (0..answers.end()).any(|number| answers.state(number) == state);
         if status == Status::Incomplete {
             if self.delays.has(Delays::GUARDED) {
@@ -183,7 +197,13 @@ impl Machine {
     }
 
     /// Makes a table for the call, and starts on its clauses.
-    fn generate(&mut self, access: &Access, call: &Call, scope: Option<Depth>, cx: &mut Context<'_>) -> Outcome {
+    fn generate(
+        &mut self,
+        access: &Access,
+        call: &Call,
+        scope: Option<Depth>,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
         let (predicate, key) = (&cx.program[access.predicate], self.entry_key(call.pattern));
         let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
         let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
@@ -200,21 +220,30 @@ impl Machine {
         }
 
         // Streaming work is lost when the caller has had enough. A finite table risks that once.
-        let is_worth_streaming = abandoned.is_none() || scope == Some(ROOT) || predicate.traits.effects.any(Effects::GROWS);
-        let streams = scope.is_some() && predicate.traits.streams && predicate.quota == Quota::All && is_worth_streaming;
+        let is_worth_streaming =
+            abandoned.is_none() || scope == Some(ROOT) || predicate.traits.effects.any(Effects::GROWS);
+        let streams = scope.is_some()
+            && predicate.traits.streams
+            && predicate.quota == Quota::All
+            && is_worth_streaming;
         let opens_scope = subgoal.quota > 0
             && predicate.traits.streams
             && !matches!(self.settings.scheduling, Scheduling::Local | Scheduling::Linear)
-            && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component != predicate.traits.component;
+            && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component
+                != predicate.traits.component;
         subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
         subgoal.flags.running = true;
         subgoal.flags.retroactive = predicate.sharing(self.settings.tabling, false) == Tabling::Retroactive;
-        subgoal.flags.staged = predicate.is_ranked() && predicate.traits.recursive && self.settings.scheduling != Scheduling::Linear;
-        subgoal.flags.plain = !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
+        subgoal.flags.staged = predicate.is_ranked()
+            && predicate.traits.recursive
+            && self.settings.scheduling != Scheduling::Linear;
+        subgoal.flags.plain =
+            !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
         let retroactive = subgoal.flags.retroactive;
         self.push_subgoal(subgoal);
         self.counters.generators += u64::from(predicate.quota == Quota::All);
         self.added_bytes += TABLE_BYTES;
+        self.untracked.iter_mut().for_each(|tables| tables.push(table));
         self.fuel -= 8;
 
         if streams {
@@ -229,7 +258,13 @@ impl Machine {
     }
 
     /// Makes a frame with a subgoal's arguments, and goes on at `pc`.
-    pub(super) fn start_alternative(&mut self, depth: Depth, pc: Pc, arguments: &[Value], cx: &mut Context<'_>) {
+    pub(super) fn start_alternative(
+        &mut self,
+        depth: Depth,
+        pc: Pc,
+        arguments: &[Value],
+        cx: &mut Context<'_>,
+    ) {
         let subgoal = &self.subgoals[depth as usize];
         let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
         self.push_root_frame(subgoal.entry.frame_size);

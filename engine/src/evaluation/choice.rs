@@ -26,13 +26,20 @@ pub(super) enum Kind {
     /// The next alternative of a `Branch`.
     Branch(u32),
     /// `exact` if all the selected rows have the key.
-    Rows { table: TableId, selection: Selection, exact: bool },
+    Rows {
+        table: TableId,
+        selection: Selection,
+        exact: bool,
+    },
     /// Rows that belong to no table, and the next one's number.
     Solutions(Box<Relation>, u32),
     /// The next and the last integer of a `between`.
     Integers(i64, i64),
     /// A generator has run out of clauses. Unless it `returns`, its caller is not waiting here.
-    Completion { subgoal: Depth, returns: bool },
+    Completion {
+        subgoal: Depth,
+        returns: bool,
+    },
     /// The rows that an incomplete table has gained since it had so many.
     Follow(TableId, u32),
     Resume(ConsumerId),
@@ -61,19 +68,30 @@ impl Machine {
     pub(super) fn push_choice(&mut self, kind: Kind) {
         let top = self.protected().max(self.end_of(self.frame)) as u32;
         let (frame, heap) = (self.frame as u32, self.heap.mark());
-        self.choices.push(Choice { kind, pc: self.pc, frame, top, owner: self.owner, delays: self.delays, heap });
+        self.choices.push(Choice {
+            kind,
+            pc: self.pc,
+            frame,
+            top,
+            owner: self.owner,
+            delays: self.delays,
+            heap,
+        });
     }
 
     /// Takes the next alternative of the newest choice.
     #[inline(always)]
     pub(super) fn retry(&mut self, cx: &mut Context<'_>) -> Outcome {
         let Some(choice) = self.choices.last_mut() else { return self.finish(cx) };
-        (self.pc, self.frame, self.owner, self.delays) = (choice.pc, choice.frame as usize, choice.owner, choice.delays);
+        (self.pc, self.frame, self.owner, self.delays) =
+            (choice.pc, choice.frame as usize, choice.owner, choice.delays);
         self.heap.undo(choice.heap);
         match &mut choice.kind {
             Kind::Rows { .. } => self.next_row(cx),
             Kind::Branch(next) => {
-                let Op::Branch(alternatives) = &cx.code[self.pc].op else { unreachable!("a `Branch` made this choice") };
+                let Op::Branch(alternatives) = &cx.code[self.pc].op else {
+                    unreachable!("a `Branch` made this choice")
+                };
                 self.pc = alternatives[*next as usize];
                 *next += 1;
                 if *next as usize == alternatives.len() {

@@ -14,7 +14,11 @@ use crate::term::{Numbering, Terms, Value};
 
 enum Accumulator {
     Count(i64),
-    Sum { total: Number, floats: Vec<f64>, count: i64 },
+    Sum {
+        total: Number,
+        floats: Vec<f64>,
+        count: i64,
+    },
     /// The best value and its witness.
     Best(Option<(Value, Option<Value>)>),
     Items(Vec<Value>),
@@ -35,7 +39,15 @@ pub(super) struct Collector {
 
 impl Collector {
     pub fn new(folds: &[(FoldKind, usize)], grouping: Grouping, relational: bool) -> Collector {
-        let mut collector = Collector { folds: folds.into(), grouping, relational, groups: None, accumulators: Vec::new(), seen: None, items: 0 };
+        let mut collector = Collector {
+            folds: folds.into(),
+            grouping,
+            relational,
+            groups: None,
+            accumulators: Vec::new(),
+            seen: None,
+            items: 0,
+        };
         if grouping == Grouping::All {
             collector.add_group();
         }
@@ -45,7 +57,9 @@ impl Collector {
     fn add_group(&mut self) {
         self.accumulators.extend(self.folds.iter().map(|(kind, _)| match kind {
             FoldKind::Count => Accumulator::Count(0),
-            FoldKind::Sum | FoldKind::Average => Accumulator::Sum { total: Number::Int(0), floats: Vec::new(), count: 0 },
+            FoldKind::Sum | FoldKind::Average => {
+                Accumulator::Sum { total: Number::Int(0), floats: Vec::new(), count: 0 }
+            }
             FoldKind::Min | FoldKind::Max => Accumulator::Best(None),
             _ => Accumulator::Items(Vec::new()),
         }));
@@ -57,7 +71,8 @@ impl Collector {
             return 0;
         }
         let groups = self.groups.get_or_insert_with(|| Relation::new(key.len()));
-        let (number, is_new) = groups.find(key).map_or_else(|| (groups.append(key), true), |number| (number, false));
+        let (number, is_new) =
+            groups.find(key).map_or_else(|| (groups.append(key), true), |number| (number, false));
         if is_new {
             self.add_group();
         }
@@ -71,7 +86,10 @@ impl Collector {
 
     /// One row for each group: its key, then the result of each fold.
     fn results(mut self, terms: &mut Terms, limits: &Limits) -> Result<Relation> {
-        let groups = self.groups.take().unwrap_or_else(|| Relation::of_rows(0, usize::from(self.grouping == Grouping::All), Vec::new()));
+        let groups = self
+            .groups
+            .take()
+            .unwrap_or_else(|| Relation::of_rows(0, usize::from(self.grouping == Grouping::All), Vec::new()));
         if self.grouping == Grouping::Ordered {
             return Ok(self.ordered(&groups, terms));
         }
@@ -80,11 +98,18 @@ impl Collector {
         let mut results = Relation::new(groups.width() + self.folds.len());
         for number in order {
             let mut row = groups.row(number).to_vec();
-            let shared = row.iter().flat_map(|&value| terms.variables(value)).max().map_or(0, |last| last + 1);
+            let shared =
+                row.iter().flat_map(|&value| terms.variables(value)).max().map_or(0, |last| last + 1);
             let mut apart = Apart { shared, next: shared };
             for (fold, &(kind, _)) in self.folds.iter().enumerate() {
                 let accumulator = &mut self.accumulators[number as usize * self.folds.len() + fold];
-                row.extend(std::mem::replace(accumulator, Accumulator::Count(0)).result(kind, self.relational, &mut apart, terms, limits)?);
+                row.extend(std::mem::replace(accumulator, Accumulator::Count(0)).result(
+                    kind,
+                    self.relational,
+                    &mut apart,
+                    terms,
+                    limits,
+                )?);
             }
             if row.len() == results.width() {
                 results.append(&row);
@@ -98,7 +123,12 @@ impl Collector {
         let mut rows: Vec<&[Value]> = solutions.rows().collect();
         rows.sort_by(|a, b| {
             let keys = self.folds.iter().zip(a[width..].iter().zip(&b[width..]));
-            let mut orders = keys.map(|(&(kind, _), (&a, &b))| if kind == FoldKind::Ascending { terms.compare(a, b) } else { terms.compare(b, a) });
+            let mut orders =
+                keys.map(
+                    |(&(kind, _), (&a, &b))| {
+                        if kind == FoldKind::Ascending { terms.compare(a, b) } else { terms.compare(b, a) }
+                    },
+                );
             let tie = || if self.relational { terms.compare_rows(a, b) } else { std::cmp::Ordering::Equal };
             orders.find(|order| order.is_ne()).unwrap_or_else(tie)
         });
@@ -127,7 +157,14 @@ impl Apart {
 
 impl Accumulator {
     /// `None` where the fold has no result over no solutions.
-    fn result(self, kind: FoldKind, relational: bool, apart: &mut Apart, terms: &mut Terms, limits: &Limits) -> Result<Option<Value>> {
+    fn result(
+        self,
+        kind: FoldKind,
+        relational: bool,
+        apart: &mut Apart,
+        terms: &mut Terms,
+        limits: &Limits,
+    ) -> Result<Option<Value>> {
         Ok(match self {
             Accumulator::Count(count) => Some(terms.int(count)),
             Accumulator::Sum { count: 0, .. } if kind == FoldKind::Average => None,
@@ -161,7 +198,12 @@ impl Accumulator {
 }
 
 impl Machine {
-    pub(super) fn gather(&mut self, collector: &mut Collector, gathering: &Gathering, cx: &mut Context<'_>) -> Result<()> {
+    pub(super) fn gather(
+        &mut self,
+        collector: &mut Collector,
+        gathering: &Gathering,
+        cx: &mut Context<'_>,
+    ) -> Result<()> {
         let mut row = std::mem::take(&mut self.row);
         if let Some(identity) = &gathering.identity {
             self.store_all(identity, &mut row, cx);
@@ -185,9 +227,17 @@ impl Machine {
         Ok(())
     }
 
-    fn accumulate(&mut self, collector: &mut Collector, key: &[Value], mut inputs: &[Value], gathering: &Gathering, cx: &mut Context<'_>) -> Result<()> {
+    fn accumulate(
+        &mut self,
+        collector: &mut Collector,
+        key: &[Value],
+        mut inputs: &[Value],
+        gathering: &Gathering,
+        cx: &mut Context<'_>,
+    ) -> Result<()> {
         let (first, mut addends) = (collector.group(key), gathering.addends.iter());
-        for (accumulator, &(kind, arity)) in collector.accumulators[first..].iter_mut().zip(&collector.folds) {
+        for (accumulator, &(kind, arity)) in collector.accumulators[first..].iter_mut().zip(&collector.folds)
+        {
             let own = inputs.split_off(..arity).expect("each fold has its inputs");
             match accumulator {
                 Accumulator::Count(count) => *count += 1,
@@ -197,7 +247,10 @@ impl Machine {
                 }
                 Accumulator::Sum { total, floats, count } => {
                     *count += 1;
-                    match (self.number(addends.next().expect("each sum has its expression"), cx)?, &mut *total) {
+                    match (
+                        self.number(addends.next().expect("each sum has its expression"), cx)?,
+                        &mut *total,
+                    ) {
                         (Number::Float(float), _) if collector.relational => {
                             floats.push(float);
                             collector.items += 1;
@@ -209,9 +262,15 @@ impl Machine {
                 Accumulator::Best(best) => {
                     let offered = (self.ranked(own[0], cx)?, own.get(1).copied());
                     let is_better = best.is_none_or(|(value, witness)| {
-                        let order = if kind == FoldKind::Min { cx.terms.compare(offered.0, value) } else { cx.terms.compare(value, offered.0) };
+                        let order = if kind == FoldKind::Min {
+                            cx.terms.compare(offered.0, value)
+                        } else {
+                            cx.terms.compare(value, offered.0)
+                        };
                         let tie = offered.1.zip(witness).filter(|_| collector.relational);
-                        order.is_lt() || (order.is_eq() && tie.is_some_and(|(new, old)| cx.terms.compare(new, old).is_lt()))
+                        order.is_lt()
+                            || (order.is_eq()
+                                && tie.is_some_and(|(new, old)| cx.terms.compare(new, old).is_lt()))
                     });
                     if is_better {
                         *best = Some(offered);

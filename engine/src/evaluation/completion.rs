@@ -20,7 +20,10 @@ impl Machine {
         {
             return outcome;
         }
-        if is_leader && self.components[self.components.len() - 1].agenda.is_some() && (self.release_best(depth, cx) || self.release_held(depth, cx)) {
+        if is_leader
+            && self.components[self.components.len() - 1].agenda.is_some()
+            && (self.release_best(depth, cx) || self.release_held(depth, cx))
+        {
             return Ok(false);
         }
         self.choices.pop();
@@ -101,14 +104,23 @@ impl Machine {
         let subgoal = self.subgoal(depth);
         subgoal.flags.satisfied = true;
         let (table, owns_scope) = (subgoal.table, subgoal.scope == Some(depth));
-        cx.tables[table].cut_short = true;
         cx.tables.publish(table);
         if !owns_scope || self.components[self.component_of(depth)].leader != depth {
-            while self.choices.pop_if(|choice| choice.owner == depth && !matches!(choice.kind, Kind::Completion { .. } | Kind::Resume(_))).is_some() {}
+            while self
+                .choices
+                .pop_if(|choice| {
+                    choice.owner == depth && !matches!(choice.kind, Kind::Completion { .. } | Kind::Resume(_))
+                })
+                .is_some()
+            {}
             return;
         }
         // Everything newer was started on its behalf alone, and might never end.
-        while self.choices.pop_if(|choice| !matches!(choice.kind, Kind::Completion { subgoal, .. } if subgoal == depth)).is_some() {}
+        while self
+            .choices
+            .pop_if(|choice| !matches!(choice.kind, Kind::Completion { subgoal, .. } if subgoal == depth))
+            .is_some()
+        {}
         self.abandon_above(depth, cx.tables);
     }
 

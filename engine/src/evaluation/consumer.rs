@@ -86,15 +86,31 @@ impl Machine {
             &mut subgoal.consumers
         } else {
             let channels = &mut subgoal.extra().channels;
-            let slot = channels.iter().position(|channel| channel.spec == self.key.spec).unwrap_or_else(|| {
-                channels.push(Channel { spec: self.key.spec.clone(), waiters: WordMap::default(), seen: cx.tables[table].answers.end() });
-                channels.len() - 1
-            });
+            let slot =
+                channels.iter().position(|channel| channel.spec == self.key.spec).unwrap_or_else(|| {
+                    channels.push(Channel {
+                        spec: self.key.spec.clone(),
+                        waiters: WordMap::default(),
+                        seen: cx.tables[table].answers.end(),
+                    });
+                    channels.len() - 1
+                });
             &mut channels[slot].waiters.entry(self.key.word).first
         };
         let (next, frames) = (std::mem::replace(first, id), frames.len() as u32);
         let Machine { owner, delays, pc, .. } = *self;
-        self.consumers.push(Consumer { owner, producer, delays, pc, saved, frames, seen: 0, taken: 0, next, queued: false });
+        self.consumers.push(Consumer {
+            owner,
+            producer,
+            delays,
+            pc,
+            saved,
+            frames,
+            seen: 0,
+            taken: 0,
+            next,
+            queued: false,
+        });
         id
     }
 
@@ -126,20 +142,29 @@ impl Machine {
     }
 
     /// Shows `visit` each consumer for which the subgoal at `depth` may have new answers.
-    pub(super) fn wake(&mut self, depth: Depth, cx: &Context<'_>, mut visit: impl FnMut(&mut Machine, ConsumerId)) {
+    pub(super) fn wake(
+        &mut self,
+        depth: Depth,
+        cx: &Context<'_>,
+        mut visit: impl FnMut(&mut Machine, ConsumerId),
+    ) {
         let subgoal = &mut self.subgoals[depth as usize];
         let answers = &cx.tables[subgoal.table].answers;
         let mut lists: SmallVec<[ConsumerId; 8]> = SmallVec::from_slice(&[subgoal.consumers]);
         for channel in subgoal.extra.iter_mut().flat_map(|extra| &mut extra.channels) {
             let mut add = |waiters: &mut Waiters| {
-                if !waiters.is_vacant() && std::mem::replace(&mut waiters.woken, answers.end()) != answers.end() {
+                if !waiters.is_vacant()
+                    && std::mem::replace(&mut waiters.woken, answers.end()) != answers.end()
+                {
                     lists.push(waiters.first);
                 }
             };
             let mut last = None;
             for number in std::mem::replace(&mut channel.seen, answers.end())..answers.end() {
                 match channel.spec.key_of(answers.row(number), cx.terms) {
-                    RowKey::Word(key) if last.replace(key) != Some(key) => channel.waiters.get_mut(key).into_iter().for_each(&mut add),
+                    RowKey::Word(key) if last.replace(key) != Some(key) => {
+                        channel.waiters.get_mut(key).into_iter().for_each(&mut add)
+                    }
                     RowKey::Open => channel.waiters.values_mut().for_each(&mut add),
                     _ => {}
                 }

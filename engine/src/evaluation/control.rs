@@ -39,12 +39,14 @@ impl Machine {
                 if *guarded {
                     self.check_settled()?;
                 }
-                let height = scope.map_or(self.header(self.frame).cut, |(mark, above)| self.height(mark) + above as usize);
+                let height = scope
+                    .map_or(self.header(self.frame).cut, |(mark, above)| self.height(mark) + above as usize);
                 self.choices.truncate(height);
             }
             Op::Gather(mark, gathering) => {
                 self.check_settled()?;
-                let Kind::Collector(mut collector) = std::mem::replace(self.choice_at(*mark), Kind::Spent) else {
+                let Kind::Collector(mut collector) = std::mem::replace(self.choice_at(*mark), Kind::Spent)
+                else {
                     unreachable!("the scope has a collector")
                 };
                 self.gather(&mut collector, gathering, cx)?;
@@ -94,10 +96,13 @@ impl Machine {
         let (kind, pc, ordered) = match opens {
             Opens::Otherwise(pc) => (Kind::Otherwise, *pc, false),
             Opens::Collector { finish, folds, grouping, relational } => {
-                let ordered = !relational && folds.iter().any(|&(kind, _)| !matches!(kind, FoldKind::Count | FoldKind::Set));
+                let ordered = !relational
+                    && folds.iter().any(|&(kind, _)| !matches!(kind, FoldKind::Count | FoldKind::Set));
                 (Kind::Collector(Box::new(Collector::new(folds, *grouping, *relational))), *finish, ordered)
             }
-            Opens::Sequence(Sequence::Distinct, _) => (Kind::Seen(Box::new(Relation::new(1))), self.pc, inherited),
+            Opens::Sequence(Sequence::Distinct, _) => {
+                (Kind::Seen(Box::new(Relation::new(1))), self.pc, inherited)
+            }
             Opens::Sequence(sequence, count) => match self.bound(*count, true, cx)? {
                 ..=0 if *sequence == Sequence::Limit => return Ok(false),
                 count => (Kind::Countdown(count.max(0) as u64), self.pc, true),

@@ -72,7 +72,8 @@ impl DelayLists {
             Delays::UNDEFINED => Some((Literal::Undefined, 0)),
             _ => Some(self.nodes[list as usize - 2]),
         };
-        std::iter::successors(node(delays.0 & Delays::LIST), move |&(_, rest)| node(rest)).map(|(literal, _)| literal)
+        std::iter::successors(node(delays.0 & Delays::LIST), move |&(_, rest)| node(rest))
+            .map(|(literal, _)| literal)
     }
 
     pub fn len(&self) -> u32 {

@@ -106,7 +106,9 @@ impl Machine {
             Op::Negate(access) => return self.negate(access, cx),
             Op::Incumbents(key, _) => return self.incumbents(key, cx),
             Op::Evict(row) => self.evict(*row, cx),
-            Op::Procedure { predicate, arguments, last, .. } => return self.call_procedure(*predicate, arguments, *last, cx),
+            Op::Procedure { predicate, arguments, last, .. } => {
+                return self.call_procedure(*predicate, arguments, *last, cx);
+            }
             Op::Proceed => {
                 let (frame, pc) = self.header(self.frame).caller.expect("a procedure has a caller");
                 (self.frame, self.pc) = (frame, cx.code[pc].next);
@@ -135,22 +137,41 @@ impl Machine {
         Ok(true)
     }
 
-    fn run_builtin(&mut self, builtin: &Builtin, operands: &[Value], cx: &mut Context<'_>) -> crate::error::Result<bool> {
-        let arguments: SmallVec<[Value; 6]> = operands.iter().map(|&operand| self.load(operand, cx)).collect();
+    fn run_builtin(
+        &mut self,
+        builtin: &Builtin,
+        operands: &[Value],
+        cx: &mut Context<'_>,
+    ) -> crate::error::Result<bool> {
+        let arguments: SmallVec<[Value; 6]> =
+            operands.iter().map(|&operand| self.load(operand, cx)).collect();
         let before = cx.terms.bytes() + self.heap.bytes();
-        let holds = (builtin.run)(&mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits }, &arguments);
-        self.fuel -= BUILTIN_STEPS + ((cx.terms.bytes() + self.heap.bytes()).saturating_sub(before) / 16) as i64;
+        let holds = (builtin.run)(
+            &mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits },
+            &arguments,
+        );
+        self.fuel -=
+            BUILTIN_STEPS + ((cx.terms.bytes() + self.heap.bytes()).saturating_sub(before) / 16) as i64;
         holds
     }
 
-    fn call_procedure(&mut self, predicate: Option<PredicateId>, operands: &[Value], last: bool, cx: &mut Context<'_>) -> Outcome {
-        let mut arguments: SmallVec<[Value; 8]> = operands.iter().map(|&operand| self.load(operand, cx)).collect();
+    fn call_procedure(
+        &mut self,
+        predicate: Option<PredicateId>,
+        operands: &[Value],
+        last: bool,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let mut arguments: SmallVec<[Value; 8]> =
+            operands.iter().map(|&operand| self.load(operand, cx)).collect();
         let predicate = match predicate {
             Some(predicate) => predicate,
             None => {
                 self.fuel -= UNIFICATION_STEPS;
                 let shape = Shape::of(arguments[0], &arguments[1..], cx.terms, &mut self.heap)?;
-                let Some(predicate) = cx.program.dynamic_goal(&shape) else { return Err(Need::DynamicGoal(shape).into()) };
+                let Some(predicate) = cx.program.dynamic_goal(&shape) else {
+                    return Err(Need::DynamicGoal(shape).into());
+                };
                 arguments = shape.arguments;
                 predicate
             }

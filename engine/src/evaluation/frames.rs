@@ -54,14 +54,22 @@ impl Machine {
         row.clear();
         for &operand in operands {
             let value = self.load(operand, cx);
-            row.push(if value.is_ground() { value } else { self.heap.store(cx.terms, value, numbering.get_or_insert_default()) });
+            row.push(if value.is_ground() {
+                value
+            } else {
+                self.heap.store(cx.terms, value, numbering.get_or_insert_default())
+            });
         }
     }
 
     #[inline]
     pub(super) fn header(&self, frame: usize) -> Header {
         let word = |below: usize| self.slots[frame - below].word();
-        Header { caller: (word(4) != 0).then(|| (word(4) as usize, word(3))), size: word(2), cut: word(1) as usize }
+        Header {
+            caller: (word(4) != 0).then(|| (word(4) as usize, word(3))),
+            size: word(2),
+            cut: word(1) as usize,
+        }
     }
 
     /// Where the frames that choices protect end.

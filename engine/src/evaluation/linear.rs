@@ -51,8 +51,10 @@ impl Machine {
 
     fn has_missed_round(&self, depth: Depth) -> bool {
         let subgoal = &self.subgoals[depth as usize];
-        let round = self.components[self.component_of(depth)].agenda.as_ref().map_or(0, |agenda| agenda.round);
-        !subgoal.flags.running && subgoal.extra.as_ref().is_some_and(|extra| !extra.looping.is_empty() && extra.round < round)
+        let round =
+            self.components[self.component_of(depth)].agenda.as_ref().map_or(0, |agenda| agenda.round);
+        !subgoal.flags.running
+            && subgoal.extra.as_ref().is_some_and(|extra| !extra.looping.is_empty() && extra.round < round)
     }
 
     /// Has a member run each of its looping alternatives once.
@@ -68,7 +70,12 @@ impl Machine {
     }
 
     /// `None` if the subgoal has nothing left to run: for a leader, at the fixpoint.
-    pub(super) fn next_looping_alternative(&mut self, depth: Depth, is_leader: bool, cx: &mut Context<'_>) -> Option<Outcome> {
+    pub(super) fn next_looping_alternative(
+        &mut self,
+        depth: Depth,
+        is_leader: bool,
+        cx: &mut Context<'_>,
+    ) -> Option<Outcome> {
         let progress = Some(self.progress);
         if is_leader && self.components.last()?.agenda.as_ref()?.progress != progress {
             self.last_round += 1;
@@ -84,7 +91,8 @@ impl Machine {
             return Some(self.restart(depth, alternative, cx));
         }
         let swept = is_leader.then(|| self.agenda(depth).swept)?;
-        let missed = (swept + 1..self.subgoals.len() as Depth).find(|&member| self.has_missed_round(member))?;
+        let missed =
+            (swept + 1..self.subgoals.len() as Depth).find(|&member| self.has_missed_round(member))?;
         self.agenda(depth).swept = missed;
         Some(self.loop_again(missed, false))
     }

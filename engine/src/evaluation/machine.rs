@@ -17,7 +17,7 @@ use crate::limits::Limits;
 use crate::plan::{Code, Entry, EntryKey, Pc, Site, Sources};
 use crate::program::{PredicateId, Program, Shape};
 use crate::strategy::{Scheduling, Tabling};
-use crate::table::{CallSetId, Key, Members, TableSpace};
+use crate::table::{CallSetId, Key, Members, TableId, TableSpace};
 use crate::term::{Heap, Terms, Value};
 
 /// What all the queries of a database share.
@@ -32,7 +32,10 @@ pub(crate) struct World {
 
 impl World {
     pub fn compiler(&mut self) -> (&mut Code, Sources<'_>) {
-        (&mut self.code, Sources { program: &mut self.program, tables: &mut self.tables, terms: &mut self.terms })
+        (
+            &mut self.code,
+            Sources { program: &mut self.program, tables: &mut self.tables, terms: &mut self.terms },
+        )
     }
 }
 
@@ -55,6 +58,8 @@ pub(crate) struct Settings {
     pub memory_limit: usize,
     /// Whether to record which rows each table reads.
     pub track_reads: bool,
+    /// The table that the query's own reads are recorded for, if it repairs one.
+    pub reader: TableId,
     pub profile: bool,
 }
 
@@ -64,6 +69,8 @@ pub(crate) struct Counters {
     pub derived: u64,
     pub stored: u64,
     pub consumed: u64,
+    /// A measure of all the work, which does not depend on the machine's speed.
+    pub steps: u64,
 }
 
 /// Why the instructions stop running.
@@ -146,6 +153,8 @@ pub(crate) struct Machine {
     pub sink: Sink,
     pub counters: Counters,
     pub profile: Option<Profile>,
+    /// The tables that it has made, if nothing records what they read.
+    pub untracked: Option<Vec<TableId>>,
 }
 
 const SLICE: Duration = Duration::from_millis(1);
@@ -155,7 +164,13 @@ const STEPS_BETWEEN_SAMPLES: i64 = 61;
 
 impl Machine {
     /// A machine about to run `entry`, which is the plan of the predicate `query`.
-    pub fn new(query: PredicateId, entry: Entry, parameters: &[Value], sink: Sink, settings: Settings) -> Machine {
+    pub fn new(
+        query: PredicateId,
+        entry: Entry,
+        parameters: &[Value],
+        sink: Sink,
+        settings: Settings,
+    ) -> Machine {
         let streams = match settings.scheduling {
             Scheduling::Auto => sink.limit.is_some(),
             scheduling => matches!(scheduling, Scheduling::Batched | Scheduling::SingleStack),
@@ -170,7 +185,10 @@ impl Machine {
             slots: Vec::new(),
             heap: Heap::default(),
             choices: Vec::new(),
-            subgoals: vec![Subgoal::root(query, entry, streams)],
+            subgoals: vec![Subgoal {
+                scope: streams.then_some(ROOT),
+                ..Subgoal::new(settings.reader, query, entry, ROOT)
+            }],
             components: vec![Component::default()],
             consumers: Vec::new(),
             saved: Vec::new(),
@@ -190,6 +208,7 @@ impl Machine {
             sink,
             counters: Counters::default(),
             profile: settings.profile.then(Profile::new),
+            untracked: None,
         };
         machine.push_root_frame(entry.frame_size);
         machine.slots[machine.frame..][..parameters.len()].copy_from_slice(parameters);
@@ -203,20 +222,27 @@ impl Machine {
         let mut sampled = started;
         loop {
             self.fuel = if self.profile.is_some() { STEPS_BETWEEN_SAMPLES } else { STEPS_BETWEEN_CHECKS };
+            let fuel = self.fuel;
             let before = world.terms.bytes() + world.code.bytes();
             let World { terms, program, code, tables, limits } = world;
             let stop = self.execute(&mut Context { code, program, tables, terms, limits, answers });
+            self.counters.steps += (fuel - self.fuel) as u64;
+            let is_done = matches!(stop, Some(Stop::Done));
             let result = match stop {
-                None => Ok(()),
-                Some(Stop::Done) => return Ok(true),
+                None | Some(Stop::Done) => Ok(()),
                 Some(Stop::Need(need)) => self.provide(*need, world),
                 Some(Stop::Error(error)) => Err(error),
             };
             self.added_bytes += (world.terms.bytes() + world.code.bytes()).saturating_sub(before);
-            result.and_then(|()| self.check_memory(world)).map_err(|error| self.locate(error, world))?;
+            if is_done {
+                return Ok(true);
+            }
+            result.map_err(|error| self.locate(error, world))?;
+            self.check_memory(world)?;
             let now = Instant::now();
             if let Some(profile) = &mut self.profile {
-                profile.entry(world.code[self.pc].site.rule()).or_default().1 += now - std::mem::replace(&mut sampled, now);
+                profile.entry(world.code[self.pc].site.rule()).or_default().1 +=
+                    now - std::mem::replace(&mut sampled, now);
             }
             if now - started >= SLICE || answers.is_full() {
                 return Ok(false);
@@ -244,8 +270,15 @@ impl Machine {
     pub fn bytes(&self) -> usize {
         let frames = size_of_val(&self.slots[..]) + size_of_val(&self.saved[..]) + self.heap.bytes();
         let choices = size_of_val(&self.choices[..]) + self.choice_bytes.0;
-        let tabling = size_of_val(&self.subgoals[..]) + size_of_val(&self.components[..]) + size_of_val(&self.consumers[..]);
-        frames + choices + tabling + size_of_val(&self.residual[..]) + self.delay_lists.bytes() + self.sink.bytes()
+        let tabling = size_of_val(&self.subgoals[..])
+            + size_of_val(&self.components[..])
+            + size_of_val(&self.consumers[..]);
+        frames
+            + choices
+            + tabling
+            + size_of_val(&self.residual[..])
+            + self.delay_lists.bytes()
+            + self.sink.bytes()
     }
 
     pub(super) fn entry_key(&self, pattern: crate::table::CallPattern) -> EntryKey {

@@ -34,5 +34,5 @@ mod retroactive;
 mod sink;
 mod subgoal;
 
-pub(crate) use machine::{Counters, Machine, Settings, World};
+pub(crate) use machine::{Machine, Profile, Settings, World};
 pub(crate) use sink::Sink;

@@ -18,7 +18,11 @@ const BATCH: usize = 1024;
 #[inline(always)]
 pub(super) fn columns(arguments: &[Arg], bound: u64) -> impl Iterator<Item = Arg> {
     let pattern = CallPattern { bound, flat: true };
-    arguments.iter().enumerate().filter(move |&(position, _)| !pattern.is_bound(position)).map(|(_, &argument)| argument)
+    arguments
+        .iter()
+        .enumerate()
+        .filter(move |&(position, _)| !pattern.is_bound(position))
+        .map(|(_, &argument)| argument)
 }
 
 /// Which column of such a table an argument is.
@@ -33,7 +37,9 @@ fn match_ground(arguments: &[Arg], bound: u64, row: &[Value], exact: bool, frame
     for (argument, &value) in columns(arguments, bound).zip(row) {
         match argument {
             Arg::Bind(slot) => frame[slot as usize] = value,
-            Arg::Key(key) if !exact && value != if key.is_ground() { key } else { frame[key.id()] } => return false,
+            Arg::Key(key) if !exact && value != if key.is_ground() { key } else { frame[key.id()] } => {
+                return false;
+            }
             Arg::Same(slot) if value != frame[slot as usize] => return false,
             _ => {}
         }
@@ -68,20 +74,28 @@ impl Machine {
                 partial.push((column, term));
             }
         }
-        partial.into_iter().for_each(|(column, term)| self.key.push_inner_parts(column, term, cx.terms, &self.heap));
+        partial
+            .into_iter()
+            .for_each(|(column, term)| self.key.push_inner_parts(column, term, cx.terms, &self.heap));
     }
 
     /// Notes that the current clause's table depends on the rows of `table` that have `self.key`.
     #[inline(always)]
     pub(super) fn record_read(&mut self, table: TableId, cx: &mut Context<'_>) {
-        if self.settings.track_reads && self.owner != ROOT {
+        if self.settings.track_reads && self.subgoals[self.owner as usize].table != TableId::NONE {
             cx.tables.record_read(table, &self.key, self.subgoals[self.owner as usize].table);
         }
     }
 
     /// Goes through the rows of `table` from number `since` on.
     #[inline(always)]
-    pub(super) fn read(&mut self, access: &Access, table: TableId, since: u32, cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn read(
+        &mut self,
+        access: &Access,
+        table: TableId,
+        since: u32,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
         self.make_key(access, table, cx);
         self.record_read(table, cx);
         let is_facts = table == access.facts;
@@ -100,7 +114,14 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub(super) fn deliver(&mut self, access: &Access, table: TableId, mut selection: Selection, exact: bool, cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn deliver(
+        &mut self,
+        access: &Access,
+        table: TableId,
+        mut selection: Selection,
+        exact: bool,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
         if let Some(direct) = &access.direct {
             self.pass_in_bulk(access, direct, (table, &mut selection, exact), cx);
         }
@@ -122,7 +143,13 @@ impl Machine {
         std::iter::from_fn(|| selection.next(relation)).any(|number| {
             self.fuel -= 1;
             relation.state(number) != RowState::Dead
-                && match_ground(&access.arguments, 0, relation.row(number), exact, &mut self.slots[self.frame..])
+                && match_ground(
+                    &access.arguments,
+                    0,
+                    relation.row(number),
+                    exact,
+                    &mut self.slots[self.frame..],
+                )
         })
     }
 
@@ -131,7 +158,9 @@ impl Machine {
     pub(super) fn next_row(&mut self, cx: &mut Context<'_>) -> Outcome {
         let instruction = &cx.code[self.pc];
         let access = instruction.access();
-        let Some(Kind::Rows { table, selection, exact }) = self.choices.last_mut().map(|choice| &mut choice.kind) else {
+        let Some(Kind::Rows { table, selection, exact }) =
+            self.choices.last_mut().map(|choice| &mut choice.kind)
+        else {
             unreachable!("the choice has rows")
         };
         let (table, exact) = (*table, *exact);
@@ -140,7 +169,13 @@ impl Machine {
             return self.next_irregular_row(access, cx);
         }
         let number = selection.next(&source.answers).expect("a choice has a row left");
-        let matches = match_ground(&access.arguments, source.bound, source.answers.row(number), exact, &mut self.slots[self.frame..]);
+        let matches = match_ground(
+            &access.arguments,
+            source.bound,
+            source.answers.row(number),
+            exact,
+            &mut self.slots[self.frame..],
+        );
         if selection.len() == 0 || (matches && access.once) {
             self.choices.pop();
         }
@@ -152,7 +187,9 @@ impl Machine {
     #[inline(never)]
     fn next_irregular_row(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
         let top = self.choices.len() - 1;
-        let Kind::Rows { table, mut selection, exact } = std::mem::replace(&mut self.choices[top].kind, Kind::Spent) else {
+        let Kind::Rows { table, mut selection, exact } =
+            std::mem::replace(&mut self.choices[top].kind, Kind::Spent)
+        else {
             unreachable!("the choice has rows")
         };
         let mut holds = false;
@@ -170,8 +207,12 @@ impl Machine {
             }
             match state {
                 RowState::True if holds && access.once => selection = Selection::Rows(0..0),
-                RowState::Undefined if holds => self.delays = self.delay_lists.add(self.delays, Literal::Undefined),
-                RowState::Conditional if holds => self.delays = self.delay_lists.add(self.delays, Literal::Positive(table, number)),
+                RowState::Undefined if holds => {
+                    self.delays = self.delay_lists.add(self.delays, Literal::Undefined)
+                }
+                RowState::Conditional if holds => {
+                    self.delays = self.delay_lists.add(self.delays, Literal::Positive(table, number))
+                }
                 _ => {}
             }
         }
@@ -211,7 +252,8 @@ impl Machine {
     }
 
     pub(super) fn next_solution(&mut self, cx: &mut Context<'_>) -> Outcome {
-        let Some(Kind::Solutions(solutions, next)) = self.choices.last_mut().map(|choice| &mut choice.kind) else {
+        let Some(Kind::Solutions(solutions, next)) = self.choices.last_mut().map(|choice| &mut choice.kind)
+        else {
             unreachable!("the choice has solutions")
         };
         let row = SmallVec::<[Value; 8]>::from_slice(solutions.row(*next));
@@ -241,11 +283,17 @@ impl Machine {
             return self.pass_to_sink(access, direct, (table, selection, exact), cx);
         }
         let source = &cx.tables[table];
-        let Some(position) = direct.copied.filter(|_| self.accepts_bulk() && source.answers.is_plain()) else { return false };
-        let (relation, column, count) = (&source.answers, column_of(position, source.bound), selection.len().min(BATCH));
+        let Some(position) = direct.copied.filter(|_| self.accepts_bulk() && source.answers.is_plain())
+        else {
+            return false;
+        };
+        let (relation, column, count) =
+            (&source.answers, column_of(position, source.bound), selection.len().min(BATCH));
         self.members.clear();
         relation.take(selection, count, |row| {
-            if exact || match_ground(&access.arguments, source.bound, row, false, &mut self.slots[self.frame..]) {
+            if exact
+                || match_ground(&access.arguments, source.bound, row, false, &mut self.slots[self.frame..])
+            {
                 self.members.push(row[column]);
             }
         });
@@ -263,7 +311,11 @@ impl Machine {
     ) -> bool {
         let source = &cx.tables[table];
         let relation = &source.answers;
-        if !self.sink.takes_bulk() || self.delays != Delays::NONE || relation.is_open() || !relation.is_settled() {
+        if !self.sink.takes_bulk()
+            || self.delays != Delays::NONE
+            || relation.is_open()
+            || !relation.is_settled()
+        {
             return false;
         }
         let all_match = exact && !access.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)));
@@ -278,7 +330,10 @@ impl Machine {
             let frame = &mut self.slots[self.frame..];
             relation.take(selection, count, |row| {
                 if match_ground(&access.arguments, source.bound, row, exact, frame) {
-                    let values = direct.columns.iter().map(|&column| if column.is_ground() { column } else { frame[column.id()] });
+                    let values = direct
+                        .columns
+                        .iter()
+                        .map(|&column| if column.is_ground() { column } else { frame[column.id()] });
                     self.sink.send(values, Truth::True, cx.answers);
                 }
             });
@@ -291,13 +346,27 @@ impl Machine {
     /// Passes all that a table has under `self.key` as one set, if the consumer only copies it.
     /// `taken` answers have gone this way before; gives how many have now.
     #[inline]
-    pub(super) fn pass_leaf(&mut self, access: &Access, table: TableId, taken: u32, cx: &mut Context<'_>) -> Option<u32> {
+    pub(super) fn pass_leaf(
+        &mut self,
+        access: &Access,
+        table: TableId,
+        taken: u32,
+        cx: &mut Context<'_>,
+    ) -> Option<u32> {
         let (direct, source) = (access.direct.as_ref()?, &cx.tables[table]);
         let column = column_of(direct.copied?, source.bound);
-        if !self.accepts_bulk() || column + 1 != source.answers.width() || self.key.len() != column || column > 1 {
+        if !self.accepts_bulk()
+            || column + 1 != source.answers.width()
+            || self.key.len() != column
+            || column > 1
+        {
             return None;
         }
-        let len = source.answers.copy_leaf(&[Value::from_word(self.key.word)][..column], taken, &mut self.members)?;
+        let len = source.answers.copy_leaf(
+            &[Value::from_word(self.key.word)][..column],
+            taken,
+            &mut self.members,
+        )?;
         self.counters.consumed += u64::from(len - taken);
         self.store_members(direct, (len - taken) as usize, cx);
         Some(len)

@@ -24,26 +24,41 @@ impl Machine {
         cx.program[subgoal.predicate()].show_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms)
     }
 
-    pub(super) fn require(&mut self, operand: Value, variable: usize, wholly: bool, cx: &mut Context<'_>) -> Result<bool> {
+    pub(super) fn require(
+        &mut self,
+        operand: Value,
+        variable: usize,
+        wholly: bool,
+        cx: &mut Context<'_>,
+    ) -> Result<bool> {
         let term = self.load(operand, cx);
-        let is_bound = if wholly { self.heap.is_ground(cx.terms, term) } else { !self.heap.resolve(term).is_variable() };
+        let is_bound =
+            if wholly { self.heap.is_ground(cx.terms, term) } else { !self.heap.resolve(term).is_variable() };
         if is_bound { Ok(true) } else { Err(self.unbound(variable, cx)) }
     }
 
     /// The error for a variable of the current goal that has no value.
     pub(super) fn unbound(&self, variable: usize, cx: &Context<'_>) -> Error {
         let site = cx.code[self.pc].site;
-        let (predicate, clause) = (&cx.program[site.predicate], cx.program.clause(site.predicate, site.clause));
+        let (predicate, clause) =
+            (&cx.program[site.predicate], cx.program.clause(site.predicate, site.clause));
         let Some(goal) = site.goal.map(|goal| &clause[goal]).filter(|_| clause.text.source.is_some()) else {
             return Error::new(ErrorCode::Unbound, "a value is needed where there is an unbound variable");
         };
         let (name, shown) = (&clause.text.names[variable], show(cx.terms, goal.term, &clause.names()));
-        let rule = predicate.origin.named().map_or(String::new(), |functor| format!(", in a rule for `{}`", indicator(functor, cx.terms)));
+        let rule = predicate
+            .origin
+            .named()
+            .map_or(String::new(), |functor| format!(", in a rule for `{}`", indicator(functor, cx.terms)));
         let help = match &goal.kind {
             GoalKind::Collect(collect) if collect.grouping == Grouping::All => {
-                format!("to get a result for each `{name}`, use `aggregate/3`, or bind `{name}` with another goal")
+                format!(
+                    "to get a result for each `{name}`, use `aggregate/3`, or bind `{name}` with another goal"
+                )
             }
-            GoalKind::Not(..) => format!("bind `{name}` with a positive goal; if any value is meant, write `_`"),
+            GoalKind::Not(..) => {
+                format!("bind `{name}` with a positive goal; if any value is meant, write `_`")
+            }
             _ => format!("add a goal that binds `{name}`, or call with `{name}` given"),
         };
         Error::new(ErrorCode::Unbound, format!("`{name}` is unbound in `{shown}`{rule}")).with_help(help)
@@ -51,24 +66,32 @@ impl Machine {
 
     /// The error for a guarded call of the incomplete subgoal at `depth`.
     pub(super) fn cycle(&self, depth: Depth, cx: &mut Context<'_>) -> Error {
-        let callers = std::iter::successors(Some(self.owner), |&member| Some(self.subgoals[member as usize].parent));
+        let callers =
+            std::iter::successors(Some(self.owner), |&member| Some(self.subgoals[member as usize].parent));
         // A subgoal newer than the current one was called from here, and depends on an older one.
         let leader = self.components[self.component_of(depth)].leader;
         let first = if depth > self.owner { leader } else { depth };
-        let mut members: Vec<Depth> = callers.take_while(|&member| member > first && member != ROOT).collect();
+        let mut members: Vec<Depth> =
+            callers.take_while(|&member| member > first && member != ROOT).collect();
         members.push(first);
         members.reverse();
         members.extend((depth > self.owner).then_some(depth).into_iter().chain([first]));
-        members.retain(|&member| cx.program[self.subgoals[member as usize].predicate()].origin.functor().is_some());
+        members.retain(|&member| {
+            cx.program[self.subgoals[member as usize].predicate()].origin.functor().is_some()
+        });
         let skipped = members.len().saturating_sub(LONGEST_CYCLE);
         if skipped > 0 {
             members.drain(LONGEST_CYCLE / 2..LONGEST_CYCLE / 2 + skipped);
         }
-        let mut calls: Vec<String> = members.into_iter().map(|member| self.show_subgoal(member, cx)).collect();
+        let mut calls: Vec<String> =
+            members.into_iter().map(|member| self.show_subgoal(member, cx)).collect();
         if skipped > 0 {
             calls.insert(LONGEST_CYCLE / 2, format!("({skipped} more)"));
         }
-        let message = format!("a call depends on itself through an aggregate, a condition or a cut: {}", calls.join(" -> "));
+        let message = format!(
+            "a call depends on itself through an aggregate, a condition or a cut: {}",
+            calls.join(" -> ")
+        );
         let help = "break the cycle; for a least or greatest value in a recursion, use a moded table such as `:- table p(_, min).`";
         Error::new(ErrorCode::Unstratified, message).with_help(help)
     }
@@ -80,10 +103,17 @@ impl Machine {
 
     /// Gives an error the place of the innermost goal that the user wrote.
     pub(super) fn locate(&self, error: Error, world: &World) -> Error {
-        let place = self.sites(world).find_map(|site| world.program[site.predicate].clauses.get(site.clause as usize)?.place(site.goal));
-        match place {
-            Some(place) => error.at(place),
-            None => error,
+        let written = self.sites(world).find_map(|site| {
+            let clause = world.program[site.predicate].clauses.get(site.clause as usize)?;
+            Some((clause, site.goal, clause.place(site.goal)?))
+        });
+        let Some((clause, goal, place)) = written else { return error };
+        let goal = goal.map(|goal| show(&world.terms, clause[goal].term, &clause.names()));
+        match goal
+            .filter(|goal| !error.message().contains(goal) && error.code() != ErrorCode::UnknownPredicate)
+        {
+            Some(goal) => error.at(place).in_goal(&goal),
+            None => error.at(place),
         }
     }
 
@@ -91,22 +121,35 @@ impl Machine {
     pub fn runaway_help(&self, world: &World) -> Option<String> {
         let mut predicates = self.sites(world).take(100).map(|site| &world.program[site.predicate]);
         let functor = predicates.find_map(|predicate| match predicate.origin {
-            Origin::Rules(functor) if predicate.kind == Kind::Procedure && predicate.traits.recursive => Some(functor),
+            Origin::Rules(functor) if predicate.kind == Kind::Procedure && predicate.traits.recursive => {
+                Some(functor)
+            }
             _ => None,
         })?;
         let name = indicator(functor, &world.terms);
-        Some(format!("`{name}` is a procedure, so it recurses as in Prolog; `:- table {name}.` may make it end"))
+        Some(format!(
+            "`{name}` is a procedure, so it recurses as in Prolog; `:- table {name}.` may make it end"
+        ))
     }
 
     pub(super) fn check_memory(&mut self, world: &World) -> Result<()> {
         // Walking the choices costs a step each, so it waits until as many steps have been run.
         self.choice_bytes = match self.choice_bytes {
-            (_, 0) => (self.choices.iter().map(|choice| choice.kind.owned_bytes()).sum(), self.choices.len() / 256),
+            (_, 0) => {
+                (self.choices.iter().map(|choice| choice.kind.owned_bytes()).sum(), self.choices.len() / 256)
+            }
             (bytes, wait) => (bytes, wait - 1),
         };
         let message = if self.bytes() + self.added_bytes > self.settings.memory_limit {
-            format!("the query needs more than its limit of {} MB", self.settings.memory_limit.div_ceil(1 << 20))
-        } else if self.bytes() > LARGEST_STACKS || self.heap.is_full() || world.terms.is_full() || self.counters.stored > 1 << 30 {
+            format!(
+                "the query needs more than its limit of {} MB",
+                self.settings.memory_limit.div_ceil(1 << 20)
+            )
+        } else if self.bytes() > LARGEST_STACKS
+            || self.heap.is_full()
+            || world.terms.is_full()
+            || self.counters.stored > 1 << 30
+        {
             "the query needs more memory than the engine can address".to_owned()
         } else {
             return Ok(());

@@ -69,7 +69,8 @@ struct Solver {
 /// Makes each conditional answer among `derivations` true, undefined or dead.
 pub(super) fn settle(derivations: &[Derivation], lists: &DelayLists, tables: &mut TableSpace) {
     let (mut solver, mut numbers) = (Solver::default(), HashMap::with_capacity(derivations.len()));
-    let open = || derivations.iter().filter(|it| tables[it.table].answers.state(it.row) == RowState::Conditional);
+    let open =
+        || derivations.iter().filter(|it| tables[it.table].answers.state(it.row) == RowState::Conditional);
     for &Derivation { table, row, .. } in open() {
         numbers.entry((table, row)).or_insert_with(|| {
             solver.atoms.push(Atom { table, row, truth: None, support: 0, source: NONE });
@@ -78,7 +79,15 @@ pub(super) fn settle(derivations: &[Derivation], lists: &DelayLists, tables: &mu
     }
     let (mut positive, mut negative) = (Vec::new(), Vec::new());
     for derivation in open() {
-        let (number, mut rule) = (solver.rules.len() as u32, Rule { head: numbers[&(derivation.table, derivation.row)], unknown: 0, unsourced: 0, failed: false });
+        let (number, mut rule) = (
+            solver.rules.len() as u32,
+            Rule {
+                head: numbers[&(derivation.table, derivation.row)],
+                unknown: 0,
+                unsourced: 0,
+                failed: false,
+            },
+        );
         for literal in lists.literals(derivation.delays) {
             match literal {
                 Literal::Undefined => rule.unknown += 1,
@@ -106,7 +115,9 @@ pub(super) fn settle(derivations: &[Derivation], lists: &DelayLists, tables: &mu
     let heads = Lists::new(count, solver.rules.iter().zip(0..).map(|(rule, number)| (rule.head, number)));
     solver.solve(&heads, &Lists::new(count, positive.into_iter()), &Lists::new(count, negative.into_iter()));
     for atom in solver.atoms {
-        let state = atom.truth.map_or(RowState::Undefined, |holds| if holds { RowState::True } else { RowState::Dead });
+        let state = atom
+            .truth
+            .map_or(RowState::Undefined, |holds| if holds { RowState::True } else { RowState::Dead });
         tables[atom.table].answers.set_state(atom.row, state);
     }
 }

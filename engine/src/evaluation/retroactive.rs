@@ -37,9 +37,12 @@ impl Machine {
         if !subgoal.flags.retroactive || !row.iter().all(|value| value.is_ground()) {
             return;
         }
-        let mut answer = cx.tables.call(subgoal.table, cx.terms);
-        answer.iter_mut().filter(|argument| !argument.is_ground()).zip(row).for_each(|(argument, &value)| *argument = value);
-        let shared = self.shared_answers.tables.entry(subgoal.predicate()).or_insert_with(|| Relation::new(answer.len()));
+        let answer = cx.tables.whole_answer(subgoal.table, row, cx.terms);
+        let shared = self
+            .shared_answers
+            .tables
+            .entry(subgoal.predicate())
+            .or_insert_with(|| Relation::new(answer.len()));
         if shared.insert(&answer) {
             self.added_bytes += answer.len() * 4;
         } else {
@@ -48,7 +51,13 @@ impl Machine {
     }
 
     /// Called for a new generator, before its clauses run.
-    pub(super) fn share_retroactively(&mut self, depth: Depth, call: &Call, scope: Option<Depth>, cx: &mut Context<'_>) {
+    pub(super) fn share_retroactively(
+        &mut self,
+        depth: Depth,
+        call: &Call,
+        scope: Option<Depth>,
+        cx: &mut Context<'_>,
+    ) {
         self.take_known_answers(depth, call, cx);
         if self.delays.has(Delays::GUARDED) {
             return;
@@ -56,7 +65,9 @@ impl Machine {
         let general = self.subgoals[depth as usize].table;
         self.shared_answers.checks_left += CHECKS_PER_GENERATOR;
         for set in cx.tables.call_sets(cx.tables[call.set].predicate).to_vec() {
-            if call.pattern.bound & !cx.tables[set].pattern.bound != 0 || (set == call.set && call.pattern.flat) {
+            if call.pattern.bound & !cx.tables[set].pattern.bound != 0
+                || (set == call.set && call.pattern.flat)
+            {
                 continue;
             }
             let mut running = self.shared_answers.running.remove(&set).unwrap_or_default();
@@ -75,7 +86,8 @@ impl Machine {
     /// Whether `specific` is an instance of `general`, and so has stopped for it.
     fn prune(&mut self, specific: TableId, general: TableId, cx: &mut Context<'_>) -> bool {
         let (depth, arguments) = (cx.tables[specific].depth, cx.tables.call(specific, cx.terms));
-        let subsuming = cx.tables[cx.tables[general].set].subsuming(&arguments, cx.terms, |table| table == general);
+        let subsuming =
+            cx.tables[cx.tables[general].set].subsuming(&arguments, cx.terms, |table| table == general);
         let subgoal = self.subgoal(depth);
         if subsuming.is_none() || specific == general || subgoal.flags.pruned {
             return false;
@@ -89,16 +101,27 @@ impl Machine {
     fn take_known_answers(&mut self, depth: Depth, call: &Call, cx: &mut Context<'_>) {
         let subgoal = &self.subgoals[depth as usize];
         // An instance of an answer with variables would be one answer too many for an aggregate.
-        let applies = call.pattern.flat && subgoal.quota == 0 && cx.program[subgoal.predicate()].traits.grounding;
-        let Some(shared) = self.shared_answers.tables.get_mut(&subgoal.predicate()).filter(|_| applies) else { return };
+        let applies =
+            call.pattern.flat && subgoal.quota == 0 && cx.program[subgoal.predicate()].traits.grounding;
+        let Some(shared) = self.shared_answers.tables.get_mut(&subgoal.predicate()).filter(|_| applies)
+        else {
+            return;
+        };
         let mut key = Key::default();
-        let bound = || call.arguments.iter().copied().enumerate().filter(|(_, argument)| argument.is_ground());
+        let bound =
+            || call.arguments.iter().copied().enumerate().filter(|(_, argument)| argument.is_ground());
         bound().for_each(|(column, argument)| key.push_column(column, argument));
         let (selection, _) = shared.select(&key, 0, cx.terms);
         for known in shared.numbers(selection).into_iter().map(|number| shared.row(number)) {
             if bound().all(|(column, argument)| known[column] == argument) {
                 self.row.clear();
-                self.row.extend(known.iter().zip(&call.arguments).filter(|(_, argument)| !argument.is_ground()).map(|(&value, _)| value));
+                self.row.extend(
+                    known
+                        .iter()
+                        .zip(&call.arguments)
+                        .filter(|(_, argument)| !argument.is_ground())
+                        .map(|(&value, _)| value),
+                );
                 cx.tables[subgoal.table].answers.insert(&self.row);
                 self.added_bytes += self.row.len() * 4;
                 self.progress += 1;

@@ -23,7 +23,11 @@ struct Filter {
 
 impl Sink {
     pub fn new(width: usize, distinct: bool, limit: Option<u64>, only_counts: bool) -> Sink {
-        let filter = (!distinct).then(|| Filter { sent: Relation::new(width), held: Relation::new(width), next_held: 0 });
+        let filter = (!distinct).then(|| Filter {
+            sent: Relation::new(width),
+            held: Relation::new(width),
+            next_held: 0,
+        });
         Sink { limit, only_counts, filter, answers: 0, undefined: 0 }
     }
 
@@ -70,7 +74,9 @@ impl Machine {
     /// Called while no choice is left.
     pub(super) fn finish(&mut self, cx: &mut Context<'_>) -> Outcome {
         let is_truncated = self.sink.is_truncated();
-        let Some(filter) = self.sink.filter.as_mut().filter(|filter| filter.next_held < filter.held.end() && !is_truncated) else {
+        let Some(filter) =
+            self.sink.filter.as_mut().filter(|filter| filter.next_held < filter.held.end() && !is_truncated)
+        else {
             return Err(Stop::Done);
         };
         let row = filter.held.row(filter.next_held).to_vec();

@@ -94,10 +94,6 @@ impl Subgoal {
         }
     }
 
-    pub fn root(query: PredicateId, entry: Entry, streams: bool) -> Subgoal {
-        Subgoal { scope: streams.then_some(ROOT), ..Subgoal::new(TableId::NONE, query, entry, ROOT) }
-    }
-
     #[inline]
     pub fn predicate(&self) -> PredicateId {
         PredicateId(self.predicate as usize)
@@ -200,7 +196,11 @@ impl Machine {
     #[inline]
     pub(super) fn component_of(&self, depth: Depth) -> usize {
         let top = self.components.len() - 1;
-        if self.components[top].leader <= depth { top } else { self.components.partition_point(|it| it.leader <= depth) - 1 }
+        if self.components[top].leader <= depth {
+            top
+        } else {
+            self.components.partition_point(|it| it.leader <= depth) - 1
+        }
     }
 
     #[inline]

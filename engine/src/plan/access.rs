@@ -10,7 +10,11 @@ use crate::term::{Kind as TermKind, Value};
 impl Compiler<'_> {
     pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
         let access = self.access(predicate, arguments);
-        self.emit(if self.program[predicate].kind == Kind::Facts { Op::Scan(access) } else { Op::Call(access) });
+        self.emit(if self.program[predicate].kind == Kind::Facts {
+            Op::Scan(access)
+        } else {
+            Op::Call(access)
+        });
         self.suspend();
     }
 
@@ -31,7 +35,8 @@ impl Compiler<'_> {
         let key = &access.arguments[..callee.key_arity()];
         if is_tabled && !key.iter().any(|argument| matches!(argument, Arg::Loose(_))) {
             let keys = key.iter().enumerate().filter(|(_, argument)| matches!(argument, Arg::Key(_)));
-            let pattern = CallPattern { bound: keys.fold(0, |bound, (position, _)| bound | 1 << position), flat: true };
+            let pattern =
+                CallPattern { bound: keys.fold(0, |bound, (position, _)| bound | 1 << position), flat: true };
             access.call = Some((self.tables.call_set(predicate.0, pattern, callee.arity), pattern));
         }
         // A procedure gives one solution for each row, as in Prolog.
@@ -50,12 +55,16 @@ impl Compiler<'_> {
             }
         }
         // A table is for the call as it is made, so there a repeated variable must be a real one.
-        let built = arguments.iter().filter(|it| it.kind() == TermKind::Pattern || (is_call && repeated.contains(it)));
+        let built = arguments
+            .iter()
+            .filter(|it| it.kind() == TermKind::Pattern || (is_call && repeated.contains(it)));
         built.for_each(|&argument| _ = self.operand(argument));
         let mut temporaries = self.layout.temporaries(self.goal.expect("a goal is being compiled"))..;
         let (needed, mut bound) = (self.needed(&self.state), Vec::new());
         let mut compile = |&argument: &Value| match self.unbound(argument) {
-            Some(variable) if repeated.contains(&argument) && bound.contains(&variable) => Arg::Same(self.layout.home(variable)),
+            Some(variable) if repeated.contains(&argument) && bound.contains(&variable) => {
+                Arg::Same(self.layout.home(variable))
+            }
             Some(variable) if needed[variable] || repeated.contains(&argument) => {
                 bound.push(variable);
                 Arg::Bind(self.layout.home(variable))
@@ -105,7 +114,11 @@ impl Compiler<'_> {
             return None;
         }
         let columns = self.operands(&columns);
-        let mut outputs = access.arguments.iter().enumerate().filter(|(_, argument)| !matches!(argument, Arg::Key(_) | Arg::Skip));
+        let mut outputs = access
+            .arguments
+            .iter()
+            .enumerate()
+            .filter(|(_, argument)| !matches!(argument, Arg::Key(_) | Arg::Skip));
         let copied = match (outputs.next(), outputs.next(), columns.split_last()) {
             (Some((position, &Arg::Bind(slot))), None, Some((&last, others))) => {
                 (last == Value::var(slot as usize) && !others.contains(&last)).then_some(position)

@@ -69,7 +69,12 @@ impl Code {
         self.entries.get(predicate.0)?.iter().find(|(its, _)| *its == key).map(|&(_, entry)| entry)
     }
 
-    pub fn ensure_entry(&mut self, predicate: PredicateId, key: EntryKey, sources: &mut Sources<'_>) -> Entry {
+    pub fn ensure_entry(
+        &mut self,
+        predicate: PredicateId,
+        key: EntryKey,
+        sources: &mut Sources<'_>,
+    ) -> Entry {
         self.entry(predicate, key).unwrap_or_else(|| {
             let entry = self.compile_entry(predicate, key, sources);
             if self.entries.len() <= predicate.0 {
@@ -99,10 +104,14 @@ impl Code {
     /// Adds to the `Refine` at `pc` the version in which the variables with a bit in `ground` are so.
     pub fn add_version(&mut self, pc: Pc, ground: u64) -> Pc {
         let version = self.instructions.len() as Pc;
-        let Op::Refine(refine) = &mut self.instructions[pc as usize].op else { unreachable!("not a `Refine`") };
+        let Op::Refine(refine) = &mut self.instructions[pc as usize].op else {
+            unreachable!("not a `Refine`")
+        };
         refine.versions.push((ground, version));
         let mut state = refine.state.clone();
-        for (_, &(variable, _, stored)) in refine.variables.iter().enumerate().filter(|(bit, _)| ground >> bit & 1 == 1) {
+        for (_, &(variable, _, stored)) in
+            refine.variables.iter().enumerate().filter(|(bit, _)| ground >> bit & 1 == 1)
+        {
             state.bindings[variable] = Binding::Ground(stored);
         }
         self.add_pending(state)

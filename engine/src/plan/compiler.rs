@@ -55,16 +55,16 @@ impl<'a> Compiler<'a> {
     /// Writes an instruction that goes on to the next one.
     pub fn emit(&mut self, op: Op) -> Pc {
         let next = self.code.add(Op::Jump, self.state.site);
-        let pc = self.finish_with(op);
+        let pc = self.at;
+        self.finish_with(op);
         (self.code.instructions[pc as usize].next, self.at) = (next, next);
         pc
     }
 
     /// Writes an instruction that has no next one.
-    pub fn finish_with(&mut self, op: Op) -> Pc {
+    pub fn finish_with(&mut self, op: Op) {
         let instruction = &mut self.code.instructions[self.at as usize];
         (instruction.op, instruction.site) = (op, Site { goal: self.goal, ..self.state.site });
-        self.at
     }
 
     /// Leaves the rest of the rule for when it is first reached.
@@ -86,7 +86,12 @@ impl<'a> Compiler<'a> {
 
     fn write_continuation(&mut self, pc: Pc, mut state: State, touched: bool) {
         let needed = self.needed(&state);
-        state.bindings.iter_mut().zip(needed).filter(|(_, needed)| !needed).for_each(|(binding, _)| *binding = Binding::Unbound);
+        state
+            .bindings
+            .iter_mut()
+            .zip(needed)
+            .filter(|(_, needed)| !needed)
+            .for_each(|(binding, _)| *binding = Binding::Unbound);
         let loose = state.bindings.iter().enumerate().filter_map(|(variable, binding)| match *binding {
             Binding::Loose(slot) => Some((variable, slot, self.layout.stored(variable))),
             _ => None,
@@ -96,7 +101,8 @@ impl<'a> Compiler<'a> {
         if variables.is_empty() {
             return self.code.set_pending(pc, state);
         }
-        self.code.instructions[pc as usize].op = Op::Refine(Box::new(Refine { variables, versions: Vec::new(), state }));
+        self.code.instructions[pc as usize].op =
+            Op::Refine(Box::new(Refine { variables, versions: Vec::new(), state }));
     }
 
     /// Matches the head with the call's arguments, which are in the first slots.
@@ -105,7 +111,8 @@ impl<'a> Compiler<'a> {
             self.emit(Op::Alternative);
         }
         let (pattern, key_arity) = (self.state.site.pattern, self.predicate().key_arity());
-        let (bound, free): (Vec<usize>, Vec<usize>) = (0..key_arity).partition(|&position| pattern.is_bound(position));
+        let (bound, free): (Vec<usize>, Vec<usize>) =
+            (0..key_arity).partition(|&position| pattern.is_bound(position));
         for position in bound.into_iter().chain(free.into_iter().filter(|_| !pattern.flat)) {
             self.match_term(self.clause.head[position], Value::var(position), pattern.is_bound(position));
         }
@@ -126,7 +133,9 @@ impl<'a> Compiler<'a> {
             state: &self.state,
         };
         let Some(Choice { index, moved, estimate }) = planner.choose() else { return self.end_scope() };
-        let Item::Goal { id, .. } = self.state.items[index] else { unreachable!("the planner chooses goals") };
+        let Item::Goal { id, .. } = self.state.items[index] else {
+            unreachable!("the planner chooses goals")
+        };
         self.goal = Some(id);
         self.code.estimates.insert(Site { goal: self.goal, ..self.state.site }, estimate);
         self.guard_for_cut(index);
@@ -141,27 +150,37 @@ impl<'a> Compiler<'a> {
             GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_relation() => {
                 return self.read_relation(*predicate, arguments);
             }
-            GoalKind::Call { predicate, arguments, .. } => return self.call_procedure(Some(*predicate), arguments),
-            GoalKind::Dynamic(goal, extra) => return self.call_procedure(None, &[&[*goal], &extra[..]].concat()),
+            GoalKind::Call { predicate, arguments, .. } => {
+                return self.call_procedure(Some(*predicate), arguments);
+            }
+            GoalKind::Dynamic(goal, extra) => {
+                return self.call_procedure(None, &[&[*goal], &extra[..]].concat());
+            }
             GoalKind::Incumbent(values) => return self.incumbents(values),
             GoalKind::Unify(a, b) => {
                 self.unify(*a, *b);
                 return self.suspend();
             }
             GoalKind::Builtin(builtin, arguments) => match (builtin.name, &arguments[..]) {
-                ("\\=" | "\\==" | "dif", &[a, b]) if self.is_ground(a) && self.is_ground(b) => Op::Differ(self.operand(a), self.operand(b)),
+                ("\\=" | "\\==" | "dif", &[a, b]) if self.is_ground(a) && self.is_ground(b) => {
+                    Op::Differ(self.operand(a), self.operand(b))
+                }
                 _ => Op::Builtin(builtin, self.operands(arguments)),
             },
             GoalKind::Is(result, expression) => {
                 let expression = self.expression(*expression);
                 Op::Is(self.target(*result), expression)
             }
-            GoalKind::Compare(comparison, a, b) => Op::Compare(*comparison, self.expression(*a), self.expression(*b)),
-            GoalKind::Between([low, high, value]) => Op::Between(self.operand(*low), self.operand(*high), self.target(*value)),
+            GoalKind::Compare(comparison, a, b) => {
+                Op::Compare(*comparison, self.expression(*a), self.expression(*b))
+            }
+            GoalKind::Between([low, high, value]) => {
+                Op::Between(self.operand(*low), self.operand(*high), self.target(*value))
+            }
             GoalKind::Evict(row) => Op::Evict(self.operand(*row)),
             GoalKind::Undefined => Op::Undefined,
             GoalKind::Fence => Op::Jump,
-            GoalKind::Fail => return _ = self.finish_with(Op::Fail),
+            GoalKind::Fail => return self.finish_with(Op::Fail),
             _ => return self.construct(id, index),
         };
         let pc = self.emit(op);
@@ -256,7 +275,9 @@ impl<'a> Compiler<'a> {
     pub fn live_slots(&self, operands: &[Value]) -> Box<[Slot]> {
         let needed = self.state.bindings.iter().zip(self.needed(&self.state)).filter(|(_, needed)| *needed);
         let mut slots: Vec<Slot> = needed.filter_map(|(binding, _)| binding.slot()).collect();
-        slots.extend(operands.iter().filter(|operand| operand.is_variable()).map(|operand| operand.id() as Slot));
+        slots.extend(
+            operands.iter().filter(|operand| operand.is_variable()).map(|operand| operand.id() as Slot),
+        );
         slots.sort_unstable();
         slots.dedup();
         slots.into()
@@ -264,14 +285,21 @@ impl<'a> Compiler<'a> {
 
     /// The terms of the head that make the table's columns.
     pub fn answer_columns(&self) -> Vec<Value> {
-        let columns = self.clause.head.iter().enumerate().filter(|(position, _)| !self.state.site.pattern.is_bound(*position));
+        let columns = self
+            .clause
+            .head
+            .iter()
+            .enumerate()
+            .filter(|(position, _)| !self.state.site.pattern.is_bound(*position));
         columns.map(|(_, &argument)| argument).collect()
     }
 }
 
 /// `term` with each variable replaced by its slot.
 fn slotted(term: Value, state: &State, terms: &mut Terms) -> Value {
-    terms.substitute(term, |variable| Value::var(state.bindings[variable].slot().expect("a bound variable") as usize))
+    terms.substitute(term, |variable| {
+        Value::var(state.bindings[variable].slot().expect("a bound variable") as usize)
+    })
 }
 
 impl Binding {

@@ -16,24 +16,35 @@ impl Compiler<'_> {
         let text = self.clause.text.clone();
         match &text.goals[id.0 as usize].kind {
             GoalKind::Or(branches) => {
-                let branches = branches.iter().map(|branch| self.continuation(self.with_goals(index, branch), false)).collect();
+                let branches = branches
+                    .iter()
+                    .map(|branch| self.continuation(self.with_goals(index, branch), false))
+                    .collect();
                 self.finish_with(Op::Branch(branches));
             }
             GoalKind::If { condition, then, otherwise, soft } => {
                 let otherwise = self.continuation(self.with_goals(index, otherwise), false);
                 self.state = self.with_goals(index, then);
-                self.open(id, Opens::Otherwise(otherwise), condition, !soft && self.may_stream(condition, true));
+                self.open(
+                    id,
+                    Opens::Otherwise(otherwise),
+                    condition,
+                    !soft && self.may_stream(condition, true),
+                );
             }
             GoalKind::Not(body, negation) => self.negation(id, body, *negation),
             GoalKind::Collect(collect) => self.collect(id, collect),
             GoalKind::Sequence(sequence, argument, body) => {
-                let count = if *sequence == Sequence::Distinct { Value::NIL } else { self.operand(*argument) };
+                let count =
+                    if *sequence == Sequence::Distinct { Value::NIL } else { self.operand(*argument) };
                 let streams = *sequence == Sequence::Limit && self.may_stream(body, true);
                 self.open(id, Opens::Sequence(*sequence, count), body, streams);
             }
             GoalKind::Opaque(body) => {
                 self.emit(Op::Mark(self.mark(Some(id))));
-                self.state.items.splice(0..0, goals(body).chain([Item::Leave { scope: Some(id), guarded: false }]));
+                self.state
+                    .items
+                    .splice(0..0, goals(body).chain([Item::Leave { scope: Some(id), guarded: false }]));
                 self.suspend();
             }
             _ => self.cut(),
@@ -76,10 +87,19 @@ impl Compiler<'_> {
         let last_tabled = body.iter().rposition(|&id| self.effects(&[id]).any(Effects::TABLES));
         let is_unordered = |&id: &GoalId| match &self.clause[id].kind {
             GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
-            kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..) | GoalKind::Not(..)),
+            kind => matches!(
+                kind,
+                GoalKind::Unify(..)
+                    | GoalKind::Is(..)
+                    | GoalKind::Compare(..)
+                    | GoalKind::Builtin(..)
+                    | GoalKind::Not(..)
+            ),
         };
         // A ground call is complete at its first answer anyway.
-        let is_ground_call = self.single_call(body).is_some_and(|(_, arguments)| arguments.iter().all(|&it| self.is_ground(it)));
+        let is_ground_call = self
+            .single_call(body)
+            .is_some_and(|(_, arguments)| arguments.iter().all(|&it| self.is_ground(it)));
         let variables: usize = body.iter().map(|&id| self.clause[id].variables.len()).sum();
         !effects.any(Effects::UNDEFINED | Effects::DYNAMIC | Effects::TANGLED)
             && last_tabled.is_some_and(|last| !order_matters || body[..=last].iter().all(is_unordered))
@@ -123,7 +143,9 @@ impl Compiler<'_> {
             self.emit(Op::Negate(access));
             return self.suspend();
         }
-        let is_plain = |&it: &Value| it.kind() != TermKind::Pattern && (self.is_ground(it) || self.unbound(it).is_some());
+        let is_plain = |&it: &Value| {
+            it.kind() != TermKind::Pattern && (self.is_ground(it) || self.unbound(it).is_some())
+        };
         if let Some((predicate, arguments)) = call
             && self.program[predicate].kind == Kind::Facts
             && self.program[predicate].traits.grounding
@@ -145,9 +167,14 @@ impl Compiler<'_> {
             self.require(id, false);
         }
         let is_sum = |kind| matches!(kind, FoldKind::Sum | FoldKind::Average);
-        let folds = collect.folds.iter().map(|fold| (fold.kind, if is_sum(fold.kind) { 0 } else { fold.inputs.len() })).collect();
+        let folds = collect
+            .folds
+            .iter()
+            .map(|fold| (fold.kind, if is_sum(fold.kind) { 0 } else { fold.inputs.len() }))
+            .collect();
         let finish = self.code.add(Op::Jump, self.state.site);
-        let opens = Opens::Collector { finish, folds, grouping: collect.grouping, relational: collect.relational };
+        let opens =
+            Opens::Collector { finish, folds, grouping: collect.grouping, relational: collect.relational };
         let after = self.state.clone();
         self.state.items = vec![Item::Leave { scope: None, guarded: false }];
         self.open(id, opens, &collect.body, false);
@@ -170,7 +197,8 @@ impl Compiler<'_> {
             GoalKind::Call { predicate, .. } => !self.program[predicate].traits.grounding,
             _ => matches!(goal.kind, GoalKind::Or(_)),
         });
-        let visible: Vec<Value> = collect.body.iter().flat_map(|&id| &self.clause[id].visible).copied().map(Value::var).collect();
+        let visible: Vec<Value> =
+            collect.body.iter().flat_map(|&id| &self.clause[id].visible).copied().map(Value::var).collect();
         let groups: Vec<Value> = collect.groups.iter().copied().map(Value::var).collect();
         Gathering {
             groups: self.operands(&groups),
@@ -184,10 +212,10 @@ impl Compiler<'_> {
     pub fn end_scope(&mut self) {
         let text = self.clause.text.clone();
         let op = match self.state.items.remove(0) {
-            Item::Leave { scope: None, .. } if !self.is_relation() => return _ = self.finish_with(Op::Proceed),
+            Item::Leave { scope: None, .. } if !self.is_relation() => return self.finish_with(Op::Proceed),
             Item::Leave { scope: None, .. } => {
                 let columns = self.operands(&self.answer_columns());
-                return _ = self.finish_with(Op::Emit(columns));
+                return self.finish_with(Op::Emit(columns));
             }
             Item::Found => Op::Cut { scope: Some((self.mark(None), 0)), guarded: false },
             Item::End(id) => {
@@ -196,13 +224,15 @@ impl Compiler<'_> {
                 match &text.goals[id.0 as usize].kind {
                     GoalKind::Collect(collect) => {
                         let gathering = self.gathering(collect);
-                        return _ = self.finish_with(Op::Gather(mark, Box::new(gathering)));
+                        return self.finish_with(Op::Gather(mark, Box::new(gathering)));
                     }
                     GoalKind::Not(..) => {
                         self.emit(Op::Commit(mark));
-                        return _ = self.finish_with(Op::Fail);
+                        return self.finish_with(Op::Fail);
                     }
-                    GoalKind::Sequence(sequence, argument, _) => Op::Pass(mark, *sequence, self.operand(*argument)),
+                    GoalKind::Sequence(sequence, argument, _) => {
+                        Op::Pass(mark, *sequence, self.operand(*argument))
+                    }
                     GoalKind::If { soft: true, .. } => Op::SoftCommit(mark),
                     _ => Op::Commit(mark),
                 }
@@ -253,8 +283,11 @@ impl Compiler<'_> {
     /// At the start of a clause like `p(X) :- nat(X), X > 9, !`, tables the goals before the cut.
     pub fn table_goals_before_cut(&mut self) -> bool {
         let body = self.clause.body.clone();
-        let Some(count) = body.iter().position(|&id| matches!(self.clause[id].kind, GoalKind::Cut)) else { return false };
-        let is_at_start = self.state.items.len() == body.len() + 1 && self.state.goals().eq(body.iter().copied());
+        let Some(count) = body.iter().position(|&id| matches!(self.clause[id].kind, GoalKind::Cut)) else {
+            return false;
+        };
+        let is_at_start =
+            self.state.items.len() == body.len() + 1 && self.state.goals().eq(body.iter().copied());
         if !is_at_start || !self.may_stream(&body[..count], true) {
             return false;
         }
@@ -271,9 +304,14 @@ impl Compiler<'_> {
         let rest: Vec<GoalId> = self.state.goals().collect();
         let is_simple = |&id: &GoalId| match &self.clause[id].kind {
             GoalKind::Call { predicate, .. } => self.program[*predicate].kind == Kind::Facts,
-            kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..)),
+            kind => matches!(
+                kind,
+                GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..)
+            ),
         };
-        let generates = |&id: &GoalId| matches!(self.clause[id].kind, GoalKind::Call { .. }) && !self.is_ground(self.clause[id].term);
+        let generates = |&id: &GoalId| {
+            matches!(self.clause[id].kind, GoalKind::Call { .. }) && !self.is_ground(self.clause[id].term)
+        };
         let applies = self.is_relation()
             && rest.len() > 1
             && self.state.items[rest.len()..] == [Item::Leave { scope: None, guarded: false }]

@@ -4,7 +4,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::order::{Class, Planner};
 use super::state::Binding;
-use crate::program::{GoalId, GoalKind, Kind, PredicateId, Program, inputs};
+use crate::program::{GoalId, GoalKind, Kind, Origin, PredicateId, Program, inputs};
 use crate::table::{TableId, TableSpace};
 
 /// All orders of this many goals are compared. With more, the most selective goes first.
@@ -33,7 +33,10 @@ impl Statistics {
     }
 
     fn selectivity(&mut self, facts: TableId, column: usize, tables: &TableSpace) -> f64 {
-        *self.selectivities.entry((facts, column)).or_insert_with(|| tables[facts].answers.selectivity(column))
+        *self
+            .selectivities
+            .entry((facts, column))
+            .or_insert_with(|| tables[facts].answers.selectivity(column))
     }
 
     fn domain(&mut self, id: PredicateId, program: &Program, tables: &TableSpace) -> usize {
@@ -83,6 +86,18 @@ struct Reader {
 }
 
 impl Reader {
+    fn of_one_row() -> Reader {
+        Reader {
+            index: 0,
+            variables: 0,
+            arguments: Vec::new(),
+            rows: 1.0,
+            is_tabled: false,
+            after: 0,
+            prefers_last: false,
+        }
+    }
+
     /// The rows that it gives each time that it runs.
     fn fanout(&self, bound: Variables) -> f64 {
         let given = || self.arguments.iter().filter(|(variables, _)| variables & !bound == 0);
@@ -135,11 +150,18 @@ impl Model {
                 let (subset, fanout) = (done | 1 << next, reader.fanout(prefix.bound));
                 let (bound, tests) = self.settle(prefix.bound | reader.variables);
                 let per_row = if reader.prefers_last && subset == all { 0.1 } else { 1.0 };
-                let cost = prefix.cost + prefix.rows * (fanout * per_row + if reader.is_tabled { CALL_COST } else { PROBE_COST });
+                let cost = prefix.cost
+                    + prefix.rows
+                        * (fanout * per_row + if reader.is_tabled { CALL_COST } else { PROBE_COST });
                 // A clear gain is needed to leave the written order, which is tried first.
                 if best[subset].is_none_or(|known: Prefix| cost < known.cost * 0.99) {
                     let rows = prefix.rows * fanout * TEST_SELECTIVITY.powi(tests - tests_before);
-                    best[subset] = Some(Prefix { cost, rows, bound, first: if done == 0 { next } else { prefix.first } });
+                    best[subset] = Some(Prefix {
+                        cost,
+                        rows,
+                        bound,
+                        first: if done == 0 { next } else { prefix.first },
+                    });
                 }
             }
         }
@@ -153,7 +175,8 @@ impl Model {
 }
 
 fn variables(planner: &Planner<'_>, numbers: &[usize]) -> Variables {
-    let open = numbers.iter().filter(|&&variable| !matches!(planner.state.bindings[variable], Binding::Ground(_)));
+    let open =
+        numbers.iter().filter(|&&variable| !matches!(planner.state.bindings[variable], Binding::Ground(_)));
     open.fold(0, |set, variable| set | 1 << (variable % 128))
 }
 
@@ -165,12 +188,21 @@ fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
             let callee = &program[*predicate];
             is_tabled = callee.kind == Kind::Relation;
             rows = match is_tabled {
-                true => (planner.statistics.domain(*predicate, program, planner.tables) * callee.key_arity().clamp(1, 2).pow(2)) as f64,
+                _ if matches!(callee.origin, Origin::Delta(_)) => return Reader::of_one_row(),
+                true => {
+                    (planner.statistics.domain(*predicate, program, planner.tables)
+                        * callee.key_arity().clamp(1, 2).pow(2)) as f64
+                }
                 false => planner.statistics.rows(callee.facts, planner.tables).max(1) as f64,
             };
             for (column, &term) in terms[..callee.key_arity()].iter().enumerate() {
                 let numbers = planner.terms.variables(term);
-                let is_joined = |variable: &usize| planner.state.goals().any(|other| other != id && planner.clause[other].variables.contains(variable));
+                let is_joined = |variable: &usize| {
+                    planner
+                        .state
+                        .goals()
+                        .any(|other| other != id && planner.clause[other].variables.contains(variable))
+                };
                 let can_be_bound = variables(planner, &numbers) == 0 || numbers.iter().any(is_joined);
                 let selectivity = match (is_tabled, can_be_bound) {
                     (true, _) => rows.powf(-1.0 / callee.key_arity() as f64),
@@ -183,7 +215,13 @@ fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
         _ if variables(planner, &goal.visible) != 0 => rows = 1.0,
         _ => {}
     }
-    Reader { index: 0, variables: variables(planner, &goal.visible), arguments, rows, is_tabled, after: 0, prefers_last: false }
+    Reader {
+        variables: variables(planner, &goal.visible),
+        arguments,
+        rows,
+        is_tabled,
+        ..Reader::of_one_row()
+    }
 }
 
 /// The solutions that the goal is expected to give if it runs now.
@@ -197,12 +235,18 @@ pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classe
     let mut follows_alias = false;
     for (index, (&id, &class)) in goals.iter().zip(classes).enumerate() {
         let goal = &planner.clause[id];
-        let of_terms = |terms: &[_]| terms.iter().fold(0, |set, &term| set | variables(planner, &planner.terms.variables(term)));
+        let of_terms = |terms: &[_]| {
+            terms.iter().fold(0, |set, &term| set | variables(planner, &planner.terms.variables(term)))
+        };
         let all = variables(planner, &goal.visible);
         follows_alias |= class == Class::Alias;
         match class {
-            Class::Waiting => model.tests.extend(inputs(goal, planner.program).iter().map(|input| (of_terms(input), all))),
-            Class::Alias => model.tests.extend(goal.kind.arguments().iter().map(|&side| (of_terms(&[side]), all))),
+            Class::Waiting => {
+                model.tests.extend(inputs(goal, planner.program).iter().map(|input| (of_terms(input), all)))
+            }
+            Class::Alias => {
+                model.tests.extend(goal.kind.arguments().iter().map(|&side| (of_terms(&[side]), all)))
+            }
             Class::Anchored if follows_alias => {}
             Class::Free | Class::Anchored => {
                 let after = if class == Class::Anchored { (1 << model.readers.len()) - 1 } else { 0 };

@@ -14,11 +14,17 @@ pub(crate) fn answers_are_distinct(query: PredicateId, program: &Program) -> boo
     let is_shown = |variable: &usize| clause.head.iter().any(|argument| argument.id() == *variable);
     clause.body.iter().map(|&id| &clause[id]).all(|goal| match &goal.kind {
         GoalKind::Call { predicate, .. } => {
-            program[*predicate].is_relation() && program[*predicate].traits.grounding && goal.variables.iter().all(is_shown)
+            program[*predicate].is_relation()
+                && program[*predicate].traits.grounding
+                && goal.variables.iter().all(is_shown)
         }
         GoalKind::Between(_) => goal.variables.iter().all(is_shown),
         GoalKind::Collect(collect) => collect.grouping == Grouping::All,
-        GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..) | GoalKind::Not(..) => true,
+        GoalKind::Unify(..)
+        | GoalKind::Is(..)
+        | GoalKind::Compare(..)
+        | GoalKind::Builtin(..)
+        | GoalKind::Not(..) => true,
         _ => false,
     })
 }
@@ -41,8 +47,15 @@ struct Walk {
 
 impl Code {
     /// The rules that a query would run if all its data were ground.
-    pub fn outline(&mut self, query: PredicateId, pattern: CallPattern, tabling: Tabling, sources: &mut Sources<'_>) -> Vec<Outline> {
-        let mut walk = Walk { calls: vec![(query, pattern)], seen: HashSet::new(), outlines: Vec::new(), tabling };
+    pub fn outline(
+        &mut self,
+        query: PredicateId,
+        pattern: CallPattern,
+        tabling: Tabling,
+        sources: &mut Sources<'_>,
+    ) -> Vec<Outline> {
+        let mut walk =
+            Walk { calls: vec![(query, pattern)], seen: HashSet::new(), outlines: Vec::new(), tabling };
         let mut next_call = 0;
         while let Some(&(predicate, pattern)) = walk.calls.get(next_call) {
             next_call += 1;
@@ -63,11 +76,14 @@ impl Code {
         match &self[pc].op {
             Op::Refine(refine) => {
                 let all = u64::MAX >> (64 - refine.variables.len());
-                let known = refine.versions.iter().find(|(ground, _)| *ground == all).map(|&(_, version)| version);
+                let known =
+                    refine.versions.iter().find(|(ground, _)| *ground == all).map(|&(_, version)| version);
                 vec![known.unwrap_or_else(|| self.add_version(pc, all))]
             }
             Op::Branch(alternatives) => alternatives.to_vec(),
-            Op::Enter(_, Opens::Otherwise(other) | Opens::Collector { finish: other, .. }) => vec![self[pc].next, *other],
+            Op::Enter(_, Opens::Otherwise(other) | Opens::Collector { finish: other, .. }) => {
+                vec![self[pc].next, *other]
+            }
             Op::Fail | Op::Emit(_) | Op::Proceed | Op::Gather(..) => Vec::new(),
             _ => vec![self[pc].next],
         }
@@ -80,7 +96,9 @@ impl Code {
             Op::Scan(access) => describe_scan(access),
             Op::Absent(access) => format!("negation, {}", describe_scan(access)),
             Op::Call(access) => walk.describe_call(access, true, program),
-            Op::Negate(access) => format!("well-founded negation, {}", walk.describe_call(access, false, program)),
+            Op::Negate(access) => {
+                format!("well-founded negation, {}", walk.describe_call(access, false, program))
+            }
             Op::Procedure { .. } => "procedure".to_owned(),
             Op::Enter(_, Opens::Collector { .. }) => "aggregate over the goals below".to_owned(),
             Op::Enter(..) => "decided by the goals below".to_owned(),
@@ -91,14 +109,22 @@ impl Code {
             Op::Cut { .. } if site.goal.is_some() => "cut".to_owned(),
             _ => return,
         };
-        if let Some(outline) = walk.outlines.last_mut().filter(|outline| outline.steps.iter().all(|step| step.0 != site || step.1 != access)) {
+        if let Some(outline) = walk
+            .outlines
+            .last_mut()
+            .filter(|outline| outline.steps.iter().all(|step| step.0 != site || step.1 != access))
+        {
             outline.steps.push((site, access, self.estimates.get(&site).copied().unwrap_or(1.0)));
         }
     }
 }
 
 fn describe_scan(access: &Access) -> String {
-    let keys = access.arguments.iter().enumerate().filter(|(_, argument)| matches!(argument, Arg::Key(_) | Arg::Loose(_)));
+    let keys = access
+        .arguments
+        .iter()
+        .enumerate()
+        .filter(|(_, argument)| matches!(argument, Arg::Key(_) | Arg::Loose(_)));
     let columns: Vec<String> = keys.map(|(position, _)| (position + 1).to_string()).collect();
     let how = if columns.is_empty() { "scan".to_owned() } else { format!("index on {}", columns.join(", ")) };
     how + describe_use(access)
@@ -116,8 +142,13 @@ impl Walk {
     fn describe_call(&mut self, access: &Access, may_share: bool, program: &Program) -> String {
         let (id, callee) = (access.predicate, &program[access.predicate]);
         let pattern = access.call.map_or(EntryKey::ANY_CALL, |(_, pattern)| pattern);
-        let subsumes = |&&(other, its): &&(PredicateId, CallPattern)| other == id && its.flat && its != pattern && its.bound & !pattern.bound == 0;
-        if may_share && callee.sharing(self.tabling, false) != Tabling::Variant && self.calls.iter().any(|call| subsumes(&call)) {
+        let subsumes = |&&(other, its): &&(PredicateId, CallPattern)| {
+            other == id && its.flat && its != pattern && its.bound & !pattern.bound == 0
+        };
+        if may_share
+            && callee.sharing(self.tabling, false) != Tabling::Variant
+            && self.calls.iter().any(|call| subsumes(&call))
+        {
             return format!("index into the more general table{}", describe_use(access));
         }
         if !self.calls.contains(&(id, pattern)) && callee.kind == Kind::Relation {

@@ -23,16 +23,27 @@ pub(crate) fn functor_key(term: Value, terms: &Terms, heap: &Heap) -> Option<u64
 const LARGEST_SWITCH: usize = 1 << 16;
 
 impl Code {
-    pub(super) fn compile_entry(&mut self, id: PredicateId, key: EntryKey, sources: &mut Sources<'_>) -> Entry {
+    pub(super) fn compile_entry(
+        &mut self,
+        id: PredicateId,
+        key: EntryKey,
+        sources: &mut Sources<'_>,
+    ) -> Entry {
         let site = Site { predicate: id, clause: 0, goal: None, pattern: key.pattern };
         let (mut clauses, mut frame_size) = (Vec::new(), sources.program[id].arity as Slot);
         for number in 0..sources.program[id].clauses.len() as u32 {
             let (predicate, site) = (&sources.program[id], Site { clause: number, ..site });
             let clause = &predicate.clauses[number as usize];
-            let layout = self.layouts.entry((id, number)).or_insert_with(|| Arc::new(Layout::new(predicate, clause)));
+            let layout =
+                self.layouts.entry((id, number)).or_insert_with(|| Arc::new(Layout::new(predicate, clause)));
             frame_size = frame_size.max(layout.size());
             let items = goals(&clause.body).chain([Item::Leave { scope: None, guarded: false }]).collect();
-            let state = State { site, as_written: key.as_written, items, bindings: vec![Binding::Unbound; clause.variable_count()] };
+            let state = State {
+                site,
+                as_written: key.as_written,
+                items,
+                bindings: vec![Binding::Unbound; clause.variable_count()],
+            };
             clauses.push(self.add(Op::Jump, site));
             Compiler::new(self, sources, state, clauses[number as usize]).head();
         }
@@ -42,7 +53,8 @@ impl Code {
         for position in (0..predicate.key_arity().min(4)).rev().filter(can_be_bound) {
             start = self.switch(predicate, position, &clauses, (start, site), sources.terms).unwrap_or(start);
         }
-        let forwarder = if predicate.kind == Kind::Relation { self.forwarder(predicate, site) } else { start };
+        let forwarder =
+            if predicate.kind == Kind::Relation { self.forwarder(predicate, site) } else { start };
         Entry { start, frame_size, forwarder }
     }
 
@@ -55,7 +67,14 @@ impl Code {
     }
 
     /// `None` if the argument does not tell the clauses apart.
-    fn switch(&mut self, predicate: &Predicate, position: usize, clauses: &[Pc], (unbound, site): (Pc, Site), terms: &Terms) -> Option<Pc> {
+    fn switch(
+        &mut self,
+        predicate: &Predicate,
+        position: usize,
+        clauses: &[Pc],
+        (unbound, site): (Pc, Site),
+        terms: &Terms,
+    ) -> Option<Pc> {
         let (mut cases, mut open) = (HashMap::<u64, Vec<Pc>>::new(), Vec::new());
         for (clause, &pc) in predicate.clauses.iter().zip(clauses) {
             match functor_key(clause.head[position], terms, &Heap::default()) {
@@ -63,7 +82,10 @@ impl Code {
                 None => open.push(pc),
             }
         }
-        if cases.is_empty() || cases.len() + open.len().min(1) < 2 || cases.len() * open.len() > LARGEST_SWITCH {
+        if cases.is_empty()
+            || cases.len() + open.len().min(1) < 2
+            || cases.len() * open.len() > LARGEST_SWITCH
+        {
             return None;
         }
         let cases = cases.into_iter().map(|(key, mut matching)| {
@@ -87,7 +109,8 @@ impl Code {
             (false, false) => Arg::Loose(Value::var(position)),
         };
         let positions = || 0..predicate.arity;
-        let emit = self.add(Op::Emit(positions().filter(|&it| !pattern.is_bound(it)).map(Value::var).collect()), site);
+        let emit = self
+            .add(Op::Emit(positions().filter(|&it| !pattern.is_bound(it)).map(Value::var).collect()), site);
         let access = Access {
             predicate: site.predicate,
             arguments: positions().map(argument).collect(),
@@ -95,7 +118,10 @@ impl Code {
             call: None,
             loose: !pattern.flat,
             open_next: emit,
-            live: positions().filter(|&it| pattern.is_bound(it) || !pattern.flat).map(|it| it as Slot).collect(),
+            live: positions()
+                .filter(|&it| pattern.is_bound(it) || !pattern.flat)
+                .map(|it| it as Slot)
+                .collect(),
             once: false,
             direct: None,
             forwards: true,

@@ -20,10 +20,16 @@ const LONGEST: usize = 10_000;
 
 impl Expression {
     /// `operand` gives the operand for a term of the clause.
-    pub(super) fn compile(term: Value, terms: &mut Terms, mut operand: impl FnMut(Value, &mut Terms) -> Value) -> Expression {
+    pub(super) fn compile(
+        term: Value,
+        terms: &mut Terms,
+        mut operand: impl FnMut(Value, &mut Terms) -> Value,
+    ) -> Expression {
         let (mut steps, mut pending) = (Vec::new(), vec![term]);
         while let Some(next) = pending.pop() {
-            let function = terms.callable(next).and_then(|(name, arguments)| Some((Function::named(name, arguments.len())?, arguments)));
+            let function = terms
+                .callable(next)
+                .and_then(|(name, arguments)| Some((Function::named(name, arguments.len())?, arguments)));
             steps.push(match function.filter(|_| steps.len() < LONGEST) {
                 Some((function, arguments)) => {
                     pending.extend(arguments);

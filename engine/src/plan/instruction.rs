@@ -68,7 +68,11 @@ pub(crate) enum Op {
     /// Tries each of these in turn.
     Branch(Box<[Pc]>),
     /// Goes by the functor of a slot; to `next` if the slot is unbound.
-    Switch { slot: Slot, cases: Box<HashMap<u64, Pc>>, default: Pc },
+    Switch {
+        slot: Slot,
+        cases: Box<HashMap<u64, Pc>>,
+        default: Pc,
+    },
     /// Starts a clause of a tabled predicate.
     Alternative,
 
@@ -81,14 +85,22 @@ pub(crate) enum Op {
     Differ(Value, Value),
     Unify(Value, Value),
     /// Unifies `pattern` with `value`, filling the `unset` slots on the way.
-    Match { pattern: Value, value: Value, unset: Box<[Slot]> },
+    Match {
+        pattern: Value,
+        value: Value,
+        unset: Box<[Slot]>,
+    },
     Is(Target, Expression),
     Compare(Comparison, Expression, Expression),
     Builtin(&'static Builtin, Box<[Value]>),
     Between(Value, Value, Target),
     /// Raises `unbound` for the variable with that number, unless the operand is ground or, if not
     /// `wholly`, at least no variable.
-    Require { value: Value, variable: usize, wholly: bool },
+    Require {
+        value: Value,
+        variable: usize,
+        wholly: bool,
+    },
     Undefined,
 
     /// Reads facts.
@@ -106,7 +118,12 @@ pub(crate) enum Op {
     Evict(Value),
 
     /// Calls a procedure, or the goal in the first argument. `live` is as in [`Access`].
-    Procedure { predicate: Option<PredicateId>, arguments: Box<[Value]>, live: Box<[Slot]>, last: bool },
+    Procedure {
+        predicate: Option<PredicateId>,
+        arguments: Box<[Value]>,
+        live: Box<[Slot]>,
+        last: bool,
+    },
     Proceed,
 
     /// Notes the height of the choice stack in a slot.
@@ -122,7 +139,10 @@ pub(crate) enum Op {
     /// Ends the refusal of a `Guard`, with no commitment.
     Release(Slot),
     /// Cuts the clause, or back to so many choices above a `Mark`.
-    Cut { scope: Option<(Slot, u32)>, guarded: bool },
+    Cut {
+        scope: Option<(Slot, u32)>,
+        guarded: bool,
+    },
     /// Adds a solution to the collector of an `Enter`, and fails.
     Gather(Slot, Box<Gathering>),
     /// Gives the results of the collector that was just closed.
@@ -136,7 +156,12 @@ pub(crate) enum Opens {
     /// Where to go on if the goal has no solution.
     Otherwise(Pc),
     /// Where to go on once the solutions are all gathered.
-    Collector { finish: Pc, folds: Box<[(FoldKind, usize)]>, grouping: Grouping, relational: bool },
+    Collector {
+        finish: Pc,
+        folds: Box<[(FoldKind, usize)]>,
+        grouping: Grouping,
+        relational: bool,
+    },
     Sequence(Sequence, Value),
 }
 

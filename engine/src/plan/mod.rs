@@ -29,4 +29,6 @@ pub(crate) use code::{Code, Entry, EntryKey, Sources};
 pub(crate) use describe::{Outline, answers_are_distinct};
 pub(crate) use entry::functor_key;
 pub(crate) use expression::{Expression, Step};
-pub(crate) use instruction::{Access, Arg, Direct, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target};
+pub(crate) use instruction::{
+    Access, Arg, Direct, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target,
+};

@@ -51,7 +51,11 @@ impl Planner<'_> {
     /// `None` at the end of a scope.
     pub fn choose(mut self) -> Option<Choice> {
         let goals: Vec<GoalId> = self.state.goals().collect();
-        let (index, moved) = if self.program[self.state.site.predicate].kind == Kind::Relation { self.pick(&goals) } else { (0, false) };
+        let (index, moved) = if self.program[self.state.site.predicate].kind == Kind::Relation {
+            self.pick(&goals)
+        } else {
+            (0, false)
+        };
         let id = *goals.get(index)?;
         Some(Choice { index, moved, estimate: cost::solutions(&mut self, id) })
     }
@@ -70,11 +74,17 @@ impl Planner<'_> {
                 break;
             }
         }
-        let Some(first) = classes.iter().position(|&class| class != Class::Waiting) else { return (0, false) };
+        let Some(first) = classes.iter().position(|&class| class != Class::Waiting) else {
+            return (0, false);
+        };
         let index = match classes[first] {
-            Class::Fixed => (0..first).find(|&waiting| self.must_precede(goals[waiting], goals[first])).unwrap_or(first),
+            Class::Fixed => {
+                (0..first).find(|&waiting| self.must_precede(goals[waiting], goals[first])).unwrap_or(first)
+            }
             _ if !classes.contains(&Class::Free) => first,
-            _ => self.recursive_driver(goals, &classes).unwrap_or_else(|| cost::cheapest_start(self, goals, &classes)),
+            _ => self
+                .recursive_driver(goals, &classes)
+                .unwrap_or_else(|| cost::cheapest_start(self, goals, &classes)),
         };
         (index, false)
     }
@@ -82,13 +92,23 @@ impl Planner<'_> {
     /// Whether a goal that still waits has to run anyway before this fixed one.
     fn must_precede(&self, waiting: GoalId, fixed: GoalId) -> bool {
         let (waiting, fixed) = (&self.clause[waiting], &self.clause[fixed]);
-        let inputs: Vec<usize> = inputs(waiting, self.program).concat().into_iter().flat_map(|it| self.terms.variables(it)).collect();
+        let inputs: Vec<usize> = inputs(waiting, self.program)
+            .concat()
+            .into_iter()
+            .flat_map(|it| self.terms.variables(it))
+            .collect();
         let is_open = |variable: &usize| !matches!(self.state.bindings[*variable], Binding::Ground(_));
-        let feeds_it = waiting.visible.iter().any(|it| is_open(it) && !inputs.contains(it) && fixed.variables.contains(it));
+        let feeds_it = waiting
+            .visible
+            .iter()
+            .any(|it| is_open(it) && !inputs.contains(it) && fixed.variables.contains(it));
         // These may do well without their inputs, and the fixed goal might not end without their outputs.
-        let may_cope = matches!(&waiting.kind, GoalKind::Call { .. } | GoalKind::Builtin(..) | GoalKind::Collect(_));
+        let may_cope =
+            matches!(&waiting.kind, GoalKind::Call { .. } | GoalKind::Builtin(..) | GoalKind::Collect(_));
         let gets_input = fixed.visible.iter().any(|it| is_open(it) && inputs.contains(it));
-        fixed.cuts || matches!(fixed.kind, GoalKind::Fence) || (may_cope && feeds_it && !(gets_input && matches!(fixed.kind, GoalKind::Or(_))))
+        fixed.cuts
+            || matches!(fixed.kind, GoalKind::Fence)
+            || (may_cope && feeds_it && !(gets_input && matches!(fixed.kind, GoalKind::Or(_))))
     }
 
     fn classify(&self, id: GoalId, later: &[GoalId]) -> Class {
@@ -97,27 +117,45 @@ impl Planner<'_> {
         let ground = |term: &Value| self.state.is_ground(*term, self.terms);
         let ready = inputs.iter().any(|input| input.iter().all(ground));
         // A loose input may be a term with variables that is meant to stay so.
-        let lacks_input = || inputs.iter().all(|input| input.iter().any(|&term| self.state.has_unbound(term, self.terms)));
+        let lacks_input =
+            || inputs.iter().all(|input| input.iter().any(|&term| self.state.has_unbound(term, self.terms)));
         let effects = || self.program.effects_of(self.clause, &[id], self.terms);
-        let keeps_place = |effects: Effects| effects.any(Effects::GROWS | Effects::TANGLED) || (self.state.as_written && effects.any(Effects::TABLES));
+        let keeps_place = |effects: Effects| {
+            effects.any(Effects::GROWS | Effects::TANGLED)
+                || (self.state.as_written && effects.any(Effects::TABLES))
+        };
         match &goal.kind {
             GoalKind::Unify(a, b) if ground(a) || ground(b) => Class::Test,
-            GoalKind::Unify(a, b) if self.gets_ground(*a, *b, later) || self.gets_ground(*b, *a, later) => Class::Alias,
+            GoalKind::Unify(a, b) if self.gets_ground(*a, *b, later) || self.gets_ground(*b, *a, later) => {
+                Class::Alias
+            }
             GoalKind::Builtin(..) if inputs.is_empty() => Class::Fixed,
-            GoalKind::Builtin(builtin, _) if !ready && !lacks_input() && builtin.modes.iter().any(|mode| mode.contains('-')) => Class::Fixed,
+            GoalKind::Builtin(builtin, _)
+                if !ready && !lacks_input() && builtin.modes.iter().any(|mode| mode.contains('-')) =>
+            {
+                Class::Fixed
+            }
             GoalKind::Call { predicate, .. } => match &self.program[*predicate] {
                 callee if callee.kind == Kind::Facts => Class::Free,
                 callee if callee.kind != Kind::Relation => Class::Fixed,
                 _ if !ready && lacks_input() => Class::Waiting,
-                callee if self.state.as_written || !(callee.traits.steadfast || ground(&goal.term)) => Class::Fixed,
+                callee if self.state.as_written || !(callee.traits.steadfast || ground(&goal.term)) => {
+                    Class::Fixed
+                }
                 callee if callee.traits.effects.any(Effects::GROWS | Effects::TANGLED) => Class::Fixed,
-                callee if callee.traits.effects.any(Effects::RAISES) || !callee.traits.steadfast => Class::Anchored,
+                callee if callee.traits.effects.any(Effects::RAISES) || !callee.traits.steadfast => {
+                    Class::Anchored
+                }
                 _ => Class::Free,
             },
             _ if !ready && !inputs.is_empty() => Class::Waiting,
             GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..) => Class::Test,
             GoalKind::Between([_, _, value]) if ground(value) => Class::Test,
-            GoalKind::Not(_, negation) if keeps_place(effects()) || effects().any(Effects::RAISES) || !negation.well_founded => Class::Anchored,
+            GoalKind::Not(_, negation)
+                if keeps_place(effects()) || effects().any(Effects::RAISES) || !negation.well_founded =>
+            {
+                Class::Anchored
+            }
             GoalKind::Not(..) => Class::Test,
             GoalKind::Collect(collect) if collect.grouping == Grouping::All => Class::Anchored,
             _ => Class::Fixed,
@@ -126,16 +164,21 @@ impl Planner<'_> {
 
     /// Whether later calls of relations mention all of `side`, so that `other` need not be built with variables.
     fn gets_ground(&self, side: Value, other: Value, later: &[GoalId]) -> bool {
-        let calls = later.iter().take(WINDOW).map(|&id| &self.clause[id]).filter(|goal| self.callee(goal).is_some());
+        let calls =
+            later.iter().take(WINDOW).map(|&id| &self.clause[id]).filter(|goal| self.callee(goal).is_some());
         let is_covered = |variable: usize| {
-            matches!(self.state.bindings[variable], Binding::Ground(_)) || calls.clone().any(|goal| goal.variables.contains(&variable))
+            matches!(self.state.bindings[variable], Binding::Ground(_))
+                || calls.clone().any(|goal| goal.variables.contains(&variable))
         };
-        (side.kind() == TermKind::Pattern || other.is_variable()) && self.terms.variables(side).into_iter().all(is_covered)
+        (side.kind() == TermKind::Pattern || other.is_variable())
+            && self.terms.variables(side).into_iter().all(is_covered)
     }
 
     pub fn callee<'g>(&self, goal: &'g Goal) -> Option<(&Predicate, &'g [Value])> {
         match &goal.kind {
-            GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_relation() => Some((&self.program[*predicate], arguments)),
+            GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_relation() => {
+                Some((&self.program[*predicate], arguments))
+            }
             _ => None,
         }
     }
@@ -150,7 +193,8 @@ impl Planner<'_> {
                 false => argument.is_variable() && self.state.bindings[argument.id()] == Binding::Unbound,
             })
         };
-        let has_started = self.clause.body.iter().any(|id| self.callee(&self.clause[*id]).is_some() && !goals.contains(id));
+        let has_started =
+            self.clause.body.iter().any(|id| self.callee(&self.clause[*id]).is_some() && !goals.contains(id));
         let first = classes.iter().position(|&class| class != Class::Waiting);
         (0..classes.len()).filter(|&index| !has_started && (classes[index] == Class::Free || Some(index) == first)).find(|&index| {
             matches!(&self.clause[goals[index]].kind, GoalKind::Call { predicate, arguments, .. }
@@ -161,8 +205,11 @@ impl Planner<'_> {
     /// Whether a tabled call only hands its last column to the head's, as in right recursion. Such
     /// a call is best made last, where whole sets of answers pass at once.
     pub fn copies_last_column(&self, goals: &[GoalId], index: usize) -> bool {
-        let Some((callee, [others @ .., last])) = self.callee(&self.clause[goals[index]]) else { return false };
-        let is_used_by = |other: usize| other != index && self.clause[goals[other]].variables.contains(&last.id());
+        let Some((callee, [others @ .., last])) = self.callee(&self.clause[goals[index]]) else {
+            return false;
+        };
+        let is_used_by =
+            |other: usize| other != index && self.clause[goals[other]].variables.contains(&last.id());
         callee.kind == Kind::Relation
             && callee.traits.streams
             && callee.tabling != Tabling::Variant

@@ -40,7 +40,10 @@ pub(crate) struct State {
 
 impl State {
     pub(super) fn is_ground(&self, term: Value, terms: &Terms) -> bool {
-        terms.variables(term).into_iter().all(|variable| matches!(self.bindings[variable], Binding::Ground(_)))
+        terms
+            .variables(term)
+            .into_iter()
+            .all(|variable| matches!(self.bindings[variable], Binding::Ground(_)))
     }
 
     pub(super) fn has_unbound(&self, term: Value, terms: &Terms) -> bool {
@@ -99,7 +102,8 @@ impl Layout {
         let mut temporaries = vec![(marks + 2 * (clause.text.marks + 1)) as Slot];
         for goal in &clause.text.goals {
             let head = if matches!(goal.kind, GoalKind::Incumbent(_)) { &clause.head[..] } else { &[] };
-            let built = goal.kind.arguments().iter().chain(head).filter(|it| it.kind() == TermKind::Pattern).count();
+            let built =
+                goal.kind.arguments().iter().chain(head).filter(|it| it.kind() == TermKind::Pattern).count();
             temporaries.push(temporaries[temporaries.len() - 1] + built as Slot);
         }
         Layout { arity, variables, marks, temporaries }

@@ -7,9 +7,17 @@ use crate::term::Value;
 
 impl Normaliser<'_> {
     /// Adds the goals for `term`, if it is an all-solutions goal.
-    pub(super) fn all_solutions(&mut self, name: &str, arguments: &[Value], term: Value, body: &mut Body) -> Result<bool> {
+    pub(super) fn all_solutions(
+        &mut self,
+        name: &str,
+        arguments: &[Value],
+        term: Value,
+        body: &mut Body,
+    ) -> Result<bool> {
         let (spec, goal, result, grouping) = match (name, arguments) {
-            ("findall", &[spec, goal, result, ref tail @ ..]) if tail.len() < 2 => (spec, goal, result, Grouping::All),
+            ("findall", &[spec, goal, result, ref tail @ ..]) if tail.len() < 2 => {
+                (spec, goal, result, Grouping::All)
+            }
             ("aggregate_all", &[spec, goal, result]) => (spec, goal, result, Grouping::All),
             ("aggregate" | "bagof" | "setof", &[spec, goal, result]) => (spec, goal, result, Grouping::Free),
             ("order_by", &[spec, goal]) => (spec, goal, Value::NIL, Grouping::Ordered),
@@ -21,13 +29,16 @@ impl Normaliser<'_> {
             goal = inner;
         }
         let has_template = matches!(name, "findall" | "bagof" | "setof");
-        let closure = self.terms.callable(goal).filter(|(name, _)| *name == "call" && grouping == Grouping::All);
-        let unknown = closure.and_then(|(_, arguments)| arguments.first().copied()).unwrap_or(goal).is_variable();
+        let closure =
+            self.terms.callable(goal).filter(|(name, _)| *name == "call" && grouping == Grouping::All);
+        let unknown =
+            closure.and_then(|(_, arguments)| arguments.first().copied()).unwrap_or(goal).is_variable();
         if self.author != Author::Runtime && (unknown || (!has_template && spec.is_variable())) {
             // Whether it is over relations, and what it groups by, shows only at run time.
             let id = self.push(GoalKind::Dynamic(term, Vec::new()), term);
             if grouping == Grouping::All {
-                self.text.goals[id.0 as usize].visible = arguments[2..].iter().flat_map(|&result| self.terms.variables(result)).collect();
+                self.text.goals[id.0 as usize].visible =
+                    arguments[2..].iter().flat_map(|&result| self.terms.variables(result)).collect();
             }
             body.push(id);
             return Ok(true);
@@ -36,7 +47,9 @@ impl Normaliser<'_> {
         let (folds, results) = match (name, arguments.get(3)) {
             ("order_by", _) => (self.orders(spec)?, Vec::new()),
             ("setof", _) => (vec![Fold { kind: FoldKind::Set, inputs: vec![spec] }], vec![result]),
-            ("findall" | "bagof", None) => (vec![Fold { kind: FoldKind::Bag, inputs: vec![spec] }], vec![result]),
+            ("findall" | "bagof", None) => {
+                (vec![Fold { kind: FoldKind::Bag, inputs: vec![spec] }], vec![result])
+            }
             ("findall", Some(&tail)) => {
                 let (list, append) = (self.variable(), self.terms.text("append"));
                 let append = self.library_or_missing((append, 3));
@@ -72,10 +85,16 @@ impl Normaliser<'_> {
             GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
             GoalKind::Or(branches) => branches.iter().all(|branch| self.is_declarative(branch)),
             GoalKind::If { condition, then, otherwise, soft } => {
-                self.is_declarative(then) && self.is_declarative(otherwise) && (!soft || self.is_declarative(condition))
+                self.is_declarative(then)
+                    && self.is_declarative(otherwise)
+                    && (!soft || self.is_declarative(condition))
             }
             GoalKind::Collect(collect) => collect.grouping != Grouping::Ordered,
-            GoalKind::Between(_) | GoalKind::Dynamic(..) | GoalKind::Sequence(..) | GoalKind::Opaque(_) | GoalKind::Cut => false,
+            GoalKind::Between(_)
+            | GoalKind::Dynamic(..)
+            | GoalKind::Sequence(..)
+            | GoalKind::Opaque(_)
+            | GoalKind::Cut => false,
             _ => true,
         })
     }
@@ -96,7 +115,12 @@ impl Normaliser<'_> {
     }
 
     /// One fold, or a term of several such as `r(count, sum(X))`, whose result has that shape.
-    fn folds(&mut self, spec: Value, result: Value, after: &mut Vec<GoalKind>) -> Result<(Vec<Fold>, Vec<Value>)> {
+    fn folds(
+        &mut self,
+        spec: Value,
+        result: Value,
+        after: &mut Vec<GoalKind>,
+    ) -> Result<(Vec<Fold>, Vec<Value>)> {
         if let Some(fold) = self.fold(spec) {
             return Ok((vec![fold], vec![result]));
         }
@@ -105,7 +129,9 @@ impl Normaliser<'_> {
         });
         let Some((name, folds)) = several else {
             let help = "use `count`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
-            return Err(self.error(ErrorCode::Syntax, format!("`{}` is not an aggregate", self.show(spec)), spec).with_help(help));
+            return Err(self
+                .error(ErrorCode::Syntax, format!("`{}` is not an aggregate", self.show(spec)), spec)
+                .with_help(help));
         };
         let results: Vec<Value> = folds.iter().map(|_| self.variable()).collect();
         after.push(GoalKind::Unify(result, self.terms.apply(name, &results)));

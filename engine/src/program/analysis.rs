@@ -31,15 +31,21 @@ fn add_calls(clause: &Clause, body: &[GoalId], outer: Use, calls: &mut Vec<(Pred
                 calls.push((*predicate, usage));
                 calls.extend(closure.map(|closure| (closure, Use::Committed)));
             }
-            GoalKind::Or(branches) => branches.iter().for_each(|branch| add_calls(clause, branch, usage, calls)),
+            GoalKind::Or(branches) => {
+                branches.iter().for_each(|branch| add_calls(clause, branch, usage, calls))
+            }
             GoalKind::Opaque(inner) => add_calls(clause, inner, usage, calls),
             GoalKind::If { condition, then, otherwise, .. } => {
                 add_calls(clause, condition, Use::Committed, calls);
                 add_calls(clause, then, usage, calls);
                 add_calls(clause, otherwise, usage, calls);
             }
-            GoalKind::Not(inner, negation) if negation.well_founded => add_calls(clause, inner, usage.max(Use::Negative), calls),
-            kind => kind.bodies().into_iter().for_each(|inner| add_calls(clause, inner, Use::Committed, calls)),
+            GoalKind::Not(inner, negation) if negation.well_founded => {
+                add_calls(clause, inner, usage.max(Use::Negative), calls)
+            }
+            kind => {
+                kind.bodies().into_iter().for_each(|inner| add_calls(clause, inner, Use::Committed, calls))
+            }
         }
     }
 }
@@ -77,13 +83,20 @@ impl Program {
     pub(super) fn analyse(&mut self, terms: &Terms) {
         let first = std::mem::replace(&mut self.analysed, self.predicates.len());
         let calls: Vec<_> = self.predicates[first..].iter().map(calls).collect();
-        let new_callees = |calls: &Vec<(PredicateId, Use)>| calls.iter().filter_map(|(id, _)| id.0.checked_sub(first)).collect();
+        let new_callees = |calls: &Vec<(PredicateId, Use)>| {
+            calls.iter().filter_map(|(id, _)| id.0.checked_sub(first)).collect()
+        };
         for component in components(&calls.iter().map(new_callees).collect::<Vec<_>>()) {
-            let members: Vec<PredicateId> = component.iter().map(|member| PredicateId(first + member)).collect();
-            let traits = Traits { component: members[0].0 + 1, steadfast: true, grounding: true, ..Traits::default() };
+            let members: Vec<PredicateId> =
+                component.iter().map(|member| PredicateId(first + member)).collect();
+            let traits =
+                Traits { component: members[0].0 + 1, steadfast: true, grounding: true, ..Traits::default() };
             members.iter().for_each(|&id| self[id].traits = traits);
             let all_calls = component.iter().flat_map(|&member| &calls[member]);
-            let inner: Vec<Use> = all_calls.filter(|(id, _)| self[*id].traits.component == traits.component).map(|call| call.1).collect();
+            let inner: Vec<Use> = all_calls
+                .filter(|(id, _)| self[*id].traits.component == traits.component)
+                .map(|call| call.1)
+                .collect();
             self.find_flow(&members, !inner.is_empty(), terms);
             self.find_effects(&members, &inner, terms);
         }
@@ -96,7 +109,8 @@ impl Program {
             for &id in members.iter().rev() {
                 let (predicate, old) = (&self[id], self[id].traits);
                 let mut new = old;
-                new.grounding &= predicate.kind != Kind::Missing && predicate.written.iter().all(|head| head.is_ground());
+                new.grounding &=
+                    predicate.kind != Kind::Missing && predicate.written.iter().all(|head| head.is_ground());
                 for clause in &predicate.clauses {
                     let flow = Flow { program: self, predicate, clause, terms };
                     new.grounding &= flow.grounds_head();
@@ -104,7 +118,8 @@ impl Program {
                     new.needs |= flow.needs(old.needs);
                 }
                 new.steadfast &= predicate.modes.is_empty() || new.grounding;
-                changed |= recursive && (new.grounding, new.steadfast, new.needs) != (old.grounding, old.steadfast, old.needs);
+                changed |= recursive
+                    && (new.grounding, new.steadfast, new.needs) != (old.grounding, old.steadfast, old.needs);
                 self[id].traits = new;
             }
         }
@@ -121,7 +136,8 @@ impl Program {
             | Effects::UNDEFINED.when(negative)
             | (Effects::TANGLED | Effects::RAISES).when(tangled)
             | Effects::REFUSED.when(any_member(&|member| member.kind == Kind::Missing))
-            | Effects::CONSTRUCTS.when(any_member(&|member| member.written.iter().any(|head| !head.is_ground())));
+            | Effects::CONSTRUCTS
+                .when(any_member(&|member| member.written.iter().any(|head| !head.is_ground())));
         for predicate in members.iter().map(|&id| &self[id]) {
             for clause in &predicate.clauses {
                 let flow = Flow { program: self, predicate, clause, terms };
@@ -142,7 +158,15 @@ impl Program {
             let strict = tangled || moded || dynamic || (is_auxiliary && effects.any(Effects::TANGLED));
             let provisional = moded || (self.has_modes && (dynamic || (is_auxiliary && delays)));
             let traits = &mut self[id].traits;
-            *traits = Traits { effects, recursive: recursive || dynamic, delays, strict, provisional, streams: !delays && !strict, ..*traits };
+            *traits = Traits {
+                effects,
+                recursive: recursive || dynamic,
+                delays,
+                strict,
+                provisional,
+                streams: !delays && !strict,
+                ..*traits
+            };
         }
     }
 
@@ -159,13 +183,17 @@ impl Program {
     fn own_effects(&self, goal: &Goal, terms: &Terms) -> Effects {
         let computes = Effects::RAISES | Effects::CONSTRUCTS;
         match &goal.kind {
-            GoalKind::Call { closure: Some(closure), .. } => self[*closure].traits.effects | computes | Effects::GROWS,
+            GoalKind::Call { closure: Some(closure), .. } => {
+                self[*closure].traits.effects | computes | Effects::GROWS
+            }
             GoalKind::Call { predicate, arguments, .. } => {
                 let callee = &self[*predicate];
-                callee.traits.effects | Effects::CONSTRUCTS.when(!callee.traits.grounding && has_pattern(arguments))
+                callee.traits.effects
+                    | Effects::CONSTRUCTS.when(!callee.traits.grounding && has_pattern(arguments))
             }
             GoalKind::Builtin(builtin, _) => {
-                let only_tests = !builtin.modes.is_empty() && builtin.modes.iter().all(|mode| !mode.contains('-'));
+                let only_tests =
+                    !builtin.modes.is_empty() && builtin.modes.iter().all(|mode| !mode.contains('-'));
                 Effects::RAISES.when(builtin.can_raise) | Effects::CONSTRUCTS.when(!only_tests)
             }
             GoalKind::Unify(a, b) => Effects::CONSTRUCTS.when(has_pattern(&[*a, *b])),
@@ -184,7 +212,9 @@ impl Program {
         let (mut made, mut aliased) = (Vec::new(), Vec::new());
         clause.text.any_goal(&clause.body, &mut |goal| {
             match &goal.kind {
-                GoalKind::Call { predicate: id, arguments, .. } if self[*id].traits.component == predicate.traits.component => {
+                GoalKind::Call { predicate: id, arguments, .. }
+                    if self[*id].traits.component == predicate.traits.component =>
+                {
                     let (key, moded) = arguments.split_at(self[*id].key_arity());
                     keys.extend(key);
                     made.extend(moded.iter().flat_map(|&argument| terms.variables(argument)));

@@ -27,20 +27,32 @@ struct Merged<'a> {
 impl Program {
     /// Builds what can be built, and adds to `errors` what cannot. The caller then gives each
     /// `Facts` predicate its rows.
-    pub fn build(sets: &[&RuleSet], loaded: &[Functor], terms: &mut Terms, errors: &mut Vec<Error>) -> Program {
+    pub fn build(
+        sets: &[&RuleSet],
+        loaded: &[Functor],
+        terms: &mut Terms,
+        errors: &mut Vec<Error>,
+    ) -> Program {
         let mut program = Program::default();
         let merged = merge(sets, loaded, terms, errors);
-        let sources: Vec<_> = merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
+        let sources: Vec<_> =
+            merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
         for ((functor, merged), sources) in merged.iter().zip(sources) {
             let Some(id) = program.with_origin(&Origin::Rules(*functor)) else { continue };
             if program[id].kind == Kind::Relation && functor.1 > CallPattern::WIDEST {
-                let message = format!("`{}` has rules, so it can have at most {} arguments", indicator(*functor, terms), CallPattern::WIDEST);
+                let message = format!(
+                    "`{}` has rules, so it can have at most {} arguments",
+                    indicator(*functor, terms),
+                    CallPattern::WIDEST
+                );
                 let (source, offset) = merged.first_mention.expect("it has rules");
                 errors.push(Error::new(ErrorCode::TooLarge, message).at(source.place(offset)));
                 continue;
             }
             let keeps_facts = program[id].kind == Kind::Procedure;
-            for &(source, read) in merged.clauses.iter().filter(|(_, read)| keeps_facts || read.body.is_some()) {
+            for &(source, read) in
+                merged.clauses.iter().filter(|(_, read)| keeps_facts || read.body.is_some())
+            {
                 if errors.len() < MOST_REPORTS {
                     errors.extend(program.add_clause(id, Some(source), read, terms).err());
                 }
@@ -58,7 +70,9 @@ impl Program {
         let declaration = &merged.declaration;
         let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
         let is_procedure = declaration.untabled
-            || (!declaration.tabled && has_rules && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)));
+            || (!declaration.tabled
+                && has_rules
+                && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)));
         let facts = merged.clauses.iter().filter(|(_, read)| !is_procedure && read.body.is_none());
         let written: Vec<Value> = facts.map(|(_, read)| read.head).collect();
         let has_own_table = has_rules || is_procedure || declaration.tabled;
@@ -75,22 +89,34 @@ impl Program {
             self.names.insert(functor, only);
             return sources;
         }
-        let id = self.add(Origin::Rules(functor), functor.1, if is_procedure { Kind::Procedure } else { Kind::Relation });
+        let id = self.add(
+            Origin::Rules(functor),
+            functor.1,
+            if is_procedure { Kind::Procedure } else { Kind::Relation },
+        );
         self.names.insert(functor, id);
         self[id].tabling = declaration.tabling;
         if !declaration.modes.is_empty() {
             self.has_modes = true;
             let moded = || declaration.modes.iter().map(|&(position, _)| position);
-            self[id].positions = (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
+            self[id].positions =
+                (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
             self[id].modes = declaration.modes.iter().map(|&(_, mode)| mode).collect();
         }
         sources
     }
 
-    fn add_clause(&mut self, id: PredicateId, source: Option<&Arc<Source>>, read: &ReadClause, terms: &mut Terms) -> Result<()> {
+    fn add_clause(
+        &mut self,
+        id: PredicateId,
+        source: Option<&Arc<Source>>,
+        read: &ReadClause,
+        terms: &mut Terms,
+    ) -> Result<()> {
         let head = self[id].kept_order(terms.parts(read.head).map_or(&[], |(_, arguments)| arguments));
         let author = if source.is_some() { Author::User } else { Author::Library };
-        let mut normaliser = Normaliser::new(self, terms, author).located(source, read.offset, read.details.as_deref());
+        let mut normaliser =
+            Normaliser::new(self, terms, author).located(source, read.offset, read.details.as_deref());
         let body = read.body.map_or(Ok(Vec::new()), |body| normaliser.body(body))?;
         let clause = normaliser.rule(id, head, body)?;
         self[id].clauses.push(clause);
@@ -98,12 +124,19 @@ impl Program {
     }
 
     /// Adds the clause that makes the rows of `facts` answers of `id`.
-    fn add_facts_clause(&mut self, id: PredicateId, facts: PredicateId, at: Option<(&Arc<Source>, usize)>, terms: &mut Terms) -> Result<()> {
+    fn add_facts_clause(
+        &mut self,
+        id: PredicateId,
+        facts: PredicateId,
+        at: Option<(&Arc<Source>, usize)>,
+        terms: &mut Terms,
+    ) -> Result<()> {
         let (name, arity) = self[facts].origin.functor().expect("facts have a name");
         let (source, offset) = at.map_or((None, 0), |(source, offset)| (Some(source), offset));
         let mut normaliser = Normaliser::new(self, terms, Author::User).located(source, offset, None);
         let arguments: Vec<Value> = (0..arity).map(|_| normaliser.variable()).collect();
-        let (head, term) = (normaliser.program[id].kept_order(&arguments), normaliser.terms.apply(name, &arguments));
+        let (head, term) =
+            (normaliser.program[id].kept_order(&arguments), normaliser.terms.apply(name, &arguments));
         let body = vec![normaliser.push(GoalKind::Call { predicate: facts, arguments, closure: None }, term)];
         let clause = normaliser.rule(id, head, body)?;
         self[id].clauses.push(clause);
@@ -113,7 +146,8 @@ impl Program {
     /// Reads the library predicates that new clauses call, and analyses all that is new.
     pub(super) fn complete(&mut self, terms: &mut Terms) {
         while let Some(id) = self.unread.pop() {
-            let definition = self[id].origin.functor().and_then(|functor| library::definition(functor, terms));
+            let definition =
+                self[id].origin.functor().and_then(|functor| library::definition(functor, terms));
             for read in definition.iter().flat_map(|definition| &definition.clauses) {
                 self.add_clause(id, None, read, terms).expect("the library is well formed");
             }
@@ -122,7 +156,12 @@ impl Program {
     }
 }
 
-fn merge<'a>(sets: &[&'a RuleSet], loaded: &[Functor], terms: &Terms, errors: &mut Vec<Error>) -> Vec<(Functor, Merged<'a>)> {
+fn merge<'a>(
+    sets: &[&'a RuleSet],
+    loaded: &[Functor],
+    terms: &Terms,
+    errors: &mut Vec<Error>,
+) -> Vec<(Functor, Merged<'a>)> {
     let (mut all, mut slots) = (Vec::<(Functor, Merged<'a>)>::new(), HashMap::new());
     let mut slot_of = |functor, all: &mut Vec<_>| {
         *slots.entry(functor).or_insert_with(|| {
@@ -137,7 +176,9 @@ fn merge<'a>(sets: &[&'a RuleSet], loaded: &[Functor], terms: &Terms, errors: &m
             merged.first_mention.get_or_insert((&set.source, definition.offset));
             merged.clauses.extend(definition.clauses.iter().map(|clause| (&set.source, clause)));
             if let Err(conflict) = merged.declaration.merge(&definition.declaration) {
-                errors.push(conflicting(definition.functor, conflict, terms).at(set.source.place(definition.offset)));
+                errors.push(
+                    conflicting(definition.functor, conflict, terms).at(set.source.place(definition.offset)),
+                );
             }
         }
     }
@@ -185,7 +226,12 @@ impl Normaliser<'_> {
     }
 
     /// `( incumbent(Held) -> once(Join(Held, Offered, Joined)) ; Joined = Offered )`
-    fn join(&mut self, name: Value, incumbent: Vec<Value>, arguments: [Value; 3]) -> Result<super::clause::GoalId> {
+    fn join(
+        &mut self,
+        name: Value,
+        incumbent: Vec<Value>,
+        arguments: [Value; 3],
+    ) -> Result<super::clause::GoalId> {
         let join = self.terms.apply(name, &arguments);
         let condition = vec![self.push(GoalKind::Incumbent(incumbent), join)];
         let (call, fail) = (self.body(join)?, self.push(GoalKind::Fail, join));
@@ -198,7 +244,8 @@ impl Normaliser<'_> {
     /// Fails if an incumbent equals or beats the offered value; else evicts those that it beats.
     fn keep_front(&mut self, name: Value, incumbent: &[Value], held: Value, offered: Value) -> Result<Body> {
         let negation = Negation { well_founded: false, checked: false, quantifies: true };
-        let (beaten, beats) = (self.terms.apply(name, &[held, offered]), self.terms.apply(name, &[offered, held]));
+        let (beaten, beats) =
+            (self.terms.apply(name, &[held, offered]), self.terms.apply(name, &[offered, held]));
         let equal = self.terms.compound("=@=", &[held, offered]);
         let refused = self.terms.compound(";", &[equal, beaten]);
         let mut goals = Vec::new();

@@ -39,6 +39,7 @@ pub(crate) struct Clause {
 }
 
 /// What a clause shares with the auxiliary clauses that are cut out of it.
+#[derive(Clone)]
 pub(crate) struct ClauseText {
     pub goals: Vec<Goal>,
     /// The name of each variable.
@@ -82,6 +83,7 @@ impl ClauseText {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Goal {
     pub kind: GoalKind,
     /// The goal as written.
@@ -100,9 +102,14 @@ pub(crate) struct Goal {
     pub cuts: bool,
 }
 
+#[derive(Clone)]
 pub(crate) enum GoalKind {
     /// `closure` is what a library predicate such as `maplist` is known to call.
-    Call { predicate: PredicateId, arguments: Vec<Value>, closure: Option<PredicateId> },
+    Call {
+        predicate: PredicateId,
+        arguments: Vec<Value>,
+        closure: Option<PredicateId>,
+    },
     Builtin(&'static Builtin, Vec<Value>),
     Unify(Value, Value),
     Is(Value, Value),
@@ -110,7 +117,12 @@ pub(crate) enum GoalKind {
     Between([Value; 3]),
     Or(Vec<Body>),
     /// A `soft` one keeps all solutions of its condition.
-    If { condition: Body, then: Body, otherwise: Body, soft: bool },
+    If {
+        condition: Body,
+        then: Body,
+        otherwise: Body,
+        soft: bool,
+    },
     Not(Body, Negation),
     /// A body whose cuts stay inside it.
     Opaque(Body),
@@ -171,6 +183,7 @@ pub(crate) enum Sequence {
 }
 
 /// An aggregate, an all-solutions predicate or `order_by`.
+#[derive(Clone)]
 pub(crate) struct Collect {
     pub body: Body,
     pub folds: Vec<Fold>,
@@ -230,10 +243,14 @@ impl GoalKind {
     /// The terms directly inside.
     pub fn arguments(&self) -> Vec<Value> {
         match self {
-            Self::Call { arguments, .. } | Self::Builtin(_, arguments) | Self::Incumbent(arguments) => arguments.clone(),
+            Self::Call { arguments, .. } | Self::Builtin(_, arguments) | Self::Incumbent(arguments) => {
+                arguments.clone()
+            }
             Self::Unify(a, b) | Self::Is(a, b) | Self::Compare(_, a, b) => vec![*a, *b],
             Self::Between(arguments) => arguments.to_vec(),
-            Self::Collect(collect) => collect.folds.iter().flat_map(|fold| &fold.inputs).chain(&collect.results).copied().collect(),
+            Self::Collect(collect) => {
+                collect.folds.iter().flat_map(|fold| &fold.inputs).chain(&collect.results).copied().collect()
+            }
             Self::Sequence(_, argument, _) | Self::Evict(argument) => vec![*argument],
             Self::Dynamic(goal, extra) => std::iter::once(goal).chain(extra).copied().collect(),
             _ => Vec::new(),

@@ -55,6 +55,12 @@ pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directiv
     let (specs, declaration) = match terms.callable(directive) {
         Some(("table", &[specs])) => (specs, tabled),
         Some(("untabled", &[specs])) => (specs, Declaration { untabled: true, ..Declaration::default() }),
+        Some(("use_variant_tabling", &[specs])) => {
+            (specs, Declaration { tabling: Tabling::Variant, ..Declaration::default() })
+        }
+        Some(("use_subsumptive_tabling", &[specs])) => {
+            (specs, Declaration { tabling: Tabling::Subsumptive, ..Declaration::default() })
+        }
         Some(("dynamic", &[specs])) => (specs, Declaration::default()),
         Some((name, _)) if ACCEPTED.contains(&name) => return Ok(Directive::Accepted),
         _ => return Ok(Directive::Unknown),
@@ -69,7 +75,8 @@ pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directiv
     {
         apply_options(options, &mut shared, terms)?;
     }
-    let mut pending: Vec<(Value, Declaration)> = all.into_iter().rev().map(|spec| (spec, shared.clone())).collect();
+    let mut pending: Vec<(Value, Declaration)> =
+        all.into_iter().rev().map(|spec| (spec, shared.clone())).collect();
     while let Some((spec, mut declaration)) = pending.pop() {
         if let Some(("as", &[inner, options])) = terms.callable(spec) {
             apply_options(options, &mut declaration, terms)?;
@@ -112,7 +119,8 @@ fn apply_options(options: Value, declaration: &mut Declaration, terms: &Terms) -
 }
 
 fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Result<Functor> {
-    let wrong = || malformed("a predicate", spec, terms).with_help("write a name and an arity, as in `path/2`");
+    let wrong =
+        || malformed("a predicate", spec, terms).with_help("write a name and an arity, as in `path/2`");
     match terms.callable(spec) {
         Some((slash @ ("/" | "//"), &[name, arity])) => match (terms.as_text(name), terms.view(arity)) {
             (Some(_), View::Int(arity)) if (0..Relation::WIDEST as i64 - 2).contains(&arity) => {
@@ -126,9 +134,13 @@ fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Resul
             }
             let decides = |(_, mode): &&(usize, Mode)| !matches!(mode, Mode::First | Mode::Last);
             let is_order = |(_, mode): &(usize, Mode)| matches!(mode, Mode::PartialOrder(_));
-            if declaration.modes.iter().any(is_order) && declaration.modes.iter().filter(decides).count() > 1 {
-                return Err(Error::new(ErrorCode::Syntax, "a `po` column can be combined only with `first` and `last`")
-                    .with_help("put the values in one compound term, and compare those"));
+            if declaration.modes.iter().any(is_order) && declaration.modes.iter().filter(decides).count() > 1
+            {
+                return Err(Error::new(
+                    ErrorCode::Syntax,
+                    "a `po` column can be combined only with `first` and `last`",
+                )
+                .with_help("put the values in one compound term, and compare those"));
             }
             Ok((terms.parts(spec).map_or(spec, |(name, _)| name), arguments.len()))
         }
@@ -139,14 +151,18 @@ fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Resul
 /// `None` for a column of the key.
 fn read_mode(mode: Value, terms: &Terms) -> Result<Option<Mode>> {
     let wrong = || {
-        let help = "use `_` for the key, or `min`, `max`, `first`, `last`, `lattice(Join/3)` or `po(Better/2)`";
+        let help =
+            "use `_` for the key, or `min`, `max`, `first`, `last`, `lattice(Join/3)` or `po(Better/2)`";
         malformed("a table mode", mode, terms).with_help(help)
     };
     let predicate = |spec: Value, arity: i64| {
         let name = match terms.callable(spec) {
             Some(("/", &[name, its])) => (terms.view(its) == View::Int(arity)).then_some(name),
             Some((_, [])) => Some(spec),
-            _ => terms.parts(spec).filter(|(_, arguments)| arguments.len() as i64 == arity).map(|(name, _)| name),
+            _ => terms
+                .parts(spec)
+                .filter(|(_, arguments)| arguments.len() as i64 == arity)
+                .map(|(name, _)| name),
         };
         name.filter(|&name| terms.as_text(name).is_some()).ok_or_else(wrong)
     };

@@ -63,7 +63,8 @@ impl Shape {
         let general = lift(whole, terms, heap, &mut lifted, &mut 200);
         let holes: Vec<Value> = lifted.iter().map(|&(hole, _)| hole).collect();
         let holes = heap.list(terms, &holes, Value::NIL);
-        let (key, mut numbering) = (heap.compound(terms, Value::CONS, &[general, holes]), Numbering::default());
+        let (key, mut numbering) =
+            (heap.compound(terms, Value::CONS, &[general, holes]), Numbering::default());
         let key = heap.store(terms, key, &mut numbering);
         lifted.into_iter().for_each(|(hole, value)| heap.bind(hole, value));
         Ok(Shape { key, arguments: numbering.variables().into() })
@@ -72,7 +73,13 @@ impl Shape {
 
 /// Replaces the ground arguments of the goals in `goal` with new variables, so that one plan
 /// serves all their values.
-fn lift(goal: Value, terms: &mut Terms, heap: &mut Heap, lifted: &mut Vec<(Value, Value)>, budget: &mut usize) -> Value {
+fn lift(
+    goal: Value,
+    terms: &mut Terms,
+    heap: &mut Heap,
+    lifted: &mut Vec<(Value, Value)>,
+    budget: &mut usize,
+) -> Value {
     let goal = heap.resolve(goal);
     let Some((name, arguments)) = heap.parts(terms, goal).filter(|_| *budget > 0) else { return goal };
     *budget -= 1;
@@ -80,7 +87,9 @@ fn lift(goal: Value, terms: &mut Terms, heap: &mut Heap, lifted: &mut Vec<(Value
     let goals = goal_arguments(terms.as_text(name).unwrap_or_default(), arguments.len());
     for (position, argument) in arguments.iter_mut().enumerate() {
         match goals {
-            Some(goals) if position < 2 && goals >> position & 1 == 1 => *argument = lift(*argument, terms, heap, lifted, budget),
+            Some(goals) if position < 2 && goals >> position & 1 == 1 => {
+                *argument = lift(*argument, terms, heap, lifted, budget)
+            }
             None if heap.is_ground(terms, *argument) => {
                 let hole = heap.variable();
                 lifted.push((hole, std::mem::replace(argument, hole)));
@@ -115,12 +124,23 @@ impl Program {
 
     /// Adds a relation whose arguments are the query's parameters, then its answer variables.
     /// Gives it with the names of the latter.
-    pub fn add_query(&mut self, text: &str, parameters: &[&str], terms: &mut Terms, limits: Limits) -> Result<(PredicateId, Vec<String>)> {
+    pub fn add_query(
+        &mut self,
+        text: &str,
+        parameters: &[&str],
+        terms: &mut Terms,
+        limits: Limits,
+    ) -> Result<(PredicateId, Vec<String>)> {
         let read = read_goal(terms, "query", text, limits)?;
         let number_of = |name: &&str| {
-            read.variables.iter().position(|variable| variable.name == *name && *name != "_").ok_or_else(|| {
-                Error::new(ErrorCode::BadRequest, format!("the parameter `{name}` is not a variable of the goal"))
-            })
+            read.variables.iter().position(|variable| variable.name == *name && *name != "_").ok_or_else(
+                || {
+                    Error::new(
+                        ErrorCode::BadRequest,
+                        format!("the parameter `{name}` is not a variable of the goal"),
+                    )
+                },
+            )
         };
         let given: Vec<usize> = parameters.iter().map(number_of).collect::<Result<_>>()?;
         let goal = match terms.callable(read.term) {
@@ -128,10 +148,14 @@ impl Program {
             _ => read.term,
         };
         let source = Arc::new(Source { name: "query".to_owned(), text: text.to_owned() });
-        let mut normaliser = Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(&read));
+        let mut normaliser =
+            Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(&read));
         let clause = normaliser.body(goal).map(|body| {
-            let mut wanted: Vec<usize> = body.iter().flat_map(|&id| normaliser.goal(id).visible.clone()).collect();
-            wanted.retain(|variable| !given.contains(variable) && !normaliser.text.names[*variable].starts_with('_'));
+            let mut wanted: Vec<usize> =
+                body.iter().flat_map(|&id| normaliser.goal(id).visible.clone()).collect();
+            wanted.retain(|variable| {
+                !given.contains(variable) && !normaliser.text.names[*variable].starts_with('_')
+            });
             wanted.sort_unstable();
             wanted.dedup();
             let head = given.iter().chain(&wanted).copied().map(Value::var).collect();
@@ -142,13 +166,27 @@ impl Program {
         let id = added?;
         self.check_reachable(id, terms)?;
         let clause = &self[id].clauses[0];
-        Ok((id, clause.head[given.len()..].iter().map(|variable| clause.text.names[variable.id()].clone()).collect()))
+        Ok((
+            id,
+            clause.head[given.len()..]
+                .iter()
+                .map(|variable| clause.text.names[variable.id()].clone())
+                .collect(),
+        ))
     }
 
     /// The relation that tables a part of a clause: the body of a negation or of `limit`, the
     /// condition of a conditional, or the goals before a cut. Its clause's head is the call to make.
-    pub fn auxiliary(&mut self, parent: PredicateId, clause: usize, goal: GoalId, terms: &mut Terms) -> PredicateId {
-        if let Some(known) = self.with_origin(&Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal)) {
+    pub fn auxiliary(
+        &mut self,
+        parent: PredicateId,
+        clause: usize,
+        goal: GoalId,
+        terms: &mut Terms,
+    ) -> PredicateId {
+        if let Some(known) =
+            self.with_origin(&Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal))
+        {
             return known;
         }
         let (head, body, quota) = self[parent].clauses[clause].auxiliary_parts(goal);
@@ -164,7 +202,11 @@ impl super::clause::Clause {
     pub fn auxiliary_parts(&self, goal: GoalId) -> (Vec<Value>, Vec<GoalId>, Quota) {
         let (body, count) = match &self[goal].kind {
             GoalKind::Not(body, _) => {
-                return (self[goal].shared.iter().copied().map(Value::var).collect(), body.clone(), Quota::One);
+                return (
+                    self[goal].shared.iter().copied().map(Value::var).collect(),
+                    body.clone(),
+                    Quota::One,
+                );
             }
             GoalKind::If { condition, .. } => (condition.clone(), None),
             GoalKind::Sequence(Sequence::Limit, count, body) => (body.clone(), Some(*count)),

@@ -29,13 +29,24 @@ pub(crate) fn inputs(goal: &Goal, program: &Program) -> Vec<Vec<Value>> {
         GoalKind::Is(_, expression) => vec![vec![*expression]],
         GoalKind::Compare(_, a, b) | GoalKind::Between([a, b, _]) => vec![vec![*a, *b]],
         GoalKind::Builtin(builtin, arguments) => {
-            let given = |mode: &&str| mode.chars().zip(arguments).filter(|&(mode, _)| mode == '+').map(|(_, &it)| it).collect();
+            let given = |mode: &&str| {
+                mode.chars().zip(arguments).filter(|&(mode, _)| mode == '+').map(|(_, &it)| it).collect()
+            };
             builtin.modes.iter().map(given).collect()
         }
-        GoalKind::Not(..) | GoalKind::Collect(_) => vec![goal.shared.iter().copied().map(Value::var).collect()],
+        GoalKind::Not(..) | GoalKind::Collect(_) => {
+            vec![goal.shared.iter().copied().map(Value::var).collect()]
+        }
         GoalKind::Call { predicate, arguments, .. } if program[*predicate].kind == Kind::Relation => {
             let needs = program[*predicate].traits.needs;
-            vec![arguments.iter().enumerate().filter(|(position, _)| needs >> position & 1 == 1).map(|(_, &it)| it).collect()]
+            vec![
+                arguments
+                    .iter()
+                    .enumerate()
+                    .filter(|(position, _)| needs >> position & 1 == 1)
+                    .map(|(_, &it)| it)
+                    .collect(),
+            ]
         }
         _ => Vec::new(),
     }
@@ -84,7 +95,9 @@ impl Flow<'_> {
     fn bind(&self, goal: &Goal, bound: &mut Flags, assume: Assume) {
         let hopeful = assume == Assume::Best;
         let binds_all = match &goal.kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].traits.grounding || (hopeful && self.has_input(goal, bound)),
+            GoalKind::Call { predicate, .. } => {
+                self.program[*predicate].traits.grounding || (hopeful && self.has_input(goal, bound))
+            }
             GoalKind::Builtin(builtin, _) if builtin.modes.is_empty() => hopeful,
             GoalKind::Builtin(..) | GoalKind::Is(..) | GoalKind::Between(_) => self.has_input(goal, bound),
             GoalKind::Unify(a, b) => self.all(&[*a], bound) || self.all(&[*b], bound),
@@ -115,7 +128,9 @@ impl Flow<'_> {
     /// The variables that tests would wait for in vain, if the arguments in `given` were bound.
     fn lacking(&self, given: u64) -> Vec<usize> {
         let mut bound = self.none();
-        for (_, &argument) in self.clause.head.iter().take(64).enumerate().filter(|(position, _)| given >> position & 1 == 1) {
+        for (_, &argument) in
+            self.clause.head.iter().take(64).enumerate().filter(|(position, _)| given >> position & 1 == 1)
+        {
             set(&mut bound, &self.terms.variables(argument));
         }
         let mut lacking = Vec::new();
@@ -128,7 +143,11 @@ impl Flow<'_> {
         for goal in body.iter().map(|&id| &self.clause[id]) {
             let tolerates = matches!(&goal.kind, GoalKind::Collect(collect) if !collect.checked);
             if !tolerates && !self.has_input(goal, &bound) {
-                lacking.extend(self.variables(&inputs(goal, self.program)[0]).into_iter().filter(|&variable| !bound[variable]));
+                lacking.extend(
+                    self.variables(&inputs(goal, self.program)[0])
+                        .into_iter()
+                        .filter(|&variable| !bound[variable]),
+                );
             }
             branches(goal).iter().for_each(|branch| self.add_lacking(branch, bound.clone(), lacking));
         }
@@ -142,7 +161,8 @@ impl Flow<'_> {
     pub fn needs(&self, known: u64) -> u64 {
         let lacking = if self.predicate.kind == Kind::Relation { self.lacking(known) } else { Vec::new() };
         let key = &self.clause.head[..self.predicate.key_arity().min(64)];
-        let is_lacking = |position: &usize| self.terms.variables(key[*position]).iter().any(|it| lacking.contains(it));
+        let is_lacking =
+            |position: &usize| self.terms.variables(key[*position]).iter().any(|it| lacking.contains(it));
         let candidates: Vec<usize> = (0..key.len()).filter(is_lacking).collect();
         if candidates.is_empty() {
             return 0;
@@ -152,7 +172,11 @@ impl Flow<'_> {
         let least = self.lacking(all).len();
         let without = |needs: u64, position: &usize| needs & !(1 << position);
         candidates.iter().rev().fold(all, |needs, position| {
-            if self.lacking(without(needs, position)).len() == least { without(needs, position) } else { needs }
+            if self.lacking(without(needs, position)).len() == least {
+                without(needs, position)
+            } else {
+                needs
+            }
         })
     }
 
@@ -166,7 +190,8 @@ impl Flow<'_> {
     fn is_steady(&self, body: &[GoalId], mut ground: Flags, exposed: &mut Flags) -> bool {
         for (position, &id) in body.iter().enumerate() {
             let goal = &self.clause[id];
-            let hidden = |variables: &[usize], ground: &Flags| variables.iter().all(|&it| ground[it] || !exposed[it]);
+            let hidden =
+                |variables: &[usize], ground: &Flags| variables.iter().all(|&it| ground[it] || !exposed[it]);
             // A goal that waits sees what later goals bind, up to a cut, and cuts are never steady.
             let eventually = || match self.predicate.kind {
                 Kind::Relation => self.closure(&body[position + 1..], ground.clone(), Assume::Worst),
@@ -175,28 +200,41 @@ impl Flow<'_> {
             let steady = match &goal.kind {
                 GoalKind::Cut => false,
                 GoalKind::Call { predicate, closure, .. } => {
-                    (closure.is_none() && self.program[*predicate].traits.steadfast) || hidden(&goal.variables, &ground)
+                    (closure.is_none() && self.program[*predicate].traits.steadfast)
+                        || hidden(&goal.variables, &ground)
                 }
                 GoalKind::Builtin(builtin, _) if builtin.sensitive => {
                     let only_tests = builtin.modes.iter().all(|mode| !mode.contains('-'));
-                    let ground = if only_tests && !builtin.modes.is_empty() { eventually() } else { ground.clone() };
-                    hidden(&goal.variables, &ground) || (!builtin.modes.is_empty() && self.has_input(goal, &ground))
+                    let ground =
+                        if only_tests && !builtin.modes.is_empty() { eventually() } else { ground.clone() };
+                    hidden(&goal.variables, &ground)
+                        || (!builtin.modes.is_empty() && self.has_input(goal, &ground))
                 }
-                GoalKind::Not(_, negation) => negation.checked || goal.shared.iter().all(|&it| ground[it]) || hidden(&goal.shared, &eventually()),
+                GoalKind::Not(_, negation) => {
+                    negation.checked
+                        || goal.shared.iter().all(|&it| ground[it])
+                        || hidden(&goal.shared, &eventually())
+                }
                 GoalKind::Collect(collect) => {
-                    let binds_groups = collect.grouping == Grouping::All || hidden(&collect.groups, &ground) || {
-                        let inner = self.closure(&collect.body, ground.clone(), Assume::Worst);
-                        collect.groups.iter().all(|&it| inner[it]) && self.is_steady(&collect.body, ground.clone(), &mut exposed.clone())
-                    };
+                    let binds_groups =
+                        collect.grouping == Grouping::All || hidden(&collect.groups, &ground) || {
+                            let inner = self.closure(&collect.body, ground.clone(), Assume::Worst);
+                            collect.groups.iter().all(|&it| inner[it])
+                                && self.is_steady(&collect.body, ground.clone(), &mut exposed.clone())
+                        };
                     binds_groups && hidden(&goal.shared, &eventually())
                 }
-                GoalKind::Dynamic(..) | GoalKind::Sequence(..) | GoalKind::Opaque(_) => hidden(&goal.variables, &ground),
+                GoalKind::Dynamic(..) | GoalKind::Sequence(..) | GoalKind::Opaque(_) => {
+                    hidden(&goal.variables, &ground)
+                }
                 GoalKind::If { condition, then, otherwise, .. } => {
                     condition.iter().all(|&id| hidden(&self.clause[id].variables, &ground))
                         && self.is_steady(then, self.after(condition, &ground, Assume::Worst), exposed)
                         && self.is_steady(otherwise, ground.clone(), exposed)
                 }
-                GoalKind::Or(branches) => branches.iter().all(|branch| self.is_steady(branch, ground.clone(), exposed)),
+                GoalKind::Or(branches) => {
+                    branches.iter().all(|branch| self.is_steady(branch, ground.clone(), exposed))
+                }
                 _ => true,
             };
             if !steady {
@@ -214,7 +252,9 @@ impl Flow<'_> {
 /// The conjunctions of which one runs each time that `goal` succeeds, or that run inside it.
 fn branches(goal: &Goal) -> Vec<Vec<GoalId>> {
     match &goal.kind {
-        GoalKind::If { condition, then, otherwise, .. } => vec![[&condition[..], then].concat(), otherwise.clone()],
+        GoalKind::If { condition, then, otherwise, .. } => {
+            vec![[&condition[..], then].concat(), otherwise.clone()]
+        }
         kind => kind.bodies().into_iter().cloned().collect(),
     }
 }

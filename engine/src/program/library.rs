@@ -52,7 +52,7 @@ pub(super) fn closure_arguments(name: &str, arity: usize) -> Option<usize> {
         ("maplist", 2..) => Some(arity - 1),
         ("foldl", 4..) => Some(arity - 1),
         ("include" | "exclude", 3) | ("partition", 4) => Some(1),
-        ("convlist", 3) => Some(2),
+        ("convlist" | "map_list_to_pairs", 3) => Some(2),
         ("predsort", 3) => Some(3),
         _ => None,
     }

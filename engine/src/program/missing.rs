@@ -85,11 +85,16 @@ impl Program {
     fn refusal(&self, functor: Functor, clause: &Clause, goal: &Goal, terms: &mut Terms) -> Error {
         let name = indicator(functor, terms);
         let error = if has_side_effect(functor, terms) {
-            Error::new(ErrorCode::NotAllowed, format!("`{name}` is not allowed: rules cannot have side effects"))
-                .with_help("a query that can reach this call is refused; return the value as an answer instead")
+            Error::new(
+                ErrorCode::NotAllowed,
+                format!("`{name}` is not allowed: rules cannot have side effects"),
+            )
+            .with_help("a query that can reach this call is refused; return the value as an answer instead")
         } else {
             let help = match &self.near_misses(functor, terms)[..] {
-                [] => format!("load its facts or define it; if it may be empty, declare it with `:- dynamic {name}.`"),
+                [] => format!(
+                    "load its facts or define it; if it may be empty, declare it with `:- dynamic {name}.`"
+                ),
                 near => format!("did you mean {}?", near.join(" or ")),
             };
             Error::new(ErrorCode::UnknownPredicate, format!("unknown predicate `{name}`")).with_help(help)
@@ -106,19 +111,34 @@ impl Program {
         let allowed = (name.chars().count() / 3).clamp(1, 3);
         let distance = |other: &str| {
             let comparable = name.len().max(other.len()) <= 200;
-            comparable.then(|| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase())).filter(|&distance| distance <= allowed)
+            comparable
+                .then(|| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase()))
+                .filter(|&distance| distance <= allowed)
         };
-        let mut provided: Vec<(&str, usize)> = builtin::all().map(|builtin| (builtin.name, builtin.arity)).chain(CONSTRUCTS).collect();
+        let mut provided: Vec<(&str, usize)> =
+            builtin::all().map(|builtin| (builtin.name, builtin.arity)).chain(CONSTRUCTS).collect();
         for other in library::public_names().filter(|other| distance(other).is_some()) {
-            provided.extend(library::definitions(other, terms).iter().map(|definition| (other, definition.functor.1)));
+            provided.extend(
+                library::definitions(other, terms).iter().map(|definition| (other, definition.functor.1)),
+            );
         }
         provided.retain(|(other, _)| other.starts_with(char::is_alphabetic) && distance(other).is_some());
-        let provided: Vec<Functor> = provided.into_iter().map(|(other, its)| (terms.text(other), its)).collect();
-        let candidates = self.names.keys().map(|&functor| (false, functor)).chain(provided.into_iter().map(|functor| (true, functor)));
+        let provided: Vec<Functor> =
+            provided.into_iter().map(|(other, its)| (terms.text(other), its)).collect();
+        let candidates = self
+            .names
+            .keys()
+            .map(|&functor| (false, functor))
+            .chain(provided.into_iter().map(|functor| (true, functor)));
         let mut near: Vec<_> = candidates
             .filter_map(|(is_provided, functor)| {
                 let distance = distance(terms.as_text(functor.0)?)?;
-                Some((distance, is_provided, functor.1.abs_diff(arity), format!("`{}`", indicator(functor, terms))))
+                Some((
+                    distance,
+                    is_provided,
+                    functor.1.abs_diff(arity),
+                    format!("`{}`", indicator(functor, terms)),
+                ))
             })
             .collect();
         near.sort();

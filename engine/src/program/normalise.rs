@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::clause::{Body, Clause, ClauseText, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source};
+use super::clause::{
+    Body, Clause, ClauseText, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source,
+};
 use super::declaration::Functor;
 use super::predicate::{Kind, Origin};
 use super::store::Program;
@@ -82,7 +84,8 @@ impl<'a> Normaliser<'a> {
     }
 
     pub fn error(&self, code: ErrorCode, message: String, term: Value) -> Error {
-        let code = if self.author == Author::Runtime && code == ErrorCode::Syntax { ErrorCode::Type } else { code };
+        let code =
+            if self.author == Author::Runtime && code == ErrorCode::Syntax { ErrorCode::Type } else { code };
         let error = Error::new(code, message);
         match &self.text.source {
             Some(source) => error.at(source.place(self.offset_of(term))),
@@ -104,7 +107,9 @@ impl<'a> Normaliser<'a> {
                 let message = format!(
                     "a clause can have {LONGEST_CONJUNCTION} goals in a row and {MOST_GOALS} in all, nested {DEEPEST} deep"
                 );
-                return Err(self.error(ErrorCode::TooLarge, message, next).with_help("split it into several rules"));
+                return Err(self
+                    .error(ErrorCode::TooLarge, message, next)
+                    .with_help("split it into several rules"));
             }
             match self.terms.callable(next) {
                 Some((",", &[first, rest])) => pending.extend([rest, first]),
@@ -132,13 +137,17 @@ impl<'a> Normaliser<'a> {
             self.call(predicate, &arguments, None)
         } else if let Some(kind) = self.simple(&name, &arguments) {
             kind
-        } else if self.control(&name, &arguments, term, body)? || self.all_solutions(&name, &arguments, term, body)? {
+        } else if self.control(&name, &arguments, term, body)?
+            || self.all_solutions(&name, &arguments, term, body)?
+        {
             return Ok(());
-        } else if let Some(builtin) = builtin::lookup(&name, arguments.len()).filter(|_| self.may_see(&name)) {
+        } else if let Some(builtin) = builtin::lookup(&name, arguments.len()).filter(|_| self.may_see(&name))
+        {
             GoalKind::Builtin(builtin, arguments)
         } else {
             let predicate = self.library_or_missing(functor);
-            let closure = library::closure_arguments(&name, arguments.len()).and_then(|extra| self.closure(arguments[0], extra));
+            let closure = library::closure_arguments(&name, arguments.len())
+                .and_then(|extra| self.closure(arguments[0], extra));
             self.call(predicate, &arguments, closure)
         };
         body.push(self.push(kind, term));
@@ -149,7 +158,12 @@ impl<'a> Normaliser<'a> {
         self.author == Author::Library || !name.starts_with('$')
     }
 
-    pub fn call(&self, predicate: PredicateId, arguments: &[Value], closure: Option<PredicateId>) -> GoalKind {
+    pub fn call(
+        &self,
+        predicate: PredicateId,
+        arguments: &[Value],
+        closure: Option<PredicateId>,
+    ) -> GoalKind {
         GoalKind::Call { predicate, arguments: self.program[predicate].kept_order(arguments), closure }
     }
 
@@ -164,22 +178,27 @@ impl<'a> Normaliser<'a> {
             }
         }
         let origin = Origin::Missing(functor);
-        self.program.with_origin(&origin).unwrap_or_else(|| self.program.add(origin, functor.1, Kind::Missing))
+        self.program
+            .with_origin(&origin)
+            .unwrap_or_else(|| self.program.add(origin, functor.1, Kind::Missing))
     }
 
     /// The predicate that `closure` names, given `extra` more arguments.
     fn closure(&mut self, closure: Value, extra: usize) -> Option<PredicateId> {
-        let (name, arguments) = self.terms.callable(closure).filter(|(name, _)| !matches!(*name, "call" | ":"))?;
+        let (name, arguments) =
+            self.terms.callable(closure).filter(|(name, _)| !matches!(*name, "call" | ":" | ">>"))?;
         let (name, arity) = (name.to_owned(), arguments.len() + extra);
         let functor = (self.terms.text(&name), arity);
         if let Some(&predicate) = self.program.names.get(&functor) {
             return Some(predicate);
         }
-        let is_built_in = self.simple(&name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(&name, arity).is_some();
+        let is_built_in =
+            self.simple(&name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(&name, arity).is_some();
         if is_built_in {
             // Built-ins have no entry. This one stands in: it calls nothing, and may raise.
             let stand_in = (self.terms.text("length"), 2);
-            return Some(self.library_or_missing(stand_in)).filter(|&id| self.program[id].kind == Kind::Procedure);
+            return Some(self.library_or_missing(stand_in))
+                .filter(|&id| self.program[id].kind == Kind::Procedure);
         }
         (!super::dynamic::is_control(&name, arity)).then(|| self.library_or_missing(functor))
     }
@@ -208,14 +227,20 @@ impl<'a> Normaliser<'a> {
             ("true" | "otherwise", []) => return Ok(true),
             (";" | "|" | "->" | "*->", [_, _]) => self.disjunction(term)?,
             ("once" | "ignore", &[goal]) => {
-                let otherwise = if name == "once" { vec![self.push(GoalKind::Fail, term)] } else { Vec::new() };
+                let otherwise =
+                    if name == "once" { vec![self.push(GoalKind::Fail, term)] } else { Vec::new() };
                 GoalKind::If { condition: self.body(goal)?, then: Vec::new(), otherwise, soft: false }
             }
             ("\\+" | "not" | "tnot", &[goal]) => {
                 let inner = self.body(goal)?;
                 let checked = self.mentions_relation(&inner);
-                let unknown = self.any_goal(&inner, &mut |goal| matches!(goal.kind, GoalKind::Dynamic(..) | GoalKind::Undefined));
-                GoalKind::Not(inner, Negation { well_founded: checked || unknown, checked, quantifies: false })
+                let unknown = self.any_goal(&inner, &mut |goal| {
+                    matches!(goal.kind, GoalKind::Dynamic(..) | GoalKind::Undefined)
+                });
+                GoalKind::Not(
+                    inner,
+                    Negation { well_founded: checked || unknown, checked, quantifies: false },
+                )
             }
             ("forall", &[condition, action]) => {
                 let mut inner = self.body(condition)?;
@@ -228,11 +253,15 @@ impl<'a> Normaliser<'a> {
             ("limit", &[count, goal]) => GoalKind::Sequence(Sequence::Limit, count, self.body(goal)?),
             ("offset", &[count, goal]) => GoalKind::Sequence(Sequence::Offset, count, self.body(goal)?),
             ("distinct", &[goal]) => GoalKind::Sequence(Sequence::Distinct, goal, self.body(goal)?),
-            ("distinct", &[witness, goal]) => GoalKind::Sequence(Sequence::Distinct, witness, self.body(goal)?),
+            ("distinct", &[witness, goal]) => {
+                GoalKind::Sequence(Sequence::Distinct, witness, self.body(goal)?)
+            }
             ("^", &[_, goal]) => return self.called(goal, &[], term, body).map(|()| true),
             ("call", [goal, extra @ ..]) => return self.called(*goal, extra, term, body).map(|()| true),
             ("phrase", &[rule, list, ref rest @ ..]) if rest.len() < 2 && self.is_nonterminal(rule) => {
-                return self.called(rule, &[list, rest.first().copied().unwrap_or(Value::NIL)], term, body).map(|()| true);
+                return self
+                    .called(rule, &[list, rest.first().copied().unwrap_or(Value::NIL)], term, body)
+                    .map(|()| true);
             }
             _ => return Ok(false),
         };
@@ -268,7 +297,8 @@ impl<'a> Normaliser<'a> {
     }
 
     fn disjunction(&mut self, term: Value) -> Result<GoalKind> {
-        let is_conditional = |terms: &Terms, term| matches!(terms.callable(term), Some(("->" | "*->", [_, _])));
+        let is_conditional =
+            |terms: &Terms, term| matches!(terms.callable(term), Some(("->" | "*->", [_, _])));
         let (mut branches, mut rest) = (Vec::new(), term);
         while let Some((";" | "|", &[first, others])) = self.terms.callable(rest)
             && !is_conditional(self.terms, first)
@@ -284,7 +314,9 @@ impl<'a> Normaliser<'a> {
             Some((";" | "|", &[conditional, otherwise])) => (conditional, Some(otherwise)),
             _ => (term, None),
         };
-        let Some((arrow, &[condition, then])) = self.terms.callable(conditional) else { unreachable!("a conditional") };
+        let Some((arrow, &[condition, then])) = self.terms.callable(conditional) else {
+            unreachable!("a conditional")
+        };
         let soft = arrow == "*->";
         let (condition, then) = (self.body(condition)?, self.body(then)?);
         let otherwise = match otherwise {

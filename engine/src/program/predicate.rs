@@ -6,7 +6,7 @@ use super::clause::{Clause, GoalId};
 use super::declaration::Functor;
 use crate::strategy::Tabling;
 use crate::syntax::show;
-use crate::table::{Mode, TableId};
+use crate::table::{CallPattern, Mode, TableId};
 use crate::term::{Terms, Value};
 
 /// Who a predicate is, in terms that hold from one build of the program to the next.
@@ -23,6 +23,8 @@ pub(crate) enum Origin {
     Missing(Functor),
     /// A part of a clause that has its own table: the clause's predicate, its number, the goal.
     Auxiliary(Box<Origin>, usize, GoalId),
+    /// The rows of this arity that have just been added or removed, while tables are repaired.
+    Delta(usize),
     /// A query, or a goal made at run time.
     Transient(usize),
 }
@@ -40,7 +42,7 @@ impl Origin {
         match *self {
             Self::Rules(functor) | Self::Loaded(functor) | Self::Written(functor) => Some(functor),
             Self::Library(functor) | Self::Missing(functor) => Some(functor),
-            Self::Auxiliary(..) | Self::Transient(_) => None,
+            Self::Auxiliary(..) | Self::Delta(_) | Self::Transient(_) => None,
         }
     }
 }
@@ -114,10 +116,26 @@ impl Predicate {
 
     /// A call of it in Prolog syntax. The arguments are in their kept order.
     pub fn show_call(&self, arguments: &[Value], terms: &Terms) -> String {
+        self.show_with(arguments.iter().map(|&argument| show(terms, argument, &[])).collect(), terms)
+    }
+
+    /// Its name, with `+` for each bound argument and `-` for each other.
+    pub fn show_pattern(&self, pattern: CallPattern, terms: &Terms) -> String {
+        self.show_with(
+            (0..self.arity)
+                .map(|position| if pattern.is_bound(position) { "+" } else { "-" }.to_owned())
+                .collect(),
+            terms,
+        )
+    }
+
+    fn show_with(&self, arguments: Vec<String>, terms: &Terms) -> String {
         let name = self.origin.named().map_or_else(|| "query".to_owned(), |(name, _)| show(terms, name, &[]));
-        let name = if self.origin.functor().is_some() { name } else { format!("'part of {}'", name.trim_matches('\'')) };
-        let arguments: Vec<String> = self.written_order(arguments).into_iter().map(|argument| show(terms, argument, &[])).collect();
-        if arguments.is_empty() { name } else { format!("{name}({})", arguments.join(",")) }
+        match self.origin {
+            Origin::Auxiliary(..) => format!("part of {name}"),
+            _ if arguments.is_empty() || self.origin.functor().is_none() => name,
+            _ => format!("{name}({})", self.written_order(&arguments).join(",")),
+        }
     }
 
     /// How a call shares tables when the query asks for `wanted`. A table that is `complete` can
@@ -129,7 +147,9 @@ impl Predicate {
         match (self.tabling, wanted) {
             _ if (strict && !complete) || (is_moded && !grounding) => Tabling::Variant,
             // Inside a loop through negation, a general table would delay more literals than it saves.
-            (Tabling::Auto, Tabling::Auto) if steadfast && grounding && (complete || !delays) => Tabling::Subsumptive,
+            (Tabling::Auto, Tabling::Auto) if steadfast && grounding && (complete || !delays) => {
+                Tabling::Subsumptive
+            }
             (Tabling::Auto, Tabling::Auto) => Tabling::Variant,
             (Tabling::Auto, _) if !steadfast => Tabling::Variant,
             (Tabling::Auto, chosen) | (chosen, _) => chosen,
@@ -182,10 +202,6 @@ impl Effects {
 
     pub fn when(self, condition: bool) -> Effects {
         if condition { self } else { Effects::NONE }
-    }
-
-    pub fn without(self, other: Effects) -> Effects {
-        Effects(self.0 & !other.0)
     }
 }
 

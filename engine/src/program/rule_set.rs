@@ -40,19 +40,16 @@ pub(crate) struct ReadClause {
     pub details: Option<Box<ReadTerm>>,
 }
 
-impl ReadClause {
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.details.iter().flat_map(|read| &read.variables).map(|variable| variable.name.as_str())
-    }
-}
+impl ReadClause {}
 
-/// The goals that no program may define.
-fn is_reserved(name: &str, arity: usize) -> bool {
+/// The goals that not even a loaded relation may hide.
+pub(crate) fn is_construct(name: &str, arity: usize) -> bool {
     let comparisons = ["=", "is", "<", ">", "=<", ">=", "=:=", "=\\="];
-    matches!((name, arity), ("," | ";" | "|" | "->" | "*->" | ":-" | "[|]", 2) | ("!" | "true" | "fail" | "false", 0))
-        || matches!((name, arity), ("\\+" | "call" | "once", 1) | ("findall" | "bagof" | "setof", 3))
+    matches!(
+        (name, arity),
+        ("," | ";" | "|" | "->" | "*->" | ":-" | "[|]", 2) | ("!" | "true" | "fail" | "false", 0)
+    ) || matches!((name, arity), ("\\+" | "call" | "once", 1) | ("findall" | "bagof" | "setof", 3))
         || (arity == 2 && comparisons.contains(&name))
-        || builtin::lookup(name, arity).is_some_and(|builtin| builtin.core)
 }
 
 struct Builder<'a> {
@@ -63,7 +60,13 @@ struct Builder<'a> {
 
 impl RuleSet {
     /// Reads all that can be read, and adds to `errors` what cannot.
-    pub fn read(name: &str, text: &str, terms: &mut Terms, limits: Limits, errors: &mut Vec<Error>) -> RuleSet {
+    pub fn read(
+        name: &str,
+        text: &str,
+        terms: &mut Terms,
+        limits: Limits,
+        errors: &mut Vec<Error>,
+    ) -> RuleSet {
         let source = Arc::new(Source { name: name.to_owned(), text: text.to_owned() });
         let set = RuleSet { source, definitions: Vec::new(), warnings: Vec::new() };
         let mut builder = Builder { set, slots: HashMap::new(), terms };
@@ -83,7 +86,12 @@ impl RuleSet {
     pub fn mark(&self, marks: &mut Marks<'_>) {
         for definition in &self.definitions {
             marks.mark(definition.functor.0);
-            definition.declaration.modes.iter().filter_map(|(_, mode)| mode.predicate()).for_each(|name| marks.mark(name));
+            definition
+                .declaration
+                .modes
+                .iter()
+                .filter_map(|(_, mode)| mode.predicate())
+                .for_each(|name| marks.mark(name));
             for clause in &definition.clauses {
                 marks.mark(clause.head);
                 for read in clause.details.iter() {
@@ -112,7 +120,8 @@ impl Builder<'_> {
         let Some((_, arguments)) = self.terms.callable(head) else {
             let names: Vec<&str> = read.variables.iter().map(|variable| variable.name.as_str()).collect();
             let message = format!("`{}` cannot be the head of a clause", show(self.terms, head, &names));
-            return Err(Error::new(ErrorCode::Syntax, message).with_help("a predicate's name starts with a small letter"));
+            return Err(Error::new(ErrorCode::Syntax, message)
+                .with_help("a predicate's name starts with a small letter"));
         };
         let functor = (self.terms.parts(head).map_or(head, |(name, _)| name), arguments.len());
         self.warn_of_singletons(&read);
@@ -126,7 +135,11 @@ impl Builder<'_> {
         match read_directive(directive, self.terms)? {
             Directive::Accepted => {}
             Directive::Unknown => {
-                self.warn(format!("the directive `{}` is ignored", show(self.terms, directive, &[])), offset, None);
+                self.warn(
+                    format!("the directive `{}` is ignored", show(self.terms, directive, &[])),
+                    offset,
+                    None,
+                );
             }
             Directive::Declares(declared) => {
                 for (functor, declaration) in declared {
@@ -144,7 +157,9 @@ impl Builder<'_> {
             return Ok(&mut definitions[slot]);
         }
         let name = self.terms.as_text(functor.0).unwrap_or_default();
-        if is_reserved(name, functor.1) {
+        if is_construct(name, functor.1)
+            || builtin::lookup(name, functor.1).is_some_and(|builtin| builtin.core)
+        {
             let message = format!("`{}` is built in and cannot be defined", indicator(functor, self.terms));
             let help = if name == "," { "end each fact with a full stop" } else { "choose another name" };
             return Err(Error::new(ErrorCode::NotAllowed, message).with_help(help));
@@ -153,13 +168,22 @@ impl Builder<'_> {
             return Err(Error::new(ErrorCode::TooLarge, message));
         }
         self.slots.insert(functor, definitions.len());
-        Ok(definitions.push_mut(Definition { functor, clauses: Vec::new(), declaration: Declaration::default(), offset }))
+        Ok(definitions.push_mut(Definition {
+            functor,
+            clauses: Vec::new(),
+            declaration: Declaration::default(),
+            offset,
+        }))
     }
 
     fn warn_of_singletons(&mut self, read: &ReadTerm) {
         for variable in read.variables.iter().filter(|v| v.occurrences == 1 && !v.name.starts_with('_')) {
             let help = format!("if that is meant, write `_{}`", variable.name);
-            self.warn(format!("singleton variable `{}`: it occurs only once", variable.name), variable.offset, Some(help));
+            self.warn(
+                format!("singleton variable `{}`: it occurs only once", variable.name),
+                variable.offset,
+                Some(help),
+            );
         }
     }
 

@@ -15,7 +15,13 @@ fn distinct(variables: impl Iterator<Item = usize>) -> Vec<usize> {
 }
 
 /// A goal with all that can be known of it without the goals around it.
-pub(super) fn describe(kind: GoalKind, term: Value, (offset, mark): (usize, usize), goals: &[Goal], terms: &Terms) -> Goal {
+pub(super) fn describe(
+    kind: GoalKind,
+    term: Value,
+    (offset, mark): (usize, usize),
+    goals: &[Goal],
+    terms: &Terms,
+) -> Goal {
     let inner = || kind.bodies().into_iter().flatten().map(|id| &goals[id.0 as usize]);
     let of = |arguments: &[Value]| distinct(arguments.iter().flat_map(|&argument| terms.variables(argument)));
     let own = of(&kind.arguments());
@@ -30,7 +36,9 @@ pub(super) fn describe(kind: GoalKind, term: Value, (offset, mark): (usize, usiz
     let cuts = match &kind {
         GoalKind::Cut => true,
         GoalKind::Or(_) => inner().any(|goal| goal.cuts),
-        GoalKind::If { then, otherwise, .. } => then.iter().chain(otherwise).any(|id| goals[id.0 as usize].cuts),
+        GoalKind::If { then, otherwise, .. } => {
+            then.iter().chain(otherwise).any(|id| goals[id.0 as usize].cuts)
+        }
         _ => false,
     };
     Goal { kind, term, offset, variables, visible, shared: Vec::new(), mark, cuts }
@@ -77,19 +85,35 @@ impl Around {
 
     fn enter(&mut self, goals: &mut [Goal], index: usize) {
         let goal = &goals[index];
-        let is_shared = |&variable: &usize| self.binders[variable] > 0 || (is_plain_negation(goal) && self.negations[variable] > 0);
-        let inside = || distinct(goal.kind.bodies().into_iter().flatten().flat_map(|id| goals[id.0 as usize].variables.clone()));
+        let is_shared = |&variable: &usize| {
+            self.binders[variable] > 0 || (is_plain_negation(goal) && self.negations[variable] > 0)
+        };
+        let inside = || {
+            distinct(
+                goal.kind
+                    .bodies()
+                    .into_iter()
+                    .flatten()
+                    .flat_map(|id| goals[id.0 as usize].variables.clone()),
+            )
+        };
         let shared = match &goal.kind {
             GoalKind::Not(..) => inside().into_iter().filter(is_shared).collect(),
             GoalKind::Collect(collect) => {
-                let templates = goal.variables.iter().copied().filter(|variable| !goal.visible.contains(variable));
+                let templates =
+                    goal.variables.iter().copied().filter(|variable| !goal.visible.contains(variable));
                 let waited_for = distinct(inside().into_iter().chain(templates));
-                waited_for.into_iter().filter(|variable| is_shared(variable) && !collect.groups.contains(variable)).collect()
+                waited_for
+                    .into_iter()
+                    .filter(|variable| is_shared(variable) && !collect.groups.contains(variable))
+                    .collect()
             }
             _ => Vec::new(),
         };
         let bodies = match &goal.kind {
-            GoalKind::If { condition, then, otherwise, .. } => vec![[&condition[..], then].concat(), otherwise.clone()],
+            GoalKind::If { condition, then, otherwise, .. } => {
+                vec![[&condition[..], then].concat(), otherwise.clone()]
+            }
             kind => kind.bodies().into_iter().cloned().collect(),
         };
         goals[index].shared = shared;

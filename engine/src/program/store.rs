@@ -1,6 +1,7 @@
 //! The program: all predicates, and how a name finds one.
 
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 
@@ -23,6 +24,8 @@ pub(crate) struct Program {
     pub(super) unread: Vec<PredicateId>,
     /// Goals made at run time, by their shape.
     pub(super) dynamic: HashMap<Value, PredicateId>,
+    /// See [`Program::delta_rules`].
+    pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), Option<Arc<[PredicateId]>>>,
     /// How many goals the queries and the goals made at run time have. Only a new build frees them.
     pub transient_goals: usize,
 }
@@ -75,7 +78,12 @@ impl Program {
     }
 
     /// A relation whose one clause is `head :- body`, with the goals and variables of another clause.
-    pub(super) fn add_auxiliary(&mut self, at: (PredicateId, usize, GoalId), head: Vec<Value>, body: Body) -> PredicateId {
+    pub(super) fn add_auxiliary(
+        &mut self,
+        at: (PredicateId, usize, GoalId),
+        head: Vec<Value>,
+        body: Body,
+    ) -> PredicateId {
         let (parent, clause, goal) = at;
         let origin = Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal);
         let id = self.add(origin, head.len(), Kind::Relation);
@@ -89,7 +97,11 @@ impl Program {
         for predicate in &self.predicates {
             let name = predicate.origin.functor().map(|(name, _)| name);
             let clauses = predicate.clauses.iter().flat_map(|clause| {
-                let goals = clause.text.goals.iter().flat_map(|goal| goal.kind.arguments().into_iter().chain([goal.term]));
+                let goals = clause
+                    .text
+                    .goals
+                    .iter()
+                    .flat_map(|goal| goal.kind.arguments().into_iter().chain([goal.term]));
                 clause.head.iter().copied().chain(goals)
             });
             clauses.chain(name).for_each(|value| marks.mark(value));

@@ -16,8 +16,8 @@ mod writer;
 pub use facts::FactReader;
 pub(crate) use grammar::{grammar_body, translate_grammar_rule};
 pub(crate) use number::{read_number, write_float};
-pub(crate) use reader::{ReadTerm, Reader, VariableInfo, read_goal};
-pub(crate) use writer::{show, show_up_to};
+pub(crate) use reader::{ReadTerm, Reader, read_goal};
+pub(crate) use writer::show;
 
 use crate::error::{Error, ErrorCode};
 

@@ -26,9 +26,11 @@ impl Relation {
             *once |= 1 << (bit % 32);
         }
         let suspect = |row: &[Value]| marks[bit_of(row) / 32].1 >> (bit_of(row) % 32) & 1 == 1;
-        let suspects: Vec<usize> = (0..len).filter(|&number| suspect(&values[number * width..][..width])).collect();
+        let suspects: Vec<usize> =
+            (0..len).filter(|&number| suspect(&values[number * width..][..width])).collect();
         let mut seen = HashSet::with_capacity(suspects.len());
-        let repeats: Vec<usize> = suspects.into_iter().filter(|&n| !seen.insert(&values[n * width..][..width])).collect();
+        let repeats: Vec<usize> =
+            suspects.into_iter().filter(|&n| !seen.insert(&values[n * width..][..width])).collect();
         drop(seen);
         for (dropped, &number) in repeats.iter().enumerate() {
             let next = repeats.get(dropped + 1).copied().unwrap_or(len);
@@ -49,8 +51,10 @@ impl Relation {
         if size < 2 {
             return 1.0;
         }
-        let scattered = |draw: usize| (hash_values([draw, len].map(|n| Value::from_word(n as u32))) % len as u64) as u32;
-        let mut numbers: Vec<u32> = (0..size).map(|draw| if size == len { draw as u32 } else { scattered(draw) }).collect();
+        let scattered =
+            |draw: usize| (hash_values([draw, len].map(|n| Value::from_word(n as u32))) % len as u64) as u32;
+        let mut numbers: Vec<u32> =
+            (0..size).map(|draw| if size == len { draw as u32 } else { scattered(draw) }).collect();
         numbers.sort_unstable();
         numbers.dedup();
         let mut sample: Vec<Value> = numbers.iter().map(|&number| self.row(number)[column]).collect();
@@ -70,7 +74,8 @@ mod tests {
         for seed in 0..200 {
             let mut random = fastrand::Rng::with_seed(seed);
             let (width, len, spread) = (random.usize(1..4), random.usize(..400), random.u32(1..50));
-            let values: Vec<Value> = (0..width * len).map(|_| Value::from_word(random.u32(..spread))).collect();
+            let values: Vec<Value> =
+                (0..width * len).map(|_| Value::from_word(random.u32(..spread))).collect();
             let mut seen = HashSet::new();
             let expected: Vec<&[Value]> = values.chunks(width).filter(|row| seen.insert(*row)).collect();
             assert_eq!(Relation::of_rows(width, len, values.clone()).rows().collect::<Vec<_>>(), expected);

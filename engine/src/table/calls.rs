@@ -44,14 +44,15 @@ impl CallPattern {
     /// The arguments that tell calls of this pattern apart.
     #[inline]
     fn key_parts(self, arguments: &[Value]) -> SmallVec<[Value; 8]> {
-        let parts = arguments.iter().enumerate().filter(|&(position, _)| !self.flat || self.is_bound(position));
+        let parts =
+            arguments.iter().enumerate().filter(|&(position, _)| !self.flat || self.is_bound(position));
         parts.map(|(_, &argument)| argument).collect()
     }
 }
 
 /// One stored term for several: a single one stands for itself.
 #[inline]
-pub(crate) fn tuple(terms: &mut Terms, parts: &[Value]) -> Value {
+fn tuple(terms: &mut Terms, parts: &[Value]) -> Value {
     match parts {
         [single] => *single,
         _ => terms.apply(Value::CONS, parts),
@@ -87,7 +88,9 @@ impl CallSet {
     pub fn get(&self, arguments: &[Value], terms: &Terms) -> Option<TableId> {
         let key = match self.pattern {
             CallPattern { bound: 0, flat: true } => Value::CONS,
-            CallPattern { bound, flat: true } if bound.is_power_of_two() => arguments[bound.trailing_zeros() as usize],
+            CallPattern { bound, flat: true } if bound.is_power_of_two() => {
+                arguments[bound.trailing_zeros() as usize]
+            }
             pattern => match *pattern.key_parts(arguments) {
                 [single] => single,
                 ref parts => terms.find(Value::CONS, parts)?,
@@ -135,13 +138,21 @@ impl CallSet {
 
     /// The first table of this set that `accept` takes, among those whose call subsumes the given one.
     #[inline]
-    pub fn subsuming(&self, call: &[Value], terms: &mut Terms, accept: impl Fn(TableId) -> bool) -> Option<TableId> {
+    pub fn subsuming(
+        &self,
+        call: &[Value],
+        terms: &mut Terms,
+        accept: impl Fn(TableId) -> bool,
+    ) -> Option<TableId> {
         if self.pattern.flat {
             return self.get(call, terms).filter(|&table| accept(table));
         }
         self.shapes.iter().find_map(|shape| {
             let mut met = Vec::new();
-            let parts = shape.iter().zip(call).map(|(&shape, &argument)| generalise(shape, argument, terms, &mut met));
+            let parts = shape
+                .iter()
+                .zip(call)
+                .map(|(&shape, &argument)| generalise(shape, argument, terms, &mut met));
             let general: SmallVec<[Value; 8]> = parts.collect::<Option<_>>()?;
             self.get(&general, terms).filter(|&table| accept(table))
         })
@@ -165,7 +176,8 @@ fn shape(term: Value, terms: &mut Terms, budget: &mut usize) -> Option<Value> {
         return Some(if term.is_ground() { Value::NIL } else { term });
     };
     let arguments = SmallVec::<[Value; 8]>::from_slice(arguments);
-    let parts: Option<Vec<Value>> = arguments.iter().map(|&argument| shape(argument, terms, budget)).collect();
+    let parts: Option<Vec<Value>> =
+        arguments.iter().map(|&argument| shape(argument, terms, budget)).collect();
     Some(terms.apply(name, &parts?))
 }
 
@@ -184,7 +196,8 @@ fn generalise(shape: Value, term: Value, terms: &mut Terms, met: &mut Vec<Value>
                 return None;
             }
             let pairs: Vec<(Value, Value)> = shapes.iter().copied().zip(arguments.iter().copied()).collect();
-            let parts: Option<Vec<Value>> = pairs.into_iter().map(|(s, t)| generalise(s, t, terms, met)).collect();
+            let parts: Option<Vec<Value>> =
+                pairs.into_iter().map(|(s, t)| generalise(s, t, terms, met)).collect();
             Some(terms.apply(name, &parts?))
         }
         _ => term.is_ground().then_some(term),

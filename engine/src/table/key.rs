@@ -94,12 +94,16 @@ impl Key {
     pub fn push_inner_parts(&mut self, column: usize, term: Value, terms: &Terms, heap: &Heap) {
         let mut pending = vec![(term, SmallVec::new())];
         for _ in 0..64 {
-            let Some((term, arguments)) = pending.pop().filter(|_| self.spec.paths.len() < Path::MOST) else { return };
+            let Some((term, arguments)) = pending.pop().filter(|_| self.spec.paths.len() < Path::MOST) else {
+                return;
+            };
             let term = heap.resolve(term);
             if term.is_ground() {
                 self.push(term);
                 self.spec.paths.push(Path { column, arguments });
-            } else if let Some((_, parts)) = heap.parts(terms, term).filter(|_| arguments.len() < Path::DEEPEST) {
+            } else if let Some((_, parts)) =
+                heap.parts(terms, term).filter(|_| arguments.len() < Path::DEEPEST)
+            {
                 for (position, &part) in parts.iter().enumerate().take(16).rev() {
                     pending.push((part, arguments.iter().copied().chain([position as u8]).collect()));
                 }
@@ -109,10 +113,6 @@ impl Key {
 }
 
 impl KeySpec {
-    pub fn of_columns(columns: u64) -> KeySpec {
-        KeySpec { columns, paths: Vec::new() }
-    }
-
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.columns == 0 && self.paths.is_empty()
@@ -126,7 +126,8 @@ impl KeySpec {
     /// The column, if the key is exactly one.
     #[inline]
     pub fn single_column(&self) -> Option<usize> {
-        (self.columns.is_power_of_two() && self.paths.is_empty()).then(|| self.columns.trailing_zeros() as usize)
+        (self.columns.is_power_of_two() && self.paths.is_empty())
+            .then(|| self.columns.trailing_zeros() as usize)
     }
 
     #[inline]

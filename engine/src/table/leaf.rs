@@ -18,9 +18,15 @@ pub(super) enum Leaf {
     Few([u32; FEW]),
     List(Box<[u32; LIST]>),
     /// Open addressing with linear probing, at most half full.
-    Hash { len: u32, slots: Box<[u32]> },
+    Hash {
+        len: u32,
+        slots: Box<[u32]>,
+    },
     /// Bit `b` of `blocks[i]` stands for the word `(first + i) * 64 + b`.
-    Bits { first: u32, blocks: Box<[u64]> },
+    Bits {
+        first: u32,
+        blocks: Box<[u64]>,
+    },
 }
 
 /// A copy of a leaf's members, for passing them to another leaf at once.
@@ -117,9 +123,9 @@ impl Leaf {
             Leaf::Few(items) => listed(items, word),
             Leaf::List(items) => listed(items, word),
             Leaf::Hash { slots, .. } => slots[probe(slots, word)] == word,
-            Leaf::Bits { first, blocks } => {
-                blocks.get((word / 64).wrapping_sub(*first) as usize).is_some_and(|bits| bits >> (word % 64) & 1 == 1)
-            }
+            Leaf::Bits { first, blocks } => blocks
+                .get((word / 64).wrapping_sub(*first) as usize)
+                .is_some_and(|bits| bits >> (word % 64) & 1 == 1),
         }
     }
 
@@ -127,11 +133,13 @@ impl Leaf {
     #[inline(always)]
     pub fn insert(&mut self, word: u32, bytes: &mut usize) -> bool {
         let inserted = match self {
-            Leaf::Bits { first, blocks } => blocks.get_mut((word / 64).wrapping_sub(*first) as usize).map(|bits| {
-                let new = *bits >> (word % 64) & 1 == 0;
-                *bits |= 1 << (word % 64);
-                new
-            }),
+            Leaf::Bits { first, blocks } => {
+                blocks.get_mut((word / 64).wrapping_sub(*first) as usize).map(|bits| {
+                    let new = *bits >> (word % 64) & 1 == 0;
+                    *bits |= 1 << (word % 64);
+                    new
+                })
+            }
             Leaf::Few(items) => enlist(items, word),
             Leaf::List(items) => enlist(items, word),
             Leaf::Hash { len, slots } => {
@@ -159,14 +167,17 @@ impl Leaf {
     fn grow(&mut self, word: u32) {
         let (mut low, mut high) = (word / 64, word / 64);
         match self {
-            Leaf::Bits { first, blocks } => (low, high) = (low.min(*first), high.max(*first + blocks.len() as u32 - 1)),
+            Leaf::Bits { first, blocks } => {
+                (low, high) = (low.min(*first), high.max(*first + blocks.len() as u32 - 1))
+            }
             _ => self.each(|member| (low, high) = (low.min(member / 64), high.max(member / 64))),
         }
         let (len, span) = (self.len() + 1, (high - low) as usize + 1);
         let grown = if span * 64 <= len * SPARSEST && (len > LIST || span <= LIST / 2) {
             // A bitmap that overflowed gets room on that side, so that growing is amortised.
             let slack = if matches!(self, Leaf::Bits { .. }) { span as u32 / 4 } else { 0 };
-            let (low, high) = if low == word / 64 { (low.saturating_sub(slack), high) } else { (low, high + slack) };
+            let (low, high) =
+                if low == word / 64 { (low.saturating_sub(slack), high) } else { (low, high + slack) };
             Leaf::Bits { first: low, blocks: vec![0; (high - low) as usize + 1].into() }
         } else if len <= LIST {
             Leaf::List(Box::new([EMPTY; LIST]))
@@ -267,7 +278,8 @@ mod tests {
         let (mut leaf, mut set) = (Leaf::default(), BTreeSet::new());
         let (origin, spread) = (random.u32(..3000), 1 << random.u32(2..24));
         for _ in 0..1 << random.u32(..10) {
-            let word = if random.u8(..) == 0 { random.u32(..0xf000_0000) } else { origin + random.u32(..spread) };
+            let word =
+                if random.u8(..) == 0 { random.u32(..0xf000_0000) } else { origin + random.u32(..spread) };
             assert_eq!(leaf.contains(word), set.contains(&word));
             assert_eq!(leaf.insert(word, bytes), set.insert(word));
         }

@@ -15,7 +15,7 @@ mod relation;
 mod space;
 mod word_map;
 
-pub(crate) use calls::{CallPattern, CallSetId, tuple};
+pub(crate) use calls::{CallPattern, CallSetId};
 pub(crate) use key::{Key, KeySpec, RowKey};
 pub(crate) use leaf::Members;
 pub(crate) use moded::{Mode, Offer};

@@ -7,8 +7,7 @@ use super::space::TableId;
 use super::word_map::{Vacant, WordMap};
 use crate::term::{Marks, Terms, Value};
 
-/// Tables, perhaps repeated. The id of a dropped table may linger and come to mean another,
-/// which costs that one a needless check and no more.
+/// Tables, perhaps repeated, and perhaps dropped since.
 #[derive(Default)]
 struct List(SmallVec<[TableId; 4]>);
 
@@ -66,7 +65,11 @@ impl Readers {
             return self.of_all_rows.add(reader);
         }
         let slot = self.by_key.iter().position(|keyed| keyed.spec == key.spec).unwrap_or_else(|| {
-            self.by_key.push(Keyed { spec: key.spec.clone(), lists: WordMap::default(), parts: WordMap::default() });
+            self.by_key.push(Keyed {
+                spec: key.spec.clone(),
+                lists: WordMap::default(),
+                parts: WordMap::default(),
+            });
             self.by_key.len() - 1
         });
         let keyed = &mut self.by_key[slot];
@@ -93,24 +96,29 @@ impl Readers {
         keyed.chain([&self.of_all_rows]).flat_map(|list| list.0.iter().copied())
     }
 
-    /// Forgets the readers that `keep` rejects, marks the keys of the others, and counts them.
-    pub(super) fn collect(&mut self, keep: impl Fn(TableId) -> bool, marks: &mut Marks<'_>) -> usize {
+    /// Forgets the readers that `keep` rejects, and counts the others.
+    pub(super) fn retain(&mut self, keep: impl Fn(TableId) -> bool) -> usize {
         self.of_all_rows.0.retain(|reader| keep(*reader));
         let mut left = self.of_all_rows.0.len();
-        for Keyed { spec, lists, parts } in &mut self.by_key {
+        for Keyed { lists, parts, .. } in &mut self.by_key {
             let old_parts = std::mem::take(parts);
             for (key, list) in std::mem::take(lists).iter() {
                 let readers = list.0.iter().filter(|&&reader| keep(reader));
                 let kept = readers.filter(|&&reader| lists.entry(key).add(reader)).count();
-                left += kept;
-                if kept > 0 && spec.is_single() {
-                    marks.mark(Value::from_word(key));
-                } else if let Some(its) = old_parts.get(key).filter(|its| kept > 0 && !its.is_vacant()) {
-                    its.0.iter().for_each(|&part| marks.mark(part));
+                if let Some(its) = old_parts.get(key).filter(|its| kept > 0 && !its.is_vacant()) {
                     parts.entry(key).0.clone_from(&its.0);
                 }
+                left += kept;
             }
         }
         left
+    }
+
+    pub(super) fn mark(&self, marks: &mut Marks<'_>) {
+        for Keyed { spec, lists, parts } in &self.by_key {
+            let keys = lists.iter().filter(|_| spec.is_single()).map(|(key, _)| Value::from_word(key));
+            keys.chain(parts.iter().flat_map(|(_, parts)| parts.0.iter().copied()))
+                .for_each(|value| marks.mark(value));
+        }
     }
 }

@@ -59,9 +59,16 @@ struct Extras {
 impl Relation {
     pub const WIDEST: usize = u16::MAX as usize;
 
-    pub fn new(width: usize) -> Relation {
+    pub const fn new(width: usize) -> Relation {
         debug_assert!(width <= Self::WIDEST);
-        Relation { values: Vec::new(), extras: None, len: 0, width: width as u16, open: false, stateful: false }
+        Relation {
+            values: Vec::new(),
+            extras: None,
+            len: 0,
+            width: width as u16,
+            open: false,
+            stateful: false,
+        }
     }
 
     #[inline]
@@ -117,8 +124,8 @@ impl Relation {
     }
 
     /// The rows that are not dead.
-    pub fn rows(&self) -> impl Iterator<Item = &[Value]> {
-        (0..self.len).filter(|&number| self.state(number) != RowState::Dead).map(|number| self.row(number))
+    pub fn rows(&self) -> LiveRows<'_> {
+        LiveRows { relation: self, numbers: 0..self.len }
     }
 
     pub fn set_state(&mut self, number: u32, state: RowState) {
@@ -253,7 +260,8 @@ impl Relation {
                 *len += 1;
             });
         } else {
-            let mut row: smallvec::SmallVec<[Value; 8]> = prefix.iter().copied().chain([Value::NIL]).collect();
+            let mut row: smallvec::SmallVec<[Value; 8]> =
+                prefix.iter().copied().chain([Value::NIL]).collect();
             members.each(|value| {
                 row[prefix.len()] = value;
                 self.insert(&row);
@@ -266,13 +274,21 @@ impl Relation {
     /// only if that is cheaper than reading one by one those beyond the first `taken`.
     #[inline]
     pub fn copy_leaf(&self, prefix: &[Value], taken: u32, members: &mut Members) -> Option<u32> {
-        let Lookup::Leaves(leaves) = &self.extras.as_ref().filter(|_| self.is_plain())?.lookup else { return None };
+        let Lookup::Leaves(leaves) = &self.extras.as_ref().filter(|_| self.is_plain())?.lookup else {
+            return None;
+        };
         let Some(leaf) = leaves.get(prefix) else {
             members.clear();
             return Some(0);
         };
         let cost = leaf.passing_cost();
-        let len = if prefix.is_empty() { self.len } else if cost <= 1024 { leaf.len() as u32 } else { return None };
+        let len = if prefix.is_empty() {
+            self.len
+        } else if cost <= 1024 {
+            leaf.len() as u32
+        } else {
+            return None;
+        };
         (cost <= (len - taken) as usize * 8 + 64).then(|| {
             leaf.copy_to(members);
             len
@@ -318,7 +334,9 @@ impl Relation {
     pub fn numbers(&self, selection: Selection) -> Vec<u32> {
         match selection {
             Selection::Rows(range) => range.collect(),
-            Selection::Listed(slot, range) => self.listed(slot)[range.start as usize..range.end as usize].to_vec(),
+            Selection::Listed(slot, range) => {
+                self.listed(slot)[range.start as usize..range.end as usize].to_vec()
+            }
             Selection::Picked(rows) => rows.into_iter().rev().collect(),
         }
     }
@@ -328,12 +346,16 @@ impl Relation {
     pub fn take(&self, selection: &mut Selection, count: usize, mut visit: impl FnMut(&[Value])) {
         match selection {
             Selection::Listed(slot, range) if !self.stateful => {
-                self.listed(*slot)[range.start as usize..][..count].iter().for_each(|&number| visit(self.row(number)));
+                self.listed(*slot)[range.start as usize..][..count]
+                    .iter()
+                    .for_each(|&number| visit(self.row(number)));
                 range.start += count as u32;
             }
             _ => {
                 let numbers = std::iter::from_fn(|| selection.next(self)).take(count);
-                numbers.filter(|&number| self.state(number) != RowState::Dead).for_each(|number| visit(self.row(number)));
+                numbers
+                    .filter(|&number| self.state(number) != RowState::Dead)
+                    .for_each(|number| visit(self.row(number)));
             }
         }
     }
@@ -342,7 +364,9 @@ impl Relation {
     #[inline]
     pub fn count_with(&self, key: &Key, selection: &Selection, exact: bool) -> usize {
         match (selection, key.spec.single_column()) {
-            (Selection::Rows(rows), Some(column)) if !exact => rows.clone().filter(|&number| self.row(number)[column].word() == key.word).count(),
+            (Selection::Rows(rows), Some(column)) if !exact => {
+                rows.clone().filter(|&number| self.row(number)[column].word() == key.word).count()
+            }
             _ => selection.len(),
         }
     }
@@ -367,12 +391,52 @@ impl Relation {
         }
     }
 
+    /// Compacts once dead rows are so many that it pays.
+    pub fn compact_if_sparse(&mut self) {
+        if self.live() < self.len as usize / 4 * 3 || self.len <= TINY {
+            self.compact();
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         let extras = self.extras.as_ref().map_or(0, |extras| {
             let indexes: usize = extras.indexes.iter().map(Index::bytes).sum();
             size_of::<Extras>() + extras.lookup.bytes() + indexes + extras.states.len()
         });
         self.values.len() * 4 + extras
+    }
+}
+
+pub(crate) struct LiveRows<'a> {
+    relation: &'a Relation,
+    numbers: Range<u32>,
+}
+
+impl<'a> Iterator for LiveRows<'a> {
+    type Item = &'a [Value];
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a [Value]> {
+        self.numbers
+            .find(|&number| self.relation.state(number) != RowState::Dead)
+            .map(|number| self.relation.row(number))
+    }
+
+    /// Skips without visiting each row, so that reading by pages is not quadratic.
+    fn nth(&mut self, mut skip: usize) -> Option<&'a [Value]> {
+        while skip > 0 && !self.numbers.is_empty() {
+            let passed =
+                self.numbers.start as usize..self.numbers.start as usize + skip.min(self.numbers.len());
+            self.numbers.start = passed.end as u32;
+            let states = self
+                .relation
+                .extras
+                .as_ref()
+                .and_then(|extras| extras.states.get(passed.clone()))
+                .unwrap_or_default();
+            skip -= passed.len() - states.iter().filter(|&&state| state == RowState::Dead).count();
+        }
+        self.next()
     }
 }
 
@@ -409,10 +473,15 @@ mod tests {
             let stride = [1, 1_000_003][random.usize(..2)];
             let (mut relation, mut list) = (Relation::new(width), Vec::<Vec<Value>>::new());
             for _ in 0..300 {
-                let row: Vec<Value> = (0..width).map(|_| terms.int(random.i64(..=i64::MAX).rem_euclid(spread) * stride)).collect();
+                let row: Vec<Value> = (0..width)
+                    .map(|_| terms.int(random.i64(..=i64::MAX).rem_euclid(spread) * stride))
+                    .collect();
                 assert_eq!(relation.contains(&row), list.contains(&row));
                 if retracts && random.u8(..4) == 0 {
-                    relation.find(&row).into_iter().for_each(|number| relation.set_state(number, RowState::Dead));
+                    relation
+                        .find(&row)
+                        .into_iter()
+                        .for_each(|number| relation.set_state(number, RowState::Dead));
                     list.retain(|known| *known != row);
                 } else if relation.insert(&row) {
                     list.push(row.clone());
@@ -425,8 +494,10 @@ mod tests {
                 let mut key = Key::default();
                 columns.iter().for_each(|&column| key.push_column(column, row[column]));
                 let (selection, exact) = relation.select(&key, 0, &terms);
-                let live = relation.numbers(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
-                let found: Vec<_> = live.map(|n| relation.row(n)).filter(|row| exact || matches(row)).collect();
+                let live =
+                    relation.numbers(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
+                let found: Vec<_> =
+                    live.map(|n| relation.row(n)).filter(|row| exact || matches(row)).collect();
                 assert_eq!(found, list.iter().filter(|row| matches(row)).collect::<Vec<_>>());
             }
             assert_eq!(relation.live(), list.len());

@@ -37,14 +37,16 @@ pub(crate) struct Table {
     /// If it is incomplete, its place on its query's completion stack.
     pub depth: u32,
     pub status: Status,
-    /// Whether it was completed before all its derivations were tried.
-    pub cut_short: bool,
+    /// How many rows repairs have removed. What it read for them is still on record.
+    pub churn: u32,
 }
 
 #[derive(Default)]
 pub(crate) struct TableSpace {
     tables: Vec<Table>,
     free: Vec<TableId>,
+    /// The ids of dropped tables, which lists of readers may still have. A purge frees them.
+    retired: Vec<TableId>,
     sets: Vec<CallSet>,
     /// For each predicate, its call sets with the most specific first.
     sets_by_predicate: Vec<SmallVec<[CallSetId; 2]>>,
@@ -52,6 +54,7 @@ pub(crate) struct TableSpace {
     readers: Vec<Readers>,
     /// About how many entries `readers` has.
     reads: usize,
+    reads_after_purge: usize,
 }
 
 impl Index<TableId> for TableSpace {
@@ -90,7 +93,7 @@ impl TableSpace {
     }
 
     fn add(&mut self, answers: Relation, bound: u64, set: CallSetId, key: Value, status: Status) -> TableId {
-        let table = Table { answers, bound, set, key, query: 0, depth: 0, status, cut_short: false };
+        let table = Table { answers, bound, set, key, query: 0, depth: 0, status, churn: 0 };
         let Some(id) = self.free.pop() else {
             self.tables.push(table);
             return TableId(self.tables.len() as u32 - 1);
@@ -103,7 +106,8 @@ impl TableSpace {
     pub fn add_table(&mut self, set: CallSetId, arguments: &[Value], terms: &mut Terms) -> TableId {
         let calls = &mut self.sets[set.0 as usize];
         let (key, bound) = (calls.key(arguments, terms), calls.pattern.bound);
-        let (answers, listed) = (Relation::new(calls.arity - bound.count_ones() as usize), calls.get_by_key(key));
+        let (answers, listed) =
+            (Relation::new(calls.arity - bound.count_ones() as usize), calls.get_by_key(key));
         let id = self.add(answers, bound, set, key, Status::Incomplete);
         if listed.is_none() {
             self.sets[set.0 as usize].set(key, id);
@@ -133,12 +137,11 @@ impl TableSpace {
                 continue;
             }
             doomed.extend(self.take_readers(id));
-            let (set, key) = (self[id].set, self[id].key);
-            if self[id].status != Status::Facts && self[set].get_by_key(key) == Some(id) {
-                self.sets[set.0 as usize].remove(key);
+            if self[id].status != Status::Facts {
+                self.unlist(id);
             }
             (self[id].answers, self[id].status) = (Relation::new(0), Status::Free);
-            self.free.push(id);
+            self.retired.push(id);
         }
     }
 
@@ -151,7 +154,12 @@ impl TableSpace {
     }
 
     /// The tables that would have seen the ground `row` in `id`.
-    pub fn readers_of_row<'a>(&'a self, id: TableId, row: &'a [Value], terms: &'a Terms) -> impl Iterator<Item = TableId> {
+    pub fn readers_of_row<'a>(
+        &'a self,
+        id: TableId,
+        row: &'a [Value],
+        terms: &'a Terms,
+    ) -> impl Iterator<Item = TableId> {
         let readers = self.readers.get(id.0 as usize).into_iter();
         readers.flat_map(|readers| readers.of_row(row, terms)).filter(|&reader| self.is_table(reader))
     }
@@ -228,6 +236,22 @@ impl TableSpace {
         self[self[id].set].arguments(self[id].key, terms)
     }
 
+    /// A ground row of a table, with the bound arguments of its call put back.
+    pub fn whole_answer(&self, id: TableId, row: &[Value], terms: &Terms) -> SmallVec<[Value; 8]> {
+        let mut answer = self.call(id, terms);
+        answer
+            .iter_mut()
+            .filter(|argument| !argument.is_ground())
+            .zip(row)
+            .for_each(|(argument, &value)| *argument = value);
+        answer
+    }
+
+    /// The number of tables and fact relations.
+    pub fn in_use(&self) -> usize {
+        self.tables.len() - self.free.len() - self.retired.len()
+    }
+
     pub fn table_bytes(&self, id: TableId) -> usize {
         size_of::<Table>() + 8 + self[id].answers.bytes()
     }
@@ -237,7 +261,7 @@ impl TableSpace {
         self.readers.len() * size_of::<Readers>() + self.reads * 24
     }
 
-    /// Marks the terms in use, and clears out the traces of dropped tables.
+    /// Marks the terms in use.
     pub fn collect(&mut self, marks: &mut Marks<'_>) {
         for table in self.tables.iter_mut().filter(|table| table.status != Status::Free) {
             // Dead rows and the indexes on them would keep terms, or mistake their next meaning.
@@ -245,13 +269,47 @@ impl TableSpace {
             marks.mark(table.key);
             table.answers.values().iter().for_each(|&value| marks.mark(value));
         }
-        for set in &mut self.sets {
-            set.shapes().for_each(|shape| marks.mark(shape));
-            set.shrink();
-        }
+        self.sets.iter().flat_map(CallSet::shapes).for_each(|shape| marks.mark(shape));
+        self.purge();
+        self.readers.iter().for_each(|readers| readers.mark(marks));
+    }
+
+    /// Whether enough of dropped tables is left to pay for a purge.
+    pub fn needs_purge(&self) -> bool {
+        let stale = self.retired.len()
+            + if self.retired.is_empty() { 0 } else { self.reads.saturating_sub(self.reads_after_purge) };
+        stale > (self.tables.len() + self.reads_after_purge) / 2 + 256
+    }
+
+    /// Takes the dropped tables off all lists, so that their ids can be used again.
+    pub fn purge(&mut self) {
         let mut readers = std::mem::take(&mut self.readers);
-        self.reads = readers.iter_mut().map(|readers| readers.collect(|id| self.is_table(id), marks)).sum();
-        self.readers = readers;
+        self.reads = readers.iter_mut().map(|readers| readers.retain(|id| self.is_table(id))).sum();
+        (self.readers, self.reads_after_purge) = (readers, self.reads);
+        self.sets.iter_mut().for_each(CallSet::shrink);
+        self.free.append(&mut self.retired);
+    }
+
+    /// Whether the directory gives this table for its call.
+    pub fn is_listed(&self, id: TableId) -> bool {
+        self[self[id].set].get_by_key(self[id].key) == Some(id)
+    }
+
+    /// Hides a table from further calls. Those who are reading it may go on.
+    pub fn unlist(&mut self, id: TableId) {
+        if self.is_listed(id) {
+            let (set, key) = (self[id].set, self[id].key);
+            self.sets[set.0 as usize].remove(key);
+        }
+    }
+
+    /// The tables that have read `id`.
+    pub fn readers(&self, id: TableId) -> impl Iterator<Item = TableId> {
+        self.readers
+            .get(id.0 as usize)
+            .into_iter()
+            .flat_map(Readers::all)
+            .filter(|&reader| self.is_table(reader))
     }
 }
 

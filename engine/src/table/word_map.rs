@@ -112,7 +112,9 @@ impl<T: Vacant> WordMap<T> {
     /// The entries that are not vacant, with their keys.
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
         let dense = self.dense.iter().enumerate().map(|(offset, entry)| (self.base + offset as u32, entry));
-        dense.chain(self.sparse.iter().map(|(&key, entry)| (key, entry))).filter(|(_, entry)| !entry.is_vacant())
+        dense
+            .chain(self.sparse.iter().map(|(&key, entry)| (key, entry)))
+            .filter(|(_, entry)| !entry.is_vacant())
     }
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {

@@ -23,7 +23,11 @@ impl Terms {
 
 impl Terms {
     pub(crate) fn compare_rows(&self, a: &[Value], b: &[Value]) -> Ordering {
-        a.iter().zip(b).map(|(&a, &b)| self.compare(a, b)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+        a.iter()
+            .zip(b)
+            .map(|(&a, &b)| self.compare(a, b))
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
     }
 }
 

@@ -1,0 +1,150 @@
+//! Applying a change that has been checked.
+
+use super::change::{Edit, Outcome, Rows};
+use super::prepare::Prepared;
+use super::{Database, RuleSets};
+use crate::error::Warning;
+use crate::plan::Code;
+use crate::program::{Functor, Kind, Origin, Program};
+use crate::syntax::show;
+use crate::table::{Relation, RowState, TableId};
+
+impl Database {
+    /// Applies a change. Running queries end: their next slice fails with `Superseded`.
+    pub fn commit(&mut self, change: Prepared) -> Outcome {
+        self.supersede_queries();
+        if !self.options.incremental {
+            self.clear_tables();
+        }
+        let mut outcome = Outcome { warnings: change.warnings, ..Outcome::default() };
+        if let Some((sets, program)) = change.rules {
+            self.install(sets, program);
+        }
+        for edit in change.edits {
+            match edit {
+                Edit::Assert(name, rows) => outcome.added += self.assert(&name, distinct(rows)),
+                Edit::Retract(name, rows) => {
+                    outcome.warnings.extend(self.warn_if_written(&name, &rows));
+                    outcome.removed += self.retract(&name, &distinct(rows));
+                }
+                Edit::Replace(name, rows) => {
+                    let (added, removed) = self.replace(&name, distinct(rows));
+                    (outcome.added, outcome.removed) = (outcome.added + added, outcome.removed + removed);
+                }
+                Edit::SetRules(..) | Edit::RemoveRules(_) => {}
+            }
+        }
+        self.note_change(outcome.added + outcome.removed);
+        outcome
+    }
+
+    /// Puts a new build of the program in place, and keeps the tables that it leaves right.
+    pub(super) fn install(&mut self, sets: RuleSets, mut program: Program) {
+        let world = &mut self.world;
+        let successors = program.successors(&world.program, &mut world.terms);
+        world.tables.renumber(|old| successors[old].map(|new| new.0));
+        for old in world.program.ids().filter(|&old| matches!(world.program[old].origin, Origin::Written(_)))
+        {
+            match successors[old.0] {
+                Some(new) => program[new].facts = world.program[old].facts,
+                None => world.tables.drop_with_readers(vec![world.program[old].facts]),
+            }
+        }
+        for id in program.ids() {
+            let predicate = &mut program[id];
+            if predicate.kind != Kind::Facts || predicate.facts != TableId::NONE {
+                continue;
+            }
+            let written = predicate
+                .written
+                .iter()
+                .filter_map(|&head| world.terms.parts(head))
+                .flat_map(|(_, arguments)| arguments);
+            let rows =
+                Relation::of_rows(predicate.arity, predicate.written.len(), written.copied().collect());
+            predicate.facts = match predicate.origin {
+                Origin::Loaded(functor) => {
+                    let name = world.terms.as_text(functor.0).unwrap_or_default().to_owned();
+                    self.loaded.entry(name).or_insert_with(|| (functor, world.tables.add_facts(rows))).1
+                }
+                _ => world.tables.add_facts(rows),
+            };
+        }
+        (world.program, world.code, self.rule_sets) = (program, Code::default(), sets);
+        self.queries.forget_goals();
+    }
+
+    /// Gives how many rows were new.
+    fn assert(&mut self, name: &str, rows: Relation) -> u64 {
+        let (functor, table) = self.loaded[name];
+        let facts = &mut self.world.tables[table].answers;
+        if rows.live() == 0 {
+            return 0;
+        } else if facts.live() == 0 {
+            return self.replace(name, rows).0;
+        }
+        let mut added = Relation::new(rows.width());
+        rows.rows().filter(|row| facts.insert(row)).for_each(|row| _ = added.append(row));
+        self.repair_after_insertion(functor, table, &added);
+        added.live() as u64
+    }
+
+    /// Gives how many rows were there.
+    fn retract(&mut self, name: &str, rows: &Relation) -> u64 {
+        let Some(&(functor, table)) = self.loaded.get(name) else { return 0 };
+        let facts = &mut self.world.tables[table].answers;
+        let numbers: Vec<u32> = rows.rows().filter_map(|row| facts.find(row)).collect();
+        let mut removed = Relation::new(facts.width());
+        numbers.iter().for_each(|&number| _ = removed.append(facts.row(number)));
+        self.repair_around_deletion(functor, table, &removed, |facts| {
+            numbers.iter().for_each(|&number| facts.set_state(number, RowState::Dead));
+            facts.compact_if_sparse();
+        });
+        numbers.len() as u64
+    }
+
+    /// Gives how many rows were added and removed.
+    fn replace(&mut self, name: &str, mut rows: Relation) -> (u64, u64) {
+        let ((_, arity), table) = self.loaded[name];
+        if rows.live() == 0 {
+            rows = Relation::new(arity);
+        }
+        let old = &mut self.world.tables[table].answers;
+        let (mut added, mut removed) = (Relation::new(arity), Relation::new(arity));
+        let counts = if old.live() == 0 || rows.live() == 0 {
+            (rows.live() as u64, old.live() as u64)
+        } else {
+            rows.rows().filter(|row| !old.contains(row)).for_each(|row| _ = added.append(row));
+            old.rows().filter(|row| !rows.contains(row)).for_each(|row| _ = removed.append(row));
+            (added.live() as u64, removed.live() as u64)
+        };
+        if counts.0 + counts.1 > old.live() as u64 / 2 {
+            self.drop_readers(table);
+        } else {
+            self.retract(name, &removed);
+            self.assert(name, added);
+        }
+        // The rows take the order that they were given in.
+        self.world.tables[table].answers = rows;
+        counts
+    }
+
+    pub(super) fn drop_readers(&mut self, table: TableId) {
+        let readers = self.world.tables.take_readers(table);
+        self.world.tables.drop_with_readers(readers);
+    }
+
+    fn warn_if_written(&mut self, name: &str, rows: &Rows) -> Option<Warning> {
+        let world = &mut self.world;
+        let functor: Functor = (world.terms.text(name), rows.arity);
+        let predicate = world.program.with_origin(&Origin::Written(functor))?;
+        let written = &mut world.tables[world.program[predicate].facts].answers;
+        let fact = world.terms.apply(functor.0, rows.iter().find(|row| written.contains(row))?);
+        let message = format!("`{}` stands in rule text, so it still holds", show(&world.terms, fact, &[]));
+        Some(Warning { message, place: None, help: Some("remove it from its rule set".to_owned()) })
+    }
+}
+
+fn distinct(rows: Rows) -> Relation {
+    Relation::of_rows(rows.arity, rows.len, rows.values)
+}

@@ -1,0 +1,125 @@
+//! Looking at a database: its rules, facts, tables and plans.
+
+use super::Database;
+use super::ask::Goal;
+use super::describe::{PlanStep, PredicateInfo, PredicateKind, RulePlan, TableInfo};
+use super::query::Query;
+use crate::error::Result;
+use crate::evaluation::Profile;
+use crate::plan::{Outline, Site};
+use crate::program::{Functor, Kind, Origin, PredicateId};
+use crate::strategy::Tabling;
+use crate::syntax::show;
+use crate::table::{Relation, Status, TableId};
+use crate::term::Value;
+
+static NO_ROWS: Relation = Relation::new(0);
+
+impl Database {
+    /// The names and texts of the rule sets, by name.
+    pub fn rule_sets(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.rule_sets.iter().map(|(name, set)| (name.as_str(), set.source.text.as_str()))
+    }
+
+    /// The loaded and the written facts of a predicate.
+    pub(super) fn fact_tables(&self, functor: Functor) -> impl Iterator<Item = TableId> {
+        let program = &self.world.program;
+        [Origin::Loaded(functor), Origin::Written(functor)]
+            .into_iter()
+            .filter_map(|origin| Some(program[program.with_origin(&origin)?].facts))
+    }
+
+    /// The user's predicates, by name and arity.
+    pub fn predicates(&self) -> Vec<PredicateInfo> {
+        let program = &self.world.program;
+        let describe = |(functor, id): (Functor, PredicateId)| {
+            let facts: usize =
+                self.fact_tables(functor).map(|table| self.world.tables[table].answers.live()).sum();
+            // Each source of facts has a clause that reads it.
+            let clauses = program[id].clauses.len().saturating_sub(self.fact_tables(functor).count());
+            let unit_clauses = program[id].clauses.iter().filter(|clause| clause.body.is_empty()).count();
+            PredicateInfo {
+                name: self.terms().as_text(functor.0).unwrap_or_default().to_owned(),
+                arity: functor.1,
+                kind: match program[id].kind {
+                    Kind::Procedure => PredicateKind::Procedure,
+                    _ if clauses == 0 => PredicateKind::Facts,
+                    _ => PredicateKind::Relation,
+                },
+                loaded: program.with_origin(&Origin::Loaded(functor)).is_some(),
+                facts: facts + unit_clauses,
+                rules: clauses - unit_clauses,
+            }
+        };
+        let mut predicates: Vec<PredicateInfo> = program.named().map(describe).collect();
+        predicates.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
+        predicates
+    }
+
+    /// The arity of a loaded relation.
+    pub fn arity(&self, relation: &str) -> Option<usize> {
+        self.loaded.get(relation).map(|((_, arity), _)| *arity)
+    }
+
+    /// The loaded facts of a relation, in the order in which they were added. Skipping with `nth`
+    /// is quick, so between two commits a caller can take them a page at a time.
+    pub fn facts(&self, relation: &str) -> impl Iterator<Item = &[Value]> + use<'_> {
+        self.loaded.get(relation).map_or(&NO_ROWS, |&(_, table)| &self.world.tables[table].answers).rows()
+    }
+
+    /// The tables of the user's predicates.
+    pub fn tables(&self) -> impl Iterator<Item = TableInfo> {
+        let (tables, terms) = (&self.world.tables, self.terms());
+        tables.ids().filter_map(move |id| {
+            let (status, predicate) =
+                (tables[id].status, &self.world.program[PredicateId(tables[tables[id].set].predicate)]);
+            let is_shown =
+                status == Status::Incomplete || (status == Status::Complete && tables.is_listed(id));
+            (is_shown && predicate.origin.functor().is_some()).then(|| TableInfo {
+                call: predicate.show_call(&tables.call(id, terms), terms),
+                answers: tables[id].answers.live(),
+                bytes: tables.table_bytes(id),
+                complete: status == Status::Complete,
+            })
+        })
+    }
+
+    /// How a query would run: the query itself, then each rule for each way in which it is called.
+    pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
+        let goal = self.goal(query)?;
+        Ok(self.rule_plans(&goal, query.tabling, None))
+    }
+
+    /// The plan, with rows and times, of the last query to end that had [`Query::profile`] set.
+    /// Call it straight after that query's last step.
+    pub fn take_profile(&mut self) -> Vec<RulePlan> {
+        let profiled = self.queries.profile.take();
+        profiled
+            .map_or_else(Vec::new, |(goal, tabling, profile)| self.rule_plans(&goal, tabling, Some(&profile)))
+    }
+
+    fn rule_plans(&mut self, goal: &Goal, tabling: Tabling, profile: Option<&Profile>) -> Vec<RulePlan> {
+        let (code, mut sources) = self.world.compiler();
+        let outlines = code.outline(goal.predicate, goal.pattern, tabling, &mut sources);
+        let (program, terms) = (&self.world.program, self.terms());
+        let plan = |Outline { rule, steps }| {
+            let clause = program.clause(rule.predicate, rule.clause);
+            let step = |(site, access, estimate): (Site, String, f64)| {
+                Some(PlanStep {
+                    goal: show(terms, clause[site.goal?].term, &clause.names()),
+                    access,
+                    estimate,
+                })
+            };
+            let measured = profile.map(|profile| profile.get(&rule).copied().unwrap_or_default());
+            Some(RulePlan {
+                call: program[rule.predicate].show_pattern(rule.pattern, terms),
+                place: clause.place(None)?,
+                steps: steps.into_iter().filter_map(step).collect(),
+                rows: measured.map(|(rows, _)| rows),
+                seconds: measured.map(|(_, time)| time.as_secs_f64()),
+            })
+        };
+        outlines.into_iter().filter_map(plan).collect()
+    }
+}

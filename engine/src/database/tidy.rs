@@ -1,0 +1,203 @@
+//! Upkeep: keeping tables under their budget, and reclaiming terms and plans.
+//!
+//! Each chore takes time in proportion to the database, so each waits until about as much work
+//! has been done since the last time.
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::Database;
+use super::describe::Memory;
+use super::prepare::build;
+use crate::evaluation::Machine;
+use crate::plan::Code;
+use crate::table::{Status, TableId};
+
+/// The goals of past queries that are kept compiled.
+const MOST_TRANSIENT_GOALS: usize = 10_000;
+/// The growth of the term store that is never worth a collection.
+const LEAST_GARBAGE: usize = 256 << 10;
+
+#[derive(Default)]
+pub(super) struct Upkeep {
+    /// The tables' memory: as last measured, plus an estimate of what came since.
+    table_bytes: usize,
+    work_since_measuring: usize,
+    terms_after_collection: usize,
+    /// Whether hidden tables wait to be dropped.
+    has_unlisted: bool,
+    /// The stamp of the last query before the last search for tables that changes left behind.
+    swept_at: u32,
+    tables_after_sweep: usize,
+    changed_since_sweep: bool,
+}
+
+impl Upkeep {
+    pub fn note_work(&mut self, machine: &Machine) {
+        self.table_bytes += machine.added_bytes;
+        self.work_since_measuring += 1 + machine.counters.steps as usize / 8;
+    }
+}
+
+impl Database {
+    pub(super) fn note_change(&mut self, rows: u64) {
+        self.upkeep.work_since_measuring += 1 + rows as usize;
+        self.upkeep.changed_since_sweep = true;
+        if self.world.code.is_outdated(&self.world.tables) {
+            self.world.code = Code::default();
+        }
+    }
+
+    fn is_idle(&self) -> bool {
+        self.queries.machines().next().is_none()
+    }
+
+    /// Evicts tables that are over the budget and reclaims unused terms. Call it after each query
+    /// and change: it is cheap when there is little to gain, and waits while queries run.
+    pub fn tidy(&mut self) {
+        if !self.is_idle() {
+            return;
+        }
+        if std::mem::take(&mut self.upkeep.has_unlisted) {
+            let tables = &mut self.world.tables;
+            tables.drop_with_readers(tables.ids().filter(|&id| !tables.is_listed(id)).collect());
+        }
+        if self.upkeep.work_since_measuring >= self.world.tables.span()
+            || self.upkeep.table_bytes > self.options.table_budget
+        {
+            self.measure_tables();
+        }
+        if self.upkeep.table_bytes > self.options.table_budget {
+            self.evict();
+        }
+        self.sweep_leftovers();
+        if self.world.tables.needs_purge() {
+            self.world.tables.purge();
+        }
+        if self.world.program.transient_goals > MOST_TRANSIENT_GOALS {
+            self.rebuild_program();
+        }
+        let garbage = self.world.terms.bytes().saturating_sub(self.upkeep.terms_after_collection);
+        if garbage > LEAST_GARBAGE
+            && garbage > self.memory().total() / 3
+            && Arc::strong_count(&self.pin.0) == 1
+        {
+            self.collect_terms();
+        }
+    }
+
+    /// Forgets the complete tables. Running queries keep those that they are reading.
+    pub fn clear_tables(&mut self) {
+        let is_idle = self.is_idle();
+        let tables = &mut self.world.tables;
+        let settled: Vec<TableId> =
+            tables.ids().filter(|&id| tables[id].status != Status::Incomplete).collect();
+        if is_idle {
+            tables.drop_with_readers(settled);
+            tables.purge();
+            self.measure_tables();
+        } else {
+            settled.into_iter().for_each(|id| tables.unlist(id));
+            self.upkeep.has_unlisted = true;
+        }
+    }
+
+    fn measure_tables(&mut self) {
+        let tables = &self.world.tables;
+        self.upkeep.table_bytes =
+            tables.ids().map(|id| tables.table_bytes(id)).sum::<usize>() + tables.readers_bytes();
+        self.upkeep.work_since_measuring = 0;
+    }
+
+    /// Keeps the most recently used tables, each with all that it depends on, as far as they fit.
+    fn evict(&mut self) {
+        let (tables, now) = (&mut self.world.tables, self.queries.stamp());
+        let mut inputs: HashMap<TableId, Vec<TableId>> = HashMap::new();
+        for id in tables.ids() {
+            tables.readers(id).for_each(|reader| inputs.entry(reader).or_default().push(id));
+        }
+        let mut by_age: Vec<TableId> = tables
+            .ids()
+            .filter(|&id| tables[id].status == Status::Complete && tables.is_listed(id))
+            .collect();
+        by_age.sort_by_key(|&id| now.wrapping_sub(tables[id].query));
+        // The record of reads shrinks with the tables, and room is left so that this is not soon needed again.
+        let share = 1.0 - tables.readers_bytes() as f64 / self.upkeep.table_bytes as f64;
+        let (mut room, mut kept) =
+            ((self.options.table_budget as f64 * 0.75 * share) as usize, HashSet::new());
+        for id in by_age {
+            let (mut needed, mut pending) = (Vec::new(), vec![id]);
+            while let Some(next) = pending.pop() {
+                if kept.insert(next) {
+                    needed.push(next);
+                    pending.extend(inputs.get(&next).into_iter().flatten());
+                }
+            }
+            let Some(left) = room.checked_sub(needed.iter().map(|&id| tables.table_bytes(id)).sum()) else {
+                needed.iter().for_each(|id| _ = kept.remove(id));
+                break;
+            };
+            room = left;
+        }
+        tables.drop_with_readers(tables.ids().filter(|id| !kept.contains(id)).collect());
+        tables.purge();
+        self.measure_tables();
+    }
+
+    /// Changes leave tables for values that are gone. Such a table is empty, and nothing reads it.
+    fn sweep_leftovers(&mut self) {
+        let (tables, upkeep, now) = (&mut self.world.tables, &mut self.upkeep, self.queries.stamp());
+        if !upkeep.changed_since_sweep || tables.in_use() < 2 * upkeep.tables_after_sweep + 1024 {
+            return;
+        }
+        let is_old = |id: TableId| now.wrapping_sub(tables[id].query) >= now.wrapping_sub(upkeep.swept_at);
+        let is_left_over = |&id: &TableId| {
+            tables[id].answers.live() == 0 && is_old(id) && tables.readers(id).next().is_none()
+        };
+        tables.drop_with_readers(tables.ids().filter(is_left_over).collect());
+        (upkeep.swept_at, upkeep.changed_since_sweep) = (now, false);
+        upkeep.tables_after_sweep = tables
+            .ids()
+            .filter(|&id| tables[id].answers.live() > 0 || tables.readers(id).next().is_some())
+            .count();
+    }
+
+    /// Frees the goals of past queries, and all plans.
+    fn rebuild_program(&mut self) {
+        let loaded = self.loaded.values().map(|&(functor, _)| functor);
+        let program = build(&self.rule_sets, loaded, &mut self.world.terms, &mut Vec::new());
+        self.install(self.rule_sets.clone(), program);
+    }
+
+    fn collect_terms(&mut self) {
+        let world = &mut self.world;
+        world.code = Code::default();
+        let mut marks = world.terms.marks();
+        world.tables.collect(&mut marks);
+        world.program.mark(&mut marks);
+        self.rule_sets.values().for_each(|set| set.mark(&mut marks));
+        let marked = marks.finish();
+        world.terms.sweep(&marked);
+        self.upkeep.terms_after_collection = world.terms.bytes();
+        self.measure_tables();
+    }
+
+    /// About how much memory the database takes.
+    pub fn memory(&self) -> Memory {
+        let world = &self.world;
+        let facts = world
+            .program
+            .named()
+            .flat_map(|(functor, _)| self.fact_tables(functor))
+            .map(|id| world.tables.table_bytes(id));
+        let rules: usize = self.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
+        Memory {
+            terms: world.terms.bytes(),
+            facts: facts.sum::<usize>() + rules,
+            tables: self.upkeep.table_bytes
+                + self.queries.machines().map(|machine| machine.added_bytes).sum::<usize>(),
+            queries: world.code.bytes() + self.queries.machines().map(Machine::bytes).sum::<usize>(),
+        }
+    }
+}
