@@ -14,7 +14,7 @@ use tabulog_server::InProcess;
 #[command(name = "tabulog", version, after_help = "Try: tabulog run --query 'between(1, 3, X), Y is X * X'")]
 enum CommandLine {
     /// Run the server
-    Serve(tabulog_server::Args),
+    Serve(Box<tabulog_server::Args>),
     #[command(flatten)]
     Client(Box<tabulog_client::Command>),
 }
@@ -22,7 +22,7 @@ enum CommandLine {
 fn main() -> ExitCode {
     match CommandLine::parse() {
         CommandLine::Client(command) => command.run(&Binary),
-        CommandLine::Serve(arguments) => match tabulog_server::serve(arguments) {
+        CommandLine::Serve(arguments) => match tabulog_server::serve(*arguments) {
             Ok(()) => ExitCode::SUCCESS,
             Err(error) => {
                 eprintln!("error: {error}");

@@ -54,9 +54,12 @@ pub struct ProofStep {
 pub struct Failure {
     /// The goal at which it stopped, in Prolog syntax. It can be explained in turn.
     pub goal: String,
-    /// The rule, or its head, in Prolog syntax.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub rule: Option<String>,
+    /// The goals that held before it, with the same values.
+    #[serde(default)]
+    pub held: Vec<String>,
+    /// Why that goal fails, in a few words.
+    #[serde(default)]
+    pub reason: String,
     /// The rule set in which it stands.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,

@@ -19,6 +19,8 @@ mod check;
 mod error;
 mod explain;
 mod line;
+#[cfg(test)]
+mod openapi;
 mod query;
 mod session;
 mod term;
@@ -34,6 +36,9 @@ pub use session::{
     Table, TableList,
 };
 pub use term::{Bindings, Rows, Term};
+
+/// The API as an OpenAPI 3.1 document, in JSON.
+pub const OPENAPI: &str = include_str!("../generated/openapi.json");
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The reply to a probe.
+/// The reply to a probe, and to a request that has nothing to tell but its success.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]

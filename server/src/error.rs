@@ -31,3 +31,34 @@ pub(crate) fn warning_from_engine(from: engine::Warning) -> Warning {
     }
     warning
 }
+
+/// What a request gets after a panic. The cause is in the log.
+pub(crate) fn internal() -> Error {
+    Error::new(ErrorCode::Internal, "the server met a fault of its own, which its log describes")
+}
+
+pub(crate) fn no_session(name: &str) -> Error {
+    Error::new(ErrorCode::NotFound, format!("there is no session `{name}`"))
+        .with_help(format!("create it with PUT /v1/sessions/{name}, or with `tabulog load`"))
+}
+
+pub(crate) fn stopping() -> Error {
+    Error::new(ErrorCode::Unavailable, "the server is shutting down")
+}
+
+pub(crate) fn damaged(what: impl std::fmt::Display) -> Error {
+    Error::new(ErrorCode::Internal, format!("the store is damaged: {what}"))
+}
+
+pub(crate) fn no_relation(name: &str) -> Error {
+    Error::new(ErrorCode::NotFound, format!("no facts were ever loaded for `{name}`"))
+}
+
+pub(crate) fn no_rule_set(name: &str) -> Error {
+    Error::new(ErrorCode::NotFound, format!("there is no rule set `{name}`"))
+}
+
+pub(crate) fn too_many_sessions() -> Error {
+    Error::new(ErrorCode::Busy, "the server has as many sessions as it may")
+        .with_help("drop one, or raise --max-sessions")
+}

@@ -3,5 +3,5 @@
 mod read;
 mod write;
 
-pub(crate) use read::{read_rows, read_value};
+pub(crate) use read::{read_row, read_rows, read_value};
 pub(crate) use write::{JsonWriter, write_int, write_string};

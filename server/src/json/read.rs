@@ -15,6 +15,19 @@ pub(crate) fn read_value(terms: &mut Terms, json: &str, limits: Limits) -> Resul
     Ok(reader.values[0])
 }
 
+/// Calls `take` with the values of `json`, an array.
+pub(crate) fn read_row(
+    terms: &mut Terms,
+    json: &str,
+    limits: Limits,
+    take: impl FnOnce(&[Value]) -> Result<()>,
+) -> Result<()> {
+    let mut reader = Reader::new(terms, json, limits);
+    reader.row()?;
+    reader.end()?;
+    take(&reader.values)
+}
+
 /// Calls `each` with every row of `json`, an array of arrays. Errors name the row.
 pub(crate) fn read_rows(
     terms: &mut Terms,
@@ -217,6 +230,8 @@ impl<'a, 't> Reader<'a, 't> {
     fn float(&mut self, text: &str) -> Result<Value> {
         match text.parse::<f64>() {
             Ok(x) if x.is_finite() => Ok(self.terms.float(x)),
+            _ if text == "1.0Inf" => Ok(self.terms.float(f64::INFINITY)),
+            _ if text == "-1.0Inf" => Ok(self.terms.float(f64::NEG_INFINITY)),
             _ => Err(bad_data(format!("`{text:.40}` is not a finite 64-bit float"))),
         }
     }

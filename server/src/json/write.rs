@@ -14,6 +14,8 @@ const MEASURE_AFTER: usize = 1 << 20;
 /// Writes terms. Keep one for many terms: it reuses its stack.
 pub(crate) struct JsonWriter {
     max_bytes: usize,
+    /// Positive and negative infinity, which JSON has no word for.
+    infinities: [&'static str; 2],
     pending: Vec<Pending>,
 }
 
@@ -29,7 +31,13 @@ enum Pending {
 impl JsonWriter {
     /// A writer that refuses terms of more than `max_bytes`.
     pub fn new(max_bytes: usize) -> JsonWriter {
-        JsonWriter { max_bytes, pending: Vec::new() }
+        JsonWriter { max_bytes, infinities: ["1e999", "-1e999"], pending: Vec::new() }
+    }
+
+    /// As `new`, for text that will be read back. The reader takes `1e999` for a mistake.
+    pub fn for_reading_back(max_bytes: usize) -> JsonWriter {
+        let infinities = [r#"{"float":"1.0Inf"}"#, r#"{"float":"-1.0Inf"}"#];
+        JsonWriter { infinities, ..JsonWriter::new(max_bytes) }
     }
 
     /// Appends `value`. After an error, `out` ends with a part of it.
@@ -53,7 +61,7 @@ impl JsonWriter {
             if out.len() - start > allowed {
                 if allowed == self.max_bytes || least_bytes(terms, root) > self.max_bytes {
                     let message = format!("a term would take more than {} MB to print", self.max_bytes >> 20);
-                    return Err(Error::new(ErrorCode::TooLarge, message));
+                    return Err(Error::new(ErrorCode::MemoryLimit, message));
                 }
                 allowed = self.max_bytes;
             }
@@ -88,6 +96,7 @@ impl JsonWriter {
         match terms.view(value) {
             View::Int(n) => write_int(n, out),
             View::BigInt(n) => write!(out, "{n}").expect(IN_MEMORY),
+            View::Float(x) if x.is_infinite() => out.extend(self.infinities[usize::from(x < 0.0)].bytes()),
             View::Float(x) => serde_json::to_writer(out, &x).expect(IN_MEMORY),
             View::Text(text) => write_string(text, out),
             View::Nil => out.extend_from_slice(b"[]"),

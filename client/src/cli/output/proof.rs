@@ -93,14 +93,10 @@ fn refutation(goal: &str, failures: &[Failure], painter: Painter, out: &mut impl
     let cause = if failures.is_empty() { ": no fact or rule matches it" } else { "" };
     writeln!(out, "{} is {}{cause}", safe::line(goal), painter.colour(AnsiColor::Red, "false"))?;
     for (index, failure) in failures.iter().enumerate() {
-        let (branch, indent) =
-            if index + 1 == failures.len() { ("└─", "  ") } else { ("├─", "│ ") };
+        let branch = if index + 1 == failures.len() { "└─" } else { "├─" };
         let stop = format!("stops at {}", painter.paint(Painter::BOLD, &safe::line(&failure.goal)));
         let place = painter.paint(Painter::DIM, &safe::line(&place(failure.source.as_deref(), failure.line)));
-        match &failure.rule {
-            Some(rule) => writeln!(out, "{branch} {} {place}\n{indent} └─ {stop}", safe::line(rule))?,
-            None => writeln!(out, "{branch} {stop} {place}")?,
-        }
+        writeln!(out, "{branch} {stop} {place}")?;
     }
     Ok(())
 }

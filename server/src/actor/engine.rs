@@ -1,0 +1,180 @@
+//! A database with the lane that drives it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use tabulog_engine::{Database, Options, Outcome};
+use tabulog_schemas::{Error, ErrorCode};
+
+use super::context::Context;
+use super::gate::Gate;
+use crate::error::{Result, from_engine, internal};
+use crate::record;
+use crate::runtime::{Charge, Lane, Meter};
+use crate::settings::milliseconds;
+
+pub(crate) struct Engine {
+    pub context: Arc<Context>,
+    pub options: Options,
+    pub lane: Lane,
+    pub gate: Gate,
+    /// The queries that were sent here and have not ended.
+    pub load: Arc<Meter>,
+    /// Locked only from the lane, so nobody ever waits for it.
+    state: Mutex<State>,
+    memory: Charge,
+    has_tables: AtomicBool,
+}
+
+pub(crate) struct State {
+    pub database: Database,
+    /// Counts the times that the database was replaced, which voids every value and query id.
+    pub generation: u64,
+}
+
+impl State {
+    pub fn replace(&mut self, database: Database) {
+        self.database = database;
+        self.generation += 1;
+    }
+}
+
+impl Engine {
+    /// An empty database. It is `incremental` if its tables should follow changes.
+    pub fn new(context: &Arc<Context>, incremental: bool) -> Arc<Engine> {
+        let options = context.settings.engine_options(incremental);
+        Arc::new(Engine {
+            context: context.clone(),
+            options,
+            lane: context.pool.lane(),
+            gate: Gate::default(),
+            load: Meter::new(usize::MAX),
+            state: Mutex::new(State { database: Database::new(options), generation: 0 }),
+            memory: context.memory.charge(0),
+            has_tables: AtomicBool::new(false),
+        })
+    }
+
+    /// Works on the database. Call it only from the lane. If `work` panics, the database is built
+    /// again from its rules and facts, since its tables can no longer be trusted.
+    pub fn with<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        let mut state = self.state.lock();
+        catch_unwind(AssertUnwindSafe(|| work(&mut state))).unwrap_or_else(|_| {
+            self.context.metrics.panics.inc();
+            let rebuild = AssertUnwindSafe(|| {
+                let snapshot = record::of_database(&state.database);
+                self.replay(&mut state, &snapshot)
+            });
+            if !matches!(catch_unwind(rebuild), Ok(Ok(_))) {
+                state.replace(Database::new(self.options));
+                self.gate.close(internal());
+            }
+            Err(internal())
+        })
+    }
+
+    /// As `with`, for work that holds values from the database of `generation`.
+    pub fn resume<T>(&self, generation: u64, work: impl FnOnce(&mut Database) -> Result<T>) -> Result<T> {
+        self.with(|state| {
+            if state.generation != generation {
+                let message = "the session was restored or reloaded while the request ran";
+                return Err(
+                    Error::new(ErrorCode::Unavailable, message).with_help("nothing was changed: try again")
+                );
+            }
+            work(&mut state.database)
+        })
+    }
+
+    /// As `with`, from anywhere. `work` also gets the version.
+    pub async fn call<T: Send + 'static>(
+        self: &Arc<Engine>,
+        work: impl FnOnce(&mut Database, u64) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let engine = self.clone();
+        self.lane
+            .run(async move { engine.with(|state| work(&mut state.database, engine.gate.open_version()?)) })
+            .await
+    }
+
+    /// Waits for older queries, as every change must. Commit before the next `await`.
+    pub async fn wait_for_readers(&self) {
+        self.gate.wait_for_readers(milliseconds(self.context.settings.write_wait_ms)).await;
+    }
+
+    /// Applies a record that was checked where it was made.
+    pub fn replay(&self, state: &mut State, record: &[u8]) -> Result<Outcome> {
+        let apply = |database: &mut Database| {
+            let edits = record::read(database, record)?;
+            database.apply(edits).map_err(from_engine)
+        };
+        if !record::starts_afresh(record) {
+            return apply(&mut state.database);
+        }
+        let mut fresh = Database::new(self.options);
+        let outcome = apply(&mut fresh)?;
+        state.replace(fresh);
+        Ok(outcome)
+    }
+
+    /// Frees what is no longer needed, and counts what is left.
+    pub fn tidy(&self, database: &mut Database) {
+        database.tidy();
+        let memory = database.memory();
+        self.memory.set(memory.total());
+        self.has_tables.store(memory.tables > 0, Relaxed);
+    }
+
+    /// Whether it had tables when last tidied.
+    pub fn has_tables(&self) -> bool {
+        self.has_tables.load(Relaxed)
+    }
+
+    /// Forgets the complete tables.
+    pub async fn clear_tables(self: Arc<Engine>) -> Result<()> {
+        let engine = self.clone();
+        self.call(move |database, _| {
+            database.clear_tables();
+            engine.tidy(database);
+            Ok(())
+        })
+        .await
+    }
+
+    /// The memory that it took when last counted.
+    pub fn bytes(&self) -> usize {
+        self.memory.amount()
+    }
+
+    /// Fails if the database, with `coming` more bytes, is over the session's or the server's
+    /// limit even without its complete tables.
+    pub fn check_memory(&self, database: &mut Database, coming: usize) -> Result<()> {
+        if self.count_memory(database, coming).is_ok() {
+            return Ok(());
+        }
+        database.clear_tables();
+        database.tidy();
+        self.count_memory(database, coming)
+    }
+
+    fn count_memory(&self, database: &Database, coming: usize) -> Result<()> {
+        let (server, session_limit) = (&self.context.memory, self.context.settings.session_bytes());
+        self.memory.set(database.memory().total());
+        let (who, limit, flag) = if server.used().saturating_add(coming) > server.limit() {
+            ("server", server.limit(), "--max-server-mb")
+        } else if self.bytes().saturating_add(coming) > session_limit {
+            ("session", session_limit, "--max-session-mb")
+        } else if database.terms().is_full() {
+            return Err(Error::new(ErrorCode::MemoryLimit, "the session has as many terms as it can number"));
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(
+            ErrorCode::MemoryLimit,
+            format!("the {who} would take more than its {} MB", limit >> 20),
+        )
+        .with_help(format!("the server's {flag} sets this limit")))
+    }
+}

@@ -1,0 +1,12 @@
+//! One database as an actor: who may read it, and when it may change.
+
+mod context;
+mod engine;
+mod gate;
+mod request;
+mod run;
+
+pub(crate) use context::Context;
+pub(crate) use engine::{Engine, State};
+pub(crate) use request::{Deadline, engine_query, memory_limit};
+pub(crate) use run::Run;

@@ -1,0 +1,9 @@
+//! Rows and answers as bytes.
+
+mod diff;
+mod framing;
+mod rows;
+
+pub(crate) use diff::difference;
+pub(crate) use framing::Framing;
+pub(crate) use rows::{CHUNK_BYTES, Cells, RowEncoder};

@@ -1,0 +1,233 @@
+//! Encodes rows without allocating: the text between their values is worked out once.
+
+use tabulog_engine::{Terms, Truth, Value, View};
+use tabulog_schemas::{Error, ErrorCode};
+
+use crate::error::{Result, from_engine};
+use crate::json::{JsonWriter, write_int, write_string};
+
+/// Rows leave in chunks of about this size.
+pub(crate) const CHUNK_BYTES: usize = 96 << 10;
+
+/// How one value is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cells {
+    Json,
+    /// JSON that reads back as the same term.
+    ExactJson,
+    /// Prolog syntax in a JSON string.
+    JsonText,
+    /// For a spreadsheet: quoted where needed, and never a formula.
+    Delimited(u8),
+    /// Soufflé's files, which have no quoting.
+    Bare,
+    /// Prolog syntax, as an argument.
+    Prolog,
+}
+
+/// Text between values. A short one is copied as a whole block, which needs no call of `memcpy`.
+struct Literal {
+    block: [u8; 24],
+    text: Vec<u8>,
+}
+
+impl Literal {
+    fn new(text: Vec<u8>) -> Literal {
+        Literal { block: std::array::from_fn(|at| text.get(at).copied().unwrap_or(0)), text }
+    }
+
+    #[inline(always)]
+    fn write(&self, out: &mut Vec<u8>) {
+        if self.text.len() <= self.block.len() {
+            let end = out.len() + self.text.len();
+            out.extend_from_slice(&self.block);
+            out.truncate(end);
+        } else {
+            out.extend_from_slice(&self.text);
+        }
+    }
+}
+
+/// Writes rows of one width.
+pub(crate) struct RowEncoder {
+    before: Vec<Literal>,
+    end: Literal,
+    /// `None` in a format that cannot mark an answer as undefined.
+    undefined_end: Option<Literal>,
+    /// Rows in a JSON array start with a comma, which the first one must lose.
+    drop_comma: bool,
+    cells: Cells,
+    json: JsonWriter,
+    text: String,
+    max_bytes: usize,
+}
+
+impl RowEncoder {
+    /// Rows like `open` a `between` b `close`, of at most `max_bytes` each.
+    pub fn plain(
+        width: usize,
+        [open, between, close]: [&str; 3],
+        cells: Cells,
+        max_bytes: usize,
+    ) -> RowEncoder {
+        let before = (0..width).map(|column| if column == 0 { open } else { between }.into()).collect();
+        let end = if width == 0 { [open, close].concat() } else { close.to_owned() };
+        RowEncoder::new(before, end, None, cells, max_bytes)
+    }
+
+    /// Rows like `open` `{"X":a,"Y":b}` `close`, with the truth of an undefined one before `close`.
+    pub fn named(names: &[String], [open, close]: [&str; 2], cells: Cells, max_bytes: usize) -> RowEncoder {
+        let key = |(column, name): (usize, &String)| {
+            let mut key = if column == 0 { [open, "{"].concat().into_bytes() } else { b",".to_vec() };
+            write_string(name, &mut key);
+            key.push(b':');
+            key
+        };
+        let [open, brace] = if names.is_empty() { [open, "{}"] } else { ["", "}"] };
+        let undefined_end = [open, brace, r#","truth":"undefined""#, close].concat();
+        let before = names.iter().enumerate().map(key).collect();
+        RowEncoder::new(before, [open, brace, close].concat(), Some(undefined_end), cells, max_bytes)
+    }
+
+    fn new(
+        before: Vec<Vec<u8>>,
+        end: String,
+        undefined_end: Option<String>,
+        cells: Cells,
+        max_bytes: usize,
+    ) -> RowEncoder {
+        let json = if cells == Cells::ExactJson { JsonWriter::for_reading_back } else { JsonWriter::new };
+        RowEncoder {
+            before: before.into_iter().map(Literal::new).collect(),
+            end: Literal::new(end.into()),
+            undefined_end: undefined_end.map(|end| Literal::new(end.into())),
+            drop_comma: false,
+            cells,
+            json: json(max_bytes),
+            text: String::new(),
+            max_bytes,
+        }
+    }
+
+    /// Leaves out the comma that the first row starts with.
+    pub fn in_array(self) -> RowEncoder {
+        RowEncoder { drop_comma: true, ..self }
+    }
+
+    /// Appends rows until they run out or `out` has reached `enough` bytes, and returns whether it
+    /// was the latter. After an error, `out` ends with a whole row.
+    pub fn fill<'a>(
+        &mut self,
+        terms: &Terms,
+        rows: &mut impl Iterator<Item = (&'a [Value], Truth)>,
+        out: &mut Vec<u8>,
+        enough: usize,
+    ) -> Result<bool> {
+        for (row, truth) in rows {
+            let start = out.len();
+            if let Err(error) = self.row(terms, row, truth, out) {
+                out.truncate(start);
+                return Err(*error);
+            }
+            if self.drop_comma {
+                self.drop_comma = false;
+                out.remove(start);
+            }
+            if out.len() >= enough {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The error is boxed so that success passes in a register.
+    #[inline(always)]
+    fn row(
+        &mut self,
+        terms: &Terms,
+        row: &[Value],
+        truth: Truth,
+        out: &mut Vec<u8>,
+    ) -> std::result::Result<(), Box<Error>> {
+        let start = out.len();
+        for (column, &value) in row.iter().enumerate() {
+            self.before[column].write(out);
+            match (terms.view(value), self.cells) {
+                (View::Int(n), cells) if cells != Cells::JsonText => write_int(n, out),
+                (View::Text(text), Cells::Json | Cells::ExactJson) => write_string(text, out),
+                _ => self.cell(terms, value, out, start)?,
+            }
+        }
+        match (truth, &self.undefined_end) {
+            (Truth::True, _) => self.end.write(out),
+            (Truth::Undefined, Some(end)) => end.write(out),
+            (Truth::Undefined, None) => return Err(Box::new(cannot_say_undefined())),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn cell(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>, row_start: usize) -> Result<()> {
+        if out.len() - row_start > self.max_bytes {
+            let message = format!("a row would take more than {} MB to print", self.max_bytes >> 20);
+            return Err(Error::new(ErrorCode::MemoryLimit, message));
+        }
+        let view = terms.view(value);
+        let text = match (self.cells, view) {
+            (Cells::Json | Cells::ExactJson, _) => return self.json.write(terms, value, out),
+            (Cells::Delimited(_) | Cells::Bare, View::Float(_) | View::BigInt(_)) => {
+                return self.json.write(terms, value, out);
+            }
+            (Cells::Delimited(_) | Cells::Bare, View::Text(text)) => text,
+            _ => {
+                self.text.clear();
+                terms.write(value, &mut self.text, self.max_bytes).map_err(from_engine)?;
+                &self.text
+            }
+        };
+        match self.cells {
+            Cells::Delimited(delimiter) => write_delimited(text, delimiter, out),
+            Cells::Bare if text.contains(['\t', '\n', '\r']) => {
+                let message = "a value has a tab or a line break, which the facts format cannot hold";
+                return Err(Error::new(ErrorCode::BadData, message).with_help("export as csv, tsv or ndjson"));
+            }
+            Cells::Prolog if needs_parentheses(view, text) => {
+                out.extend([b"(", text.as_bytes(), b")"].concat())
+            }
+            Cells::Bare | Cells::Prolog => out.extend_from_slice(text.as_bytes()),
+            _ => write_string(text, out),
+        }
+        Ok(())
+    }
+}
+
+/// Whether a term may have been written with an operator, which could bind looser than a comma.
+fn needs_parentheses(view: View<'_>, written: &str) -> bool {
+    let in_call_form = |name| written.strip_prefix(name).is_some_and(|rest| rest.starts_with('('));
+    match view {
+        View::Compound("[|]", [_, _]) => false,
+        View::Compound(name, [_] | [_, _]) => {
+            !(name.starts_with(char::is_alphabetic) && in_call_form(name) && written.ends_with(')'))
+        }
+        _ => false,
+    }
+}
+
+fn write_delimited(text: &str, delimiter: u8, out: &mut Vec<u8>) {
+    // A spreadsheet would run such a cell as a formula. After an apostrophe it stays text.
+    let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
+    let is_special = |byte| byte == delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t');
+    let quoted = text.is_empty() || text.trim().len() != text.len() || text.bytes().any(is_special);
+    out.extend(quoted.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
+    for piece in text.split_inclusive('"') {
+        out.extend_from_slice(piece.as_bytes());
+        out.extend(piece.ends_with('"').then_some(b'"'));
+    }
+    out.extend(quoted.then_some(b'"'));
+}
+
+#[cold]
+pub(super) fn cannot_say_undefined() -> Error {
+    Error::new(ErrorCode::UndefinedAnswer, "an answer is undefined, which CSV cannot tell from a true one")
+        .with_help("ask for NDJSON or JSON")
+}

@@ -1,0 +1,171 @@
+//! The followers of one session.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tabulog_schemas::Error;
+
+use super::feed::{Feed, Item};
+use super::replica::Replica;
+use super::topic::Watcher;
+use super::watch;
+use crate::actor::Engine;
+use crate::error::Result;
+use crate::record;
+use crate::store::Entry;
+
+pub(crate) struct Followers {
+    leader: Arc<Engine>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    watching: Option<Arc<Feed>>,
+    replicas: Vec<Arc<Replica>>,
+    /// Whether a replica has been asked for and is not in the list yet.
+    replica_coming: bool,
+}
+
+impl State {
+    fn feeds(&self) -> impl Iterator<Item = &Arc<Feed>> {
+        self.watching.iter().chain(self.replicas.iter().map(|replica| &replica.feed))
+    }
+}
+
+impl Followers {
+    pub fn new(leader: Arc<Engine>) -> Arc<Followers> {
+        Arc::new(Followers { leader, state: Mutex::default() })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.state.lock().feeds().next().is_none()
+    }
+
+    /// Passes on a change. Call it from the leader's lane, with no `await` since the commit.
+    pub fn publish(&self, entry: &Entry) {
+        for feed in self.state.lock().feeds() {
+            let _ = feed.push(Item::Change(entry.clone()));
+        }
+    }
+
+    /// Lets go of those that have ended.
+    pub fn prune(&self) {
+        let mut state = self.state.lock();
+        state.watching.take_if(|feed| feed.engine.gate.is_closed());
+        state.replicas.retain(|replica| !replica.feed.engine.gate.is_closed());
+    }
+
+    pub fn close(&self, reason: &Error) {
+        self.state.lock().feeds().for_each(|feed| feed.close(reason.clone()));
+    }
+
+    pub fn end_watches(&self, reason: &Error) {
+        self.state.lock().watching.iter().for_each(|feed| feed.close(reason.clone()));
+    }
+
+    /// The engines that answer queries, the leader first.
+    pub fn answering(&self) -> Vec<Arc<Engine>> {
+        let state = self.state.lock();
+        let replicas = state.replicas.iter().map(|replica| replica.feed.engine.clone());
+        std::iter::once(self.leader.clone()).chain(replicas).collect()
+    }
+
+    /// The memory that the followers' engines take.
+    pub fn bytes(&self) -> usize {
+        self.state.lock().feeds().map(|feed| feed.engine.bytes()).sum()
+    }
+
+    /// Starts a watch at the current version. Call it from the leader's lane.
+    pub fn watch(&self, watcher: Watcher) {
+        let watching = self.state.lock().watching.clone();
+        let item = Item::Watcher(Box::new(watcher));
+        let refused = match watching {
+            Some(feed) => feed.push(item),
+            None => Err(item),
+        };
+        let Err(Item::Watcher(watcher)) = refused else { return };
+        match self.fork() {
+            Ok(feed) => {
+                let _ = feed.push(Item::Watcher(watcher));
+                self.adopt(&feed, |state| state.watching = Some(feed.clone()));
+                watch::start(feed);
+            }
+            Err(error) => watcher.out.fail(error),
+        }
+    }
+
+    /// The least busy engine that is at the session's version. If all are busy and there may be
+    /// more, another is started for the queries to come.
+    pub fn pick(self: &Arc<Followers>) -> Arc<Engine> {
+        let allowed = self.leader.context.settings.replicas as usize;
+        if allowed <= 1 || self.leader.load.used() == 0 {
+            return self.leader.clone();
+        }
+        let (mut state, version) = (self.state.lock(), self.leader.gate.version());
+        let load = |replica: &Replica| replica.feed.engine.load.used();
+        let best = state
+            .replicas
+            .iter()
+            .filter(|replica| replica.is_at(version))
+            .min_by_key(|replica| load(replica));
+        let best = best
+            .filter(|replica| load(replica) < self.leader.load.used())
+            .inspect(|replica| replica.mark_used());
+        let engine = best.map_or(&self.leader, |replica| &replica.feed.engine).clone();
+        if engine.load.used() > 0
+            && state.replicas.len() + 1 < allowed
+            && !state.replica_coming
+            && self.has_room()
+        {
+            state.replica_coming = true;
+            let followers = self.clone();
+            self.leader.lane.spawn(async move { followers.add_replica() });
+        }
+        engine
+    }
+
+    /// A replica is a luxury: it must leave half of the server's memory free.
+    fn has_room(&self) -> bool {
+        let memory = &self.leader.context.memory;
+        memory.used() + self.leader.bytes() < memory.limit() / 2
+    }
+
+    fn add_replica(&self) {
+        if let Ok(feed) = self.fork() {
+            self.adopt(&feed, |state| state.replicas.push(Replica::start(feed.clone())));
+        }
+        self.state.lock().replica_coming = false;
+    }
+
+    /// Lists a new follower. If the session was closed meanwhile, that did not reach it.
+    fn adopt(&self, feed: &Feed, list: impl FnOnce(&mut State)) {
+        list(&mut self.state.lock());
+        if let Err(reason) = self.leader.gate.open_version() {
+            feed.close(reason);
+        }
+    }
+
+    /// A new follower, with a snapshot in its queue.
+    fn fork(&self) -> Result<Arc<Feed>> {
+        let version = self.leader.gate.open_version()?;
+        let record = self.leader.with(|state| {
+            let memory = state.database.memory();
+            let server = &self.leader.context.memory;
+            if server.used() + memory.terms + memory.facts > server.limit() {
+                let message = "the server has no room for the copy of the session that a watch needs";
+                return Err(Error::new(tabulog_schemas::ErrorCode::MemoryLimit, message));
+            }
+            Ok(record::of_database(&state.database))
+        })?;
+        let feed = Arc::new(Feed::new(Engine::new(&self.leader.context, true)));
+        let _ = feed.push(Item::Change(Entry { version, record }));
+        Ok(feed)
+    }
+}
+
+impl Drop for Followers {
+    fn drop(&mut self) {
+        self.close(&crate::error::stopping());
+    }
+}

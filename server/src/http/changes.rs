@@ -1,0 +1,119 @@
+//! Routes that change a session.
+
+use axum::response::Response;
+use serde::Deserialize;
+use tabulog_engine::{Edit, Rows};
+use tabulog_schemas::{ImportOptions, Transaction};
+
+use super::call::Call;
+use super::reply;
+use crate::actor::Engine;
+use crate::error::{Result, no_relation, no_rule_set};
+use crate::import::{Importer, decode_rules};
+use crate::names;
+use crate::settings::megabytes;
+use crate::write::{Change, Draft, load, read_dump, transaction_edits};
+
+/// A transaction of up to this size may share a write to the log with others.
+const SMALL_BYTES: usize = 64 << 10;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ChangeOptions {
+    if_version: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RuleOptions {
+    encoding: Option<String>,
+    if_version: Option<u64>,
+}
+
+/// Makes a change whose body, if it has one, `call` has read.
+async fn make(call: Call, change: Change, if_version: Option<u64>) -> Result<Response> {
+    let change = Change { if_version, key: call.key(None)?, ..change };
+    Ok(reply::json(&call.ticket().await?.write(change).await?))
+}
+
+pub(super) async fn put_rules(mut call: Call) -> Result<Response> {
+    names::check_rule_set(&call.item)?;
+    let (options, name, bytes) = (call.options::<RuleOptions>()?, call.item.clone(), call.bytes().await?);
+    let draft = Draft::edits(move |_, warnings| {
+        let (text, warning) = decode_rules(&name, &bytes, options.encoding.as_deref())?;
+        warnings.extend(warning);
+        Ok(vec![Edit::SetRules(name, text)])
+    });
+    make(call, Change::new(draft), options.if_version).await
+}
+
+pub(super) async fn delete_rules(mut call: Call) -> Result<Response> {
+    let (options, name, _) = (call.options::<ChangeOptions>()?, call.item.clone(), call.bytes().await?);
+    let draft = Draft::edits(move |database, _| {
+        let exists = database.rule_sets().any(|(known, _)| known == name);
+        if exists { Ok(vec![Edit::RemoveRules(name)]) } else { Err(no_rule_set(&name)) }
+    });
+    make(call, Change::new(draft), options.if_version).await
+}
+
+pub(super) async fn empty_facts(mut call: Call) -> Result<Response> {
+    let (options, name, _) = (call.options::<ChangeOptions>()?, call.item.clone(), call.bytes().await?);
+    let draft = Draft::edits(move |database, _| {
+        let no_rows = database.rows(database.arity(&name).ok_or_else(|| no_relation(&name))?);
+        Ok(vec![Edit::Replace(name, no_rows)])
+    });
+    make(call, Change::new(draft), options.if_version).await
+}
+
+pub(super) async fn transact(mut call: Call) -> Result<Response> {
+    let (options, transaction) = (call.options::<ChangeOptions>()?, call.json::<Transaction>().await?);
+    let (if_version, limits) =
+        (transaction.if_version.or(options.if_version), call.app.settings().term_limits());
+    let draft =
+        Draft::edits(move |database, warnings| transaction_edits(database, &transaction, limits, warnings));
+    let change = Change { joins_others: call.body_bytes <= SMALL_BYTES, ..Change::new(draft) };
+    make(call, change, if_version).await
+}
+
+pub(super) async fn add_facts(call: Call) -> Result<Response> {
+    load_facts(call, Edit::Assert).await
+}
+
+pub(super) async fn replace_facts(call: Call) -> Result<Response> {
+    load_facts(call, Edit::Replace).await
+}
+
+async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Response> {
+    names::check_relation(&call.item)?;
+    let (options, settings) = (call.options::<ImportOptions>()?, call.app.settings());
+    let max_bytes = megabytes(settings.max_file_mb) as u64;
+    let importer =
+        Importer::new(&call.item, &options, call.content_type(), max_bytes, settings.term_limits())?;
+    let (ticket, mut upload, name) = (call.ticket().await?, call.file(false)?, call.item.clone());
+    let engine = ticket.engine.clone();
+    let loading = ticket.engine.lane.run(async move {
+        let loaded = load(&engine, importer, &mut upload, move |rows| edit(name, rows)).await;
+        loaded.map(|loaded| (loaded, upload.checksum()))
+    });
+    let ((change, columns), checksum) = loading.await?;
+    let change = Change { if_version: options.if_version, key: call.key(Some(checksum))?, ..change };
+    let mut changed = ticket.write(change).await?;
+    changed.columns = columns;
+    Ok(reply::json(&changed))
+}
+
+pub(super) async fn restore(mut call: Call) -> Result<Response> {
+    let (options, mut upload) = (call.options::<ChangeOptions>()?, call.file(true)?);
+    let (registry, context) = (call.app.registry.clone(), call.app.context());
+    let (_place, engine) = (registry.one_shot()?, Engine::new(context, context.incremental));
+    let (lane, own) = (engine.lane.clone(), engine.clone());
+    let reading = lane.run(async move { Ok((read_dump(&own, &mut upload).await?, upload.checksum())) });
+    let (database, checksum) = reading.await?;
+    let draft = Draft::Replace(Box::new(database));
+    let change =
+        Change { if_version: options.if_version, key: call.key(Some(checksum))?, ..Change::new(draft) };
+    if options.if_version.is_none() {
+        registry.create(&call.session).await?;
+    }
+    Ok(reply::json(&call.ticket().await?.write(change).await?))
+}

@@ -1,0 +1,125 @@
+//! Routes that take a goal, and those that list and cancel running queries.
+
+use axum::response::Response;
+use tabulog_engine::Edit;
+use tabulog_schemas::{Error, ErrorCode, OneShotRequest, PlanRequest, QueryList, QueryRequest, Transaction};
+
+use super::call::Call;
+use super::{accept, reply};
+use crate::actor::Deadline;
+use crate::encode::Framing;
+use crate::error::{Result, bad_request};
+use crate::follow::Watcher;
+use crate::read;
+use crate::runtime::pipe;
+use crate::session::Ticket;
+use crate::write::{Change, Draft, transaction_edits};
+
+/// A watch never ends, so it can use only the first two.
+const FRAMINGS: [(&str, Framing); 4] = [
+    ("application/x-ndjson", Framing::Ndjson),
+    ("text/event-stream", Framing::EventStream),
+    ("application/json", Framing::Json),
+    ("text/csv", Framing::Csv),
+];
+
+fn admit<'a>(
+    call: &'a Call,
+    request: &QueryRequest,
+) -> impl Future<Output = Result<(Ticket, Deadline)>> + Send + use<'a> {
+    let deadline = Deadline::new(request.timeout_ms, call.app.settings());
+    let opening = call.app.registry.open_at(&call.session, request.min_version, deadline);
+    async move { Ok((opening.await?, deadline)) }
+}
+
+async fn stream_answers(
+    ticket: Ticket,
+    request: QueryRequest,
+    framing: Framing,
+    deadline: Deadline,
+) -> Result<Response> {
+    let ((out, stream), (engine, load)) = (pipe(), ticket.reader());
+    engine.lane.clone().spawn(async move {
+        read::answer(&engine, &request, framing, deadline, &out, (ticket, load)).await;
+    });
+    reply::stream(framing.content_type(), stream, false).await
+}
+
+pub(super) async fn query(mut call: Call) -> Result<Response> {
+    let request: QueryRequest = call.json().await?;
+    let (ticket, deadline) = admit(&call, &request).await?;
+    stream_answers(ticket, request, accept::choose(call.headers(), &FRAMINGS), deadline).await
+}
+
+pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
+    let mut request: OneShotRequest = call.json().await?;
+    if request.min_version.is_some() {
+        return Err(bad_request("a one-shot query has no session, so it takes no min_version"));
+    }
+    let (settings, mut facts) = (call.app.settings(), Transaction::default());
+    let (deadline, limits) = (Deadline::new(request.timeout_ms, settings), settings.term_limits());
+    let rules = Edit::SetRules("rules".to_owned(), std::mem::take(&mut request.rules));
+    facts.assert = std::mem::take(&mut request.facts);
+    let draft = Draft::edits(move |database, warnings| {
+        Ok(transaction_edits(database, &facts, limits, warnings)?.into_iter().chain([rules]).collect())
+    });
+    let ticket = call.app.registry.one_shot()?;
+    ticket.write_and_stay(Change::new(draft)).await?;
+    stream_answers(ticket, request.into(), accept::choose(call.headers(), &FRAMINGS), deadline).await
+}
+
+pub(super) async fn watch(mut call: Call) -> Result<Response> {
+    let request: QueryRequest = call.json().await?;
+    if request.limit.is_some() || request.count {
+        return Err(bad_request("a watch follows all answers, so it takes neither limit nor count")
+            .with_help("to follow a number, watch aggregate_all(count, Goal, N)"));
+    }
+    let (ticket, _) = admit(&call, &request).await?;
+    let place = ticket.watchers.admit().ok_or_else(|| {
+        Error::new(ErrorCode::Busy, format!("the session has {} watchers", ticket.watchers.limit()))
+            .with_help("the server's --max-watchers sets this limit")
+    })?;
+    let ((out, stream), framing) = (pipe(), accept::choose(call.headers(), &FRAMINGS[..2]));
+    ticket
+        .engine
+        .lane
+        .clone()
+        .spawn(async move { ticket.followers.watch(Watcher { request, framing, out, place }) });
+    reply::stream(framing.content_type(), stream, true).await
+}
+
+pub(super) async fn explain(mut call: Call) -> Result<Response> {
+    let request: QueryRequest = call.json().await?;
+    let (ticket, deadline) = admit(&call, &request).await?;
+    let (engine, _load) = ticket.reader();
+    let lane = engine.lane.clone();
+    lane.run(async move { Ok(reply::json(&read::explain(&engine, &request, deadline).await?)) }).await
+}
+
+pub(super) async fn plan(mut call: Call) -> Result<Response> {
+    let request: PlanRequest = call.json().await?;
+    let (profile, request) = (request.profile, QueryRequest::from(request));
+    let (ticket, deadline) = admit(&call, &request).await?;
+    let (engine, _load) = ticket.reader();
+    let lane = engine.lane.clone();
+    lane.run(async move { Ok(reply::json(&read::plan(&engine, &request, profile, deadline).await?)) }).await
+}
+
+pub(super) async fn running(call: Call) -> Result<Response> {
+    let engines = call.app.registry.engines(&call.session).await?;
+    let mut list = QueryList::default();
+    list.queries = engines.iter().flat_map(|engine| engine.gate.running()).collect();
+    list.queries.sort_by(|a, b| b.elapsed_ms.total_cmp(&a.elapsed_ms));
+    Ok(reply::json(&list))
+}
+
+pub(super) async fn cancel(call: Call) -> Result<Response> {
+    let engines = call.app.registry.engines(&call.session).await?;
+    if call.item.parse().is_ok_and(|id| engines.iter().any(|engine| engine.gate.cancel(id))) {
+        return Ok(reply::done());
+    }
+    Err(Error::new(
+        ErrorCode::NotFound,
+        format!("no query `{:.40}` is running in this session on this server", call.item),
+    ))
+}

@@ -1,0 +1,131 @@
+//! Routes that make and drop sessions, and that show what they hold.
+
+use axum::http::StatusCode;
+use axum::response::Response;
+use serde::Deserialize;
+use tabulog_schemas::{FactFormat, SessionList};
+
+use super::access::Right;
+use super::call::Call;
+use super::{accept, reply};
+use crate::actor::Deadline;
+use crate::error::{Result, no_rule_set};
+use crate::runtime::pipe;
+use crate::session::Ticket;
+use crate::{names, read};
+
+const TABLES_LISTED: usize = 10_000;
+const FACT_FORMATS: [(&str, FactFormat); 6] = [
+    ("application/x-ndjson", FactFormat::Ndjson),
+    ("application/json", FactFormat::Json),
+    ("text/csv", FactFormat::Csv),
+    ("text/tab-separated-values", FactFormat::Tsv),
+    ("text/x-prolog", FactFormat::Prolog),
+    ("text/x-souffle-facts", FactFormat::Facts),
+];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ReadOptions {
+    min_version: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ExportOptions {
+    format: Option<FactFormat>,
+    header: Option<bool>,
+    min_version: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TableOptions {
+    limit: Option<usize>,
+}
+
+fn ticket_at(call: &Call, min_version: Option<u64>) -> impl Future<Output = Result<Ticket>> + Send {
+    call.app.registry.open_at(&call.session, min_version, Deadline::new(None, call.app.settings()))
+}
+
+pub(super) async fn list(call: Call) -> Result<Response> {
+    let mut list = SessionList::default();
+    list.sessions = call.app.registry.list().await?;
+    list.sessions.retain(|session| call.rights.allow(Right::Read, Some(&session.name)));
+    Ok(reply::json(&list))
+}
+
+pub(super) async fn create_scratch(call: Call) -> Result<Response> {
+    Ok(reply::with_status(StatusCode::CREATED, reply::json(&call.app.registry.create_scratch()?)))
+}
+
+pub(super) async fn create(call: Call) -> Result<Response> {
+    let (session, is_new) = call.app.registry.create(&call.session).await?;
+    Ok(reply::with_status(if is_new { StatusCode::CREATED } else { StatusCode::OK }, reply::json(&session)))
+}
+
+pub(super) async fn remove(call: Call) -> Result<Response> {
+    // A task of its own, so that a client that hangs up cannot leave it dropped only in the store.
+    let (registry, name) = (call.app.registry.clone(), call.session);
+    let removed = tokio::spawn(async move { registry.remove(&name).await });
+    removed.await.unwrap_or_else(|_| Err(crate::error::internal())).map(|()| reply::done())
+}
+
+pub(super) async fn describe(call: Call) -> Result<Response> {
+    let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
+    let mut info = ticket.engine.call(|database, version| Ok(read::describe(database, version))).await?;
+    (info.scratch, info.name) = (names::is_scratch(&call.session), call.session);
+    info.memory.copies = ticket.followers.bytes() as u64;
+    info.memory.total += info.memory.copies;
+    Ok(reply::json(&info))
+}
+
+pub(super) async fn rules(call: Call) -> Result<Response> {
+    let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
+    let wanted = call.item;
+    let text = ticket.engine.call(move |database, _| {
+        let found = database.rule_sets().find(|(name, _)| *name == wanted);
+        found.map(|(_, text)| text.to_owned()).ok_or_else(|| no_rule_set(&wanted))
+    });
+    Ok(reply::of_type("text/plain; charset=utf-8", text.await?))
+}
+
+pub(super) async fn export(call: Call) -> Result<Response> {
+    let options: ExportOptions = call.options()?;
+    let format = options.format.unwrap_or_else(|| accept::choose(call.headers(), &FACT_FORMATS));
+    let content_type =
+        FACT_FORMATS.iter().find(|(_, known)| *known == format).map_or("text/plain", |(name, _)| name);
+    let ticket = ticket_at(&call, options.min_version).await?;
+    let ((out, stream), (engine, load), relation) = (pipe(), ticket.reader(), call.item);
+    engine.lane.clone().spawn(async move {
+        let _held = (ticket, load);
+        let exported = read::export(&engine, &relation, format, options.header.unwrap_or(true), &out).await;
+        exported.unwrap_or_else(|error| out.fail(error));
+    });
+    reply::stream(content_type, stream, false).await
+}
+
+pub(super) async fn dump(call: Call) -> Result<Response> {
+    let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
+    let ((out, stream), (engine, load)) = (pipe(), ticket.reader());
+    engine.lane.clone().spawn(async move {
+        let _held = (ticket, load);
+        read::dump(&engine, &out).await.unwrap_or_else(|error| out.fail(error));
+    });
+    reply::stream("application/x-ndjson", stream, false).await
+}
+
+pub(super) async fn tables(call: Call) -> Result<Response> {
+    let limit = call.options::<TableOptions>()?.limit.unwrap_or(TABLES_LISTED);
+    let ticket = call.ticket().await?;
+    ticket.engine.call(move |database, _| Ok(reply::json(&read::tables(database, limit)))).await
+}
+
+pub(super) async fn clear_tables(call: Call) -> Result<Response> {
+    let ticket = call.ticket().await?;
+    for replica in ticket.followers.answering().into_iter().skip(1) {
+        // One that has just been put away has no tables either.
+        let _ = replica.clear_tables().await;
+    }
+    ticket.engine.clone().clear_tables().await.map(|()| reply::done())
+}

@@ -1,0 +1,302 @@
+//! The stored form of a change or a snapshot. Stores keep it, and followers replay it.
+//!
+//! ```text
+//! record = format:u8  starts-afresh:u8  count term*  count edit*  crc32:u32le
+//! term   = TEXT string | INT i64le | BIG bytes | FLOAT f64le | NIL | CELL value value | COMPOUND string count value*
+//! edit   = (ASSERT | RETRACT | REPLACE) string arity count value* | SET_RULES string string | REMOVE_RULES string
+//! value  = 2 × zigzag(a 32-bit integer)  |  2 × (the index of an earlier term) + 1
+//! ```
+//! Counts and values are LEB128. Each distinct term is written once, so a shared subterm stays
+//! shared and replaying interns each text once.
+
+use bytes::Bytes;
+use foldhash::HashMap;
+use tabulog_engine::{BigInt, Database, Edit, Terms, Value, View};
+
+use crate::error::{Result, damaged};
+
+const FORMAT: u8 = 1;
+
+const TEXT: u8 = 0;
+const INT: u8 = 1;
+const BIG: u8 = 2;
+const FLOAT: u8 = 3;
+const NIL: u8 = 4;
+const CELL: u8 = 5;
+const COMPOUND: u8 = 6;
+
+const ASSERT: u8 = 0;
+const RETRACT: u8 = 1;
+const REPLACE: u8 = 2;
+const SET_RULES: u8 = 3;
+const REMOVE_RULES: u8 = 4;
+
+/// The record of a change.
+pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
+    let mut writer = Writer::new(terms);
+    for edit in edits {
+        match edit {
+            Edit::Assert(name, rows) => writer.rows(ASSERT, name, rows.arity(), rows.len(), rows.iter()),
+            Edit::Retract(name, rows) => writer.rows(RETRACT, name, rows.arity(), rows.len(), rows.iter()),
+            Edit::Replace(name, rows) => writer.rows(REPLACE, name, rows.arity(), rows.len(), rows.iter()),
+            Edit::SetRules(name, text) => writer.edit(SET_RULES, &[name, text]),
+            Edit::RemoveRules(name) => writer.edit(REMOVE_RULES, &[name]),
+            other => unreachable!("a kind of edit that has no stored form: {other:?}"),
+        }
+    }
+    writer.finish(false)
+}
+
+/// The record that makes `database` from nothing.
+pub(crate) fn of_database(database: &Database) -> Bytes {
+    let mut writer = Writer::new(database.terms());
+    for relation in database.predicates().iter().filter(|predicate| predicate.loaded) {
+        let count = database.facts(&relation.name).count();
+        writer.rows(ASSERT, &relation.name, relation.arity, count, database.facts(&relation.name));
+    }
+    for (name, text) in database.rule_sets() {
+        writer.edit(SET_RULES, &[name, text]);
+    }
+    writer.finish(true)
+}
+
+/// The record of an empty database.
+pub(crate) fn of_nothing() -> Bytes {
+    Writer::new(&Terms::default()).finish(true)
+}
+
+/// Whether the record applies to an empty database, in place of the one before it.
+pub(crate) fn starts_afresh(record: &[u8]) -> bool {
+    record.get(1) == Some(&1)
+}
+
+/// Checks the checksum and the format, and returns what lies between them.
+pub(crate) fn verify(record: &[u8]) -> Result<&[u8]> {
+    match record.split_last_chunk() {
+        Some((checked, sum)) if crc32fast::hash(checked) == u32::from_le_bytes(*sum) => match checked {
+            [FORMAT, _, body @ ..] => Ok(body),
+            _ => Err(damaged("a record was written by a newer tabulog")),
+        },
+        _ => Err(damaged("a record does not match its checksum")),
+    }
+}
+
+/// The edits of a record, with their terms made in `database`.
+pub(crate) fn read(database: &mut Database, record: &[u8]) -> Result<Vec<Edit>> {
+    let mut reader = Reader { rest: verify(record)?, known: Vec::new() };
+    reader.record(database).ok_or_else(|| damaged("a record cannot be read"))
+}
+
+fn put_number(mut n: u64, out: &mut Vec<u8>) {
+    while n >= 0x80 {
+        out.push(n as u8 | 0x80);
+        n >>= 7;
+    }
+    out.push(n as u8);
+}
+
+fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
+    put_number(bytes.len() as u64, out);
+    out.extend_from_slice(bytes);
+}
+
+struct Writer<'a> {
+    terms: &'a Terms,
+    indexes: HashMap<Value, u32>,
+    pending: Vec<Value>,
+    definitions: Vec<u8>,
+    edits: Vec<u8>,
+    edit_count: u64,
+}
+
+impl<'a> Writer<'a> {
+    fn new(terms: &'a Terms) -> Writer<'a> {
+        let (definitions, edits) = (Vec::new(), Vec::new());
+        Writer { terms, indexes: HashMap::default(), pending: Vec::new(), definitions, edits, edit_count: 0 }
+    }
+
+    fn edit(&mut self, kind: u8, texts: &[&str]) {
+        self.edit_count += 1;
+        self.edits.push(kind);
+        texts.iter().for_each(|text| put_bytes(text.as_bytes(), &mut self.edits));
+    }
+
+    fn rows<'r>(
+        &mut self,
+        kind: u8,
+        name: &str,
+        arity: usize,
+        count: usize,
+        rows: impl Iterator<Item = &'r [Value]>,
+    ) {
+        self.edit(kind, &[name]);
+        put_number(arity as u64, &mut self.edits);
+        put_number(count as u64, &mut self.edits);
+        for &value in rows.flatten() {
+            let code = self.code(value).unwrap_or_else(|| self.define_with_subterms(value));
+            put_number(code, &mut self.edits);
+        }
+    }
+
+    /// How to refer to `value`, unless it has to be defined first.
+    fn code(&self, value: Value) -> Option<u64> {
+        match self.terms.view(value) {
+            View::Int(n) if i32::try_from(n).is_ok() => Some((((n << 1) ^ (n >> 63)) as u64) << 1),
+            _ => self.indexes.get(&value).map(|&index| u64::from(index) << 1 | 1),
+        }
+    }
+
+    fn define_with_subterms(&mut self, root: Value) -> u64 {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.push(root);
+        while let Some(&value) = pending.last() {
+            let before = pending.len();
+            if let View::Compound(_, arguments) = self.terms.view(value) {
+                pending.extend(arguments.iter().filter(|&&argument| self.code(argument).is_none()));
+            }
+            if pending.len() == before {
+                pending.pop();
+                self.define(value);
+            }
+        }
+        self.pending = pending;
+        self.code(root).expect("just defined")
+    }
+
+    /// Defines a term whose arguments are defined.
+    fn define(&mut self, value: Value) {
+        let index = self.indexes.len() as u32;
+        if *self.indexes.entry(value).or_insert(index) != index {
+            return;
+        }
+        let (view, out) = (self.terms.view(value), &mut self.definitions);
+        match view {
+            View::Text(text) => {
+                out.push(TEXT);
+                put_bytes(text.as_bytes(), out);
+            }
+            View::Int(n) => out.extend([INT].into_iter().chain(n.to_le_bytes())),
+            View::BigInt(n) => {
+                out.push(BIG);
+                put_bytes(&n.to_signed_bytes_le(), out);
+            }
+            View::Float(x) => out.extend([FLOAT].into_iter().chain(x.to_le_bytes())),
+            View::Nil => out.push(NIL),
+            View::Compound("[|]", [_, _]) => out.push(CELL),
+            View::Compound(name, arguments) => {
+                out.push(COMPOUND);
+                put_bytes(name.as_bytes(), out);
+                put_number(arguments.len() as u64, out);
+            }
+            other => unreachable!("loaded facts are ground: {other:?}"),
+        }
+        if let View::Compound(_, arguments) = view {
+            for &argument in arguments {
+                put_number(self.code(argument).expect("arguments come first"), &mut self.definitions);
+            }
+        }
+    }
+
+    fn finish(self, starts_afresh: bool) -> Bytes {
+        let mut record = Vec::with_capacity(self.definitions.len() + self.edits.len() + 26);
+        record.extend([FORMAT, u8::from(starts_afresh)]);
+        put_number(self.indexes.len() as u64, &mut record);
+        record.extend(self.definitions);
+        put_number(self.edit_count, &mut record);
+        record.extend(self.edits);
+        record.extend(crc32fast::hash(&record).to_le_bytes());
+        record.into()
+    }
+}
+
+struct Reader<'a> {
+    rest: &'a [u8],
+    known: Vec<Value>,
+}
+
+impl<'a> Reader<'a> {
+    fn record(&mut self, database: &mut Database) -> Option<Vec<Edit>> {
+        let mut values = Vec::new();
+        for _ in 0..self.number()? {
+            let term = self.term(database.terms_mut(), &mut values)?;
+            self.known.push(term);
+        }
+        let edits = (0..self.number()?).map(|_| self.edit(database, &mut values)).collect();
+        if self.rest.is_empty() { edits } else { None }
+    }
+
+    fn term(&mut self, terms: &mut Terms, values: &mut Vec<Value>) -> Option<Value> {
+        let (name, arity) = match self.array()? {
+            [TEXT] => return Some(terms.text(self.text()?)),
+            [INT] => return Some(terms.int(i64::from_le_bytes(self.array()?))),
+            [BIG] => return Some(terms.big_int(BigInt::from_signed_bytes_le(self.bytes()?))),
+            [FLOAT] => return Some(terms.float(f64::from_le_bytes(self.array()?))),
+            [NIL] => return Some(Value::NIL),
+            [CELL] => ("[|]", 2),
+            [COMPOUND] => (self.text()?, self.number()?),
+            _ => return None,
+        };
+        self.values(terms, arity, values)?;
+        Some(terms.compound(name, values))
+    }
+
+    fn edit(&mut self, database: &mut Database, row: &mut Vec<Value>) -> Option<Edit> {
+        let (kind, name) = (self.array()?, self.text()?.to_owned());
+        let edit = match kind {
+            [ASSERT] => Edit::Assert,
+            [RETRACT] => Edit::Retract,
+            [REPLACE] => Edit::Replace,
+            [SET_RULES] => return Some(Edit::SetRules(name, self.text()?.to_owned())),
+            [REMOVE_RULES] => return Some(Edit::RemoveRules(name)),
+            _ => return None,
+        };
+        let arity = self.number()?;
+        let mut rows = database.rows(usize::try_from(arity).ok()?);
+        for _ in 0..self.number()? {
+            self.values(database.terms_mut(), arity, row)?;
+            rows.push(row);
+        }
+        Some(edit(name, rows))
+    }
+
+    fn values(&mut self, terms: &mut Terms, count: u64, values: &mut Vec<Value>) -> Option<()> {
+        values.clear();
+        for _ in 0..count {
+            let code = self.number()?;
+            let n = (code >> 1) as i64;
+            values.push(if code & 1 == 0 {
+                terms.int((n >> 1) ^ -(n & 1))
+            } else {
+                *self.known.get(n as usize)?
+            });
+        }
+        Some(())
+    }
+
+    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let (array, rest) = self.rest.split_first_chunk()?;
+        self.rest = rest;
+        Some(*array)
+    }
+
+    fn number(&mut self) -> Option<u64> {
+        let mut n = 0;
+        for shift in (0..64).step_by(7) {
+            let [byte] = self.array()?;
+            n |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(n);
+            }
+        }
+        None
+    }
+
+    fn bytes(&mut self) -> Option<&'a [u8]> {
+        let length = usize::try_from(self.number()?).ok()?;
+        self.rest.split_off(..length)
+    }
+
+    fn text(&mut self) -> Option<&'a str> {
+        std::str::from_utf8(self.bytes()?).ok()
+    }
+}

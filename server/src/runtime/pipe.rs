@@ -1,0 +1,150 @@
+//! Carries a reply from a lane to its connection.
+//!
+//! Pushing never blocks, so that a last line always fits. The writer sees the backlog and decides
+//! for itself when to wait.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+
+use crate::error::{Result, internal};
+
+/// Enough to keep a socket busy while the next chunk is made.
+const ROOM_BYTES: usize = 512 << 10;
+
+#[derive(Default)]
+struct Pipe {
+    state: Mutex<State>,
+    writer: Notify,
+}
+
+#[derive(Default)]
+struct State {
+    chunks: VecDeque<Bytes>,
+    backlog: usize,
+    end: Option<Result<()>>,
+    reader: Option<std::task::Waker>,
+    hung_up: bool,
+}
+
+pub(crate) fn pipe() -> (PipeWriter, PipeReader) {
+    let pipe = Arc::new(Pipe::default());
+    (PipeWriter(pipe.clone()), PipeReader(pipe))
+}
+
+/// The end on the lane. Dropping it before the reply has ended fails the reply.
+pub(crate) struct PipeWriter(Arc<Pipe>);
+
+impl PipeWriter {
+    pub fn push(&self, chunk: impl Into<Bytes>) {
+        self.send(chunk.into(), None);
+    }
+
+    pub fn finish(&self, last: impl Into<Bytes>) {
+        self.send(last.into(), Some(Ok(())));
+    }
+
+    /// Ends the reply with an error status if it has not begun, and otherwise by breaking it off.
+    pub fn fail(&self, error: tabulog_schemas::Error) {
+        self.send(Bytes::new(), Some(Err(error)));
+    }
+
+    /// Drops the chunks that were not taken yet.
+    pub fn discard(&self) {
+        let mut state = self.0.state.lock();
+        (state.chunks, state.backlog) = (VecDeque::new(), 0);
+    }
+
+    /// The bytes that were not taken yet.
+    pub fn backlog(&self) -> usize {
+        self.0.state.lock().backlog
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.backlog() < ROOM_BYTES
+    }
+
+    pub fn is_hung_up(&self) -> bool {
+        self.0.state.lock().hung_up
+    }
+
+    /// Waits until a chunk is taken, the reader hangs up, or a [`Waker`] is used.
+    pub async fn changed(&self) {
+        self.0.writer.notified().await;
+    }
+
+    pub fn waker(&self) -> Waker {
+        Waker(self.0.clone())
+    }
+
+    fn send(&self, chunk: Bytes, end: Option<Result<()>>) {
+        let mut state = self.0.state.lock();
+        if state.end.is_some() || state.hung_up {
+            return;
+        }
+        if !chunk.is_empty() {
+            state.backlog += chunk.len();
+            state.chunks.push_back(chunk);
+        }
+        state.end = end;
+        let reader = state.reader.take();
+        drop(state);
+        reader.into_iter().for_each(std::task::Waker::wake);
+    }
+}
+
+impl Drop for PipeWriter {
+    fn drop(&mut self) {
+        if self.0.state.lock().end.is_none() {
+            self.fail(internal());
+        }
+    }
+}
+
+/// Lets a third party end a writer's wait.
+pub(crate) struct Waker(Arc<Pipe>);
+
+impl Waker {
+    pub fn wake(&self) {
+        self.0.writer.notify_one();
+    }
+}
+
+/// The end at the connection. Dropping it hangs up.
+pub(crate) struct PipeReader(Arc<Pipe>);
+
+impl PipeReader {
+    pub fn poll_chunk(&mut self, context: &mut Context<'_>) -> Poll<Option<Result<Bytes>>> {
+        let mut state = self.0.state.lock();
+        if let Some(chunk) = state.chunks.pop_front() {
+            state.backlog -= chunk.len();
+            drop(state);
+            self.0.writer.notify_one();
+            return Poll::Ready(Some(Ok(chunk)));
+        }
+        if let Some(end) = &state.end {
+            return Poll::Ready(end.clone().err().map(Err));
+        }
+        state.reader = Some(context.waker().clone());
+        Poll::Pending
+    }
+
+    /// Whether the reply ended well and all of it was taken.
+    pub fn is_finished(&self) -> bool {
+        let state = self.0.state.lock();
+        state.chunks.is_empty() && matches!(state.end, Some(Ok(())))
+    }
+}
+
+impl Drop for PipeReader {
+    fn drop(&mut self) {
+        let mut state = self.0.state.lock();
+        (state.hung_up, state.chunks, state.backlog) = (true, VecDeque::new(), 0);
+        drop(state);
+        self.0.writer.notify_one();
+    }
+}

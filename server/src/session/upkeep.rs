@@ -1,0 +1,131 @@
+//! Background work: putting idle sessions away, and following other servers.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::broadcast::{self, error::RecvError};
+
+use super::registry::Registry;
+use super::ticket::Session;
+use crate::names;
+use crate::settings::milliseconds;
+use crate::store::{Notice, Store};
+
+const SWEEP_EVERY: Duration = Duration::from_millis(250);
+/// Covers the notices that get lost.
+const POLL_EVERY: Duration = Duration::from_millis(500);
+/// When memory is short, a stored session that has been idle this long is put away.
+const IDLE_WHEN_SHORT: Duration = Duration::from_secs(10);
+
+/// Starts tasks that run as long as the runtime.
+pub(crate) fn start_upkeep(registry: &Arc<Registry>) {
+    let own = registry.clone();
+    tokio::spawn(async move {
+        loop {
+            tokio::time::sleep(SWEEP_EVERY).await;
+            sweep(&own).await;
+        }
+    });
+    if let Some((store, notices)) =
+        registry.store.as_ref().and_then(|store| Some((store.clone(), store.notices()?)))
+    {
+        tokio::spawn(hear(registry.clone(), notices));
+        tokio::spawn(poll(registry.clone(), store));
+    }
+}
+
+fn is_short_of_memory(registry: &Registry) -> bool {
+    registry.context.memory.used() > registry.context.memory.limit() / 5 * 4
+}
+
+async fn sweep(registry: &Registry) {
+    let settings = &registry.context.settings;
+    let stored_idle = milliseconds(settings.idle_ms);
+    let stored_idle =
+        if is_short_of_memory(registry) { stored_idle.min(IDLE_WHEN_SHORT) } else { stored_idle };
+    let is_unwanted = |name: &String, session: &Arc<Session>| {
+        let patience = match session.is_stored {
+            true if session.engine.gate.is_closed() => return true,
+            true if session.journal.is_loaded() => stored_idle,
+            true => Duration::ZERO,
+            false if names::is_scratch(name) => milliseconds(settings.scratch_idle_ms),
+            false => Duration::MAX,
+        };
+        session.idle_for() > patience
+    };
+    let mut unwanted = Vec::new();
+    for session in &registry.sessions {
+        session.followers.prune();
+        unwanted.extend(is_unwanted(session.key(), session.value()).then(|| session.key().clone()));
+    }
+    // While the store is away, a session that is put away could not be read at all.
+    let may_unload = match &registry.store {
+        Some(store) if !unwanted.is_empty() => store.list(Some(Vec::new())).await.is_ok(),
+        _ => true,
+    };
+    let holds_data = |session: &Session| session.is_stored && session.journal.is_loaded();
+    for name in unwanted {
+        registry.sessions.remove_if(&name, |name, session| {
+            (may_unload || !holds_data(session)) && is_unwanted(name, session)
+        });
+    }
+    shed_tables(registry).await;
+}
+
+/// Forgets the tables of the sessions used least recently, until memory is no longer short.
+async fn shed_tables(registry: &Registry) {
+    if !is_short_of_memory(registry) {
+        return;
+    }
+    let with_idle_time = |session: &Arc<Session>| (session.idle_for(), session.followers.clone());
+    let mut sessions: Vec<_> = registry.sessions.iter().map(|session| with_idle_time(&session)).collect();
+    sessions.retain(|(idle, _)| *idle > SWEEP_EVERY);
+    sessions.sort_by_key(|(idle, _)| std::cmp::Reverse(*idle));
+    for engine in sessions.iter().flat_map(|(_, followers)| followers.answering()) {
+        if engine.has_tables() && is_short_of_memory(registry) {
+            let _ = engine.clear_tables().await;
+        }
+    }
+}
+
+/// `version` is `None` for a session that seems to be gone. Reading the store will tell.
+fn follow(registry: &Registry, name: &str, version: Option<u64>) {
+    let version = version.unwrap_or(u64::MAX);
+    if let Some(session) =
+        registry.sessions.get(name).filter(|session| session.engine.gate.version() < version)
+    {
+        session.journal.follow(version);
+    }
+}
+
+async fn hear(registry: Arc<Registry>, mut notices: broadcast::Receiver<Notice>) {
+    loop {
+        match notices.recv().await {
+            Ok(notice) => follow(&registry, &notice.session, notice.version),
+            Err(RecvError::Lagged(_)) => {}
+            Err(RecvError::Closed) => return,
+        }
+    }
+}
+
+async fn poll(registry: Arc<Registry>, store: Arc<dyn Store>) {
+    let mut was_away = false;
+    loop {
+        tokio::time::sleep(POLL_EVERY).await;
+        let loaded =
+            registry.sessions.iter().filter(|session| session.is_stored && session.journal.is_loaded());
+        let names: Vec<String> = loaded.map(|session| session.key().clone()).collect();
+        let listed = store.list(Some(names.clone())).await;
+        match (&listed, was_away) {
+            (Ok(_), true) => tracing::info!("the store is back"),
+            (Err(error), false) => tracing::warn!(error = error.message, "the store is away"),
+            _ => {}
+        }
+        was_away = listed.is_err();
+        if let Ok(listed) = listed {
+            let versions: HashMap<String, u64> = listed.into_iter().collect();
+            names.iter().for_each(|name| follow(&registry, name, versions.get(name).copied()));
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! What every store does, and what they have in common.
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use tabulog_schemas::{Error, ErrorCode};
+use tokio::sync::broadcast;
+
+use crate::error::{Result, damaged};
+
+/// Records are stored in parts of this size, since databases limit the size of one value.
+pub(super) const PART_BYTES: usize = 4 << 20;
+/// How long the key of a write is remembered, at least.
+pub(super) const KEY_SECONDS: i64 = 24 * 3600;
+
+/// Where a session stands in the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Head {
+    pub version: u64,
+    /// The version of its snapshot.
+    pub base: u64,
+}
+
+/// A record, with the version that it makes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub version: u64,
+    pub record: Bytes,
+}
+
+/// The `Idempotency-Key` of a write.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Key {
+    pub text: String,
+    /// A checksum of the request, which tells a retry from a key that was used twice.
+    pub fingerprint: u32,
+}
+
+/// Word that another server changed or dropped a session.
+#[derive(Clone, Debug)]
+pub(crate) struct Notice {
+    pub session: String,
+    /// `None` if it was dropped.
+    pub version: Option<u64>,
+}
+
+/// The durable side of stored sessions. What returns `Ok` is on disk.
+#[async_trait]
+pub(crate) trait Store: Send + Sync {
+    /// The names and versions of all sessions, or of those among `only`.
+    async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>>;
+
+    /// Creates a session unless it exists, at a version that its name never had. Returns its
+    /// version and whether it is new. `room` is how many sessions the store may hold.
+    async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)>;
+
+    /// Drops a session, and returns whether there was one.
+    async fn remove(&self, session: &str) -> Result<bool>;
+
+    /// The records that bring a copy at version `after` up to date. They start with a snapshot if
+    /// there is no copy yet, or if the log no longer reaches back that far.
+    async fn read(&self, session: &str, after: Option<u64>) -> Result<Vec<Entry>>;
+
+    /// Waits until no other server is writing to the session, and looks up some keys.
+    async fn begin(&self, session: &str, keys: Vec<String>) -> Result<Box<dyn Turn>>;
+
+    /// Stores a snapshot in place of the log before it. Does nothing if there is a newer one.
+    async fn compact(&self, session: &str, snapshot: Entry) -> Result<()>;
+
+    /// For a store that servers share: word of their changes. Some may get lost.
+    fn notices(&self) -> Option<broadcast::Receiver<Notice>>;
+
+    /// Finishes what was begun and lets go of the store.
+    async fn close(&self);
+}
+
+/// The right to write to one session. Dropping it writes nothing.
+#[async_trait]
+pub(crate) trait Turn: Send {
+    /// Where the session stands, if other servers may have moved it.
+    fn head(&self) -> Option<Head>;
+
+    /// Those of the keys that earlier writes had, with the versions that they made.
+    fn used_keys(&self) -> &[(Key, u64)];
+
+    /// Logs consecutive entries, all or none. The first must follow the session's version.
+    async fn append(self: Box<Self>, entries: Vec<Entry>, keys: Vec<(Key, u64)>) -> Result<()>;
+}
+
+pub(super) fn moved_on() -> Error {
+    Error::new(ErrorCode::Unavailable, "the session changed in the store while this change was made")
+        .with_help("nothing was changed: try again")
+}
+
+/// Joins the parts of records, given in order with their versions.
+pub(super) fn join_parts(parts: impl IntoIterator<Item = (u64, Vec<u8>)>) -> Vec<Entry> {
+    let mut records: Vec<(u64, Vec<u8>)> = Vec::new();
+    for (version, part) in parts {
+        match records.last_mut() {
+            Some((last, record)) if *last == version => record.extend(part),
+            _ => records.push((version, part)),
+        }
+    }
+    records.into_iter().map(|(version, record)| Entry { version, record: record.into() }).collect()
+}
+
+/// Checks that `versions` are exactly those from `first` to the head.
+pub(super) fn check_unbroken(
+    session: &str,
+    versions: impl Iterator<Item = u64>,
+    first: u64,
+    head: Head,
+) -> Result<()> {
+    if versions.eq(first..=head.version) {
+        return Ok(());
+    }
+    Err(damaged(format!("session `{session}` lacks some of versions {first} to {}", head.version)))
+}

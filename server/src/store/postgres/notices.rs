@@ -1,0 +1,87 @@
+//! LISTEN and NOTIFY, on a connection of their own.
+//!
+//! A notice is sent after its commit and not within it: PostgreSQL commits notifying transactions
+//! one at a time, which would keep sessions from sharing a sync. Polling covers what gets lost.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use tokio::sync::{broadcast, mpsc};
+use tokio_postgres::{AsyncMessage, Client};
+
+use super::connect::{STATEMENT_TIME, Target, within};
+use crate::error::Result;
+use crate::store::contract::Notice;
+
+const RECONNECT_AFTER: Duration = Duration::from_millis(250);
+const QUEUE: usize = 4096;
+
+pub(super) struct Notices {
+    outgoing: mpsc::Sender<Notice>,
+    incoming: broadcast::Sender<Notice>,
+}
+
+impl Notices {
+    /// Starts a task that lives as long as the result.
+    pub fn start(target: Target) -> Notices {
+        let ((outgoing, mut to_send), incoming) = (mpsc::channel(QUEUE), broadcast::Sender::new(QUEUE));
+        let heard = incoming.clone();
+        tokio::spawn(async move {
+            while !to_send.is_closed() {
+                if let Err(error) = converse(&target, &mut to_send, &heard).await {
+                    tracing::debug!(error = error.message, "lost the connection for notices");
+                }
+                tokio::time::sleep(RECONNECT_AFTER).await;
+            }
+        });
+        Notices { outgoing, incoming }
+    }
+
+    pub fn send(&self, session: &str, version: Option<u64>) {
+        let _ = self.outgoing.try_send(Notice { session: session.to_owned(), version });
+    }
+
+    pub fn subscribe(&self) -> broadcast::Receiver<Notice> {
+        self.incoming.subscribe()
+    }
+}
+
+/// Listens and notifies until the connection breaks.
+async fn converse(
+    target: &Target,
+    to_send: &mut mpsc::Receiver<Notice>,
+    heard: &broadcast::Sender<Notice>,
+) -> Result<()> {
+    let (client, mut connection) = within(STATEMENT_TIME, target.config.connect(target.tls.clone())).await?;
+    let listen = async {
+        while let Some(Ok(message)) = std::future::poll_fn(|context| connection.poll_message(context)).await {
+            if let AsyncMessage::Notification(notification) = message
+                && let Some((version, session)) = notification.payload().split_once(' ')
+            {
+                let _ = heard.send(Notice { session: session.to_owned(), version: version.parse().ok() });
+            }
+        }
+    };
+    tokio::select! {
+        () = listen => Ok(()),
+        ended = notify(&client, to_send) => ended,
+    }
+}
+
+async fn notify(client: &Client, to_send: &mut mpsc::Receiver<Notice>) -> Result<()> {
+    within(STATEMENT_TIME, client.batch_execute("SET synchronous_commit = off; LISTEN tabulog")).await?;
+    let statement = client.prepare("SELECT pg_notify('tabulog', notice) FROM unnest($1::text[]) AS notice");
+    let statement = within(STATEMENT_TIME, statement).await?;
+    let mut notices = Vec::new();
+    while to_send.recv_many(&mut notices, QUEUE).await > 0 {
+        let latest: HashMap<_, _> =
+            notices.drain(..).map(|notice| (notice.session, notice.version)).collect();
+        let payload = |(session, version): (String, Option<u64>)| match version {
+            Some(version) => format!("{version} {session}"),
+            None => format!("dropped {session}"),
+        };
+        let payloads: Vec<String> = latest.into_iter().map(payload).collect();
+        within(STATEMENT_TIME, client.execute(&statement, &[&payloads])).await?;
+    }
+    Ok(())
+}

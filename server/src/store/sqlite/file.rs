@@ -1,0 +1,124 @@
+//! The store's file: making it, holding it, and refusing one that cannot be trusted.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::{Connection, OpenFlags, ffi};
+use tabulog_schemas::{Error, ErrorCode};
+
+use super::statements;
+use crate::error::{Result, damaged};
+
+const FILE_NAME: &str = "tabulog.db";
+/// "tblg", in the place that SQLite keeps for saying whose file it is.
+const APPLICATION_ID: i64 = 0x7462_6c67;
+const FORMAT: i64 = 1;
+/// A store up to this size is read through at start-up. In a larger one, each session's
+/// checksums are checked when it is loaded, which keeps start-up short.
+const CHECK_WHOLE_BYTES: u64 = 512 << 20;
+
+/// Locks the directory, and makes or checks the file in it. Returns its path and the lock.
+pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
+    fs::create_dir_all(directory).map_err(cannot("make the store's directory"))?;
+    let lock = open_for_locking(directory).map_err(cannot("open the store's directory"))?;
+    match lock.try_lock() {
+        Ok(()) => {}
+        Err(TryLockError::Error(error)) => return Err(cannot("lock the store")(error)),
+        Err(TryLockError::WouldBlock) => {
+            return Err(Error::new(
+                ErrorCode::Unavailable,
+                "the store is in use: another server holds its lock",
+            )
+            .with_help("stop that server, give this one another --store, or share a PostgreSQL store"));
+        }
+    }
+    // Absolute, so that SQLite never takes it for a URI.
+    let path = std::path::absolute(directory.join(FILE_NAME)).map_err(cannot("find the store"))?;
+    let has_log = fs::metadata(path.with_extension("db-wal")).is_ok_and(|log| log.len() > 0);
+    match fs::metadata(&path) {
+        Ok(file) => check(&path, has_log, file.len() <= CHECK_WHOLE_BYTES)?,
+        Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+            return Err(cannot("read the store")(error));
+        }
+        Err(_) if has_log => {
+            return Err(damaged(format!("{FILE_NAME} is missing beside its write-ahead log")));
+        }
+        Err(_) => {
+            create(&path)?;
+            lock.sync_all().map_err(cannot("sync the store's directory"))?;
+        }
+    }
+    Ok((path, lock))
+}
+
+/// The directory itself where that can be locked, so that a refused store gains no file.
+fn open_for_locking(directory: &Path) -> std::io::Result<File> {
+    if cfg!(unix) { File::open(directory) } else { File::create(directory.join("lock")) }
+}
+
+/// Builds the file under another name, so that a file under the real name is always whole.
+fn create(path: &Path) -> Result<()> {
+    let draft = path.with_extension("new");
+    File::create(&draft).map_err(cannot("write in the store's directory"))?;
+    let script = format!(
+        "PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
+         BEGIN; {} COMMIT; PRAGMA journal_mode = WAL;",
+        statements::SCHEMA
+    );
+    let made = Connection::open(&draft).and_then(|connection| connection.execute_batch(&script));
+    made.map_err(|error| describe(&error))?;
+    fs::rename(&draft, path).map_err(cannot("make the store"))
+}
+
+/// Reads the file without writing to it.
+fn check(path: &Path, has_log: bool, whole: bool) -> Result<()> {
+    // Even a reader makes files beside the store, unless it is told that there is no log to read.
+    let escaped = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    let uri = format!("file:{escaped}?immutable={}", u8::from(!has_log));
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+    let inspect = || {
+        let connection = Connection::open_with_flags(uri, flags)?;
+        let number = |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, i64>(0));
+        if number("application_id")? != APPLICATION_ID {
+            return Ok(Err(damaged(format!("{FILE_NAME} is not a tabulog store"))));
+        }
+        let format = number("user_version")?;
+        if format > FORMAT {
+            let message = format!(
+                "the store has format version {format}, newer than the {FORMAT} that this tabulog reads"
+            );
+            return Ok(Err(Error::new(ErrorCode::Unavailable, message).with_help("use a newer tabulog")));
+        }
+        if whole { statements::verify(&connection) } else { Ok(Ok(())) }
+    };
+    inspect().unwrap_or_else(|error: rusqlite::Error| match error.sqlite_error_code() {
+        Some(ffi::ErrorCode::CannotOpen | ffi::ErrorCode::PermissionDenied) => Err(describe(&error)),
+        _ => Err(damaged(error)),
+    })
+}
+
+pub(super) fn connect(path: &Path) -> Result<Connection> {
+    const SETTINGS: &str =
+        "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216;";
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    Connection::open_with_flags(path, flags)
+        .and_then(|connection| connection.execute_batch(SETTINGS).map(|()| connection))
+        .map_err(|error| describe(&error))
+}
+
+pub(super) fn cannot(what: &'static str) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::new(ErrorCode::Unavailable, format!("cannot {what}: {error}"))
+}
+
+pub(super) fn describe(error: &rusqlite::Error) -> Error {
+    match error.sqlite_error().map(|error| (error.code, error.extended_code.get())) {
+        // A quota or a limit on file size shows as a failed write.
+        Some((ffi::ErrorCode::DiskFull, _) | (_, ffi::SQLITE_IOERR_WRITE | ffi::SQLITE_IOERR_SHMSIZE)) => {
+            Error::new(ErrorCode::StorageFull, format!("the store cannot grow: {error}"))
+                .with_help("nothing was changed: make room on the disk and try again")
+        }
+        Some((ffi::ErrorCode::DatabaseCorrupt | ffi::ErrorCode::NotADatabase, _)) => damaged(error),
+        _ => Error::new(ErrorCode::Unavailable, format!("the store failed: {error}")),
+    }
+}

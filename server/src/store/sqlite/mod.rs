@@ -1,0 +1,128 @@
+//! The embedded store: one SQLite file in a directory that one server holds.
+
+mod file;
+mod statements;
+mod writer;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use rusqlite::Connection;
+use tokio::sync::{Semaphore, broadcast};
+
+use self::writer::Writer;
+use super::contract::{Entry, Head, Key, Notice, Store, Turn};
+use crate::error::{Result, internal};
+
+/// How many reads run at once, each on a connection of its own.
+const READERS: u32 = 8;
+
+pub(super) struct Sqlite {
+    path: PathBuf,
+    writer: Arc<Writer>,
+    idle_readers: Mutex<Vec<Connection>>,
+    reading: Semaphore,
+    _lock: std::fs::File,
+}
+
+impl Sqlite {
+    pub fn open(directory: &Path) -> Result<Sqlite> {
+        let (path, lock) = file::claim(directory)?;
+        Ok(Sqlite {
+            writer: Arc::new(Writer::start(file::connect(&path)?)?),
+            path,
+            idle_readers: Mutex::default(),
+            reading: Semaphore::new(READERS as usize),
+            _lock: lock,
+        })
+    }
+
+    /// Runs `read` on one state of the store, beside the writer.
+    async fn reading<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Connection) -> statements::Outcome<T> + Send + 'static,
+    ) -> Result<T> {
+        let _permit = self.reading.acquire().await;
+        let (idle, path) = (self.idle_readers.lock().pop(), self.path.clone());
+        let work = tokio::task::spawn_blocking(move || {
+            let mut connection = idle.map_or_else(|| file::connect(&path), Ok)?;
+            let outcome = connection.transaction().and_then(|transaction| read(&transaction));
+            Ok((connection, outcome.map_err(|error| file::describe(&error))?))
+        });
+        let (connection, result) = work.await.unwrap_or_else(|_| Err(internal()))?;
+        self.idle_readers.lock().push(connection);
+        result
+    }
+}
+
+#[async_trait]
+impl Store for Sqlite {
+    async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>> {
+        self.reading(move |connection| statements::list(connection, only)).await
+    }
+
+    async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)> {
+        let session = session.to_owned();
+        self.writer.write(move |connection| statements::create(connection, &session, room)).await
+    }
+
+    async fn remove(&self, session: &str) -> Result<bool> {
+        let session = session.to_owned();
+        self.writer.write(move |connection| statements::remove(connection, &session)).await
+    }
+
+    async fn read(&self, session: &str, after: Option<u64>) -> Result<Vec<Entry>> {
+        let session = session.to_owned();
+        self.reading(move |connection| statements::read(connection, &session, after)).await
+    }
+
+    async fn begin(&self, session: &str, keys: Vec<String>) -> Result<Box<dyn Turn>> {
+        let mut used_keys = Vec::new();
+        if !keys.is_empty() {
+            let session = session.to_owned();
+            used_keys = self.reading(move |connection| statements::keys(connection, &session, keys)).await?;
+        }
+        Ok(Box::new(OnlyTurn { writer: self.writer.clone(), session: session.to_owned(), used_keys }))
+    }
+
+    async fn compact(&self, session: &str, snapshot: Entry) -> Result<()> {
+        let session = session.to_owned();
+        self.writer.write(move |connection| statements::compact(connection, &session, &snapshot)).await
+    }
+
+    fn notices(&self) -> Option<broadcast::Receiver<Notice>> {
+        None
+    }
+
+    async fn close(&self) {
+        // The last connection to close folds the write-ahead log into the file.
+        let _no_readers = self.reading.acquire_many(READERS).await;
+        self.idle_readers.lock().clear();
+        self.writer.stop().await;
+    }
+}
+
+/// No other server can write, so it is always this one's turn.
+struct OnlyTurn {
+    writer: Arc<Writer>,
+    session: String,
+    used_keys: Vec<(Key, u64)>,
+}
+
+#[async_trait]
+impl Turn for OnlyTurn {
+    fn head(&self) -> Option<Head> {
+        None
+    }
+
+    fn used_keys(&self) -> &[(Key, u64)] {
+        &self.used_keys
+    }
+
+    async fn append(self: Box<Self>, entries: Vec<Entry>, keys: Vec<(Key, u64)>) -> Result<()> {
+        let OnlyTurn { writer, session, .. } = *self;
+        writer.write(move |connection| statements::append(connection, &session, &entries, &keys)).await
+    }
+}

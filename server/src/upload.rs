@@ -1,0 +1,135 @@
+//! A request's body, read piece by piece under limits on size and on standing still.
+
+use std::io::Write;
+use std::time::Duration;
+
+use axum::body::Body;
+use bytes::Bytes;
+use flate2::write::MultiGzDecoder;
+use http_body::Body as _;
+use http_body_util::BodyExt;
+use tabulog_schemas::{Error, ErrorCode};
+
+use crate::error::{Result, bad_request};
+use crate::runtime::Charge;
+
+/// Small enough that handling one piece takes about a millisecond.
+const PIECE_BYTES: usize = 64 << 10;
+/// Gzip can expand a thousandfold.
+const GZIP_PIECE_BYTES: usize = 4 << 10;
+
+/// A limit on a body's size, and the flag that sets it.
+#[derive(Clone, Copy)]
+pub(crate) struct SizeLimit {
+    pub bytes: usize,
+    pub flag: &'static str,
+}
+
+pub(crate) struct Upload {
+    body: Body,
+    unread: Bytes,
+    gunzip: Option<Box<MultiGzDecoder<Vec<u8>>>>,
+    limit: SizeLimit,
+    stall: Duration,
+    /// Bytes that came in, and bytes that they stood for.
+    sizes: [usize; 2],
+    checksum: Option<crc32fast::Hasher>,
+}
+
+impl Upload {
+    pub fn new(body: Body, limit: SizeLimit, stall: Duration) -> Upload {
+        Upload { body, unread: Bytes::new(), gunzip: None, limit, stall, sizes: [0; 2], checksum: None }
+    }
+
+    pub fn gunzip(&mut self) {
+        self.gunzip = Some(Box::new(MultiGzDecoder::new(Vec::new())));
+    }
+
+    /// Keeps a checksum of the body, which starts with `parts` of the request.
+    pub fn start_checksum(&mut self, parts: &[&str]) {
+        let checksum = self.checksum.insert(crc32fast::Hasher::new());
+        parts.iter().for_each(|part| checksum.update(part.as_bytes()));
+    }
+
+    /// The checksum of what has been read.
+    pub fn checksum(&self) -> u32 {
+        self.checksum.clone().map_or(0, crc32fast::Hasher::finalize)
+    }
+
+    pub async fn next_piece(&mut self) -> Result<Option<Bytes>> {
+        while self.unread.is_empty() {
+            let promised = usize::try_from(self.body.size_hint().lower()).unwrap_or(usize::MAX);
+            self.check_size(self.sizes[0].saturating_add(promised))?;
+            match self.next_frame().await? {
+                Some(frame) => self.unread = frame,
+                None => return self.finish_gunzip(),
+            }
+            self.sizes[0] += self.unread.len();
+            self.checksum.iter_mut().for_each(|checksum| checksum.update(&self.unread));
+        }
+        let piece = match &mut self.gunzip {
+            None => self.unread.split_to(self.unread.len().min(PIECE_BYTES)),
+            Some(gunzip) => {
+                let packed = self.unread.split_to(self.unread.len().min(GZIP_PIECE_BYTES));
+                gunzip.write_all(&packed).map_err(not_gzip)?;
+                std::mem::take(gunzip.get_mut()).into()
+            }
+        };
+        self.count(piece)
+    }
+
+    /// All of the body. `charge` follows its size.
+    pub async fn collect(&mut self, charge: &Charge) -> Result<Vec<u8>> {
+        let mut whole = Vec::new();
+        while let Some(piece) = self.next_piece().await? {
+            whole.extend_from_slice(&piece);
+            if whole.len() > PIECE_BYTES {
+                charge.set(whole.len() * 2);
+                if charge.meter().is_over() {
+                    return Err(Error::new(
+                        ErrorCode::Busy,
+                        "the server has no memory to spare for this body",
+                    ));
+                }
+                tokio::task::coop::consume_budget().await;
+            }
+        }
+        Ok(whole)
+    }
+
+    async fn next_frame(&mut self) -> Result<Option<Bytes>> {
+        if self.body.is_end_stream() {
+            return Ok(None);
+        }
+        match tokio::time::timeout(self.stall, self.body.frame()).await {
+            Ok(None) => Ok(None),
+            Ok(Some(Ok(frame))) => Ok(Some(frame.into_data().unwrap_or_default())),
+            Ok(Some(Err(error))) => Err(bad_request(format!("the request's body broke off: {error}"))),
+            Err(_) => Err(bad_request(format!("nothing of the request's body came for {:?}", self.stall))),
+        }
+    }
+
+    fn finish_gunzip(&mut self) -> Result<Option<Bytes>> {
+        self.body = Body::empty();
+        let Some(gunzip) = self.gunzip.take() else { return Ok(None) };
+        self.count(gunzip.finish().map_err(not_gzip)?.into())
+    }
+
+    fn count(&mut self, piece: Bytes) -> Result<Option<Bytes>> {
+        self.sizes[1] += piece.len();
+        self.check_size(self.sizes[1]).map(|()| Some(piece))
+    }
+
+    fn check_size(&self, bytes: usize) -> Result<()> {
+        if bytes <= self.limit.bytes {
+            return Ok(());
+        }
+        let message = format!("the request's body has more than {} MB", self.limit.bytes >> 20);
+        Err(Error::new(ErrorCode::TooLarge, message)
+            .with_help(format!("the server's {} sets this limit", self.limit.flag)))
+    }
+}
+
+fn not_gzip(error: std::io::Error) -> Error {
+    bad_request(format!("the body is not the gzip that its Content-Encoding says: {error}"))
+}

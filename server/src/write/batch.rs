@@ -1,0 +1,144 @@
+//! Changes that share one write to the log: each is checked, and later each is applied.
+
+use bytes::Bytes;
+use foldhash::HashMap;
+use tabulog_engine::{Database, Edit, Outcome, Prepared, Rows};
+use tabulog_schemas::{Changed, Error, ErrorCode, Warning};
+
+use super::change::{Change, Draft};
+use crate::actor::{Engine, State};
+use crate::error::{Result, from_engine, warning_from_engine};
+use crate::record;
+use crate::store::Key;
+
+/// About what a value takes once it is a fact, with its share of the indexes.
+const VALUE_BYTES: usize = 8;
+
+/// A change that was checked and cannot fail.
+pub(super) struct Staged {
+    pub version: u64,
+    pub key: Option<Key>,
+    pub generation: u64,
+    body: Body,
+    record: Option<Bytes>,
+    warnings: Vec<Warning>,
+}
+
+enum Body {
+    Prepared(Box<Prepared>),
+    /// The engine prepares one change at a time, so those of a batch are prepared again.
+    Checked(Vec<Edit>),
+    Replace(Box<Database>),
+}
+
+/// Checks the changes of one batch in order.
+pub(super) struct Stager<'a> {
+    engine: &'a Engine,
+    /// The version that the changes so far lead to.
+    version: u64,
+    alone: bool,
+    /// The arities that the changes so far give their relations.
+    arities: HashMap<String, usize>,
+}
+
+impl<'a> Stager<'a> {
+    pub fn new(engine: &'a Engine, version: u64, batch_size: usize) -> Stager<'a> {
+        Stager { engine, version, alone: batch_size == 1, arities: HashMap::default() }
+    }
+
+    pub fn stage(&mut self, change: Change) -> Result<Staged> {
+        if let Some(wanted) = change.if_version.filter(|&wanted| wanted != self.version) {
+            let message = format!("the session is at version {}, not {wanted}", self.version);
+            return Err(Error::new(ErrorCode::VersionConflict, message));
+        }
+        let engine = self.engine;
+        let generation = change.generation.map_or_else(|| engine.with(|state| Ok(state.generation)), Ok)?;
+        let mut warnings = Vec::new();
+        let body = engine.resume(generation, |database| match change.draft {
+            Draft::Replace(replacement) => Ok(Body::Replace(replacement)),
+            Draft::Edits(build) => {
+                build(database, &mut warnings).and_then(|edits| self.check(database, edits))
+            }
+        })?;
+        self.version += 1;
+        Ok(Staged { version: self.version, key: change.key, generation, body, record: None, warnings })
+    }
+
+    fn check(&mut self, database: &mut Database, edits: Vec<Edit>) -> Result<Body> {
+        let growth: usize = edits.iter().map(growth).sum();
+        if growth > 0 {
+            self.engine.check_memory(database, growth)?;
+        }
+        if self.alone {
+            return database.prepare(edits).map(Box::new).map(Body::Prepared).map_err(from_engine);
+        }
+        drop(database.prepare(edits.clone()).map_err(from_engine)?);
+        for (name, rows) in edits.iter().filter_map(facts_of) {
+            if let Some(arity) = self.arities.get(name).filter(|&&arity| arity != rows.arity()) {
+                let message = format!("`{name}` has {arity} columns, but these rows have {}", rows.arity());
+                return Err(Error::new(ErrorCode::BadData, message));
+            }
+        }
+        let declared = edits.iter().filter(|edit| !matches!(edit, Edit::Retract(..))).filter_map(facts_of);
+        self.arities.extend(declared.map(|(name, rows)| (name.clone(), rows.arity())));
+        Ok(Body::Checked(edits))
+    }
+}
+
+fn facts_of(edit: &Edit) -> Option<(&String, &Rows)> {
+    match edit {
+        Edit::Assert(name, rows) | Edit::Retract(name, rows) | Edit::Replace(name, rows) => {
+            Some((name, rows))
+        }
+        _ => None,
+    }
+}
+
+/// The bytes that an edit may add.
+fn growth(edit: &Edit) -> usize {
+    match edit {
+        Edit::Assert(_, rows) | Edit::Replace(_, rows) => rows.len() * rows.arity() * VALUE_BYTES,
+        Edit::SetRules(_, text) => text.len(),
+        _ => 0,
+    }
+}
+
+impl Staged {
+    /// Its stored form, which is made only if a store or a follower needs it.
+    pub fn record(&mut self, database: &Database) -> Bytes {
+        let make = || match &self.body {
+            Body::Prepared(prepared) => record::of_change(database.terms(), prepared.edits()),
+            Body::Checked(edits) => record::of_change(database.terms(), edits),
+            Body::Replace(replacement) => record::of_database(replacement),
+        };
+        self.record.get_or_insert_with(make).clone()
+    }
+
+    pub fn apply(self, state: &mut State) -> Result<(Outcome, Changed)> {
+        let only_rules =
+            |edits: &[Edit]| !edits.is_empty() && edits.iter().all(|edit| facts_of(edit).is_none());
+        let (is_of_rules, mut outcome) = match self.body {
+            Body::Prepared(prepared) => (only_rules(prepared.edits()), state.database.commit(*prepared)),
+            Body::Checked(edits) => (false, state.database.apply(edits).map_err(from_engine)?),
+            Body::Replace(replacement) => {
+                let mut outcome = Outcome::default();
+                (outcome.added, outcome.removed) =
+                    (loaded_facts(&replacement), loaded_facts(&state.database));
+                state.replace(*replacement);
+                (false, outcome)
+            }
+        };
+        let mut reply = Changed::default();
+        (reply.version, reply.warnings) = (self.version, self.warnings);
+        reply.warnings.extend(outcome.warnings.drain(..).map(warning_from_engine));
+        if !is_of_rules {
+            (reply.added, reply.removed) = (Some(outcome.added), Some(outcome.removed));
+        }
+        Ok((outcome, reply))
+    }
+}
+
+fn loaded_facts(database: &Database) -> u64 {
+    let loaded = database.predicates().into_iter().filter(|predicate| predicate.loaded);
+    loaded.map(|relation| database.facts(&relation.name).count() as u64).sum()
+}

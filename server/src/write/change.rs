@@ -1,0 +1,119 @@
+//! A change as it is asked for, before its turn has come.
+
+use std::collections::BTreeMap;
+
+use tabulog_engine::{Database, Edit, FactReader, Limits, Rows, Value, View};
+use tabulog_schemas::{self as wire, Error, ErrorCode, Transaction, Warning};
+
+use crate::error::{Result, from_engine};
+use crate::json::read_rows;
+use crate::names;
+use crate::store::Key;
+
+/// Makes the edits of a change, and may add warnings. It runs when the change's turn comes.
+type Build = Box<dyn FnOnce(&mut Database, &mut Vec<Warning>) -> Result<Vec<Edit>> + Send>;
+
+pub(crate) enum Draft {
+    Edits(Build),
+    /// A database to take the place of the session's.
+    Replace(Box<Database>),
+}
+
+impl Draft {
+    pub fn edits(
+        build: impl FnOnce(&mut Database, &mut Vec<Warning>) -> Result<Vec<Edit>> + Send + 'static,
+    ) -> Draft {
+        Draft::Edits(Box::new(build))
+    }
+}
+
+pub(crate) struct Change {
+    pub draft: Draft,
+    /// Whether it may share a write to the log with others. That needs a small change of facts,
+    /// whose validity cannot depend on those before it, but for the arity of a new relation.
+    pub joins_others: bool,
+    /// If it holds values already: the generation of their database.
+    pub generation: Option<u64>,
+    pub if_version: Option<u64>,
+    pub key: Option<Key>,
+}
+
+impl Change {
+    pub fn new(draft: Draft) -> Change {
+        Change { draft, joins_others: false, generation: None, if_version: None, key: None }
+    }
+}
+
+/// The edits that `transaction` stands for: retractions, then assertions.
+pub(crate) fn transaction_edits(
+    database: &mut Database,
+    transaction: &Transaction,
+    limits: Limits,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Edit>> {
+    let retracted = gather(database, &transaction.retract, &transaction.retract_text, limits)?;
+    let asserted = gather(database, &transaction.assert, &transaction.assert_text, limits)?;
+    for name in transaction.assert.keys() {
+        if !asserted.contains_key(name) && database.arity(name).is_none() {
+            let warning =
+                Warning::new(format!("`{name}` was not declared: without rows, its arity is unknown"));
+            warnings.push(warning.with_help(format!("declare it with POST .../facts/{name}?arity=N")));
+        }
+    }
+    let retractions = retracted.into_iter().map(|(name, rows)| Edit::Retract(name, rows));
+    Ok(retractions.chain(asserted.into_iter().map(|(name, rows)| Edit::Assert(name, rows))).collect())
+}
+
+/// Rows by relation, from JSON and from facts in Prolog syntax.
+fn gather(
+    database: &mut Database,
+    json: &BTreeMap<String, wire::Rows>,
+    texts: &[String],
+    limits: Limits,
+) -> Result<BTreeMap<String, Rows>> {
+    let mut relations = BTreeMap::new();
+    for (name, rows) in json {
+        names::check_relation(name)?;
+        // Rows can be made only between reads, which borrow the term store.
+        let (mut values, mut arity, mut count) = (Vec::new(), None, 0);
+        let read = read_rows(database.terms_mut(), rows.as_json(), limits, |row| {
+            check_arity(*arity.get_or_insert(row.len()), row)?;
+            values.extend_from_slice(row);
+            count += 1;
+            Ok(())
+        });
+        read.map_err(|error| in_relation(error, name))?;
+        if let Some(arity) = arity {
+            let rows = relations.entry(name.clone()).or_insert_with(|| database.rows(arity));
+            (0..count).for_each(|row| rows.push(&values[row * arity..][..arity]));
+        }
+    }
+    for text in texts {
+        let text = if text.trim_end().ends_with('.') { text.clone() } else { format!("{text}\n.") };
+        let mut reader = FactReader::new("fact", &text, limits);
+        while let Some(fact) = reader.next_fact(database.terms_mut()) {
+            let (name, row) = match database.terms().view(fact.map_err(from_engine)?) {
+                View::Compound(name, row) => (name, row),
+                View::Text(name) => (name, &[][..]),
+                other => unreachable!("a fact is a text or a compound term: {other:?}"),
+            };
+            names::check_relation(name)?;
+            let rows = relations.entry(name.to_owned()).or_insert_with(|| database.rows(row.len()));
+            check_arity(rows.arity(), row).map_err(|error| in_relation(error, name))?;
+            rows.push(row);
+        }
+    }
+    Ok(relations)
+}
+
+fn check_arity(arity: usize, row: &[Value]) -> Result<()> {
+    if row.len() == arity {
+        return Ok(());
+    }
+    Err(Error::new(ErrorCode::BadData, format!("it has {} values, but the first row has {arity}", row.len())))
+}
+
+fn in_relation(mut error: Error, name: &str) -> Error {
+    error.message = format!("`{name}`: {}", error.message);
+    error
+}

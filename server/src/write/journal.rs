@@ -1,0 +1,331 @@
+//! The one way by which a session's version moves: its own changes, and those that it reads from
+//! the store. A task on the session's lane works through them, and ends when there are none.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use parking_lot::Mutex;
+use tabulog_schemas::{Changed, Error, ErrorCode};
+use tokio::sync::oneshot;
+
+use super::batch::{Staged, Stager};
+use super::change::Change;
+use super::ledger::Ledger;
+use crate::actor::Engine;
+use crate::error::{Result, internal};
+use crate::follow::Followers;
+use crate::record;
+use crate::runtime::{Charge, yield_now};
+use crate::store::{Entry, Store, Turn};
+
+const MAX_BATCH: usize = 128;
+
+pub(crate) struct Journal {
+    session: String,
+    engine: Arc<Engine>,
+    followers: Arc<Followers>,
+    store: Option<Arc<dyn Store>>,
+    loaded: AtomicBool,
+    snapshotting: AtomicBool,
+    work: Mutex<Work>,
+}
+
+#[derive(Default)]
+struct Work {
+    changes: VecDeque<(Change, Waiter)>,
+    /// A version to read the store up to, and who waits for that.
+    wanted: Option<u64>,
+    readers: Vec<oneshot::Sender<Result<()>>>,
+    /// `None` while a task is at work and has it.
+    ledger: Option<Box<Ledger>>,
+}
+
+struct Waiter {
+    reply: oneshot::Sender<Result<Changed>>,
+    /// Its places in the queues, held even if the client has left.
+    _places: Option<[Charge; 2]>,
+}
+
+enum Job {
+    Read(u64, Vec<oneshot::Sender<Result<()>>>),
+    Write(Vec<Change>, Vec<Waiter>),
+}
+
+impl Journal {
+    pub fn new(
+        session: &str,
+        engine: Arc<Engine>,
+        followers: Arc<Followers>,
+        store: Option<Arc<dyn Store>>,
+    ) -> Arc<Journal> {
+        Arc::new(Journal {
+            session: session.to_owned(),
+            engine,
+            followers,
+            loaded: AtomicBool::new(store.is_none()),
+            snapshotting: AtomicBool::new(false),
+            store,
+            work: Mutex::new(Work { ledger: Some(Box::default()), ..Work::default() }),
+        })
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.loaded.load(SeqCst)
+    }
+
+    /// Makes a change. It goes ahead even if the caller stops waiting.
+    pub async fn submit(self: &Arc<Journal>, change: Change, places: Option<[Charge; 2]>) -> Result<Changed> {
+        let (reply, replied) = oneshot::channel();
+        self.add_work(|work| work.changes.push_back((change, Waiter { reply, _places: places })));
+        replied.await.unwrap_or_else(|_| Err(internal()))
+    }
+
+    /// Reads what the store has, unless the session is loaded and at `version` by then.
+    pub async fn read_store(self: &Arc<Journal>, version: u64) -> Result<()> {
+        let (reply, replied) = oneshot::channel();
+        self.add_work(|work| {
+            work.wanted = work.wanted.max(Some(version));
+            work.readers.push(reply);
+        });
+        replied.await.unwrap_or_else(|_| Err(internal()))
+    }
+
+    /// As `read_store`, without waiting.
+    pub fn follow(self: &Arc<Journal>, version: u64) {
+        self.add_work(|work| work.wanted = work.wanted.max(Some(version)));
+    }
+
+    /// Ends everything that the session does, and returns its last version.
+    pub fn close(&self, reason: Error) -> u64 {
+        let version = self.engine.gate.close(reason.clone());
+        self.followers.close(&reason);
+        version
+    }
+
+    fn add_work(self: &Arc<Journal>, add: impl FnOnce(&mut Work)) {
+        let mut work = self.work.lock();
+        add(&mut work);
+        if let Some(ledger) = work.ledger.take() {
+            drop(work);
+            self.engine.lane.spawn(Shift { journal: self.clone(), ledger: Some(ledger) }.work());
+        }
+    }
+
+    /// Brings the engine up to the store.
+    async fn catch_up(&self, ledger: &mut Ledger) -> Result<()> {
+        let Some(store) = &self.store else { return Ok(()) };
+        let after = Some(self.engine.gate.open_version()?).filter(|_| self.is_loaded());
+        let entries =
+            store.read(&self.session, after).await.inspect_err(|error| self.close_if_dropped(error))?;
+        if let Some(first) = entries.first() {
+            self.engine.wait_for_readers().await;
+            if after.is_none_or(|after| first.version != after + 1) {
+                ledger.rebase(first.version, Some(0));
+            }
+        }
+        for (number, entry) in entries.iter().enumerate() {
+            let replayed = self.engine.with(|state| {
+                let outcome = self.engine.replay(state, &entry.record)?;
+                self.engine.gate.advance(entry.version).map(|()| outcome)
+            });
+            ledger.count(entry, &replayed.inspect_err(|error| self.abandon(error))?);
+            self.followers.publish(entry);
+            // No query starts before the first load, so that one can let other sessions run.
+            if after.is_none() && number.is_multiple_of(MAX_BATCH) {
+                yield_now().await;
+            }
+        }
+        self.loaded.store(true, SeqCst);
+        self.tidy()
+    }
+
+    /// Makes a batch of changes. The outer error is the result of them all.
+    async fn write(&self, changes: Vec<Change>, ledger: &mut Ledger) -> Result<Vec<Result<Changed>>> {
+        let keys = changes.iter().flat_map(|change| &change.key).map(|key| key.text.clone()).collect();
+        let turn = self.take_turn(keys, ledger).await?;
+        let mut stager = Stager::new(&self.engine, self.engine.gate.open_version()?, changes.len());
+        let (mut staged, mut results) = (Vec::new(), Vec::new());
+        for change in changes {
+            let used_keys = turn.as_ref().map(|turn| turn.used_keys());
+            let replayed = change.key.as_ref().and_then(|key| ledger.replay(key, used_keys));
+            results.push(
+                replayed.or_else(|| stager.stage(change).map(|change| staged.push(change)).err().map(Err)),
+            );
+        }
+        if !staged.is_empty() {
+            if let Some(turn) = turn {
+                self.log(turn, &mut staged).await?;
+            }
+            self.engine.wait_for_readers().await;
+        }
+        let mut applied = staged.into_iter().map(|change| self.apply(change, ledger));
+        Ok(results.into_iter().filter_map(|result| result.or_else(|| applied.next())).collect())
+    }
+
+    async fn take_turn(&self, keys: Vec<String>, ledger: &mut Ledger) -> Result<Option<Box<dyn Turn>>> {
+        let Some(store) = &self.store else { return Ok(None) };
+        let turn =
+            store.begin(&self.session, keys).await.inspect_err(|error| self.close_if_dropped(error))?;
+        if let Some(head) = turn.head() {
+            if head.version != self.engine.gate.version() {
+                self.catch_up(ledger).await?;
+            }
+            ledger.rebase(head.base, None);
+        }
+        Ok(Some(turn))
+    }
+
+    async fn log(&self, turn: Box<dyn Turn>, staged: &mut [Staged]) -> Result<()> {
+        let (mut entries, mut keys) = (Vec::new(), Vec::new());
+        for change in staged {
+            let record = self.engine.resume(change.generation, |database| Ok(change.record(database)))?;
+            entries.push(Entry { version: change.version, record });
+            keys.extend(change.key.clone().map(|key| (key, change.version)));
+        }
+        // A write that seemed to fail may be in the store all the same.
+        let look_again = |_: &Error| self.work.lock().wanted = Some(u64::MAX);
+        turn.append(entries, keys).await.inspect_err(look_again)?;
+        self.engine.context.metrics.appends.inc();
+        Ok(())
+    }
+
+    fn apply(&self, mut change: Staged, ledger: &mut Ledger) -> Result<Changed> {
+        let (engine, version, key) = (&self.engine, change.version, change.key.take());
+        let needs_record = self.store.is_some() || !self.followers.is_empty();
+        let record =
+            engine.resume(change.generation, |database| Ok(needs_record.then(|| change.record(database))));
+        let applied = record.and_then(|record| {
+            engine.gate.advance(version)?;
+            Ok((engine.with(|state| change.apply(state))?, record))
+        });
+        let ((outcome, reply), record) = applied.inspect_err(|error| self.abandon(error))?;
+        if let Some(entry) = record.map(|record| Entry { version, record }) {
+            ledger.count(&entry, &outcome);
+            self.followers.publish(&entry);
+        }
+        key.into_iter().for_each(|key| ledger.remember(key, &reply));
+        engine.context.metrics.changes.inc();
+        Ok(reply)
+    }
+
+    /// After a fault while applying. A stored session is closed, to be loaded again on its next use.
+    fn abandon(&self, cause: &Error) {
+        if self.engine.gate.is_closed() {
+            return;
+        }
+        tracing::error!(session = self.session, error = cause.message, "a change could not be applied");
+        self.followers.close(cause);
+        if self.store.is_some() {
+            self.engine.gate.close(cause.clone());
+        }
+    }
+
+    fn close_if_dropped(&self, error: &Error) {
+        if error.code == ErrorCode::NotFound {
+            self.close(error.clone());
+        }
+    }
+
+    fn tidy(&self) -> Result<()> {
+        self.engine.with(|state| {
+            self.engine.tidy(&mut state.database);
+            Ok(())
+        })
+    }
+
+    /// Takes a snapshot if one is due. It is written while the session goes on.
+    fn snapshot(self: &Arc<Journal>, ledger: &mut Ledger) -> Result<()> {
+        let least_bytes = self.engine.context.settings.snapshot_kb.saturating_mul(1024);
+        let Some(store) = self.store.clone().filter(|_| ledger.is_snapshot_due(least_bytes)) else {
+            return Ok(());
+        };
+        if self.snapshotting.load(SeqCst) {
+            return Ok(());
+        }
+        let version = self.engine.gate.open_version()?;
+        let record = self.engine.with(|state| Ok(record::of_database(&state.database)))?;
+        ledger.rebase(version, Some(record.len()));
+        self.snapshotting.store(true, SeqCst);
+        let journal = self.clone();
+        tokio::spawn(async move {
+            match store.compact(&journal.session, Entry { version, record }).await {
+                Ok(()) => journal.engine.context.metrics.snapshots.inc(),
+                Err(error) => {
+                    tracing::warn!(session = journal.session, error = error.message, "no snapshot was made")
+                }
+            }
+            journal.snapshotting.store(false, SeqCst);
+        });
+        Ok(())
+    }
+}
+
+/// The task at work. It hands the ledger back when it ends, even by a panic.
+struct Shift {
+    journal: Arc<Journal>,
+    ledger: Option<Box<Ledger>>,
+}
+
+impl Shift {
+    async fn work(mut self) {
+        let journal = self.journal.clone();
+        let mut has_just_read = false;
+        while let Some((job, ledger)) = self.next_job(has_just_read) {
+            has_just_read = matches!(job, Job::Read(..));
+            match job {
+                Job::Read(version, readers) => {
+                    let is_there = journal.is_loaded() && journal.engine.gate.version() >= version;
+                    let result = if is_there { Ok(()) } else { journal.catch_up(ledger).await };
+                    readers.into_iter().for_each(|reader| drop(reader.send(result.clone())));
+                }
+                Job::Write(changes, waiters) => {
+                    let results = journal.write(changes, ledger).await;
+                    let results = results.unwrap_or_else(|error| vec![Err(error); waiters.len()]);
+                    let _ = journal.tidy();
+                    for (Waiter { reply, _places }, result) in waiters.into_iter().zip(results) {
+                        drop(_places);
+                        let _ = reply.send(result);
+                    }
+                    let _ = journal.snapshot(ledger);
+                }
+            }
+            yield_now().await;
+        }
+    }
+
+    /// Reads and writes alternate, so that a stream of other servers' changes starves no write.
+    fn next_job(&mut self, has_just_read: bool) -> Option<(Job, &mut Ledger)> {
+        let mut work = self.journal.work.lock();
+        let job = if (work.changes.is_empty() || !has_just_read)
+            && let Some(version) = work.wanted.take()
+        {
+            Job::Read(version, std::mem::take(&mut work.readers))
+        } else if work.changes.is_empty() {
+            work.ledger = self.ledger.take();
+            return None;
+        } else {
+            let size = batch_size(&work.changes);
+            let (changes, waiters) = work.changes.drain(..size).unzip();
+            Job::Write(changes, waiters)
+        };
+        Some((job, self.ledger.as_mut()?))
+    }
+}
+
+impl Drop for Shift {
+    fn drop(&mut self) {
+        if let Some(ledger) = self.ledger.take() {
+            *self.journal.work.lock() = Work { ledger: Some(ledger), ..Work::default() };
+        }
+    }
+}
+
+/// How many of the first changes go together. A retry waits for the change that it repeats.
+fn batch_size(changes: &VecDeque<(Change, Waiter)>) -> usize {
+    let mut keys = foldhash::HashSet::default();
+    let joins = |(change, _): &&(Change, Waiter)| {
+        change.joins_others && change.key.as_ref().is_none_or(|key| keys.insert(key.text.clone()))
+    };
+    changes.iter().take(MAX_BATCH).take_while(joins).count().max(1)
+}
