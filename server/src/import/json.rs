@@ -78,7 +78,8 @@ impl JsonReader {
 
     pub fn finish(self) -> (Option<Sink>, Vec<Problem>) {
         let nested = |sink: &Sink| sink.rows.len() == 1 && sink.columns.iter().all(|column| column.term > 0);
-        let whole_document = self.expect == Expect::Lines && self.sink.as_ref().is_some_and(nested);
+        let whole_document =
+            self.expect == Expect::Lines && self.keys.is_empty() && self.sink.as_ref().is_some_and(nested);
         let warning = whole_document.then(|| {
             Problem::new("the file was read as one row whose values are lists")
                 .help("if it is an array of rows, give format=json")

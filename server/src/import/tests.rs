@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use tabulog_engine::{Database, Limits};
+use tabulog_engine::{Database, Limits, Options};
 use tabulog_schemas::{Error, ErrorCode, ImportOptions};
 
 use super::{Importer, decode_rules};
@@ -20,7 +20,7 @@ fn read_in_chunks(name: &str, bytes: &[u8], size: usize) -> Result<Read, Error> 
     let (filename, query) = name.split_once('?').unwrap_or((name, ""));
     let mut options: ImportOptions = serde_urlencoded::from_str(query).unwrap();
     options.filename = Some(filename.to_owned());
-    let mut database = Database::default();
+    let mut database = Database::new(Options::default());
     let mut importer = Importer::new("p", &options, None, 4 << 20, Limits::default())?;
     bytes.chunks(size).try_for_each(|chunk| importer.feed(&mut database, chunk))?;
     let imported = importer.finish(&mut database)?;
