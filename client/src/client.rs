@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use http::{HeaderValue, Method};
-use tabulog_schemas::{OneShotRequest, SessionList, SessionSummary};
+use tabulog_schemas::{OneShotRequest, SessionList, SessionSummary, Status};
 
 use crate::error::{Error, Result};
 use crate::lines::Lines;
@@ -78,6 +78,11 @@ impl Client {
     /// The sessions that this client may read.
     pub async fn sessions(&self) -> Result<SessionList> {
         self.connection.fetch(Request::new(Method::GET, &["sessions"])?).await
+    }
+
+    /// Succeeds if the server is up and can reach its store. It needs no token.
+    pub async fn ready(&self) -> Result<()> {
+        self.connection.fetch::<Status>(Request::to(Method::GET, "/readyz".into())).await.map(drop)
     }
 
     /// Runs a query that brings its own rules and facts.

@@ -39,7 +39,11 @@ impl Request {
             uri.push('/');
             uri.extend(utf8_percent_encode(segment, ESCAPED));
         }
-        Ok(Request { method, uri, body: Upload::bytes(""), json: false, idempotency_key: None })
+        Ok(Request::to(method, uri))
+    }
+
+    pub fn to(method: Method, uri: String) -> Request {
+        Request { method, uri, body: Upload::bytes(""), json: false, idempotency_key: None }
     }
 
     pub fn query(mut self, options: &impl Serialize) -> Request {

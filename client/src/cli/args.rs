@@ -112,9 +112,19 @@ pub enum Action {
         /// The rule files of one program, or folders of them
         #[arg(required = true)]
         rules: Vec<String>,
+        /// A fact file or a folder of them, which is read too and whose relation is then known
+        #[arg(long, short, value_name = "[NAME=]FILE")]
+        facts: Vec<String>,
         /// Fail on warnings too
         #[arg(long)]
         deny_warnings: bool,
+        #[command(flatten)]
+        import: Import,
+    },
+    /// Exit with 0 if the server is up and can reach its store, as for a health check
+    Ready {
+        #[command(flatten)]
+        remote: Remote,
     },
     /// Print the completion script for a shell
     Completions {

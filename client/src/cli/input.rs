@@ -50,6 +50,13 @@ impl Input {
         Ok(inputs)
     }
 
+    /// The files of the form `RULES... [--facts FILE]...`.
+    pub fn of_program(rules: &[String], facts: &[String], defaults: &ImportOptions) -> Outcome<Vec<Input>> {
+        let mut inputs = Input::resolve(rules, Role::Rules, defaults)?;
+        inputs.extend(Input::resolve(facts, Role::Facts, defaults)?);
+        Ok(inputs)
+    }
+
     fn new(name: Option<&str>, path: String, role: Role, mut options: ImportOptions) -> Outcome<Input> {
         let (stem, ending) = stem_and_ending(&path);
         let is_rules = name.is_none()

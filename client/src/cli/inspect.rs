@@ -1,17 +1,15 @@
-//! The commands that look at a server, a session or a rule file as a whole.
+//! The commands that look at a server or a session as a whole.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
 use indicatif::HumanBytes;
-use tabulog_schemas::{Diagnostics, ImportOptions, SessionInfo};
+use tabulog_schemas::SessionInfo;
 
-use super::Host;
 use super::args::{ReportFormat, Sessions};
 use super::failure::{Failure, Outcome, cause};
-use super::input::{Input, Role};
-use super::output::{self, counted, diagnostic, safe};
+use super::output::{self, counted, safe};
 use crate::{Download, Session};
 
 pub(super) async fn sessions(arguments: Sessions) -> Outcome {
@@ -87,30 +85,4 @@ async fn copy(mut download: Download, out: &mut impl Write) -> Outcome {
         out.write_all(&chunk)?;
     }
     Ok(out.flush()?)
-}
-
-pub(super) fn check(arguments: &[String], deny_warnings: bool, host: &dyn Host) -> Outcome {
-    let mut inputs = Input::resolve(arguments, Role::Rules, &ImportOptions::default())?;
-    inputs.retain(|input| input.facts.is_none());
-    if inputs.is_empty() {
-        return Err(Failure::Usage("check reads rule files, and these are fact files".into()));
-    }
-    let contents = inputs.iter().map(|input| read(&input.path)).collect::<Outcome<Vec<_>>>()?;
-    let files: Vec<_> = inputs.iter().zip(&contents).map(|(input, bytes)| (&*input.path, &**bytes)).collect();
-    let Diagnostics { errors, warnings, .. } = host.check(&files);
-    warnings.iter().for_each(diagnostic::warning);
-    errors.iter().for_each(diagnostic::error);
-    let count = |count: usize, noun| counted(count as u64, noun);
-    let (files, found) = (count(files.len(), "file"), count(errors.len(), "error"));
-    diagnostic::note(&format!("checked {files}: {found}, {}", count(warnings.len(), "warning")));
-    if errors.is_empty() && (warnings.is_empty() || !deny_warnings) { Ok(()) } else { Err(Failure::Reported) }
-}
-
-fn read(path: &str) -> Outcome<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = match path {
-        "-" => io::stdin().read_to_end(&mut bytes),
-        _ => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
-    };
-    read.map(|_| bytes).map_err(|error| Failure::unreadable(path, &error))
 }

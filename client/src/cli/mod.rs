@@ -2,6 +2,7 @@
 
 mod args;
 mod change;
+mod check;
 mod failure;
 mod input;
 mod inspect;
@@ -16,7 +17,7 @@ use tabulog_schemas::{Diagnostics, ErrorBody};
 
 use self::args::{Action, Format, Run};
 use self::failure::{Failure, Outcome};
-use self::input::{Input, Role};
+use self::input::Input;
 use crate::{Client, Session};
 
 /// What the commands need of the binary that they are part of.
@@ -100,7 +101,10 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
         }
         Action::Dump { output, remote } => inspect::dump(&remote.session()?, output.as_deref()).await,
         Action::Restore { file, remote } => change::restore(&file, &remote).await,
-        Action::Check { rules, deny_warnings } => inspect::check(&rules, deny_warnings, host),
+        Action::Check { rules, facts, deny_warnings, import } => {
+            check::check(&Input::of_program(&rules, &facts, &import.options())?, deny_warnings, host).await
+        }
+        Action::Ready { remote } => Ok(remote.client()?.ready().await?),
         Action::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut host.command_line(), "tabulog", &mut script);
@@ -129,8 +133,7 @@ async fn embedded_session(
     facts: &[String],
     import: &args::Import,
 ) -> Outcome<Session> {
-    let mut inputs = Input::resolve(rules, Role::Rules, &import.options())?;
-    inputs.extend(Input::resolve(facts, Role::Facts, &import.options())?);
+    let inputs = Input::of_program(rules, facts, &import.options())?;
     let session = host.embedded(interactive).session("run");
     // As with the runtime: the end of the process frees it.
     std::mem::forget(session.clone());

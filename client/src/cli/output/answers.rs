@@ -129,10 +129,9 @@ async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
 
 async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
     let names = variables(lines).await?;
-    if names.is_empty() {
-        return truth(lines, out).await;
+    if !names.is_empty() {
+        writeln!(out, "{}", names.join(","))?;
     }
-    writeln!(out, "{}", names.join(","))?;
     let terminal = io::stdout().is_terminal();
     while let Some(answer) = next_answer(lines, out).await? {
         if answer.truth == Truth::Undefined {
@@ -156,7 +155,7 @@ async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
                 write!(out, "{separator}{cell}")?;
             }
         }
-        writeln!(out)?;
+        writeln!(out, "{}", if names.is_empty() { "true" } else { "" })?;
     }
     Ok(())
 }
