@@ -1,4 +1,4 @@
-% Who may read what? Groups nest, folders nest, and a ban beats a grant.
+% Who may read what? Groups and folders nest, and bans win.
 % The users, groups and files are made up.
 %
 % ?- can_read(User, 'roadmap.md').

@@ -1,4 +1,5 @@
-% Andersen's points-to analysis of this C fragment:
+% What may each pointer point to? Andersen's analysis.
+% The facts stand for this C fragment:
 %
 %     p = &a;  q = &b;  r = p;     address(p, a)  address(q, b)  assign(r, p)
 %     s = &p;  *s = q;  t = *s;    address(s, p)  store(s, q)    load(t, s)

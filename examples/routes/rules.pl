@@ -1,5 +1,5 @@
 % Where can one fly, and what does it cost?
-% flight(From, To, Fare) comes from flight.csv. The fares are made up.
+% flight(From, To, Fare) is in flight.csv, and made up.
 %
 % ?- cheapest(ams, To, Fare).
 % ?- reaches(From, To).

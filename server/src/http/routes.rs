@@ -27,7 +27,7 @@ const ADMIN: Need = Need::Right(Right::Admin);
 pub(super) struct Operation(pub &'static str);
 
 pub(crate) fn router(app: Arc<App>) -> Router {
-    Router::new()
+    crate::console::routes()
         .route("/healthz", get(on("health", OPEN, operations::health)))
         .route("/readyz", get(on("ready", OPEN, operations::ready)))
         .route("/openapi.json", get(on("openapi", OPEN, operations::openapi)))

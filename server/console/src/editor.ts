@@ -1,0 +1,75 @@
+// CodeMirror, set up for the rule language.
+
+import { autocompletion, type CompletionContext } from "@codemirror/autocomplete";
+import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
+import { bracketMatching, HighlightStyle, StreamLanguage, syntaxHighlighting } from "@codemirror/language";
+import type { Extension } from "@codemirror/state";
+import { EditorView, keymap } from "@codemirror/view";
+import { tags } from "@lezer/highlight";
+import type { Predicate } from "./api";
+import { quote } from "./terms";
+
+const TOKENS: [RegExp, string | null][] = [
+  [/^%.*/, "comment"],
+  [/^0'\\?.|^\d[\w]*(\.\d+([eE][-+]?\d+)?)?/, "number"],
+  [/^(['"`])(\\x\w+\\|\\.|(?!\1).)*\1?/, "string"],
+  [/^[\p{Lu}_][\p{L}\p{N}_]*/u, "variableName"],
+  [/^(not|tnot|is|table|untabled|dynamic|as|mod|rem)\b|^(:-|-->|\\\+|\*?->|!(?!=))/, "keyword"],
+  [/^\p{L}[\p{L}\p{N}_]*(?=\()/u, "propertyName"],
+  [/^\p{L}[\p{L}\p{N}_]*/u, null],
+];
+
+const language = StreamLanguage.define({
+  startState: () => ({ inComment: false }),
+  languageData: { commentTokens: { line: "%" } },
+  token(stream, state) {
+    if (state.inComment || stream.match("/*")) {
+      state.inComment = !stream.match(/^.*?\*\//);
+      if (state.inComment) stream.skipToEnd();
+      return "comment";
+    }
+    const found = TOKENS.find(([pattern]) => stream.match(pattern));
+    if (!found) stream.next();
+    return found?.[1] ?? null;
+  },
+});
+
+const colours = HighlightStyle.define([
+  { tag: tags.comment, color: "var(--muted)" },
+  { tag: tags.number, color: "var(--number)" },
+  { tag: tags.string, color: "var(--good)" },
+  { tag: tags.variableName, color: "var(--variable)" },
+  { tag: tags.keyword, color: "var(--keyword)" },
+  { tag: tags.propertyName, color: "var(--accent)" },
+]);
+
+const theme = EditorView.theme({
+  "&.cm-focused": { outline: "none" },
+  ".cm-scroller": { fontFamily: "var(--mono)", lineHeight: "1.6" },
+  ".cm-content": { caretColor: "var(--text)" },
+  ".cm-gutters": { background: "var(--surface)", color: "var(--muted)", border: "none" },
+  ".cm-activeLine": { background: "var(--hover)" },
+  ".cm-placeholder": { color: "var(--muted)" },
+  ".cm-tooltip": { background: "var(--surface)", border: "1px solid var(--border)", borderRadius: "6px" },
+  ".cm-diagnostic": { whiteSpace: "pre-wrap" },
+});
+
+/** What the rule editor and the goal's box share. Tab is left alone, so that it moves the focus. */
+export function common(label: string, predicates: () => Predicate[]): Extension {
+  const complete = (context: CompletionContext) => {
+    const word = context.matchBefore(/\b[a-z]\w*/);
+    const options = predicates().map(({ name, arity }) => ({ label: quote(name), detail: `/${arity}` }));
+    return word && { from: word.from, options };
+  };
+  return [
+    language,
+    syntaxHighlighting(colours),
+    theme,
+    history(),
+    bracketMatching(),
+    autocompletion({ override: [complete], icons: false, selectOnOpen: false }),
+    keymap.of([...defaultKeymap, ...historyKeymap]),
+    EditorView.lineWrapping,
+    EditorView.contentAttributes.of({ "aria-label": label }),
+  ];
+}

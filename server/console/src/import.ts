@@ -1,0 +1,108 @@
+// The dialog that shows how a fact file will be read, before anything is changed.
+
+import { asProblem, Session, send } from "./api";
+import { type Child, counted, fill, h, placeholder, table } from "./dom";
+import { ask, field, problemBox, toast } from "./notice";
+import { display, mostGeneral } from "./terms";
+
+const PREVIEW_BYTES = 1 << 20;
+
+/** Returns the goal that lists the relation, or nothing if the user gave up. */
+export async function importFacts(session: Session, file: File): Promise<string | undefined> {
+  const stem = file.name.replace(/(\.[^.]+)?(\.gz)?$/i, "");
+  const relation = h("input", { required: true, value: stem.replace(/[^\p{L}\p{N}]+/gu, "_").toLowerCase() });
+  const choice = (value: string, text: string) => h("option", { value }, text);
+  const header = h(
+    "select",
+    {},
+    choice("", "Detect"),
+    choice("true", "Column names"),
+    choice("false", "Data"),
+  );
+  const types = h("input", { placeholder: "text,int,float" });
+  const encoding = h("input", { placeholder: "Detect" });
+  const replace = h("input", { type: "checkbox" });
+  const preview = h("div", "preview", placeholder("Reading…"));
+  const options = () => {
+    const chosen = {
+      filename: file.name,
+      header: header.value,
+      types: types.value,
+      encoding: encoding.value,
+    };
+    return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value));
+  };
+
+  let turn = 0;
+  const refresh = async () => {
+    const mine = ++turn;
+    const view = await drawPreview(file, relation.value, options()).catch((error) => [
+      problemBox(asProblem(error)),
+    ]);
+    if (mine === turn) fill(preview, ...view);
+  };
+  void refresh();
+
+  let goal: string | undefined;
+  const load = async () => {
+    const changed = await session.load(relation.value, file, options(), replace.checked);
+    const columns = changed.columns ?? [];
+    goal = mostGeneral(relation.value, columns.length);
+    const kinds = columns.map((column) => column.type).join(", ");
+    toast(`${counted(changed.added ?? 0, "fact")} added to ${relation.value}(${kinds})`);
+    // The preview has shown the warnings of a file that it read whole.
+    if (file.size > PREVIEW_BYTES)
+      for (const warning of changed.warnings ?? []) toast(problemBox(warning, "warning"), 15);
+  };
+  const fields = [
+    field("Relation", relation),
+    field("First row", header),
+    field("Types", types),
+    field("Encoding", encoding),
+  ];
+  const settings = h("div", { className: "fields", onchange: refresh }, ...fields);
+  await ask(
+    `Load ${file.name}`,
+    "Load",
+    load,
+    settings,
+    preview,
+    h("label", "check", replace, "Replace the relation's facts"),
+  );
+  return goal;
+}
+
+/** Loads the start of the file into a scratch session, so that the preview is what the server really reads. */
+async function drawPreview(file: File, relation: string, options: Record<string, string>): Promise<Child[]> {
+  const sample = await sampleOf(file);
+  if (!sample)
+    return [placeholder("This file is too large to preview. Its types are shown once it is loaded.")];
+  const scratch = await Session.scratch();
+  try {
+    const { columns = [], warnings = [] } = await scratch.load(relation, sample, options);
+    const rows: string[][] = [];
+    for await (const lines of scratch.stream("query", {
+      goal: mostGeneral(relation, columns.length),
+      limit: 5,
+    })) {
+      for (const { answer } of lines) if (answer) rows.push(Object.values(answer).map(display));
+    }
+    const heading = columns.map(({ name, type }) =>
+      h("span", {}, name && `${name} `, h("span", "badge rule", type)),
+    );
+    return [
+      h("div", "card", table(heading, rows)),
+      ...warnings.map((warning) => problemBox(warning, "warning")),
+    ];
+  } finally {
+    await send("DELETE", scratch.path());
+  }
+}
+
+/** The file, or its first lines where it is large and can be cut at a line end. */
+async function sampleOf(file: File): Promise<Blob | undefined> {
+  if (file.size <= PREVIEW_BYTES) return file;
+  const start = new Uint8Array(await file.slice(0, PREVIEW_BYTES).arrayBuffer());
+  if (/\.(json|gz)$/i.test(file.name) || start.includes(0)) return undefined;
+  return file.slice(0, start.lastIndexOf("\n".charCodeAt(0)) + 1);
+}

@@ -1,0 +1,220 @@
+// The pane in which a goal is asked and its answers are shown.
+
+import { EditorView, placeholder as emptyText, keymap } from "@codemirror/view";
+import { Answers, type Row } from "./answers";
+import { asProblem, type Done, type Predicate, type Problem, type Session } from "./api";
+import { button, type Child, counted, duration, fill, h, placeholder } from "./dom";
+import { common } from "./editor";
+import { drawGraph } from "./graph";
+import { Grid } from "./grid";
+import { drawPlan, drawTables } from "./internals";
+import { problemBox } from "./notice";
+import { ProofPanel } from "./proof";
+import type { RulesPane } from "./rules";
+import { instantiate } from "./terms";
+
+const TABS = ["Answers", "Graph", "Plan", "Tables"] as const;
+type Tab = (typeof TABS)[number];
+/** What a browser tab can hold. */
+const MOST_ANSWERS = 3_000_000;
+
+export class QueryPane {
+  private answers: Answers | undefined;
+  private running: AbortController | undefined;
+  /** Cancels what the open tab has asked for. */
+  private drawing = new AbortController();
+  private tab: Tab = "Answers";
+  private frame = 0;
+  private readonly goal: EditorView;
+  private readonly proof: ProofPanel;
+  private readonly grid = new Grid((row) => this.explain(row));
+  private readonly live = h("input", { type: "checkbox", role: "switch", onchange: () => void this.run() });
+  private readonly runButton = button("Run", () => void this.run(), "primary");
+  private readonly cancelButton = button("Cancel", () => this.cancel());
+  private readonly download = button("Download CSV", () => this.saveAsFile(), "quiet");
+  private readonly tabs = TABS.map((tab) => button(tab, () => this.select(tab)));
+  private readonly failure = h("div");
+  private readonly content = h("div", "content");
+  private readonly status = h("div", { className: "status", role: "status" });
+  readonly element: HTMLElement;
+
+  constructor(
+    private readonly session: Session,
+    private readonly rules: RulesPane,
+    predicates: () => Predicate[],
+  ) {
+    const run = () => {
+      void this.run();
+      return true;
+    };
+    this.goal = new EditorView({
+      extensions: [keymap.of([{ key: "Enter", run }]), common("Goal", predicates), emptyText("path(a, X)")],
+    });
+    this.proof = new ProofPanel(session, (source) => rules.reveal(source));
+    this.runButton.title = "Enter, or Ctrl+Enter anywhere";
+    this.cancelButton.title = "Esc";
+    const live = h(
+      "label",
+      { className: "switch", title: "Follow changes to the facts and rules" },
+      this.live,
+      "Live",
+    );
+    this.element = h(
+      "section",
+      { className: "query", ariaLabel: "Query" },
+      h(
+        "div",
+        "ask",
+        h("div", "goal", h("span", {}, "?-"), this.goal.dom),
+        live,
+        this.runButton,
+        this.cancelButton,
+      ),
+      h("div", "bar", h("div", "tabs", ...this.tabs), h("span", "spacer"), this.download),
+      this.failure,
+      this.content,
+      this.proof.element,
+      this.status,
+    );
+    this.settle(undefined);
+    this.select("Answers");
+  }
+
+  ask(goal: string): void {
+    this.goal.dispatch({ changes: { from: 0, to: this.goal.state.doc.length, insert: goal } });
+    void this.run();
+  }
+
+  /** Hanging up cancels the query on the server. */
+  cancel(): void {
+    if (!this.running) return;
+    this.running.abort();
+    this.live.checked = false;
+    this.settle(`Cancelled after ${counted(this.answers?.rows.length ?? 0, "answer")}`);
+    this.drawAnswers();
+  }
+
+  close(): void {
+    this.cancel();
+    this.drawing.abort();
+    this.proof.close();
+  }
+
+  async run(): Promise<void> {
+    const goal = this.goal.state.doc.toString().trim();
+    if (!goal) return this.goal.focus();
+    this.running?.abort();
+    this.proof.close();
+    this.running = new AbortController();
+    const { signal } = this.running;
+    this.answers = new Answers(goal);
+    this.cancelButton.disabled = false;
+    fill(this.failure);
+    this.progress();
+    let ending: Child;
+    let problem: Problem | undefined;
+    try {
+      await this.rules.save();
+      ending = await this.receive(this.answers, signal);
+    } catch (error) {
+      problem = asProblem(error);
+    }
+    if (signal.aborted) return;
+    this.answers.sort();
+    fill(this.failure, problem && problemBox(problem));
+    this.settle(ending ?? "Failed");
+    this.select(this.tab);
+  }
+
+  private async receive(answers: Answers, signal: AbortSignal): Promise<Child> {
+    const [route, limit] = this.live.checked ? (["watch"] as const) : (["query", MOST_ANSWERS] as const);
+    for await (const lines of this.session.stream(route, { goal: answers.goal, limit }, signal)) {
+      for (const line of lines) answers.take(line);
+      const done = lines.at(-1)?.done;
+      if (done) return summary(done);
+      if (answers.rows.length > MOST_ANSWERS) {
+        this.cancel();
+        return;
+      }
+      if (lines.length) this.frame ||= requestAnimationFrame(() => this.progress());
+    }
+  }
+
+  private progress(): void {
+    this.frame = 0;
+    if (!this.running || !this.answers) return;
+    const { rows, change } = this.answers;
+    const delta = change && change.added + change.removed > 0 ? ` · +${change.added} −${change.removed}` : "";
+    const state = change ? `Live at version ${change.version}${delta}` : "Running";
+    fill(this.status, h("span", "pulse"), `${state} · ${counted(rows.length, "answer")}`);
+    if (this.tab === "Answers" || change) this.drawAnswers();
+  }
+
+  private settle(status: Child): void {
+    this.running = undefined;
+    this.cancelButton.disabled = true;
+    fill(this.status, status);
+  }
+
+  private select(tab: Tab): void {
+    this.tab = tab;
+    for (const element of this.tabs) element.ariaCurrent = String(element.textContent === tab);
+    this.drawing.abort();
+    this.drawing = new AbortController();
+    const { signal } = this.drawing;
+    this.drawAnswers();
+    if (tab === "Answers" || tab === "Graph") return;
+    const goal = this.goal.state.doc.toString();
+    const view =
+      tab === "Tables"
+        ? drawTables(this.session)
+        : drawPlan(this.session, goal, (at) => this.rules.reveal(at), signal);
+    void view
+      .catch((error) => problemBox(asProblem(error)))
+      .then((element) => signal.aborted || fill(this.content, element));
+  }
+
+  private drawAnswers(): void {
+    const { answers, tab } = this;
+    this.download.disabled = !answers?.rows.length;
+    if (tab !== "Answers" && tab !== "Graph") return;
+    if (!answers) {
+      fill(this.content, placeholder("Type a goal and press Enter, or pick a relation on the left."));
+    } else if (!answers.rows.length) {
+      const finished = (!this.running || answers.change) && !this.failure.childElementCount;
+      const whyNot = button("Why not?", () => void this.proof.explain(answers.goal));
+      fill(this.content, finished && h("div", "placeholder", h("p", {}, "No answers."), whyNot));
+    } else if (tab === "Graph") {
+      fill(
+        this.content,
+        drawGraph(answers, (row) => this.explain(row)),
+      );
+    } else {
+      if (!this.grid.element.isConnected) fill(this.content, this.grid.element);
+      this.grid.show(answers);
+    }
+  }
+
+  private explain(row: Row): void {
+    if (this.answers) void this.proof.explain(instantiate(this.answers.goal, this.answers.names, row.values));
+  }
+
+  private saveAsFile(): void {
+    if (!this.answers) return;
+    const href = URL.createObjectURL(this.answers.toCsv());
+    h("a", { href, download: "answers.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  }
+}
+
+function summary({ answers, undefined: unsettled, truncated, version, stats }: Done): HTMLElement {
+  const parts = [
+    `${counted(answers, "answer")} in ${duration(stats.elapsed_ms)}`,
+    unsettled > 0 && `${unsettled.toLocaleString("en")} undefined`,
+    truncated && "the console holds no more",
+    `version ${version}`,
+    answers > 0 && "click an answer for its proof",
+  ];
+  const title = `generators ${stats.generators}, derived ${stats.derived}, stored ${stats.stored}, consumed ${stats.consumed}`;
+  return h("span", { title }, parts.filter(Boolean).join(" · "));
+}
