@@ -28,7 +28,7 @@ impl Machine {
         if access.forwards {
             let general = owner.extra.as_ref().and_then(|extra| extra.general).expect("a pruned subgoal");
             return self.use_table(access, general, cx);
-        } else if owner.is_retired() {
+        } else if self.may_give_up() {
             return Ok(false);
         }
         let call = self.stored_call(access, cx);
@@ -41,7 +41,7 @@ impl Machine {
     }
 
     pub(super) fn negate(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
-        if self.subgoals[self.owner as usize].is_retired() {
+        if self.may_give_up() {
             return Ok(false);
         }
         let call = self.stored_call(access, cx);
@@ -49,6 +49,13 @@ impl Machine {
             Some(table) => self.refute(table, cx),
             None => self.generate(access, &call, None, cx),
         }
+    }
+
+    /// Whether the current clause is no longer needed. Under a guard it must still go on, as a
+    /// failure there would count as the result of the test.
+    #[inline]
+    fn may_give_up(&self) -> bool {
+        self.subgoals[self.owner as usize].is_retired() && !self.delays.has(Delays::GUARDED)
     }
 
     /// Goes on with the caller of a generator that has done all it can.

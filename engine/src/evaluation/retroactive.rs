@@ -93,6 +93,8 @@ impl Machine {
             return false;
         }
         (subgoal.flags.pruned, subgoal.extra().general) = (true, Some(general));
+        // Its rules have not run to their end, so they cannot repair it: a change is to drop it.
+        cx.tables[specific].churn = u32::MAX;
         self.depend_on(depth);
         self.agenda(depth).tasks.push_back(Task::Forward(depth));
         true

@@ -264,7 +264,11 @@ impl Relation {
                 prefix.iter().copied().chain([Value::NIL]).collect();
             members.each(|value| {
                 row[prefix.len()] = value;
-                self.insert(&row);
+                if !self.insert(&row)
+                    && let Some(number) = self.find_conditional(&row)
+                {
+                    self.set_state(number, RowState::True);
+                }
             });
         }
         self.len - before
