@@ -196,13 +196,16 @@ fn split(c: &mut Context, a: &[Value]) -> Result<bool> {
     let separators: HashSet<char> = c.text(a[1])?.chars().collect();
     let padding: HashSet<char> = c.text(a[2])?.chars().collect();
     let is_padding = |character| padding.contains(&character);
-    // Padding is skipped before each piece too, so separators that are padding count as one.
     let mut rest = Some(text.trim_matches(is_padding));
     let pieces = std::iter::from_fn(|| {
-        let text = rest?.trim_start_matches(is_padding);
-        let parts = text.split_once(|character| separators.contains(&character));
-        rest = parts.map(|(_, after)| after);
-        Some(parts.map_or(text, |(piece, _)| piece).trim_end_matches(is_padding))
+        let text = rest?;
+        let (piece, after) = text.split_at(text.find(|c| separators.contains(&c)).unwrap_or(text.len()));
+        rest = after.chars().next().map(|separator| match is_padding(separator) {
+            // A run of separators that are also padding counts as one.
+            true => after.trim_start_matches(is_padding),
+            false => &after[separator.len_utf8()..],
+        });
+        Some(piece.trim_matches(is_padding))
     });
     unify_pieces(c, a[3], pieces)
 }

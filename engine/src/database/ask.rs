@@ -34,6 +34,8 @@ struct Running {
 #[derive(Default)]
 pub(super) struct Queries {
     started: u64,
+    /// The work of all slices so far.
+    pub steps: u64,
     running: HashMap<QueryId, Running>,
     goals: HashMap<String, Vec<Arc<Goal>>>,
     /// The measurements of the last profiled query to end.
@@ -146,10 +148,15 @@ impl Database {
             .ok_or_else(|| Error::new(ErrorCode::NotFound, "the query has ended"))?;
         let ended = match &mut running.machine {
             None => Err(Error::new(ErrorCode::Superseded, "the database was changed while the query ran")),
-            Some(machine) => match machine.run(&mut self.world, answers) {
-                Ok(false) => return Ok(Progress::Running),
-                ended => ended.map(|_| Progress::Done(summary(machine))),
-            },
+            Some(machine) => {
+                let steps_before = machine.counters.steps;
+                let is_over = machine.run(&mut self.world, answers);
+                self.queries.steps += machine.counters.steps - steps_before;
+                match is_over {
+                    Ok(false) => return Ok(Progress::Running),
+                    ended => ended.map(|_| Progress::Done(summary(machine))),
+                }
+            }
         };
         if let Some(profile) = running.machine.as_mut().and_then(|machine| machine.profile.take()) {
             self.queries.profile = Some((running.goal.clone(), running.tabling, profile));
@@ -169,6 +176,10 @@ impl Database {
     /// Advice to give with a timeout, if the query is inside a recursive procedure.
     pub fn runaway_help(&self, query: QueryId) -> Option<String> {
         self.queries.running.get(&query)?.machine.as_ref()?.runaway_help(&self.world)
+    }
+
+    pub(crate) fn is_superseded(&self, query: QueryId) -> bool {
+        self.queries.running.get(&query).is_none_or(|running| running.machine.is_none())
     }
 
     pub(super) fn supersede_queries(&mut self) {

@@ -7,6 +7,7 @@ mod describe;
 mod inspect;
 mod prepare;
 mod query;
+mod reflect;
 mod repair;
 mod tidy;
 

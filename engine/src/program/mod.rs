@@ -20,6 +20,7 @@ mod succession;
 
 pub(crate) use clause::{
     Clause, Collect, Comparison, FoldKind, Goal, GoalId, GoalKind, Grouping, Negation, PredicateId, Sequence,
+    Source,
 };
 pub(crate) use declaration::Functor;
 pub(crate) use dynamic::Shape;

@@ -58,6 +58,11 @@ impl Program {
         self.origins.get(origin).copied()
     }
 
+    /// What one of the user's names means.
+    pub fn with_name(&self, functor: Functor) -> Option<PredicateId> {
+        self.names.get(&functor).copied()
+    }
+
     /// The predicates that the user defined, declared or loaded, in no order.
     pub fn named(&self) -> impl Iterator<Item = (Functor, PredicateId)> {
         self.names.iter().map(|(&functor, &id)| (functor, id))

@@ -30,8 +30,8 @@ pub(crate) fn translate_grammar_rule(terms: &mut Terms, rule: &mut ReadTerm) -> 
         rule.positions.extend(offsets.get(&non_terminal).map(|&offset| (call, offset)));
     }
     rule.positions.sort_by_key(|&(_, offset)| offset);
-    let added = VariableInfo { name: "_".to_owned(), offset: rule.offset, occurrences: 2 };
-    rule.variables.resize(numbering.variables().len(), added);
+    let added = (0..numbering.variables().len() - rule.variables.len()).map(|n| format!("_S{n}"));
+    rule.variables.extend(added.map(|name| VariableInfo { name, offset: rule.offset, occurrences: 2 }));
     Ok(())
 }
 

@@ -19,7 +19,7 @@ impl Terms {
     /// `max_bytes`, the error is `MemoryLimit` and `out` is left as it was.
     pub fn write(&self, value: Value, out: &mut String, max_bytes: usize) -> Result<()> {
         let start = out.len();
-        if Writer::new(self, out, max_bytes, None).write(value) {
+        if Writer::new(self, out, max_bytes, Style::default()).write(value) {
             return Ok(());
         }
         out.truncate(start);
@@ -35,11 +35,24 @@ pub(crate) fn show(terms: &Terms, value: Value, variable_names: &[&str]) -> Stri
 /// As [`show`], cut off after `max_bytes`.
 pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], max_bytes: usize) -> String {
     let mut out = String::new();
-    if !Writer::new(terms, &mut out, max_bytes, Some(variable_names)).write(value) {
+    let style = Style { variable_names, for_people: true };
+    if !Writer::new(terms, &mut out, max_bytes, style).write(value) {
         out.truncate(out.floor_char_boundary(max_bytes));
         out.push('…');
     }
     out
+}
+
+/// Appends a term that was read, so that it reads back the same with these names for its variables.
+pub(crate) fn write_named(terms: &Terms, value: Value, variable_names: &[&str], out: &mut String) {
+    Writer::new(terms, out, usize::MAX, Style { variable_names, for_people: false }).write(value);
+}
+
+#[derive(Default)]
+struct Style<'a> {
+    variable_names: &'a [&'a str],
+    /// With more spaces, and with `'$VAR'(N)` shown as a variable.
+    for_people: bool,
 }
 
 /// What is still to be written.
@@ -60,30 +73,16 @@ struct Writer<'a> {
     out: &'a mut String,
     start: usize,
     max_bytes: usize,
-    /// Given when writing for people, who also get more spaces.
-    variable_names: Option<&'a [&'a str]>,
+    style: Style<'a>,
     tasks: SmallVec<[Task<'a>; 8]>,
     /// `- 1` and `- (a)` mean something else without the space.
     after_prefix_operator: bool,
 }
 
 impl<'a> Writer<'a> {
-    fn new(
-        terms: &'a Terms,
-        out: &'a mut String,
-        max_bytes: usize,
-        variable_names: Option<&'a [&'a str]>,
-    ) -> Self {
+    fn new(terms: &'a Terms, out: &'a mut String, max_bytes: usize, style: Style<'a>) -> Self {
         let start = out.len();
-        Writer {
-            terms,
-            out,
-            start,
-            max_bytes,
-            variable_names,
-            tasks: smallvec![],
-            after_prefix_operator: false,
-        }
+        Writer { terms, out, start, max_bytes, style, tasks: smallvec![], after_prefix_operator: false }
     }
 
     /// False if it stopped at the limit.
@@ -121,10 +120,16 @@ impl<'a> Writer<'a> {
             View::Float(x) => write_float(x, self.number(x.is_sign_negative())),
             View::Text(text) => self.text(text),
             View::Nil => self.token("[]"),
-            View::Var(number) => match self.variable_names.and_then(|names| names.get(number)) {
+            View::Var(number) => match self.style.variable_names.get(number) {
                 Some(name) => self.token(name),
                 None => self.token(&format!("_{number}")),
             },
+            View::Compound("$VAR", &[number])
+                if self.style.for_people
+                    && let Some(n) = number.as_small_int() =>
+            {
+                self.token(&format!("_{n}"));
+            }
             View::Compound(name, arguments) => self.compound(name, arguments, max_priority),
         }
     }
@@ -155,7 +160,7 @@ impl<'a> Writer<'a> {
             (_, &[operand], Some(operator)) => {
                 self.token(name);
                 self.after_prefix_operator = true;
-                if self.variable_names.is_some() && operator.priority >= 700 {
+                if self.style.for_people && operator.priority >= 700 {
                     self.out.push(' ');
                 }
                 self.tasks.push(Task::Operand(operand, operator.right));
@@ -176,7 +181,7 @@ impl<'a> Writer<'a> {
     fn infix(&mut self, name: &str, priority: u16) {
         if name == "," {
             self.comma();
-        } else if name.starts_with(starts_word) || (self.variable_names.is_some() && priority >= 700) {
+        } else if name.starts_with(starts_word) || (self.style.for_people && priority >= 700) {
             _ = write!(self.out, " {name} ");
         } else {
             self.token(name);
@@ -209,7 +214,7 @@ impl<'a> Writer<'a> {
     }
 
     fn comma(&mut self) {
-        self.out.push_str(if self.variable_names.is_some() { ", " } else { "," });
+        self.out.push_str(if self.style.for_people { ", " } else { "," });
     }
 
     fn open(&mut self, opener: char, closer: char) {

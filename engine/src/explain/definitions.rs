@@ -1,0 +1,126 @@
+//! The user's predicates as they were written, indexed for explaining.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::body::Body;
+use super::explanation::Origin;
+use crate::database::Database;
+use crate::program::{Functor, Kind, Source};
+use crate::table::Mode;
+use crate::term::{Terms, Value};
+
+/// Where a clause stands: the number of its source, and a byte offset.
+pub(super) type Location = (usize, usize);
+
+/// A clause other than a ground fact.
+pub(super) struct Rule {
+    pub head: Value,
+    pub names: Arc<[String]>,
+    /// `None` for a fact with variables.
+    pub body: Option<Body>,
+    pub location: Location,
+}
+
+pub(super) struct Definition {
+    pub functor: Functor,
+    pub kind: Kind,
+    /// Whether a more general call has all the answers of a more specific one.
+    pub steadfast: bool,
+    /// The positions of the moded arguments.
+    pub moded: Vec<usize>,
+    /// Whether its values are joins, which no one clause need give.
+    pub joins: bool,
+    /// The written ground facts by [`Definition::key`]; if it `joins`, the loaded ones too.
+    pub facts: HashMap<Value, Vec<(Value, Option<Location>)>>,
+    pub rules: Vec<Rule>,
+}
+
+impl Definition {
+    /// `atom` with a variable for each moded argument, numbered `first_variable` plus its position.
+    pub fn key(&self, terms: &mut Terms, atom: Value, first_variable: usize) -> Value {
+        let Some((name, arguments)) = terms.parts(atom).filter(|_| !self.moded.is_empty()) else {
+            return atom;
+        };
+        let mut arguments = arguments.to_vec();
+        self.moded.iter().for_each(|&position| arguments[position] = Value::var(first_variable + position));
+        terms.apply(name, &arguments)
+    }
+
+    fn add_fact(&mut self, terms: &mut Terms, fact: Value, location: Option<Location>) {
+        let key = self.key(terms, fact, 0);
+        self.facts.entry(key).or_default().push((fact, location));
+    }
+}
+
+/// Reads each predicate when it is first met.
+#[derive(Default)]
+pub(super) struct Definitions {
+    known: HashMap<Functor, Option<Arc<Definition>>>,
+    /// Each with the offsets of its line breaks.
+    sources: Vec<(Arc<Source>, Vec<usize>)>,
+}
+
+impl Definitions {
+    /// The definition that `goal` calls, if the user gave one.
+    pub fn of(&mut self, database: &mut Database, goal: Value) -> Option<Arc<Definition>> {
+        let functor =
+            database.terms().parts(goal).map_or((goal, 0), |(name, arguments)| (name, arguments.len()));
+        if !self.known.contains_key(&functor) {
+            let definition = self.read(database, functor).map(Arc::new);
+            self.known.insert(functor, definition);
+        }
+        self.known[&functor].clone()
+    }
+
+    pub fn origin(&self, (source, offset): Location) -> Origin {
+        let (source, breaks) = &self.sources[source];
+        Origin { source: source.name.clone(), line: breaks.partition_point(|&at| at < offset) as u32 + 1 }
+    }
+
+    fn read(&mut self, database: &mut Database, functor: Functor) -> Option<Definition> {
+        let predicate = database.user_predicate(functor)?;
+        let mut definition = Definition {
+            functor,
+            kind: predicate.kind,
+            steadfast: predicate.traits.steadfast,
+            moded: predicate.positions.get(predicate.key_arity()..).unwrap_or_default().to_vec(),
+            joins: predicate.modes.iter().any(|mode| matches!(mode, Mode::Lattice(_))),
+            facts: HashMap::new(),
+            rules: Vec::new(),
+        };
+        for set in database.read_rule_sets() {
+            let Some(written) = set.definitions.iter().find(|written| written.functor == functor) else {
+                continue;
+            };
+            let (source, terms) = (self.source_number(&set.source), database.terms_mut());
+            for clause in &written.clauses {
+                let (head, location) = (clause.head, (source, clause.offset));
+                let Some(read) = &clause.details else {
+                    definition.add_fact(terms, head, Some(location));
+                    continue;
+                };
+                let names = read.variables.iter().map(|variable| variable.name.clone()).collect();
+                let body = clause.body.map(|body| Body::new(terms, body, &names));
+                definition.rules.push(Rule { head, names, body, location });
+            }
+        }
+        if definition.joins {
+            let name = database.terms().as_text(functor.0)?;
+            let loaded = database.facts(name).filter(|row| row.len() == functor.1);
+            for row in loaded.map(<[Value]>::to_vec).collect::<Vec<_>>() {
+                let fact = database.terms_mut().apply(functor.0, &row);
+                definition.add_fact(database.terms_mut(), fact, None);
+            }
+        }
+        Some(definition)
+    }
+
+    fn source_number(&mut self, source: &Arc<Source>) -> usize {
+        self.sources.iter().position(|(known, _)| Arc::ptr_eq(known, source)).unwrap_or_else(|| {
+            self.sources.push((source.clone(), source.text.match_indices('\n').map(|(at, _)| at).collect()));
+            self.sources.len() - 1
+        })
+    }
+}

@@ -1,0 +1,204 @@
+//! Finds the instances of a predicate's rules that derive a given answer.
+//!
+//! Binding the head is usually the quick way. But with `n(N) :- n(M), N is M + 1` it scans the
+//! table for each step of a proof. So the work on each predicate is counted, and each time that it
+//! doubles, as much again is spent on trying to derive at once all answers like those met so far.
+
+use hashbrown::HashMap;
+
+use super::body::{fill, freeze};
+use super::definitions::{Definition, Rule};
+use super::solver::{Row, Solver, Want, Work};
+use crate::answers::Truth;
+use crate::database::Database;
+use crate::program::Kind;
+use crate::term::{Heap, Numbering, Terms, Value};
+
+/// The work on a predicate after which its answers are first derived together.
+const FIRST_ATTEMPT_STEPS: u64 = 20_000;
+/// For calling a rule with fewer arguments than its answer has, which may never end.
+const LOOSE_CALL_STEPS: u64 = 1_000_000;
+/// Procedures have no tables, so each step of a proof runs again all that lies below it.
+const MOST_PROCEDURE_STEPS: u64 = 50_000_000;
+
+#[derive(Clone)]
+pub(super) struct Derivation {
+    pub rule: usize,
+    /// The answer that it derives. Of a moded table, one that was offered.
+    pub head: Value,
+    pub values: std::sync::Arc<[Value]>,
+    pub truth: Truth,
+}
+
+#[derive(Default)]
+pub(super) struct Found {
+    pub derivations: Vec<Derivation>,
+    /// Whether a higher limit may find more.
+    pub truncated: bool,
+    /// Whether a rule raised an error, or left a variable in the key.
+    inexact: bool,
+}
+
+/// The history of one predicate's derivations.
+#[derive(Default)]
+pub(super) struct Deriver {
+    /// The keys met so far, with a variable for each argument in which they differ.
+    pattern: Option<Value>,
+    pub steps: u64,
+    steps_at_last_attempt: u64,
+    /// A pattern, and by key all the derivations that match it.
+    derived: Option<(Value, HashMap<Value, Vec<Derivation>>)>,
+}
+
+impl Deriver {
+    /// Up to about `limit` derivations by each rule of the answers with this key.
+    pub fn derive(
+        &mut self,
+        solver: &mut Solver,
+        database: &mut Database,
+        definition: &Definition,
+        key: Value,
+        limit: usize,
+    ) -> Work<Found> {
+        if definition.kind == Kind::Procedure && self.steps > MOST_PROCEDURE_STEPS {
+            return Ok(Found::default());
+        }
+        let pattern = generalise(database.terms_mut(), self.pattern.unwrap_or(key), key);
+        self.pattern = Some(pattern);
+        let is_due = self.steps >= FIRST_ATTEMPT_STEPS.max(self.steps_at_last_attempt * 2);
+        let is_new = self.derived.as_ref().is_none_or(|(derived, _)| *derived != pattern);
+        if is_due && is_new && definition.kind == Kind::Relation && definition.steadfast {
+            self.derive_together(solver, database, definition, pattern)?;
+        }
+        if let Some((pattern, by_key)) = &self.derived
+            && generalise(database.terms_mut(), *pattern, key) == *pattern
+            && let Some(derivations) = by_key.get(&key)
+        {
+            return Ok(Found { derivations: derivations.clone(), ..Found::default() });
+        }
+        let found = run_rules(solver, database, definition, key, Want::true_rows(limit))?;
+        match found.derivations.is_empty() && !found.truncated {
+            true => derive_loosely(solver, database, definition, key),
+            false => Ok(found),
+        }
+    }
+
+    fn derive_together(
+        &mut self,
+        solver: &mut Solver,
+        database: &mut Database,
+        definition: &Definition,
+        pattern: Value,
+    ) -> Work<()> {
+        let rows = (self.steps as usize / 4).min(solver.memory_limit() / 512);
+        let found = run_rules(
+            solver,
+            database,
+            definition,
+            pattern,
+            Want { rows, any_truth: true, steps: self.steps },
+        )?;
+        solver.settle();
+        self.steps_at_last_attempt = self.steps;
+        if !found.truncated && !found.inexact {
+            let mut by_key: HashMap<Value, Vec<Derivation>> = HashMap::new();
+            for derivation in found.derivations {
+                by_key
+                    .entry(definition.key(database.terms_mut(), derivation.head, 0))
+                    .or_default()
+                    .push(derivation);
+            }
+            self.derived = Some((pattern, by_key));
+        }
+        Ok(())
+    }
+}
+
+/// For a rule that can see how it is called, and gives an answer only if some argument is free.
+fn derive_loosely(
+    solver: &mut Solver,
+    database: &mut Database,
+    definition: &Definition,
+    key: Value,
+) -> Work<Found> {
+    let (name, arguments) =
+        database.terms().parts(key).map_or((key, Vec::new()), |(name, all)| (name, all.to_vec()));
+    // Each argument free in turn, then all of them.
+    for free in (0..arguments.len().min(8)).map(Some).chain([None]) {
+        let argument = |position| {
+            if free.is_none_or(|it| it == position) { Value::var(position) } else { arguments[position] }
+        };
+        let pattern =
+            database.terms_mut().apply(name, &(0..arguments.len()).map(argument).collect::<Vec<_>>());
+        let want = Want { rows: 10_000, any_truth: false, steps: LOOSE_CALL_STEPS };
+        let mut derivations = run_rules(solver, database, definition, pattern, want)?.derivations;
+        derivations.retain(|derivation| definition.key(database.terms_mut(), derivation.head, 0) == key);
+        if !derivations.is_empty() {
+            return Ok(Found { derivations, ..Found::default() });
+        }
+    }
+    Ok(Found::default())
+}
+
+fn run_rules(
+    solver: &mut Solver,
+    database: &mut Database,
+    definition: &Definition,
+    pattern: Value,
+    want: Want,
+) -> Work<Found> {
+    let mut found = Found::default();
+    for (number, rule) in definition.rules.iter().enumerate() {
+        // A procedure's later clauses may be cut off, so they are tried only if the first will not do.
+        if definition.kind == Kind::Procedure && want.rows <= found.derivations.len() {
+            found.truncated = true;
+            break;
+        }
+        let Some(values) = match_head(database.terms_mut(), rule, pattern) else { continue };
+        let Some(body) = &rule.body else {
+            found.add(database.terms_mut(), definition, number, &Row { values, truth: Truth::True });
+            continue;
+        };
+        let solutions = solver.solve(database, body, &values, want)?;
+        found.truncated |= solutions.truncated;
+        found.inexact |= solutions.error.is_some();
+        solutions.rows.iter().for_each(|row| found.add(database.terms_mut(), definition, number, row));
+    }
+    Ok(found)
+}
+
+impl Found {
+    fn add(&mut self, terms: &mut Terms, definition: &Definition, rule: usize, row: &Row) {
+        let written = definition.rules[rule].head;
+        let mut head = fill(terms, written, &row.values);
+        let values = freeze(terms, &row.values);
+        if !head.is_ground() {
+            self.inexact = true;
+            head = fill(terms, written, &values);
+        }
+        self.derivations.push(Derivation { rule, head, values, truth: row.truth });
+    }
+}
+
+/// The ground values that a rule's variables get from a call, whose variables are numbered by position.
+fn match_head(terms: &mut Terms, rule: &Rule, pattern: Value) -> Option<Vec<Value>> {
+    let (mut heap, mut values) = (Heap::default(), vec![Value::NONE; rule.names.len()]);
+    let call = heap.refresh(terms, pattern, &mut Vec::new());
+    if !heap.unify_stored(terms, rule.head, call, &mut values) {
+        return None;
+    }
+    for value in values.iter_mut().filter(|value| **value != Value::NONE) {
+        let stored = heap.store(terms, *value, &mut Numbering::default());
+        *value = if stored.is_ground() { stored } else { Value::NONE };
+    }
+    Some(values)
+}
+
+fn generalise(terms: &mut Terms, pattern: Value, key: Value) -> Value {
+    let (Some((name, known)), Some((_, new))) = (terms.parts(pattern), terms.parts(key)) else {
+        return pattern;
+    };
+    let common = |(position, (&a, &b))| if a == b { a } else { Value::var(position) };
+    let arguments: Vec<Value> = known.iter().zip(new).enumerate().map(common).collect();
+    terms.apply(name, &arguments)
+}

@@ -1,0 +1,120 @@
+//! Chooses which goal to expand next, until every step of the explanation has its proof.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashSet;
+
+use super::expand::{LARGE, Prover};
+use super::graph::{Expansion, Graph, NodeId};
+use super::solver::Work;
+use crate::database::Database;
+use crate::error::{Error, ErrorCode};
+
+/// In a large graph, one expansion in so many goes to the search for a short proof.
+const BROAD_SHARE: usize = 8;
+
+/// A walk over the goals that one goal's proof may need.
+#[derive(Default)]
+struct Walk {
+    queue: VecDeque<NodeId>,
+    seen: HashSet<NodeId>,
+}
+
+impl Walk {
+    fn from(start: NodeId) -> Walk {
+        Walk { queue: VecDeque::from([start]), seen: HashSet::from_iter([start]) }
+    }
+
+    /// Expands the next goal, and queues the premises of its first `ways` ways.
+    fn advance(&mut self, prover: &mut Prover, database: &mut Database, ways: usize) -> Work<()> {
+        let Some(&id) = self.queue.front() else { return Ok(()) };
+        if prover.graph.nodes[id].proof.is_none() {
+            prover.expand(database, id)?;
+        }
+        self.queue.pop_front();
+        let (graph, node) = (&prover.graph, &prover.graph.nodes[id]);
+        if node.proof.is_none() {
+            let premises = node.ways.iter().take(ways).flat_map(|&way| graph.ways[way].prerequisites());
+            self.queue.extend(premises.filter(|&&premise| self.seen.insert(premise)));
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct Search {
+    pub root: NodeId,
+    /// The steps of the explanation whose premises have not been looked at. The last is being proved.
+    unvisited: Vec<NodeId>,
+    in_explanation: HashSet<NodeId>,
+    /// Over all ways, breadth first, which finds a short proof; and along each goal's first way,
+    /// which often finds a longer one much sooner.
+    walks: Option<(Walk, Walk)>,
+    turn: usize,
+}
+
+impl Search {
+    pub fn new(root: NodeId) -> Search {
+        Search {
+            root,
+            unvisited: vec![root],
+            in_explanation: HashSet::from_iter([root]),
+            walks: None,
+            turn: 0,
+        }
+    }
+
+    pub fn run(&mut self, prover: &mut Prover, database: &mut Database) -> Work<()> {
+        while let Some(&target) = self.unvisited.last() {
+            match prover.graph.nodes[target].proof {
+                Some(way) => {
+                    self.walks = None;
+                    self.unvisited.pop();
+                    let premises = prover.graph.ways[way].premises.iter();
+                    self.unvisited.extend(premises.filter(|&&premise| self.in_explanation.insert(premise)));
+                }
+                None => self.pursue(prover, database, target)?,
+            }
+            if prover.graph.bytes() > prover.solver.memory_limit() {
+                return Err(Error::new(
+                    ErrorCode::MemoryLimit,
+                    "the search for a proof outgrew its memory limit",
+                )
+                .into());
+            }
+            prover.solver.pause_if_due()?;
+        }
+        Ok(())
+    }
+
+    fn pursue(&mut self, prover: &mut Prover, database: &mut Database, target: NodeId) -> Work<()> {
+        let (broad, narrow) = self.walks.get_or_insert_with(|| (Walk::from(target), Walk::from(target)));
+        if broad.queue.is_empty() {
+            break_deadlock(&mut prover.graph, &broad.seen);
+            self.walks = None;
+        } else if prover.graph.ways.len() > LARGE
+            && !narrow.queue.is_empty()
+            && !self.turn.is_multiple_of(BROAD_SHARE)
+        {
+            narrow.advance(prover, database, 1)?;
+        } else {
+            broad.advance(prover, database, usize::MAX)?;
+        }
+        self.turn += 1;
+        Ok(())
+    }
+}
+
+/// All known ways of these goals are circular. Looks for more; if there are no more, as when a
+/// lattice's value is joined with itself around a cycle, each takes its first way regardless.
+fn break_deadlock(graph: &mut Graph, goals: &HashSet<NodeId>) {
+    let stuck: Vec<NodeId> = goals.iter().copied().filter(|&id| graph.nodes[id].proof.is_none()).collect();
+    let can_widen = stuck.iter().any(|&id| matches!(graph.nodes[id].expansion, Expansion::Truncated(_)));
+    for id in stuck {
+        let node = &mut graph.nodes[id];
+        match node.expansion {
+            Expansion::Truncated(round) => node.expansion = Expansion::Due(round + 1),
+            _ if can_widen => {}
+            _ => node.proof = node.ways.first().copied(),
+        }
+    }
+}
