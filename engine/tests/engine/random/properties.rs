@@ -1,0 +1,200 @@
+//! The engine agrees with the oracle under every strategy, on new and on warm tables, through changes.
+
+use std::collections::HashMap;
+
+use fastrand::Rng;
+use tabulog_engine::{Answers, Database, Edit, Options, Query, Rows, Terms, Truth, Value};
+
+use super::generate::{self, Family};
+use super::oracle::{Model, any_assignment};
+use super::program::{Atom, Body, Program};
+use crate::support::{Row, any_strategy, edit, for_seeds, matches, query, render, run, strategies};
+
+/// A goal, and what the oracle says of it.
+struct Question {
+    text: String,
+    /// By the values of the variables shown, in order of their names.
+    expected: HashMap<Vec<String>, Truth>,
+    /// All values that those variables could have.
+    candidates: Vec<Vec<String>>,
+}
+
+impl Question {
+    fn new(rng: &mut Rng, body: &Body, model: &Model) -> Question {
+        let (mut shown, hidden): (Vec<usize>, Vec<usize>) =
+            body.globals.iter().partition(|_| rng.u8(..5) > 0);
+        shown.sort_by_key(ToString::to_string);
+        // A variable's name ends at a character that is not a digit.
+        let mut text = body.to_string().replace(",", " ,").replace(")", " )") + " ";
+        for variable in &hidden {
+            text = text.replace(&format!("V{variable} "), &format!("_V{variable} "));
+        }
+        let (mut expected, mut candidates) = (HashMap::new(), Vec::new());
+        any_assignment(&body.sorts, &shown, &mut vec![0; body.sorts.len()], &mut |values| {
+            let row: Vec<String> = shown.iter().map(|&v| body.sorts[v].term(values[v]).to_string()).collect();
+            any_assignment(&body.sorts, &hidden, values, &mut |values| {
+                let truth = model.truth(&body.sorts, &body.goals, values);
+                expected.extend(truth.map(|truth| (row.clone(), truth)));
+                truth == Some(Truth::True)
+            });
+            candidates.push(row);
+            false
+        });
+        Question { text: text.replace(" ,", ",").replace(" )", ")"), expected, candidates }
+    }
+
+    fn check(&self, database: &mut Database, query: &Query, history: &dyn Fn() -> String) {
+        let context = || {
+            format!("{}\n?- {}.\n{:?}", history(), self.text, (query.scheduling, query.tabling, query.limit))
+        };
+        let reply = run(database, query).unwrap_or_else(|error| panic!("{error}\n{}", context()));
+        let mut columns: Vec<usize> = (0..reply.variables.len()).collect();
+        columns.sort_by_key(|&column| &reply.variables[column]);
+        let sorted = |(row, truth): &Row| (columns.iter().map(|&column| row[column]).collect(), *truth);
+        let mut rows: Vec<Row> = reply.rows.iter().map(sorted).collect();
+        let found = self.instances(database.terms_mut(), &rows);
+        rows.sort();
+        rows.dedup_by(|a, b| a.0 == b.0);
+        let all_ground = rows.iter().all(|(row, _)| row.iter().all(|value| value.is_ground()));
+        let agrees = match query.limit {
+            Some(limit) if rows.len() as u64 >= limit => {
+                let is_right = |(row, truth)| self.expected.get(row) == Some(truth);
+                rows.len() as u64 == limit && found.iter().all(is_right)
+            }
+            _ => found == self.expected,
+        };
+        if !agrees || rows.len() != reply.rows.len() || (all_ground && rows.len() != found.len()) {
+            let answers: Vec<_> =
+                reply.rows.iter().map(|row| render(database.terms(), &reply.variables, row)).collect();
+            panic!("{}\nexpected {:?}\ngot {answers:?}", context(), self.expected);
+        }
+    }
+
+    /// The candidates that are instances of answers, each with the best truth of those.
+    fn instances(&self, terms: &mut Terms, rows: &[Row]) -> HashMap<Vec<String>, Truth> {
+        let truth_of = |candidate: &Vec<String>| {
+            let ground: Vec<Value> = candidate.iter().map(|text| terms.read(text).unwrap()).collect();
+            let covering = rows.iter().filter(|(row, _)| subsumes(terms, row, &ground));
+            Some((candidate.clone(), covering.map(|&(_, truth)| truth).min()?))
+        };
+        self.candidates.iter().filter_map(truth_of).collect()
+    }
+}
+
+fn subsumes(terms: &Terms, general: &[Value], ground: &[Value]) -> bool {
+    let mut bound = HashMap::new();
+    general.len() == ground.len()
+        && general.iter().zip(ground).all(|(&a, &b)| matches(terms, a, b, &mut bound))
+}
+
+fn fact_edit(database: &mut Database, kind: fn(String, Rows) -> Edit, fact: &Atom) -> Edit {
+    let row = fact.arguments.iter().map(ToString::to_string).collect();
+    edit(database, kind, (&format!("p{}", fact.predicate), fact.arguments.len()), [row])
+}
+
+pub fn install(program: &Program, options: Options) -> Database {
+    let mut database = Database::new(options);
+    let mut edits = vec![Edit::SetRules("test".into(), program.text())];
+    edits.extend(program.loaded.iter().map(|fact| fact_edit(&mut database, Edit::Assert, fact)));
+    database.apply(edits).unwrap_or_else(|error| panic!("{error}\n{program}"));
+    database
+}
+
+fn agrees_under_every_strategy(rng: &mut Rng, family: Family) {
+    let program = generate::program(rng, family);
+    let model = Model::of(&program);
+    let goals = [(); 4].map(|()| generate::goal(rng, &program, family));
+    let mut questions = goals.map(|goal| Question::new(rng, &goal, &model));
+    let mut options = Options::default();
+    options.incremental = rng.bool();
+    let mut database = install(&program, options);
+    for strategy in strategies() {
+        database.clear_tables();
+        rng.shuffle(&mut questions);
+        for (position, question) in questions.iter().enumerate() {
+            let earlier = questions[..position].iter().map(|earlier| format!("\n?- {}.", earlier.text));
+            let history = || format!("{program}{}", earlier.clone().collect::<String>());
+            question.check(&mut database, &query(&question.text, strategy), &history);
+        }
+    }
+}
+
+#[test]
+fn positive_programs() {
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Positive));
+}
+
+#[test]
+fn programs_with_variables_in_their_answers() {
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Open));
+}
+
+#[test]
+fn stratified_programs_with_aggregates() {
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Stratified));
+}
+
+#[test]
+fn programs_that_recurse_through_negation() {
+    for_seeds(1000, |rng| agrees_under_every_strategy(rng, Family::WellFounded));
+}
+
+/// Makes one random change to `program`. Returns the same change for the database, and a line for the log.
+fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut Database) -> (Edit, String) {
+    let fact = generate::fact(rng, program);
+    match rng.u8(..12) {
+        0..5 => {
+            program.loaded.push(fact.clone());
+            return (fact_edit(database, Edit::Assert, &fact), format!("assert {fact}"));
+        }
+        5..9 => {
+            let fact = rng.choice(&program.loaded).unwrap_or(&fact).clone();
+            program.loaded.retain(|other| other.to_string() != fact.to_string());
+            return (fact_edit(database, Edit::Retract, &fact), format!("retract {fact}"));
+        }
+        9 => {
+            program.loaded.retain(|other| other.predicate != fact.predicate);
+            program.loaded.push(fact.clone());
+            return (fact_edit(database, Edit::Replace, &fact), format!("replace with {fact}"));
+        }
+        10 if !program.rules.is_empty() => _ = program.rules.remove(rng.usize(..program.rules.len())),
+        _ => program.rules.push(generate::rule(rng, program, family)),
+    }
+    (Edit::SetRules("test".into(), program.text()), format!("new rules:\n{}", program.text()))
+}
+
+#[test]
+fn warm_tables_follow_changes() {
+    for_seeds(400, |rng| {
+        let family =
+            [Family::Positive, Family::Open, Family::Stratified, Family::WellFounded][rng.usize(..4)];
+        let mut program = generate::program(rng, family);
+        let mut options = Options::default();
+        options.table_budget = [options.table_budget, options.table_budget, 2000][rng.usize(..3)];
+        let (mut database, mut log) = (install(&program, options), program.to_string());
+        let goals = [(); 4].map(|()| generate::goal(rng, &program, family));
+        for _ in 0..12 {
+            let model = Model::of(&program);
+            for _ in 0..rng.usize(..4) {
+                let goal = &goals[rng.usize(..goals.len())];
+                let question = Question::new(rng, goal, &model);
+                let mut query = query(&question.text, any_strategy(rng));
+                query.limit = (rng.u8(..4) == 0).then(|| rng.u64(1..3));
+                question.check(&mut database, &query, &|| log.clone());
+                log +=
+                    &format!("\n?- {}. % {:?}", query.goal, (query.scheduling, query.tabling, query.limit));
+                if rng.bool() {
+                    database.tidy();
+                }
+            }
+            let changes = (0..rng.usize(1..3)).map(|_| change(rng, &mut program, family, &mut database));
+            let (edits, lines): (Vec<Edit>, Vec<String>) = changes.unzip();
+            log += &format!("\n{}", lines.join(" and "));
+            // A query that has begun must not survive the change, nor leave anything behind.
+            let unfinished = database.start(&Query::new(goals[0].to_string())).unwrap();
+            database.apply(edits).unwrap_or_else(|error| panic!("{error}\n{log}"));
+            _ = database.step(unfinished, &mut Answers::default());
+            database.cancel(unfinished);
+        }
+    });
+}

@@ -1,0 +1,146 @@
+//! Huge, deep and runaway inputs end in an answer or an error, and leave the database usable.
+
+use tabulog_engine::{Answers, Database, Edit, ErrorCode, Progress};
+
+use crate::support::{Strategy, ask, check, edit, faults, load, query, strategies};
+
+const BUILDERS: &str = "
+    deep(0, T, T) :- !.
+    deep(N, T, D) :- M is N - 1, deep(M, T + 1, D).
+    shared(0, T, T) :- !.
+    shared(N, T, S) :- M is N - 1, shared(M, T + T, S).
+    chain(0, G, G) :- !.
+    chain(N, G, C) :- M is N - 1, chain(M, (G, G), C).
+    :- table same/2.
+    same(X, X).";
+
+#[track_caller]
+fn check_once(program: &str, goals: &[(&str, &str)]) {
+    assert_eq!(faults(program, goals, &[Strategy::default()]).join("\n"), "");
+}
+
+#[test]
+fn built_ins_refuse_before_they_allocate() {
+    let twice = "twice(0, A, A) :- !.\ntwice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C).";
+    check_once(
+        twice,
+        &[
+            ("_ is 9 ** (9 ** 12)", "error too_large"),
+            ("_ is 1 << (1 << 62)", "error too_large"),
+            ("_X is 1 << 1000000, _ is _X * _X", "error too_large"),
+            ("_X is 3 ** 600000, _ is gcd(_X, _X + 2)", "error too_large"),
+            ("length(_, 4000000000)", "error memory_limit"),
+            ("functor(_, f, 4000000000)", "error memory_limit"),
+            ("nth0(4000000000, _, a)", "error memory_limit"),
+            ("numlist(1, 1000000000000, _)", "error memory_limit"),
+            ("twice(24, a, _A), atom_codes(_A, _)", "error memory_limit"),
+            (
+                "twice(20, a, _A), length(_L, 1000), maplist(=(_A), _L), atomic_list_concat(_L, _)",
+                "error memory_limit",
+            ),
+            ("re_match('(a{1000}){1000}', a)", "error too_large"),
+            ("twice(12, a, _A), re_match('^(a+)+b', _A)", "false"),
+        ],
+    );
+}
+
+#[test]
+fn deep_terms_use_no_native_stack() {
+    let goal = "deep(200000, _V, _T), copy_term(_T, _C), _T =@= _C, same(_T, _S), _S = _C, _V = 0, _T == _C,
+                msort([_T, _C], _), term_to_atom(_T, _A), term_to_atom(_B, _A), N is _B";
+    check_once(BUILDERS, &[(goal, "N = 200000")]);
+}
+
+#[test]
+fn shared_subterms_are_visited_once() {
+    check_once(
+        BUILDERS,
+        &[
+            ("shared(100, 1, _T), N is _T >> 99", "N = 2"),
+            ("shared(100, _, _T), copy_term(_T, _C), _T =@= _C, same(_T, _C), _T == _C", "true"),
+            ("shared(100, _, _T), term_variables(_T, _L), length(_L, N)", "N = 1"),
+            ("shared(100, a, _T), atom_length(_T, _)", "error type: …"),
+            ("chain(100, true, _G), call(_G)", "error too_large"),
+        ],
+    );
+}
+
+#[test]
+fn recursion_goes_deep_under_every_strategy() {
+    check("up(50000). up(N) :- N < 50000, M is N + 1, up(M).", "up(0)", "true");
+    check(
+        "len([], 0). len([_|T], N) :- len(T, M), N is M + 1.",
+        "numlist(1, 50000, _L), len(_L, N)",
+        "N = 50000",
+    );
+    check("win(N) :- M is (N + 1) mod 20000, not win(M).", "win(0)", "undefined");
+    check("win(N) :- N < 20001, M is N + 1, not win(M).", "win(0)", "true");
+}
+
+#[test]
+fn runaway_queries_hit_their_memory_limit_and_harm_nothing() {
+    let program = "nat(0). nat(N) :- nat(M), N is M + 1.
+                   :- table wrap/1. wrap(X) :- wrap(f(X)).
+                   loop([X]) :- loop([X]), true(X).  true(_).
+                   small(1).";
+    for strategy in strategies() {
+        let mut database = load(program);
+        for goal in [
+            "nat(N), N < 0",
+            "wrap(a)",
+            "loop([a])",
+            "findall(X, between(1, inf, X), _)",
+            "length(_, N), N < 0",
+        ] {
+            let mut query = query(goal, strategy);
+            query.memory_limit = Some(200_000);
+            let outcome = ask(&mut database, &query).map_err(|error| error.code());
+            assert_eq!(outcome, Err(ErrorCode::MemoryLimit), "{goal} under {strategy:?}");
+            database.tidy();
+        }
+        assert_eq!(ask(&mut database, &query("small(X)", strategy)).unwrap(), ["X = 1"]);
+    }
+}
+
+#[test]
+fn endless_work_comes_in_slices() {
+    let mut database = load("spin :- !, spin.");
+    for goal in
+        ["spin", "repeat, fail", "between(1, inf, X), X < 0", "aggregate_all(count, repeat, _)", "\\+ spin"]
+    {
+        let id = database.start(&query(goal, Strategy::default())).unwrap();
+        for _ in 0..3 {
+            assert_eq!(database.step(id, &mut Answers::default()), Ok(Progress::Running), "{goal}");
+        }
+        database.cancel(id);
+    }
+}
+
+#[test]
+fn a_loaded_relation_joins_written_facts_and_hides_the_library() {
+    let mut database = load("e(1). both(X) :- e(X). in(X, G) :- member(X, G).");
+    let rows = |row: &[&str]| [row.iter().map(|&text| text.to_owned()).collect()];
+    let edits = vec![
+        edit(&mut database, Edit::Assert, ("e", 1), rows(&["2"])),
+        edit(&mut database, Edit::Assert, ("member", 2), rows(&["ann", "staff"])),
+        edit(&mut database, Edit::Assert, ("select", 3), rows(&["a", "b", "c"])),
+        edit(&mut database, Edit::Assert, ("gone", 1), rows(&["a"])),
+        edit(&mut database, Edit::Retract, ("gone", 1), rows(&["a"])),
+    ];
+    database.apply(edits).unwrap();
+    let mut answers = |goal| ask(&mut database, &query(goal, Strategy::default())).unwrap().join("; ");
+    assert_eq!(answers("both(X)"), "X = 1; X = 2");
+    assert_eq!(answers("in(X, G)"), "X = ann, G = staff");
+    assert_eq!(answers("permutation([a, b], P)"), "P = [a,b]; P = [b,a]");
+    assert_eq!(answers("gone(X)"), "");
+}
+
+#[test]
+fn checking_reports_every_error_and_warning_at_once() {
+    let text = "p(X) :- q(X.\n:- frobnicate(1).\nq(X, Y) :- r(X).\nr(1).\nr(2 3).\ns :- write(a).\n:- table t(_, most).\n";
+    let found = Database::check(&[("rules", text)]);
+    let errors: Vec<u32> = found.errors.iter().map(|error| error.place().unwrap().line).collect();
+    let warnings: Vec<u32> =
+        found.warnings.iter().map(|warning| warning.place.as_ref().unwrap().line).collect();
+    assert_eq!((errors, warnings), (vec![1, 5, 7], vec![2, 3, 6]), "{found:?}");
+}
