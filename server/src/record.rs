@@ -300,3 +300,52 @@ impl<'a> Reader<'a> {
         std::str::from_utf8(self.bytes()?).ok()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tabulog_engine::Options;
+
+    use super::*;
+    use crate::json::tests::random_term;
+
+    fn holding(fill: impl FnOnce(&mut Terms) -> Vec<Value>) -> Database {
+        let mut database = Database::new(Options::default());
+        let mut rows = database.rows(1);
+        fill(database.terms_mut()).into_iter().for_each(|value| rows.push(&[value]));
+        database
+            .apply(vec![Edit::Assert("p".into(), rows), Edit::SetRules("main".into(), "q.".into())])
+            .unwrap();
+        database
+    }
+
+    /// Reads a database's record into the database itself, where equal terms have equal values.
+    fn assert_round_trip(mut database: Database) {
+        let record = of_database(&database);
+        let edits = read(&mut database, &record).unwrap();
+        let [Edit::Assert(_, rows), Edit::SetRules(_, text)] = &edits[..] else { panic!("other edits") };
+        assert!(rows.iter().eq(database.facts("p")) && text == "q.");
+    }
+
+    #[test]
+    fn every_term_comes_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        assert_round_trip(holding(|terms| (0..3000).map(|_| random_term(terms, &mut random, 3)).collect()));
+    }
+
+    #[test]
+    fn a_deep_and_shared_term_needs_no_stack_and_stays_shared() {
+        assert_round_trip(holding(|terms| {
+            vec![(0..300_000).fold(Value::NIL, |inner, _| terms.compound("f", &[inner, inner]))]
+        }));
+    }
+
+    #[test]
+    fn any_flipped_bit_or_lost_end_is_noticed() {
+        let record = of_database(&holding(|terms| vec![terms.text("a"), terms.int(1)])).to_vec();
+        for at in 0..record.len() {
+            let mut flipped = record.clone();
+            flipped[at] ^= 1 << (at % 8);
+            assert!(verify(&flipped).is_err() && verify(&record[..at]).is_err());
+        }
+    }
+}

@@ -178,3 +178,35 @@ impl Engine {
         .with_help(format!("the server's {flag} sets this limit")))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tabulog_engine::Edit;
+    use tabulog_schemas::QueryRequest;
+
+    use super::*;
+    use crate::actor::{Deadline, Run};
+    use crate::settings::Settings;
+
+    #[tokio::test]
+    async fn a_panic_costs_its_request_and_no_data() {
+        let engine = Engine::new(&Context::new(Settings::default(), true), true);
+        let loaded = engine.call(|database, _| {
+            let mut rows = database.rows(1);
+            rows.push(&[database.terms_mut().text("kept")]);
+            let rules = Edit::SetRules("main".into(), "q(X) :- p(X).".into());
+            database.apply(vec![Edit::Assert("p".into(), rows), rules]).map_err(from_engine)
+        });
+        loaded.await.unwrap();
+        let failed = engine.call::<()>(|_, _| panic!("on purpose")).await;
+        assert_eq!(failed.unwrap_err().code, ErrorCode::Internal);
+
+        let own = engine.clone();
+        let asked = engine.lane.run(async move {
+            let (request, deadline) =
+                (QueryRequest::new("q(kept)"), Deadline::new(None, &own.context.settings));
+            Run::start(&own, &request, deadline)?.finish().await
+        });
+        assert_eq!((asked.await.unwrap().answers, engine.context.metrics.panics.get()), (1, 1));
+    }
+}

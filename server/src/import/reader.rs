@@ -1,6 +1,6 @@
 //! Buffers decoded text for the reader of the file's format, which takes whole rows from it.
 
-use tabulog_engine::Database;
+use tabulog_engine::{Database, Limits};
 use tabulog_schemas::FactFormat;
 
 use super::decode::Decoder;
@@ -21,7 +21,7 @@ pub(super) struct Reader {
     pending: String,
     /// The length at which to try `pending` again. It doubles, which keeps a huge row linear.
     wanted: usize,
-    max_row_bytes: usize,
+    limits: Limits,
 }
 
 enum Format {
@@ -40,13 +40,7 @@ impl Reader {
             Some(_) => Format::Table(Box::new(TableReader::new(settings))),
             None => Format::Unknown,
         };
-        Reader {
-            decoder,
-            format,
-            pending: String::new(),
-            wanted: 0,
-            max_row_bytes: settings.limits.term_bytes,
-        }
+        Reader { decoder, format, pending: String::new(), wanted: 0, limits: settings.limits }
     }
 
     pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> Result<()> {
@@ -92,6 +86,10 @@ impl Reader {
         if database.terms().is_full() {
             return Err(Problem::too_large("the session has as many distinct values as it can hold"));
         }
+        // A JSON body needs no content type, so that a bare `curl -d` works.
+        if matches!(self.format, Format::Unknown) && self.pending.trim_start().starts_with('[') {
+            self.format = Format::Json(JsonReader::new(false, self.limits));
+        }
         let taken = match &mut self.format {
             Format::Table(reader) => reader.read(database, &self.pending, more)?,
             Format::Json(reader) => reader.read(database, &self.pending, more)?,
@@ -103,11 +101,11 @@ impl Reader {
             }
         };
         self.pending.drain(..taken);
-        if self.pending.len() > self.max_row_bytes {
-            return Err(Problem::too_large(format!("a row is over {} MB", self.max_row_bytes >> 20))
+        if self.pending.len() > self.limits.term_bytes {
+            return Err(Problem::too_large(format!("a row is over {} MB", self.limits.term_bytes >> 20))
                 .help("look for a quote that is never closed"));
         }
-        self.wanted = (self.pending.len() * 2).min(self.max_row_bytes + 1);
+        self.wanted = (self.pending.len() * 2).min(self.limits.term_bytes + 1);
         Ok(())
     }
 }

@@ -1,0 +1,84 @@
+use fastrand::Rng;
+use tabulog_engine::{BigInt, Limits, Terms, Value};
+
+use super::{JsonWriter, read_value, write_int};
+
+/// A ground term of any kind, with the awkward cases common.
+pub(crate) fn random_term(terms: &mut Terms, random: &mut Rng, depth: u32) -> Value {
+    const TEXTS: [&str; 8] = ["", "a", "[]", "[|]", "true", "\"\\\n\u{0}", "é😀", "7"];
+    let text = TEXTS[random.usize(..TEXTS.len())];
+    match random.u8(..if depth == 0 { 5 } else { 8 }) {
+        0 => terms.int(random.i64(..) >> random.u32(..64)),
+        1 => terms.big_int(BigInt::from(random.i128(..)) << random.u32(..40)),
+        2 => {
+            terms.float(Some(f64::from_bits(random.u64(..))).filter(|x| !x.is_nan()).unwrap_or(f64::INFINITY))
+        }
+        3 => terms.text(text),
+        4 => Value::NIL,
+        kind => {
+            let items: Vec<_> =
+                (0..random.usize(1..4)).map(|_| random_term(terms, random, depth - 1)).collect();
+            match kind {
+                5 => terms.list(&items),
+                6 => terms.compound("[|]", &items),
+                _ => terms.compound(text, &items),
+            }
+        }
+    }
+}
+
+fn written(terms: &Terms, value: Value) -> String {
+    let mut out = Vec::new();
+    JsonWriter::for_reading_back(usize::MAX).write(terms, value, &mut out).unwrap();
+    String::from_utf8(out).unwrap()
+}
+
+#[test]
+fn what_is_written_is_json_and_reads_back() {
+    let (mut terms, mut random) = (Terms::default(), Rng::with_seed(1));
+    for _ in 0..5000 {
+        let value = random_term(&mut terms, &mut random, 4);
+        let json = written(&terms, value);
+        serde_json::from_str::<serde_json::Value>(&json).unwrap();
+        assert_eq!(read_value(&mut terms, &json, Limits::default()), Ok(value), "{json}");
+    }
+}
+
+#[test]
+fn what_is_not_json_is_never_read() {
+    let (mut terms, mut random) = (Terms::default(), Rng::with_seed(2));
+    for _ in 0..20_000 {
+        let value = random_term(&mut terms, &mut random, 2);
+        let mut json: Vec<char> = written(&terms, value).chars().collect();
+        let at = random.usize(..json.len());
+        json.splice(
+            at..at + random.usize(..2),
+            random.choice("[]{},:\"\\0-+.eé ".chars().collect::<Vec<_>>()).filter(|_| random.bool()),
+        );
+        let json = String::from_iter(json);
+        if read_value(&mut terms, &json, Limits::default()).is_ok() {
+            assert!(serde_json::from_str::<serde::de::IgnoredAny>(&json).is_ok(), "{json}");
+        }
+    }
+}
+
+#[test]
+fn the_length_of_an_improper_list_is_not_depth() {
+    let (mut terms, mut limits) = (Terms::default(), Limits::default());
+    let tail = terms.text("tail");
+    let list = (0..200_000).fold(tail, |rest, _| terms.compound("[|]", &[tail, rest]));
+    limits.term_depth = 1;
+    let json = written(&terms, list);
+    assert_eq!(read_value(&mut terms, &json, limits), Ok(list));
+}
+
+#[test]
+fn integers_print_as_the_standard_library_prints_them() {
+    let near_powers = (0..19).flat_map(|power| (-2..3).map(move |offset| 10i64.pow(power) + offset));
+    // Each half of an eight-digit number is split on its own, so this covers every value of both.
+    for n in (0..10_000).flat_map(|n| [n, n * 10_001]).chain(near_powers).chain([i64::MIN, i64::MAX]) {
+        let mut out = b"x".to_vec();
+        write_int(n, &mut out);
+        assert_eq!(out, format!("x{n}").as_bytes());
+    }
+}

@@ -1,0 +1,30 @@
+//! Real servers for the end-to-end tests.
+#![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
+
+mod api;
+mod postgres;
+mod server;
+
+use std::time::{Duration, Instant};
+
+pub use api::{Api, Lines, Reply};
+pub use postgres::Postgres;
+pub use server::{Server, binary};
+
+/// Far longer than anything takes, even on a loaded machine. Only a test that fails waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Waits for something that happens in the background.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < PATIENCE, "waited in vain until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A number from the environment, with which a quick test can be made a long one.
+pub fn effort(variable: &str, default: u64) -> u64 {
+    std::env::var(variable).map_or(default, |text| text.parse().expect("a number"))
+}
