@@ -147,7 +147,7 @@ impl Operation<'_> {
             .gives::<QueryDocument>("200", description)
     }
 
-    fn is_open(self) -> Self {
+    fn needs_no_token(self) -> Self {
         self.json["security"] = json!([]);
         self
     }
@@ -196,13 +196,13 @@ impl Operation<'_> {
 
 fn server_routes(api: &mut Api) {
     api.add("GET /healthz", "health", "Whether the process answers")
-        .is_open()
+        .needs_no_token()
         .gives::<Status>("200", "It does.");
     api.add("GET /readyz", "ready", "Whether the server can reach its store")
-        .is_open()
+        .needs_no_token()
         .gives::<Status>("200", "It can.");
     api.add("GET /openapi.json", "openapi", "This document")
-        .is_open()
+        .needs_no_token()
         .gives::<Map<String, Value>>("200", "OpenAPI 3.1.");
     api.add("GET /metrics", "metrics", "Metrics for Prometheus")
         .gives_text(&["text/plain"], "The text format.");

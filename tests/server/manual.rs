@@ -1,9 +1,8 @@
 //! Runs the snippets of `docs/api.md`. A `text` block after one is what it must print.
 
-use std::io::Write;
 use std::process::Command;
 
-use crate::support::Server;
+use crate::support::{Server, leave_out};
 
 /// Without the `stats`, which differ from run to run.
 fn comparable(output: &str) -> Vec<&str> {
@@ -40,12 +39,7 @@ fn the_snippets_of_the_api_page_print_what_it_says() {
                 comparable(expected),
                 "{code}{output:?}"
             ),
-            Err(_) => writeln!(
-                std::io::stderr(),
-                "left out, because {} is not installed: a snippet of the API page",
-                command[0]
-            )
-            .unwrap(),
+            Err(_) => leave_out("a snippet of the API page", command[0]),
         }
         checked += 1;
     }

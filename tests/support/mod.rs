@@ -24,6 +24,12 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// Says that a test did not run. Not with `eprintln!`, whose output the test harness hides.
+pub fn leave_out(test: &str, missing: &str) {
+    let line = format!("left out, because {missing} is not installed: {test}\n");
+    std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
+}
+
 /// A number from the environment, with which a quick test can be made a long one.
 pub fn effort(variable: &str, default: u64) -> u64 {
     std::env::var(variable).map_or(default, |text| text.parse().expect("a number"))

@@ -1,6 +1,5 @@
 //! A PostgreSQL cluster of a test's own, on loopback.
 
-use std::io::Write;
 use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
@@ -24,8 +23,7 @@ impl Postgres {
     pub fn start(test: &str) -> Option<Postgres> {
         let Some(programs) = find_programs() else {
             assert!(std::env::var_os("TABULOG_REQUIRE_POSTGRES").is_none(), "PostgreSQL is not installed");
-            // Not `eprintln!`, whose output the test harness hides.
-            writeln!(std::io::stderr(), "left out, because PostgreSQL is not installed: {test}").unwrap();
+            super::leave_out(test, "PostgreSQL");
             return None;
         };
         let directory = TempDir::new().unwrap();

@@ -127,6 +127,14 @@ impl Engine {
         self.has_tables.store(memory.tables > 0, Relaxed);
     }
 
+    /// As `tidy`, from the lane but outside `with`.
+    pub fn tidy_now(&self) {
+        let _ = self.with(|state| {
+            self.tidy(&mut state.database);
+            Ok(())
+        });
+    }
+
     /// Whether it had tables when last tidied.
     pub fn has_tables(&self) -> bool {
         self.has_tables.load(Relaxed)

@@ -137,7 +137,8 @@ impl Journal {
             }
         }
         self.loaded.store(true, SeqCst);
-        self.tidy()
+        self.engine.tidy_now();
+        Ok(())
     }
 
     /// Makes a batch of changes. The outer error is the result of them all.
@@ -227,13 +228,6 @@ impl Journal {
         }
     }
 
-    fn tidy(&self) -> Result<()> {
-        self.engine.with(|state| {
-            self.engine.tidy(&mut state.database);
-            Ok(())
-        })
-    }
-
     /// Takes a snapshot if one is due. It is written while the session goes on.
     fn snapshot(self: &Arc<Journal>, ledger: &mut Ledger) -> Result<()> {
         let least_bytes = self.engine.context.settings.snapshot_kb.saturating_mul(1024);
@@ -282,7 +276,7 @@ impl Shift {
                 Job::Write(changes, waiters) => {
                     let results = journal.write(changes, ledger).await;
                     let results = results.unwrap_or_else(|error| vec![Err(error); waiters.len()]);
-                    let _ = journal.tidy();
+                    journal.engine.tidy_now();
                     for (Waiter { reply, _places }, result) in waiters.into_iter().zip(results) {
                         drop(_places);
                         let _ = reply.send(result);

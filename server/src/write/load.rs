@@ -13,6 +13,14 @@ use crate::upload::Upload;
 /// A file with no more rows than this may share a write to the log with other changes.
 const FEW_ROWS: usize = 1000;
 
+struct TidyOnDrop<'a>(&'a Engine);
+
+impl Drop for TidyOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.tidy_now();
+    }
+}
+
 /// The change that `edit` makes of the file's rows, and the file's columns. Run it on the engine's lane.
 pub(crate) async fn load(
     engine: &Engine,
@@ -20,6 +28,8 @@ pub(crate) async fn load(
     upload: &mut Upload,
     edit: impl FnOnce(Rows) -> Edit + Send + 'static,
 ) -> Result<(Change, Vec<Column>)> {
+    // Declared first, so that it runs when the rows of a refused or abandoned file are gone.
+    let _tidy = TidyOnDrop(engine);
     let (generation, _pin) = engine.with(|state| Ok((state.generation, state.database.pin())))?;
     let (mut importer, held) = (importer, engine.context.memory.charge(0));
     while let Some(piece) = upload.next_piece().await? {
