@@ -7,6 +7,8 @@ use super::problem::{Problem, Result, count_lines, quote};
 /// The bytes that are looked at to tell the encoding.
 const SAMPLE: usize = 512;
 
+const MIXED: &str = "the file is cut short or mixes encodings; mend it, or name its encoding with encoding=";
+
 /// How files that are not text begin.
 const BINARY: &[(&[u8], &str)] = &[
     (b"PK\x03\x04", "a zip archive or an Excel or OpenDocument workbook"),
@@ -31,6 +33,7 @@ pub(super) struct Decoder {
     /// Nothing names the encoding and all was ASCII so far, so the file may yet be Windows-1252.
     undecided: bool,
     after_return: bool,
+    last_byte: u8,
     /// The line that the next character is on.
     line: u64,
     warning: Option<Problem>,
@@ -50,6 +53,7 @@ impl Decoder {
             decoder: None,
             undecided: false,
             after_return: false,
+            last_byte: 0,
             line: 1,
             warning: None,
         })
@@ -93,6 +97,13 @@ impl Decoder {
         if self.undecided {
             return self.decode_undecided(bytes, last, text);
         }
+        if let Some(at) = self.utf8_after_guess(bytes) {
+            let line = self.line + count_lines(&String::from_utf8_lossy(&bytes[..at]));
+            let guessed = self.warning.as_ref().and_then(|warning| warning.line).unwrap_or(1);
+            return Err(Problem::new(format!("this line looks like UTF-8, but line {guessed} is not"))
+                .at(line)
+                .help(MIXED));
+        }
         let decoder = self.decoder.as_mut().expect("the encoding is chosen first");
         let start = text.len();
         let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
@@ -105,7 +116,16 @@ impl Decoder {
         }
         Err(Problem::new(format!("this line has bytes that are not {name}, as the text before them is"))
             .at(self.line)
-            .help("the file is cut short or mixes encodings; mend it, or name its encoding with encoding="))
+            .help(MIXED))
+    }
+
+    /// Where a file that was taken for Windows-1252 has the UTF-8 of an accented letter or a curly
+    /// quote. As Windows-1252 those bytes are `Ã©` or `â€`, which no language has.
+    fn utf8_after_guess(&mut self, bytes: &[u8]) -> Option<usize> {
+        self.warning.as_ref()?;
+        bytes.iter().position(|&byte| {
+            matches!((std::mem::replace(&mut self.last_byte, byte), byte), (0xc3, 0xa0..=0xbf) | (0xe2, 0x80))
+        })
     }
 
     /// The first character beyond ASCII settles whether the file is UTF-8 or Windows-1252.

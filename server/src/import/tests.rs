@@ -114,6 +114,8 @@ fn a_guess_is_told_with_the_option_that_settles_it() {
     assert_rows("f.csv", "1,a;b\n2,c;d\n", &["1 'a;b'", "2 'c;d'"], "delimiter=");
     assert_rows("f.csv", "a,1,\nb,2,\n", &["a 1 ''", "b 2 ''"], "arity=2");
     assert_rows("f.csv?arity=2", "a,1,\nb,2,\n", &["a 1", "b 2"], "");
+    assert_rows("f.tsv", "1,5\t1.234\n", &["'1,5' 1.234"], "thousands");
+    assert_rows("f.csv", "a,1.234\n", &["a 1.234"], "");
     assert_rows("f.csv", "a;1.234\n", &["a 1.234"], "thousands");
     assert_rows("f.csv", "1,\"1,234.5\"\n", &["1 '1,234.5'"], "read as text");
     assert_rows("f.csv", "a,1\nTotal,1\n", &["a 1", "'Total' 1"], "sums up");
@@ -142,6 +144,7 @@ fn what_cannot_be_read_is_refused_with_its_line() {
     assert_refused("f.csv?types=int", "1,2\n", Some(1), "gives 1 type");
     assert_refused("f.csv?arity=3", "1,2\n", None, "2 columns");
     assert_refused("f.csv", ["é,1\n".as_bytes(), b"\xe9,2\n"].concat(), Some(2), "not UTF-8");
+    assert_refused("f.csv", [b"\xe9,2\n", "é,1\n".as_bytes()].concat(), Some(2), "line 1 is not");
     assert_refused("f.csv", b"PK\x03\x04....", None, "workbook");
     assert_refused("f.csv", &gzip(CLEAN.as_bytes())[..30], None, "cut short");
     assert_refused("f.csv", "", None, "no rows");

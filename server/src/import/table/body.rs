@@ -143,7 +143,9 @@ impl Body {
     /// What is doubtful in the rows that were read.
     pub fn warnings(&self, terms: &Terms) -> Vec<Problem> {
         let columns = self.typings.iter().zip(&self.sink.columns).enumerate();
-        let typed = columns.filter_map(|(index, (typing, column))| typing.warning(column, index));
+        let decimal_comma = self.typings.iter().any(Typing::has_decimal_comma);
+        let typed =
+            columns.filter_map(|(index, (typing, column))| typing.warning(column, index, decimal_comma));
         typed.chain(self.totals_row(terms)).collect()
     }
 

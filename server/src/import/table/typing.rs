@@ -39,9 +39,7 @@ impl Typing {
             }
             CellType::Float => {
                 first(&mut column.float, line);
-                if self.decimal_comma {
-                    self.note_separator(cell, line);
-                }
+                self.note_separator(cell, line);
                 cell::float(cell.trim(), self.decimal_comma, terms)
             }
             CellType::Text => {
@@ -63,8 +61,15 @@ impl Typing {
         }
     }
 
+    /// Whether the column suggests a country where the point sets off thousands.
+    pub fn has_decimal_comma(&self) -> bool {
+        let decimal = |text: &str| text.contains(',') && !text.contains('.') && !cell::may_be_grouped(text);
+        self.decimal_comma
+            || self.numeric_text.as_ref().is_some_and(|(text, _)| decimal(text.trim_matches('"')))
+    }
+
     /// What is doubtful in the column at `index`, unless its type was given.
-    pub fn warning(&self, column: &Column, index: usize) -> Option<Problem> {
+    pub fn warning(&self, column: &Column, index: usize, decimal_comma: bool) -> Option<Problem> {
         if self.declared.is_some() {
             return None;
         }
@@ -74,7 +79,7 @@ impl Typing {
                 .at(*line)
         });
         let doubtful = (0..2).find_map(|sign| self.grouped[sign].as_ref().filter(|_| !self.decimal[sign]));
-        let grouped = doubtful.map(|(text, line)| {
+        let grouped = doubtful.filter(|_| decimal_comma).map(|(text, line)| {
             Problem::new(format!("{label} has {text}, which was read as a decimal and not as thousands"))
                 .at(*line)
         });
