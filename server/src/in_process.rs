@@ -55,7 +55,7 @@ impl InProcess {
             ..Settings::default()
         };
         let registry = Registry::new(Context::new(settings, incremental), None);
-        InProcess { router: router(Arc::new(App { registry, tokens: Tokens::default() })) }
+        InProcess { router: router(Arc::new(App { registry, tokens: Tokens::default() }), Router::new()) }
     }
 
     /// Answers a request as a server would. Both bodies stream, and dropping the reply cancels its query.

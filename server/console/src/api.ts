@@ -62,7 +62,7 @@ export interface Explanation {
   truth: string;
   root?: number;
   steps: (Source & { goal: string; by: string; truth?: string; premises: number[] })[];
-  failures?: (Source & { goal: string; rule?: string; held?: string[]; reason?: string })[];
+  failures?: (Source & { goal: string; held?: string[]; reason?: string })[];
 }
 
 export interface Plan {

@@ -86,12 +86,7 @@ export class ProofPanel {
       h(
         "div",
         "attempt",
-        h(
-          "div",
-          "step",
-          failure.rule ? h("code", {}, failure.rule) : "By the rule at",
-          sourceLink(failure, this.reveal),
-        ),
+        Boolean(failure.line) && h("div", "step", "The rule at", sourceLink(failure, this.reveal)),
         h(
           "div",
           "premises",
@@ -104,7 +99,8 @@ export class ProofPanel {
             h("code", {}, failure.goal),
             h("span", "badge false", "stops here"),
             failure.reason && h("span", "hint", failure.reason),
-            button("why?", () => void this.explain(failure.goal), "link"),
+            Boolean(failure.line || failure.held?.length) &&
+              button("why?", () => void this.explain(failure.goal), "link"),
           ),
         ),
       ),

@@ -38,7 +38,8 @@ impl Front {
         // Counting from the clock keeps ids apart across restarts.
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
         let is_shared = app.registry.store.as_ref().is_some_and(|store| store.notices().is_some());
-        Front { router: router(app.clone()), app, browsers, is_shared, next_id: AtomicU64::new(now) }
+        let router = router(app.clone(), crate::console::routes());
+        Front { router, app, browsers, is_shared, next_id: AtomicU64::new(now) }
     }
 
     pub async fn handle(&self, request: Request) -> Response {

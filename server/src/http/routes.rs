@@ -26,8 +26,9 @@ const ADMIN: Need = Need::Right(Right::Admin);
 #[derive(Clone, Copy)]
 pub(super) struct Operation(pub &'static str);
 
-pub(crate) fn router(app: Arc<App>) -> Router {
-    crate::console::routes()
+/// The API, beside some `pages`.
+pub(crate) fn router(app: Arc<App>, pages: Router<Arc<App>>) -> Router {
+    pages
         .route("/healthz", get(on("health", OPEN, operations::health)))
         .route("/readyz", get(on("ready", OPEN, operations::ready)))
         .route("/openapi.json", get(on("openapi", OPEN, operations::openapi)))

@@ -89,14 +89,22 @@ fn tree(steps: &[ProofStep], root: usize, painter: Painter, out: &mut impl Write
     Ok(())
 }
 
+/// Each rule that could match, the goals of it that hold, and the one at which it stops.
 fn refutation(goal: &str, failures: &[Failure], painter: Painter, out: &mut impl Write) -> io::Result<()> {
-    let cause = if failures.is_empty() { ": no fact or rule matches it" } else { "" };
-    writeln!(out, "{} is {}{cause}", safe::line(goal), painter.colour(AnsiColor::Red, "false"))?;
+    let dim = |text: &str| painter.paint(Painter::DIM, &safe::line(text));
+    writeln!(out, "{} is {}", safe::line(goal), painter.colour(AnsiColor::Red, "false"))?;
     for (index, failure) in failures.iter().enumerate() {
-        let branch = if index + 1 == failures.len() { "└─" } else { "├─" };
-        let stop = format!("stops at {}", painter.paint(Painter::BOLD, &safe::line(&failure.goal)));
-        let place = painter.paint(Painter::DIM, &safe::line(&place(failure.source.as_deref(), failure.line)));
-        writeln!(out, "{branch} {stop} {place}")?;
+        let (branch, mut indent) =
+            if index + 1 == failures.len() { ("└─ ", "   ") } else { ("├─ ", "│  ") };
+        match place(failure.source.as_deref(), failure.line) {
+            place if place.is_empty() => indent = "",
+            place => writeln!(out, "{}rule{}", dim(branch), safe::line(&place))?,
+        }
+        for held in &failure.held {
+            writeln!(out, "{}{}  {}", dim(&format!("{indent}├─ ")), safe::line(held), dim("holds"))?;
+        }
+        let (stop, fails) = (safe::line(&failure.goal), painter.colour(AnsiColor::Red, "fails"));
+        writeln!(out, "{}{stop}  {fails}: {}", dim(&format!("{indent}└─ ")), safe::line(&failure.reason))?;
     }
     Ok(())
 }
