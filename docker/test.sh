@@ -10,7 +10,7 @@ buildah=(buildah --root "$work/storage" --runroot "$work/run" --storage-driver v
 runner=
 
 stop() {
-  # buildah passes the signal on to the server.
+  # buildah kills the server when it is told to stop.
   if [ -n "$runner" ]; then kill "$runner" && wait "$runner" || true; fi
   runner=
 }
@@ -24,20 +24,20 @@ setting() { "${buildah[@]}" inspect --type image --format "{{range .Docker.Confi
 sh lay-out.sh "$binary" "$work/build/image"
 "${buildah[@]}" build --quiet --format docker --isolation chroot --build-context "build=$work/build" --tag tabulog . > /dev/null
 container=$("${buildah[@]}" from --pull-never tabulog)
-mkdir "$work/volume"
-chown --reference "$("${buildah[@]}" mount "$container")/data" "$work/volume"
-inside=("${buildah[@]}" run --isolation chroot --volume "$work/volume:/data")
+inside=("${buildah[@]}" run --isolation chroot)
 read -ra command <<< "$(setting Entrypoint) $(setting Cmd)"
 read -ra health <<< "$(setting Healthcheck.Test)"
 
 start() {
-  "${inside[@]}" --env TABULOG_LISTEN=127.0.0.1:0 "$container" -- "${command[@]}" > "$work/out" &
+  : > "$work/out"
+  "${inside[@]}" --env TABULOG_LISTEN=127.0.0.1:0 "$container" -- "${command[@]}" >> "$work/out" 2>> "$work/log" &
   runner=$!
   for _ in $(seq 600); do
     if TABULOG_URL=$(grep -o 'http://.*' "$work/out"); then export TABULOG_URL; return; fi
     sleep 0.1
   done
   echo "container: the server did not start" >&2
+  cat "$work/log" >&2
   exit 1
 }
 
@@ -47,5 +47,5 @@ start
 stop
 start
 expect "answers after a restart" 8 "$("$binary" query 'reaches(ams, To)' --count)"
-expect "owner of the store" 65532 "$(stat -c %u "$work"/volume/* | sort -u)"
+expect "owner of the store" 65532 "$(find "$work/storage" -path '*/buildah-volumes/*' -type f -printf '%U\n' | sort -u)"
 echo "container: ok"

@@ -77,7 +77,7 @@ pub(crate) struct Connection {
     pub authorization: Option<HeaderValue>,
     pub retries: u32,
     /// Whether a server has ever replied. Until then a refused connection is a wrong URL or a server
-    /// that was never started, and waiting would only put off the message.
+    /// that was never started, and a long wait would only put off the message.
     pub reached: AtomicBool,
     /// Whether the server said that others share its store.
     pub shared_store: AtomicBool,
@@ -99,7 +99,7 @@ impl Connection {
                 Err(error) => (error, None),
             };
             let error = request.body.take_failure().map_or(error, Error::Upload);
-            if retries == 0 || !self.may_pass(&error) {
+            if retries == 0 || !self.may_pass(&error, self.retries - retries) {
                 return Err(error);
             }
             let jittered = pause.mul_f64(0.5 + fastrand::f64());
@@ -127,9 +127,10 @@ impl Connection {
         Ok(reply)
     }
 
-    fn may_pass(&self, error: &Error) -> bool {
+    fn may_pass(&self, error: &Error, retried: u32) -> bool {
         match error {
-            Error::Connect(_) => self.reached.load(Ordering::Relaxed),
+            // A moment is granted to a server that was started just before.
+            Error::Connect(_) => retried < 2 || self.reached.load(Ordering::Relaxed),
             Error::Interrupted(_) => true,
             _ => matches!(error.code(), Some(ErrorCode::Busy | ErrorCode::Unavailable)),
         }

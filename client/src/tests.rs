@@ -56,7 +56,12 @@ fn chunked(text: &'static str, size: usize) -> Body {
 fn scripted(replies: &[Scripted]) -> (Session, Script) {
     let script = Script::default();
     script.replies.lock().unwrap().extend(replies);
-    (Client::with_transport(script.clone(), &Settings::default()).unwrap().session("a/b"), script)
+    (
+        Client::with_transport(script.clone(), &Settings { retries: 3, ..Settings::default() })
+            .unwrap()
+            .session("a/b"),
+        script,
+    )
 }
 
 const CHANGED: Scripted = (200, r#"{"version":7}"#);
@@ -67,7 +72,7 @@ const ANSWERS: &str = concat!(
     "{\"elapsed_ms\":0.1,\"generators\":0,\"derived\":0,\"stored\":0,\"consumed\":0}}}\n",
 );
 
-#[tokio::test(start_paused = true)]
+#[tokio::test]
 async fn a_retried_write_keeps_its_key_and_the_next_has_another() {
     let (session, script) = scripted(&[(0, "reset"), BUSY, (502, "<html>"), CHANGED, CHANGED]);
     for _ in 0..2 {
@@ -79,9 +84,9 @@ async fn a_retried_write_keeps_its_key_and_the_next_has_another() {
     assert_eq!(seen[0].uri(), "/v1/sessions/a%2Fb/transact");
 }
 
-#[tokio::test(start_paused = true)]
+#[tokio::test]
 async fn retries_end_and_skip_what_cannot_pass() {
-    let (session, _) = scripted(&[BUSY; 6]);
+    let (session, _) = scripted(&[BUSY; 4]);
     assert_eq!(session.describe().await.unwrap_err().code(), Some(&ErrorCode::Busy));
     let (session, _) = scripted(&[(400, r#"{"error":{"code":"syntax","message":"no"}}"#)]);
     assert_eq!(session.put_rules("main", "(").await.unwrap_err().code(), Some(&ErrorCode::Syntax));

@@ -1,0 +1,10 @@
+//! The command line and the client, through the real binary.
+
+mod client;
+mod examples;
+mod formats;
+mod manual;
+mod remote;
+mod repl;
+mod run;
+mod shell;

@@ -1,0 +1,101 @@
+//! The commands that talk to a server.
+
+use std::time::Duration;
+
+use crate::shell::{Shell, with_server};
+
+#[test]
+fn a_session_is_loaded_changed_and_asked() {
+    let (shell, _server) = with_server("");
+    assert!(
+        shell
+            .ok("tabulog load examples/routes")
+            .contains("flight(from: text, to: text, fare: int): 13 facts added")
+    );
+    assert!(shell.ok("tabulog assert 'flight(lyr, ams, 1)' 'note(hello).'").starts_with("2 facts added"));
+    assert_eq!(shell.rows("tabulog query 'cheapest(tos, ams, Fare)'"), "121");
+    assert!(shell.ok("tabulog retract 'flight(lyr, ams, 1)'").starts_with("1 fact removed"));
+    assert_eq!(shell.ok("tabulog query 'reaches(tos, ams)'"), "false\n");
+    shell.fails("tabulog assert 'note(a)' 'flight(a, b)'", 1, "bad_data");
+    shell.fails("tabulog assert 'note(b)' --if-version 1", 1, "version_conflict");
+    assert_eq!(shell.rows("tabulog query 'note(X)'"), "hello");
+
+    shell.ok("echo 1 > a.facts; echo 2 > b.facts; tabulog load --replace note=a.facts note=b.facts");
+    assert_eq!(shell.rows("tabulog query 'note(X)'"), "1 2");
+    shell.fails("tabulog load examples/routes examples/permissions", 2, "two rule files are named rules.pl");
+}
+
+#[test]
+fn a_dump_restores_into_another_session_which_can_be_dropped() {
+    let (shell, _server) = with_server("");
+    shell.ok("tabulog load examples/routes && tabulog assert \"odd('=1', 1.0, f([]))\"");
+    shell.ok(
+        "tabulog dump -o backup && tabulog restore backup -s copy && tabulog dump | tabulog restore -s piped",
+    );
+    for session in ["copy", "piped"] {
+        let goal = "odd(A, B, C), cheapest(ams, lis, Fare)";
+        let answer = shell.ok(&format!("TABULOG_SESSION={session} tabulog query '{goal}' --format prolog"));
+        assert_eq!(answer, "answer('=1', 1.0, f([]), 140).\n");
+    }
+    shell.fails("tabulog dump -s missing -o backup", 1, "not_found");
+    assert_eq!(shell.ok("test -s backup && ls backup*"), "backup\n");
+    assert!(shell.ok("tabulog sessions copy").contains("flight/3"));
+    let listed = shell.ok("tabulog sessions --drop copy && tabulog sessions");
+    assert!(listed.contains("piped") && !listed.contains("copy"), "{listed}");
+}
+
+#[test]
+fn watch_prints_each_change() {
+    let (shell, _server) = with_server("");
+    shell.ok("tabulog assert 'p(1)'");
+    let mut watch = shell.start("tabulog watch 'p(X)'");
+    assert_eq!(watch.read_through("% version"), "  X = 1\n% version");
+    shell.ok("tabulog retract 'p(1)' && tabulog assert 'p(2)'");
+    watch.read_through("\n- X = 1\n% version");
+    watch.read_through("\n+ X = 2\n% version");
+}
+
+/// Waits until the session has `count` running queries.
+fn await_queries(shell: &Shell, count: usize) {
+    let reached = (0..2000).any(|_| {
+        std::thread::sleep(Duration::from_millis(25));
+        shell.ok("tabulog queries").lines().count() == count + 2
+    });
+    assert!(reached, "never {count} running queries");
+}
+
+#[test]
+fn an_interrupt_cancels_the_query_on_the_server() {
+    let (shell, _server) = with_server("");
+    shell.ok("tabulog assert 'p(1)'");
+    let query = shell.start("env --default-signal=INT tabulog query 'between(1, inf, X), X < 0'");
+    await_queries(&shell, 1);
+    shell.ok(&format!("kill -INT {}", query.child.id()));
+    await_queries(&shell, 0);
+}
+
+#[test]
+fn tokens_and_tls_are_used() {
+    let keys = Shell::new();
+    let folder = keys.ok("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -keyout key.pem -out cert.pem \
+        -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE 2> /dev/null && pwd");
+    let folder = folder.trim();
+    let (shell, _server) = with_server(&format!(
+        "--token a-token-for-this-test --tls-cert {folder}/cert.pem --tls-key {folder}/key.pem"
+    ));
+    shell.fails("tabulog sessions", 1, "--ca-cert");
+    let trusting = format!("export TABULOG_CA_CERT={folder}/cert.pem;");
+    shell.ok(&format!("{trusting} tabulog ready"));
+    shell.fails(&format!("{trusting} tabulog sessions"), 1, "TABULOG_TOKEN");
+    shell.ok(&format!("{trusting} TABULOG_TOKEN=a-token-for-this-test tabulog assert 'p(1)'"));
+    assert!(!shell.ok("TABULOG_TOKEN=hidden-words tabulog query --help").contains("hidden-words"));
+}
+
+#[test]
+fn a_server_that_is_not_there_is_named() {
+    // A port that is ours, so that nothing else can answer on it, and that does not listen.
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let url = format!("http://{}", socket.local_addr().unwrap());
+    Shell::new().fails(&format!("tabulog query true --url {url}"), 1, &format!("cannot connect to {url}"));
+}
