@@ -1,5 +1,6 @@
 //! The commands that talk to a server.
 
+use std::io::{BufRead, BufReader, Read, Write};
 use std::time::Duration;
 
 use crate::shell::{Shell, with_server};
@@ -98,4 +99,34 @@ fn a_server_that_is_not_there_is_named() {
     socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
     let url = format!("http://{}", socket.local_addr().unwrap());
     Shell::new().fails(&format!("tabulog query true --url {url}"), 1, &format!("cannot connect to {url}"));
+}
+
+/// A mock of a server that shares its store. It replies with version 7, and passes on each request's body.
+fn shared_store_mock() -> (String, std::sync::mpsc::Receiver<String>) {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let (sender, bodies) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        for stream in listener.incoming() {
+            let mut reader = BufReader::new(stream.unwrap());
+            let head = (&mut reader).lines().map(Result::unwrap).take_while(|line| !line.is_empty());
+            let length: u64 =
+                head.filter_map(|line| line.strip_prefix("content-length: ")?.parse::<u64>().ok()).sum();
+            _ = sender.send(std::io::read_to_string((&mut reader).take(length)).unwrap());
+            let head = "HTTP/1.1 200 OK\r\nTabulog-Shared: 1\r\nConnection: close\r\n\r\n";
+            write!(reader.get_mut(), r#"{head}{{"version": 7, "rules": []}}"#).unwrap();
+        }
+    });
+    (url, bodies)
+}
+
+#[test]
+fn a_command_reads_what_the_last_one_wrote_to_a_shared_store() {
+    let (url, bodies) = shared_store_mock();
+    let mut shell = Shell::new();
+    shell.url = Some(url);
+    shell.ok("tabulog assert 'p(1)' && tabulog plan 'p(X)'");
+    assert_eq!(bodies.try_iter().last().unwrap(), r#"{"goal":"p(X)","min_version":7}"#);
+    shell.ok("tabulog plan 'p(X)' --session other");
+    assert_eq!(bodies.try_iter().last().unwrap(), r#"{"goal":"p(X)"}"#);
 }

@@ -72,3 +72,13 @@ fn completions_know_every_command() {
     let line = "source <(tabulog completions bash); COMP_WORDS=(tabulog se); COMP_CWORD=1; _tabulog tabulog se tabulog; echo ${COMPREPLY[@]}";
     assert_eq!(Shell::new().ok(line), "serve sessions\n");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_large_file_has_a_progress_bar_on_a_terminal_only() {
+    let (shell, load) = (Shell::new(), "tabulog run n.facts --query 'n(_N), _N < 2'");
+    assert_eq!(shell.ok(&format!("seq 200000 > n.facts; {load}")), "true\n");
+    let screen =
+        shell.ok(&format!("TERM=xterm script --quiet --command \"stty cols 80 rows 24; {load}\" /dev/null"));
+    assert!(screen.contains("n.facts [") && screen.contains("/1.23 MiB"), "{screen:?}");
+}
