@@ -9,7 +9,7 @@ use tabulog_engine::{Database, Limits, Value};
 use tabulog_schemas::Error;
 
 use super::problem::{Problem, Result, count_lines, counted, quote};
-use super::sink::Sink;
+use super::sink::{Sink, check_width};
 
 /// What may come next, outside a row.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,7 +50,9 @@ impl JsonReader {
                 (Expect::CommaOrClosing, b',') => self.expect = Expect::Row,
                 (Expect::RowOrClosing | Expect::CommaOrClosing, b']') => self.expect = Expect::Nothing,
                 (Expect::RowOrClosing | Expect::Row | Expect::Lines, b'[' | b'{') => {
-                    let row = match row_length(&text.as_bytes()[at..]) {
+                    let (length, commas) = measure_row(&text.as_bytes()[at..]);
+                    check_width(commas + 1).map_err(|problem| problem.at(self.line))?;
+                    let row = match length {
                         Some(length) => &text[at..at + length],
                         None if more => return Ok(at),
                         None => &text[at..],
@@ -169,22 +171,25 @@ impl JsonReader {
     }
 }
 
-/// The length of the array or object that `bytes` starts with, if it ends within them.
-fn row_length(bytes: &[u8]) -> Option<usize> {
-    let (mut depth, mut in_string, mut at) = (0_usize, false, 0);
-    loop {
-        match (*bytes.get(at)?, in_string) {
+/// The length of the array or object that `bytes` starts with, if it ends within them, and the
+/// commas between its values.
+fn measure_row(bytes: &[u8]) -> (Option<usize>, usize) {
+    let (mut depth, mut in_string, mut at, mut commas) = (0_usize, false, 0, 0);
+    while let Some(&byte) = bytes.get(at) {
+        match (byte, in_string) {
+            (b',', false) if depth == 1 => commas += 1,
             (b'"', _) => in_string = !in_string,
             (b'\\', true) => at += 1,
             // No string has a raw line end, so the row is malformed and need not be read further.
-            (b'\n', true) => return Some(at + 1),
+            (b'\n', true) => return (Some(at + 1), commas),
             (b'[' | b'{', false) => depth += 1,
-            (b']' | b'}', false) if depth == 1 => return Some(at + 1),
+            (b']' | b'}', false) if depth == 1 => return (Some(at + 1), commas),
             (b']' | b'}', false) => depth -= 1,
             _ => {}
         }
         at += 1;
     }
+    (None, commas)
 }
 
 /// An object's members in their written order, repeated keys included.

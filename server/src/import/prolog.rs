@@ -3,7 +3,7 @@
 use tabulog_engine::{Database, ErrorCode, FactReader, Limits, View};
 
 use super::problem::{Problem, Result, count_lines, counted, quote};
-use super::sink::Sink;
+use super::sink::{Sink, check_width};
 
 pub(super) struct PrologReader {
     relation: String,
@@ -56,6 +56,7 @@ impl PrologReader {
             ))
             .help("load the file into that relation, or as a rule set if it has facts of several"));
         }
+        check_width(row.len())?;
         let sink = self.sink.get_or_insert_with(|| Sink::new(database, row.len(), Vec::new()));
         if row.len() != sink.rows.arity() {
             let (found, arity) = (counted(row.len(), "argument"), sink.rows.arity());

@@ -5,9 +5,7 @@ use tabulog_schemas::{FactFormat, ImportOptions};
 
 use super::cell::{CellType, parse_types};
 use super::problem::{Problem, Result, quote};
-
-/// Far above any real relation. An empty body can ask for any arity, and each column costs memory.
-const MAX_ARITY: usize = 65_535;
+use super::sink::check_width;
 
 pub(super) struct Settings {
     /// Unknown is all right for an empty body.
@@ -32,9 +30,7 @@ impl Settings {
             arity: options.arity,
             limits,
         };
-        if settings.arity.is_some_and(|arity| arity > MAX_ARITY) {
-            return Err(Problem::option(format!("a relation has at most {MAX_ARITY} columns")));
-        }
+        check_width(settings.arity.unwrap_or(0)).map_err(|problem| Problem::option(problem.message))?;
         let is_typed =
             matches!(settings.format, Some(FactFormat::Json | FactFormat::Ndjson | FactFormat::Prolog));
         if is_typed && !settings.types.is_empty() {

@@ -2,7 +2,17 @@
 
 use tabulog_engine::{Database, Rows, Terms, Value, View};
 
-use super::problem::{Problem, quote};
+use super::problem::{Problem, Result, quote};
+
+/// Far above any real relation. A column costs far more memory than the separator that makes it.
+const MAX_COLUMNS: usize = 65_535;
+
+pub(super) fn check_width(columns: usize) -> Result<()> {
+    match columns {
+        ..=MAX_COLUMNS => Ok(()),
+        _ => Err(Problem::too_large(format!("a row has over {MAX_COLUMNS} columns"))),
+    }
+}
 
 /// The rows read so far.
 pub(super) struct Sink {

@@ -119,6 +119,7 @@ fn a_guess_is_told_with_the_option_that_settles_it() {
     assert_rows("f.csv", "a;1.234\n", &["a 1.234"], "thousands");
     assert_rows("f.csv", "1,\"1,234.5\"\n", &["1 '1,234.5'"], "read as text");
     assert_rows("f.csv", "a,1\nTotal,1\n", &["a 1", "'Total' 1"], "sums up");
+    assert_rows("f.tsv", "\"a\t1\nb\"\t2\n", &["'a\\t1\\nb' 2"], "format=facts");
     assert_rows("f.facts", "a,b\n", &["'a,b'"], "delimiter=");
 }
 
@@ -147,6 +148,8 @@ fn what_cannot_be_read_is_refused_with_its_line() {
     assert_refused("f.csv", [b"\xe9,2\n", "é,1\n".as_bytes()].concat(), Some(2), "line 1 is not");
     assert_refused("f.csv", b"PK\x03\x04....", None, "workbook");
     assert_refused("f.csv", &gzip(CLEAN.as_bytes())[..30], None, "cut short");
+    assert_refused("f.csv", "1,".repeat(70_000), Some(1), "columns");
+    assert_refused("f.json", format!("[[{}1]]", "1,".repeat(70_000)), Some(1), "columns");
     assert_refused("f.csv", "", None, "no rows");
     assert_refused("f.dat", "1,2\n", None, "format");
     assert_eq!(read_in_chunks("f.csv", &gzip(&[b'a'; 5 << 20]), 4096).unwrap_err().code, ErrorCode::TooLarge);

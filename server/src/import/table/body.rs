@@ -21,6 +21,8 @@ pub(super) struct Body {
     row: Vec<Value>,
     /// The line of the last row so far.
     last_line: u64,
+    /// The first row of TSV in which two stray quotes may have joined several, or 0.
+    joined_line: u64,
 }
 
 impl Body {
@@ -38,6 +40,7 @@ impl Body {
             record: Record::default(),
             row: vec![Value::NIL; arity],
             last_line: 0,
+            joined_line: 0,
         }
     }
 
@@ -121,6 +124,11 @@ impl Body {
                 Problem { message: format!("in {}, {}", column.label(index), problem.message), ..problem }
             })?;
         }
+        let spans_rows =
+            |cell: &str| cell.contains('\n') && cell.contains(char::from(self.dialect.delimiter));
+        if self.dialect.quoting == Quoting::Lenient && self.record.cells().any(spans_rows) {
+            first(&mut self.joined_line, self.line);
+        }
         self.push_row(self.record.lines);
         Ok(true)
     }
@@ -146,7 +154,12 @@ impl Body {
         let decimal_comma = self.typings.iter().any(Typing::has_decimal_comma);
         let typed =
             columns.filter_map(|(index, (typing, column))| typing.warning(column, index, decimal_comma));
-        typed.chain(self.totals_row(terms)).collect()
+        let joined = (self.joined_line > 0).then(|| {
+            Problem::new("a quoted cell holds line breaks and separators, so it may be several rows")
+                .at(self.joined_line)
+                .help("if quotes are ordinary characters in this file, give format=facts and header=")
+        });
+        typed.chain(joined).chain(self.totals_row(terms)).collect()
     }
 
     /// A spreadsheet's row of sums is a fact like any other, which its author may not expect.

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::import::problem::{Problem, Result, count_lines};
+use crate::import::sink::check_width;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Quoting {
@@ -66,6 +67,7 @@ impl Record {
             let start = self.text.len();
             let Some(end) = self.read_cell(text, at, dialect, more)? else { return Ok(false) };
             self.cells.push(start..self.text.len());
+            check_width(self.cells.len())?;
             let next = skip_aligning_spaces(bytes, end + 1, bytes[end]);
             let padded_end = bytes[end] == b' ' && bytes[next] == b'\n';
             at = next + usize::from(padded_end);
