@@ -245,7 +245,7 @@ fn session_routes(api: &mut Api) {
         .reads()
         .gives_text(&["application/x-ndjson"], "Its rule sets and facts.");
     api.add("POST .../restore", "restore", "Make a session, new or not, hold exactly what a dump holds")
-        .takes_text(&["application/x-ndjson"])
+        .takes_text(&["application/x-ndjson", "text/plain"])
         .changes();
 }
 

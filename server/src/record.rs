@@ -147,6 +147,10 @@ impl<'a> Writer<'a> {
     }
 
     fn define_with_subterms(&mut self, root: Value) -> u64 {
+        if !matches!(self.terms.view(root), View::Compound(..)) {
+            self.define(root);
+            return (self.indexes.len() as u64 - 1) << 1 | 1;
+        }
         let mut pending = std::mem::take(&mut self.pending);
         pending.push(root);
         while let Some(&value) = pending.last() {

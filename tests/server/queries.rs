@@ -154,6 +154,8 @@ fn a_one_shot_query_brings_its_rules_and_facts() {
     let server = Server::start(&[]);
     let request = json!({"goal": "path(1, Y)", "rules": PATHS, "facts": {"edge": [[1, 2], [2, 3]]}});
     assert_eq!(server.post("/v1/query", request).answers(), ["2", "3"]);
+    let empty = json!({"goal": "\\+ 'no one'(_, _), \\+ banned(a)", "facts": {"no one": [], "banned": []}});
+    assert_eq!(server.post("/v1/query", empty).done()["answers"], 1);
     let error =
         server.post("/v1/query", json!({"goal": "true", "rules": "a.\nb :- ."})).json()["error"].take();
     assert_eq!(json!([error["code"], error["source"], error["line"]]), json!(["syntax", "rules", 2]));

@@ -1,5 +1,6 @@
 //! Rows and answers as bytes.
 
+mod block;
 mod diff;
 mod framing;
 mod rows;

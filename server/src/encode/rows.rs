@@ -3,8 +3,9 @@
 use tabulog_engine::{Terms, Truth, Value, View};
 use tabulog_schemas::{Error, ErrorCode};
 
+use super::block::{Block, Literal};
 use crate::error::{Result, from_engine};
-use crate::json::{JsonWriter, write_int, write_string};
+use crate::json::{JsonWriter, write_string};
 
 /// Rows leave in chunks of about this size.
 pub(crate) const CHUNK_BYTES: usize = 96 << 10;
@@ -23,29 +24,6 @@ pub(crate) enum Cells {
     Bare,
     /// Prolog syntax, as an argument.
     Prolog,
-}
-
-/// Text between values. A short one is copied as a whole block, which needs no call of `memcpy`.
-struct Literal {
-    block: [u8; 24],
-    text: Vec<u8>,
-}
-
-impl Literal {
-    fn new(text: Vec<u8>) -> Literal {
-        Literal { block: std::array::from_fn(|at| text.get(at).copied().unwrap_or(0)), text }
-    }
-
-    #[inline(always)]
-    fn write(&self, out: &mut Vec<u8>) {
-        if self.text.len() <= self.block.len() {
-            let end = out.len() + self.text.len();
-            out.extend_from_slice(&self.block);
-            out.truncate(end);
-        } else {
-            out.extend_from_slice(&self.text);
-        }
-    }
 }
 
 /// Writes rows of one width.
@@ -123,50 +101,59 @@ impl RowEncoder {
         out: &mut Vec<u8>,
         enough: usize,
     ) -> Result<bool> {
+        let mut block = Block::new();
         for (row, truth) in rows {
-            let start = out.len();
-            if let Err(error) = self.row(terms, row, truth, out) {
-                out.truncate(start);
-                return Err(*error);
-            }
-            if self.drop_comma {
-                self.drop_comma = false;
-                out.remove(start);
+            if truth == Truth::True && self.quick_row(terms, row, &mut block) {
+                if !block.is_nearly_full() {
+                    continue;
+                }
+                block.flush(out);
+            } else {
+                block.flush(out);
+                let start = out.len();
+                self.any_row(terms, row, truth, out).inspect_err(|_| out.truncate(start))?;
             }
             if out.len() >= enough {
                 return Ok(true);
             }
         }
+        block.flush(out);
         Ok(false)
     }
 
-    /// The error is boxed so that success passes in a register.
+    /// Writes a row of small integers and plain texts, which most are. Does nothing for another.
     #[inline(always)]
-    fn row(
-        &mut self,
-        terms: &Terms,
-        row: &[Value],
-        truth: Truth,
-        out: &mut Vec<u8>,
-    ) -> std::result::Result<(), Box<Error>> {
+    fn quick_row(&self, terms: &Terms, row: &[Value], block: &mut Block) -> bool {
+        let is_json = matches!(self.cells, Cells::Json | Cells::ExactJson);
+        !self.drop_comma
+            && self.cells != Cells::JsonText
+            && block.all_or_nothing(|mut cursor| {
+                for (&value, before) in row.iter().zip(&self.before) {
+                    cursor = match (cursor.literal(before)?, terms.view(value)) {
+                        (cursor, View::Int(n)) => cursor.small_int(n)?,
+                        (cursor, View::Text(text)) if is_json => cursor.plain_string(text)?,
+                        _ => return None,
+                    };
+                }
+                cursor.literal(&self.end)
+            })
+    }
+
+    #[inline(never)]
+    fn any_row(&mut self, terms: &Terms, row: &[Value], truth: Truth, out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         for (column, &value) in row.iter().enumerate() {
-            self.before[column].write(out);
-            match (terms.view(value), self.cells) {
-                (View::Int(n), cells) if cells != Cells::JsonText => write_int(n, out),
-                (View::Text(text), Cells::Json | Cells::ExactJson) => write_string(text, out),
-                _ => self.cell(terms, value, out, start)?,
-            }
+            out.extend_from_slice(self.before[column].text());
+            self.cell(terms, value, out, start)?;
         }
-        match (truth, &self.undefined_end) {
-            (Truth::True, _) => self.end.write(out),
-            (Truth::Undefined, Some(end)) => end.write(out),
-            (Truth::Undefined, None) => return Err(Box::new(cannot_say_undefined())),
+        let end = if truth == Truth::True { Some(&self.end) } else { self.undefined_end.as_ref() };
+        out.extend_from_slice(end.ok_or_else(cannot_say_undefined)?.text());
+        if std::mem::take(&mut self.drop_comma) {
+            out.remove(start);
         }
         Ok(())
     }
 
-    #[inline(never)]
     fn cell(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>, row_start: usize) -> Result<()> {
         if out.len() - row_start > self.max_bytes {
             let message = format!("a row would take more than {} MB to print", self.max_bytes >> 20);
@@ -175,7 +162,7 @@ impl RowEncoder {
         let view = terms.view(value);
         let text = match (self.cells, view) {
             (Cells::Json | Cells::ExactJson, _) => return self.json.write(terms, value, out),
-            (Cells::Delimited(_) | Cells::Bare, View::Float(_) | View::BigInt(_)) => {
+            (Cells::Delimited(_) | Cells::Bare, View::Int(_) | View::Float(_) | View::BigInt(_)) => {
                 return self.json.write(terms, value, out);
             }
             (Cells::Delimited(_) | Cells::Bare, View::Text(text)) => text,
@@ -230,4 +217,33 @@ fn write_delimited(text: &str, delimiter: u8, out: &mut Vec<u8>) {
 pub(super) fn cannot_say_undefined() -> Error {
     Error::new(ErrorCode::UndefinedAnswer, "an answer is undefined, which CSV cannot tell from a true one")
         .with_help("ask for NDJSON or JSON")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::json::tests::random_term;
+
+    #[test]
+    fn the_quick_way_writes_what_the_general_way_writes() {
+        let (mut terms, mut random) = (Terms::default(), fastrand::Rng::with_seed(1));
+        for round in 0..200 {
+            let names: Vec<_> = (0..round % 4).map(|_| "N".repeat(random.usize(1..20))).collect();
+            let mut value = || match random.u8(..10) {
+                0 => random_term(&mut terms, &mut random, 1),
+                1..4 => terms.text(&"é".repeat(random.usize(..600) >> random.u32(..8))),
+                _ => terms.int(random.i64(-9..1 << 28) >> random.u32(..28)),
+            };
+            let rows: Vec<Vec<Value>> = (0..300).map(|_| names.iter().map(|_| value()).collect()).collect();
+            let cells = [Cells::Json, Cells::JsonText, Cells::Delimited(b',')][round % 3];
+            let encoder = || RowEncoder::named(&names, [",", "\n"], cells, usize::MAX).in_array();
+
+            let (mut general, mut expected) = (encoder(), Vec::new());
+            rows.iter().for_each(|row| general.any_row(&terms, row, Truth::True, &mut expected).unwrap());
+            let (mut quick, mut found) = (encoder(), Vec::new());
+            let mut rest = rows.iter().map(|row| (&row[..], Truth::True));
+            while quick.fill(&terms, &mut rest, &mut found, 0).unwrap() {}
+            assert_eq!(String::from_utf8(found), String::from_utf8(expected));
+        }
+    }
 }

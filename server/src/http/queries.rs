@@ -1,14 +1,14 @@
 //! Routes that take a goal, and those that list and cancel running queries.
 
 use axum::response::Response;
-use tabulog_engine::Edit;
+use tabulog_engine::{Database, Edit};
 use tabulog_schemas::{Error, ErrorCode, OneShotRequest, PlanRequest, QueryList, QueryRequest, Transaction};
 
 use super::call::Call;
 use super::{accept, reply};
 use crate::actor::Deadline;
 use crate::encode::Framing;
-use crate::error::{Result, bad_request};
+use crate::error::{Result, bad_request, from_engine};
 use crate::follow::Watcher;
 use crate::read;
 use crate::runtime::pipe;
@@ -61,11 +61,28 @@ pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
     let rules = Edit::SetRules("rules".to_owned(), std::mem::take(&mut request.rules));
     facts.assert = std::mem::take(&mut request.facts);
     let draft = Draft::edits(move |database, warnings| {
-        Ok(transaction_edits(database, &facts, limits, warnings)?.into_iter().chain([rules]).collect())
+        let mut edits = transaction_edits(database, &facts, limits, warnings)?;
+        let has_rows =
+            |name: &String| edits.iter().any(|edit| matches!(edit, Edit::Assert(given, _) if given == name));
+        let empty: Vec<_> = facts.assert.keys().filter(|name| !has_rows(name)).collect();
+        edits.extend([declare_empty(database, &empty)?, rules]);
+        Ok(edits)
     });
     let ticket = call.app.registry.one_shot()?;
     ticket.write_and_stay(Change::new(draft)).await?;
     stream_answers(ticket, request.into(), accept::choose(call.headers(), &FRAMINGS), deadline).await
+}
+
+/// A relation that was given without rows shows no arity, so it is empty at every likely one.
+fn declare_empty(database: &mut Database, relations: &[&String]) -> Result<Edit> {
+    const WIDEST: usize = 32;
+    let mut text = String::new();
+    for name in relations {
+        let (atom, mut quoted) = (database.terms_mut().text(name), String::new());
+        database.terms().write(atom, &mut quoted, usize::MAX).map_err(from_engine)?;
+        text.extend((0..=WIDEST).map(|arity| format!(":- dynamic(({quoted})/{arity}).\n")));
+    }
+    Ok(Edit::SetRules("facts".to_owned(), text))
 }
 
 pub(super) async fn watch(mut call: Call) -> Result<Response> {

@@ -6,4 +6,4 @@ pub(crate) mod tests;
 mod write;
 
 pub(crate) use read::{read_row, read_rows, read_value};
-pub(crate) use write::{JsonWriter, write_int, write_string};
+pub(crate) use write::{JsonWriter, write_string};

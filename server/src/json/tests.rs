@@ -1,7 +1,7 @@
 use fastrand::Rng;
 use tabulog_engine::{BigInt, Limits, Terms, Value};
 
-use super::{JsonWriter, read_value, write_int};
+use super::{JsonWriter, read_value};
 
 /// A ground term of any kind, with the awkward cases common.
 pub(crate) fn random_term(terms: &mut Terms, random: &mut Rng, depth: u32) -> Value {
@@ -70,15 +70,4 @@ fn the_length_of_an_improper_list_is_not_depth() {
     limits.term_depth = 1;
     let json = written(&terms, list);
     assert_eq!(read_value(&mut terms, &json, limits), Ok(list));
-}
-
-#[test]
-fn integers_print_as_the_standard_library_prints_them() {
-    let near_powers = (0..19).flat_map(|power| (-2..3).map(move |offset| 10i64.pow(power) + offset));
-    // Each half of an eight-digit number is split on its own, so this covers every value of both.
-    for n in (0..10_000).flat_map(|n| [n, n * 10_001]).chain(near_powers).chain([i64::MIN, i64::MAX]) {
-        let mut out = b"x".to_vec();
-        write_int(n, &mut out);
-        assert_eq!(out, format!("x{n}").as_bytes());
-    }
 }

@@ -10,6 +10,7 @@ use crate::error::Result;
 
 /// A term that prints longer than this is measured before the rest of it is printed.
 const MEASURE_AFTER: usize = 1 << 20;
+const IN_MEMORY: &str = "a vector takes every write";
 
 /// Writes terms. Keep one for many terms: it reuses its stack.
 pub(crate) struct JsonWriter {
@@ -40,18 +41,8 @@ impl JsonWriter {
         JsonWriter { infinities, ..JsonWriter::new(max_bytes) }
     }
 
-    /// Appends `value`. After an error, `out` ends with a part of it.
-    #[inline]
-    pub fn write(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>) -> Result<()> {
-        match terms.view(value) {
-            View::Int(n) => write_int(n, out),
-            View::Text(text) => write_string(text, out),
-            _ => return self.write_nested(terms, value, out),
-        }
-        Ok(())
-    }
-
-    fn write_nested(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<()> {
+    /// Appends `root`. After an error, `out` ends with a part of it.
+    pub fn write(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         let mut allowed = MEASURE_AFTER.min(self.max_bytes);
         self.pending.clear();
@@ -92,9 +83,8 @@ impl JsonWriter {
     }
 
     fn begin(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>) {
-        const IN_MEMORY: &str = "a vector takes every write";
         match terms.view(value) {
-            View::Int(n) => write_int(n, out),
+            View::Int(n) => serde_json::to_writer(out, &n).expect(IN_MEMORY),
             View::BigInt(n) => write!(out, "{n}").expect(IN_MEMORY),
             View::Float(x) if x.is_infinite() => out.extend(self.infinities[usize::from(x < 0.0)].bytes()),
             View::Float(x) => serde_json::to_writer(out, &x).expect(IN_MEMORY),
@@ -162,35 +152,6 @@ fn least_bytes(terms: &Terms, root: Value) -> usize {
 }
 
 /// Appends `text` as a JSON string.
-#[inline]
 pub(crate) fn write_string(text: &str, out: &mut Vec<u8>) {
-    // A fold without an early exit, so that it compiles to vector instructions.
-    let escapes =
-        text.bytes().fold(false, |any, byte| any | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
-    if escapes {
-        serde_json::to_writer(out, text).expect("a vector takes every write");
-    } else {
-        out.push(b'"');
-        out.extend_from_slice(text.as_bytes());
-        out.push(b'"');
-    }
-}
-
-/// Appends `n` in decimal.
-#[inline]
-pub(crate) fn write_int(n: i64, out: &mut Vec<u8>) {
-    if !(0..100_000_000).contains(&n) {
-        return write!(out, "{n}").expect("a vector takes every write");
-    }
-    // Splits the number into halves, quarters and single digits, side by side in one word. That
-    // takes no loop and no call of `memcpy`, which would cost more than the rest of an answer.
-    let n = n as u64;
-    let halves = (n / 10_000) | ((n % 10_000) << 32);
-    let hundreds = ((halves * 10_486) >> 20) & 0x7f_0000_007f;
-    let quarters = hundreds | ((halves - hundreds * 100) << 16);
-    let tens = ((quarters * 103) >> 10) & 0x000f_000f_000f_000f;
-    let digits = tens | ((quarters - tens * 10) << 8);
-    let zeros = (digits.trailing_zeros() / 8).min(7);
-    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes());
-    out.truncate(out.len() - zeros as usize);
+    serde_json::to_writer(out, text).expect(IN_MEMORY);
 }

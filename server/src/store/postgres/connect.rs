@@ -97,6 +97,11 @@ impl Lease {
         self.0.as_ref().expect("held until the lease ends")
     }
 
+    /// Waits for no lock, so a database that hangs is noticed soon.
+    pub async fn begin(&self) -> Result<()> {
+        within(CONNECT_TIME, self.connection().batch_execute("BEGIN")).await
+    }
+
     pub async fn script(&self, sql: &str) -> Result<()> {
         within(STATEMENT_TIME, self.connection().batch_execute(sql)).await
     }

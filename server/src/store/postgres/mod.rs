@@ -76,7 +76,7 @@ impl Store for Postgres {
             ON CONFLICT (name) DO UPDATE SET version = old.version + 1, base = old.version + 1, dropped = FALSE
             WHERE old.dropped RETURNING version";
         let lease = self.writers.lease().await?;
-        lease.script("BEGIN").await?;
+        lease.begin().await?;
         let created = lease.query(CREATE, &[&session, &i64::try_from(room).unwrap_or(i64::MAX)]).await?;
         let Some(version) = created.first().map(|row| number(row, 0)) else {
             let existing = lease.query(HEAD, &[&session]).await?;
@@ -91,7 +91,7 @@ impl Store for Postgres {
 
     async fn remove(&self, session: &str) -> Result<bool> {
         let lease = self.writers.lease().await?;
-        lease.script("BEGIN").await?;
+        lease.begin().await?;
         let existed = lease.lock_head(session).await?.is_some();
         if existed {
             const REMOVE: &str = "
@@ -148,7 +148,7 @@ impl Store for Postgres {
                  keys AS (DELETE FROM tabulog.keys WHERE session = $1 AND made < now() - $4::bigint * interval '1 second')
             UPDATE tabulog.sessions SET base = $3 WHERE name = $1";
         let lease = self.writers.lease().await?;
-        lease.script("BEGIN").await?;
+        lease.begin().await?;
         let head = lease.lock_head(session).await?;
         if let Some(head) = head.filter(|head| (head.base + 1..=head.version).contains(&snapshot.version)) {
             replace_snapshot(&lease, session, &snapshot).await?;

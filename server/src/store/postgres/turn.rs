@@ -31,7 +31,7 @@ impl LockedTurn {
     ) -> Result<LockedTurn> {
         const KEYS: &str =
             "SELECT key, fingerprint, version FROM tabulog.keys WHERE session = $1 AND key = ANY($2)";
-        lease.script("BEGIN").await?;
+        lease.begin().await?;
         let Some(head) = lease.lock_head(session).await? else {
             lease.commit().await?;
             return Err(no_session(session));

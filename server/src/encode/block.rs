@@ -1,0 +1,120 @@
+//! A small buffer on the stack for the commonest pieces of a row.
+//!
+//! Appending to a vector stores its length and calls `memcpy` for every piece, which costs more than
+//! finding the answer did. Here the position stays in a register, and pieces are copied as whole
+//! words; what is copied too much is overwritten by the next piece.
+
+const BLOCK_BYTES: usize = 2048;
+/// With less room than this, a row is likely not to fit.
+const ROW_BYTES: usize = 256;
+const LITERAL_BYTES: usize = 32;
+
+/// The digits of each number below 10,000, the first in the lowest byte, as values from 0 to 9.
+static FOUR_DIGITS: [u32; 10_000] = {
+    let (mut table, mut n) = ([0; 10_000], 0);
+    while n < 10_000 {
+        table[n as usize] = (n / 1000) | ((n / 100 % 10) << 8) | ((n / 10 % 10) << 16) | ((n % 10) << 24);
+        n += 1;
+    }
+    table
+};
+
+/// Text between the values of a row.
+pub(super) struct Literal {
+    padded: [u8; LITERAL_BYTES],
+    text: Vec<u8>,
+}
+
+impl Literal {
+    pub fn new(text: Vec<u8>) -> Literal {
+        Literal { padded: std::array::from_fn(|at| text.get(at).copied().unwrap_or(0)), text }
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+}
+
+pub(super) struct Block {
+    bytes: [u8; BLOCK_BYTES],
+    used: usize,
+}
+
+impl Block {
+    pub fn new() -> Block {
+        Block { bytes: [0; BLOCK_BYTES], used: 0 }
+    }
+
+    /// Keeps what `write` wrote if it gives its cursor back, and returns whether it did.
+    #[inline(always)]
+    pub fn all_or_nothing(&mut self, write: impl FnOnce(Cursor<'_>) -> Option<Cursor<'_>>) -> bool {
+        let room = write(Cursor(&mut self.bytes[self.used..])).map(|cursor| cursor.0.len());
+        room.map(|room| self.used = BLOCK_BYTES - room).is_some()
+    }
+
+    pub fn is_nearly_full(&self) -> bool {
+        self.used > BLOCK_BYTES - ROW_BYTES
+    }
+
+    /// Moves its contents to the end of `out`.
+    pub fn flush(&mut self, out: &mut Vec<u8>) {
+        out.extend_from_slice(&self.bytes[..std::mem::take(&mut self.used)]);
+    }
+}
+
+/// The room that is left. Each method gives `None` if it does not apply or the piece does not fit.
+pub(super) struct Cursor<'a>(&'a mut [u8]);
+
+impl<'a> Cursor<'a> {
+    #[inline(always)]
+    fn put<const N: usize>(self, padded: [u8; N], length: usize) -> Option<Cursor<'a>> {
+        *self.0.first_chunk_mut()? = padded;
+        (length <= N).then(|| Cursor(&mut self.0[length..]))
+    }
+
+    #[inline(always)]
+    pub fn literal(self, literal: &Literal) -> Option<Cursor<'a>> {
+        self.put(literal.padded, literal.text.len())
+    }
+
+    /// An integer of up to eight digits, without a sign.
+    #[inline(always)]
+    pub fn small_int(self, n: i64) -> Option<Cursor<'a>> {
+        let n = u32::try_from(n).ok()? as usize;
+        let digits = u64::from(*FOUR_DIGITS.get(n / 10_000)?) | (u64::from(FOUR_DIGITS[n % 10_000]) << 32);
+        // The last digit stays even if it is a zero.
+        let zeros = (digits | (1 << 56)).trailing_zeros() / 8;
+        self.put(((digits | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes(), 8 - zeros as usize)
+    }
+
+    /// A JSON string that needs no escape.
+    #[inline(always)]
+    pub fn plain_string(self, text: &str) -> Option<Cursor<'a>> {
+        let ([open, middle @ .., close], rest) = self.0.split_at_mut_checked(text.len() + 2)? else {
+            return None;
+        };
+        (*open, *close) = (b'"', b'"');
+        middle.copy_from_slice(text.as_bytes());
+        // A fold without an early exit, so that it compiles to vector instructions.
+        let is_plain =
+            text.bytes().fold(true, |all, byte| all & (byte >= b' ') & (byte != b'"') & (byte != b'\\'));
+        is_plain.then_some(Cursor(rest))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_print_as_the_standard_library_prints_them() {
+        let near_powers = (0..19).flat_map(|power| (-2..3).map(move |offset| 10i64.pow(power) + offset));
+        for n in (0..10_000).flat_map(|n| [n, n * 10_001]).chain(near_powers) {
+            let (mut block, mut out) = (Block::new(), Vec::new());
+            let is_written = block.all_or_nothing(|cursor| cursor.small_int(n));
+            block.flush(&mut out);
+            assert_eq!(is_written, (0..100_000_000).contains(&n));
+            assert_eq!(out, if is_written { n.to_string() } else { String::new() }.as_bytes());
+        }
+    }
+}
