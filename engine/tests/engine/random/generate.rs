@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::program::{Atom, Body, Fold, Goal, PLAIN, Predicate, Program, Rule, Sort, Term};
+use super::program::{Atom, Body, Fold, Goal, HELPERS, Predicate, Program, Rule, Sort, Term};
 
 /// The kinds of program. All but `Open` bind each variable that a test or the head needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,28 +17,35 @@ pub enum Family {
     WellFounded,
 }
 
+impl Family {
+    pub fn any(rng: &mut Rng) -> Family {
+        [Family::Positive, Family::Open, Family::Stratified, Family::WellFounded][rng.usize(..4)]
+    }
+}
+
 /// The predicates below this number have no rules.
 const BASE: usize = 2;
 /// The oracle tries this many assignments for a rule, or a few times more.
 const MOST_ASSIGNMENTS: usize = 100;
 
-pub fn program(rng: &mut Rng, family: Family) -> Program {
-    let boxes = rng.u8(..3) == 0 || (family == Family::Open && rng.bool());
+/// Fills in a program that has only its flags set.
+pub fn program(rng: &mut Rng, family: Family, mut program: Program) -> Program {
+    let boxes = !program.is_wide && (rng.u8(..3) == 0 || (family == Family::Open && rng.bool()));
+    let scalar = if program.is_wide { Sort::Wide } else { Sort::Plain };
     let most_arity = if family == Family::WellFounded { rng.usize(..3) } else { rng.usize(2..4) };
-    let mut program = Program::default();
     for number in 0..BASE + rng.usize(2..6) {
         let arity = rng.usize(..=most_arity).max(rng.usize(..=most_arity));
         let sorts =
-            (0..arity).map(|_| if boxes && rng.u8(..3) == 0 { Sort::Boxed } else { Sort::Plain }).collect();
+            (0..arity).map(|_| if boxes && rng.u8(..3) == 0 { Sort::Boxed } else { scalar }).collect();
         let layer = if family == Family::Stratified { number / BASE } else { usize::from(number >= BASE) };
         // A head with a compound term would make an undeclared predicate a procedure.
         let declared = number >= BASE && (boxes || rng.u8(..3) == 0);
         let tabling = ["", "", "", "", " as variant", " as subsumptive", " as retroactive"][rng.usize(..7)];
         program.predicates.push(Predicate { sorts, layer, tabling: declared.then_some(tabling) });
     }
-    for _ in 0..rng.usize(3..16) {
+    for _ in 0..if program.is_wide { rng.usize(30..150) } else { rng.usize(3..16) } {
         let head = fact(rng, &program);
-        match rng.bool() {
+        match program.is_wide || rng.bool() {
             true => program.loaded.push(head),
             false => program.rules.push(Rule { head, body: Body::default() }),
         }
@@ -74,7 +81,9 @@ pub fn goal(rng: &mut Rng, program: &Program, family: Family) -> Body {
     let mut goals = vec![Goal::Call(builder.atom(predicate, true))];
     if builder.rng.u8(..3) == 0 {
         goals.extend(builder.conjunction(0));
-        builder.rng.shuffle(&mut goals);
+        if !program.has_helpers {
+            builder.rng.shuffle(&mut goals);
+        }
     }
     builder.finish(goals)
 }
@@ -83,6 +92,8 @@ struct Builder<'a> {
     rng: &'a mut Rng,
     program: &'a Program,
     family: Family,
+    /// The sort of numbers.
+    scalar: Sort,
     /// The highest that may be called.
     layer: usize,
     sorts: Vec<Sort>,
@@ -92,7 +103,8 @@ struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     fn new(rng: &'a mut Rng, program: &'a Program, family: Family, layer: usize) -> Builder<'a> {
-        Builder { rng, program, family, layer, sorts: Vec::new(), bound: Vec::new() }
+        let scalar = if program.is_wide { Sort::Wide } else { Sort::Plain };
+        Builder { rng, program, family, scalar, layer, sorts: Vec::new(), bound: Vec::new() }
     }
 
     fn finish(self, goals: Vec<Goal>) -> Body {
@@ -112,8 +124,29 @@ impl<'a> Builder<'a> {
             _ => self.rng.usize(..5) / 3,
         };
         goals.extend((0..others).map(|_| self.other_goal(depth)));
+        // Procedures and conditions keep their place, so what follows them is not shuffled.
         self.rng.shuffle(&mut goals);
+        if depth == 0 && self.program.has_helpers {
+            goals.extend((0..self.rng.usize(..3)).map(|_| self.fixed_goal()));
+        }
         goals
+    }
+
+    fn fixed_goal(&mut self) -> Goal {
+        let (helper, layer) =
+            (self.rng.usize(..if self.family == Family::Stratified { 8 } else { 3 }), self.layer);
+        self.layer -= usize::from(helper >= 3);
+        let predicate = self.callable();
+        let atom = self.atom(predicate, helper <= 3);
+        self.layer = layer;
+        if let Some(helper) = HELPERS.get(helper) {
+            return Goal::Through(helper, atom);
+        }
+        let [then, otherwise] = [(); 2].map(|()| {
+            let predicate = self.callable();
+            Goal::Call(self.atom(predicate, false))
+        });
+        Goal::If(Box::new([Goal::Call(atom), then, otherwise]))
     }
 
     fn callable(&mut self) -> usize {
@@ -134,19 +167,19 @@ impl<'a> Builder<'a> {
         };
         match self.rng.u8(..if negates { 20 } else { 6 }) {
             0 => {
-                let sort = if self.rng.bool() { Sort::Plain } else { Sort::Boxed };
+                let sort = if self.rng.bool() || self.program.is_wide { self.scalar } else { Sort::Boxed };
                 let known = self.term(sort, false);
                 Goal::Relate(self.term(sort, true), "=", known)
             }
             1 => self.disjunction(),
             _ if self.family == Family::Open => self.call(),
             2 => {
-                let (a, b) = (self.term(Sort::Plain, false), self.term(Sort::Plain, false));
-                Goal::Add(self.fresh(Sort::Plain), a, b)
+                let (a, b) = (self.term(self.scalar, false), self.term(self.scalar, false));
+                Goal::Add(self.fresh(self.scalar), a, b)
             }
             test @ 3..6 => {
                 let operator = ["\\=", "\\==", "<"][usize::from(test - 3)];
-                Goal::Relate(self.term(Sort::Plain, false), operator, self.term(Sort::Plain, false))
+                Goal::Relate(self.term(self.scalar, false), operator, self.term(self.scalar, false))
             }
             6 if self.family == Family::WellFounded && self.rng.bool() => Goal::Undefined,
             7..13 if self.family == Family::Stratified && depth == 0 => self.aggregate(),
@@ -164,10 +197,10 @@ impl<'a> Builder<'a> {
             self.atom(predicate, false)
         });
         let (known, variable) =
-            (self.term(Sort::Plain, false), self.rng.bool().then(|| self.fresh(Sort::Plain)));
+            (self.term(self.scalar, false), self.rng.bool().then(|| self.fresh(self.scalar)));
         Goal::Or(Box::new(atoms.map(|mut atom| {
             let Some(variable) = variable.map(Term::Variable) else { return Goal::Call(atom) };
-            match self.program.predicates[atom.predicate].sorts.iter().position(|&sort| sort == Sort::Plain) {
+            match self.program.predicates[atom.predicate].sorts.iter().position(|&sort| sort == self.scalar) {
                 Some(column) => atom.arguments[column] = variable,
                 None => return Goal::Relate(variable, "=", known.clone()),
             }
@@ -177,11 +210,11 @@ impl<'a> Builder<'a> {
 
     fn aggregate(&mut self) -> Goal {
         let (locals, goals) = self.scoped(0, false);
-        let fold = match locals.iter().find(|&&local| self.sorts[local] == Sort::Plain) {
+        let fold = match locals.iter().find(|&&local| self.sorts[local] == self.scalar) {
             Some(&of) => [Fold::Count, Fold::Sum(of), Fold::Min(of), Fold::Max(of)][self.rng.usize(..4)],
             None => Fold::Count,
         };
-        Goal::Aggregate { fold, locals, goals, result: self.fresh(Sort::Plain) }
+        Goal::Aggregate { fold, locals, goals, result: self.fresh(self.scalar) }
     }
 
     /// The inside of a negation or an aggregate, and its own variables.
@@ -207,16 +240,15 @@ impl<'a> Builder<'a> {
 
     fn term(&mut self, sort: Sort, may_bind: bool) -> Term {
         let assignments: usize = self.bound.iter().map(|&variable| self.sorts[variable].size()).product();
+        let most = if self.program.is_wide { Sort::Wide.size().pow(3) } else { MOST_ASSIGNMENTS };
         let known: Vec<usize> =
             self.bound.iter().copied().filter(|&variable| self.sorts[variable] == sort).collect();
-        match (self.rng.u8(..10), sort) {
-            (0..5, _) if may_bind && assignments * sort.size() <= MOST_ASSIGNMENTS => {
-                Term::Variable(self.fresh(sort))
-            }
+        match (self.rng.u8(..if self.program.is_wide { 8 } else { 10 }), sort) {
+            (0..5, _) if may_bind && assignments * sort.size() <= most => Term::Variable(self.fresh(sort)),
             (0..8, _) if let Some(variable) = self.rng.choice(known) => Term::Variable(variable),
-            (_, Sort::Plain) => Term::Constant(self.rng.usize(..PLAIN)),
-            _ if self.rng.u8(..3) > 0 => Term::F(self.term(Sort::Plain, may_bind).into()),
-            _ => Term::G(self.term(Sort::Plain, may_bind).into(), self.term(Sort::Plain, may_bind).into()),
+            (_, Sort::Plain | Sort::Wide) => Term::Constant(self.rng.usize(..sort.size())),
+            _ if self.rng.u8(..3) > 0 => Term::F(self.term(self.scalar, may_bind).into()),
+            _ => Term::G(self.term(self.scalar, may_bind).into(), self.term(self.scalar, may_bind).into()),
         }
     }
 

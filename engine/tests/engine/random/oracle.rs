@@ -50,7 +50,10 @@ impl Reading<'_> {
 
     fn holds(self, goal: &Goal, values: &mut [usize]) -> bool {
         match goal {
-            Goal::Call(atom) => self.positive[atom.predicate][index(self.program, atom, values)],
+            Goal::Call(atom) | Goal::Through(_, atom) => {
+                self.positive[atom.predicate][index(self.program, atom, values)]
+            }
+            Goal::If(parts) => self.holds(&parts[if self.holds(&parts[0], values) { 1 } else { 2 }], values),
             Goal::Relate(a, "=", b) => a.value(values) == b.value(values),
             Goal::Relate(a, "<", b) => a.value(values) < b.value(values),
             Goal::Relate(a, _, b) => a.value(values) != b.value(values),

@@ -8,9 +8,20 @@ use std::fmt;
 /// The plain values are the integers below this.
 pub const PLAIN: usize = 3;
 
+/// Procedures that have the solutions of their argument. The last three need it to be ground or complete.
+pub const HELPERS: [&str; 6] = ["call", "run", "each", "listed", "first", "twice_negated"];
+const HELPER_RULES: &str = ":- untabled run/1, each/1, listed/1, twice_negated/1.
+    run(G) :- G.
+    each(G) :- maplist(call, [true, G]).
+    listed(G) :- findall(G, G, All), member(G, All).
+    first(G) :- G, !.
+    twice_negated(G) :- \\+ \\+ G.\n";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sort {
     Plain,
+    /// More integers, so that tables grow large enough for indexes and bulk operations.
+    Wide,
     /// `f(A)`, numbered A, and `g(A, B)`, numbered from `PLAIN`.
     Boxed,
 }
@@ -19,6 +30,7 @@ impl Sort {
     pub fn size(self) -> usize {
         match self {
             Sort::Plain => PLAIN,
+            Sort::Wide => 14,
             Sort::Boxed => PLAIN + PLAIN * PLAIN,
         }
     }
@@ -26,7 +38,7 @@ impl Sort {
     pub fn term(self, value: usize) -> Term {
         let plain = |value| Box::new(Term::Constant(value));
         match (self, value.checked_sub(PLAIN)) {
-            (Sort::Plain, _) => Term::Constant(value),
+            (Sort::Plain | Sort::Wide, _) => Term::Constant(value),
             (Sort::Boxed, None) => Term::F(plain(value)),
             (Sort::Boxed, Some(pair)) => Term::G(plain(pair / PLAIN), plain(pair % PLAIN)),
         }
@@ -69,6 +81,10 @@ pub enum Fold {
 #[derive(Clone, Debug)]
 pub enum Goal {
     Call(Atom),
+    /// A call made through one of [`HELPERS`].
+    Through(&'static str, Atom),
+    /// The condition, then the branches. None binds a variable.
+    If(Box<[Goal; 3]>),
     /// `=`, `\=`, `\==` or `<`.
     Relate(Term, &'static str, Term),
     /// The first is the sum of the others, modulo `PLAIN`.
@@ -119,6 +135,8 @@ pub struct Program {
     pub rules: Vec<Rule>,
     /// Ground facts that are loaded, rather than written in the rule text.
     pub loaded: Vec<Atom>,
+    pub has_helpers: bool,
+    pub is_wide: bool,
 }
 
 fn joined(items: &[impl fmt::Display]) -> String {
@@ -149,6 +167,8 @@ impl fmt::Display for Goal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Goal::Call(atom) => atom.fmt(f),
+            Goal::Through(helper, atom) => write!(f, "{helper}({atom})"),
+            Goal::If(parts) => write!(f, "({} -> {} ; {})", parts[0], parts[1], parts[2]),
             Goal::Relate(a, operator, b) => write!(f, "{a} {operator} {b}"),
             Goal::Add(sum, a, b) => write!(f, "V{sum} is ({a} + {b}) mod {PLAIN}"),
             Goal::Or(branches) => write!(f, "({} ; {})", branches[0], branches[1]),
@@ -191,7 +211,8 @@ impl Program {
             true => format!("{head}.\n"),
             false => format!("{head} :- {body}.\n"),
         });
-        declarations.chain(rules).collect()
+        let text: String = declarations.chain(rules).collect();
+        if self.has_helpers { text + HELPER_RULES } else { text }
     }
 }
 

@@ -103,9 +103,8 @@ impl Checker<'_> {
 #[test]
 fn each_step_of_a_proof_follows_from_its_premises() {
     for_seeds(250, |rng| {
-        let family =
-            [Family::Positive, Family::Open, Family::Stratified, Family::WellFounded][rng.usize(..4)];
-        let program = generate::program(rng, family);
+        let family = Family::any(rng);
+        let program = generate::program(rng, family, Program::default());
         let (model, mut database) = (Model::of(&program), install(&program, Options::default()));
         for _ in 0..4 {
             let body = generate::goal(rng, &program, family);

@@ -8,7 +8,7 @@ use tabulog_engine::{Answers, Database, Edit, Options, Query, Rows, Terms, Truth
 use super::generate::{self, Family};
 use super::oracle::{Model, any_assignment};
 use super::program::{Atom, Body, Program};
-use crate::support::{Row, any_strategy, edit, for_seeds, matches, query, render, run, strategies};
+use crate::support::{Row, any_strategy, edit, for_seeds, matches, query, render, run, strategies, written};
 
 /// A goal, and what the oracle says of it.
 struct Question {
@@ -72,6 +72,10 @@ impl Question {
 
     /// The candidates that are instances of answers, each with the best truth of those.
     fn instances(&self, terms: &mut Terms, rows: &[Row]) -> HashMap<Vec<String>, Truth> {
+        if rows.iter().all(|(row, _)| row.iter().all(|value| value.is_ground())) {
+            let texts = |row: &[Value]| row.iter().map(|&value| written(terms, value)).collect();
+            return rows.iter().map(|(row, truth)| (texts(row), *truth)).collect();
+        }
         let truth_of = |candidate: &Vec<String>| {
             let ground: Vec<Value> = candidate.iter().map(|text| terms.read(text).unwrap()).collect();
             let covering = rows.iter().filter(|(row, _)| subsumes(terms, row, &ground));
@@ -100,8 +104,8 @@ pub fn install(program: &Program, options: Options) -> Database {
     database
 }
 
-fn agrees_under_every_strategy(rng: &mut Rng, family: Family) {
-    let program = generate::program(rng, family);
+fn agrees_under_every_strategy(rng: &mut Rng, family: Family, flags: Program) {
+    let program = generate::program(rng, family, flags);
     let model = Model::of(&program);
     let goals = [(); 4].map(|()| generate::goal(rng, &program, family));
     let mut questions = goals.map(|goal| Question::new(rng, &goal, &model));
@@ -121,22 +125,38 @@ fn agrees_under_every_strategy(rng: &mut Rng, family: Family) {
 
 #[test]
 fn positive_programs() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Positive));
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Positive, Program::default()));
 }
 
 #[test]
 fn programs_with_variables_in_their_answers() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Open));
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Open, Program::default()));
 }
 
 #[test]
 fn stratified_programs_with_aggregates() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Stratified));
+    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Stratified, Program::default()));
 }
 
 #[test]
 fn programs_that_recurse_through_negation() {
-    for_seeds(1000, |rng| agrees_under_every_strategy(rng, Family::WellFounded));
+    for_seeds(1000, |rng| agrees_under_every_strategy(rng, Family::WellFounded, Program::default()));
+}
+
+#[test]
+fn programs_that_call_tables_through_procedures() {
+    for_seeds(300, |rng| {
+        let family = Family::any(rng);
+        agrees_under_every_strategy(rng, family, Program { has_helpers: true, ..Program::default() });
+    });
+}
+
+#[test]
+fn programs_with_larger_tables() {
+    for_seeds(30, |rng| {
+        let family = Family::any(rng);
+        agrees_under_every_strategy(rng, family, Program { is_wide: true, ..Program::default() });
+    });
 }
 
 /// Makes one random change to `program`. Returns the same change for the database, and a line for the log.
@@ -166,9 +186,10 @@ fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut D
 #[test]
 fn warm_tables_follow_changes() {
     for_seeds(400, |rng| {
-        let family =
-            [Family::Positive, Family::Open, Family::Stratified, Family::WellFounded][rng.usize(..4)];
-        let mut program = generate::program(rng, family);
+        let family = Family::any(rng);
+        let flags =
+            Program { has_helpers: rng.u8(..5) == 0, is_wide: rng.u8(..12) == 0, ..Program::default() };
+        let mut program = generate::program(rng, family, flags);
         let mut options = Options::default();
         options.table_budget = [options.table_budget, options.table_budget, 2000][rng.usize(..3)];
         let (mut database, mut log) = (install(&program, options), program.to_string());
