@@ -78,17 +78,22 @@ impl Context<'_> {
         match self.view(term) {
             View::Text(text) => out.push_str(text),
             View::Int(n) => out.push_str(&n.to_string()),
-            View::BigInt(n) => out.push_str(&n.to_string()),
+            View::BigInt(n) => {
+                self.terms.spend(n.bits() as usize / 16);
+                out.push_str(&n.to_string());
+            }
             View::Float(x) => write_float(x, out),
             View::Nil => out.push_str("[]"),
             View::Compound(..) | View::Var(_) => return Err(self.expected("text or a number", term)),
         }
+        self.terms.spend(out.len() / 16);
         self.limits.check_bytes(out.len(), "the text")
     }
 
     /// The first item and the rest of a list that is not empty, both resolved.
     #[inline]
     pub(super) fn split_list(&self, list: Value) -> Option<(Value, Value)> {
+        self.terms.spend(1);
         match self.heap.parts(self.terms, self.heap.resolve(list))? {
             (Value::CONS, &[first, rest]) => Some((self.heap.resolve(first), self.heap.resolve(rest))),
             _ => None,

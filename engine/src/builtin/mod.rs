@@ -26,6 +26,15 @@ pub(crate) use effects::is_side_effect;
 /// The library's source. Each predicate's clauses are together, and each clause starts a line.
 pub(crate) const LIBRARY: &str = include_str!("library.pl");
 
+/// As [`Builtin::modes`], for the library predicates that raise an error without their inputs.
+pub(crate) fn library_modes(name: &str) -> &'static [&'static str] {
+    match name {
+        "atom_concat" | "string_concat" | "text_concat" => &["++-", "--+"],
+        "sub_atom" | "sub_string" => &["+----"],
+        _ => &[],
+    }
+}
+
 pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
     let groups = [
         terms::BUILTINS,

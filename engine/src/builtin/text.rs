@@ -67,14 +67,17 @@ pub(super) fn character(c: &mut Context, term: Value) -> Result<char> {
 /// The text that a list of characters or codes spells. Text, as in `atom_codes(A, "abc")`, spells itself.
 fn spelled(c: &mut Context, term: Value) -> Result<String> {
     match c.view(term) {
-        View::Text(text) => Ok(text.to_owned()),
+        View::Text(_) => c.text(term),
         _ => c.items(term)?.into_iter().map(|item| character(c, item)).collect(),
     }
 }
 
 fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
     let length = match c.view(a[0]) {
-        View::Text(text) => text.chars().count(),
+        View::Text(text) => {
+            c.terms.spend(text.len() / 64);
+            text.chars().count()
+        }
         _ => c.text(a[0])?.len(),
     };
     if !c.is_unbound(a[1]) {

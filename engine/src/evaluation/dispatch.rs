@@ -52,7 +52,11 @@ impl Machine {
             }
             Op::Jump => true,
             Op::Fail => false,
-            _ => return self.dispatch_other(instruction, cx),
+            _ => {
+                let outcome = self.dispatch_other(instruction, cx);
+                self.fuel -= cx.terms.take_effort();
+                return outcome;
+            }
         };
         self.pc = instruction.next;
         Ok(holds)

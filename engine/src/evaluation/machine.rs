@@ -223,6 +223,8 @@ impl Machine {
         loop {
             self.fuel = if self.profile.is_some() { STEPS_BETWEEN_SAMPLES } else { STEPS_BETWEEN_CHECKS };
             let fuel = self.fuel;
+            // What was spent outside the instructions is not this query's to pay for.
+            world.terms.take_effort();
             let before = world.terms.bytes() + world.code.bytes();
             let World { terms, program, code, tables, limits } = world;
             let stop = self.execute(&mut Context { code, program, tables, terms, limits, answers });

@@ -173,7 +173,8 @@ fn inputs(terms: &Terms, goal: Value) -> Vec<Vec<Value>> {
             vec![all.to_vec()]
         }
         (name, arguments) => {
-            let modes = builtin::lookup(name, arguments.len()).map_or(&[][..], |builtin| builtin.modes);
+            let modes = builtin::lookup(name, arguments.len())
+                .map_or(builtin::library_modes(name), |builtin| builtin.modes);
             let given = |mode: &&str| {
                 arguments.iter().zip(mode.chars()).filter(|it| it.1 == '+').map(|it| *it.0).collect()
             };

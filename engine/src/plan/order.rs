@@ -137,6 +137,7 @@ impl Planner<'_> {
             }
             GoalKind::Call { predicate, .. } => match &self.program[*predicate] {
                 callee if callee.kind == Kind::Facts => Class::Free,
+                callee if !callee.input_modes.is_empty() && lacks_input() => Class::Waiting,
                 callee if callee.kind != Kind::Relation => Class::Fixed,
                 _ if !ready && lacks_input() => Class::Waiting,
                 callee if self.state.as_written || !(callee.traits.steadfast || ground(&goal.term)) => {

@@ -1,7 +1,7 @@
 //! Reading aggregates, `findall` and its kin, and `order_by`: all become one kind of goal.
 
 use super::clause::{Body, Collect, Fold, FoldKind, GoalId, GoalKind, Grouping};
-use super::normalise::{Author, Normaliser};
+use super::normalise::{Author, MOST_VARIABLES, Normaliser};
 use crate::error::{ErrorCode, Result};
 use crate::term::Value;
 
@@ -153,6 +153,6 @@ impl Normaliser<'_> {
             folds.push(Fold { kind, inputs: vec![key] });
             rest = others;
         }
-        if rest == Value::NIL { Ok(folds) } else { Err(wrong()) }
+        if rest == Value::NIL && folds.len() <= MOST_VARIABLES { Ok(folds) } else { Err(wrong()) }
     }
 }

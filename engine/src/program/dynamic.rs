@@ -132,6 +132,8 @@ impl Program {
         limits: Limits,
     ) -> Result<(PredicateId, Vec<String>)> {
         let read = read_goal(terms, "query", text, limits)?;
+        // A query's text and terms are kept as long as its goals, so a long one counts for more.
+        self.transient_goals += text.len() / 32;
         let number_of = |name: &&str| {
             read.variables.iter().position(|variable| variable.name == *name && *name != "_").ok_or_else(
                 || {

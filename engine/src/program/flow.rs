@@ -28,11 +28,9 @@ pub(crate) fn inputs(goal: &Goal, program: &Program) -> Vec<Vec<Value>> {
     match &goal.kind {
         GoalKind::Is(_, expression) => vec![vec![*expression]],
         GoalKind::Compare(_, a, b) | GoalKind::Between([a, b, _]) => vec![vec![*a, *b]],
-        GoalKind::Builtin(builtin, arguments) => {
-            let given = |mode: &&str| {
-                mode.chars().zip(arguments).filter(|&(mode, _)| mode == '+').map(|(_, &it)| it).collect()
-            };
-            builtin.modes.iter().map(given).collect()
+        GoalKind::Builtin(builtin, arguments) => given(builtin.modes, arguments),
+        GoalKind::Call { predicate, arguments, .. } if program[*predicate].kind == Kind::Procedure => {
+            given(program[*predicate].input_modes, arguments)
         }
         GoalKind::Not(..) | GoalKind::Collect(_) => {
             vec![goal.shared.iter().copied().map(Value::var).collect()]
@@ -50,6 +48,14 @@ pub(crate) fn inputs(goal: &Goal, program: &Program) -> Vec<Vec<Value>> {
         }
         _ => Vec::new(),
     }
+}
+
+/// For each mode such as `+-`, the arguments marked `+`.
+fn given(modes: &[&str], arguments: &[Value]) -> Vec<Vec<Value>> {
+    let marked = |mode: &&str| {
+        mode.chars().zip(arguments).filter(|&(mode, _)| mode == '+').map(|(_, &it)| it).collect()
+    };
+    modes.iter().map(marked).collect()
 }
 
 fn set(flags: &mut Flags, variables: &[usize]) {
@@ -78,7 +84,10 @@ impl Flow<'_> {
     fn closure(&self, body: &[GoalId], mut bound: Flags, assume: Assume) -> Flags {
         loop {
             let before = bound.clone();
-            body.iter().for_each(|&id| self.bind(&self.clause[id], &mut bound, assume));
+            // There and back, so that goals written in reverse order take one round.
+            body.iter()
+                .chain(body.iter().rev())
+                .for_each(|&id| self.bind(&self.clause[id], &mut bound, assume));
             if bound == before {
                 return bound;
             }

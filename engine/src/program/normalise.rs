@@ -20,6 +20,9 @@ use crate::term::{Terms, Value};
 const DEEPEST: usize = 200;
 const LONGEST_CONJUNCTION: usize = 2_000;
 const MOST_GOALS: usize = 100_000;
+/// Rows have a column for each, and planning looks at each for every goal.
+pub(super) const MOST_VARIABLES: usize = 20_000;
+const MOST_GOALS_TIMES_VARIABLES: usize = 10_000_000;
 
 /// Whose text is being read, which decides what its names mean.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,6 +114,7 @@ impl<'a> Normaliser<'a> {
                     .error(ErrorCode::TooLarge, message, next)
                     .with_help("split it into several rules"));
             }
+            self.check_variables(next)?;
             match self.terms.callable(next) {
                 Some((",", &[first, rest])) => pending.extend([rest, first]),
                 Some((":", &[_, unqualified])) => pending.push(unqualified),
@@ -119,6 +123,15 @@ impl<'a> Normaliser<'a> {
         }
         self.depth -= 1;
         Ok(body)
+    }
+
+    fn check_variables(&self, at: Value) -> Result<()> {
+        let most = MOST_VARIABLES.min(MOST_GOALS_TIMES_VARIABLES / self.text.goals.len().max(1));
+        if self.text.names.len() <= most {
+            return Ok(());
+        }
+        let message = format!("a clause of this length can have at most {most} variables");
+        Err(self.error(ErrorCode::TooLarge, message, at).with_help("split it into several rules"))
     }
 
     /// Adds the goals for a term that is not a conjunction.
@@ -173,6 +186,8 @@ impl<'a> Normaliser<'a> {
                 return known;
             } else if library::definition(functor, self.terms).is_some() {
                 let id = self.program.add(Origin::Library(functor), functor.1, Kind::Procedure);
+                self.program[id].input_modes =
+                    builtin::library_modes(self.terms.as_text(functor.0).unwrap_or_default());
                 self.program.unread.push(id);
                 return id;
             }

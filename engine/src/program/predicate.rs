@@ -81,6 +81,8 @@ pub(crate) struct Predicate {
     /// For each argument, where it is written. Empty unless there are modes.
     pub positions: Vec<usize>,
     pub quota: Quota,
+    /// Of a library predicate: the modes outside which it can only raise an error, if it has any.
+    pub input_modes: &'static [&'static str],
     pub traits: Traits,
 }
 
@@ -97,6 +99,7 @@ impl Predicate {
             modes: Vec::new(),
             positions: Vec::new(),
             quota: Quota::All,
+            input_modes: &[],
             traits: Traits::default(),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::characters::{continues_word, is_symbol, starts_word};
@@ -18,13 +19,47 @@ impl Terms {
     /// A term that shares subterms can be exponentially long as text. If this one takes more than
     /// `max_bytes`, the error is `MemoryLimit` and `out` is left as it was.
     pub fn write(&self, value: Value, out: &mut String, max_bytes: usize) -> Result<()> {
+        /// Beyond this, measuring the term first is cheaper than failing at the limit.
+        const UNMEASURED_BYTES: usize = 1 << 20;
         let start = out.len();
-        if Writer::new(self, out, max_bytes, Style::default()).write(value) {
+        let mut write = |max_bytes| {
+            let fits = Writer::new(self, out, max_bytes, Style::default()).write(value);
+            out.truncate(if fits { out.len() } else { start });
+            fits
+        };
+        if write(max_bytes.min(UNMEASURED_BYTES))
+            || (least_length(self, value) <= max_bytes && write(max_bytes))
+        {
             return Ok(());
         }
-        out.truncate(start);
         Err(Error::new(ErrorCode::MemoryLimit, format!("a term would print as more than {max_bytes} bytes")))
     }
+}
+
+/// A lower bound on the length of a term's text, in time proportional to its distinct subterms.
+fn least_length(terms: &Terms, root: Value) -> usize {
+    let (mut lengths, mut pending) = (HashMap::<Value, usize>::new(), vec![(root, false)]);
+    let length_of = |lengths: &HashMap<Value, usize>, value| match terms.view(value) {
+        View::Text(text) => text.len().max(1),
+        View::BigInt(n) => n.bits() as usize * 3 / 10,
+        _ => lengths.get(&value).copied().unwrap_or(1),
+    };
+    while let Some((value, arguments_are_measured)) = pending.pop() {
+        let Some((name, arguments)) = terms.parts(value).filter(|_| !lengths.contains_key(&value)) else {
+            continue;
+        };
+        if arguments_are_measured {
+            let own = if name == Value::CONS { 0 } else { length_of(&lengths, name) };
+            let total = arguments
+                .iter()
+                .fold(own, |sum, &argument| sum.saturating_add(length_of(&lengths, argument)));
+            lengths.insert(value, total);
+        } else {
+            pending.push((value, true));
+            pending.extend(arguments.iter().map(|&argument| (argument, false)));
+        }
+    }
+    length_of(&lengths, root)
 }
 
 /// A stored term as a message shows it: spaced out, with its variables' names, and cut off if long.

@@ -124,6 +124,7 @@ impl Heap {
                     results.push(copy);
                     copied += 1;
                     if copied > 4096 {
+                        terms.spend(1);
                         copies.get_or_insert_default().insert(original, copy);
                     }
                 }

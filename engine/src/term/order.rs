@@ -43,7 +43,7 @@ impl Heap {
             }
             let order = match (self.view(terms, a), self.view(terms, b)) {
                 (View::Compound(f, xs), View::Compound(g, ys)) => {
-                    if visited.enter((a, b)) {
+                    if visited.enter((a, b), terms) {
                         pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
                     }
                     (xs.len(), f).cmp(&(ys.len(), g))

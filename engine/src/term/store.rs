@@ -4,6 +4,8 @@
 //! whole subterms are shared, and a table refers to a term with one word.
 
 use std::hash::BuildHasher;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
@@ -20,6 +22,8 @@ pub struct Terms {
     nodes: Interner<Node>,
     arguments: Vec<Value>,
     big_integer_bytes: usize,
+    /// See [`Terms::spend`]. Atomic only so that the store stays `Sync`.
+    effort: AtomicUsize,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -70,6 +74,7 @@ impl Default for Terms {
             nodes: Interner::default(),
             arguments: Vec::new(),
             big_integer_bytes: 0,
+            effort: AtomicUsize::new(0),
         };
         let cons = terms.text("[|]");
         debug_assert_eq!(cons, Value::CONS);
@@ -147,6 +152,20 @@ impl Terms {
     pub fn is_full(&self) -> bool {
         let ids = self.texts.span().max(self.numbers.span()).max(self.nodes.span());
         ids > Value::IDS / 4 * 3 || self.texts.arena_bytes().max(self.arguments.len()) > 3 << 30
+    }
+
+    /// Notes work on a large term, so that the evaluator ends its slice on time.
+    #[inline]
+    pub(crate) fn spend(&self, steps: usize) {
+        self.effort.store(self.effort.load(Relaxed).wrapping_add(steps), Relaxed);
+    }
+
+    /// The steps spent since it was last asked.
+    #[inline]
+    pub(crate) fn take_effort(&self) -> i64 {
+        let steps = self.effort.load(Relaxed);
+        self.effort.store(0, Relaxed);
+        steps as i64
     }
 
     fn number(&mut self, number: Number) -> Value {

@@ -20,11 +20,12 @@ impl<T: Hash + Eq> Visited<T> {
 
     /// False only if `node` was visited before.
     #[inline]
-    pub fn enter(&mut self, node: T) -> bool {
+    pub fn enter(&mut self, node: T, terms: &Terms) -> bool {
         if self.steps < 4096 {
             self.steps += 1;
             return true;
         }
+        terms.spend(1);
         self.seen.get_or_insert_default().insert(node)
     }
 }
@@ -59,7 +60,7 @@ impl Heap {
             }
             match (self.parts(terms, low), self.parts(terms, high)) {
                 (Some((f, xs)), Some((g, ys))) if !high.is_ground() && f == g && xs.len() == ys.len() => {
-                    if visited.enter((low, high)) {
+                    if visited.enter((low, high), terms) {
                         pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
                     }
                 }
@@ -79,7 +80,7 @@ impl Heap {
                 continue;
             }
             match self.parts(terms, next) {
-                Some((_, arguments)) if visited.enter(next) => {
+                Some((_, arguments)) if visited.enter(next, terms) => {
                     pending.extend(arguments.iter().rev().copied())
                 }
                 None if found(next) => return true,

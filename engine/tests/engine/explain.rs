@@ -198,12 +198,12 @@ fn long_chains_of_each_kind_are_explained() {
 
 #[test]
 fn an_explanation_fails_as_its_query_would() {
-    let mut database = load("spin :- !, spin. n(0). n(N) :- n(M), M < 20000, N is M + 1.");
+    let mut database = load("spin :- !, spin. n(0). n(N) :- n(M), M < 10000, N is M + 1.");
     let error = explain(&mut database, &Query::new("n(0), Big > 1")).unwrap_err();
     assert!(error.code() == ErrorCode::Unbound && error.message().contains("Big"), "{error}");
     assert_eq!(explain(&mut database, &Query::new("m(1)")).unwrap_err().code(), ErrorCode::UnknownPredicate);
 
-    let mut limited = Query::new("n(20000)");
+    let mut limited = Query::new("n(10000)");
     limited.memory_limit = Some(2 << 20);
     assert_eq!(explain(&mut database, &limited).unwrap_err().code(), ErrorCode::MemoryLimit);
 

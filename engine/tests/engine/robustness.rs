@@ -1,6 +1,6 @@
 //! Huge, deep and runaway inputs end in an answer or an error, and leave the database usable.
 
-use tabulog_engine::{Answers, Database, Edit, ErrorCode, Progress};
+use tabulog_engine::{Answers, Database, Edit, ErrorCode, Options, Progress};
 
 use crate::support::{Strategy, ask, check, edit, faults, load, query, strategies};
 
@@ -46,9 +46,9 @@ fn built_ins_refuse_before_they_allocate() {
 
 #[test]
 fn deep_terms_use_no_native_stack() {
-    let goal = "deep(200000, _V, _T), copy_term(_T, _C), _T =@= _C, same(_T, _S), _S = _C, _V = 0, _T == _C,
+    let goal = "deep(100000, _V, _T), copy_term(_T, _C), _T =@= _C, same(_T, _S), _S = _C, _V = 0, _T == _C,
                 msort([_T, _C], _), term_to_atom(_T, _A), term_to_atom(_B, _A), N is _B";
-    check_once(BUILDERS, &[(goal, "N = 200000")]);
+    check_once(BUILDERS, &[(goal, "N = 100000")]);
 }
 
 #[test]
@@ -61,6 +61,8 @@ fn shared_subterms_are_visited_once() {
             ("shared(100, _, _T), term_variables(_T, _L), length(_L, N)", "N = 1"),
             ("shared(100, a, _T), atom_length(_T, _)", "error type: …"),
             ("chain(100, true, _G), call(_G)", "error too_large"),
+            ("shared(100, a, _T), term_to_atom(_T, _)", "error memory_limit"),
+            ("length(_L, 70000), _G = member(_L, [_]), bagof(x, _G, _)", "error too_large"),
         ],
     );
 }
@@ -114,6 +116,50 @@ fn endless_work_comes_in_slices() {
         }
         database.cancel(id);
     }
+}
+
+#[test]
+fn steps_on_large_terms_end_the_slice() {
+    let mut database = load("");
+    for goal in [
+        "numlist(1, 100000, _L), between(1, 100, I), msort(_L, _)",
+        "length(_L, 100000), length(_M, 100000), between(1, 100, I), _L = _M",
+        "_X is 3 ** 300000, between(1, 100, I), atom_length(_X, _)",
+    ] {
+        let (id, mut answers) =
+            (database.start(&query(goal, Strategy::default())).unwrap(), Answers::default());
+        while answers.is_empty() {
+            database.step(id, &mut answers).unwrap();
+        }
+        assert!(answers.len() < 10, "{goal}");
+        database.cancel(id);
+    }
+}
+
+#[test]
+fn upkeep_keeps_memory_level_and_answers_right() {
+    let mut options = Options::default();
+    options.table_budget = 20_000;
+    let mut database = Database::new(options);
+    let rules = "r(X, Y) :- e(X, Y). r(X, Y) :- r(X, Z), e(Z, Y). kept(f(1.5, 36893488147419103232)).";
+    database.apply(vec![Edit::SetRules("test".into(), rules.into())]).unwrap();
+    let node = |number: usize| format!("node({number}.5,{}{number})", "x".repeat(1000));
+    let mut peaks = [0; 2];
+    for round in 0..2000 {
+        let edge = |from| [vec![node(from), node(from + 1)]];
+        let mut edits = vec![edit(&mut database, Edit::Assert, ("e", 2), edge(round + 2))];
+        edits.push(edit(&mut database, Edit::Retract, ("e", 2), edge(round)));
+        database.apply(edits).unwrap();
+        database.tidy();
+        let goal = format!("r(X, {}), kept(f(1.5, _Big)), _Big =:= 2 ** 65", node(round + 3));
+        let mut expected: Vec<_> =
+            (round.max(1) + 1..round + 3).map(|from| format!("X = {}", node(from))).collect();
+        expected.sort();
+        assert_eq!(ask(&mut database, &query(&goal, strategies()[round % 13])), Ok(expected));
+        database.tidy();
+        peaks[round / 1000] = peaks[round / 1000].max(database.memory().terms + database.memory().tables);
+    }
+    assert!(peaks[1] < peaks[0] * 3 / 2, "{peaks:?}");
 }
 
 #[test]

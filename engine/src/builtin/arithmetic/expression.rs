@@ -49,6 +49,7 @@ fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
                 results.truncate(first);
                 operations += 1;
                 if operations > REMEMBER_AFTER {
+                    context.terms.spend(1);
                     known.get_or_insert_default().insert(call, result.clone());
                 }
                 result
@@ -58,6 +59,7 @@ fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
             // Operations on large integers take more than linear time, so they count for more.
             big_bytes += (n.bits() as usize / 8) * (1 + (n.bits() >> 17) as usize);
             context.limits.check_bytes(big_bytes, "the integers of this expression")?;
+            context.terms.spend(n.bits() as usize / 64);
         }
         results.push(result);
     }

@@ -1,5 +1,7 @@
 //! The arithmetic functions.
 
+use std::f64::consts::LN_2;
+
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{FromPrimitive, Signed, Zero};
@@ -233,6 +235,9 @@ impl Function {
             Self::Sinh => x.sinh(),
             Self::Cosh => x.cosh(),
             Self::Tanh => x.tanh(),
+            // The usual formulas overflow on the way.
+            Self::Asinh if x.abs() > 1e150 => (x.abs().ln() + LN_2).copysign(x),
+            Self::Acosh if x > 1e150 => x.ln() + LN_2,
             Self::Asinh => x.asinh(),
             Self::Acosh => x.acosh(),
             Self::Atanh => x.atanh(),

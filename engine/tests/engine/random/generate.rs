@@ -81,7 +81,7 @@ pub fn goal(rng: &mut Rng, program: &Program, family: Family) -> Body {
     let mut goals = vec![Goal::Call(builder.atom(predicate, true))];
     if builder.rng.u8(..3) == 0 {
         goals.extend(builder.conjunction(0));
-        if !program.has_helpers {
+        if !program.has_helpers && !program.divides {
             builder.rng.shuffle(&mut goals);
         }
     }
@@ -128,6 +128,14 @@ impl<'a> Builder<'a> {
         self.rng.shuffle(&mut goals);
         if depth == 0 && self.program.has_helpers {
             goals.extend((0..self.rng.usize(..3)).map(|_| self.fixed_goal()));
+        }
+        if depth == 0 && self.program.divides && !self.bound.is_empty() && self.rng.u8(..3) == 0 {
+            let numbers = self.bound.iter().copied().filter(|&variable| self.sorts[variable] == self.scalar);
+            let divisor =
+                self.rng.choice(numbers.collect::<Vec<_>>()).map_or(Term::Constant(1), Term::Variable);
+            let dividend = self.term(self.scalar, false);
+            goals.push(Goal::Divide(self.fresh(self.scalar), dividend, divisor));
+            goals.extend((0..self.rng.usize(..2)).map(|_| self.call()));
         }
         goals
     }

@@ -58,6 +58,9 @@ impl Reading<'_> {
             Goal::Relate(a, "<", b) => a.value(values) < b.value(values),
             Goal::Relate(a, _, b) => a.value(values) != b.value(values),
             Goal::Add(sum, a, b) => values[*sum] == (a.value(values) + b.value(values)) % PLAIN,
+            Goal::Divide(quotient, a, b) => {
+                a.value(values).checked_div(b.value(values)) == Some(values[*quotient])
+            }
             Goal::Or(branches) => branches.iter().any(|branch| self.holds(branch, values)),
             Goal::Not { locals, goals, .. } => {
                 let inner = Reading {
@@ -133,6 +136,16 @@ impl<'a> Model<'a> {
             }
         }
         model
+    }
+
+    /// Whether running these goals from left to right could divide by zero.
+    pub fn may_raise(&self, Body { sorts, globals, goals }: &Body) -> bool {
+        any_assignment(sorts, globals, &mut vec![0; sorts.len()], &mut |values| {
+            goals.iter().enumerate().any(|(position, goal)| {
+                matches!(goal, Goal::Divide(_, _, divisor) if divisor.value(values) == 0)
+                    && self.truth(sorts, &goals[..position], values).is_some()
+            })
+        })
     }
 
     /// The truth of some goals, given values for the variables that are not local to them.

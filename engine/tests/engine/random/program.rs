@@ -89,6 +89,8 @@ pub enum Goal {
     Relate(Term, &'static str, Term),
     /// The first is the sum of the others, modulo `PLAIN`.
     Add(usize, Term, Term),
+    /// The first is the quotient of the others, and division by zero is an error.
+    Divide(usize, Term, Term),
     Or(Box<[Goal; 2]>),
     Not {
         spelling: &'static str,
@@ -137,6 +139,7 @@ pub struct Program {
     pub loaded: Vec<Atom>,
     pub has_helpers: bool,
     pub is_wide: bool,
+    pub divides: bool,
 }
 
 fn joined(items: &[impl fmt::Display]) -> String {
@@ -171,6 +174,7 @@ impl fmt::Display for Goal {
             Goal::If(parts) => write!(f, "({} -> {} ; {})", parts[0], parts[1], parts[2]),
             Goal::Relate(a, operator, b) => write!(f, "{a} {operator} {b}"),
             Goal::Add(sum, a, b) => write!(f, "V{sum} is ({a} + {b}) mod {PLAIN}"),
+            Goal::Divide(quotient, a, b) => write!(f, "V{quotient} is {a} // {b}"),
             Goal::Or(branches) => write!(f, "({} ; {})", branches[0], branches[1]),
             Goal::Not { spelling, goals, .. } => write!(f, "{spelling} ({})", joined(goals)),
             Goal::Aggregate { fold, goals, result, .. } => {

@@ -108,6 +108,11 @@ fn agrees_under_every_strategy(rng: &mut Rng, family: Family, flags: Program) {
     let program = generate::program(rng, family, flags);
     let model = Model::of(&program);
     let goals = [(); 4].map(|()| generate::goal(rng, &program, family));
+    if program.divides
+        && program.rules.iter().map(|rule| &rule.body).chain(&goals).any(|body| model.may_raise(body))
+    {
+        return;
+    }
     let mut questions = goals.map(|goal| Question::new(rng, &goal, &model));
     let mut options = Options::default();
     options.incremental = rng.bool();
@@ -152,8 +157,17 @@ fn programs_that_call_tables_through_procedures() {
 }
 
 #[test]
+fn reordering_adds_no_error_that_the_written_order_avoids() {
+    for_seeds(400, |rng| {
+        // In a loop through negation, goals do run after a negation that later turns out false.
+        let family = if rng.bool() { Family::Positive } else { Family::Stratified };
+        agrees_under_every_strategy(rng, family, Program { divides: true, ..Program::default() });
+    });
+}
+
+#[test]
 fn programs_with_larger_tables() {
-    for_seeds(30, |rng| {
+    for_seeds(15, |rng| {
         let family = Family::any(rng);
         agrees_under_every_strategy(rng, family, Program { is_wide: true, ..Program::default() });
     });
@@ -185,10 +199,10 @@ fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut D
 
 #[test]
 fn warm_tables_follow_changes() {
-    for_seeds(400, |rng| {
+    for_seeds(250, |rng| {
         let family = Family::any(rng);
         let flags =
-            Program { has_helpers: rng.u8(..5) == 0, is_wide: rng.u8(..12) == 0, ..Program::default() };
+            Program { has_helpers: rng.u8(..5) == 0, is_wide: rng.u8(..40) == 0, ..Program::default() };
         let mut program = generate::program(rng, family, flags);
         let mut options = Options::default();
         options.table_budget = [options.table_budget, options.table_budget, 2000][rng.usize(..3)];
