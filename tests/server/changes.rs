@@ -136,10 +136,13 @@ fn without_a_store_versions_and_keys_are_still_kept() {
 
 #[test]
 fn a_scratch_session_is_dropped_when_idle() {
-    let server = Server::start(&["--scratch-idle-ms", "1500"]);
+    let server = Server::start(&[]);
     let created = server.call("POST /v1/sessions", "");
     let api = server.session(created.ok()["name"].as_str().unwrap());
     assert_eq!((created.status, api.assert("p", json!([[1]]))), (201, 1));
+
+    let server = Server::start(&["--scratch-idle-ms", "1"]);
+    let api = server.session(server.call("POST /v1/sessions", "").ok()["name"].as_str().unwrap());
     eventually("it is dropped", || server.get("/v1/sessions").ok()["sessions"] == json!([]));
     assert_eq!(api.get("").failure(), "404 not_found");
     assert_eq!(api.call("PUT ", "").failure(), "400 bad_request");

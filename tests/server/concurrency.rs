@@ -84,7 +84,7 @@ fn queries_go_on_while_a_write_waits_and_an_older_one_can_finish() {
     let older = api.stream("query", json!({"goal": "between(1, 1500, X), numlist(100000, 102000, L)"}));
     thread::scope(|scope| {
         let write = scope.spawn(|| api.assert("edge", json!([[1, 2]])));
-        eventually("the write waits", || server.metric("requests_in_flight") == 2.0);
+        eventually("the write waits", || server.metric("writes_waiting") == 1.0);
         assert_eq!(api.count("path(X, Y)"), 0);
         let done = older.last().unwrap()["done"].take();
         assert_eq!(json!([done["answers"], done["version"]]), json!([1500, 1]));
@@ -99,8 +99,7 @@ fn a_query_that_came_after_a_waiting_write_starts_again_unseen() {
     let older = api.stream("query", json!({"goal": FLOOD}));
     thread::scope(|scope| {
         scope.spawn(|| api.post("transact", json!({"assert_text": ["stop"]})).ok());
-        eventually("the write waits", || server.metric("requests_in_flight") == 2.0);
-        api.count("true");
+        eventually("the write waits", || server.metric("writes_waiting") == 1.0);
         // CSV sends nothing until there are answers.
         let newer = scope.spawn(|| {
             api.header("accept", "text/csv")

@@ -149,3 +149,22 @@ fn an_upload_that_stands_still_holds_up_nothing_and_is_ended() {
     assert_eq!(&status, b"HTTP/1.1 400");
     assert_eq!(api.ask("p(X, Y)"), ["3 4"]);
 }
+
+#[test]
+fn only_the_query_that_grows_is_blamed_for_a_shortage() {
+    let server = Server::start(&["--max-server-mb", "8"]);
+    let api = server.create("a", GROW);
+    let innocent = api.stream("query", json!({"goal": format!("(X = 1 ; X = 2, {SPIN})")}));
+    for _ in 0..3 {
+        assert_eq!(api.post("query", json!({"goal": HOG})).code(), "memory_limit");
+    }
+    api.call(&format!("DELETE queries/{}", api.running()[0]), "").ok();
+    assert_eq!(innocent.final_code(), "cancelled");
+}
+
+#[test]
+fn an_answer_that_the_server_has_no_room_for_is_refused() {
+    let server = Server::start(&["--max-server-mb", "2"]);
+    let api = server.create("a", "twice(0, x) :- !.\ntwice(N, f(T, T)) :- M is N - 1, twice(M, T).");
+    assert_eq!(api.post("query", json!({"goal": "twice(17, T)"})).failure(), "422 memory_limit");
+}

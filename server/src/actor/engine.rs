@@ -101,7 +101,9 @@ impl Engine {
 
     /// Waits for older queries, as every change must. Commit before the next `await`.
     pub async fn wait_for_readers(&self) {
+        self.context.metrics.writes_waiting.inc();
         self.gate.wait_for_readers(milliseconds(self.context.settings.write_wait_ms)).await;
+        self.context.metrics.writes_waiting.dec();
     }
 
     /// Applies a record that was checked where it was made.
@@ -122,9 +124,15 @@ impl Engine {
     /// Frees what is no longer needed, and counts what is left.
     pub fn tidy(&self, database: &mut Database) {
         database.tidy();
+        self.count_memory(database);
+    }
+
+    /// Brings the server's count up to date, and returns this engine's part of it.
+    pub fn count_memory(&self, database: &Database) -> usize {
         let memory = database.memory();
         self.memory.set(memory.total());
         self.has_tables.store(memory.tables > 0, Relaxed);
+        memory.total()
     }
 
     /// As `tidy`, from the lane but outside `with`.
@@ -135,7 +143,7 @@ impl Engine {
         });
     }
 
-    /// Whether it had tables when last tidied.
+    /// Whether it had tables when last counted.
     pub fn has_tables(&self) -> bool {
         self.has_tables.load(Relaxed)
     }
@@ -159,17 +167,17 @@ impl Engine {
     /// Fails if the database, with `coming` more bytes, is over the session's or the server's
     /// limit even without its complete tables.
     pub fn check_memory(&self, database: &mut Database, coming: usize) -> Result<()> {
-        if self.count_memory(database, coming).is_ok() {
+        if self.check_room(database, coming).is_ok() {
             return Ok(());
         }
         database.clear_tables();
         database.tidy();
-        self.count_memory(database, coming)
+        self.check_room(database, coming)
     }
 
-    fn count_memory(&self, database: &Database, coming: usize) -> Result<()> {
+    fn check_room(&self, database: &Database, coming: usize) -> Result<()> {
         let (server, session_limit) = (&self.context.memory, self.context.settings.session_bytes());
-        self.memory.set(database.memory().total());
+        self.count_memory(database);
         let (who, limit, flag) = if server.used().saturating_add(coming) > server.limit() {
             ("server", server.limit(), "--max-server-mb")
         } else if self.bytes().saturating_add(coming) > session_limit {

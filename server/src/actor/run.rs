@@ -16,10 +16,8 @@ use crate::runtime::{Waker, yield_now};
 
 /// How long a query holds back its first answers for a write that was there before it.
 const GIVE_WAY: Duration = Duration::from_millis(500);
-/// Pauses from one count of memory to the next.
-const COUNT_EVERY: u32 = 4;
 /// A query that added less than this is not blamed for a shortage.
-const HARMLESS_BYTES: usize = 1 << 20;
+const HARMLESS_BYTES: usize = 256 << 10;
 /// Characters of a goal that the list of running queries shows.
 const GOAL_SHOWN: usize = 1000;
 
@@ -58,8 +56,9 @@ pub(crate) struct Run<'a, W: Work = QueryId> {
     pub version: u64,
     pub deadline: Deadline,
     started: Instant,
-    bytes_before: usize,
-    pauses: u32,
+    /// The memory that its own slices have added, apart from the first.
+    grown: usize,
+    bytes_when_resumed: Option<usize>,
     /// Its id at the gate, once it has outlasted a slice.
     id: Option<u64>,
     /// Whether writes wait for it.
@@ -136,8 +135,8 @@ impl<'a, W: Work> Run<'a, W> {
             version,
             deadline,
             started,
-            bytes_before: engine.bytes(),
-            pauses: 0,
+            grown: 0,
+            bytes_when_resumed: None,
             id: None,
             protected: true,
             waker: None,
@@ -152,19 +151,16 @@ impl<'a, W: Work> Run<'a, W> {
     /// Lets others run between two slices, and then checks that the query may go on.
     pub async fn pause(&mut self) -> Result<()> {
         self.enter();
-        self.pauses = self.pauses.wrapping_add(1);
-        if self.pauses.is_multiple_of(COUNT_EVERY) {
-            self.engine.resume(self.generation, |database| {
-                match database.memory().total().saturating_sub(self.bytes_before) {
-                    0..HARMLESS_BYTES => Ok(()),
-                    _ => self.engine.check_memory(database, 0),
-                }
-            })?;
-        }
+        self.engine.resume(self.generation, |database| {
+            let bytes = self.engine.count_memory(database);
+            self.grown = (self.grown + bytes).saturating_sub(self.bytes_when_resumed.take().unwrap_or(bytes));
+            if self.grown < HARMLESS_BYTES { Ok(()) } else { self.engine.check_memory(database, 0) }
+        })?;
         yield_now().await;
         self.check()
     }
 
+    /// Whether the query may go on. Call it after every wait.
     pub fn check(&mut self) -> Result<()> {
         let id = self.enter();
         self.engine.gate.check(id)?;
@@ -177,6 +173,8 @@ impl<'a, W: Work> Run<'a, W> {
                 .unwrap_or_else(|| "timeout_ms and the server's --max-query-ms set this limit".to_owned());
             return Err(self.deadline.expired("the query did not finish").with_help(help));
         }
+        self.bytes_when_resumed =
+            Some(self.engine.resume(self.generation, |database| Ok(database.memory().total()))?);
         Ok(())
     }
 
@@ -189,6 +187,11 @@ impl<'a, W: Work> Run<'a, W> {
             self.protected = true;
         }
         Ok(())
+    }
+
+    /// Whether its database was built again since it started, as after another request's panic.
+    pub fn is_void(&self) -> bool {
+        self.engine.resume(self.generation, |_| Ok(())).is_err()
     }
 
     pub fn elapsed(&self) -> Duration {

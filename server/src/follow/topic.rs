@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use bytes::Bytes;
-use tabulog_schemas::{Error, QueryRequest};
+use tabulog_schemas::{Error, ErrorCode, QueryRequest};
 
 use crate::actor::Context;
-use crate::encode::{Framing, difference};
+use crate::encode::{CHUNK_BYTES, Framing, difference};
 use crate::runtime::{Charge, PipeWriter};
 
 /// A client that wants to watch.
@@ -82,6 +81,12 @@ impl Topic {
         let lines = self.known.lines.split(|&byte| byte == b'\n').filter(|line| !line.is_empty());
         self.write("answer", lines, &mut message);
         self.framing.line("version", &self.known.version, &mut message);
+        let message = self.memory.meter().charged(message);
+        if message.len() > CHUNK_BYTES && self.memory.meter().is_over() {
+            return watcher
+                .out
+                .fail(Error::new(ErrorCode::Busy, "the server has no memory to spare for these answers"));
+        }
         let subscriber = Subscriber { out: watcher.out, largest: message.len(), _place: watcher.place };
         subscriber.out.push(message);
         self.subscribers.push(subscriber);
@@ -95,7 +100,7 @@ impl Topic {
             self.write("removed", removed.into_iter(), &mut message);
             self.write("added", added.into_iter(), &mut message);
             self.framing.line("version", &now.version, &mut message);
-            let (message, framing) = (Bytes::from(message), self.framing);
+            let (message, framing) = (self.memory.meter().charged(message), self.framing);
             self.subscribers.retain_mut(|subscriber| {
                 let backlog = subscriber.out.backlog();
                 if backlog > buffer.saturating_add(subscriber.largest) {

@@ -9,12 +9,14 @@ use tabulog_schemas::{Done, Error, ErrorCode, QueryRequest};
 use crate::actor::{Deadline, Engine, Run};
 use crate::encode::{CHUNK_BYTES, Framing};
 use crate::error::Result;
-use crate::runtime::PipeWriter;
+use crate::runtime::{Meter, PipeWriter};
 
 /// How long answers may wait for more to fill their chunk.
 const LINGER: Duration = Duration::from_millis(10);
 /// How long a reply is held back while there are no answers, so that an error can still be its status.
 const HOLD_START: Duration = Duration::from_secs(1);
+/// A chunk of this size is one huge answer, which is sent only if the server has room for it.
+const HUGE_BYTES: usize = 1 << 20;
 
 /// Answers `request` into `out`. Run it on the engine's lane. `places` in queues are given up before
 /// the reply ends, so that the client's next request finds them free.
@@ -26,8 +28,15 @@ pub(crate) async fn answer(
     out: &PipeWriter,
     places: impl Send,
 ) {
-    let mut reply =
-        Reply { out, framing, buffer: Vec::with_capacity(512), begun: false, sent_at: Duration::ZERO };
+    let memory = &engine.context.memory;
+    let mut reply = Reply {
+        out,
+        memory,
+        framing,
+        buffer: Vec::with_capacity(512),
+        begun: false,
+        sent_at: Duration::ZERO,
+    };
     let mut protected = !engine.gate.is_write_waiting();
     let ending = loop {
         let mut run = match Run::start(engine, request, deadline) {
@@ -37,15 +46,14 @@ pub(crate) async fn answer(
         (run.protected, run.waker) = (protected, Some(out.waker()));
         match reply.stream(&mut run, request, engine.options.limits.term_bytes).await {
             Err(error) if error.code == ErrorCode::Superseded && !run.protected => protected = true,
+            Err(error) if error.code == ErrorCode::Unavailable && !reply.begun && run.is_void() => {}
             ending => break ending,
         }
         reply.buffer.clear();
     };
     let metrics = &engine.context.metrics;
-    metrics
-        .queries
-        .with_label_values(&[ending.as_ref().map_or_else(|error| error.code.as_str(), |_| "done")])
-        .inc();
+    let outcome = ending.as_ref().map_or_else(|error| error.code.as_str(), |_| "done");
+    metrics.queries.with_label_values(&[outcome]).inc();
     if let Ok(done) = &ending {
         metrics.answers.inc_by(done.answers);
         metrics.query_seconds.observe(done.stats.elapsed_ms / 1e3);
@@ -56,6 +64,7 @@ pub(crate) async fn answer(
 
 struct Reply<'a> {
     out: &'a PipeWriter,
+    memory: &'a Arc<Meter>,
     framing: Framing,
     buffer: Vec<u8>,
     /// Whether anything has been sent.
@@ -105,7 +114,14 @@ impl Reply<'_> {
     /// Sends the buffer, and waits while the client is behind.
     async fn send(&mut self, run: &mut Run<'_>) -> Result<()> {
         run.protect().await?;
-        self.out.push(std::mem::take(&mut self.buffer));
+        if self.buffer.len() > HUGE_BYTES && self.memory.used() + self.buffer.len() > self.memory.limit() {
+            self.buffer = Vec::new();
+            return Err(Error::new(
+                ErrorCode::MemoryLimit,
+                "the server has no memory to spare for an answer this large",
+            ));
+        }
+        self.out.push(self.memory.charged(std::mem::take(&mut self.buffer)));
         (self.begun, self.sent_at) = (true, run.elapsed());
         self.pause(run).await?;
         while !self.out.has_room() {

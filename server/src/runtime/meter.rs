@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use bytes::Bytes;
+
 /// The sum of the charges that are alive.
 pub(crate) struct Meter {
     used: AtomicUsize,
@@ -32,6 +34,20 @@ impl Meter {
         Charge { meter: self.clone(), amount: AtomicUsize::new(amount) }
     }
 
+    /// `bytes`, charged for until the last user, usually a socket, is done with them.
+    pub fn charged(self: &Arc<Meter>, bytes: Vec<u8>) -> Bytes {
+        struct Charged {
+            bytes: Vec<u8>,
+            _charge: Charge,
+        }
+        impl AsRef<[u8]> for Charged {
+            fn as_ref(&self) -> &[u8] {
+                &self.bytes
+            }
+        }
+        Bytes::from_owner(Charged { _charge: self.charge(bytes.len()), bytes })
+    }
+
     /// A charge of one, if it fits.
     pub fn admit(self: &Arc<Meter>) -> Option<Charge> {
         self.used.fetch_update(Relaxed, Relaxed, |used| (used < self.limit).then_some(used + 1)).ok()?;
@@ -46,7 +62,7 @@ pub(crate) struct Charge {
 }
 
 impl Charge {
-    pub fn meter(&self) -> &Meter {
+    pub fn meter(&self) -> &Arc<Meter> {
         &self.meter
     }
 
