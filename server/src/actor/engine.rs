@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tabulog_engine::{Database, Options, Outcome};
@@ -15,6 +16,9 @@ use crate::record;
 use crate::runtime::{Charge, Lane, Meter};
 use crate::settings::milliseconds;
 
+/// Memory is counted at least this often while queries run, however long counting takes.
+const LONGEST_UNCOUNTED: Duration = Duration::from_millis(250);
+
 pub(crate) struct Engine {
     pub context: Arc<Context>,
     pub options: Options,
@@ -26,6 +30,7 @@ pub(crate) struct Engine {
     state: Mutex<State>,
     memory: Charge,
     has_tables: AtomicBool,
+    next_sample: Mutex<Instant>,
 }
 
 pub(crate) struct State {
@@ -54,6 +59,7 @@ impl Engine {
             state: Mutex::new(State { database: Database::new(options), generation: 0 }),
             memory: context.memory.charge(0),
             has_tables: AtomicBool::new(false),
+            next_sample: Mutex::new(Instant::now()),
         })
     }
 
@@ -133,6 +139,15 @@ impl Engine {
         self.memory.set(memory.total());
         self.has_tables.store(memory.tables > 0, Relaxed);
         memory.total()
+    }
+
+    /// As `count_memory`, but only so often that counting takes a fiftieth of the time. It costs
+    /// next to nothing with a few predicates, and as much as a slice with a thousand.
+    pub fn sample_memory(&self, database: &Database) -> Option<usize> {
+        let (mut next, started) = (self.next_sample.lock(), Instant::now());
+        let bytes = (started >= *next).then(|| self.count_memory(database))?;
+        *next = started + (started.elapsed() * 50).min(LONGEST_UNCOUNTED);
+        Some(bytes)
     }
 
     /// As `tidy`, from the lane but outside `with`.

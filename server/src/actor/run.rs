@@ -56,7 +56,7 @@ pub(crate) struct Run<'a, W: Work = QueryId> {
     pub version: u64,
     pub deadline: Deadline,
     started: Instant,
-    /// The memory that its own slices have added, apart from the first.
+    /// The memory that its own slices have added, as far as they were sampled.
     grown: usize,
     bytes_when_resumed: Option<usize>,
     /// Its id at the gate, once it has outlasted a slice.
@@ -151,11 +151,12 @@ impl<'a, W: Work> Run<'a, W> {
     /// Lets others run between two slices, and then checks that the query may go on.
     pub async fn pause(&mut self) -> Result<()> {
         self.enter();
-        self.engine.resume(self.generation, |database| {
-            let bytes = self.engine.count_memory(database);
-            self.grown = (self.grown + bytes).saturating_sub(self.bytes_when_resumed.take().unwrap_or(bytes));
-            if self.grown < HARMLESS_BYTES { Ok(()) } else { self.engine.check_memory(database, 0) }
-        })?;
+        if let Some(before) = self.bytes_when_resumed.take() {
+            self.engine.resume(self.generation, |database| {
+                self.grown = (self.grown + self.engine.count_memory(database)).saturating_sub(before);
+                if self.grown < HARMLESS_BYTES { Ok(()) } else { self.engine.check_memory(database, 0) }
+            })?;
+        }
         yield_now().await;
         self.check()
     }
@@ -174,7 +175,7 @@ impl<'a, W: Work> Run<'a, W> {
             return Err(self.deadline.expired("the query did not finish").with_help(help));
         }
         self.bytes_when_resumed =
-            Some(self.engine.resume(self.generation, |database| Ok(database.memory().total()))?);
+            self.engine.resume(self.generation, |database| Ok(self.engine.sample_memory(database)))?;
         Ok(())
     }
 
@@ -220,7 +221,11 @@ impl<W: Work> Drop for Run<'_, W> {
         let _ = self.engine.with(|state| {
             if state.generation == self.generation {
                 self.work.cancel(&mut state.database);
-                self.engine.tidy(&mut state.database);
+                state.database.tidy();
+                match self.id {
+                    Some(_) => _ = self.engine.count_memory(&state.database),
+                    None => _ = self.engine.sample_memory(&state.database),
+                }
             }
             Ok(())
         });
