@@ -168,3 +168,21 @@ fn an_answer_that_the_server_has_no_room_for_is_refused() {
     let api = server.create("a", "twice(0, x) :- !.\ntwice(N, f(T, T)) :- M is N - 1, twice(M, T).");
     assert_eq!(api.post("query", json!({"goal": "twice(17, T)"})).failure(), "422 memory_limit");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_memory_of_ended_queries_goes_back_to_the_system() {
+    let server = Server::start(&[]);
+    let sessions: Vec<_> = (0..4).map(|number| server.create(&format!("s{number}"), "")).collect();
+    let before = server.resident();
+    // Side by side, so that several threads allocate. The second round finds the allocator adapted.
+    for _ in 0..2 {
+        std::thread::scope(|scope| {
+            for api in &sessions {
+                scope.spawn(|| api.count("length(_L, 1000000)"));
+            }
+        });
+    }
+    let after = server.resident();
+    assert!(after < before + (16 << 20), "from {} to {} MB", before >> 20, after >> 20);
+}
