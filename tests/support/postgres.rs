@@ -57,9 +57,11 @@ impl Postgres {
         self.run("pg_ctl", &["stop", "-D", "data", "-m", "immediate"]);
     }
 
-    /// Starts it, with further `-c name=value` settings.
+    /// Starts it, with further `-c name=value` settings. Only its processes ever crash, and not
+    /// the machine, so it loses nothing by not syncing.
     pub fn resume(&self, settings: &str) {
-        let options = format!("-h 127.0.0.1 -p {} -k '' -c shared_buffers=16MB {settings}", self.port);
+        let options =
+            format!("-h 127.0.0.1 -p {} -k '' -c shared_buffers=16MB -c fsync=off {settings}", self.port);
         self.run("pg_ctl", &["start", "-D", "data", "-l", "log", "-o", &options]);
     }
 
