@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use super::body::Body;
 use super::explanation::Origin;
 use crate::database::Database;
-use crate::program::{Functor, Kind, Source};
+use crate::program::{Effects, Functor, Kind, Source};
 use crate::table::Mode;
 use crate::term::{Terms, Value};
 
@@ -28,6 +28,8 @@ pub(super) struct Definition {
     pub kind: Kind,
     /// Whether a more general call has all the answers of a more specific one.
     pub steadfast: bool,
+    /// Whether it may have ever new answers.
+    pub grows: bool,
     /// The positions of the moded arguments.
     pub moded: Vec<usize>,
     /// Whether its values are joins, which no one clause need give.
@@ -85,6 +87,7 @@ impl Definitions {
             functor,
             kind: predicate.kind,
             steadfast: predicate.traits.steadfast,
+            grows: predicate.traits.effects.any(Effects::GROWS) && predicate.modes.is_empty(),
             moded: predicate.positions.get(predicate.key_arity()..).unwrap_or_default().to_vec(),
             joins: predicate.modes.iter().any(|mode| matches!(mode, Mode::Lattice(_))),
             facts: HashMap::new(),

@@ -39,6 +39,15 @@ pub(super) struct Found {
     inexact: bool,
 }
 
+/// How many derivations to look for.
+#[derive(Clone, Copy)]
+pub(super) struct Breadth {
+    /// By each rule, about.
+    pub limit: usize,
+    /// Whether a narrower search has found too few.
+    pub is_retry: bool,
+}
+
 /// The history of one predicate's derivations.
 #[derive(Default)]
 pub(super) struct Deriver {
@@ -46,19 +55,26 @@ pub(super) struct Deriver {
     pattern: Option<Value>,
     pub steps: u64,
     steps_at_last_attempt: u64,
-    /// A pattern, and by key all the derivations that match it.
-    derived: Option<(Value, HashMap<Value, Vec<Derivation>>)>,
+    derived: Option<Derived>,
+}
+
+/// The derivations of the answers that match a pattern.
+struct Derived {
+    pattern: Value,
+    by_key: HashMap<Value, Vec<Derivation>>,
+    /// If so, it has only true ones.
+    truncated: bool,
 }
 
 impl Deriver {
-    /// Up to about `limit` derivations by each rule of the answers with this key.
+    /// Derivations of the answers with this key.
     pub fn derive(
         &mut self,
         solver: &mut Solver,
         database: &mut Database,
         definition: &Definition,
         key: Value,
-        limit: usize,
+        Breadth { limit, is_retry }: Breadth,
     ) -> Work<Found> {
         if definition.kind == Kind::Procedure && self.steps > MOST_PROCEDURE_STEPS {
             return Ok(Found::default());
@@ -66,17 +82,20 @@ impl Deriver {
         let pattern = generalise(database.terms_mut(), self.pattern.unwrap_or(key), key);
         self.pattern = Some(pattern);
         let is_due = self.steps >= FIRST_ATTEMPT_STEPS.max(self.steps_at_last_attempt * 2);
-        let is_new = self.derived.as_ref().is_none_or(|(derived, _)| *derived != pattern);
+        let is_new =
+            self.derived.as_ref().is_none_or(|derived| derived.pattern != pattern || derived.truncated);
         if is_due && is_new && definition.kind == Kind::Relation && definition.steadfast {
             self.derive_together(solver, database, definition, pattern)?;
         }
-        if let Some((pattern, by_key)) = &self.derived
+        if let Some(Derived { pattern, by_key, truncated }) = &self.derived
+            && !(*truncated && is_retry)
             && generalise(database.terms_mut(), *pattern, key) == *pattern
             && let Some(derivations) = by_key.get(&key)
         {
-            return Ok(Found { derivations: derivations.clone(), ..Found::default() });
+            return Ok(Found { derivations: derivations.clone(), truncated: *truncated, inexact: false });
         }
-        let found = run_rules(solver, database, definition, key, Want::true_rows(limit))?;
+        let want = Want { may_be_endless: definition.grows, ..Want::true_rows(limit) };
+        let found = run_rules(solver, database, definition, key, want)?;
         match found.derivations.is_empty() && !found.truncated {
             true => derive_loosely(solver, database, definition, key),
             false => Ok(found),
@@ -96,19 +115,21 @@ impl Deriver {
             database,
             definition,
             pattern,
-            Want { rows, any_truth: true, steps: self.steps },
+            Want { rows, any_truth: true, steps: self.steps, may_be_endless: definition.grows },
         )?;
         solver.settle();
         self.steps_at_last_attempt = self.steps;
-        if !found.truncated && !found.inexact {
+        if !found.inexact && (definition.grows || !found.truncated) {
             let mut by_key: HashMap<Value, Vec<Derivation>> = HashMap::new();
-            for derivation in found.derivations {
+            for derivation in
+                found.derivations.into_iter().filter(|it| it.truth == Truth::True || !found.truncated)
+            {
                 by_key
                     .entry(definition.key(database.terms_mut(), derivation.head, 0))
                     .or_default()
                     .push(derivation);
             }
-            self.derived = Some((pattern, by_key));
+            self.derived = Some(Derived { pattern, by_key, truncated: found.truncated });
         }
         Ok(())
     }
@@ -130,7 +151,7 @@ fn derive_loosely(
         };
         let pattern =
             database.terms_mut().apply(name, &(0..arguments.len()).map(argument).collect::<Vec<_>>());
-        let want = Want { rows: 10_000, any_truth: false, steps: LOOSE_CALL_STEPS };
+        let want = Want { steps: LOOSE_CALL_STEPS, ..Want::true_rows(10_000) };
         let mut derivations = run_rules(solver, database, definition, pattern, want)?.derivations;
         derivations.retain(|derivation| definition.key(database.terms_mut(), derivation.head, 0) == key);
         if !derivations.is_empty() {

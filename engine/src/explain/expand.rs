@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::body::{Body, Instance, freeze};
 use super::definitions::{Definition, Definitions};
-use super::derivations::{Derivation, Deriver};
+use super::derivations::{Breadth, Derivation, Deriver};
 use super::explanation::Justification;
 use super::graph::{Expansion, Graph, NodeId, Way};
 use super::literal::{Literal, classify};
@@ -76,7 +76,9 @@ impl Prover {
         };
         let limit = first.saturating_mul(16usize.saturating_pow(round));
         let found = match &literal {
-            Literal::Atom(definition) => self.atom(database, node, definition, limit)?,
+            Literal::Atom(definition) => {
+                self.atom(database, node, definition, Breadth { limit, is_retry: round > 0 })?
+            }
             Literal::Negation(inner) => self.negation(database, node, &instance.with_term(*inner))?,
             Literal::Aggregate(inner) => self.aggregate(database, &instance.with_term(*inner))?,
             Literal::Compound => self.compound(database, node, &instance, limit)?,
@@ -96,7 +98,7 @@ impl Prover {
         database: &mut Database,
         node: NodeId,
         definition: &Definition,
-        limit: usize,
+        breadth: Breadth,
     ) -> Work<Ways> {
         let goal = self.graph.nodes[node].goal;
         let key = definition.key(database.terms_mut(), goal, 0);
@@ -107,7 +109,7 @@ impl Prover {
             return Ok(Ways::one(Way::leaf(Justification::Fact, written.flatten()), Truth::True));
         }
         let deriver = self.derivers.entry(definition.functor).or_default();
-        let found = deriver.derive(&mut self.solver, database, definition, key, limit)?;
+        let found = deriver.derive(&mut self.solver, database, definition, key, breadth)?;
         let exact = || found.derivations.iter().filter(|derivation| derivation.head == goal);
         let truth = exact().map(|derivation| derivation.truth).min();
         if truth.is_none() && !definition.joins && !found.truncated {

@@ -110,12 +110,8 @@ fn attempt(
         let terms = database.terms_mut();
         let conjunction = taken.iter().rev().fold(goal, |rest, &first| terms.compound(",", &[first, rest]));
         let so_far = Body::new(terms, conjunction, &body.names);
-        let found = prover.solver.solve(
-            database,
-            &so_far,
-            &body.values,
-            Want { any_truth: true, ..Want::true_rows(1) },
-        )?;
+        let found =
+            prover.solver.solve(database, &so_far, &body.values, Want { any_truth: true, ..Want::FIRST })?;
         match (found.rows.first(), &found.error) {
             (Some(row), _) => {
                 (values, postponed) = (freeze(database.terms_mut(), &row.values), 0);

@@ -133,7 +133,7 @@ impl Explainer {
     /// The search for a proof of one answer, unless the goal is false.
     fn find_answer(&mut self, database: &mut Database) -> Work<Option<Search>> {
         let body = Body::new(database.terms_mut(), self.goal.term, &self.goal.names);
-        let found = self.prover.solver.solve(database, &body, &self.goal.values, Want::true_rows(1))?;
+        let found = self.prover.solver.solve(database, &body, &self.goal.values, Want::FIRST)?;
         if let (Some(error), false) = (&found.error, found.has_true()) {
             // The query as it was written raises the same error, with the right names and place.
             let original = self.prover.solver.error_of(database, &self.query)?;

@@ -38,11 +38,17 @@ pub(super) struct Want {
     /// Whether so many undefined rows are enough, as so many true ones are.
     pub any_truth: bool,
     pub steps: u64,
+    /// Whether the solutions may have no end. They are then taken as they come, and once there is
+    /// a true one, not for much longer.
+    pub may_be_endless: bool,
 }
 
 impl Want {
+    /// The first true solution, or all undefined ones.
+    pub const FIRST: Want = Want { rows: 1, any_truth: false, steps: u64::MAX, may_be_endless: true };
+
     pub fn true_rows(rows: usize) -> Want {
-        Want { rows, any_truth: false, steps: u64::MAX }
+        Want { rows, may_be_endless: false, ..Want::FIRST }
     }
 }
 
@@ -85,6 +91,7 @@ struct Running {
     /// By truth.
     kept: [usize; 2],
     steps: u64,
+    most_steps: u64,
 }
 
 pub(super) struct Solver {
@@ -100,11 +107,8 @@ pub(super) struct Solver {
 
 impl Solver {
     pub fn new(query: &Query) -> Solver {
-        // Local scheduling completes the tables that it makes, so the next query finds them.
-        let scheduling =
-            if query.scheduling == Scheduling::Auto { Scheduling::Local } else { query.scheduling };
         let settings = Query {
-            scheduling,
+            scheduling: query.scheduling,
             tabling: query.tabling,
             memory_limit: query.memory_limit,
             ..Query::default()
@@ -151,7 +155,13 @@ impl Solver {
         values.resize(body.width, Value::NONE);
         let given = body.named.iter().filter(|&&number| values[number].is_ground());
         let params = given.map(|&number| (format!("V{number}"), values[number])).collect();
-        let query = Query { goal: body.text.clone(), params, ..self.settings.clone() };
+        let scheduling = match self.settings.scheduling {
+            Scheduling::Auto if want.may_be_endless => Scheduling::Batched,
+            // This completes the tables that it makes, so the next query finds them.
+            Scheduling::Auto => Scheduling::Local,
+            chosen => chosen,
+        };
+        let query = Query { goal: body.text.clone(), params, scheduling, ..self.settings.clone() };
         self.request(database, &query, values, want)
     }
 
@@ -178,8 +188,15 @@ impl Solver {
         let numbers = database.variables(id).iter().filter_map(|name| name.strip_prefix('V')?.parse().ok());
         let columns = numbers.filter(|&number| number < request.1.len()).collect();
         let solutions = Solutions::default();
-        self.running =
-            Some(Running { id, request: request.clone(), columns, solutions, kept: [0; 2], steps: 0 });
+        self.running = Some(Running {
+            id,
+            request: request.clone(),
+            columns,
+            solutions,
+            kept: [0; 2],
+            steps: 0,
+            most_steps: want.steps,
+        });
         self.pause_if_due()?;
         self.finish_running(database)?;
         Ok(self.finished[&request].clone())
@@ -216,9 +233,12 @@ impl Running {
         }
         let counted = self.kept[Truth::True as usize]
             + self.kept[Truth::Undefined as usize] * usize::from(want.any_truth);
+        if want.may_be_endless && want.steps == u64::MAX && self.kept[Truth::True as usize] > 0 {
+            self.most_steps = self.most_steps.min(self.steps * 2 + (want.rows as u64).saturating_mul(100));
+        }
         match progress {
             Ok(Progress::Done(_)) => {}
-            Ok(Progress::Running) if counted < want.rows && self.steps < want.steps => return Ok(false),
+            Ok(Progress::Running) if counted < want.rows && self.steps < self.most_steps => return Ok(false),
             Ok(Progress::Running) => self.solutions.truncated = true,
             // A query with a budget is only an attempt, and may fail in any way.
             Err(error)

@@ -175,6 +175,13 @@ fn proofs_go_a_hundred_thousand_steps_deep() {
 }
 
 #[test]
+fn an_answer_of_an_endless_relation_is_explained() {
+    let mut database = load("n(0). n(N) :- n(M), N is M + 1.");
+    let mut steps = |goal| explain(&mut database, &Query::new(goal)).unwrap().steps.len();
+    assert_eq!([steps("n(_)"), steps("n(3)"), steps("n(2000)")], [1, 7, 4001]);
+}
+
+#[test]
 fn long_chains_of_each_kind_are_explained() {
     const LENGTH: usize = 5_000;
     let mut database = load(
