@@ -31,6 +31,16 @@ impl Rows {
         self.len += 1;
     }
 
+    /// Appends rows whose values lie end to end.
+    ///
+    /// # Panics
+    /// If the arity is 0, or the last row is not whole.
+    pub fn push_all(&mut self, values: &[Value]) {
+        assert_eq!(values.len() % self.arity, 0, "a row of the wrong arity");
+        self.values.extend_from_slice(values);
+        self.len += values.len() / self.arity;
+    }
+
     /// The number of values in each row.
     pub fn arity(&self) -> usize {
         self.arity
@@ -44,6 +54,11 @@ impl Rows {
     /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
         self.len == 0
+    }
+
+    /// The row that was appended last.
+    pub fn last(&self) -> Option<&[Value]> {
+        Some(&self.values[self.len.checked_sub(1)? * self.arity..])
     }
 
     /// The rows, in the order given.

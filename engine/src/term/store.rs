@@ -89,6 +89,11 @@ impl Terms {
         Value::new(Kind::Text, self.texts.intern(text))
     }
 
+    /// Appends the values of `texts` to `values`. In a large store it is faster than a call for each.
+    pub fn texts(&mut self, texts: &[&str], values: &mut Vec<Value>) {
+        self.texts.intern_all(texts, |id| values.push(Value::new(Kind::Text, id)));
+    }
+
     /// The integer `n`.
     #[inline]
     pub fn int(&mut self, n: i64) -> Value {

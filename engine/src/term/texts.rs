@@ -32,9 +32,34 @@ impl Texts {
 
     #[inline]
     pub fn intern(&mut self, text: &str) -> usize {
+        self.intern_hashed(text, self.hash(text))
+    }
+
+    /// Interns texts in groups, whose cache misses overlap.
+    #[inline]
+    pub fn intern_all(&mut self, texts: &[&str], mut each: impl FnMut(usize)) {
+        let mut hashes = [0; 64];
+        for group in texts.chunks(hashes.len()) {
+            let hashes = &mut hashes[..group.len()];
+            for (hash, text) in hashes.iter_mut().zip(group) {
+                *hash = self.hash(text);
+            }
+            self.spans.warm(hashes);
+            for (&hash, text) in hashes.iter().zip(group) {
+                each(self.intern_hashed(text, hash));
+            }
+        }
+    }
+
+    #[inline]
+    fn hash(&self, text: &str) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(text.as_bytes());
-        let hash = hasher.finish();
+        hasher.finish()
+    }
+
+    #[inline]
+    fn intern_hashed(&mut self, text: &str, hash: u64) -> usize {
         let equal = |span: &Span| &self.arena.as_bytes()[span.range()] == text.as_bytes();
         if let Some(id) = self.spans.find(hash, equal) {
             return id;

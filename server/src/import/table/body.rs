@@ -1,9 +1,11 @@
 //! Reads the data rows of a delimited file whose layout is known.
 
-use tabulog_engine::{Limits, Terms, Value};
+use tabulog_engine::{Limits, Terms, Value, View};
 
+use super::batch::Batch;
 use super::layout::Layout;
 use super::record::{Dialect, Quoting, Record, trim};
+use super::scan::{cell_length, leading_digits};
 use super::typing::Typing;
 use crate::import::cell::CellType;
 use crate::import::problem::{Problem, Result, counted, quote};
@@ -47,61 +49,68 @@ impl Body {
     /// Reads the whole rows of `text`, which ends with a line end, and returns the bytes they took.
     pub fn read(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<usize> {
         let plain = !self.trailing_separator && !self.row.is_empty() && self.dialect.delimiter != b' ';
-        let mut at = 0;
+        let (mut at, mut batch) = (0, Batch::default());
         while at < text.len() {
-            if plain && let Some(end) = self.plain_row(terms, text, at) {
-                at = end;
-            } else if self.any_row(terms, &text[at..], more).map_err(|problem| problem.at(self.line))? {
-                at += self.record.bytes;
-            } else {
+            if plain && let Some(end) = self.plain_row(terms, text, at, &mut batch) {
+                (at, self.last_line, self.line) = (end, self.line, self.line + 1);
+                if batch.end_row() {
+                    batch.flush(terms, &mut self.sink.rows);
+                }
+                continue;
+            }
+            batch.flush(terms, &mut self.sink.rows);
+            if !self.any_row(terms, &text[at..], more).map_err(|problem| problem.at(self.line))? {
                 break;
             }
+            at += self.record.bytes;
         }
+        batch.flush(terms, &mut self.sink.rows);
         Ok(at)
     }
 
     /// The fast path: reads a row in one pass over its bytes, and returns where the next starts.
     /// Gives up on quotes, blank rows and errors, which are for [`Body::any_row`].
     #[inline]
-    fn plain_row(&mut self, terms: &mut Terms, text: &str, mut at: usize) -> Option<usize> {
+    fn plain_row<'a>(
+        &mut self,
+        terms: &mut Terms,
+        text: &'a str,
+        mut at: usize,
+        batch: &mut Batch<'a>,
+    ) -> Option<usize> {
         let bytes = text.as_bytes();
         let (delimiter, line, arity) = (self.dialect.delimiter, self.line, self.row.len());
-        let columns = self.row.iter_mut().zip(&mut self.typings).zip(&mut self.sink.columns);
-        for (index, ((value, typing), column)) in columns.enumerate() {
+        for (index, (typing, column)) in self.typings.iter_mut().zip(&mut self.sink.columns).enumerate() {
             let terminator = if index + 1 == arity { b'\n' } else { delimiter };
             let (number, digits) = leading_digits(&bytes[at..]);
-            let mut end = at + digits;
             let as_printed = digits == 1 || (2..=18).contains(&digits) && bytes[at] != b'0';
-            if bytes[end] == terminator && as_printed && matches!(typing.declared, None | Some(CellType::Int))
-            {
+            let may_be_int = matches!(typing.declared, None | Some(CellType::Int));
+            if bytes[at + digits] == terminator && as_printed && may_be_int {
                 first(&mut column.int, line);
-                *value = terms.int(number);
+                batch.push(terms.int(number));
+                at += digits + 1;
+                continue;
+            }
+            let end = at + cell_length(&bytes[at..], delimiter);
+            if bytes[end] != terminator {
+                return None;
+            }
+            let cell = &text[at..end];
+            // A word that starts with a letter is text, and needs no closer look.
+            let is_word = bytes[at].is_ascii_alphabetic() && bytes[end - 1].is_ascii_graphic();
+            if is_word && matches!(typing.declared, None | Some(CellType::Text)) {
+                column.saw_text(cell, line);
+                batch.push_text(cell);
             } else {
-                end += bytes[end..].iter().position(|&byte| byte == delimiter || byte == b'\n')?;
-                if bytes[end] != terminator {
+                let cell = trim(cell);
+                let quoted = cell.starts_with('"') && self.dialect.quoting != Quoting::None;
+                if quoted || cell.is_empty() && index == 0 {
                     return None;
                 }
-                let cell = &text[at..end];
-                // A word that starts with a letter is text, and needs no closer look.
-                if bytes[at].is_ascii_alphabetic()
-                    && bytes[end - 1].is_ascii_graphic()
-                    && typing.declared.is_none()
-                {
-                    column.saw_text(cell, line);
-                    *value = terms.text(cell);
-                } else {
-                    let cell = trim(cell);
-                    if cell.is_empty() && index == 0
-                        || cell.starts_with('"') && self.dialect.quoting != Quoting::None
-                    {
-                        return None;
-                    }
-                    *value = typing.value(cell, line, column, terms, &self.limits).ok()?;
-                }
+                batch.push(typing.value(cell, line, column, terms, &self.limits).ok()?);
             }
             at = end + 1;
         }
-        self.push_row(1);
         Some(at)
     }
 
@@ -129,15 +138,9 @@ impl Body {
         if self.dialect.quoting == Quoting::Lenient && self.record.cells().any(spans_rows) {
             first(&mut self.joined_line, self.line);
         }
-        self.push_row(self.record.lines);
-        Ok(true)
-    }
-
-    #[inline]
-    fn push_row(&mut self, lines: u64) {
         self.sink.rows.push(&self.row);
-        self.last_line = self.line;
-        self.line += lines;
+        (self.last_line, self.line) = (self.line, self.line + self.record.lines);
+        Ok(true)
     }
 
     fn ragged(&self, text: &str) -> Problem {
@@ -164,7 +167,7 @@ impl Body {
 
     /// A spreadsheet's row of sums is a fact like any other, which its author may not expect.
     fn totals_row(&self, terms: &Terms) -> Option<Problem> {
-        let tabulog_engine::View::Text(label) = terms.view(*self.row.first()?) else { return None };
+        let View::Text(label) = terms.view(*self.sink.rows.last()?.first()?) else { return None };
         let word = label.trim_end_matches(':').to_lowercase();
         let sums = ["total", "totals", "grand total", "sum"].contains(&word.as_str());
         (sums && self.sink.rows.len() > 1).then(|| {
@@ -173,28 +176,4 @@ impl Body {
                 .help("remove it if it sums up the others")
         })
     }
-}
-
-/// The number that the digits at the start of `bytes` spell, if they are at most 18, and their count.
-#[inline]
-fn leading_digits(bytes: &[u8]) -> (i64, usize) {
-    // Eight bytes at once: the length of a number is what the processor cannot predict.
-    if let Some(&word) = bytes.first_chunk::<8>() {
-        let word = u64::from_le_bytes(word) ^ 0x3030_3030_3030_3030;
-        let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
-        let count = others.trailing_zeros() as usize / 8;
-        if count == 0 {
-            return (0, 0);
-        }
-        if count < 8 {
-            let digits = word << (64 - 8 * count);
-            let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
-            let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
-            return (((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff) as i64, count);
-        }
-    }
-    let digits = bytes.iter().take_while(|byte| byte.is_ascii_digit());
-    digits.fold((0, 0), |(n, count), digit| {
-        (i64::wrapping_mul(n, 10).wrapping_add(i64::from(digit - b'0')), count + 1)
-    })
 }

@@ -1,8 +1,10 @@
 //! Delimited text: CSV, TSV and `.facts`.
 
+mod batch;
 mod body;
 mod layout;
 mod record;
+mod scan;
 mod typing;
 
 use tabulog_engine::{Database, Limits};
