@@ -1,6 +1,6 @@
 //! No file may make the importer panic or hang, and how it is cut into chunks may change no fact.
 //!
-//!     cargo fuzz run --sanitizer none importer -- -max_total_time=1200 -max_len=1200
+//!     cargo fuzz run --fuzz-dir .fuzz --sanitizer none importer -- -max_total_time=1200 -max_len=1200
 #![no_main]
 #![allow(dead_code, unused_imports)]
 

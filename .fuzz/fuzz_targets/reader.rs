@@ -1,6 +1,6 @@
 //! No text may make the reader panic, and what it reads must survive being written.
 //!
-//!     cargo fuzz run --sanitizer none reader -- -max_total_time=1200 -max_len=400
+//!     cargo fuzz run --fuzz-dir .fuzz --sanitizer none reader -- -max_total_time=1200 -max_len=400
 #![no_main]
 
 use tabulog_engine::{FactReader, Limits, Terms, Value};
