@@ -55,7 +55,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn count_derived(&mut self, count: u64, cx: &Context<'_>) {
+    pub(super) fn count_derived(&mut self, count: u64, cx: &Context<'_>) {
         self.counters.derived += if self.owner == ROOT { 0 } else { count };
         if let Some(profile) = &mut self.profile {
             profile.entry(cx.code[self.pc].site.rule()).or_default().0 += count;
@@ -71,7 +71,7 @@ impl Machine {
     }
 
     /// The general case of a new answer.
-    fn answer(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn answer(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
         let owner = self.owner;
         let subgoal = &self.subgoals[owner as usize];
         let (table, predicate) = (subgoal.table, &cx.program[subgoal.predicate()]);
@@ -82,7 +82,9 @@ impl Machine {
         } else if !predicate.modes.is_empty() {
             return self.answer_moded(row, &predicate.modes, cx);
         } else if self.delays.is_conditional() {
-            self.answer_conditionally(row, predicate.traits.delays, cx);
+            // Under linear scheduling, letting held answers out would take a round for each step.
+            let is_linear = self.settings.scheduling == Scheduling::Linear && !predicate.traits.provisional;
+            self.answer_conditionally(row, predicate.traits.delays || is_linear, cx);
             return Ok(false);
         }
         let answers = &mut cx.tables[table].answers;
@@ -118,10 +120,10 @@ impl Machine {
         Ok(false)
     }
 
-    fn answer_conditionally(&mut self, row: &[Value], may_be_negated: bool, cx: &mut Context<'_>) {
+    fn answer_conditionally(&mut self, row: &[Value], may_delay: bool, cx: &mut Context<'_>) {
         let (owner, table) = (self.owner, self.subgoals[self.owner as usize].table);
         let answers = &mut cx.tables[table].answers;
-        if !may_be_negated {
+        if !may_delay {
             if !answers.contains(row) {
                 self.added_bytes += row.len() * 4 + 32;
                 self.agenda(owner).held.push((owner, row.into()));

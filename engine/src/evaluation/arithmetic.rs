@@ -13,7 +13,7 @@ use crate::term::{Value, View};
 
 /// `None` where the general way is needed.
 #[inline(always)]
-fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i64> {
+pub(super) fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i64> {
     match function {
         Function::Add => a.checked_add(b),
         Function::Subtract => a.checked_sub(b),

@@ -1,5 +1,6 @@
 //! Choices, and backtracking to them.
 
+use super::batch::Batch;
 use super::collector::Collector;
 use super::consumer::ConsumerId;
 use super::delay::Delays;
@@ -31,6 +32,8 @@ pub(super) enum Kind {
         selection: Selection,
         exact: bool,
     },
+    /// Bindings on which to run the instruction at `pc`.
+    Batch(Box<Batch>),
     /// Rows that belong to no table, and the next one's number.
     Solutions(Box<Relation>, u32),
     /// The next and the last integer of a `between`.
@@ -58,6 +61,7 @@ impl Kind {
             Kind::Rows { selection: Selection::Picked(rows), .. } => rows.len() * 4,
             Kind::Solutions(rows, _) | Kind::Seen(rows) => rows.bytes(),
             Kind::Collector(collector) => collector.bytes(),
+            Kind::Batch(batch) => batch.bytes(),
             _ => 0,
         }
     }
@@ -88,6 +92,7 @@ impl Machine {
         self.heap.undo(choice.heap);
         match &mut choice.kind {
             Kind::Rows { .. } => self.next_row(cx),
+            Kind::Batch(_) => self.advance_batch(cx),
             Kind::Branch(next) => {
                 let Op::Branch(alternatives) = &cx.code[self.pc].op else {
                     unreachable!("a `Branch` made this choice")

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
+use super::batch::Scratch;
 use super::choice::Choice;
 use super::collector::Collector;
 use super::consumer::Consumer;
@@ -141,6 +142,7 @@ pub(crate) struct Machine {
 
     /// The collector that backtracking has just closed.
     pub(super) closed: Option<Box<Collector>>,
+    pub(super) scratch: Scratch,
     pub(super) key: Key,
     pub(super) members: Members,
     pub(super) row: Vec<Value>,
@@ -199,6 +201,7 @@ impl Machine {
             progress: 0,
             last_round: 0,
             closed: None,
+            scratch: Scratch::default(),
             key: Key::default(),
             members: Members::default(),
             row: Vec::new(),

@@ -16,6 +16,7 @@
 
 mod answer;
 mod arithmetic;
+mod batch;
 mod call;
 mod choice;
 mod collector;
@@ -25,6 +26,7 @@ mod control;
 mod delay;
 mod dispatch;
 mod frames;
+mod join;
 mod linear;
 mod machine;
 mod read;

@@ -13,6 +13,8 @@ use crate::term::{Numbering, Value};
 
 /// The most rows that pass in bulk in one step.
 const BATCH: usize = 1024;
+/// Fewer rows than this are quicker one by one.
+const LEAST_BATCH: usize = 8;
 
 /// The arguments that are columns of a table whose call had the `bound` ones.
 #[inline(always)]
@@ -165,7 +167,11 @@ impl Machine {
         };
         let (table, exact) = (*table, *exact);
         let source = &cx.tables[table];
-        if access.direct.is_some() || access.loose || !source.answers.is_plain() {
+        if access.direct.is_some()
+            || access.loose
+            || !source.answers.is_plain()
+            || (access.batches && selection.len() >= LEAST_BATCH)
+        {
             return self.next_irregular_row(access, cx);
         }
         let number = selection.next(&source.answers).expect("a choice has a row left");
@@ -197,7 +203,17 @@ impl Machine {
             Some(direct) => self.pass_in_bulk(access, direct, (table, &mut selection, exact), cx),
             None => false,
         };
-        if !passed && let Some(number) = selection.next(&cx.tables[table].answers) {
+        let (relation, mut batch) = (&cx.tables[table].answers, None);
+        let wants_all = self.subgoals[self.owner as usize].quota == 0;
+        if !passed
+            && access.batches
+            && wants_all
+            && selection.len() >= LEAST_BATCH
+            && !relation.is_open()
+            && relation.is_settled()
+        {
+            batch = Some(self.start_batch(access, table, &mut selection, exact, cx));
+        } else if !passed && let Some(number) = selection.next(relation) {
             let source = &cx.tables[table];
             let (bound, state) = (source.bound, source.answers.state(number));
             if !matches!(state, RowState::Dead | RowState::Staged) {
@@ -221,6 +237,7 @@ impl Machine {
         } else {
             self.choices[top].kind = Kind::Rows { table, selection, exact };
         }
+        batch.into_iter().for_each(|batch| self.push_batch(batch, cx));
         Ok(holds)
     }
 

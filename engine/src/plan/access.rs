@@ -1,9 +1,9 @@
 //! Compiling the goals that read rows.
 
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Direct, Op, Slot};
+use super::instruction::{Access, Arg, Direct, Op, Partner, Slot};
 use super::state::{Binding, Item};
-use crate::program::{GoalKind, Kind, PredicateId};
+use crate::program::{GoalId, GoalKind, Kind, PredicateId};
 use crate::table::{CallPattern, TableId};
 use crate::term::{Kind as TermKind, Value};
 
@@ -43,6 +43,8 @@ impl Compiler<'_> {
         let is_unused = |argument: &Arg| matches!(argument, Arg::Key(_) | Arg::Skip);
         access.once = self.is_relation() && access.arguments.iter().all(is_unused);
         access.direct = self.direct(&access);
+        access.batches = self.is_relation() && !access.loose && !access.once && !self.may_stop_early();
+        access.partner = self.partner(&access);
         access
     }
 
@@ -86,6 +88,7 @@ impl Compiler<'_> {
             _ => None,
         });
         let live = self.live_slots(&read.collect::<Vec<_>>());
+        let carried = self.live_slots(&[]);
         let mut open = self.state.clone();
         for variable in bound {
             open.bindings[variable] = Binding::Loose(self.layout.home(variable));
@@ -101,7 +104,50 @@ impl Compiler<'_> {
             live,
             once: false,
             direct: None,
+            batches: false,
+            carried,
+            partner: None,
             forwards: false,
+        })
+    }
+
+    /// Whether a cut or a commitment may make further solutions of the current goal pointless.
+    fn may_stop_early(&self) -> bool {
+        self.state.items.iter().any(|item| match *item {
+            Item::Goal { id, .. } => self.clause[id].cuts,
+            Item::End(id) => !matches!(self.clause[id].kind, GoalKind::Collect(_)),
+            Item::Leave { .. } => false,
+            Item::Found => true,
+        })
+    }
+
+    fn partner(&mut self, access: &Access) -> Option<Partner> {
+        let ([Arg::Key(_), Arg::Bind(slot)] | [Arg::Bind(slot), Arg::Key(_)]) = access.arguments[..] else {
+            return None;
+        };
+        let is_bound_here =
+            |term: &Value| term.is_variable() && self.state.bindings[term.id()] == Binding::Ground(slot);
+        // Skipping a value must skip nothing that could matter but an error.
+        let is_simple = |id: &GoalId| match self.clause[*id].kind {
+            GoalKind::Call { predicate, .. } => self.program[predicate].kind == Kind::Facts,
+            GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty(),
+            ref kind => matches!(kind, GoalKind::Compare(..) | GoalKind::Is(..)),
+        };
+        let (facts, column, key) = self.state.goals().take_while(is_simple).find_map(|id| {
+            let GoalKind::Call { predicate, arguments, .. } = &self.clause[id].kind else { return None };
+            let column = 1 - arguments.iter().position(is_bound_here).filter(|_| arguments.len() == 2)?;
+            let key = arguments[column];
+            (key.kind() != TermKind::Pattern && self.is_ground(key) && !is_bound_here(&key)).then_some((
+                self.program[*predicate].facts,
+                column,
+                key,
+            ))
+        })?;
+        (access.facts != TableId::NONE && self.is_relation()).then(|| Partner {
+            slot,
+            facts,
+            column,
+            key: self.operand(key),
         })
     }
 

@@ -133,6 +133,7 @@ fn describe_scan(access: &Access) -> String {
 fn describe_use(access: &Access) -> &'static str {
     match &access.direct {
         Some(direct) if direct.copied.is_some() => ", a set at a time",
+        _ if access.partner.is_some() => ", intersected with a later goal",
         _ if access.once => ", first match only",
         _ => "",
     }

@@ -124,6 +124,9 @@ impl Code {
                 .collect(),
             once: false,
             direct: None,
+            batches: false,
+            carried: Box::default(),
+            partner: None,
             forwards: true,
         };
         let call = self.add(Op::Call(Box::new(access)), site);

@@ -209,8 +209,23 @@ pub(crate) struct Access {
     /// Whether one true row is enough, because nothing of it is used.
     pub once: bool,
     pub direct: Option<Direct>,
+    /// Whether all solutions are wanted, so that rows may as well go on in batches.
+    pub batches: bool,
+    /// The slots from before that later goals read.
+    pub carried: Box<[Slot]>,
+    pub partner: Option<Partner>,
     /// Whether this is how a pruned generator gets its answers from the call that subsumes it.
     pub forwards: bool,
+}
+
+/// A later goal that will only test the one value that a scan of a binary relation binds.
+pub(crate) struct Partner {
+    /// Where the scan puts the value.
+    pub slot: Slot,
+    /// The later goal's binary relation, its other column, and the operand there.
+    pub facts: TableId,
+    pub column: usize,
+    pub key: Value,
 }
 
 /// A scan whose rows become answers with nothing in between, and can be passed in bulk.

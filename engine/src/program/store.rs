@@ -10,6 +10,8 @@ use super::declaration::Functor;
 use super::predicate::{Kind, Origin, Predicate};
 use crate::term::{Marks, Value};
 
+pub(crate) type DeltaRules = Option<Arc<[PredicateId]>>;
+
 #[derive(Default)]
 pub(crate) struct Program {
     pub(super) predicates: Vec<Predicate>,
@@ -25,7 +27,7 @@ pub(crate) struct Program {
     /// Goals made at run time, by their shape.
     pub(super) dynamic: HashMap<Value, PredicateId>,
     /// See [`Program::delta_rules`].
-    pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), Option<Arc<[PredicateId]>>>,
+    pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), DeltaRules>,
     /// How many goals the queries and the goals made at run time have. Only a new build frees them.
     pub transient_goals: usize,
 }

@@ -36,6 +36,11 @@ pub(super) struct Index {
     pub open: Vec<u32>,
     /// The rows indexed so far.
     pub covered: u32,
+    /// Of a binary relation: the other column's value for each place of the arena, sorted within
+    /// each bucket. Empty unless it is up to date.
+    pub sorted: Vec<Value>,
+    /// The look-ups that have wanted `sorted` since it was last up to date.
+    wanted: usize,
 }
 
 impl Index {
@@ -48,7 +53,16 @@ impl Index {
             WordMap::for_range(low, high, rows().len())
         });
         let covered = rows().len() as u32;
-        let mut index = Index { spec, buckets, arena: Vec::new(), packed: 0, open: Vec::new(), covered };
+        let mut index = Index {
+            spec,
+            buckets,
+            arena: Vec::new(),
+            packed: 0,
+            open: Vec::new(),
+            covered,
+            sorted: Vec::new(),
+            wanted: 0,
+        };
         for (number, row) in (0..).zip(rows()) {
             match index.spec.key_of(row, terms) {
                 RowKey::Word(key) => index.buckets.entry(key).len += 1,
@@ -74,6 +88,9 @@ impl Index {
 
     /// Indexes the rows that were appended since the last time.
     pub fn catch_up(&mut self, values: &[Value], width: usize, terms: &Terms) {
+        if !self.sorted.is_empty() {
+            (self.sorted, self.wanted) = (Vec::new(), 0);
+        }
         for row in values[self.covered as usize * width..].chunks_exact(width) {
             match self.spec.key_of(row, terms) {
                 RowKey::Word(key) => self.append(key),
@@ -108,7 +125,19 @@ impl Index {
         start + older as u32..start + len
     }
 
+    /// Whether `sorted` is up to date, making it so if `wanted` more look-ups justify the work.
+    pub fn sort(&mut self, values: &[Value], other_column: usize, wanted: usize) -> bool {
+        self.wanted += wanted;
+        if self.sorted.is_empty() && self.wanted > self.arena.len() / 128 {
+            self.sorted = self.arena.iter().map(|&row| values[row as usize * 2 + other_column]).collect();
+            for bucket in self.buckets.values_mut() {
+                self.sorted[bucket.start as usize..][..bucket.len as usize].sort_unstable();
+            }
+        }
+        !self.sorted.is_empty()
+    }
+
     pub fn bytes(&self) -> usize {
-        self.buckets.bytes() + (self.arena.len() + self.open.len()) * 4
+        self.buckets.bytes() + (self.arena.len() + self.open.len() + self.sorted.len()) * 4
     }
 }

@@ -36,7 +36,7 @@ pub(crate) enum RowKey {
 
 /// The key of one value is exact. That of several is a hash, so rows found by it need checking.
 #[inline]
-fn key_word(values: impl IntoIterator<Item = Value>) -> u32 {
+pub(crate) fn key_word(values: impl IntoIterator<Item = Value>) -> u32 {
     values.into_iter().map(Value::word).reduce(mix).unwrap_or(0)
 }
 
@@ -113,6 +113,10 @@ impl Key {
 }
 
 impl KeySpec {
+    pub fn of_columns(columns: u64) -> KeySpec {
+        KeySpec { columns, paths: Vec::new() }
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.columns == 0 && self.paths.is_empty()

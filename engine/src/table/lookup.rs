@@ -35,6 +35,25 @@ impl Leaves {
         }
     }
 
+    /// Appends to `added` the values that are new.
+    pub fn insert_values(&mut self, values: &[Value], added: &mut Vec<Value>) {
+        added.extend(values.iter().filter(|value| self.root.insert(value.word(), &mut self.heap_bytes)));
+    }
+
+    /// Appends to `added` the pairs that are new.
+    pub fn insert_pairs(&mut self, firsts: &[Value], seconds: &[Value], added: &mut Vec<Value>) {
+        // Each pair is written, and overwritten unless it is new: a branch would be mispredicted.
+        let start = added.len();
+        added.resize(start + 2 * firsts.len(), Value::NIL);
+        let (places, mut count) = (added[start..].as_chunks_mut::<2>().0, 0);
+        for (&first, &second) in firsts.iter().zip(seconds) {
+            places[count] = [first, second];
+            count +=
+                usize::from(self.children.entry(first.word()).insert(second.word(), &mut self.heap_bytes));
+        }
+        added.truncate(start + 2 * count);
+    }
+
     #[inline]
     pub fn insert(&mut self, row: &[Value]) -> bool {
         let (leaf, bytes) = self.entry(&row[..row.len() - 1]);
@@ -45,7 +64,9 @@ impl Leaves {
 /// The numbers of rows, by their first `key_width` columns.
 pub(super) struct Numbers {
     pub key_width: usize,
-    rows: HashTable<u32>,
+    /// For keys of one column; counted from 1.
+    by_word: WordMap<u32>,
+    by_hash: HashTable<u32>,
 }
 
 /// Rows are short, so this beats a call to `memcmp`.
@@ -56,13 +77,20 @@ pub(super) fn same(a: &[Value], b: &[Value]) -> bool {
 
 impl Numbers {
     pub fn new(key_width: usize, capacity: usize) -> Numbers {
-        Numbers { key_width, rows: HashTable::with_capacity(capacity) }
+        Numbers {
+            key_width,
+            by_word: WordMap::default(),
+            by_hash: HashTable::with_capacity(if key_width == 1 { 0 } else { capacity }),
+        }
     }
 
     #[inline]
     pub fn get(&self, key: &[Value], values: &[Value], width: usize) -> Option<u32> {
+        if let [only] = key {
+            return self.by_word.get(only.word())?.checked_sub(1);
+        }
         let hash = hash_values(key.iter().copied());
-        self.rows.find(hash, |&row| same(key, &values[row as usize * width..])).copied()
+        self.by_hash.find(hash, |&row| same(key, &values[row as usize * width..])).copied()
     }
 
     /// Makes `number` the row for its key.
@@ -70,8 +98,15 @@ impl Numbers {
     pub fn set(&mut self, number: u32, values: &[Value], width: usize) {
         let key_of = |row: u32| &values[row as usize * width..][..self.key_width];
         let hash_of = |&row: &u32| hash_values(key_of(row).iter().copied());
-        let key = key_of(number);
-        self.rows.entry(hash_of(&number), |&row| same(key, key_of(row)), hash_of).insert(number);
+        match key_of(number) {
+            [only] => *self.by_word.entry(only.word()) = number + 1,
+            key => {
+                _ = self
+                    .by_hash
+                    .entry(hash_of(&number), |&row| same(key, key_of(row)), hash_of)
+                    .insert(number)
+            }
+        }
     }
 }
 
@@ -89,7 +124,7 @@ impl Lookup {
         match self {
             Lookup::None => 0,
             Lookup::Leaves(leaves) => leaves.children.bytes() + leaves.heap_bytes,
-            Lookup::Numbers(numbers) => numbers.rows.capacity() * 6,
+            Lookup::Numbers(numbers) => numbers.by_word.bytes() + numbers.by_hash.capacity() * 6,
         }
     }
 }

@@ -10,15 +10,17 @@ mod key;
 mod leaf;
 mod lookup;
 mod moded;
+mod neighbours;
 mod readers;
 mod relation;
 mod space;
 mod word_map;
 
 pub(crate) use calls::{CallPattern, CallSetId};
-pub(crate) use key::{Key, KeySpec, RowKey};
+pub(crate) use key::{Key, KeySpec, RowKey, key_word};
 pub(crate) use leaf::Members;
 pub(crate) use moded::{Mode, Offer};
+pub(crate) use neighbours::intersect;
 pub(crate) use relation::{Relation, RowState, Selection};
 pub(crate) use space::{Status, TableId, TableSpace};
 pub(crate) use word_map::{Vacant, WordMap};

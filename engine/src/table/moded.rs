@@ -26,6 +26,15 @@ pub(crate) enum Mode {
 }
 
 impl Mode {
+    /// How a better value compares with a worse one.
+    fn better(self) -> Option<Ordering> {
+        match self {
+            Mode::Min => Some(Ordering::Less),
+            Mode::Max => Some(Ordering::Greater),
+            _ => None,
+        }
+    }
+
     /// The name of the user's predicate that decides.
     pub fn predicate(self) -> Option<Value> {
         match self {
@@ -70,6 +79,42 @@ impl Relation {
         let replaced = self.state(old);
         self.set_state(old, RowState::Dead);
         Offer::Accepted(self.append(&merged), Some(replaced))
+    }
+
+    /// Lists which of the rows, given column by column, might be accepted. This settles most
+    /// offers to a `min` or `max` table in a loop whose cache misses overlap.
+    pub fn find_contenders(&mut self, columns: &[&[Value]], modes: &[Mode], contenders: &mut Vec<u32>) {
+        let (key_width, count) = (columns.len() - modes.len(), columns[0].len());
+        contenders.clear();
+        let Some(better) = modes[0].better().filter(|_| modes.iter().all(|mode| mode.predicate().is_none()))
+        else {
+            return contenders.extend(0..count as u32);
+        };
+        let mut key: SmallVec<[Value; 4]> = SmallVec::new();
+        contenders.extend((0..count).map(|row| {
+            match columns[..key_width] {
+                [only] => self.find_any(&[only[row]]),
+                ref several => {
+                    key.clear();
+                    key.extend(several.iter().map(|column| column[row]));
+                    self.find_any(&key)
+                }
+            }
+            .unwrap_or(u32::MAX)
+        }));
+        let mut kept = 0;
+        for (row, offered) in columns[key_width].iter().enumerate() {
+            let held = self
+                .values
+                .get((contenders[row] as usize).wrapping_mul(columns.len()).wrapping_add(key_width));
+            let is_beaten = held
+                .and_then(|held| held.as_small_int())
+                .zip(offered.as_small_int())
+                .is_some_and(|(held, offered)| held.cmp(&offered) == better);
+            contenders[kept] = row as u32;
+            kept += usize::from(!is_beaten);
+        }
+        contenders.truncate(kept);
     }
 
     /// The numbers of the rows that a moded table keeps for `key`.

@@ -64,15 +64,7 @@ impl Readers {
         if key.spec.is_empty() {
             return self.of_all_rows.add(reader);
         }
-        let slot = self.by_key.iter().position(|keyed| keyed.spec == key.spec).unwrap_or_else(|| {
-            self.by_key.push(Keyed {
-                spec: key.spec.clone(),
-                lists: WordMap::default(),
-                parts: WordMap::default(),
-            });
-            self.by_key.len() - 1
-        });
-        let keyed = &mut self.by_key[slot];
+        let keyed = self.keyed(&key.spec);
         if !key.parts.iter().all(|part| part.as_small_int().is_some()) {
             let known = &mut keyed.parts.entry(key.word).0;
             if !known.chunks(key.parts.len()).any(|parts| *parts == *key.parts) {
@@ -80,6 +72,25 @@ impl Readers {
             }
         }
         keyed.lists.entry(key.word).add(reader)
+    }
+
+    /// Records a read of each of `keys` in one column. Gives by how much the record grew.
+    pub fn add_all(&mut self, column: usize, keys: &[Value], reader: TableId) -> usize {
+        let lists = &mut self.keyed(&KeySpec::of_columns(1 << column)).lists;
+        keys.iter().filter(|key| lists.entry(key.word()).add(reader)).count()
+    }
+
+    #[inline]
+    fn keyed(&mut self, spec: &KeySpec) -> &mut Keyed {
+        let slot = self.by_key.iter().position(|keyed| keyed.spec == *spec).unwrap_or_else(|| {
+            self.by_key.push(Keyed {
+                spec: spec.clone(),
+                lists: WordMap::default(),
+                parts: WordMap::default(),
+            });
+            self.by_key.len() - 1
+        });
+        &mut self.by_key[slot]
     }
 
     /// The tables that would have seen the ground `row`.

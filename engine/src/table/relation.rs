@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::index::Index;
-use super::key::Key;
+use super::key::{Key, KeySpec};
 use super::leaf::Members;
 use super::lookup::{Leaves, Lookup, Numbers, same};
+use super::neighbours::Neighbours;
 use crate::term::{Terms, Value};
 
 /// Up to this many rows, searching them all beats building anything.
@@ -52,7 +53,7 @@ struct Extras {
     indexes: Vec<Index>,
     states: Vec<RowState>,
     dead: u32,
-    /// The rows that are neither true nor dead.
+    /// The rows that are conditional or undefined.
     unsettled: u32,
 }
 
@@ -117,7 +118,7 @@ impl Relation {
         }
     }
 
-    /// Whether every row is true or dead.
+    /// Whether no row is conditional or undefined.
     #[inline]
     pub fn is_settled(&self) -> bool {
         self.extras.as_ref().is_none_or(|extras| extras.unsettled == 0)
@@ -142,7 +143,7 @@ impl Relation {
         }
         let old = std::mem::replace(&mut extras.states[number as usize], state);
         extras.dead = extras.dead + u32::from(state == RowState::Dead) - u32::from(old == RowState::Dead);
-        let is_unsettled = |state| u32::from(!matches!(state, RowState::True | RowState::Dead));
+        let is_unsettled = |state| u32::from(matches!(state, RowState::Conditional | RowState::Undefined));
         extras.unsettled = extras.unsettled + is_unsettled(state) - is_unsettled(old);
     }
 
@@ -176,20 +177,30 @@ impl Relation {
     /// the keys asked for should have one length.
     #[inline]
     pub fn find(&mut self, key: &[Value]) -> Option<u32> {
-        let found = if self.len <= TINY {
+        self.find_any(key).filter(|&number| self.state(number) != RowState::Dead)
+    }
+
+    #[inline(always)]
+    pub(super) fn find_any(&mut self, key: &[Value]) -> Option<u32> {
+        if self.len <= TINY {
             (0..self.len).rev().find(|&number| same(key, self.row(number)))
         } else {
-            let width = self.width();
-            let lookup = &mut self.extras.get_or_insert_default().lookup;
-            if !matches!(lookup, Lookup::Numbers(numbers) if numbers.key_width == key.len()) {
-                let mut numbers = Numbers::new(key.len(), self.len as usize);
-                (0..self.len).for_each(|number| numbers.set(number, &self.values, width));
-                *lookup = Lookup::Numbers(numbers);
+            match self.extras.as_deref() {
+                Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
+                    numbers.get(key, &self.values, self.width())
+                }
+                _ => self.build_numbers(key),
             }
-            let Lookup::Numbers(numbers) = lookup else { unreachable!("built above") };
-            numbers.get(key, &self.values, width)
-        };
-        found.filter(|&number| self.state(number) != RowState::Dead)
+        }
+    }
+
+    #[cold]
+    fn build_numbers(&mut self, key: &[Value]) -> Option<u32> {
+        let mut numbers = Numbers::new(key.len(), self.len as usize);
+        (0..self.len).for_each(|number| numbers.set(number, &self.values, self.width()));
+        let found = numbers.get(key, &self.values, self.width());
+        self.extras.get_or_insert_default().lookup = Lookup::Numbers(numbers);
+        found
     }
 
     pub fn find_conditional(&mut self, row: &[Value]) -> Option<u32> {
@@ -274,6 +285,26 @@ impl Relation {
         self.len - before
     }
 
+    /// Inserts the ground rows that are given column by column. Gives how many were new.
+    pub fn insert_columns(&mut self, columns: &[&[Value]]) -> u32 {
+        let (before, count) = (self.len, columns[0].len());
+        let (mut done, mut row) = (0, smallvec::SmallVec::<[Value; 8]>::new());
+        while done < count && self.leaves().is_none() {
+            row.clear();
+            row.extend(columns.iter().map(|column| column[done]));
+            self.insert(&row);
+            done += 1;
+        }
+        if let Some(Extras { lookup: Lookup::Leaves(leaves), .. }) = self.extras.as_deref_mut() {
+            match *columns {
+                [only] => leaves.insert_values(&only[done..], &mut self.values),
+                _ => leaves.insert_pairs(&columns[0][done..], &columns[1][done..], &mut self.values),
+            }
+            self.len = (self.values.len() / columns.len()) as u32;
+        }
+        self.len - before
+    }
+
     /// Copies the last values of all rows that start with `prefix`, and gives their number; but
     /// only if that is cheaper than reading one by one those beyond the first `taken`.
     #[inline]
@@ -306,21 +337,11 @@ impl Relation {
         if key.spec.is_empty() || self.len - since <= TINY {
             return every_row;
         }
-        let width = self.width();
-        let indexes = &mut self.extras.get_or_insert_default().indexes;
-        let slot = indexes.iter().position(|index| index.spec == key.spec).unwrap_or(indexes.len());
-        if slot == MOST_INDEXES {
-            return every_row;
-        } else if slot == indexes.len() {
-            indexes.push(Index::build(key.spec.clone(), &self.values, width, terms));
-        }
-        let index = &mut indexes[slot];
-        if index.covered < self.len {
-            index.catch_up(&self.values, width, terms);
-        }
+        let Some(slot) = self.index(&key.spec, terms) else { return every_row };
+        let index = self.index_at(slot);
         let range = index.range(key.word, since);
         if index.open.is_empty() {
-            return (Selection::Listed(slot as u8, range), key.spec.single_column().is_some());
+            return (Selection::Listed(slot, range), key.spec.single_column().is_some());
         }
         let open = &index.open[index.open.partition_point(|&row| row < since)..];
         let mut rows = [&index.arena[range.start as usize..range.end as usize], open].concat();
@@ -328,10 +349,55 @@ impl Relation {
         (Selection::Picked(rows), false)
     }
 
+    /// The number of an index on `spec` that is up to date, unless the relation has too many.
+    #[inline]
+    pub fn index(&mut self, spec: &KeySpec, terms: &Terms) -> Option<u8> {
+        let width = self.width();
+        let indexes = &mut self.extras.get_or_insert_default().indexes;
+        let slot = indexes.iter().position(|index| index.spec == *spec).unwrap_or(indexes.len());
+        if slot == MOST_INDEXES {
+            return None;
+        } else if slot == indexes.len() {
+            indexes.push(Index::build(spec.clone(), &self.values, width, terms));
+        } else if indexes[slot].covered < self.len {
+            indexes[slot].catch_up(&self.values, width, terms);
+        }
+        Some(slot as u8)
+    }
+
+    #[inline]
+    fn index_at(&self, slot: u8) -> &Index {
+        &self.extras.as_ref().expect("the relation has an index").indexes[usize::from(slot)]
+    }
+
     /// The row numbers that a [`Selection::Listed`] points into.
     #[inline]
     pub fn listed(&self, slot: u8) -> &[u32] {
-        self.extras.as_ref().map_or(&[], |extras| &extras.indexes[usize::from(slot)].arena)
+        &self.index_at(slot).arena
+    }
+
+    /// Gives for a key its range of [`Relation::listed`].
+    #[inline]
+    pub fn ranges(&self, slot: u8) -> impl Fn(u32) -> Range<u32> {
+        let index = self.index_at(slot);
+        |key| index.range(key, 0)
+    }
+
+    /// Whether a binary relation has sorted lists by `column`, for `wanted` more look-ups. They
+    /// cannot follow a change, so they are made only once enough look-ups have wanted them.
+    pub fn has_neighbours(&mut self, column: usize, wanted: usize, terms: &Terms) -> bool {
+        let slot = self.is_plain().then(|| self.index(&KeySpec::of_columns(1 << column), terms)).flatten();
+        let (Some(slot), Some(extras)) = (slot, &mut self.extras) else { return false };
+        extras.indexes[usize::from(slot)].sort(&self.values, 1 - column, wanted)
+    }
+
+    /// To be called once [`Relation::has_neighbours`] has said yes.
+    pub fn neighbours(&self, column: usize) -> Neighbours<'_> {
+        let mut indexes = self.extras.iter().flat_map(|extras| &extras.indexes);
+        let index = indexes
+            .find(|index| index.spec.single_column() == Some(column))
+            .expect("the relation has that index");
+        Neighbours { index, sorted: &index.sorted }
     }
 
     /// The numbers of the selected rows, in order.
@@ -361,6 +427,25 @@ impl Relation {
                     .filter(|&number| self.state(number) != RowState::Dead)
                     .for_each(|number| visit(self.row(number)));
             }
+        }
+    }
+
+    /// Takes up to `most` rows of a selection, and lists those that are true.
+    pub fn take_numbers(&self, selection: &mut Selection, most: usize, numbers: &mut Vec<u32>) {
+        let count = selection.len().min(most);
+        numbers.clear();
+        match selection {
+            Selection::Rows(range) => numbers.extend(range.start..range.start + count as u32),
+            Selection::Listed(slot, range) => {
+                numbers.extend_from_slice(&self.listed(*slot)[range.start as usize..][..count])
+            }
+            Selection::Picked(rows) => numbers.extend(rows.drain(rows.len() - count..).rev()),
+        }
+        if let Selection::Rows(range) | Selection::Listed(_, range) = selection {
+            range.start += count as u32;
+        }
+        if self.stateful {
+            numbers.retain(|&number| self.state(number) == RowState::True);
         }
     }
 

@@ -166,10 +166,19 @@ impl TableSpace {
 
     #[inline]
     pub fn record_read(&mut self, id: TableId, key: &Key, reader: TableId) {
+        self.reads += usize::from(self.readers_mut(id).add(key, reader));
+    }
+
+    pub fn record_reads(&mut self, id: TableId, column: usize, keys: &[Value], reader: TableId) {
+        self.reads += self.readers_mut(id).add_all(column, keys, reader);
+    }
+
+    #[inline]
+    fn readers_mut(&mut self, id: TableId) -> &mut Readers {
         if self.readers.len() <= id.0 as usize {
             self.readers.resize_with(self.tables.len(), Readers::default);
         }
-        self.reads += usize::from(self.readers[id.0 as usize].add(key, reader));
+        &mut self.readers[id.0 as usize]
     }
 
     fn is_table(&self, id: TableId) -> bool {

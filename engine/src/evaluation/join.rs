@@ -1,0 +1,297 @@
+//! Joining a batch with a relation.
+
+use smallvec::SmallVec;
+
+use super::batch::{BATCH_ROWS, Batch, Effect, Phase};
+use super::delay::Delays;
+use super::machine::{Context, Machine};
+use super::read::columns;
+use crate::plan::{Access, Arg, Partner};
+use crate::strategy::Tabling;
+use crate::table::{KeySpec, Relation, RowState, Selection, Status, TableId, intersect, key_word};
+use crate::term::Value;
+
+/// What a batch is being joined with.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Source {
+    Index(TableId, u8),
+    /// The sorted neighbours that two relations have in common.
+    Intersection,
+}
+
+/// For each column of a relation that is bound, its number and that of the batch's column.
+type Keys = SmallVec<[(usize, usize); 4]>;
+
+impl Machine {
+    /// Puts the next rows of a selection in a batch of their own.
+    pub(super) fn start_batch(
+        &mut self,
+        access: &Access,
+        table: TableId,
+        selection: &mut Selection,
+        exact: bool,
+        cx: &Context<'_>,
+    ) -> Box<Batch> {
+        let (relation, bound) = (&cx.tables[table].answers, cx.tables[table].bound);
+        let numbers = &mut self.scratch.numbers;
+        relation.take_numbers(selection, BATCH_ROWS, numbers);
+        self.counters.consumed += if table == access.facts { 0 } else { numbers.len() as u64 };
+        for (column, argument) in columns(&access.arguments, bound).enumerate() {
+            if let (Arg::Key(operand), false) = (argument, exact) {
+                let key = if operand.is_ground() { operand } else { self.slots[self.frame + operand.id()] };
+                numbers.retain(|&number| relation.row(number)[column] == key);
+            }
+        }
+        let mut batch = self.scratch.batch();
+        self.bind_columns(&mut batch, access, relation, bound);
+        batch
+    }
+
+    /// Adds to `batch` what `access` binds from the rows in `scratch.numbers`.
+    fn bind_columns(&mut self, batch: &mut Batch, access: &Access, relation: &Relation, bound: u64) {
+        let (values, width) = (relation.values(), relation.width());
+        let first = batch.slots.len();
+        batch.len = self.scratch.numbers.len();
+        for (column, argument) in columns(&access.arguments, bound).enumerate() {
+            if let Arg::Bind(slot) | Arg::Same(slot) = argument {
+                batch.add_column(slot).extend(
+                    self.scratch.numbers.iter().map(|&number| values[number as usize * width + column]),
+                );
+            }
+        }
+        for later in first..batch.slots.len() {
+            if let Some(earlier) = (first..later).find(|&earlier| batch.slots[earlier] == batch.slots[later])
+            {
+                batch.retain(&mut self.scratch.parents, |columns, row| {
+                    columns[earlier][row] == columns[later][row]
+                });
+            }
+        }
+    }
+
+    /// Joins `batch` with the rows that `access` reads, or if `negated` keeps what meets none.
+    /// `None` if that must be done row by row.
+    pub(super) fn join(
+        &mut self,
+        batch: &mut Batch,
+        access: &Access,
+        negated: bool,
+        cx: &mut Context<'_>,
+    ) -> Option<Effect> {
+        let keyed = access.arguments.iter().enumerate().filter_map(|(column, argument)| match argument {
+            Arg::Key(operand) => Some((column, *operand)),
+            _ => None,
+        });
+        let keys: Keys = keyed
+            .map(|(column, operand)| Some((column, batch.column_of(operand, &self.slots[self.frame..])?)))
+            .collect::<Option<_>>()?;
+        if batch.phase == Phase::Fresh {
+            let table = self.whole_relation(access, cx).filter(|_| {
+                !access.loose
+                    && !self.delays.has(Delays::ORDERED)
+                    && keys.last().is_some_and(|&(column, _)| column < 64)
+            })?;
+            self.record_batch_reads(batch, table, &keys, cx);
+            let is_test = access.once || negated || keys.len() == access.arguments.len();
+            if is_test {
+                return self.semi_join(batch, access, table, (&keys, negated), cx);
+            }
+            batch.phase = Phase::Joining(self.choose_source(batch, access, table, &keys, cx)?);
+        }
+        let mut produced = self.scratch.batch();
+        match (batch.phase, &access.partner) {
+            (Phase::Joining(Source::Index(table, index)), _) => {
+                let relation = &cx.tables[table].answers;
+                self.expand(batch, relation, index, &keys);
+                self.counters.consumed +=
+                    if table == access.facts { 0 } else { self.scratch.numbers.len() as u64 };
+                self.carry_columns(batch, &mut produced, access);
+                self.bind_columns(&mut produced, access, relation, 0);
+            }
+            (_, Some(partner)) => self.intersect(batch, &mut produced, access, partner, keys[0], cx),
+            _ => unreachable!("the batch is being joined"),
+        }
+        self.fuel -= produced.len as i64 / 8;
+        Some(Effect::Produced(produced))
+    }
+
+    /// The facts, or a complete table that has every answer of the predicate, if all rows are ground and settled.
+    fn whole_relation(&self, access: &Access, cx: &mut Context<'_>) -> Option<TableId> {
+        let mut table = access.facts;
+        if table == TableId::NONE {
+            let predicate = &cx.program[access.predicate];
+            let general = &cx.tables[*cx.tables.call_sets(access.predicate.0).last()?];
+            let is_shared = general.pattern.bound == 0
+                && general.pattern.flat
+                && predicate.sharing(self.settings.tabling, true) != Tabling::Variant;
+            table = is_shared
+                .then(|| general.get(&[], cx.terms))?
+                .filter(|&table| cx.tables[table].status == Status::Complete)?;
+            cx.tables[table].query = self.settings.query;
+        }
+        let relation = &cx.tables[table].answers;
+        (!relation.is_open() && relation.is_settled()).then_some(table)
+    }
+
+    fn record_batch_reads(
+        &mut self,
+        batch: &Batch,
+        table: TableId,
+        keys: &[(usize, usize)],
+        cx: &mut Context<'_>,
+    ) {
+        if !self.settings.track_reads || self.subgoals[self.owner as usize].table == TableId::NONE {
+            return;
+        }
+        let reader = self.subgoals[self.owner as usize].table;
+        if let [(column, from)] = *keys {
+            return cx.tables.record_reads(table, column, &batch.columns[from], reader);
+        }
+        for row in 0..batch.len {
+            self.key.clear();
+            keys.iter().for_each(|&(column, from)| self.key.push_column(column, batch.columns[from][row]));
+            cx.tables.record_read(table, &self.key, reader);
+        }
+    }
+
+    fn semi_join(
+        &mut self,
+        batch: &mut Batch,
+        access: &Access,
+        table: TableId,
+        (keys, negated): (&Keys, bool),
+        cx: &mut Context<'_>,
+    ) -> Option<Effect> {
+        let relation = &mut cx.tables[table].answers;
+        if keys.len() == relation.width() {
+            let row = &mut self.row;
+            batch.retain(&mut self.scratch.parents, |columns, number| {
+                row.clear();
+                row.extend(keys.iter().map(|&(_, from)| columns[from][number]));
+                relation.contains(row) != negated
+            });
+        } else {
+            let has_repeats = access.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)));
+            let [(column, from)] = keys[..] else { return None };
+            let index = relation
+                .index(&KeySpec::of_columns(1 << column), cx.terms)
+                .filter(|_| relation.is_plain() && !has_repeats)?;
+            let ranges = relation.ranges(index);
+            batch.retain(&mut self.scratch.parents, |columns, row| {
+                ranges(columns[from][row].word()).is_empty() == negated
+            });
+        }
+        self.counters.consumed += if table == access.facts { 0 } else { batch.len as u64 };
+        Some(Effect::Filtered)
+    }
+
+    fn choose_source(
+        &mut self,
+        batch: &mut Batch,
+        access: &Access,
+        table: TableId,
+        keys: &Keys,
+        cx: &mut Context<'_>,
+    ) -> Option<Source> {
+        if let Some(partner) = &access.partner
+            && let Some(from) = batch.column_of(partner.key, &self.slots[self.frame..])
+            && cx.tables[table].answers.has_neighbours(keys[0].0, batch.len, cx.terms)
+                & cx.tables[partner.facts].answers.has_neighbours(partner.column, batch.len, cx.terms)
+        {
+            // The partner's own goal will see only the values in common, yet all were read.
+            self.record_batch_reads(batch, partner.facts, &[(partner.column, from)], cx);
+            return Some(Source::Intersection);
+        }
+        let relation = &mut cx.tables[table].answers;
+        let index = relation.index(
+            &KeySpec::of_columns(keys.iter().fold(0, |columns, (column, _)| columns | 1 << column)),
+            cx.terms,
+        )?;
+        let ranges = relation.ranges(index);
+        let range = |key| (ranges(key).start, ranges(key).end);
+        batch.ranges.clear();
+        match keys[..] {
+            [(_, from)] => batch.ranges.extend(batch.columns[from].iter().map(|value| range(value.word()))),
+            _ => batch.ranges.extend(
+                (0..batch.len)
+                    .map(|row| range(key_word(keys.iter().map(|&(_, from)| batch.columns[from][row])))),
+            ),
+        }
+        Some(Source::Index(table, index))
+    }
+
+    /// Lists the next pairs of a row of `batch` and a row of `relation` that match.
+    fn expand(&mut self, batch: &mut Batch, relation: &Relation, index: u8, keys: &Keys) {
+        /// Most ranges are this short. Writing as many, whatever the length, spares a mispredicted branch.
+        const STRIDE: usize = 8;
+        let (parents, numbers) = (&mut self.scratch.parents, &mut self.scratch.numbers);
+        parents.resize(BATCH_ROWS + STRIDE, 0);
+        numbers.resize(BATCH_ROWS + STRIDE, 0);
+        let mut count = 0;
+        while count < BATCH_ROWS
+            && let Some((start, end)) = batch.ranges.get_mut(batch.next)
+        {
+            let taken = STRIDE.min((*end - *start) as usize);
+            parents[count..count + STRIDE].fill(batch.next as u32);
+            numbers[count..count + STRIDE].iter_mut().zip(*start..).for_each(|(place, at)| *place = at);
+            (*start, count) = (*start + taken as u32, count + taken);
+            batch.next += usize::from(start == end);
+        }
+        parents.truncate(count);
+        numbers.truncate(count);
+        let listed = relation.listed(index);
+        numbers.iter_mut().for_each(|number| *number = listed[*number as usize]);
+        if keys.len() > 1 || !relation.is_plain() {
+            let matches = |&(parent, number): &(u32, u32)| {
+                relation.state(number) == RowState::True
+                    && keys.iter().all(|&(column, from)| {
+                        relation.row(number)[column] == batch.columns[from][parent as usize]
+                    })
+            };
+            (*parents, *numbers) =
+                parents.iter().copied().zip(numbers.iter().copied()).filter(matches).unzip();
+        }
+    }
+
+    /// Copies the columns that are still needed, for the rows in `scratch.parents`.
+    fn carry_columns(&self, batch: &Batch, produced: &mut Batch, access: &Access) {
+        for (&slot, column) in
+            batch.slots.iter().zip(&batch.columns).filter(|(slot, _)| access.carried.contains(slot))
+        {
+            produced
+                .add_column(slot)
+                .extend(self.scratch.parents.iter().map(|&parent| column[parent as usize]));
+        }
+    }
+
+    /// In a cyclic join such as a triangle's, takes only the values that the partner has too.
+    fn intersect(
+        &mut self,
+        batch: &mut Batch,
+        produced: &mut Batch,
+        access: &Access,
+        partner: &Partner,
+        (column, from): (usize, usize),
+        cx: &Context<'_>,
+    ) {
+        let (ours, theirs) = (
+            cx.tables[access.facts].answers.neighbours(column),
+            cx.tables[partner.facts].answers.neighbours(partner.column),
+        );
+        let other = batch.column_of(partner.key, &self.slots[self.frame..]).expect("it had a column before");
+        let (common, parents) = (produced.add_column(partner.slot), &mut self.scratch.parents);
+        parents.clear();
+        let mut work = 0;
+        while work < 64 * BATCH_ROWS && common.len() < BATCH_ROWS && batch.next < batch.len {
+            let (a, b): (&[Value], &[Value]) =
+                (ours.of(batch.columns[from][batch.next]), theirs.of(batch.columns[other][batch.next]));
+            intersect(a, b, common);
+            parents.resize(common.len(), batch.next as u32);
+            work += a.len().min(b.len());
+            batch.next += 1;
+        }
+        self.fuel -= work as i64 / 8;
+        produced.len = parents.len();
+        self.carry_columns(batch, produced, access);
+    }
+}
