@@ -1,13 +1,11 @@
 //! New answers: storing them, and telling those who wait.
 
-use std::cmp::Reverse;
-
 use super::choice::Kind;
 use super::delay::{Delays, Derivation};
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, ROOT};
 use crate::error::{Error, ErrorCode};
-use crate::plan::Direct;
+use crate::plan::Pc;
 use crate::strategy::Scheduling;
 use crate::table::{Mode, Offer, Relation, RowState};
 use crate::term::{Terms, Value, View};
@@ -20,7 +18,7 @@ impl Machine {
     pub(super) fn emit(&mut self, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
         let mut row = std::mem::take(&mut self.row);
         self.store_all(columns, &mut row, cx);
-        self.count_derived(1, cx);
+        self.count_derived(1, (self.owner, self.pc), cx);
         let subgoal = &self.subgoals[self.owner as usize];
         let outcome = if subgoal.flags.plain
             && self.delays == Delays::NONE
@@ -37,28 +35,29 @@ impl Machine {
         outcome
     }
 
-    /// Stores an answer for each of `self.members`, which stand for `derived` derivations.
+    /// Stores the answer `prefix, member` for each of `self.members`. They stand for `derived`
+    /// derivations by the instruction `pc` of a clause of `owner`.
     #[inline(always)]
-    pub(super) fn store_members(&mut self, direct: &Direct, derived: usize, cx: &mut Context<'_>) {
-        let (owner, width) = (self.owner, direct.columns.len());
-        self.row.clear();
-        for &column in &direct.columns[..width - 1] {
-            self.row.push(self.simple(column));
-        }
-        let answers = &mut cx.tables[self.subgoals[owner as usize].table].answers;
-        let stored = answers.insert_all(&self.row, &self.members);
+    pub(super) fn store_members(
+        &mut self,
+        prefix: &[Value],
+        derived: usize,
+        (owner, pc): (Depth, Pc),
+        cx: &mut Context<'_>,
+    ) {
+        let stored = cx.tables[self.subgoals[owner as usize].table].answers.insert_all(prefix, &self.members);
         self.fuel -= (derived / 8) as i64;
-        self.count_derived(derived as u64, cx);
+        self.count_derived(derived as u64, (owner, pc), cx);
         if stored > 0 {
-            self.count_stored(owner, stored, width);
+            self.count_stored(owner, stored, prefix.len() + 1);
         }
     }
 
     #[inline(always)]
-    pub(super) fn count_derived(&mut self, count: u64, cx: &Context<'_>) {
-        self.counters.derived += if self.owner == ROOT { 0 } else { count };
+    pub(super) fn count_derived(&mut self, count: u64, (owner, pc): (Depth, Pc), cx: &Context<'_>) {
+        self.counters.derived += if owner == ROOT { 0 } else { count };
         if let Some(profile) = &mut self.profile {
-            profile.entry(cx.code[self.pc].site.rule()).or_default().0 += count;
+            profile.entry(cx.code[pc].site.rule()).or_default().0 += count;
         }
     }
 
@@ -116,7 +115,7 @@ impl Machine {
             return self.resume(subgoal.caller, cx);
         }
         // The newest consumers come first, so the first caller ends up on top.
-        self.wake(depth, cx, |machine, consumer| machine.push_choice(Kind::Resume(consumer)));
+        self.wake(depth, cx, |machine, consumer, _| machine.push_choice(Kind::Resume(consumer)));
         Ok(false)
     }
 
@@ -179,7 +178,7 @@ impl Machine {
             } else {
                 priority(answers.row(number), modes, cx.terms)
             };
-            agenda.staged.push(Reverse((priority, owner, number)));
+            agenda.staged.entry(priority).or_default().push((owner, number));
         }
         self.count_stored(owner, 1, row.len() + 4);
         Ok(false)
@@ -187,11 +186,8 @@ impl Machine {
 
     /// Lets consumers see the best of the staged answers, as in Dijkstra's algorithm. Whether there were any.
     pub(super) fn release_best(&mut self, leader: Depth, cx: &mut Context<'_>) -> bool {
-        let Some(&Reverse((best, ..))) = self.agenda(leader).staged.peek() else { return false };
-        while let Some(&Reverse((priority, depth, number))) = self.agenda(leader).staged.peek()
-            && priority == best
-        {
-            self.agenda(leader).staged.pop();
+        let Some((best, rows)) = self.agenda(leader).staged.pop_first() else { return false };
+        for (depth, number) in rows {
             let answers = &mut cx.tables[self.subgoals[depth as usize].table].answers;
             if answers.state(number) == RowState::Staged {
                 answers.set_state(number, RowState::True);

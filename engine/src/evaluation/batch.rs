@@ -284,7 +284,7 @@ impl Machine {
         else {
             return Ok(None);
         };
-        self.count_derived(batch.len as u64, cx);
+        self.count_derived(batch.len as u64, (owner, self.pc), cx);
         if is_plain && cx.tables[table].answers.is_settled() {
             let columns: SmallVec<[&[Value]; 8]> =
                 numbers.iter().map(|&number| &batch.columns[number][..]).collect();

@@ -155,7 +155,11 @@ impl Machine {
             cx.tables[table].query = self.settings.query;
             if access.direct.is_some() {
                 self.make_key(access, table, cx);
-                if self.pass_leaf(access, table, 0, cx).is_some() {
+                let prefixes = self.copied_prefixes(access, table, cx);
+                if prefixes
+                    .and_then(|prefixes| self.pass_leaf(table, prefixes, 0, (self.owner, self.pc), cx))
+                    .is_some()
+                {
                     self.record_read(table, cx);
                     return Ok(false);
                 }
@@ -175,7 +179,7 @@ impl Machine {
         if self.scope().is_some() {
             return self.resume(consumer, cx);
         }
-        self.schedule_if_behind(consumer, cx);
+        self.catch_up(consumer, cx);
         Ok(false)
     }
 

@@ -43,7 +43,7 @@ impl Machine {
             Task::Wake(depth) => {
                 debug_assert!(depth >= leader);
                 self.subgoal(depth).flags.dirty = false;
-                self.wake(depth, cx, |machine, consumer| machine.schedule_if_behind(consumer, cx));
+                self.wake(depth, cx, Machine::catch_up);
                 Ok(false)
             }
             Task::Resume(consumer) => {

@@ -36,6 +36,9 @@ pub(super) struct Consumer {
     /// The next consumer that waits for the same rows.
     next: ConsumerId,
     queued: bool,
+    /// If all that it does is copy a column into its owner's table, it needs no frames for that:
+    /// only the first column of the rows that it wants, and of those that it makes.
+    copies: Option<[Value; 2]>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -80,6 +83,9 @@ impl Machine {
         }
         self.fuel -= frames.len() as i64;
         let id = ConsumerId(self.consumers.len() as u32 + 1);
+        let copies = self
+            .copied_prefixes(access, table, cx)
+            .filter(|_| !self.subgoals[producer as usize].flags.staged);
         let subgoal = &mut self.subgoals[producer as usize];
         subgoal.flags.has_consumers = true;
         let first = if self.key.spec.is_empty() || subgoal.flags.staged {
@@ -110,6 +116,7 @@ impl Machine {
             taken: 0,
             next,
             queued: false,
+            copies,
         });
         id
     }
@@ -124,10 +131,22 @@ impl Machine {
         }
     }
 
-    pub(super) fn schedule_if_behind(&mut self, id: ConsumerId, cx: &Context<'_>) {
-        let producer = self.consumer(id).producer;
-        let (available, consumer) = (self.available(producer, cx), self.consumer(id));
-        if consumer.seen < available && !std::mem::replace(&mut consumer.queued, true) {
+    /// Sees to it that a consumer gets the answers that it has not had.
+    #[inline]
+    pub(super) fn catch_up(&mut self, id: ConsumerId, cx: &mut Context<'_>) {
+        let Consumer { owner, producer, pc, seen, taken, queued, copies, .. } = *self.consumer(id);
+        let available = self.available(producer, cx);
+        if seen == available || queued {
+            return;
+        }
+        let table = self.subgoals[producer as usize].table;
+        if let Some(taken) =
+            copies.and_then(|prefixes| self.pass_leaf(table, prefixes, taken, (owner, pc), cx))
+        {
+            let consumer = self.consumer(id);
+            (consumer.seen, consumer.taken) = (available, taken);
+        } else {
+            self.consumer(id).queued = true;
             self.agenda(producer).tasks.push_back(Task::Resume(id));
         }
     }
@@ -145,8 +164,8 @@ impl Machine {
     pub(super) fn wake(
         &mut self,
         depth: Depth,
-        cx: &Context<'_>,
-        mut visit: impl FnMut(&mut Machine, ConsumerId),
+        cx: &mut Context<'_>,
+        mut visit: impl FnMut(&mut Machine, ConsumerId, &mut Context<'_>),
     ) {
         let subgoal = &mut self.subgoals[depth as usize];
         let answers = &cx.tables[subgoal.table].answers;
@@ -173,7 +192,7 @@ impl Machine {
         for mut id in lists {
             while id != ConsumerId::NONE {
                 self.fuel -= 1;
-                visit(self, id);
+                visit(self, id, cx);
                 id = self.consumer(id).next;
             }
         }
@@ -185,7 +204,7 @@ impl Machine {
 
     /// Gives a consumer the answers that it has not had. The current clause is finished with.
     pub(super) fn resume(&mut self, id: ConsumerId, cx: &mut Context<'_>) -> Outcome {
-        let Consumer { owner, producer, delays, pc, saved, frames, seen, taken, .. } = *self.consumer(id);
+        let Consumer { owner, producer, delays, pc, saved, frames, seen, .. } = *self.consumer(id);
         let (access, available) = (cx.code[pc].access(), self.available(producer, cx));
         let flags = self.subgoals[owner as usize].flags;
         if seen == available || flags.satisfied || (flags.pruned && !access.forwards) {
@@ -202,10 +221,7 @@ impl Machine {
             return self.deliver(access, table, Selection::Picked(rows), false, cx);
         }
         self.make_key(access, table, cx);
-        if let Some(taken) = self.pass_leaf(access, table, taken, cx) {
-            self.consumer(id).taken = taken;
-            return Ok(false);
-        }
+
         let relation = &mut cx.tables[table].answers;
         let (selection, exact) = relation.select(&self.key, seen, cx.terms);
         self.consumer(id).taken += relation.count_with(&self.key, &selection, exact) as u32;

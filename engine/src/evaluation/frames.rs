@@ -92,8 +92,13 @@ impl Machine {
             self.slots.resize(self.frame + size as usize + 64, Value::NONE);
         }
         let (frame, pc) = caller.unwrap_or((0, 0));
-        let header = [frame as u32, pc, size, self.choices.len() as u32];
-        self.slots[start..self.frame].copy_from_slice(&header.map(Value::from_word));
+        let word = Value::from_word;
+        self.slots[start..self.frame].copy_from_slice(&[
+            word(frame as u32),
+            word(pc),
+            word(size),
+            word(self.choices.len() as u32),
+        ]);
     }
 
     pub(super) fn push_root_frame(&mut self, size: Slot) {

@@ -17,6 +17,7 @@
 mod answer;
 mod arithmetic;
 mod batch;
+mod bulk;
 mod call;
 mod choice;
 mod collector;

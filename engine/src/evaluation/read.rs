@@ -5,14 +5,11 @@ use smallvec::SmallVec;
 use super::choice::Kind;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Outcome};
-use super::subgoal::ROOT;
-use crate::answers::Truth;
-use crate::plan::{Access, Arg, Direct};
+
+use crate::plan::{Access, Arg};
 use crate::table::{CallPattern, Relation, RowState, Selection, Status, TableId};
 use crate::term::{Numbering, Value};
 
-/// The most rows that pass in bulk in one step.
-const BATCH: usize = 1024;
 /// Fewer rows than this are quicker one by one.
 const LEAST_BATCH: usize = 8;
 
@@ -27,15 +24,15 @@ pub(super) fn columns(arguments: &[Arg], bound: u64) -> impl Iterator<Item = Arg
         .map(|(_, &argument)| argument)
 }
 
-/// Which column of such a table an argument is.
-#[inline]
-fn column_of(position: usize, bound: u64) -> usize {
-    position - if bound == 0 { 0 } else { (bound & ((1 << position) - 1)).count_ones() as usize }
-}
-
 /// Matches a ground row with arguments of which none is loose.
 #[inline(always)]
-fn match_ground(arguments: &[Arg], bound: u64, row: &[Value], exact: bool, frame: &mut [Value]) -> bool {
+pub(super) fn match_ground(
+    arguments: &[Arg],
+    bound: u64,
+    row: &[Value],
+    exact: bool,
+    frame: &mut [Value],
+) -> bool {
     for (argument, &value) in columns(arguments, bound).zip(row) {
         match argument {
             Arg::Bind(slot) => frame[slot as usize] = value,
@@ -279,113 +276,5 @@ impl Machine {
             self.choices.pop();
         }
         Ok(self.match_row(cx.code[self.pc].access(), 0, &row, cx))
-    }
-
-    /// Whether the current clause's answers can be stored a set at a time.
-    #[inline(always)]
-    fn accepts_bulk(&self) -> bool {
-        self.subgoals[self.owner as usize].flags.plain && self.delays == Delays::NONE
-    }
-
-    /// Turns a batch of the selected rows into answers, if that needs no further instructions.
-    #[inline(always)]
-    fn pass_in_bulk(
-        &mut self,
-        access: &Access,
-        direct: &Direct,
-        (table, selection, exact): (TableId, &mut Selection, bool),
-        cx: &mut Context<'_>,
-    ) -> bool {
-        if self.owner == ROOT {
-            return self.pass_to_sink(access, direct, (table, selection, exact), cx);
-        }
-        let source = &cx.tables[table];
-        let Some(position) = direct.copied.filter(|_| self.accepts_bulk() && source.answers.is_plain())
-        else {
-            return false;
-        };
-        let (relation, column, count) =
-            (&source.answers, column_of(position, source.bound), selection.len().min(BATCH));
-        self.members.clear();
-        relation.take(selection, count, |row| {
-            if exact
-                || match_ground(&access.arguments, source.bound, row, false, &mut self.slots[self.frame..])
-            {
-                self.members.push(row[column]);
-            }
-        });
-        self.counters.consumed += if table == access.facts { 0 } else { count as u64 };
-        self.store_members(direct, self.members.listed(), cx);
-        true
-    }
-
-    fn pass_to_sink(
-        &mut self,
-        access: &Access,
-        direct: &Direct,
-        (table, selection, exact): (TableId, &mut Selection, bool),
-        cx: &mut Context<'_>,
-    ) -> bool {
-        let source = &cx.tables[table];
-        let relation = &source.answers;
-        if !self.sink.takes_bulk()
-            || self.delays != Delays::NONE
-            || relation.is_open()
-            || !relation.is_settled()
-        {
-            return false;
-        }
-        let all_match = exact && !access.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)));
-        let is_whole = matches!(selection, Selection::Rows(rows) if rows.len() == relation.end() as usize);
-        let mut count = selection.len();
-        if self.sink.only_counts && all_match && (is_whole || relation.is_plain()) {
-            count = if is_whole { relation.live() } else { count };
-            self.sink.answers += count as u64;
-            *selection = Selection::Rows(0..0);
-        } else {
-            count = count.min(BATCH);
-            let frame = &mut self.slots[self.frame..];
-            relation.take(selection, count, |row| {
-                if match_ground(&access.arguments, source.bound, row, exact, frame) {
-                    let values = direct
-                        .columns
-                        .iter()
-                        .map(|&column| if column.is_ground() { column } else { frame[column.id()] });
-                    self.sink.send(values, Truth::True, cx.answers);
-                }
-            });
-            self.fuel -= count as i64;
-        }
-        self.counters.consumed += if table == access.facts { 0 } else { count as u64 };
-        true
-    }
-
-    /// Passes all that a table has under `self.key` as one set, if the consumer only copies it.
-    /// `taken` answers have gone this way before; gives how many have now.
-    #[inline]
-    pub(super) fn pass_leaf(
-        &mut self,
-        access: &Access,
-        table: TableId,
-        taken: u32,
-        cx: &mut Context<'_>,
-    ) -> Option<u32> {
-        let (direct, source) = (access.direct.as_ref()?, &cx.tables[table]);
-        let column = column_of(direct.copied?, source.bound);
-        if !self.accepts_bulk()
-            || column + 1 != source.answers.width()
-            || self.key.len() != column
-            || column > 1
-        {
-            return None;
-        }
-        let len = source.answers.copy_leaf(
-            &[Value::from_word(self.key.word)][..column],
-            taken,
-            &mut self.members,
-        )?;
-        self.counters.consumed += u64::from(len - taken);
-        self.store_members(direct, (len - taken) as usize, cx);
-        Some(len)
     }
 }

@@ -130,7 +130,7 @@ impl Machine {
             }
         }
         if subgoal.caller != ConsumerId::NONE {
-            self.schedule_if_behind(subgoal.caller, cx);
+            self.catch_up(subgoal.caller, cx);
         }
     }
 }

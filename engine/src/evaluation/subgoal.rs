@@ -4,8 +4,9 @@
 //! an older incomplete table merges all components from that table's upward. Under local
 //! scheduling the result is exact.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
+
+use smallvec::SmallVec;
 
 use super::consumer::{Channel, ConsumerId};
 use super::machine::Machine;
@@ -141,8 +142,8 @@ pub(super) enum Task {
 pub(super) struct Agenda {
     /// First in, first out, so that answers gather and pass in batches.
     pub tasks: VecDeque<Task>,
-    /// The staged rows of `min` and `max` tables, each with a priority, a subgoal and a number.
-    pub staged: BinaryHeap<Reverse<(i64, Depth, u32)>>,
+    /// The staged rows of `min` and `max` tables, each as a subgoal and a number, by priority.
+    pub staged: BTreeMap<i64, SmallVec<[(Depth, u32); 2]>>,
     /// How many staged rows were let out, and how many of those were beaten later.
     pub released: u64,
     pub beaten: u64,
@@ -164,7 +165,10 @@ impl Agenda {
         if self.staged.len() < other.staged.len() {
             std::mem::swap(&mut self.staged, &mut other.staged);
         }
-        self.staged.extend(other.staged);
+        other
+            .staged
+            .into_iter()
+            .for_each(|(priority, rows)| self.staged.entry(priority).or_default().extend(rows));
         if self.held.len() < other.held.len() {
             std::mem::swap(&mut self.held, &mut other.held);
         }

@@ -3,8 +3,10 @@
 mod cases;
 mod explain;
 mod interleaving;
+mod joins;
 mod moded;
 mod random;
 mod robustness;
 mod support;
 mod syntax;
+mod work;

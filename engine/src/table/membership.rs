@@ -1,0 +1,173 @@
+//! Adding rows to a relation once each, and finding one by its contents.
+
+use super::leaf::Members;
+use super::lookup::{Leaves, Lookup, Numbers, same};
+use super::relation::{Extras, Relation, RowState, TINY};
+use crate::term::Value;
+
+impl Relation {
+    /// Adds a true row unless the relation has it in any live state. Whether it was added.
+    #[inline]
+    pub fn insert(&mut self, row: &[Value]) -> bool {
+        if let Some(leaves) = self.leaves() {
+            let new = leaves.insert(row);
+            if new {
+                self.push_values(row);
+            }
+            return new;
+        }
+        let new = self.find(row).is_none();
+        if new {
+            self.append(row);
+        }
+        new
+    }
+
+    pub fn contains(&mut self, row: &[Value]) -> bool {
+        match self.leaves() {
+            Some(leaves) => {
+                leaves.get(&row[..row.len() - 1]).is_some_and(|leaf| leaf.contains(row[row.len() - 1].word()))
+            }
+            None => self.find(row).is_some(),
+        }
+    }
+
+    /// The newest row that starts with `key`, unless it is dead. Between two compactions,
+    /// the keys asked for should have one length.
+    #[inline]
+    pub fn find(&mut self, key: &[Value]) -> Option<u32> {
+        self.find_any(key).filter(|&number| self.state(number) != RowState::Dead)
+    }
+
+    #[inline(always)]
+    pub(super) fn find_any(&mut self, key: &[Value]) -> Option<u32> {
+        if self.len <= TINY {
+            (0..self.len).rev().find(|&number| same(key, self.row(number)))
+        } else {
+            match self.extras.as_deref() {
+                Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
+                    numbers.get(key, &self.values, self.width())
+                }
+                _ => self.build_numbers(key),
+            }
+        }
+    }
+
+    #[cold]
+    fn build_numbers(&mut self, key: &[Value]) -> Option<u32> {
+        let mut numbers = Numbers::new(key.len(), self.len as usize);
+        (0..self.len).for_each(|number| numbers.set(number, &self.values, self.width()));
+        let found = numbers.get(key, &self.values, self.width());
+        self.extras.get_or_insert_default().lookup = Lookup::Numbers(numbers);
+        found
+    }
+
+    pub fn find_conditional(&mut self, row: &[Value]) -> Option<u32> {
+        let found = if self.is_settled() { None } else { self.find(row) };
+        found.filter(|&number| self.state(number) == RowState::Conditional)
+    }
+
+    /// The leaves, if they suit this relation; they are built on first need.
+    #[inline]
+    fn leaves(&mut self) -> Option<&mut Leaves> {
+        let built = self.extras.as_ref().is_some_and(|extras| !matches!(extras.lookup, Lookup::None));
+        if !built && self.len > TINY && !self.stateful && matches!(self.width(), 1 | 2) {
+            self.build_leaves();
+        }
+        match &mut self.extras.as_mut()?.lookup {
+            Lookup::Leaves(leaves) => Some(leaves),
+            _ => None,
+        }
+    }
+
+    #[cold]
+    fn build_leaves(&mut self) {
+        let mut leaves = Leaves::default();
+        self.values.chunks_exact(self.width()).for_each(|row| _ = leaves.insert(row));
+        self.extras.get_or_insert_default().lookup = Lookup::Leaves(leaves);
+    }
+
+    /// Inserts the ground row `prefix, value` for each of `members`. Gives how many were new.
+    #[inline]
+    pub fn insert_all(&mut self, prefix: &[Value], members: &Members) -> u32 {
+        let before = self.len;
+        if self.leaves().is_some()
+            && let Some(Extras { lookup: Lookup::Leaves(leaves), .. }) = self.extras.as_deref_mut()
+        {
+            let (values, len) = (&mut self.values, &mut self.len);
+            let (leaf, bytes) = leaves.entry(prefix);
+            leaf.union(members, bytes, |word| {
+                match *prefix {
+                    [first] => values.extend([first, Value::from_word(word)]),
+                    _ => values.push(Value::from_word(word)),
+                }
+                *len += 1;
+            });
+        } else {
+            let mut row: smallvec::SmallVec<[Value; 8]> =
+                prefix.iter().copied().chain([Value::NIL]).collect();
+            members.each(|value| {
+                row[prefix.len()] = value;
+                if !self.insert(&row)
+                    && let Some(number) = self.find_conditional(&row)
+                {
+                    self.set_state(number, RowState::True);
+                }
+            });
+        }
+        self.len - before
+    }
+
+    /// Inserts the ground rows that are given column by column. Gives how many were new.
+    pub fn insert_columns(&mut self, columns: &[&[Value]]) -> u32 {
+        let (before, count) = (self.len, columns[0].len());
+        let (mut done, mut row) = (0, smallvec::SmallVec::<[Value; 8]>::new());
+        while done < count && self.leaves().is_none() {
+            row.clear();
+            row.extend(columns.iter().map(|column| column[done]));
+            self.insert(&row);
+            done += 1;
+        }
+        if let Some(Extras { lookup: Lookup::Leaves(leaves), .. }) = self.extras.as_deref_mut() {
+            match *columns {
+                [only] => leaves.insert_values(&only[done..], &mut self.values),
+                _ => leaves.insert_pairs(&columns[0][done..], &columns[1][done..], &mut self.values),
+            }
+            self.len = (self.values.len() / columns.len()) as u32;
+        }
+        self.len - before
+    }
+
+    /// Copies the last values of all rows that start with `prefix`, and gives their number; but
+    /// only if that is cheaper than reading one by one those beyond the first `taken`.
+    #[inline]
+    pub fn copy_leaf(&self, prefix: &[Value], taken: u32, members: &mut Members) -> Option<u32> {
+        if !self.is_plain() {
+            return None;
+        } else if self.len <= TINY {
+            members.clear();
+            self.values
+                .chunks_exact(prefix.len() + 1)
+                .filter(|row| same(prefix, row))
+                .for_each(|row| members.push(row[prefix.len()]));
+            return Some(members.listed() as u32);
+        }
+        let Lookup::Leaves(leaves) = &self.extras.as_ref()?.lookup else { return None };
+        let Some(leaf) = leaves.get(prefix) else {
+            members.clear();
+            return Some(0);
+        };
+        let cost = leaf.passing_cost();
+        let len = if prefix.is_empty() {
+            self.len
+        } else if cost <= 1024 {
+            leaf.len() as u32
+        } else {
+            return None;
+        };
+        (cost <= (len - taken) as usize * 8 + 64).then(|| {
+            leaf.copy_to(members);
+            len
+        })
+    }
+}

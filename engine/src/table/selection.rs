@@ -1,0 +1,180 @@
+//! Searching a relation by a key, and going through the rows found.
+
+use std::ops::Range;
+
+use super::index::Index;
+use super::key::{Key, KeySpec};
+use super::neighbours::Neighbours;
+use super::relation::{Relation, RowState, TINY};
+use crate::term::{Terms, Value};
+
+/// Searches of further kinds scan, so that odd calls cannot multiply a relation's memory.
+const MOST_INDEXES: usize = 24;
+
+/// The rows that a search may match. The caller checks each.
+pub(crate) enum Selection {
+    Rows(Range<u32>),
+    /// A range of an index's row numbers; see [`Relation::listed`].
+    Listed(u8, Range<u32>),
+    /// Row numbers, last first.
+    Picked(Vec<u32>),
+}
+
+impl Selection {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match self {
+            Selection::Rows(range) | Selection::Listed(_, range) => range.len(),
+            Selection::Picked(rows) => rows.len(),
+        }
+    }
+
+    /// Takes the number of the next row of `relation`.
+    #[inline]
+    pub fn next(&mut self, relation: &Relation) -> Option<u32> {
+        match self {
+            Selection::Rows(range) => range.next(),
+            Selection::Listed(slot, range) => range.next().map(|at| relation.listed(*slot)[at as usize]),
+            Selection::Picked(rows) => rows.pop(),
+        }
+    }
+}
+
+impl Relation {
+    /// The rows from number `since` on that may have `key`. The flag says that all of them do.
+    #[inline]
+    pub fn select(&mut self, key: &Key, since: u32, terms: &Terms) -> (Selection, bool) {
+        let every_row = (Selection::Rows(since..self.len), key.spec.is_empty());
+        if key.spec.is_empty() || self.len - since <= TINY {
+            return every_row;
+        }
+        let Some(slot) = self.index(&key.spec, terms) else { return every_row };
+        let index = self.index_at(slot);
+        let range = index.range(key.word, since);
+        if index.open.is_empty() {
+            return (Selection::Listed(slot, range), key.spec.single_column().is_some());
+        }
+        let open = &index.open[index.open.partition_point(|&row| row < since)..];
+        let mut rows = [&index.arena[range.start as usize..range.end as usize], open].concat();
+        rows.sort_by(|a, b| b.cmp(a));
+        (Selection::Picked(rows), false)
+    }
+
+    /// The number of an index on `spec` that is up to date, unless the relation has too many.
+    #[inline]
+    pub fn index(&mut self, spec: &KeySpec, terms: &Terms) -> Option<u8> {
+        let width = self.width();
+        let indexes = &mut self.extras.get_or_insert_default().indexes;
+        let slot = indexes.iter().position(|index| index.spec == *spec).unwrap_or(indexes.len());
+        if slot == MOST_INDEXES {
+            return None;
+        } else if slot == indexes.len() {
+            indexes.push(Index::build(spec.clone(), &self.values, width, terms));
+        } else if indexes[slot].covered < self.len {
+            indexes[slot].catch_up(&self.values, width, terms);
+        }
+        Some(slot as u8)
+    }
+
+    #[inline]
+    fn index_at(&self, slot: u8) -> &Index {
+        &self.extras.as_ref().expect("the relation has an index").indexes[usize::from(slot)]
+    }
+
+    /// The row numbers that a [`Selection::Listed`] points into.
+    #[inline]
+    pub fn listed(&self, slot: u8) -> &[u32] {
+        &self.index_at(slot).arena
+    }
+
+    /// Gives for a key its range of [`Relation::listed`].
+    #[inline]
+    pub fn ranges(&self, slot: u8) -> impl Fn(u32) -> Range<u32> {
+        let index = self.index_at(slot);
+        |key| index.range(key, 0)
+    }
+
+    /// Whether a binary relation has sorted lists by `column`, for `wanted` more look-ups. They
+    /// cannot follow a change, so they are made only once enough look-ups have wanted them.
+    pub fn has_neighbours(&mut self, column: usize, wanted: usize, terms: &Terms) -> bool {
+        let slot = self.is_plain().then(|| self.index(&KeySpec::of_columns(1 << column), terms)).flatten();
+        let (Some(slot), Some(extras)) = (slot, &mut self.extras) else { return false };
+        extras.indexes[usize::from(slot)].sort(&self.values, 1 - column, wanted)
+    }
+
+    /// To be called once [`Relation::has_neighbours`] has said yes.
+    pub fn neighbours(&self, column: usize) -> Neighbours<'_> {
+        let mut indexes = self.extras.iter().flat_map(|extras| &extras.indexes);
+        let index = indexes
+            .find(|index| index.spec.single_column() == Some(column))
+            .expect("the relation has that index");
+        Neighbours { index, sorted: &index.sorted }
+    }
+
+    /// The numbers of the selected rows, in order.
+    pub fn numbers(&self, selection: Selection) -> Vec<u32> {
+        match selection {
+            Selection::Rows(range) => range.collect(),
+            Selection::Listed(slot, range) => {
+                self.listed(slot)[range.start as usize..range.end as usize].to_vec()
+            }
+            Selection::Picked(rows) => rows.into_iter().rev().collect(),
+        }
+    }
+
+    /// Takes the next `count` rows of a selection, and shows `visit` those that are not dead.
+    #[inline(always)]
+    pub fn take(&self, selection: &mut Selection, count: usize, mut visit: impl FnMut(&[Value])) {
+        match selection {
+            Selection::Listed(slot, range) if !self.stateful => {
+                self.listed(*slot)[range.start as usize..][..count]
+                    .iter()
+                    .for_each(|&number| visit(self.row(number)));
+                range.start += count as u32;
+            }
+            _ => {
+                let numbers = std::iter::from_fn(|| selection.next(self)).take(count);
+                numbers
+                    .filter(|&number| self.state(number) != RowState::Dead)
+                    .for_each(|number| visit(self.row(number)));
+            }
+        }
+    }
+
+    /// Takes up to `most` rows of a selection, and lists those that are true.
+    pub fn take_numbers(&self, selection: &mut Selection, most: usize, numbers: &mut Vec<u32>) {
+        let count = selection.len().min(most);
+        numbers.clear();
+        match selection {
+            Selection::Rows(range) => numbers.extend(range.start..range.start + count as u32),
+            Selection::Listed(slot, range) => {
+                numbers.extend_from_slice(&self.listed(*slot)[range.start as usize..][..count])
+            }
+            Selection::Picked(rows) => numbers.extend(rows.drain(rows.len() - count..).rev()),
+        }
+        if let Selection::Rows(range) | Selection::Listed(_, range) = selection {
+            range.start += count as u32;
+        }
+        if self.stateful {
+            numbers.retain(|&number| self.state(number) == RowState::True);
+        }
+    }
+
+    /// How many of the selected rows have `key`, if that is at most one column.
+    #[inline]
+    pub fn count_with(&self, key: &Key, selection: &Selection, exact: bool) -> usize {
+        match (selection, key.spec.single_column()) {
+            (Selection::Rows(rows), Some(column)) if !exact => {
+                rows.clone().filter(|&number| self.row(number)[column].word() == key.word).count()
+            }
+            _ => selection.len(),
+        }
+    }
+
+    /// The same rows in standard order.
+    pub fn sorted(&self, selection: Selection, terms: &Terms) -> Selection {
+        let mut numbers = self.numbers(selection);
+        numbers.sort_by(|&a, &b| terms.compare_rows(self.row(b), self.row(a)));
+        Selection::Picked(numbers)
+    }
+}

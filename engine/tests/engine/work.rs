@@ -1,0 +1,211 @@
+//! What each mechanism saves, asserted on the work counters.
+
+use tabulog_engine::{Database, Edit, Query, Scheduling, Summary, Tabling};
+
+use crate::support::{Strategy, edit, load, query, run, strategies};
+
+const LEFT: &str = "path(X, Y) :- edge(X, Y).  path(X, Y) :- path(X, Z), edge(Z, Y).";
+const RIGHT: &str = "path(X, Y) :- edge(X, Y).  path(X, Y) :- edge(X, Z), path(Z, Y).";
+const AUTO: Strategy = (Scheduling::Auto, Tabling::Auto);
+
+fn change(
+    database: &mut Database,
+    kind: fn(String, tabulog_engine::Rows) -> Edit,
+    name: &str,
+    pairs: impl IntoIterator<Item = (u64, u64)>,
+) {
+    let edit =
+        edit(database, kind, (name, 2), pairs.into_iter().map(|(a, b)| vec![a.to_string(), b.to_string()]));
+    database.apply(vec![edit]).unwrap();
+}
+
+fn with_edges(rules: &str, edges: impl IntoIterator<Item = (u64, u64)>) -> Database {
+    let mut database = load(rules);
+    change(&mut database, Edit::Assert, "edge", edges);
+    database
+}
+
+/// The nodes 1 to `nodes` in a row.
+fn chain(rules: &str, nodes: u64) -> Database {
+    with_edges(rules, (1..nodes).map(|node| (node, node + 1)))
+}
+
+fn work(database: &mut Database, goal: &str, strategy: Strategy) -> Summary {
+    run(database, &query(goal, strategy)).unwrap().summary
+}
+
+fn local(tabling: Tabling) -> Strategy {
+    (Scheduling::Local, tabling)
+}
+
+#[test]
+fn right_recursion_runs_one_generator_when_subsumptive_and_one_per_node_when_variant() {
+    for (strategy, generators) in
+        [(local(Tabling::Subsumptive), 1), (AUTO, 1), (local(Tabling::Variant), 100)]
+    {
+        let summary = work(&mut chain(RIGHT, 100), "path(X, Y)", strategy);
+        assert_eq!((summary.answers, summary.generators), (4950, generators), "{strategy:?}");
+    }
+}
+
+#[test]
+fn a_subsumed_call_consumes_only_its_own_answers() {
+    let consumed =
+        |nodes, tabling| work(&mut chain(LEFT, nodes), "path(1, X), path(2, X)", local(tabling)).consumed;
+    let growth = |tabling| consumed(400, tabling) as f64 / consumed(100, tabling) as f64;
+    assert!(growth(Tabling::Subsumptive) < 4.5, "linear: {}", growth(Tabling::Subsumptive));
+    assert!(growth(Tabling::Variant) > 14.0, "quadratic: {}", growth(Tabling::Variant));
+}
+
+#[test]
+fn subsumed_calls_are_indexed_inside_compound_terms() {
+    let rules = ":- table hop/1 as subsumptive.  hop(f(X, Y)) :- edge(X, Y).  hop(f(X, Y)) :- edge(X, Z), hop(f(Z, Y)).";
+    let summary = work(&mut chain(rules, 100), "hop(f(X, Y))", AUTO);
+    assert_eq!((summary.answers, summary.generators), (4950, 1));
+    assert!(summary.consumed < 3 * summary.answers, "{summary:?}");
+}
+
+#[test]
+fn a_complete_general_table_answers_specific_calls_by_its_index() {
+    let mut database = chain(LEFT, 100);
+    work(&mut database, "path(X, Y)", AUTO);
+    let summary = work(&mut database, "path(90, Y)", AUTO);
+    assert_eq!((summary.answers, summary.generators, summary.consumed), (10, 0, 10));
+}
+
+#[test]
+fn a_general_call_prunes_a_running_specific_one_when_retroactive() {
+    // `path(1, Y)` has found its answers, and has a clause left, when it calls `path(X, Y)`.
+    let rules = "path(X, Y) :- far(X, Y).  path(X, Y) :- edge(X, Z), path(W, Y), W = Z.  path(X, Y) :- far(X, Y), X > 0.
+                 far(X, Y) :- edge(X, Y).  far(X, Y) :- far(X, Z), edge(Z, Y).";
+    for (scheduling, _) in strategies() {
+        let [retroactive, subsumptive] = [Tabling::Retroactive, Tabling::Subsumptive]
+            .map(|tabling| work(&mut chain(rules, 40), "path(1, Y)", (scheduling, tabling)));
+        assert_eq!((retroactive.answers, subsumptive.answers), (39, 39));
+        assert!(retroactive.stored < subsumptive.stored, "{scheduling:?}: {retroactive:?} {subsumptive:?}");
+    }
+}
+
+#[test]
+fn the_same_generation_distance_takes_linear_work_under_local_scheduling() {
+    let rules = ":- table distance(_, _, min).  distance(X, X, 0).
+                 distance(X, Y, D) :- edge(X, A), distance(A, B, E), edge(Y, B), D is E + 1.";
+    let derived = |levels: u64| {
+        // Both nodes of each level have both nodes of the level above as parents.
+        let edges = (2..2 * levels).flat_map(|node| [(node, node / 2 * 2 - 2), (node, node / 2 * 2 - 1)]);
+        let goal = format!("distance({}, {}, 1)", 2 * levels - 2, 2 * levels - 1);
+        let summary = work(&mut with_edges(rules, edges), &goal, local(Tabling::Variant));
+        assert_eq!(summary.answers, 1);
+        summary.derived + summary.consumed
+    };
+    assert!(derived(400) < 5 * derived(100));
+}
+
+#[test]
+fn streaming_strategies_stop_at_the_limit_and_local_ones_finish_first() {
+    for (scheduling, streams) in [
+        (Scheduling::Auto, true),
+        (Scheduling::Batched, true),
+        (Scheduling::SingleStack, true),
+        (Scheduling::Local, false),
+        (Scheduling::Linear, false),
+    ] {
+        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant));
+        limited.limit = Some(5);
+        let summary = run(&mut chain(LEFT, 1000), &limited).unwrap().summary;
+        assert_eq!(
+            (summary.answers, summary.truncated, summary.stored),
+            (5, true, if streams { 5 } else { 999 }),
+            "{scheduling:?}"
+        );
+    }
+}
+
+#[test]
+fn single_stack_goes_depth_first_and_batched_breadth_first() {
+    let rules = "path(X, Y) :- path(X, Z), edge(Z, Y).  path(X, Y) :- edge(X, Y).";
+    let first_three = |scheduling| {
+        let mut database = with_edges(rules, (2..64).map(|node| (node / 2, node)));
+        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant));
+        limited.limit = Some(3);
+        crate::support::ask(&mut database, &limited).unwrap()
+    };
+    assert_eq!(first_three(Scheduling::Batched), ["Y = 2", "Y = 3", "Y = 4"]);
+    assert_eq!(first_three(Scheduling::SingleStack), ["Y = 2", "Y = 4", "Y = 8"]);
+}
+
+#[test]
+fn linear_tabling_runs_only_the_looping_alternative_again() {
+    let derived =
+        |scheduling| work(&mut chain(LEFT, 101), "path(1, Y)", (scheduling, Tabling::Variant)).derived;
+    assert_eq!((derived(Scheduling::Local), derived(Scheduling::Linear)), (1 + 99, 1 + 2 * 99));
+}
+
+#[test]
+fn an_existence_test_and_a_ground_call_stop_at_the_first_answer() {
+    for goal in ["once(path(1, _))", "path(1, 3)", "\\+ \\+ path(1, _)", "limit(2, path(1, _))"] {
+        let summary = work(&mut chain(LEFT, 1000), goal, AUTO);
+        assert!(summary.answers == 1 && summary.stored < 10, "{goal}: {summary:?}");
+    }
+}
+
+#[test]
+fn best_first_order_expands_each_node_once() {
+    let rules = ":- table cost(_, min).  cost(0, 0).
+                 cost(Y, D) :- cost(X, C), edge(X, Y), D is C + (Y - X) * (Y - X).";
+    let edges = (0..60).flat_map(|from| (from + 1..60).map(move |to| (from, to)));
+    let summary = work(&mut with_edges(rules, edges), "cost(N, D)", AUTO);
+    assert_eq!((summary.answers, summary.derived), (60, 1 + 59 * 60 / 2));
+}
+
+#[test]
+fn the_planner_finds_one_order_however_the_goals_are_written() {
+    let goals = ["edge(A, B)", "edge(B, C)", "edge(C, D)", "few(A, 7)"];
+    for first in 0..4 {
+        let mut written = goals;
+        written.rotate_left(first);
+        let mut database = chain("", 2000);
+        change(&mut database, Edit::Assert, "few", (0..20).map(|node| (node, node)));
+        let plan = database.plan(&Query::new(written.join(", "))).unwrap();
+        let order: Vec<String> = plan[0].steps.iter().map(|step| step.goal.replace(' ', "")).collect();
+        assert_eq!(order, ["few(A,7)", "edge(A,B)", "edge(B,C)", "edge(C,D)"]);
+    }
+}
+
+#[test]
+fn a_point_query_works_in_proportion_to_its_answer() {
+    let summary = work(&mut chain(LEFT, 10_000), "path(X, 10)", AUTO);
+    assert!(summary.answers == 9 && summary.derived < 100, "{summary:?}");
+}
+
+#[test]
+fn a_change_repairs_the_tables_that_read_it_and_leaves_the_others() {
+    let mut database = with_edges(
+        &format!("{LEFT}  size(X, N) :- edge(X, _), aggregate_all(count, path(X, _), N)."),
+        (0..400).map(|node| (node, node + 2)),
+    );
+    for goal in ["path(0, Y)", "path(1, Y)", "size(1, N)"] {
+        work(&mut database, goal, AUTO);
+    }
+    for (kind, evens) in [(Edit::Retract as fn(_, _) -> _, 190), (Edit::Assert, 200)] {
+        change(&mut database, kind, "edge", [(380, 382)]);
+        for (goal, answers) in [("path(0, Y)", evens), ("path(1, Y)", 200), ("size(1, 200)", 1)] {
+            let summary = work(&mut database, goal, AUTO);
+            assert_eq!((summary.answers, summary.generators), (answers, 0), "{goal}");
+        }
+    }
+    database.apply(vec![Edit::SetRules("more".into(), "loop(X) :- edge(X, X).".into())]).unwrap();
+    assert_eq!(work(&mut database, "path(0, Y)", AUTO).generators, 0);
+}
+
+#[test]
+fn tables_share_their_terms() {
+    let bytes = |arity: usize| {
+        let terms = (1..=60).map(|n| format!("term(f({})).", vec![n.to_string(); arity].join(",")));
+        let mut database = load(&format!("pair(A, B) :- term(A), term(B). {}", terms.collect::<String>()));
+        let before = database.memory().terms;
+        work(&mut database, "pair(A, B)", AUTO);
+        database.tables().map(|table| table.bytes).sum::<usize>() + database.memory().terms - before
+    };
+    assert!(bytes(5) < bytes(1) * 13 / 10, "{} against {}", bytes(5), bytes(1));
+}
