@@ -9,7 +9,7 @@ use super::query::{Progress, Query, QueryId, Summary};
 use crate::answers::Answers;
 use crate::error::{Error, ErrorCode, Result};
 use crate::evaluation::{Machine, Profile, Settings, Sink};
-use crate::plan::{EntryKey, answers_are_distinct};
+use crate::plan::{EntryKey, answers_are_distinct, streamed_view};
 use crate::program::PredicateId;
 use crate::strategy::Tabling;
 use crate::table::{CallPattern, Relation, TableId};
@@ -89,6 +89,8 @@ impl Database {
             bound: (0..parameters.len()).fold(0, |bound, position| bound | 1 << position),
             flat: true,
         };
+        let predicate =
+            streamed_view(predicate, &world.program).filter(|_| parameters.is_empty()).unwrap_or(predicate);
         let distinct = answers_are_distinct(predicate, &world.program);
         let goal = Arc::new(Goal {
             parameters: names().cloned().collect(),

@@ -34,7 +34,7 @@ impl Database {
                 Edit::SetRules(..) | Edit::RemoveRules(_) => {}
             }
         }
-        self.note_change(outcome.added + outcome.removed);
+        self.note_change(&outcome);
         outcome
     }
 
@@ -72,6 +72,7 @@ impl Database {
         }
         (world.program, world.code, self.rule_sets) = (program, Code::default(), sets);
         self.queries.forget_goals();
+        self.measure_tables();
     }
 
     /// Gives how many rows were new.

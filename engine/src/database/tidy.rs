@@ -8,6 +8,7 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 
 use super::Database;
+use super::change::Outcome;
 use super::describe::Memory;
 use super::prepare::build;
 use crate::evaluation::Machine;
@@ -19,10 +20,15 @@ const MOST_TRANSIENT_GOALS: usize = 10_000;
 /// The growth of the term store that is never worth a collection.
 const LEAST_GARBAGE: usize = 256 << 10;
 
+/// What a fact is assumed to take until it is measured.
+const FACT_BYTES: usize = 16;
+const BULK_LOAD: usize = 1000;
+
 #[derive(Default)]
 pub(super) struct Upkeep {
     /// The tables' memory: as last measured, plus an estimate of what came since.
     table_bytes: usize,
+    fact_bytes: usize,
     work_since_measuring: usize,
     terms_after_collection: usize,
     /// Whether hidden tables wait to be dropped.
@@ -41,8 +47,16 @@ impl Upkeep {
 }
 
 impl Database {
-    pub(super) fn note_change(&mut self, rows: u64) {
-        self.upkeep.work_since_measuring += 1 + rows as usize;
+    pub(super) fn note_change(&mut self, outcome: &Outcome) {
+        let (upkeep, added) = (&mut self.upkeep, outcome.added as usize);
+        upkeep.work_since_measuring += 1 + added + outcome.removed as usize;
+        upkeep.fact_bytes += added * FACT_BYTES;
+        // The terms that came with new facts are no garbage, unless others have gone.
+        if outcome.removed == 0 && added >= BULK_LOAD {
+            upkeep.terms_after_collection =
+                self.world.terms.bytes().min(upkeep.terms_after_collection + added * 4 * FACT_BYTES);
+        }
+        self.measure_if_due();
         self.upkeep.changed_since_sweep = true;
         if self.world.code.is_outdated(&self.world.tables) {
             self.world.code = Code::default();
@@ -63,9 +77,8 @@ impl Database {
             let tables = &mut self.world.tables;
             tables.drop_with_readers(tables.ids().filter(|&id| !tables.is_listed(id)).collect());
         }
-        if self.upkeep.work_since_measuring >= self.world.tables.span()
-            || self.upkeep.table_bytes > self.options.table_budget
-        {
+        self.measure_if_due();
+        if self.upkeep.table_bytes > self.options.table_budget {
             self.measure_tables();
         }
         if self.upkeep.table_bytes > self.options.table_budget {
@@ -103,10 +116,18 @@ impl Database {
         }
     }
 
-    fn measure_tables(&mut self) {
+    fn measure_if_due(&mut self) {
+        if self.upkeep.work_since_measuring * 16 >= self.world.tables.span() {
+            self.measure_tables();
+        }
+    }
+
+    pub(super) fn measure_tables(&mut self) {
         let tables = &self.world.tables;
         self.upkeep.table_bytes =
             tables.ids().map(|id| tables.table_bytes(id)).sum::<usize>() + tables.readers_bytes();
+        let rules: usize = self.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
+        self.upkeep.fact_bytes = tables.fact_bytes() + rules;
         self.upkeep.work_since_measuring = 0;
     }
 
@@ -186,15 +207,9 @@ impl Database {
     /// About how much memory the database takes.
     pub fn memory(&self) -> Memory {
         let world = &self.world;
-        let facts = world
-            .program
-            .named()
-            .flat_map(|(functor, _)| self.fact_tables(functor))
-            .map(|id| world.tables.table_bytes(id));
-        let rules: usize = self.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
         Memory {
             terms: world.terms.bytes(),
-            facts: facts.sum::<usize>() + rules,
+            facts: self.upkeep.fact_bytes,
             tables: self.upkeep.table_bytes
                 + self.queries.machines().map(|machine| machine.added_bytes).sum::<usize>(),
             queries: world.code.bytes() + self.queries.machines().map(Machine::bytes).sum::<usize>(),

@@ -200,6 +200,7 @@ impl Machine {
                 Some(Effect::Filtered)
             }
             Op::Scan(access) | Op::Call(access) => self.join(&mut batch, access, false, cx),
+            Op::Unrepeated(operands) => self.keep_unrepeated(&mut batch, operands),
             Op::Absent(access) => self.join(&mut batch, access, true, cx),
             Op::Emit(columns) => self.emit_batch(&mut batch, columns, cx)?,
             _ => None,
@@ -231,6 +232,16 @@ impl Machine {
     fn keep_equal(&mut self, batch: &mut Batch, operands: [Value; 2], equal: bool) -> Option<Effect> {
         let [a, b] = self.columns_of(batch, operands)?[..] else { return None };
         batch.retain(&mut self.scratch.parents, |columns, row| (columns[a][row] == columns[b][row]) == equal);
+        Some(Effect::Filtered)
+    }
+
+    fn keep_unrepeated(&mut self, batch: &mut Batch, operands: &[Value]) -> Option<Effect> {
+        let (owner, numbers) = (self.prefix_owner()?, self.columns_of(batch, operands.iter().copied())?);
+        batch.retain(&mut self.scratch.parents, |columns, row| {
+            self.row.clear();
+            self.row.extend(std::iter::once(owner).chain(numbers.iter().map(|&column| columns[column][row])));
+            self.prefixes.admit(self.pc, &self.row)
+        });
         Some(Effect::Filtered)
     }
 

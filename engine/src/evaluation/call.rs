@@ -44,6 +44,9 @@ impl Machine {
         if self.may_give_up() {
             return Ok(false);
         }
+        if let Some((general, value)) = self.general_for_negation(access, cx) {
+            return Ok(self.refute_answer(general, value, cx));
+        }
         let call = self.stored_call(access, cx);
         match self.variant(&call, None, cx) {
             Some(table) => self.refute(table, cx),
@@ -183,6 +186,38 @@ impl Machine {
         Ok(false)
     }
 
+    /// If `p(a)` is negated while `p(X)` is being evaluated anyway: that table, and `a`. One table
+    /// then serves in place of one for each value. More literals are delayed that way, and the goals
+    /// after them run for nothing, so those must be sure to end and not to raise.
+    #[inline]
+    fn general_for_negation(&self, access: &Access, cx: &Context<'_>) -> Option<(TableId, Value)> {
+        let ([Arg::Key(operand)], predicate) = (&access.arguments[..], &cx.program[access.predicate]) else {
+            return None;
+        };
+        let traits = predicate.traits;
+        let is_safe = traits.steadfast
+            && traits.grounding
+            && !traits.strict
+            && !traits.effects.any(Effects::RAISES | Effects::GROWS);
+        let general = &cx.tables[*cx.tables.call_sets(access.predicate.0).last()?];
+        let is_shared = is_safe
+            && general.pattern.bound == 0
+            && general.pattern.flat
+            && predicate.sharing(self.settings.tabling, true) != Tabling::Variant;
+        let table = is_shared.then(|| general.get(&[], cx.terms))??;
+        (self.can_consume(table, None, cx.tables) && !self.delays.has(Delays::GUARDED))
+            .then(|| (table, self.simple(*operand)))
+    }
+
+    fn refute_answer(&mut self, table: TableId, value: Value, cx: &mut Context<'_>) -> bool {
+        self.key.clear();
+        self.record_read(table, cx);
+        self.depend_on(cx.tables[table].depth);
+        self.delays = self.delay_lists.add(self.delays, Literal::Missing(table, value));
+        self.pc = cx.code[self.pc].next;
+        true
+    }
+
     /// Decides the negation of a table, or delays it.
     fn refute(&mut self, table: TableId, cx: &mut Context<'_>) -> Outcome {
         self.key.clear();
@@ -243,6 +278,8 @@ impl Machine {
             && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component
                 != predicate.traits.component;
         subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
+        self.last_serial += 1;
+        subgoal.serial = self.last_serial;
         subgoal.flags.running = true;
         subgoal.flags.retroactive = predicate.sharing(self.settings.tabling, false) == Tabling::Retroactive;
         subgoal.flags.staged = predicate.is_ranked()

@@ -57,7 +57,14 @@ impl Machine {
     fn complete(&mut self, leader: Depth, cx: &mut Context<'_>) {
         let component = self.components.pop().expect("the leader's component");
         if self.residual.len() > component.residual as usize {
-            residual::settle(&self.residual[component.residual as usize..], &self.delay_lists, cx.tables);
+            let members: Vec<_> =
+                self.subgoals[leader as usize..].iter().map(|member| member.table).collect();
+            residual::settle(
+                &members,
+                &self.residual[component.residual as usize..],
+                &self.delay_lists,
+                cx.tables,
+            );
         }
         let members = &self.subgoals[leader as usize..];
         let is_moded = |subgoal: &super::subgoal::Subgoal| !cx.program[subgoal.predicate()].modes.is_empty();

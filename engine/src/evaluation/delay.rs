@@ -1,6 +1,7 @@
 //! Delay lists: the literals on which the current derivation is conditional.
 
 use crate::table::TableId;
+use crate::term::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Literal {
@@ -8,6 +9,8 @@ pub(super) enum Literal {
     Positive(TableId, u32),
     /// The negation of a table that is not complete.
     Negative(TableId),
+    /// The negation of one answer of such a table, which has one column.
+    Missing(TableId, Value),
     Undefined,
 }
 

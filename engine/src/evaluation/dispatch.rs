@@ -106,6 +106,7 @@ impl Machine {
                 self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
                 true
             }
+            Op::Unrepeated(operands) => self.is_unrepeated(operands),
             Op::Absent(access) => !self.is_present(access, cx),
             Op::Negate(access) => return self.negate(access, cx),
             Op::Incumbents(key, _) => return self.incumbents(key, cx),

@@ -9,6 +9,7 @@ use super::choice::Choice;
 use super::collector::Collector;
 use super::consumer::Consumer;
 use super::delay::{DelayLists, Delays, Derivation};
+use super::prefix::Prefixes;
 use super::retroactive::SharedAnswers;
 use super::sink::Sink;
 use super::subgoal::{Component, Depth, ROOT, Subgoal};
@@ -139,6 +140,8 @@ pub(crate) struct Machine {
     /// Rises with every new answer. Linear tabling is at a fixpoint when a round leaves it alone.
     pub(super) progress: u64,
     pub(super) last_round: u32,
+    pub(super) last_serial: u32,
+    pub(super) prefixes: Prefixes,
 
     /// The collector that backtracking has just closed.
     pub(super) closed: Option<Box<Collector>>,
@@ -200,6 +203,8 @@ impl Machine {
             shared_answers: SharedAnswers::default(),
             progress: 0,
             last_round: 0,
+            last_serial: 0,
+            prefixes: Prefixes::default(),
             closed: None,
             scratch: Scratch::default(),
             key: Key::default(),
@@ -284,6 +289,7 @@ impl Machine {
             + size_of_val(&self.residual[..])
             + self.delay_lists.bytes()
             + self.sink.bytes()
+            + self.prefixes.bytes
     }
 
     pub(super) fn entry_key(&self, pattern: crate::table::CallPattern) -> EntryKey {

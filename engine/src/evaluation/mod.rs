@@ -30,6 +30,7 @@ mod frames;
 mod join;
 mod linear;
 mod machine;
+mod prefix;
 mod read;
 mod report;
 mod residual;

@@ -7,8 +7,6 @@
 //! positive atoms got their own sources earlier. When a source is lost, only the atoms that hung
 //! on it look for another, and those that find none are false. What is left is undefined.
 
-use hashbrown::HashMap;
-
 use super::delay::{DelayLists, Derivation, Literal};
 use crate::table::{RowState, TableId, TableSpace};
 
@@ -66,49 +64,78 @@ struct Solver {
     orphans: Vec<u32>,
 }
 
-/// Makes each conditional answer among `derivations` true, undefined or dead.
-pub(super) fn settle(derivations: &[Derivation], lists: &DelayLists, tables: &mut TableSpace) {
-    let (mut solver, mut numbers) = (Solver::default(), HashMap::with_capacity(derivations.len()));
-    let open =
-        || derivations.iter().filter(|it| tables[it.table].answers.state(it.row) == RowState::Conditional);
-    for &Derivation { table, row, .. } in open() {
-        numbers.entry((table, row)).or_insert_with(|| {
-            solver.atoms.push(Atom { table, row, truth: None, support: 0, source: NONE });
-            solver.atoms.len() as u32 - 1
-        });
+/// The atom of each row of a component's tables, if it is conditional.
+struct Numbering {
+    leader: u32,
+    /// Where each table's rows start in `atoms`, by its depth above the leader.
+    starts: Vec<usize>,
+    atoms: Vec<u32>,
+}
+
+impl Numbering {
+    fn get(&self, table: TableId, row: u32, tables: &TableSpace) -> Option<u32> {
+        Some(self.atoms[self.starts[(tables[table].depth - self.leader) as usize] + row as usize])
+            .filter(|&atom| atom != NONE)
+    }
+}
+
+/// Makes each conditional answer of a component true, undefined or dead. `members` are its tables,
+/// from the leader up.
+pub(super) fn settle(
+    members: &[TableId],
+    derivations: &[Derivation],
+    lists: &DelayLists,
+    tables: &mut TableSpace,
+) {
+    let mut solver = Solver::default();
+    let mut numbering = Numbering { leader: tables[members[0]].depth, starts: Vec::new(), atoms: Vec::new() };
+    for &table in members {
+        numbering.starts.push(numbering.atoms.len());
+        for row in 0..tables[table].answers.end() {
+            let is_conditional = tables[table].answers.state(row) == RowState::Conditional;
+            numbering.atoms.push(if is_conditional { solver.atoms.len() as u32 } else { NONE });
+            solver.atoms.extend(is_conditional.then_some(Atom {
+                table,
+                row,
+                truth: None,
+                support: 0,
+                source: NONE,
+            }));
+        }
     }
     let (mut positive, mut negative) = (Vec::new(), Vec::new());
-    for derivation in open() {
-        let (number, mut rule) = (
-            solver.rules.len() as u32,
-            Rule {
-                head: numbers[&(derivation.table, derivation.row)],
-                unknown: 0,
-                unsourced: 0,
-                failed: false,
-            },
-        );
+    for derivation in derivations {
+        let Some(head) = numbering.get(derivation.table, derivation.row, tables) else { continue };
+        let (number, mut rule) =
+            (solver.rules.len() as u32, Rule { head, unknown: 0, unsourced: 0, failed: false });
         for literal in lists.literals(derivation.delays) {
-            match literal {
-                Literal::Undefined => rule.unknown += 1,
+            let (table, negated) = match literal {
+                Literal::Negative(table) => (table, 0..tables[table].answers.end()),
+                Literal::Missing(table, value) => {
+                    (table, tables[table].answers.find(&[value]).map_or(0..0, |row| row..row + 1))
+                }
                 Literal::Positive(table, row) => {
-                    if let Some(&atom) = numbers.get(&(table, row)) {
-                        positive.push((atom, number));
-                        (rule.unknown, rule.unsourced) = (rule.unknown + 1, rule.unsourced + 1);
-                    }
+                    // An answer that is not conditional any more has turned out true.
+                    let atom = numbering.get(table, row, tables);
+                    positive.extend(atom.map(|atom| (atom, number)));
+                    rule.unknown += u32::from(atom.is_some());
+                    rule.unsourced += u32::from(atom.is_some());
+                    continue;
                 }
-                Literal::Negative(table) => {
-                    for row in 0..tables[table].answers.end() {
-                        match numbers.get(&(table, row)) {
-                            Some(&atom) => negative.push((atom, number)),
-                            None => rule.failed |= tables[table].answers.state(row) == RowState::True,
-                        }
-                        rule.unknown += 1;
-                    }
+                Literal::Undefined => {
+                    rule.unknown += 1;
+                    continue;
                 }
+            };
+            for row in negated {
+                match numbering.get(table, row, tables) {
+                    Some(atom) => negative.push((atom, number)),
+                    None => rule.failed |= tables[table].answers.state(row) == RowState::True,
+                }
+                rule.unknown += 1;
             }
         }
-        solver.atoms[rule.head as usize].support += u32::from(!rule.failed);
+        solver.atoms[head as usize].support += u32::from(!rule.failed);
         solver.rules.push(rule);
     }
     let count = solver.atoms.len();

@@ -24,6 +24,8 @@ pub(super) const ROOT: Depth = 0;
 pub(super) struct Subgoal {
     pub table: TableId,
     pub predicate: u32,
+    /// How many generators the query had started with it. Unlike its depth, this is not used again.
+    pub serial: u32,
     pub entry: Entry,
     /// The owner of the clause that first called it.
     pub parent: Depth,
@@ -83,6 +85,7 @@ impl Subgoal {
         Subgoal {
             table,
             predicate: predicate.0 as u32,
+            serial: 0,
             entry,
             parent,
             scope: None,

@@ -10,12 +10,43 @@ use crate::term::{Kind as TermKind, Value};
 impl Compiler<'_> {
     pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
         let access = self.access(predicate, arguments);
+        self.state.may_repeat |= !access.once && access.arguments.contains(&Arg::Skip);
         self.emit(if self.program[predicate].kind == Kind::Facts {
             Op::Scan(access)
         } else {
             Op::Call(access)
         });
         self.suspend();
+    }
+
+    /// Where the goals so far can give the same live bindings many times, has the rest of the rule
+    /// run once for each, as a supplementary relation would; but only if `next` and what follows
+    /// it cost more than checking.
+    pub fn share_prefix(&mut self, next: GoalId, estimate: f64) -> bool {
+        /// The rows that cost as much to go through as one check.
+        const CHECK_COST: f64 = 8.0;
+        let relation = |id: GoalId| match self.clause[id].kind {
+            GoalKind::Call { predicate, .. } if !self.is_ground(self.clause[id].term) => {
+                Some(self.program[predicate].kind)
+            }
+            _ => None,
+        };
+        let joins = self.state.goals().filter_map(relation).count();
+        let pays = relation(next).is_some_and(|kind| {
+            kind == Kind::Relation || estimate >= CHECK_COST || (joins > 1 && estimate > 1.5)
+        });
+        let is_set = self.is_relation()
+            && self.state.items[self.state.goals().count()..]
+                == [Item::Leave { scope: None, guarded: false }]
+            && !self.may_stop_early()
+            && !self.state.bindings.iter().any(|binding| matches!(binding, Binding::Loose(_)));
+        let applies = self.state.may_repeat && pays && is_set;
+        if applies {
+            let live = self.live_slots(&[]).iter().map(|&slot| Value::var(slot as usize)).collect();
+            self.emit(Op::Unrepeated(live));
+            self.state.may_repeat = false;
+        }
+        applies
     }
 
     pub fn incumbents(&mut self, values: &[Value]) {

@@ -86,6 +86,11 @@ impl<'a> Compiler<'a> {
 
     fn write_continuation(&mut self, pc: Pc, mut state: State, touched: bool) {
         let needed = self.needed(&state);
+        let arity = self.predicate().arity as Slot;
+        let is_dropped = |(binding, needed): (&Binding, &bool)| {
+            !needed && matches!(binding, Binding::Ground(slot) if *slot >= arity)
+        };
+        state.may_repeat |= state.bindings.iter().zip(&needed).any(is_dropped);
         state
             .bindings
             .iter_mut()
@@ -138,6 +143,9 @@ impl<'a> Compiler<'a> {
         };
         self.goal = Some(id);
         self.code.estimates.insert(Site { goal: self.goal, ..self.state.site }, estimate);
+        if self.share_prefix(id, estimate) {
+            return self.suspend();
+        }
         self.guard_for_cut(index);
         let fallback = moved.then(|| {
             let mut state = self.state.clone();

@@ -7,11 +7,27 @@ use super::instruction::{Access, Arg, Op, Opens, Pc, Site};
 use crate::program::{GoalKind, Grouping, Kind, Origin, PredicateId, Program};
 use crate::strategy::Tabling;
 use crate::table::CallPattern;
+use crate::term::Value;
+
+/// The relation that a query asks for whole, if that is one join whose answers are distinct anyway.
+/// Its rule can stand in for the query: a table would only hold the reply in memory and delay it.
+pub(crate) fn streamed_view(query: PredicateId, program: &Program) -> Option<PredicateId> {
+    let clause = &program[query].clauses[0];
+    let [only] = clause.body[..] else { return None };
+    let GoalKind::Call { predicate, arguments, .. } = &clause[only].kind else { return None };
+    let view = &program[*predicate];
+    let [rule] = &view.clauses[..] else { return None };
+    let is_join =
+        view.kind == Kind::Relation && !view.is_declared && !view.traits.recursive && view.traits.grounding;
+    let aggregates = rule.text.goals.iter().any(|goal| matches!(goal.kind, GoalKind::Collect(_)));
+    (is_join && !aggregates && *arguments == clause.head && answers_are_distinct(*predicate, program))
+        .then_some(*predicate)
+}
 
 /// Whether a query cannot give the same answer twice, so that no set of its answers need be kept.
 pub(crate) fn answers_are_distinct(query: PredicateId, program: &Program) -> bool {
     let clause = &program[query].clauses[0];
-    let is_shown = |variable: &usize| clause.head.iter().any(|argument| argument.id() == *variable);
+    let is_shown = |variable: &usize| clause.head.contains(&Value::var(*variable));
     clause.body.iter().map(|&id| &clause[id]).all(|goal| match &goal.kind {
         GoalKind::Call { predicate, .. } => {
             program[*predicate].is_relation()
@@ -99,6 +115,7 @@ impl Code {
             Op::Negate(access) => {
                 format!("well-founded negation, {}", walk.describe_call(access, false, program))
             }
+            Op::Unrepeated(_) => "once for each distinct binding so far".to_owned(),
             Op::Procedure { .. } => "procedure".to_owned(),
             Op::Enter(_, Opens::Collector { .. }) => "aggregate over the goals below".to_owned(),
             Op::Enter(..) => "decided by the goals below".to_owned(),

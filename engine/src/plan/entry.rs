@@ -41,6 +41,7 @@ impl Code {
             let state = State {
                 site,
                 as_written: key.as_written,
+                may_repeat: false,
                 items,
                 bindings: vec![Binding::Unbound; clause.variable_count()],
             };

@@ -103,6 +103,8 @@ pub(crate) enum Op {
     },
     Undefined,
 
+    /// Fails if the same table's clause has been here before with the same values of these operands.
+    Unrepeated(Box<[Value]>),
     /// Reads facts.
     Scan(Box<Access>),
     /// Succeeds if ground facts have no such row.

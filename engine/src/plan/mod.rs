@@ -26,7 +26,7 @@ mod order;
 mod state;
 
 pub(crate) use code::{Code, Entry, EntryKey, Sources};
-pub(crate) use describe::{Outline, answers_are_distinct};
+pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
 pub(crate) use expression::{Expression, Step};
 pub(crate) use instruction::{

@@ -34,6 +34,8 @@ pub(crate) struct State {
     pub(super) site: Site,
     /// Whether tabled calls keep their written place.
     pub(super) as_written: bool,
+    /// Whether a variable has been dropped, so that the same bindings may come here more than once.
+    pub(super) may_repeat: bool,
     pub(super) items: Vec<Item>,
     pub(super) bindings: Vec<Binding>,
 }

@@ -95,7 +95,7 @@ impl Program {
             if is_procedure { Kind::Procedure } else { Kind::Relation },
         );
         self.names.insert(functor, id);
-        self[id].tabling = declaration.tabling;
+        (self[id].is_declared, self[id].tabling) = (declaration.tabled, declaration.tabling);
         if !declaration.modes.is_empty() {
             self.has_modes = true;
             let moded = || declaration.modes.iter().map(|&(position, _)| position);

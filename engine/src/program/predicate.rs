@@ -75,6 +75,8 @@ pub(crate) struct Predicate {
     pub facts: TableId,
     /// The heads of a `Written` predicate.
     pub written: Vec<Value>,
+    /// Whether a directive asks for its table.
+    pub is_declared: bool,
     pub tabling: Tabling,
     /// The modes of the last arguments.
     pub modes: Vec<Mode>,
@@ -95,6 +97,7 @@ impl Predicate {
             clauses: Vec::new(),
             facts: TableId::NONE,
             written: Vec::new(),
+            is_declared: false,
             tabling: Tabling::Auto,
             modes: Vec::new(),
             positions: Vec::new(),

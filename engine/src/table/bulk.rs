@@ -1,9 +1,43 @@
 //! Whole-relation work: loading many rows at once, and sampling for the planner.
 
-use hashbrown::HashSet;
-
 use super::relation::Relation;
 use crate::term::{Value, hash_values};
+
+/// A few of the `hashes` with their places, among them all that occur more than once.
+fn collisions(hashes: &[u32]) -> Vec<(u32, usize)> {
+    let mut suspects = sift(hashes.iter().copied().zip(0..), hashes.len(), 0);
+    // Other bits of the same hashes clear most of those that only shared a place.
+    for rotation in [16, 8] {
+        suspects = sift(suspects.iter().copied(), suspects.len(), rotation);
+    }
+    suspects
+}
+
+/// Keeps the entries that share a bit of a bitmap with another. No branch depends on the bitmap,
+/// so the reads of it overlap.
+fn sift(entries: impl Iterator<Item = (u32, usize)> + Clone, len: usize, rotation: u32) -> Vec<(u32, usize)> {
+    let words = (len / 4).next_power_of_two();
+    let place = |hash: u32| {
+        ((hash.rotate_left(rotation) as usize / 32) & (words - 1), hash.rotate_left(rotation) % 32)
+    };
+    let mut marks = vec![(0u32, 0u32); words];
+    for (word, bit) in entries.clone().map(|(hash, _)| place(hash)) {
+        let (once, twice) = &mut marks[word];
+        *twice |= *once & 1 << bit;
+        *once |= 1 << bit;
+    }
+    let (mut kept, mut count) = (Vec::new(), 0);
+    for entry in entries {
+        if count == kept.len() {
+            kept.resize(count + 1024, (0, 0));
+        }
+        let (word, bit) = place(entry.0);
+        kept[count] = entry;
+        count += (marks[word].1 >> bit & 1) as usize;
+    }
+    kept.truncate(count);
+    kept
+}
 
 impl Relation {
     /// The distinct rows among the `len` in `values`, in their order.
@@ -16,22 +50,15 @@ impl Relation {
             relation.len = len.min(1) as u32;
             return relation;
         }
-        let bits = (len * 8).next_power_of_two().max(64);
-        let bit_of = |row: &[Value]| hash_values(row.iter().copied()) as usize & (bits - 1);
-        let mut marks = vec![(0u32, 0u32); bits / 32];
-        for row in values.chunks_exact(width) {
-            let bit = bit_of(row);
-            let (once, twice) = &mut marks[bit / 32];
-            *twice |= *once & 1 << (bit % 32);
-            *once |= 1 << (bit % 32);
-        }
-        let suspect = |row: &[Value]| marks[bit_of(row) / 32].1 >> (bit_of(row) % 32) & 1 == 1;
-        let suspects: Vec<usize> =
-            (0..len).filter(|&number| suspect(&values[number * width..][..width])).collect();
-        let mut seen = HashSet::with_capacity(suspects.len());
-        let repeats: Vec<usize> =
-            suspects.into_iter().filter(|&n| !seen.insert(&values[n * width..][..width])).collect();
-        drop(seen);
+
+        let hashes: Vec<u32> =
+            values.chunks_exact(width).map(|row| hash_values(row.iter().copied()) as u32).collect();
+        let mut suspects = collisions(&hashes);
+        let row = |number: usize| &values[number * width..][..width];
+        suspects.sort_unstable_by(|a, b| (a.0.cmp(&b.0)).then_with(|| (row(a.1), a.1).cmp(&(row(b.1), b.1))));
+        let is_repeat = |pair: &&[(u32, usize)]| pair[0].0 == pair[1].0 && row(pair[0].1) == row(pair[1].1);
+        let mut repeats: Vec<usize> = suspects.windows(2).filter(is_repeat).map(|pair| pair[1].1).collect();
+        repeats.sort_unstable();
         for (dropped, &number) in repeats.iter().enumerate() {
             let next = repeats.get(dropped + 1).copied().unwrap_or(len);
             values.copy_within((number + 1) * width..next * width, (number - dropped) * width);
@@ -76,7 +103,7 @@ mod tests {
             let (width, len, spread) = (random.usize(1..4), random.usize(..400), random.u32(1..50));
             let values: Vec<Value> =
                 (0..width * len).map(|_| Value::from_word(random.u32(..spread))).collect();
-            let mut seen = HashSet::new();
+            let mut seen = std::collections::HashSet::new();
             let expected: Vec<&[Value]> = values.chunks(width).filter(|row| seen.insert(*row)).collect();
             assert_eq!(Relation::of_rows(width, len, values.clone()).rows().collect::<Vec<_>>(), expected);
         }

@@ -265,6 +265,11 @@ impl TableSpace {
         size_of::<Table>() + 8 + self[id].answers.bytes()
     }
 
+    pub fn fact_bytes(&self) -> usize {
+        let facts = self.tables.iter().filter(|table| table.status == Status::Facts);
+        facts.map(|table| size_of::<Table>() + table.answers.bytes()).sum()
+    }
+
     /// The memory of the record of who read what.
     pub fn readers_bytes(&self) -> usize {
         self.readers.len() * size_of::<Readers>() + self.reads * 24

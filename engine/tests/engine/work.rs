@@ -173,6 +173,31 @@ fn the_planner_finds_one_order_however_the_goals_are_written() {
 }
 
 #[test]
+fn solutions_that_agree_on_what_is_still_used_share_the_rest_of_a_rule() {
+    let everywhere = (0..20).flat_map(|from| (0..20).map(move |to| (from, to)));
+    let rules = "far(A, E) :- edge(A, B), edge(B, C), edge(C, D), edge(D, E).";
+    let summary = work(&mut with_edges(rules, everywhere), "far(A, E)", AUTO);
+    assert_eq!((summary.answers, summary.derived), (400, 20 * 20 * 20));
+}
+
+#[test]
+fn a_whole_join_is_streamed_without_a_table() {
+    let summary =
+        work(&mut chain("both(A, B, C, D) :- edge(A, B), edge(C, D).", 101), "both(A, B, C, D)", AUTO);
+    assert_eq!((summary.answers, summary.stored), (10_000, 0));
+}
+
+#[test]
+fn negation_uses_the_general_table_that_is_being_evaluated() {
+    let generators = |strategy| {
+        let summary = work(&mut chain("wins(X) :- edge(X, Y), not wins(Y).", 101), "wins(X)", strategy);
+        assert_eq!((summary.answers, summary.undefined), (50, 0));
+        summary.generators
+    };
+    assert_eq!((generators(AUTO), generators(local(Tabling::Variant))), (1, 101));
+}
+
+#[test]
 fn a_point_query_works_in_proportion_to_its_answer() {
     let summary = work(&mut chain(LEFT, 10_000), "path(X, 10)", AUTO);
     assert!(summary.answers == 9 && summary.derived < 100, "{summary:?}");
@@ -201,7 +226,7 @@ fn a_change_repairs_the_tables_that_read_it_and_leaves_the_others() {
 #[test]
 fn tables_share_their_terms() {
     let bytes = |arity: usize| {
-        let terms = (1..=60).map(|n| format!("term(f({})).", vec![n.to_string(); arity].join(",")));
+        let terms = (1..=60).map(|n| format!("term(f({})). ", vec![n.to_string(); arity].join(",")));
         let mut database = load(&format!("pair(A, B) :- term(A), term(B). {}", terms.collect::<String>()));
         let before = database.memory().terms;
         work(&mut database, "pair(A, B)", AUTO);
