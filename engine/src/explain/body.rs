@@ -6,6 +6,9 @@ use std::sync::Arc;
 use crate::syntax::write_named;
 use crate::term::{Terms, Value};
 
+/// A goal made at run time may hold a term that is exponentially long as text.
+const TEXT_BYTES: usize = 1 << 20;
+
 /// A goal of a clause, with values for some of the clause's variables.
 #[derive(Clone)]
 pub(super) struct Instance {
@@ -175,7 +178,11 @@ impl Builder<'_> {
             }
         }
         let spelled: Vec<&str> = self.spelled.iter().map(String::as_str).collect();
-        write_named(self.terms, term, &spelled, &mut self.text);
+        let room = TEXT_BYTES.saturating_sub(self.text.len());
+        if !write_named(self.terms, term, &spelled, &mut self.text, room) {
+            // No text with this in it can be read, so the goal is taken on the evaluator's word.
+            self.text.push_str("\n\0");
+        }
         Part::Literal(term)
     }
 }

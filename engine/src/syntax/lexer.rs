@@ -53,6 +53,7 @@ impl<'a> Lexer<'a> {
     /// It gets that far even if there is a fault.
     pub fn clause(&mut self, terms: &mut Terms, tokens: &mut Vec<Token>) -> Result<(), Fault> {
         tokens.clear();
+        let most_tokens = (self.limits.term_bytes / size_of::<Token>()).max(1);
         let (mut outcome, mut last_end) = (Ok(()), self.position);
         loop {
             let layout = self.skip_layout();
@@ -61,6 +62,12 @@ impl<'a> Lexer<'a> {
                 Ok(kind @ TokenKind::EndOfText) => {
                     tokens.push(Token { kind, start: last_end, end: last_end });
                     return outcome;
+                }
+                Ok(kind) if tokens.len() >= most_tokens && kind != TokenKind::FullStop => {
+                    if outcome.is_ok() {
+                        outcome =
+                            Err(Fault::too_large(start, format!("a clause can have {most_tokens} tokens")));
+                    }
                 }
                 Ok(kind) => {
                     last_end = self.position;

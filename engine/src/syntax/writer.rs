@@ -79,8 +79,15 @@ pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], m
 }
 
 /// Appends a term that was read, so that it reads back the same with these names for its variables.
-pub(crate) fn write_named(terms: &Terms, value: Value, variable_names: &[&str], out: &mut String) {
-    Writer::new(terms, out, usize::MAX, Style { variable_names, for_people: false }).write(value);
+/// False if it stopped at `max_bytes`.
+pub(crate) fn write_named(
+    terms: &Terms,
+    value: Value,
+    variable_names: &[&str],
+    out: &mut String,
+    max_bytes: usize,
+) -> bool {
+    Writer::new(terms, out, max_bytes, Style { variable_names, for_people: false }).write(value)
 }
 
 #[derive(Default)]

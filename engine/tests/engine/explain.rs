@@ -182,6 +182,16 @@ fn an_answer_of_an_endless_relation_is_explained() {
 }
 
 #[test]
+fn a_term_that_unfolds_exponentially_is_cut_off() {
+    let mut database = load("shared(0, T, T) :- !. shared(N, T, S) :- M is N - 1, shared(M, T + T, S).");
+    let goal = Query::new("shared(60, 1, _T), _G = (_T > 0, _T > 1), call(_G)");
+    let explanation = explain(&mut database, &goal).unwrap();
+    assert!(
+        explanation.truth == Some(Truth::True) && explanation.steps.iter().all(|step| step.goal.len() < 1010)
+    );
+}
+
+#[test]
 fn long_chains_of_each_kind_are_explained() {
     const LENGTH: usize = 5_000;
     let mut database = load(

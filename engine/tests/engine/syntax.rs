@@ -154,7 +154,7 @@ fn declared_operators_hold_for_the_rest_of_their_text() {
 #[test]
 fn terms_nest_as_deep_as_the_limit_and_no_deeper() {
     let mut limits = Limits::default();
-    limits.term_depth = 100_000;
+    (limits.term_depth, limits.term_bytes) = (100_000, 8 << 20);
     let read = |text: String| {
         let (mut terms, text) = (Terms::default(), text + ".");
         let fact = FactReader::new("deep", &text, limits).next_fact(&mut terms).unwrap();
@@ -166,6 +166,7 @@ fn terms_nest_as_deep_as_the_limit_and_no_deeper() {
         assert_eq!(read(nested(100_000)), Err(ErrorCode::TooLarge));
     }
     assert_eq!(read(format!("p([{}1])", "1,".repeat(110_000))), Ok(true));
+    assert_eq!(read(format!("p([{}1])", "1,".repeat(200_000))), Err(ErrorCode::TooLarge));
     assert_eq!(read(format!("p({})", "9".repeat(1_000_000))), Err(ErrorCode::TooLarge));
 }
 
