@@ -221,7 +221,7 @@ def commits(setup: Setup) -> None:
 
 
 def replicas(setup: Setup) -> None:
-    """A query that keeps an engine busy for some milliseconds, from eight clients."""
+    """A query that keeps an engine busy for a millisecond or two, from eight clients."""
     goal: list[object] = [{"goal": "between(1, 100000, X), X mod 1000 =:= 0", "count": True}]
     with serving(setup) as single, serving(setup, "memory", "--replicas", "2") as double:
         single.load("", {})
