@@ -44,7 +44,8 @@ def tabulog(workload: Workload) -> list[str]:
 
 
 def ascent(workload: Workload) -> list[str]:
-    return [str(CACHE / "ascent" / "release" / "ascent-peer"), workload.program.stem, str(data_folder(workload))]
+    binary = CACHE / "ascent" / "release" / "examples" / "ascent-peer"
+    return [str(binary), workload.program.stem, str(data_folder(workload))]
 
 
 def swipl(workload: Workload) -> list[str]:
@@ -61,7 +62,7 @@ ENGINES: dict[str, Callable[[Workload], list[str]]] = {"tabulog": tabulog, "asce
 
 def build() -> None:
     subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
-    peer = ["cargo", "build", "--release", "--quiet", "--target-dir", str(CACHE / "ascent")]
+    peer = ["cargo", "build", "--release", "--quiet", "--examples", "--target-dir", str(CACHE / "ascent")]
     subprocess.run(peer, cwd=ROOT / "benches" / "ascent", check=True)
 
 
