@@ -38,6 +38,8 @@ fn a_dump_restores_into_another_session_which_can_be_dropped() {
         let answer = shell.ok(&format!("TABULOG_SESSION={session} tabulog query '{goal}' --format prolog"));
         assert_eq!(answer, "answer('=1', 1.0, f([]), 140).\n");
     }
+    shell.fails("echo nonsense | tabulog restore -s missing", 1, "bad_data");
+    shell.fails("tabulog restore nowhere -s missing", 1, "cannot read nowhere");
     shell.fails("tabulog dump -s missing -o backup", 1, "not_found");
     assert_eq!(shell.ok("test -s backup && ls backup*"), "backup\n");
     assert!(shell.ok("tabulog sessions copy").contains("flight/3"));
@@ -78,8 +80,10 @@ fn an_interrupt_cancels_the_query_on_the_server() {
 #[test]
 fn tokens_and_tls_are_used() {
     let keys = Shell::new();
-    let folder = keys.ok("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -keyout key.pem -out cert.pem \
-        -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE 2> /dev/null && pwd");
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    keys.write("cert.pem", made.cert.pem());
+    keys.write("key.pem", made.signing_key.serialize_pem());
+    let folder = keys.ok("pwd");
     let folder = folder.trim();
     let (shell, _server) = with_server(&format!(
         "--token a-token-for-this-test --tls-cert {folder}/cert.pem --tls-key {folder}/key.pem"

@@ -32,7 +32,7 @@ fn parameters_are_data_typed_as_cells_are() {
 fn the_exit_status_tells_errors_from_wrong_usage() {
     let shell = Shell::new();
     shell.write("ragged.csv", "1,2\n3\n");
-    assert_eq!(shell.ok("tabulog run --query fail"), "false\n");
+    assert_eq!(shell.ok("tabulog run --query '-1 > 0'"), "false\n");
     shell.fails("tabulog run missing.pl --query true", 1, "cannot read missing.pl");
     shell.fails("tabulog run --facts ragged.csv --query true", 1, "--> ragged.csv:2");
     shell.fails("tabulog run --query 'between(1, inf, X), X < 0' --timeout-ms 20", 1, "timeout");

@@ -156,7 +156,7 @@ pub struct Run {
     #[arg(long, short, value_name = "[NAME=]FILE")]
     pub(super) facts: Vec<String>,
     /// The goal to answer
-    #[arg(long, short, value_name = "GOAL")]
+    #[arg(long, short, value_name = "GOAL", allow_hyphen_values = true)]
     pub(super) query: Option<String>,
     #[command(flatten)]
     pub(super) question: Question,

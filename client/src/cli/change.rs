@@ -55,10 +55,8 @@ pub(super) async fn transact(arguments: Facts, assert: bool) -> Outcome {
 }
 
 pub(super) async fn restore(path: &str, remote: &Remote) -> Outcome {
-    if path != "-" {
-        std::fs::metadata(path).map_err(|error| Failure::unreadable(path, &error))?;
-    }
-    let session = remote.created_session().await?;
+    // The server creates the session, and only if the dump is sound.
+    let session = remote.session()?;
     report(&session.restore(upload(path)).await.map_err(|error| match error {
         crate::Error::Upload(error) => Failure::unreadable(path, &error),
         error => error.into(),

@@ -56,14 +56,11 @@ fn unescape(chars: &mut std::str::Chars<'_>) -> Option<char> {
 
 /// A term as an argument: in parentheses if it may have an operator that binds looser than a comma.
 pub(super) fn as_argument(term: &str) -> Cow<'_, str> {
-    let (mut depth, mut quoted, mut escaped, mut loose) = (0_usize, false, false, false);
-    for (at, c) in term.char_indices() {
+    let (mut depth, mut quoted, mut loose) = (0_usize, false, false);
+    let mut chars = term.chars();
+    while let Some(c) = chars.next() {
         match c {
-            // A numeric escape closes with a backslash, which escapes nothing.
-            _ if escaped => {
-                escaped = c == 'x' || c.is_ascii_digit() || c.is_ascii_hexdigit() && in_number(term, at)
-            }
-            '\\' if quoted => escaped = true,
+            '\\' if quoted => _ = unescape(&mut chars),
             '\'' => quoted = !quoted,
             _ if quoted => {}
             '(' | '[' | '{' => depth += 1,
@@ -73,11 +70,6 @@ pub(super) fn as_argument(term: &str) -> Cow<'_, str> {
         }
     }
     if loose { format!("({term})").into() } else { term.into() }
-}
-
-/// Whether the character at `at` belongs to an escape like `\x1b\`.
-fn in_number(term: &str, at: usize) -> bool {
-    term[..at].trim_end_matches(|c: char| c.is_ascii_hexdigit()).ends_with("\\x")
 }
 
 #[cfg(test)]
