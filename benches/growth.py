@@ -1,7 +1,10 @@
 """How tabulog's time follows the order of goals, the size of the input, and the size of a change."""
 
 import itertools
+import json
 import random
+import re
+import socket
 import statistics
 from dataclasses import replace
 
@@ -50,26 +53,52 @@ def scale(_: Setup) -> None:
     report(game, replace(game, name="cycle-1000000", data=lambda: {"move": cycle(1_000_000)}))
 
 
+class Line:
+    """A bare HTTP connection. The standard client takes longer than the requests that are timed here."""
+
+    def __init__(self, url: str) -> None:
+        self.host = url.removeprefix("http://")
+        address, port = self.host.split(":")
+        self.socket = socket.create_connection((address, int(port)))
+
+    def send(self, method: str, path: str, body: str = "") -> bytes:
+        head = f"{method} {path} HTTP/1.1\r\nHost: {self.host}\r\nContent-Length: {len(body)}\r\n\r\n"
+        self.socket.sendall((head + body).encode())
+        reply = b""
+        while True:
+            reply += self.socket.recv(1 << 16) or b"the connection was closed\r\n\r\n0\r\n\r\n"
+            headers, _, content = reply.partition(b"\r\n\r\n")
+            length = re.search(rb"content-length: (\d+)", headers)
+            if len(content) >= int(length[1]) if length else content.endswith(b"0\r\n\r\n"):
+                break
+        if not reply.startswith(b"HTTP/1.1 200") or b'"error"' in content:
+            raise RuntimeError(reply)
+        return content
+
+
 def changes(setup: Setup) -> None:
     """Changing one edge under WordNet's warm closure and counting again, over HTTP, beside recomputing."""
     edges = [(str(a), str(b)) for a, b in wordnet_hypernyms()]
     with serving(setup) as server:
         server.load((PROGRAMS / "closure_left.pl").read_text(), {"edge": facts(edges)})
 
+        line = Line(server.url)
+
         def count() -> int:
-            return int(server.post("query", goal="path(X,Y)", count=True)["done"]["answers"])
+            reply = line.send("POST", f"{SESSION}/query", '{"goal": "path(X,Y)", "count": true}')
+            return int(reply.split(b'"answers":')[1].split(b",")[0])
 
         def recompute() -> float:
             server.call("DELETE", f"{SESSION}/tables")
             return seconds(count)
 
         def change(kind: str, edge: tuple[str, str]) -> None:
-            server.post("transact", **{kind: {"edge": [edge]}})
+            line.send("POST", f"{SESSION}/transact", json.dumps({kind: {"edge": [edge]}}))
             count()
 
         def round_trips() -> None:
             for _ in range(2):
-                server.call("GET", "/healthz")
+                line.send("GET", "/healthz")
 
         whole, answers = statistics.median(recompute() for _ in range(9)), count()
         times: dict[str, list[float]] = {"retract": [], "assert": []}

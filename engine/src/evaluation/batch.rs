@@ -13,6 +13,7 @@ use super::delay::Delays;
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::ROOT;
 use crate::plan::{Expression, Op, Slot, Step, Target};
+use crate::table::{passing, runs};
 use crate::term::{Kind as TermKind, Terms, Value, View};
 
 /// The rows that a batch is filled with, so that its columns stay in the fastest cache.
@@ -97,12 +98,11 @@ impl Batch {
     /// Keeps the rows for which `test` holds.
     #[inline(always)]
     pub fn retain(&mut self, kept: &mut Vec<u32>, mut test: impl FnMut(&[Vec<Value>], usize) -> bool) {
-        kept.resize(self.len, 0);
-        let mut count = 0;
-        for row in 0..self.len {
-            kept[count] = row as u32;
-            count += usize::from(test(&self.columns, row));
+        kept.clear();
+        for run in runs(self.len) {
+            kept.extend(passing(run, |row| test(&self.columns, row)).map(|row| row as u32));
         }
+        let count = kept.len();
         if count < self.len {
             for column in &mut self.columns[..self.slots.len()] {
                 kept[..count].iter().enumerate().for_each(|(to, &from)| column[to] = column[from as usize]);

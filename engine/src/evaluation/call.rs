@@ -36,6 +36,23 @@ impl Machine {
         match variant.or_else(|| self.subsuming(&call, &cx.program[access.predicate], cx)) {
             Some(table) if self.is_due_to_loop(table, cx) => self.loop_again(cx.tables[table].depth, true),
             Some(table) => self.use_table(access, table, cx),
+            None if access.most_tables.is_some_and(|most| cx.tables[call.set].count() >= most) => {
+                self.call_general(access, cx)
+            }
+            None => self.generate(access, &call, self.scope(), cx),
+        }
+    }
+
+    /// Answers a call from the table for its whole relation, and makes that table if need be.
+    fn call_general(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
+        let (arity, pattern) = (access.arguments.len(), CallPattern { bound: 0, flat: true });
+        let call = Call {
+            arguments: (0..arity).map(Value::var).collect(),
+            pattern,
+            set: cx.tables.call_set(access.predicate.0, pattern, arity),
+        };
+        match self.variant(&call, self.scope(), cx) {
+            Some(table) => self.use_table(access, table, cx),
             None => self.generate(access, &call, self.scope(), cx),
         }
     }

@@ -74,11 +74,16 @@ impl Machine {
         self.make_key(access, table, cx);
         self.record_read(table, cx);
         let frames: SmallVec<[(usize, Pc); 2]> = self.frames().collect();
-        let (saved, mut numbering) = (self.saved.len() as u32, Numbering::default());
+        let (saved, mut numbering) = (self.saved.len() as u32, None::<Numbering>);
         for &(frame, pc) in frames.iter().rev() {
             self.saved.extend([pc, self.header(frame).size].map(Value::from_word));
             for &slot in cx.code[pc].live() {
-                self.saved.push(self.heap.store(cx.terms, self.slots[frame + slot as usize], &mut numbering));
+                let value = self.slots[frame + slot as usize];
+                self.saved.push(if value.is_ground() {
+                    value
+                } else {
+                    self.heap.store(cx.terms, value, numbering.get_or_insert_default())
+                });
             }
         }
         self.fuel -= frames.len() as i64;

@@ -225,10 +225,12 @@ impl Machine {
         /// Most ranges are this short. Writing as many, whatever the length, spares a mispredicted branch.
         const STRIDE: usize = 8;
         let (parents, numbers) = (&mut self.scratch.parents, &mut self.scratch.numbers);
-        parents.resize(BATCH_ROWS + STRIDE, 0);
-        numbers.resize(BATCH_ROWS + STRIDE, 0);
+        let left = batch.ranges[batch.next..].iter().map(|(start, end)| (end - start) as usize);
+        let most = if batch.len < 64 { left.sum::<usize>().min(BATCH_ROWS) } else { BATCH_ROWS };
+        parents.resize(most + STRIDE, 0);
+        numbers.resize(most + STRIDE, 0);
         let mut count = 0;
-        while count < BATCH_ROWS
+        while count <= most
             && let Some((start, end)) = batch.ranges.get_mut(batch.next)
         {
             let taken = STRIDE.min((*end - *start) as usize);

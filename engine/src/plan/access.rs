@@ -1,9 +1,10 @@
 //! Compiling the goals that read rows.
 
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Direct, Op, Partner, Slot};
+use super::instruction::{Access, Arg, Direct, Op, Partner, Site, Slot};
 use super::state::{Binding, Item};
-use crate::program::{GoalId, GoalKind, Kind, PredicateId};
+use crate::program::{Effects, GoalId, GoalKind, Kind, PredicateId};
+use crate::strategy::Tabling;
 use crate::table::{CallPattern, TableId};
 use crate::term::{Kind as TermKind, Value};
 
@@ -76,6 +77,7 @@ impl Compiler<'_> {
         access.direct = self.direct(&access);
         access.batches = self.is_relation() && !access.loose && !access.once && !self.may_stop_early();
         access.partner = self.partner(&access);
+        access.most_tables = self.most_tables(&access);
         access
     }
 
@@ -138,6 +140,7 @@ impl Compiler<'_> {
             batches: false,
             carried,
             partner: None,
+            most_tables: None,
             forwards: false,
         })
     }
@@ -150,6 +153,29 @@ impl Compiler<'_> {
             Item::Leave { .. } => false,
             Item::Found => true,
         })
+    }
+
+    /// When a whole relation is wanted, most of those that it recurses through are wanted too. Unless
+    /// many calls are expected, the first few stay specific, in case no more are made.
+    fn most_tables(&mut self, access: &Access) -> Option<usize> {
+        let (callee, pattern) = (&self.program[access.predicate], self.state.site.pattern);
+        let applies = access.call.is_some_and(|(_, pattern)| pattern.bound != 0)
+            && (pattern.bound, pattern.flat, self.state.as_written) == (0, true, false)
+            && callee.traits.component == self.predicate().traits.component
+            && callee.tabling == Tabling::Auto
+            && callee.sharing(Tabling::Auto, false) == Tabling::Subsumptive
+            && !callee.traits.effects.any(Effects::RAISES | Effects::GROWS);
+        let most = applies
+            .then(|| 16 + self.code.statistics.domain(access.predicate, self.program, self.tables) / 256)?;
+        let earlier = self
+            .clause
+            .body
+            .iter()
+            .filter(|&&id| Some(id) != self.goal && self.state.goals().all(|left| left != id));
+        let calls: f64 = earlier
+            .filter_map(|&id| self.code.estimates.get(&Site { goal: Some(id), ..self.state.site }))
+            .product();
+        Some(if calls > 16.0 * most as f64 { 0 } else { most })
     }
 
     fn partner(&mut self, access: &Access) -> Option<Partner> {

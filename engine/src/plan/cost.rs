@@ -17,6 +17,7 @@ const TABLE_FANOUT: f64 = 30.0;
 /// Finding or making a table, and probing an index, as against reading one row.
 const CALL_COST: f64 = 8.0;
 const PROBE_COST: f64 = 2.0;
+const MANY_WAYS: f64 = 2.5;
 
 /// What the planner has measured of the facts.
 #[derive(Default)]
@@ -39,7 +40,7 @@ impl Statistics {
             .or_insert_with(|| tables[facts].answers.selectivity(column))
     }
 
-    fn domain(&mut self, id: PredicateId, program: &Program, tables: &TableSpace) -> usize {
+    pub fn domain(&mut self, id: PredicateId, program: &Program, tables: &TableSpace) -> usize {
         if let Some(&known) = self.domains.get(&id) {
             return known;
         }
@@ -227,6 +228,25 @@ fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
 /// The solutions that the goal is expected to give if it runs now.
 pub(super) fn solutions(planner: &mut Planner<'_>, id: GoalId) -> f64 {
     reader(planner, id).fanout(0)
+}
+
+/// Whether the facts among `goals` give several ways from the head's first argument. If they give
+/// about one, an answer has about one derivation, and passing answers as sets would save nothing.
+pub(super) fn derives_many_ways(planner: &mut Planner<'_>, goals: &[GoalId]) -> bool {
+    let (program, first) = (planner.program, planner.clause.head.first());
+    let mut fanouts = goals.iter().filter_map(|&id| {
+        let GoalKind::Call { predicate, arguments, .. } = &planner.clause[id].kind else { return None };
+        let facts = Some(program[*predicate].facts).filter(|_| program[*predicate].kind == Kind::Facts)?;
+        let column = arguments
+            .iter()
+            .position(|argument| Some(argument) == first)
+            .filter(|_| !matches!(program[*predicate].origin, Origin::Delta(_)))?;
+        Some(
+            planner.statistics.rows(facts, planner.tables) as f64
+                * planner.statistics.selectivity(facts, column, planner.tables),
+        )
+    });
+    fanouts.all(|fanout| fanout >= MANY_WAYS)
 }
 
 /// The place of the goal with which the cheapest order of the free and anchored goals starts.

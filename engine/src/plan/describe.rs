@@ -169,12 +169,15 @@ impl Walk {
         {
             return format!("index into the more general table{}", describe_use(access));
         }
-        if !self.calls.contains(&(id, pattern)) && callee.kind == Kind::Relation {
-            self.calls.push((id, pattern));
+        let made = if access.most_tables == Some(0) { CallPattern { bound: 0, flat: true } } else { pattern };
+        if !self.calls.contains(&(id, made)) && callee.kind == Kind::Relation {
+            self.calls.push((id, made));
         }
         let how = match (&callee.origin, pattern.bound) {
             (Origin::Auxiliary(..), _) => "a table that stops at the answers needed",
             (_, 0) => "one table",
+            _ if access.most_tables == Some(0) => "index into one table for all calls",
+            _ if access.most_tables.is_some() => "a table for each call, or one for all if there are many",
             _ => "a table for each call",
         };
         format!("{how}{}", describe_use(access))

@@ -128,6 +128,7 @@ impl Code {
             batches: false,
             carried: Box::default(),
             partner: None,
+            most_tables: None,
             forwards: true,
         };
         let call = self.add(Op::Call(Box::new(access)), site);

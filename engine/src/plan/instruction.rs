@@ -216,6 +216,8 @@ pub(crate) struct Access {
     /// The slots from before that later goals read.
     pub carried: Box<[Slot]>,
     pub partner: Option<Partner>,
+    /// Once calls of this pattern have so many tables, one table for the whole relation takes over.
+    pub most_tables: Option<usize>,
     /// Whether this is how a pruned generator gets its answers from the call that subsumes it.
     pub forwards: bool,
 }

@@ -186,8 +186,8 @@ impl Planner<'_> {
 
     /// A call that is a variant of the rule's own goes first: the join is then driven by the new
     /// answers, as in semi-naive evaluation, and needs no further table.
-    fn recursive_driver(&self, goals: &[GoalId], classes: &[Class]) -> Option<usize> {
-        let site = self.state.site;
+    fn recursive_driver(&mut self, goals: &[GoalId], classes: &[Class]) -> Option<usize> {
+        let (site, passes_sets) = (self.state.site, cost::derives_many_ways(self, goals));
         let is_own_call = |arguments: &[Value]| {
             arguments.iter().enumerate().all(|(position, &argument)| match site.pattern.is_bound(position) {
                 true => argument == self.clause.head[position],
@@ -199,7 +199,7 @@ impl Planner<'_> {
         let first = classes.iter().position(|&class| class != Class::Waiting);
         (0..classes.len()).filter(|&index| !has_started && (classes[index] == Class::Free || Some(index) == first)).find(|&index| {
             matches!(&self.clause[goals[index]].kind, GoalKind::Call { predicate, arguments, .. }
-                if *predicate == site.predicate && is_own_call(arguments) && !self.copies_last_column(goals, index))
+                if *predicate == site.predicate && is_own_call(arguments) && !(passes_sets && self.copies_last_column(goals, index)))
         })
     }
 

@@ -1,42 +1,34 @@
 //! Whole-relation work: loading many rows at once, and sampling for the planner.
 
 use super::relation::Relation;
+use super::sieve::{passing, runs};
 use crate::term::{Value, hash_values};
 
 /// A few of the `hashes` with their places, among them all that occur more than once.
 fn collisions(hashes: &[u32]) -> Vec<(u32, usize)> {
-    let mut suspects = sift(hashes.iter().copied().zip(0..), hashes.len(), 0);
-    // Other bits of the same hashes clear most of those that only shared a place.
+    let mut suspects: Vec<(u32, usize)> =
+        sift(hashes.len(), |place| hashes[place]).into_iter().map(|place| (hashes[place], place)).collect();
+    // Other bits of the same hashes clear most of those that only shared a bit.
     for rotation in [16, 8] {
-        suspects = sift(suspects.iter().copied(), suspects.len(), rotation);
+        suspects = sift(suspects.len(), |place| suspects[place].0.rotate_left(rotation))
+            .into_iter()
+            .map(|place| suspects[place])
+            .collect();
     }
     suspects
 }
 
-/// Keeps the entries that share a bit of a bitmap with another. No branch depends on the bitmap,
-/// so the reads of it overlap.
-fn sift(entries: impl Iterator<Item = (u32, usize)> + Clone, len: usize, rotation: u32) -> Vec<(u32, usize)> {
+/// The places whose hashes share a bit of a bitmap with another's.
+fn sift(len: usize, hash: impl Fn(usize) -> u32) -> Vec<usize> {
     let words = (len / 4).next_power_of_two();
-    let place = |hash: u32| {
-        ((hash.rotate_left(rotation) as usize / 32) & (words - 1), hash.rotate_left(rotation) % 32)
-    };
+    let bit_of = |place: usize| ((hash(place) as usize / 32) & (words - 1), 1 << (hash(place) % 32));
     let mut marks = vec![(0u32, 0u32); words];
-    for (word, bit) in entries.clone().map(|(hash, _)| place(hash)) {
+    for (word, bit) in (0..len).map(bit_of) {
         let (once, twice) = &mut marks[word];
-        *twice |= *once & 1 << bit;
-        *once |= 1 << bit;
+        *twice |= *once & bit;
+        *once |= bit;
     }
-    let (mut kept, mut count) = (Vec::new(), 0);
-    for entry in entries {
-        if count == kept.len() {
-            kept.resize(count + 1024, (0, 0));
-        }
-        let (word, bit) = place(entry.0);
-        kept[count] = entry;
-        count += (marks[word].1 >> bit & 1) as usize;
-    }
-    kept.truncate(count);
-    kept
+    runs(len).flat_map(|run| passing(run, |place| marks[bit_of(place).0].1 & bit_of(place).1 != 0)).collect()
 }
 
 impl Relation {

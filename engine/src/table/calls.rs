@@ -117,6 +117,10 @@ impl CallSet {
         *self.tables.entry(key.word()) = table.0 + 1;
     }
 
+    pub fn count(&self) -> usize {
+        self.tables.count()
+    }
+
     pub(super) fn remove(&mut self, key: Value) {
         self.tables.remove(key.word());
     }

@@ -30,7 +30,7 @@ pub(super) struct Index {
     /// the old copy stays, so a scan may keep a range of this while the index grows.
     pub arena: Vec<u32>,
     /// Buckets below this were built in bulk and have no spare room. The others have room up to
-    /// the next power of two.
+    /// the next power of two, and for at least four rows.
     packed: u32,
     /// Rows with a variable in their key.
     pub open: Vec<u32>,
@@ -104,10 +104,11 @@ impl Index {
     #[inline]
     fn append(&mut self, key: u32) {
         let bucket = self.buckets.entry(key);
-        if bucket.len == 0 || bucket.len.is_power_of_two() || bucket.start < self.packed {
+        if bucket.len == 0 || (bucket.len >= 4 && bucket.len.is_power_of_two()) || bucket.start < self.packed
+        {
             let start = self.arena.len();
             self.arena.extend_from_within(bucket.start as usize..(bucket.start + bucket.len) as usize);
-            self.arena.resize(start + (bucket.len as usize + 1).next_power_of_two(), 0);
+            self.arena.resize(start + (bucket.len as usize + 1).next_power_of_two().max(4), 0);
             bucket.start = start as u32;
         }
         self.arena[(bucket.start + bucket.len) as usize] = self.covered;
@@ -115,7 +116,7 @@ impl Index {
     }
 
     /// Where in the arena the rows with `key` are, from row `since` on.
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, key: u32, since: u32) -> Range<u32> {
         let Bucket { start, len } = self.buckets.get(key).copied().unwrap_or_default();
         if since == 0 {

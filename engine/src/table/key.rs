@@ -77,7 +77,7 @@ impl Key {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, value: Value) {
         if self.spec.is_empty() {
             self.word = value.word();

@@ -92,13 +92,13 @@ fn probe(slots: &[u32], word: u32) -> usize {
 }
 
 /// Compares all items without a branch, which compiles to vector instructions.
-#[inline]
+#[inline(always)]
 fn listed<const N: usize>(items: &[u32; N], word: u32) -> bool {
     items.iter().fold(false, |found, &item| found | (item == word))
 }
 
 /// `None` if the list is full.
-#[inline]
+#[inline(always)]
 fn enlist<const N: usize>(items: &mut [u32; N], word: u32) -> Option<bool> {
     if listed(items, word) {
         return Some(false);
@@ -116,8 +116,13 @@ fn each_bit(block: u32, mut bits: u64, mut visit: impl FnMut(u32)) {
     }
 }
 
+#[multiversion::multiversion(targets("x86_64+popcnt"))]
+fn count_bits(blocks: &[u64]) -> usize {
+    blocks.iter().map(|bits| bits.count_ones() as usize).sum()
+}
+
 impl Leaf {
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, word: u32) -> bool {
         match self {
             Leaf::Few(items) => listed(items, word),
@@ -129,17 +134,21 @@ impl Leaf {
         }
     }
 
+    /// As `insert`, if this is a bitmap that has room for `word`.
+    #[inline(always)]
+    fn set_bit(&mut self, word: u32) -> Option<bool> {
+        let Leaf::Bits { first, blocks } = self else { return None };
+        let bits = blocks.get_mut((word / 64).wrapping_sub(*first) as usize)?;
+        let new = *bits >> (word % 64) & 1 == 0;
+        *bits |= 1 << (word % 64);
+        Some(new)
+    }
+
     /// Whether `word` was new. `bytes` is kept up to date with the memory taken.
     #[inline(always)]
     pub fn insert(&mut self, word: u32, bytes: &mut usize) -> bool {
         let inserted = match self {
-            Leaf::Bits { first, blocks } => {
-                blocks.get_mut((word / 64).wrapping_sub(*first) as usize).map(|bits| {
-                    let new = *bits >> (word % 64) & 1 == 0;
-                    *bits |= 1 << (word % 64);
-                    new
-                })
-            }
+            Leaf::Bits { .. } => self.set_bit(word),
             Leaf::Few(items) => enlist(items, word),
             Leaf::List(items) => enlist(items, word),
             Leaf::Hash { len, slots } => {
@@ -242,7 +251,7 @@ impl Leaf {
             Leaf::Few(items) => items.iter().filter(|&&item| item != EMPTY).count(),
             Leaf::List(items) => items.iter().filter(|&&item| item != EMPTY).count(),
             Leaf::Hash { len, .. } => *len as usize,
-            Leaf::Bits { blocks, .. } => blocks.iter().map(|bits| bits.count_ones() as usize).sum(),
+            Leaf::Bits { blocks, .. } => count_bits(blocks),
         }
     }
 

@@ -3,6 +3,7 @@
 use hashbrown::HashTable;
 
 use super::leaf::Leaf;
+use super::sieve::{passing, runs};
 use super::word_map::WordMap;
 use crate::term::{Value, hash_values};
 
@@ -37,21 +38,25 @@ impl Leaves {
 
     /// Appends to `added` the values that are new.
     pub fn insert_values(&mut self, values: &[Value], added: &mut Vec<Value>) {
-        added.extend(values.iter().filter(|value| self.root.insert(value.word(), &mut self.heap_bytes)));
+        for run in runs(values.len()) {
+            let absent = passing(run, |row| !self.root.contains(values[row].word())).map(|row| values[row]);
+            added.extend(absent.filter(|value| self.root.insert(value.word(), &mut self.heap_bytes)));
+        }
     }
 
     /// Appends to `added` the pairs that are new.
+    #[inline(never)]
     pub fn insert_pairs(&mut self, firsts: &[Value], seconds: &[Value], added: &mut Vec<Value>) {
-        // Each pair is written, and overwritten unless it is new: a branch would be mispredicted.
-        let start = added.len();
-        added.resize(start + 2 * firsts.len(), Value::NIL);
-        let (places, mut count) = (added[start..].as_chunks_mut::<2>().0, 0);
-        for (&first, &second) in firsts.iter().zip(seconds) {
-            places[count] = [first, second];
-            count +=
-                usize::from(self.children.entry(first.word()).insert(second.word(), &mut self.heap_bytes));
+        for run in runs(firsts.len().min(seconds.len())) {
+            let is_absent = |row: usize| {
+                !self.children.get(firsts[row].word()).is_some_and(|leaf| leaf.contains(seconds[row].word()))
+            };
+            for row in passing(run, is_absent) {
+                if self.children.entry(firsts[row].word()).insert(seconds[row].word(), &mut self.heap_bytes) {
+                    added.extend_from_slice(&[firsts[row], seconds[row]]);
+                }
+            }
         }
-        added.truncate(start + 2 * count);
     }
 
     #[inline]

@@ -24,6 +24,9 @@ impl Relation {
     }
 
     pub fn contains(&mut self, row: &[Value]) -> bool {
+        if let Some((column, neighbours)) = self.any_neighbours() {
+            return neighbours.of(row[column]).binary_search(&row[1 - column]).is_ok();
+        }
         match self.leaves() {
             Some(leaves) => {
                 leaves.get(&row[..row.len() - 1]).is_some_and(|leaf| leaf.contains(row[row.len() - 1].word()))

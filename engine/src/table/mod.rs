@@ -15,6 +15,7 @@ mod neighbours;
 mod readers;
 mod relation;
 mod selection;
+mod sieve;
 mod space;
 mod word_map;
 
@@ -25,5 +26,6 @@ pub(crate) use moded::{Mode, Offer};
 pub(crate) use neighbours::intersect;
 pub(crate) use relation::{Relation, RowState};
 pub(crate) use selection::Selection;
+pub(crate) use sieve::{passing, runs};
 pub(crate) use space::{Status, TableId, TableSpace};
 pub(crate) use word_map::{Vacant, WordMap};

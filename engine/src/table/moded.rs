@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::key::Key;
 use super::relation::{Relation, RowState};
+use super::sieve::{passing, runs};
 use crate::term::{Terms, Value};
 
 /// How a column of a moded table keeps its value. Moded columns come after the key's.
@@ -103,16 +104,21 @@ impl Relation {
             .unwrap_or(u32::MAX)
         }));
         let mut kept = 0;
-        for (row, offered) in columns[key_width].iter().enumerate() {
-            let held = self
-                .values
-                .get((contenders[row] as usize).wrapping_mul(columns.len()).wrapping_add(key_width));
-            let is_beaten = held
-                .and_then(|held| held.as_small_int())
-                .zip(offered.as_small_int())
-                .is_some_and(|(held, offered)| held.cmp(&offered) == better);
-            contenders[kept] = row as u32;
-            kept += usize::from(!is_beaten);
+        for run in runs(count) {
+            let may_win = |row: usize| {
+                let held = self
+                    .values
+                    .get((contenders[row] as usize).wrapping_mul(columns.len()).wrapping_add(key_width));
+                let numbers =
+                    held.and_then(|held| held.as_small_int()).zip(columns[key_width][row].as_small_int());
+                numbers.is_none_or(|(held, offered)| {
+                    held.cmp(&offered) != better && (held != offered || modes.len() > 1)
+                })
+            };
+            for row in passing(run, may_win) {
+                contenders[kept] = row as u32;
+                kept += 1;
+            }
         }
         contenders.truncate(kept);
     }

@@ -24,7 +24,7 @@ impl<'a> Neighbours<'a> {
 const BLOCK: usize = 8;
 
 /// Appends the values that two sorted lists of distinct values have in common.
-#[inline]
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 pub(crate) fn intersect(a: &[Value], b: &[Value], common: &mut Vec<Value>) {
     let (short, mut long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
     let is_skewed = long.len() > short.len() * BLOCK * 4;

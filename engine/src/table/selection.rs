@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::index::Index;
 use super::key::{Key, KeySpec};
+use super::lookup::Lookup;
 use super::neighbours::Neighbours;
 use super::relation::{Relation, RowState, TINY};
 use crate::term::{Terms, Value};
@@ -100,6 +101,16 @@ impl Relation {
         let slot = self.is_plain().then(|| self.index(&KeySpec::of_columns(1 << column), terms)).flatten();
         let (Some(slot), Some(extras)) = (slot, &mut self.extras) else { return false };
         extras.indexes[usize::from(slot)].sort(&self.values, 1 - column, wanted)
+    }
+
+    /// Sorted lists that are up to date and their column, if there is no other way to find a row yet.
+    #[inline]
+    pub(super) fn any_neighbours(&self) -> Option<(usize, Neighbours<'_>)> {
+        let extras =
+            self.extras.as_ref().filter(|extras| matches!(extras.lookup, Lookup::None) && self.is_plain())?;
+        let index =
+            extras.indexes.iter().find(|index| !index.sorted.is_empty() && index.covered == self.len)?;
+        Some((index.spec.single_column()?, Neighbours { index, sorted: &index.sorted }))
     }
 
     /// To be called once [`Relation::has_neighbours`] has said yes.

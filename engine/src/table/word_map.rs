@@ -37,7 +37,7 @@ impl<T: Vacant> WordMap<T> {
     }
 
     /// The entry for `key`, which may be vacant.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: u32) -> Option<&T> {
         match self.dense.get(key.wrapping_sub(self.base) as usize) {
             None if !self.sparse.is_empty() => self.sparse.get(&key),
@@ -45,7 +45,7 @@ impl<T: Vacant> WordMap<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_mut(&mut self, key: u32) -> Option<&mut T> {
         match self.dense.get_mut(key.wrapping_sub(self.base) as usize) {
             None if !self.sparse.is_empty() => self.sparse.get_mut(&key),
@@ -54,7 +54,7 @@ impl<T: Vacant> WordMap<T> {
     }
 
     /// The entry for `key`, for the caller to fill if it is vacant.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&mut self, key: u32) -> &mut T {
         let offset = key.wrapping_sub(self.base) as usize;
         if offset < self.dense.len() {
@@ -64,6 +64,7 @@ impl<T: Vacant> WordMap<T> {
         self.entry_outside(key)
     }
 
+    #[inline(never)]
     fn entry_outside(&mut self, key: u32) -> &mut T {
         // Looking at all keys costs no more than the rehash that a full table is about to do.
         if self.sparse.len() == self.sparse.capacity() && self.try_to_cover(key) {
@@ -119,6 +120,11 @@ impl<T: Vacant> WordMap<T> {
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.dense.iter_mut().chain(self.sparse.values_mut()).filter(|entry| !entry.is_vacant())
+    }
+
+    /// About how many keys have an entry.
+    pub fn count(&self) -> usize {
+        self.len
     }
 
     pub fn bytes(&self) -> usize {

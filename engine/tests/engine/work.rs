@@ -198,6 +198,15 @@ fn negation_uses_the_general_table_that_is_being_evaluated() {
 }
 
 #[test]
+fn many_specific_calls_inside_a_whole_relation_give_way_to_one_table() {
+    let rules = "odd(X, Y) :- edge(X, Y).  odd(X, Y) :- edge(X, Z), even(Z, Y).  even(X, Y) :- edge(X, Z), odd(Z, Y).";
+    for (scheduling, _) in strategies() {
+        let summary = work(&mut chain(rules, 100), "odd(X, Y)", (scheduling, Tabling::Auto));
+        assert!(summary.answers == 2500 && summary.generators < 20, "{scheduling:?}: {summary:?}");
+    }
+}
+
+#[test]
 fn a_point_query_works_in_proportion_to_its_answer() {
     let summary = work(&mut chain(LEFT, 10_000), "path(X, 10)", AUTO);
     assert!(summary.answers == 9 && summary.derived < 100, "{summary:?}");
