@@ -14,6 +14,8 @@ use crate::term::{Numbering, Value};
 
 /// What a generator adds to the table space, roughly.
 const TABLE_BYTES: usize = 96;
+/// Answers stream several times slower than they pass in batches, so a higher limit is not worth it.
+const FEW_ANSWERS: u64 = 10_000;
 
 /// A call in stored form.
 pub(super) struct Call {
@@ -283,8 +285,13 @@ impl Machine {
         }
 
         // Streaming work is lost when the caller has had enough. A finite table risks that once.
-        let is_worth_streaming =
-            abandoned.is_none() || scope == Some(ROOT) || predicate.traits.effects.any(Effects::GROWS);
+        let is_worth_streaming = predicate.traits.effects.any(Effects::GROWS)
+            || match scope {
+                Some(ROOT) => {
+                    self.settings.scheduling != Scheduling::Auto || self.sink.limit <= Some(FEW_ANSWERS)
+                }
+                _ => abandoned.is_none(),
+            };
         let streams = scope.is_some()
             && predicate.traits.streams
             && predicate.quota == Quota::All
