@@ -9,8 +9,18 @@ import statistics
 from dataclasses import replace
 
 from peers import CACHE, measure, tabulog
+from workloads import (
+    PROGRAMS,
+    Relations,
+    Workload,
+    cycle,
+    int_pairs,
+    random_pairs,
+    wordnet_hypernyms,
+    workload,
+)
+
 from server import SESSION, Setup, facts, seconds, serving
-from workloads import PROGRAMS, Relations, Workload, cycle, int_pairs, random_pairs, wordnet_hypernyms, workload
 
 
 def orders(_: Setup) -> None:

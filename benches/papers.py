@@ -3,8 +3,9 @@
 import statistics
 from collections.abc import Iterable
 
-from server import SESSION, Server, Setup, facts, serving
 from workloads import Rows, cycle, grid
+
+from server import SESSION, Server, Setup, facts, serving
 
 BASE = "path(X, Y) :- edge(X, Y)."
 STEPS = {

@@ -14,8 +14,9 @@ import chart
 import peers
 from growth import changes, orders, scale
 from papers import scheduling, sharing, subsumption
-from server import Setup
 from workloads import FURTHER_WORKLOADS, WORKLOADS
+
+from server import Setup
 
 
 def main() -> None:
