@@ -9,6 +9,7 @@ import statistics
 from dataclasses import replace
 
 from peers import CACHE, measure, tabulog
+from server import SESSION, Setup, facts, seconds, serving
 from workloads import (
     PROGRAMS,
     Relations,
@@ -19,8 +20,6 @@ from workloads import (
     wordnet_hypernyms,
     workload,
 )
-
-from server import SESSION, Setup, facts, seconds, serving
 
 
 def orders(_: Setup) -> None:

@@ -3,9 +3,8 @@
 import statistics
 from collections.abc import Iterable
 
-from workloads import Rows, cycle, grid
-
 from server import SESSION, Server, Setup, facts, serving
+from workloads import Rows, cycle, grid
 
 BASE = "path(X, Y) :- edge(X, Y)."
 STEPS = {

@@ -14,9 +14,8 @@ import chart
 import peers
 from growth import changes, orders, scale
 from papers import scheduling, sharing, subsumption
-from workloads import FURTHER_WORKLOADS, WORKLOADS
-
 from server import Setup
+from workloads import FURTHER_WORKLOADS, WORKLOADS
 
 
 def main() -> None:

@@ -236,7 +236,8 @@ fn a_change_repairs_the_tables_that_read_it_and_leaves_the_others() {
 fn tables_share_their_terms() {
     let bytes = |arity: usize| {
         let terms = (1..=60).map(|n| format!("term(f({})). ", vec![n.to_string(); arity].join(",")));
-        let mut database = load(&format!("pair(A, B) :- term(A), term(B). {}", terms.collect::<String>()));
+        let mut database =
+            load(&format!(":- table pair/2. pair(A, B) :- term(A), term(B). {}", terms.collect::<String>()));
         let before = database.memory().terms;
         work(&mut database, "pair(A, B)", AUTO);
         database.tables().map(|table| table.bytes).sum::<usize>() + database.memory().terms - before
