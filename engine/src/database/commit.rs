@@ -2,6 +2,7 @@
 
 use super::change::{Edit, Outcome, Rows};
 use super::prepare::Prepared;
+use super::repair::{FEW_ROWS, is_sweeping};
 use super::{Database, RuleSets};
 use crate::error::Warning;
 use crate::plan::Code;
@@ -81,7 +82,7 @@ impl Database {
         let facts = &mut self.world.tables[table].answers;
         if rows.live() == 0 {
             return 0;
-        } else if facts.live() == 0 {
+        } else if facts.live() == 0 && rows.live() > FEW_ROWS {
             return self.replace(name, rows).0;
         }
         let mut added = Relation::new(rows.width());
@@ -112,14 +113,14 @@ impl Database {
         }
         let old = &mut self.world.tables[table].answers;
         let (mut added, mut removed) = (Relation::new(arity), Relation::new(arity));
-        let counts = if old.live() == 0 || rows.live() == 0 {
+        let counts = if old.live().min(rows.live()) == 0 && old.live().max(rows.live()) > 2 * FEW_ROWS {
             (rows.live() as u64, old.live() as u64)
         } else {
             rows.rows().filter(|row| !old.contains(row)).for_each(|row| _ = added.append(row));
             old.rows().filter(|row| !rows.contains(row)).for_each(|row| _ = removed.append(row));
             (added.live() as u64, removed.live() as u64)
         };
-        if counts.0 + counts.1 > old.live() as u64 / 2 {
+        if is_sweeping((counts.0 + counts.1) as usize, old.live()) {
             self.drop_readers(table);
         } else {
             self.retract(name, &removed);

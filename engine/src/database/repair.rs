@@ -31,6 +31,13 @@ const STEPS_PER_ROW: u64 = 4;
 const MOST_STEPS: u64 = 10_000_000;
 /// What starting a delta rule counts as.
 const STEPS_PER_RUN: u64 = 50;
+/// A change of so many rows is always followed row by row.
+pub(super) const FEW_ROWS: usize = 16;
+
+/// Whether a change is so large a part of its relation that all who read that may as well start again.
+pub(super) fn is_sweeping(changed: usize, rows: usize) -> bool {
+    changed > rows / 2 + FEW_ROWS
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -125,7 +132,7 @@ impl Database {
             .program
             .with_origin(&Origin::Loaded(functor))
             .expect("a loaded relation has a predicate");
-        if changed.live() > self.world.tables[facts].answers.live() / 2 + 16 {
+        if is_sweeping(changed.live(), self.world.tables[facts].answers.live()) {
             return self.drop_readers(facts);
         }
         self.notify_readers(repair, facts, predicate, changed);

@@ -233,6 +233,18 @@ fn a_change_repairs_the_tables_that_read_it_and_leaves_the_others() {
 }
 
 #[test]
+fn the_first_fact_of_an_empty_relation_touches_only_those_who_read_its_key() {
+    let mut database = chain(&format!("{LEFT}  open(X, Y) :- path(X, Y), not closed(X, Y)."), 10);
+    change(&mut database, Edit::Assert, "closed", []);
+    for goal in ["open(1, Y)", "open(2, Y)"] {
+        work(&mut database, goal, AUTO);
+    }
+    change(&mut database, Edit::Assert, "closed", [(1, 5)]);
+    let [touched, other] = ["open(1, Y)", "open(2, Y)"].map(|goal| work(&mut database, goal, AUTO));
+    assert_eq!((touched.answers, touched.generators, other.answers, other.generators), (8, 1, 8, 0));
+}
+
+#[test]
 fn tables_share_their_terms() {
     let bytes = |arity: usize| {
         let terms = (1..=60).map(|n| format!("term(f({})). ", vec![n.to_string(); arity].join(",")));
