@@ -8,6 +8,7 @@ It needs Linux, curl and wrk. `cluster` needs the URL of an empty PostgreSQL dat
 
 import argparse
 import http.client
+import itertools
 import json
 import random
 import re
@@ -16,8 +17,10 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -206,6 +209,62 @@ def idle(setup: Setup) -> None:
         print(f"resident: {server.resident_mb():.0f} MB")
 
 
+HEAVY_RULES = """
+:- table triple/3, wins/1, up/1, same/2, numbers/1.
+triple(A, B, C) :- between(1, 20000000, A), B is A * 7 mod 1000003, C is -A.
+wins(N) :- M is (N + 1) mod 2000000, not(wins(M)).
+up(N) :- N < 3000000, M is N + 1, up(M).
+same(X, X).
+numbers(L) :- count(5000000, L).
+count(0, []) :- !.
+count(N, [N|T]) :- M is N - 1, count(M, T).
+tails([], []) :- !.
+tails([X|T], [[X|T]|Ts]) :- tails(T, Ts).
+twice(0, A, A) :- !.
+twice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C).
+"""
+HEAVY_GOALS = [
+    "numlist(1, 8000000, _L), sort(0, @>=, _L, _)",
+    "numlist(1, 8000000, L)",
+    "length(L, 5000000)",
+    "numbers(_L), term_to_atom(_L, _A), term_to_atom(_, _A)",
+    "count(5000000, _L), same(_L, _)",
+    "length(_L, 1000000), same(_L, _)",
+    "twice(27, a, _A), upcase_atom(_A, _B), split_string(_B, b, '', _)",
+    "findall(a, between(1, 1000000, _), _L), tails(_L, _T), msort(_T, _)",
+    "setof(_B-_A, edge(_A, _B), _)",
+    "edge(X, 7), \\+ edge(7, 7)",
+    "triple(_, _, 0)",
+    "wins(0)",
+    "up(0)",
+]
+
+
+def holdup(setup: Setup) -> None:
+    """The longest that a short query waits while a heavy one runs on its session, which has ten million facts."""
+    rng = random.Random(3)
+    edges = facts((rng.randrange(10**9), rng.randrange(10**9)) for _ in range(10_000_000))
+    with serving(setup) as server, ThreadPoolExecutor() as pool:
+        server.load(HEAVY_RULES, {"edge": edges})
+
+        def longest_wait(what: str, heavy: Callable[[], object]) -> None:
+            running, waits = pool.submit(seconds, heavy), []
+            # The last one waits for what the heavy request left to be cleared up.
+            for _ in itertools.chain(iter(running.done, True), [None]):
+                waits.append(seconds(lambda: server.post("query", goal="X is 1 + 1")))
+                time.sleep(0.005)
+            print(f"{max(waits):.2f} s, of {running.result():5.1f} s: {what}", flush=True)
+
+        def send(route: str, body: bytes) -> None:
+            curl = ["curl", "-s", "-o", "/dev/null", "--data-binary", "@-", f"{server.url}{SESSION}/{route}"]
+            subprocess.run(curl, input=body, check=True)
+
+        for goal in HEAVY_GOALS:
+            longest_wait(goal, partial(send, "query", json.dumps({"goal": goal, "timeout_ms": 15_000}).encode()))
+            server.call("DELETE", f"{SESSION}/tables")
+        longest_wait("loading ten million facts more", partial(send, "facts/more?format=facts", edges))
+
+
 def commit_rates(setup: Setup, servers: list[Server]) -> str:
     changes: list[object] = [{kind: {"edge": [[n, n]]}} for kind in ("assert", "retract") for n in range(100)]
     urls = [f"{server.url}{SESSION}/transact" for server in servers]
@@ -260,7 +319,7 @@ def cluster(setup: Setup) -> None:
 
 
 def main() -> None:
-    benchmarks = {run.__name__: run for run in (stream, point, reopen, churn, idle, commits, replicas, cluster)}
+    benchmarks = {run.__name__: run for run in (stream, point, reopen, churn, idle, holdup, commits, replicas, cluster)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--binary", default="target/release/tabulog")
     parser.add_argument("--postgres", metavar="URL")

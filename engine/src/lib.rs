@@ -53,5 +53,5 @@ pub use explain::{Explainer, Explanation, Failure, Justification, Origin, ProofS
 pub use limits::Limits;
 pub use num_bigint::BigInt;
 pub use strategy::{Scheduling, Tabling};
-pub use syntax::FactReader;
+pub use syntax::{FactReader, TermWriter};
 pub use term::{Terms, Value, View};

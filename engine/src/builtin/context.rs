@@ -27,11 +27,9 @@ impl Context<'_> {
         self.heap.resolve(term).is_variable()
     }
 
-    pub(super) fn compare(&self, a: Value, b: Value) -> Ordering {
-        match (a.as_small_int(), b.as_small_int()) {
-            (Some(a), Some(b)) => a.cmp(&b),
-            _ => self.heap.compare(self.terms, a, b),
-        }
+    #[inline]
+    pub(super) fn compare(&mut self, a: Value, b: Value) -> Ordering {
+        self.heap.compare(self.terms, a, b)
     }
 
     /// The stored form, with variables numbered from 0.
@@ -75,24 +73,23 @@ impl Context<'_> {
     }
 
     pub(super) fn append_text(&mut self, term: Value, out: &mut String) -> Result<()> {
+        let start = out.len();
         match self.view(term) {
             View::Text(text) => out.push_str(text),
             View::Int(n) => out.push_str(&n.to_string()),
-            View::BigInt(n) => {
-                self.terms.spend(n.bits() as usize / 16);
-                out.push_str(&n.to_string());
-            }
+            View::BigInt(n) => out.push_str(&n.to_string()),
             View::Float(x) => write_float(x, out),
             View::Nil => out.push_str("[]"),
             View::Compound(..) | View::Var(_) => return Err(self.expected("text or a number", term)),
         }
-        self.terms.spend(out.len() / 16);
+        self.terms.spend(1 + (out.len() - start) / 16);
+        self.terms.announce(out.len());
         self.limits.check_bytes(out.len(), "the text")
     }
 
     /// The first item and the rest of a list that is not empty, both resolved.
     #[inline]
-    pub(super) fn split_list(&self, list: Value) -> Option<(Value, Value)> {
+    pub(super) fn split_list(&mut self, list: Value) -> Option<(Value, Value)> {
         self.terms.spend(1);
         match self.heap.parts(self.terms, self.heap.resolve(list))? {
             (Value::CONS, &[first, rest]) => Some((self.heap.resolve(first), self.heap.resolve(rest))),
@@ -101,7 +98,7 @@ impl Context<'_> {
     }
 
     /// Visits the items of a list, and returns what it ends in, resolved.
-    pub(super) fn walk_list(&self, mut list: Value, mut visit: impl FnMut(Value)) -> Value {
+    pub(super) fn walk_list(&mut self, mut list: Value, mut visit: impl FnMut(Value)) -> Value {
         while let Some((item, rest)) = self.split_list(list) {
             visit(item);
             list = rest;
@@ -119,12 +116,14 @@ impl Context<'_> {
     }
 
     /// To be called before making a list of `length` items out of little.
-    pub(super) fn check_length(&self, length: usize) -> Result<()> {
-        self.limits.check_bytes(length.saturating_mul(LIST_CELL_BYTES), "the list")
+    pub(super) fn check_length(&mut self, length: usize) -> Result<()> {
+        let bytes = length.saturating_mul(LIST_CELL_BYTES);
+        self.limits.check_bytes(bytes, "the list").map(|()| self.terms.announce(bytes))
     }
 
     pub(super) fn fresh_variables(&mut self, count: usize) -> Result<Vec<Value>> {
         self.check_length(count)?;
+        self.terms.spend(count);
         Ok((0..count).map(|_| self.heap.variable()).collect())
     }
 

@@ -9,6 +9,7 @@ mod effects;
 mod helpers;
 mod lists;
 mod pattern;
+mod regex;
 mod sets;
 mod terms;
 mod text;

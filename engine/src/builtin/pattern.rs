@@ -1,14 +1,10 @@
 //! Regular expressions and classes of characters.
 
-use std::cell::RefCell;
-
-use hashbrown::HashMap;
-use regex::{Regex, RegexBuilder};
-
 use super::context::Context;
 use super::definition::Builtin;
+use super::regex::is_match;
 use super::text::{Unit, change_case, character};
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
 use crate::term::{Value, View};
 
 pub(super) const BUILTINS: &[Builtin] = &[
@@ -16,14 +12,6 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::waiting("char_type", &["+-"], |c, a| character_type(c, a, Unit::Character)),
     Builtin::waiting("code_type", &["+-"], |c, a| character_type(c, a, Unit::Code)),
 ];
-
-const CACHED_PATTERNS: usize = 32;
-const COMPILED_BYTES: usize = 2 << 20;
-const PATTERN_BYTES: usize = 64 << 10;
-
-thread_local! {
-    static COMPILED: RefCell<HashMap<String, Regex>> = RefCell::default();
-}
 
 /// `re_match(Pattern, Text)` or `re_match(Pattern/Flags, Text)`.
 fn matches_pattern(c: &mut Context, a: &[Value]) -> Result<bool> {
@@ -35,29 +23,7 @@ fn matches_pattern(c: &mut Context, a: &[Value]) -> Result<bool> {
         _ => c.text(a[0])?,
     };
     let text = c.text(a[1])?;
-    COMPILED.with_borrow_mut(|compiled| {
-        if !compiled.contains_key(&pattern) {
-            if compiled.len() >= CACHED_PATTERNS {
-                compiled.clear();
-            }
-            compiled.insert(pattern.clone(), compile(&pattern)?);
-        }
-        Ok(compiled[&pattern].is_match(&text))
-    })
-}
-
-fn compile(pattern: &str) -> Result<Regex> {
-    let too_large = || Error::new(ErrorCode::TooLarge, "the regular expression is too large");
-    if pattern.len() > PATTERN_BYTES {
-        return Err(too_large());
-    }
-    RegexBuilder::new(pattern).size_limit(COMPILED_BYTES).build().map_err(|error| match error {
-        regex::Error::Syntax(report) => {
-            let cause = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            Error::new(ErrorCode::Type, format!("the regular expression is not valid: {cause}"))
-        }
-        _ => too_large(),
-    })
+    is_match(&pattern, &text, c.terms)
 }
 
 fn character_type(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {

@@ -38,7 +38,7 @@ const UNION: Keep = &[Less, Equal, Greater];
 const INTERSECTION: Keep = &[Equal];
 const DIFFERENCE: Keep = &[Less];
 
-fn merge(c: &Context, mut first: &[Value], mut second: &[Value], keep: Keep) -> Vec<Value> {
+fn merge(c: &mut Context, mut first: &[Value], mut second: &[Value], keep: Keep) -> Vec<Value> {
     let mut merged = Vec::new();
     loop {
         let (side, item) = match (first.first(), second.first()) {

@@ -53,7 +53,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::in_place("=..", 2, univ).core(),
 ];
 
-fn identical(c: &Context, a: &[Value]) -> bool {
+fn identical(c: &mut Context, a: &[Value]) -> bool {
     let (left, right) = (c.heap.resolve(a[0]), c.heap.resolve(a[1]));
     if left.is_ground() && right.is_ground() { left == right } else { c.compare(left, right).is_eq() }
 }
@@ -88,7 +88,8 @@ fn term_variables(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 fn compare(c: &mut Context, a: &[Value]) -> Result<bool> {
-    let symbol = c.terms.text(match c.compare(a[1], a[2]) {
+    let order = c.compare(a[1], a[2]);
+    let symbol = c.terms.text(match order {
         Ordering::Less => "<",
         Ordering::Equal => "=",
         Ordering::Greater => ">",

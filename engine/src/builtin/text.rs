@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use super::context::Context;
 use super::definition::Builtin;
 use crate::error::{Error, ErrorCode, Result};
-use crate::syntax::{read_goal, read_number};
+use crate::syntax::{TermWriter, read_goal, read_number};
 use crate::term::{Value, View};
 
 const FORWARD: &[&str] = &["+-"];
@@ -74,12 +74,10 @@ fn spelled(c: &mut Context, term: Value) -> Result<String> {
 
 fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
     let length = match c.view(a[0]) {
-        View::Text(text) => {
-            c.terms.spend(text.len() / 64);
-            text.chars().count()
-        }
+        View::Text(text) => text.chars().count(),
         _ => c.text(a[0])?.len(),
     };
+    c.terms.spend(length / 64);
     if !c.is_unbound(a[1]) {
         c.integer(a[1])?;
     }
@@ -159,7 +157,9 @@ fn map_case<I: ExactSizeIterator<Item = char>>(
     a: &[Value],
     map: fn(char) -> I,
 ) -> Result<bool> {
-    let mapped: String = c.text(a[0])?.chars().map(|character| change_case(character, map)).collect();
+    let text = c.text(a[0])?;
+    let mapped: String =
+        text.chars().inspect(|_| c.terms.spend(1)).map(|character| change_case(character, map)).collect();
     c.match_text(a[1], &mapped)
 }
 
@@ -225,7 +225,11 @@ fn unify_pieces<'a>(c: &mut Context, list: Value, pieces: impl Iterator<Item = &
 fn term_text(c: &mut Context, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[1]) {
         let (stored, mut text) = (c.store(a[0]), String::new());
-        c.terms.write(stored, &mut text, c.limits.term_bytes)?;
+        let mut writer = TermWriter::new(stored, c.limits.term_bytes);
+        while writer.write_piece(c.terms, &mut text)?.is_pending() {
+            c.terms.announce(text.len());
+            c.terms.spend(TermWriter::PIECE_BYTES);
+        }
         return c.unify_text(a[1], &text);
     }
     let text = c.text(a[1])?;

@@ -1,5 +1,8 @@
 //! Applying a change that has been checked.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Mutex;
+
 use super::change::{Edit, Outcome, Rows};
 use super::prepare::Prepared;
 use super::repair::{FEW_ROWS, is_sweeping};
@@ -12,6 +15,9 @@ use crate::table::{Relation, RowState, TableId};
 
 impl Database {
     /// Applies a change. Running queries end: their next slice fails with `Superseded`.
+    ///
+    /// Should keeping a table current panic, the rules and facts still get all of the change before the
+    /// panic goes on, so a caller that catches it can build a sound database from them.
     pub fn commit(&mut self, change: Prepared) -> Outcome {
         self.supersede_queries();
         if !self.options.incremental {
@@ -35,8 +41,18 @@ impl Database {
                 Edit::SetRules(..) | Edit::RemoveRules(_) => {}
             }
         }
+        if let Some(fault) = self.fault.get_mut().expect("it is never locked").take() {
+            resume_unwind(fault);
+        }
         self.note_change(&outcome);
         outcome
+    }
+
+    /// Runs `upkeep`, which may alter tables but no fact. After a panic, the rest of the commit runs none.
+    fn keep_tables(&mut self, upkeep: impl FnOnce(&mut Database)) {
+        if self.fault.get_mut().is_ok_and(|fault| fault.is_none()) {
+            self.fault = Mutex::new(catch_unwind(AssertUnwindSafe(|| upkeep(self))).err());
+        }
     }
 
     /// Puts a new build of the program in place, and keeps the tables that it leaves right.
@@ -87,7 +103,7 @@ impl Database {
         }
         let mut added = Relation::new(rows.width());
         rows.rows().filter(|row| facts.insert(row)).for_each(|row| _ = added.append(row));
-        self.repair_after_insertion(functor, table, &added);
+        self.keep_tables(|database| database.repair_after_insertion(functor, table, &added));
         added.live() as u64
     }
 
@@ -98,10 +114,12 @@ impl Database {
         let numbers: Vec<u32> = rows.rows().filter_map(|row| facts.find(row)).collect();
         let mut removed = Relation::new(facts.width());
         numbers.iter().for_each(|&number| _ = removed.append(facts.row(number)));
-        self.repair_around_deletion(functor, table, &removed, |facts| {
-            numbers.iter().for_each(|&number| facts.set_state(number, RowState::Dead));
-            facts.compact_if_sparse();
-        });
+        let mut repair = None;
+        self.keep_tables(|database| repair = Some(database.overdelete(functor, table, &removed)));
+        let facts = &mut self.world.tables[table].answers;
+        numbers.iter().for_each(|&number| facts.set_state(number, RowState::Dead));
+        facts.compact_if_sparse();
+        self.keep_tables(|database| repair.into_iter().for_each(|repair| database.rederive(repair)));
         numbers.len() as u64
     }
 
@@ -121,7 +139,7 @@ impl Database {
             (added.live() as u64, removed.live() as u64)
         };
         if is_sweeping((counts.0 + counts.1) as usize, old.live()) {
-            self.drop_readers(table);
+            self.keep_tables(|database| database.drop_readers(table));
         } else {
             self.retract(name, &removed);
             self.assert(name, added);
@@ -149,4 +167,44 @@ impl Database {
 
 fn distinct(rows: Rows) -> Relation {
     Relation::of_rows(rows.arity, rows.len, rows.values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Answers, Progress, Query};
+
+    fn edit(database: &mut Database, kind: fn(String, Rows) -> Edit, name: &str, numbers: &[i64]) -> Edit {
+        let mut rows = database.rows(1);
+        numbers.iter().for_each(|&n| rows.push(&[database.terms_mut().int(n)]));
+        kind(name.to_owned(), rows)
+    }
+
+    #[test]
+    fn a_panic_in_a_repair_leaves_the_whole_change() {
+        for first in [Edit::Assert, Edit::Retract, Edit::Replace] {
+            let mut outcomes = [false, true]
+                .map(|is_broken| {
+                    let mut database = Database::default();
+                    let mut edits =
+                        vec![Edit::SetRules("main".into(), ":- table q/1. q(X) :- p(X), r(X).".into())];
+                    edits.extend(["p", "r"].map(|name| edit(&mut database, Edit::Assert, name, &[1, 2, 3])));
+                    database.apply(edits).unwrap();
+                    let query = database.start(&Query::new("q(X)")).unwrap();
+                    while database.step(query, &mut Answers::default()) == Ok(Progress::Running) {}
+                    if is_broken {
+                        database.scratch.insert(1, TableId::NONE);
+                    }
+                    let edits = vec![
+                        edit(&mut database, first, "p", &[3, 4]),
+                        edit(&mut database, Edit::Retract, "r", &[1]),
+                        edit(&mut database, Edit::Assert, "r", &[5]),
+                    ];
+                    assert_eq!(catch_unwind(AssertUnwindSafe(|| database.apply(edits))).is_err(), is_broken);
+                    ["p", "r"].map(|name| database.facts(name).map(<[_]>::to_vec).collect::<Vec<_>>())
+                })
+                .into_iter();
+            assert_eq!(outcomes.next(), outcomes.next());
+        }
+    }
 }

@@ -11,8 +11,9 @@ mod reflect;
 mod repair;
 mod tidy;
 
+use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 pub use change::{Edit, Outcome, Pin, Rows};
 pub use describe::{Diagnostics, Memory, PlanStep, PredicateInfo, PredicateKind, RulePlan, TableInfo};
@@ -38,11 +39,19 @@ pub struct Options {
     pub incremental: bool,
     /// The bytes of tables to keep between queries. The least recently used go first.
     pub table_budget: usize,
+    /// How long one step on a huge term, such as a sort, may keep [`Database::step`] from returning.
+    /// After that the step starts again on a stack of its own, where it can stop after each slice.
+    pub patience: std::time::Duration,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { limits: Limits::default(), incremental: true, table_budget: 1 << 30 }
+        Options {
+            limits: Limits::default(),
+            incremental: true,
+            table_budget: 1 << 30,
+            patience: crate::term::PATIENCE,
+        }
     }
 }
 
@@ -61,6 +70,8 @@ pub struct Database {
     queries: ask::Queries,
     upkeep: tidy::Upkeep,
     pin: Pin,
+    /// A panic that waits for its commit to end. The mutex only keeps the database `Sync`.
+    fault: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
 impl Database {
@@ -68,6 +79,7 @@ impl Database {
     pub fn new(options: Options) -> Database {
         let mut database = Database { options, ..Database::default() };
         database.world.limits = options.limits;
+        database.world.terms.set_patience(options.patience);
         database
     }
 

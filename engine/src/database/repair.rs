@@ -48,7 +48,7 @@ enum Phase {
 /// A table, and the predicate whose rows have changed for it: `None` for its own, to be rederived.
 type Job = (TableId, Option<PredicateId>);
 
-struct Repair {
+pub(super) struct Repair {
     phase: Phase,
     queue: VecDeque<Job>,
     /// The changed rows of each job, with all arguments of their predicate.
@@ -99,18 +99,16 @@ impl Database {
         self.propagate(&mut repair);
     }
 
-    /// Has `delete` take the `removed` rows out of the facts.
-    pub(super) fn repair_around_deletion(
-        &mut self,
-        functor: Functor,
-        facts: TableId,
-        removed: &Relation,
-        delete: impl FnOnce(&mut Relation),
-    ) {
+    /// Finds what the tables are to lose, while the `removed` rows are still among the facts.
+    pub(super) fn overdelete(&mut self, functor: Functor, facts: TableId, removed: &Relation) -> Repair {
         let mut repair = Repair::new(Phase::Overdelete);
         self.start_repair(&mut repair, functor, facts, removed);
         self.propagate(&mut repair);
-        delete(&mut self.world.tables[facts].answers);
+        repair
+    }
+
+    /// Ends that repair, once the rows are gone.
+    pub(super) fn rederive(&mut self, mut repair: Repair) {
         repair.phase = Phase::Insert;
         for (table, rows) in std::mem::take(&mut repair.overdeleted) {
             if self.world.tables[table].status != Status::Complete {

@@ -212,7 +212,8 @@ impl Database {
             facts: self.upkeep.fact_bytes,
             tables: self.upkeep.table_bytes
                 + self.queries.machines().map(|machine| machine.added_bytes).sum::<usize>(),
-            queries: world.code.bytes() + self.queries.machines().map(Machine::bytes).sum::<usize>(),
+            queries: world.code.bytes()
+                + self.queries.machines().map(Machine::bytes_with_scratch).sum::<usize>(),
         }
     }
 }

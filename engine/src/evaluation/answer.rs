@@ -4,11 +4,12 @@ use super::choice::Kind;
 use super::delay::{Delays, Derivation};
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, ROOT};
+use super::walk::{Row, Walk};
 use crate::error::{Error, ErrorCode};
 use crate::plan::Pc;
 use crate::strategy::Scheduling;
 use crate::table::{Mode, Offer, Relation, RowState};
-use crate::term::{Terms, Value, View};
+use crate::term::{Numbering, Terms, Value, View};
 
 /// What a stored answer takes beyond its values, roughly.
 const ROW_BYTES: usize = 6;
@@ -17,22 +18,37 @@ impl Machine {
     #[inline(always)]
     pub(super) fn emit(&mut self, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
         let mut row = std::mem::take(&mut self.row);
-        self.store_all(columns, &mut row, cx);
-        self.count_derived(1, (self.owner, self.pc), cx);
-        let subgoal = &self.subgoals[self.owner as usize];
-        let outcome = if subgoal.flags.plain
-            && self.delays == Delays::NONE
-            && cx.tables[subgoal.table].answers.is_plain()
-        {
-            if cx.tables[subgoal.table].answers.insert(&row) {
-                self.count_stored(self.owner, 1, row.len());
-            }
-            Ok(false)
-        } else {
-            self.answer(&row, cx)
-        };
+        row.clear();
+        row.extend(columns.iter().map(|&operand| self.load(operand, cx)));
+        let is_ground = row.iter().all(|value| value.is_ground());
+        let outcome = if is_ground { self.emit_row(&row, cx) } else { self.emit_live(&row, cx) };
         self.row = row;
         outcome
+    }
+
+    #[inline(never)]
+    fn emit_live(&mut self, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
+        let store = |walk: &mut Walk<'_>, terms: &[Value]| {
+            let mut numbering = Numbering::default();
+            terms.iter().map(|&term| walk.heap.store(walk.terms, term, &mut numbering)).collect::<Row>()
+        };
+        self.walk(cx, terms, store, |machine, row, cx| machine.emit_row(&row, cx))
+    }
+
+    #[inline(always)]
+    fn emit_row(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+        self.count_derived(1, (self.owner, self.pc), cx);
+        let subgoal = &self.subgoals[self.owner as usize];
+        if !(subgoal.flags.plain
+            && self.delays == Delays::NONE
+            && cx.tables[subgoal.table].answers.is_plain())
+        {
+            return self.answer(row, cx);
+        }
+        if cx.tables[subgoal.table].answers.insert(row) {
+            self.count_stored(self.owner, 1, row.len());
+        }
+        Ok(false)
     }
 
     /// Stores the answer `prefix, member` for each of `self.members`. They stand for `derived`
@@ -201,8 +217,10 @@ impl Machine {
     }
 
     pub(super) fn incumbents(&mut self, operands: &[Value], cx: &mut Context<'_>) -> Outcome {
-        let mut row = Vec::new();
-        self.store_all(operands, &mut row, cx);
+        self.walk(cx, operands, |walk, operands| walk.store_all(operands), Machine::offer_incumbents)
+    }
+
+    fn offer_incumbents(&mut self, mut row: Row, cx: &mut Context<'_>) -> Outcome {
         let answers = &mut cx.tables[self.subgoals[self.owner as usize].table].answers;
         let mut solutions = Relation::new(answers.width() + 1);
         let numbers = answers.live_rows_with_key(

@@ -1,14 +1,14 @@
 //! Evaluating compiled expressions, with a quick way for machine integers.
 
-use std::cmp::Ordering;
-
 use smallvec::SmallVec;
 
 use super::choice::Kind;
 use super::machine::{Context, Machine, Outcome};
+use super::walk::Walk;
 use crate::builtin::{self, Function, Number};
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{Expression, Op, Step, Target};
+use crate::program::Comparison;
 use crate::term::{Value, View};
 
 /// `None` where the general way is needed.
@@ -26,6 +26,57 @@ pub(super) fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i6
     }
 }
 
+/// Why an expression has no value.
+pub(super) enum Fault {
+    /// The number of a variable of the clause. Only the machine can name it.
+    Unbound(u32),
+    Other(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        Fault::Other(error)
+    }
+}
+
+pub(super) type Evaluated<T> = std::result::Result<T, Fault>;
+
+impl Walk<'_> {
+    pub fn number(&mut self, expression: &Expression) -> Evaluated<Number> {
+        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
+        for &step in &expression.0 {
+            let number = match step {
+                Step::Load(slot, variable) => {
+                    self.number_of(self.frame[slot as usize]).map_err(|error| match error.code() {
+                        ErrorCode::Unbound => Fault::Unbound(variable),
+                        _ => Fault::Other(error),
+                    })?
+                }
+                Step::Term(operand) => {
+                    let term = self.load(operand);
+                    self.number_of(term)?
+                }
+                Step::Apply(function) => {
+                    let start = stack.len() - function.arity();
+                    let result = function.apply(&stack[start..], self.limits)?;
+                    stack.truncate(start);
+                    result
+                }
+            };
+            if let Number::Big(n) = &number {
+                self.terms.spend(n.bits() as usize / 64);
+            }
+            stack.push(number);
+        }
+        Ok(stack.pop().expect("an expression has a value"))
+    }
+
+    #[inline]
+    pub fn number_of(&mut self, term: Value) -> Result<Number> {
+        builtin::evaluate(&mut self.builtins(), term)
+    }
+}
+
 impl Machine {
     #[inline(always)]
     fn small_integer(&self, step: Step) -> Option<i64> {
@@ -36,8 +87,9 @@ impl Machine {
         }
     }
 
+    /// The value of an expression, if machine integers are all that it takes.
     #[inline(always)]
-    fn integer(&self, expression: &Expression) -> Option<i64> {
+    pub(super) fn integer(&self, expression: &Expression) -> Option<i64> {
         match *expression.0 {
             [only] => self.small_integer(only),
             [a, b, Step::Apply(function)] => {
@@ -61,75 +113,42 @@ impl Machine {
         Some(stack[0])
     }
 
-    pub(super) fn number(&mut self, expression: &Expression, cx: &mut Context<'_>) -> Result<Number> {
-        if let Some(n) = self.integer(expression) {
-            return Ok(Number::Int(n));
-        }
-        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
-        for &step in &expression.0 {
-            let number = match step {
-                Step::Load(slot, variable) => {
-                    self.number_of(self.slot(slot), cx).map_err(|error| match error.code() {
-                        ErrorCode::Unbound => self.unbound(variable as usize, cx),
-                        _ => error,
-                    })?
-                }
-                Step::Term(operand) => {
-                    let term = self.load(operand, cx);
-                    self.number_of(term, cx)?
-                }
-                Step::Apply(function) => {
-                    let start = stack.len() - function.arity();
-                    let result = function.apply(&stack[start..], cx.limits)?;
-                    stack.truncate(start);
-                    result
-                }
-            };
-            if let Number::Big(n) = &number {
-                self.fuel -= n.bits() as i64 / 64;
-            }
-            stack.push(number);
-        }
-        Ok(stack.pop().expect("an expression has a value"))
+    #[inline(never)]
+    pub(super) fn evaluate(
+        &mut self,
+        target: Target,
+        expression: &Expression,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let work = |walk: &mut Walk<'_>, expression: &Expression| walk.number(expression);
+        self.walk(cx, expression, work, move |machine, number, cx| {
+            let value = machine.evaluated(number, cx)?.store(cx.terms);
+            let holds = machine.assign(&target, value, cx);
+            machine.go_on_if(holds, cx)
+        })
     }
 
-    pub(super) fn number_of(&mut self, term: Value, cx: &mut Context<'_>) -> Result<Number> {
-        let term = self.heap.resolve(term);
-        match term.is_ground().then(|| Number::of(cx.terms, term)).flatten() {
-            Some(number) => Ok(number),
-            None => {
-                self.fuel -= 32;
-                builtin::evaluate(
-                    &mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits },
-                    term,
-                )
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn evaluate(&mut self, expression: &Expression, cx: &mut Context<'_>) -> Result<Value> {
-        match self.integer(expression) {
-            Some(n) => Ok(cx.terms.int(n)),
-            None => Ok(self.number(expression, cx)?.store(cx.terms)),
-        }
-    }
-
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn compare(
         &mut self,
-        a: &Expression,
-        b: &Expression,
+        comparison: Comparison,
+        sides: &[Expression; 2],
         cx: &mut Context<'_>,
-    ) -> Result<Ordering> {
-        match (self.integer(a), self.integer(b)) {
-            (Some(a), Some(b)) => Ok(a.cmp(&b)),
-            _ => self.compare_numbers(a, b, cx),
-        }
+    ) -> Outcome {
+        let work =
+            |walk: &mut Walk<'_>, [a, b]: &[Expression; 2]| Ok(walk.number(a)?.compare(&walk.number(b)?));
+        self.walk(cx, sides, work, move |machine, order, cx| {
+            let order = machine.evaluated(order, cx)?;
+            machine.go_on_if(comparison.holds(order), cx)
+        })
     }
 
-    fn compare_numbers(&mut self, a: &Expression, b: &Expression, cx: &mut Context<'_>) -> Result<Ordering> {
-        Ok(self.number(a, cx)?.compare(&self.number(b, cx)?))
+    #[inline]
+    pub(super) fn evaluated<T>(&self, result: Evaluated<T>, cx: &Context<'_>) -> Result<T> {
+        result.map_err(|fault| match fault {
+            Fault::Unbound(variable) => self.unbound(variable as usize, cx),
+            Fault::Other(error) => error,
+        })
     }
 
     #[inline(always)]

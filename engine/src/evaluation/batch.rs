@@ -123,6 +123,8 @@ pub(super) enum Effect {
     Filtered,
     /// Some rows went into a new batch for the next instruction.
     Produced(Box<Batch>),
+    /// Nothing yet: an index is being built, and the instruction is to run again.
+    Waiting,
     Finished,
 }
 
@@ -178,7 +180,7 @@ impl Machine {
             Op::Jump => Some(Effect::Filtered),
             Op::Equal(a, b) => self.keep_equal(&mut batch, [*a, *b], true),
             Op::Differ(a, b) => self.keep_equal(&mut batch, [*a, *b], false),
-            Op::Compare(comparison, a, b) => self.integers(&mut batch, &[a, b], cx.terms).map(|()| {
+            Op::Compare(comparison, [a, b]) => self.integers(&mut batch, &[a, b], cx.terms).map(|()| {
                 let (a, b) = (&self.scratch.integers[0], &self.scratch.integers[1]);
                 let outcomes =
                     [std::cmp::Ordering::Less, std::cmp::Ordering::Equal, std::cmp::Ordering::Greater]
@@ -216,6 +218,7 @@ impl Machine {
         match effect {
             Some(Effect::Filtered) if !is_spent => self.choices[top].pc = instruction.next,
             Some(Effect::Produced(produced)) => self.push_batch(produced, cx),
+            Some(Effect::Waiting) => self.end_slice(),
             _ => {}
         }
         Ok(false)

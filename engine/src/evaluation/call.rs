@@ -1,11 +1,10 @@
 //! Tabled calls: finding the table that answers a call, or starting a generator for it.
 
-use smallvec::SmallVec;
-
 use super::choice::Kind;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::{Depth, ROOT, Subgoal};
+use super::walk::{Row, Walk};
 use crate::plan::{Access, Arg, Op, Pc};
 use crate::program::{Effects, Predicate, Quota};
 use crate::strategy::{Scheduling, Tabling};
@@ -19,7 +18,7 @@ const FEW_ANSWERS: u64 = 10_000;
 
 /// A call in stored form.
 pub(super) struct Call {
-    pub arguments: SmallVec<[Value; 8]>,
+    pub arguments: Row,
     pub pattern: CallPattern,
     pub set: CallSetId,
 }
@@ -33,15 +32,19 @@ impl Machine {
         } else if self.may_give_up() {
             return Ok(false);
         }
-        let call = self.stored_call(access, cx);
-        let variant = self.variant(&call, self.scope(), cx);
-        match variant.or_else(|| self.subsuming(&call, &cx.program[access.predicate], cx)) {
+        self.with_stored_call(access, cx, Machine::find_table)
+    }
+
+    #[inline]
+    fn find_table(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
+        let variant = self.variant(call, self.scope(), cx);
+        match variant.or_else(|| self.subsuming(call, &cx.program[access.predicate], cx)) {
             Some(table) if self.is_due_to_loop(table, cx) => self.loop_again(cx.tables[table].depth, true),
             Some(table) => self.use_table(access, table, cx),
             None if access.most_tables.is_some_and(|most| cx.tables[call.set].count() >= most) => {
                 self.call_general(access, cx)
             }
-            None => self.generate(access, &call, self.scope(), cx),
+            None => self.generate(access, call, self.scope(), cx),
         }
     }
 
@@ -66,11 +69,10 @@ impl Machine {
         if let Some((general, value)) = self.general_for_negation(access, cx) {
             return Ok(self.refute_answer(general, value, cx));
         }
-        let call = self.stored_call(access, cx);
-        match self.variant(&call, None, cx) {
-            Some(table) => self.refute(table, cx),
-            None => self.generate(access, &call, None, cx),
-        }
+        self.with_stored_call(access, cx, |machine, access, call, cx| match machine.variant(call, None, cx) {
+            Some(table) => machine.refute(table, cx),
+            None => machine.generate(access, call, None, cx),
+        })
     }
 
     /// Whether the current clause is no longer needed. Under a guard it must still go on, as a
@@ -96,31 +98,41 @@ impl Machine {
         self.subgoals[self.owner as usize].scope.filter(|_| !self.delays.has(Delays::GUARDED))
     }
 
+    /// Goes on with the call that `access` makes.
     #[inline]
-    fn stored_call(&mut self, access: &Access, cx: &mut Context<'_>) -> Call {
+    fn with_stored_call(
+        &mut self,
+        access: &Access,
+        cx: &mut Context<'_>,
+        sequel: impl FnOnce(&mut Machine, &Access, &Call, &mut Context<'_>) -> Outcome + Send + 'static,
+    ) -> Outcome {
         let key_arity = cx.program[access.predicate].key_arity();
-        let mut arguments = SmallVec::new();
         if let Some((set, pattern)) = access.call {
             let mut variables = (0..).map(Value::var);
-            arguments.extend(access.arguments.iter().enumerate().filter_map(|(position, argument)| {
-                match *argument {
+            let arguments =
+                access.arguments.iter().enumerate().filter_map(|(position, argument)| match *argument {
                     Arg::Key(operand) if position < key_arity => Some(self.simple(operand)),
                     _ => variables.next(),
-                }
-            }));
-            return Call { arguments, pattern, set };
+                });
+            let call = Call { arguments: arguments.collect(), pattern, set };
+            return sequel(self, access, &call, cx);
         }
-        let mut numbering = Numbering::default();
-        for (position, argument) in access.arguments.iter().enumerate() {
-            let term = match *argument {
-                Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => self.simple(operand),
-                _ => self.heap.variable(),
-            };
-            arguments.push(self.heap.store(cx.terms, term, &mut numbering));
-        }
-        self.fuel -= 8;
-        let pattern = CallPattern::of(&arguments);
-        Call { set: cx.tables.call_set(access.predicate.0, pattern, arguments.len()), arguments, pattern }
+        let store = move |walk: &mut Walk<'_>, arguments: &[Arg]| {
+            let mut numbering = Numbering::default();
+            let stored = arguments.iter().enumerate().map(|(position, argument)| {
+                let term = match *argument {
+                    Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => walk.load(operand),
+                    _ => walk.heap.variable(),
+                };
+                walk.heap.store(walk.terms, term, &mut numbering)
+            });
+            stored.collect::<Row>()
+        };
+        self.walk(cx, &access.arguments[..], store, |machine, arguments, cx| {
+            let (access, pattern) = (cx.code[machine.pc].access(), CallPattern::of(&arguments));
+            let set = cx.tables.call_set(access.predicate.0, pattern, arguments.len());
+            sequel(machine, access, &Call { arguments, pattern, set }, cx)
+        })
     }
 
     /// Whether an incomplete table is this query's, and may be consumed from `scope`.

@@ -3,14 +3,16 @@
 //! Over relations, nothing may depend on the order in which answers happen to be stored: lists
 //! are sorted, ties go by the standard order, and floats are added from the least.
 
-use super::machine::{Context, Machine, Outcome};
+use smallvec::SmallVec;
+
+use super::walk::Row;
 use crate::builtin::{Function, Number};
-use crate::error::{ErrorCode, Result};
+use crate::error::Result;
 use crate::limits::Limits;
-use crate::plan::Gathering;
+
 use crate::program::{FoldKind, Grouping};
 use crate::table::Relation;
-use crate::term::{Numbering, Terms, Value};
+use crate::term::{Terms, Value};
 
 enum Accumulator {
     Count(i64),
@@ -22,6 +24,17 @@ enum Accumulator {
     /// The best value and its witness.
     Best(Option<(Value, Option<Value>)>),
     Items(Vec<Value>),
+}
+
+/// One solution of an aggregate's goal, in stored form.
+pub(super) struct Solution {
+    /// What tells it from the others, if it can come twice and must count once.
+    pub identity: Option<Row>,
+    /// Its group's key, then the inputs of all folds.
+    pub values: Row,
+    pub key_width: usize,
+    /// One for each fold that is a sum.
+    pub addends: SmallVec<[Number; 2]>,
 }
 
 pub(super) struct Collector {
@@ -79,37 +92,80 @@ impl Collector {
         number as usize * self.folds.len()
     }
 
+    pub fn add(&mut self, solution: Solution, terms: &Terms, limits: &Limits) -> Result<()> {
+        let Solution { identity, values, key_width, addends } = solution;
+        if let Some(identity) = identity
+            && !self.seen.get_or_insert_with(|| Relation::new(identity.len())).insert(&identity)
+        {
+            return Ok(());
+        } else if self.grouping == Grouping::Ordered {
+            self.groups.get_or_insert_with(|| Relation::new(values.len())).append(&values);
+            return Ok(());
+        }
+        let ((key, mut inputs), mut addends) = (values.split_at(key_width), addends.into_iter());
+        let first = self.group(key);
+        for (accumulator, &(kind, arity)) in self.accumulators[first..].iter_mut().zip(&self.folds) {
+            let own = inputs.split_off(..arity).expect("each fold has its inputs");
+            match accumulator {
+                Accumulator::Count(count) => *count += 1,
+                Accumulator::Items(items) => {
+                    items.push(own[0]);
+                    self.items += 1;
+                }
+                Accumulator::Sum { total, floats, count } => {
+                    *count += 1;
+                    match (addends.next().expect("each sum has its addend"), &mut *total) {
+                        (Number::Float(float), _) if self.relational => {
+                            floats.push(float);
+                            self.items += 1;
+                        }
+                        (Number::Int(n), Number::Int(sum)) if sum.checked_add(n).is_some() => *sum += n,
+                        (addend, _) => *total = Function::Add.apply(&[total.clone(), addend], limits)?,
+                    }
+                }
+                Accumulator::Best(best) => {
+                    let offered = (own[0], own.get(1).copied());
+                    let is_better = best.is_none_or(|(value, witness)| {
+                        let order = terms.compare(offered.0, value);
+                        let order = if kind == FoldKind::Min { order } else { order.reverse() };
+                        let tie = offered.1.zip(witness).filter(|_| self.relational);
+                        order.is_lt()
+                            || (order.is_eq()
+                                && tie.is_some_and(|(new, old)| terms.compare(new, old).is_lt()))
+                    });
+                    if is_better {
+                        *best = Some(offered);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
     pub fn bytes(&self) -> usize {
         let relations: usize = self.groups.iter().chain(&self.seen).map(Relation::bytes).sum();
         relations + size_of_val(&self.accumulators[..]) + self.items * 8
     }
 
-    /// One row for each group: its key, then the result of each fold.
-    fn results(mut self, terms: &mut Terms, limits: &Limits) -> Result<Relation> {
-        let groups = self
-            .groups
-            .take()
-            .unwrap_or_else(|| Relation::of_rows(0, usize::from(self.grouping == Grouping::All), Vec::new()));
+    /// One row for each group: its key, then the result of each fold. It can be interrupted and asked again.
+    pub fn results(&mut self, terms: &mut Terms, limits: &Limits) -> Result<Relation> {
+        let keyless = Relation::of_rows(0, usize::from(self.grouping == Grouping::All), Vec::new());
+        let groups = self.groups.as_ref().unwrap_or(&keyless);
         if self.grouping == Grouping::Ordered {
-            return Ok(self.ordered(&groups, terms));
+            return Ok(self.ordered(groups, terms));
         }
         let mut order: Vec<u32> = (0..groups.end()).collect();
         order.sort_by(|&a, &b| terms.compare_rows(groups.row(a), groups.row(b)));
         let mut results = Relation::new(groups.width() + self.folds.len());
         for number in order {
+            terms.spend(1);
             let mut row = groups.row(number).to_vec();
             let shared =
                 row.iter().flat_map(|&value| terms.variables(value)).max().map_or(0, |last| last + 1);
             let mut apart = Apart { shared, next: shared };
             for (fold, &(kind, _)) in self.folds.iter().enumerate() {
                 let accumulator = &mut self.accumulators[number as usize * self.folds.len() + fold];
-                row.extend(std::mem::replace(accumulator, Accumulator::Count(0)).result(
-                    kind,
-                    self.relational,
-                    &mut apart,
-                    terms,
-                    limits,
-                )?);
+                row.extend(accumulator.result(kind, self.relational, &mut apart, terms, limits)?);
             }
             if row.len() == results.width() {
                 results.append(&row);
@@ -118,19 +174,19 @@ impl Collector {
         Ok(results)
     }
 
-    fn ordered(&self, solutions: &Relation, terms: &Terms) -> Relation {
+    fn ordered(&self, solutions: &Relation, terms: &mut Terms) -> Relation {
         let width = solutions.width().saturating_sub(self.folds.len());
         let mut rows: Vec<&[Value]> = solutions.rows().collect();
         rows.sort_by(|a, b| {
             let keys = self.folds.iter().zip(a[width..].iter().zip(&b[width..]));
-            let mut orders =
-                keys.map(
-                    |(&(kind, _), (&a, &b))| {
-                        if kind == FoldKind::Ascending { terms.compare(a, b) } else { terms.compare(b, a) }
-                    },
-                );
-            let tie = || if self.relational { terms.compare_rows(a, b) } else { std::cmp::Ordering::Equal };
-            orders.find(|order| order.is_ne()).unwrap_or_else(tie)
+            let mut orders = keys.map(|(&(kind, _), (&a, &b))| {
+                let order = terms.compare_paced(a, b);
+                if kind == FoldKind::Ascending { order } else { order.reverse() }
+            });
+            match orders.find(|order| order.is_ne()) {
+                None if self.relational => terms.compare_rows(a, b),
+                order => order.unwrap_or(std::cmp::Ordering::Equal),
+            }
         });
         let mut results = Relation::new(width);
         rows.into_iter().for_each(|row| _ = results.append(&row[..width]));
@@ -146,6 +202,7 @@ struct Apart {
 
 impl Apart {
     fn rename(&mut self, term: Value, terms: &mut Terms) -> Value {
+        terms.spend(1);
         let offset = self.next - self.shared;
         terms.substitute(term, |variable| {
             let renamed = if variable < self.shared { variable } else { variable + offset };
@@ -158,7 +215,7 @@ impl Apart {
 impl Accumulator {
     /// `None` where the fold has no result over no solutions.
     fn result(
-        self,
+        &mut self,
         kind: FoldKind,
         relational: bool,
         apart: &mut Apart,
@@ -166,15 +223,17 @@ impl Accumulator {
         limits: &Limits,
     ) -> Result<Option<Value>> {
         Ok(match self {
-            Accumulator::Count(count) => Some(terms.int(count)),
+            Accumulator::Count(count) => Some(terms.int(*count)),
             Accumulator::Sum { count: 0, .. } if kind == FoldKind::Average => None,
-            Accumulator::Sum { mut total, mut floats, count } => {
-                floats.sort_by(f64::total_cmp);
-                for float in floats {
-                    total = Function::Add.apply(&[total, Number::Float(float)], limits)?;
-                }
+            Accumulator::Sum { total, floats, count } => {
+                floats.sort_by(|a, b| {
+                    terms.spend(1);
+                    a.total_cmp(b)
+                });
+                let add = |total, &float: &f64| Function::Add.apply(&[total, Number::Float(float)], limits);
+                let mut total = floats.iter().try_fold(total.clone(), add)?;
                 if kind == FoldKind::Average {
-                    total = Function::Divide.apply(&[total, Number::Int(count)], limits)?;
+                    total = Function::Divide.apply(&[total, Number::Int(*count)], limits)?;
                 }
                 Some(total.store(terms))
             }
@@ -183,119 +242,16 @@ impl Accumulator {
                 let result = witness.map_or(value, |witness| terms.compound(name, &[value, witness]));
                 apart.rename(result, terms)
             }),
-            Accumulator::Items(mut items) => {
+            Accumulator::Items(items) => {
                 if relational || kind == FoldKind::Set {
-                    items.sort_by(|&a, &b| terms.compare(a, b));
+                    items.sort_by(|&a, &b| terms.compare_paced(a, b));
                 }
                 if kind == FoldKind::Set {
                     items.dedup();
                 }
-                items.iter_mut().for_each(|item| *item = apart.rename(*item, terms));
-                Some(terms.list(&items))
+                let renamed: Vec<Value> = items.iter().map(|&item| apart.rename(item, terms)).collect();
+                Some(terms.list(&renamed))
             }
         })
-    }
-}
-
-impl Machine {
-    pub(super) fn gather(
-        &mut self,
-        collector: &mut Collector,
-        gathering: &Gathering,
-        cx: &mut Context<'_>,
-    ) -> Result<()> {
-        let mut row = std::mem::take(&mut self.row);
-        if let Some(identity) = &gathering.identity {
-            self.store_all(identity, &mut row, cx);
-            if !collector.seen.get_or_insert_with(|| Relation::new(row.len())).insert(&row) {
-                return Ok(());
-            }
-        }
-        let mut numbering = Numbering::default();
-        row.clear();
-        for &operand in gathering.groups.iter().chain(&gathering.inputs) {
-            let term = self.load(operand, cx);
-            row.push(self.heap.store(cx.terms, term, &mut numbering));
-        }
-        if collector.grouping == Grouping::Ordered {
-            collector.groups.get_or_insert_with(|| Relation::new(row.len())).append(&row);
-        } else {
-            let (key, inputs) = row.split_at(gathering.groups.len());
-            self.accumulate(collector, key, inputs, gathering, cx)?;
-        }
-        self.row = row;
-        Ok(())
-    }
-
-    fn accumulate(
-        &mut self,
-        collector: &mut Collector,
-        key: &[Value],
-        mut inputs: &[Value],
-        gathering: &Gathering,
-        cx: &mut Context<'_>,
-    ) -> Result<()> {
-        let (first, mut addends) = (collector.group(key), gathering.addends.iter());
-        for (accumulator, &(kind, arity)) in collector.accumulators[first..].iter_mut().zip(&collector.folds)
-        {
-            let own = inputs.split_off(..arity).expect("each fold has its inputs");
-            match accumulator {
-                Accumulator::Count(count) => *count += 1,
-                Accumulator::Items(items) => {
-                    items.push(own[0]);
-                    collector.items += 1;
-                }
-                Accumulator::Sum { total, floats, count } => {
-                    *count += 1;
-                    match (
-                        self.number(addends.next().expect("each sum has its expression"), cx)?,
-                        &mut *total,
-                    ) {
-                        (Number::Float(float), _) if collector.relational => {
-                            floats.push(float);
-                            collector.items += 1;
-                        }
-                        (Number::Int(n), Number::Int(sum)) if sum.checked_add(n).is_some() => *sum += n,
-                        (addend, _) => *total = Function::Add.apply(&[total.clone(), addend], cx.limits)?,
-                    }
-                }
-                Accumulator::Best(best) => {
-                    let offered = (self.ranked(own[0], cx)?, own.get(1).copied());
-                    let is_better = best.is_none_or(|(value, witness)| {
-                        let order = if kind == FoldKind::Min {
-                            cx.terms.compare(offered.0, value)
-                        } else {
-                            cx.terms.compare(value, offered.0)
-                        };
-                        let tie = offered.1.zip(witness).filter(|_| collector.relational);
-                        order.is_lt()
-                            || (order.is_eq()
-                                && tie.is_some_and(|(new, old)| cx.terms.compare(new, old).is_lt()))
-                    });
-                    if is_better {
-                        *best = Some(offered);
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// What `min` and `max` compare: the value of an expression, or any other term as it is.
-    fn ranked(&mut self, term: Value, cx: &mut Context<'_>) -> Result<Value> {
-        if term.is_ground() && cx.terms.parts(term).is_none_or(|(name, _)| name == Value::CONS) {
-            return Ok(term);
-        }
-        let live = self.heap.refresh(cx.terms, term, &mut Vec::new());
-        match self.number_of(live, cx) {
-            Err(error) if error.code() == ErrorCode::Type => Ok(term),
-            number => Ok(number?.store(cx.terms)),
-        }
-    }
-
-    pub(super) fn results(&mut self, cx: &mut Context<'_>) -> Outcome {
-        let collector = self.closed.take().expect("backtracking has closed a collector");
-        self.fuel -= (collector.items + collector.accumulators.len()) as i64;
-        self.offer_solutions(collector.results(cx.terms, cx.limits)?)
     }
 }

@@ -6,12 +6,13 @@
 use super::choice::Kind;
 use super::collector::Collector;
 use super::delay::{Delays, Literal};
-use super::machine::{Context, Machine};
+use super::machine::{Context, Machine, Outcome};
+use super::walk::Walk;
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{Op, Opens, Slot};
 use crate::program::{FoldKind, Sequence};
 use crate::table::Relation;
-use crate::term::{Numbering, Value};
+use crate::term::Value;
 
 impl Machine {
     /// Whether to go on with the next instruction.
@@ -43,17 +44,6 @@ impl Machine {
                     .map_or(self.header(self.frame).cut, |(mark, above)| self.height(mark) + above as usize);
                 self.choices.truncate(height);
             }
-            Op::Gather(mark, gathering) => {
-                self.check_settled()?;
-                let Kind::Collector(mut collector) = std::mem::replace(self.choice_at(*mark), Kind::Spent)
-                else {
-                    unreachable!("the scope has a collector")
-                };
-                self.gather(&mut collector, gathering, cx)?;
-                *self.choice_at(*mark) = Kind::Collector(collector);
-                return Ok(false);
-            }
-            Op::Pass(mark, sequence, witness) => return self.pass(*mark, *sequence, *witness, cx),
             _ => unreachable!("not a control instruction"),
         }
         Ok(true)
@@ -67,7 +57,7 @@ impl Machine {
         self.slot(mark).word() as usize
     }
 
-    fn choice_at(&mut self, mark: Slot) -> &mut Kind {
+    pub(super) fn choice_at(&mut self, mark: Slot) -> &mut Kind {
         let height = self.height(mark);
         &mut self.choices[height].kind
     }
@@ -77,7 +67,7 @@ impl Machine {
         self.delays = Delays::guarded(ordered);
     }
 
-    fn check_settled(&self) -> Result<()> {
+    pub(super) fn check_settled(&self) -> Result<()> {
         if !self.delays.is_conditional() {
             return Ok(());
         }
@@ -115,10 +105,22 @@ impl Machine {
         Ok(true)
     }
 
-    fn pass(&mut self, mark: Slot, sequence: Sequence, witness: Value, cx: &mut Context<'_>) -> Result<bool> {
+    pub(super) fn pass(
+        &mut self,
+        mark: Slot,
+        sequence: Sequence,
+        witness: Value,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let store = |walk: &mut Walk<'_>, witness: &Value| walk.store_all([witness])[0];
+        self.walk(cx, &witness, store, move |machine, witness, cx| {
+            let passes = machine.admit(mark, sequence, witness)?;
+            machine.go_on_if(passes, cx)
+        })
+    }
+
+    fn admit(&mut self, mark: Slot, sequence: Sequence, witness: Value) -> Result<bool> {
         self.commit(mark)?;
-        let witness = self.load(witness, cx);
-        let witness = self.heap.store(cx.terms, witness, &mut Numbering::default());
         let left = match self.choice_at(mark) {
             Kind::Seen(seen) => return Ok(seen.insert(&[witness])),
             Kind::Countdown(left) => std::mem::replace(left, left.saturating_sub(1)),

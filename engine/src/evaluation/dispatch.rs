@@ -5,29 +5,44 @@ use smallvec::SmallVec;
 use super::choice::Kind;
 use super::delay::Literal;
 use super::machine::{Context, Machine, Need, Outcome, Stop};
-use crate::builtin::{self, Builtin};
-use crate::plan::{EntryKey, Instruction, Op, Refine, functor_key};
+use super::walk::Walk;
+use crate::builtin::Builtin;
+use crate::plan::{Code, EntryKey, Instruction, Op, Refine, Slot, functor_key};
 use crate::program::{PredicateId, Shape};
 use crate::term::{Numbering, Value};
 
-/// What steps that may walk a large term count as, so that the clock is read often enough.
-const UNIFICATION_STEPS: i64 = 4;
-const BUILTIN_STEPS: i64 = 32;
+/// What a built-in counts as, beside the steps that it spends on terms.
+const BUILTIN_STEPS: i64 = 16;
 
 impl Machine {
     /// Runs until the fuel is spent, which gives `None`, or something stops it.
     pub(super) fn execute(&mut self, cx: &mut Context<'_>) -> Option<Stop> {
         let code = cx.code;
+        if self.long_step.is_some() {
+            let outcome = self.resume_long_step(cx)?;
+            return self.take_outcome(outcome, code);
+        }
         while self.fuel > 0 {
             self.fuel -= 1;
             let outcome = if self.failing { self.retry(cx) } else { self.dispatch(&code[self.pc], cx) };
-            match outcome {
-                Ok(goes_on) => self.failing = !goes_on,
-                Err(Stop::Error(_)) if !self.failing && code[self.pc].fallback.is_some() => {
-                    self.pc = code[self.pc].fallback.unwrap_or_default();
-                }
-                Err(stop) => return Some(stop),
+            if let Some(stop) = self.take_outcome(outcome, code) {
+                return Some(stop);
             }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn take_outcome(&mut self, outcome: Outcome, code: &Code) -> Option<Stop> {
+        match outcome {
+            Ok(goes_on) => self.failing = !goes_on,
+            Err(Stop::Error(_))
+                if !self.failing
+                    && let Some(fallback) = code[self.pc].fallback =>
+            {
+                self.pc = fallback
+            }
+            Err(stop) => return Some(stop),
         }
         None
     }
@@ -40,11 +55,14 @@ impl Machine {
             Op::Emit(columns) => return self.emit(columns, cx),
             Op::Equal(a, b) => self.load(*a, cx) == self.load(*b, cx),
             Op::Differ(a, b) => self.load(*a, cx) != self.load(*b, cx),
-            Op::Compare(comparison, a, b) => comparison.holds(self.compare(a, b, cx)?),
-            Op::Is(target, expression) => {
-                let value = self.evaluate(expression, cx)?;
-                self.assign(target, value, cx)
-            }
+            Op::Compare(comparison, sides) => match (self.integer(&sides[0]), self.integer(&sides[1])) {
+                (Some(a), Some(b)) => comparison.holds(a.cmp(&b)),
+                _ => return self.compare(*comparison, sides, cx),
+            },
+            Op::Is(target, expression) => match self.integer(expression) {
+                Some(n) => self.assign(target, cx.terms.int(n), cx),
+                None => return self.evaluate(*target, expression, cx),
+            },
             Op::Move(slot, operand) => {
                 let value = self.load(*operand, cx);
                 self.set_slot(*slot, value);
@@ -88,26 +106,28 @@ impl Machine {
                 self.set_slot(*slot, variable);
                 true
             }
-            Op::Unify(a, b) => {
-                self.fuel -= UNIFICATION_STEPS;
-                let (a, b) = (self.load(*a, cx), self.load(*b, cx));
-                self.heap.unify(cx.terms, a, b)
+            &Op::Unify(a, b) => {
+                return self.test(cx, &(), move |walk, ()| {
+                    let (a, b) = (walk.load(a), walk.load(b));
+                    Ok(walk.heap.unify(walk.terms, a, b))
+                });
             }
-            Op::Match { pattern, value, unset } => {
-                self.fuel -= UNIFICATION_STEPS;
-                let value = self.load(*value, cx);
-                unset.iter().for_each(|&slot| self.set_slot(slot, Value::NONE));
-                self.heap.unify_stored(cx.terms, *pattern, value, &mut self.slots[self.frame..])
+            &Op::Match { pattern, value, ref unset } => {
+                return self.test(cx, &unset[..], move |walk, unset| {
+                    let value = walk.load(value);
+                    unset.iter().for_each(|&slot| walk.frame[slot as usize] = Value::NONE);
+                    Ok(walk.heap.unify_stored(walk.terms, pattern, value, walk.frame))
+                });
             }
-            Op::Builtin(builtin, arguments) => self.run_builtin(builtin, arguments, cx)?,
+            Op::Builtin(builtin, arguments) => return self.run_builtin(builtin, arguments, cx),
             Op::Between(low, high, target) => return self.between(*low, *high, target, cx),
-            Op::Require { value, variable, wholly } => self.require(*value, *variable, *wholly, cx)?,
+            Op::Require { value, variable, wholly } => return self.require(*value, *variable, *wholly, cx),
             Op::Undefined => {
                 self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
                 true
             }
             Op::Unrepeated(operands) => self.is_unrepeated(operands),
-            Op::Absent(access) => !self.is_present(access, cx),
+            Op::Absent(access) => return self.absent(access, cx),
             Op::Negate(access) => return self.negate(access, cx),
             Op::Incumbents(key, _) => return self.incumbents(key, cx),
             Op::Evict(row) => self.evict(*row, cx),
@@ -120,6 +140,8 @@ impl Machine {
                 return Ok(true);
             }
             Op::Results(_) => return self.results(cx),
+            Op::Gather(mark, gathering) => return self.gather(*mark, gathering, cx),
+            &Op::Pass(mark, sequence, witness) => return self.pass(mark, sequence, witness, cx),
             op => self.control(op, cx)?,
         };
         self.pc = instruction.next;
@@ -127,37 +149,38 @@ impl Machine {
     }
 
     fn refine(&mut self, refine: &Refine, cx: &mut Context<'_>) -> Outcome {
-        let mut ground = 0;
-        for (bit, &(_, slot, stored)) in refine.variables.iter().enumerate() {
-            self.fuel -= UNIFICATION_STEPS;
-            let value = self.slot(slot);
-            if self.heap.is_ground(cx.terms, value) {
-                let value = self.heap.store(cx.terms, value, &mut Numbering::default());
-                self.set_slot(stored, value);
-                ground |= 1 << bit;
+        let store_ground = |walk: &mut Walk<'_>, variables: &[(usize, Slot, Slot)]| {
+            let mut ground = 0;
+            for (bit, &(_, slot, stored)) in variables.iter().enumerate() {
+                let value = walk.frame[slot as usize];
+                if walk.heap.is_ground(walk.terms, value) {
+                    walk.frame[stored as usize] =
+                        walk.heap.store(walk.terms, value, &mut Numbering::default());
+                    ground |= 1 << bit;
+                }
             }
-        }
-        let version = refine.versions.iter().find(|(its, _)| *its == ground);
-        self.pc = version.ok_or(Need::Version(ground))?.1;
-        Ok(true)
+            ground
+        };
+        self.walk(cx, &refine.variables[..], store_ground, |machine, ground, cx| {
+            let Op::Refine(refine) = &cx.code[machine.pc].op else { unreachable!("it is still there") };
+            let version = refine.versions.iter().find(|(its, _)| *its == ground);
+            machine.pc = version.ok_or(Need::Version(ground))?.1;
+            Ok(true)
+        })
     }
 
     fn run_builtin(
         &mut self,
-        builtin: &Builtin,
+        builtin: &'static Builtin,
         operands: &[Value],
         cx: &mut Context<'_>,
-    ) -> crate::error::Result<bool> {
-        let arguments: SmallVec<[Value; 6]> =
-            operands.iter().map(|&operand| self.load(operand, cx)).collect();
-        let before = cx.terms.bytes() + self.heap.bytes();
-        let holds = (builtin.run)(
-            &mut builtin::Context { terms: cx.terms, heap: &mut self.heap, limits: cx.limits },
-            &arguments,
-        );
-        self.fuel -=
-            BUILTIN_STEPS + ((cx.terms.bytes() + self.heap.bytes()).saturating_sub(before) / 16) as i64;
-        holds
+    ) -> Outcome {
+        self.fuel -= BUILTIN_STEPS;
+        self.test(cx, operands, move |walk, operands| {
+            let arguments: SmallVec<[Value; 6]> =
+                operands.iter().map(|&operand| walk.load(operand)).collect();
+            (builtin.run)(&mut walk.builtins(), &arguments)
+        })
     }
 
     fn call_procedure(
@@ -172,7 +195,7 @@ impl Machine {
         let predicate = match predicate {
             Some(predicate) => predicate,
             None => {
-                self.fuel -= UNIFICATION_STEPS;
+                self.fuel -= BUILTIN_STEPS;
                 let shape = Shape::of(arguments[0], &arguments[1..], cx.terms, &mut self.heap)?;
                 let Some(predicate) = cx.program.dynamic_goal(&shape) else {
                     return Err(Need::DynamicGoal(shape).into());

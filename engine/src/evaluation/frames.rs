@@ -4,8 +4,9 @@
 //! Along one path of execution a slot is written once, so backtracking has nothing to undo here.
 
 use super::machine::{Context, Machine};
+use super::walk::Walk;
 use crate::plan::{Pc, Slot};
-use crate::term::{Kind, Numbering, Value};
+use crate::term::Value;
 
 /// The words below a frame's slots.
 pub(super) struct Header {
@@ -38,28 +39,8 @@ impl Machine {
     /// The live term for an operand.
     #[inline(always)]
     pub(super) fn load(&mut self, operand: Value, cx: &mut Context<'_>) -> Value {
-        if operand.is_ground() {
-            operand
-        } else if operand.kind() == Kind::Var {
-            self.slot(operand.id() as Slot)
-        } else {
-            self.heap.instantiate(cx.terms, operand, &mut self.slots[self.frame..])
-        }
-    }
-
-    /// Puts the stored form of each operand in `row`, numbering their variables together.
-    #[inline]
-    pub(super) fn store_all(&mut self, operands: &[Value], row: &mut Vec<Value>, cx: &mut Context<'_>) {
-        let mut numbering = None::<Numbering>;
-        row.clear();
-        for &operand in operands {
-            let value = self.load(operand, cx);
-            row.push(if value.is_ground() {
-                value
-            } else {
-                self.heap.store(cx.terms, value, numbering.get_or_insert_default())
-            });
-        }
+        let frame = &mut self.slots[self.frame..];
+        Walk { terms: cx.terms, heap: &mut self.heap, frame, limits: cx.limits }.load(operand)
     }
 
     #[inline]

@@ -1,5 +1,7 @@
 //! Joining a batch with a relation.
 
+use std::task::{Poll, ready};
+
 use smallvec::SmallVec;
 
 use super::batch::{BATCH_ROWS, Batch, Effect, Phase};
@@ -94,9 +96,15 @@ impl Machine {
             self.record_batch_reads(batch, table, &keys, cx);
             let is_test = access.once || negated || keys.len() == access.arguments.len();
             if is_test {
-                return self.semi_join(batch, access, table, (&keys, negated), cx);
+                let Poll::Ready(effect) = self.semi_join(batch, access, table, (&keys, negated), cx) else {
+                    return Some(Effect::Waiting);
+                };
+                return effect;
             }
-            batch.phase = Phase::Joining(self.choose_source(batch, access, table, &keys, cx)?);
+            let Poll::Ready(source) = self.choose_source(batch, access, table, &keys, cx) else {
+                return Some(Effect::Waiting);
+            };
+            batch.phase = Phase::Joining(source?);
         }
         let mut produced = self.scratch.batch();
         match (batch.phase, &access.partner) {
@@ -161,9 +169,10 @@ impl Machine {
         table: TableId,
         (keys, negated): (&Keys, bool),
         cx: &mut Context<'_>,
-    ) -> Option<Effect> {
+    ) -> Poll<Option<Effect>> {
         let relation = &mut cx.tables[table].answers;
         if keys.len() == relation.width() {
+            ready!(relation.poll_lookup());
             let row = &mut self.row;
             batch.retain(&mut self.scratch.parents, |columns, number| {
                 row.clear();
@@ -172,17 +181,19 @@ impl Machine {
             });
         } else {
             let has_repeats = access.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)));
-            let [(column, from)] = keys[..] else { return None };
-            let index = relation
-                .index(&KeySpec::of_columns(1 << column), cx.terms)
-                .filter(|_| relation.is_plain() && !has_repeats)?;
+            let (&[(column, from)], true) = (&keys[..], relation.is_plain() && !has_repeats) else {
+                return Poll::Ready(None);
+            };
+            let Some(index) = ready!(relation.poll_index(&KeySpec::of_columns(1 << column), cx.terms)) else {
+                return Poll::Ready(None);
+            };
             let ranges = relation.ranges(index);
             batch.retain(&mut self.scratch.parents, |columns, row| {
                 ranges(columns[from][row].word()).is_empty() == negated
             });
         }
         self.counters.consumed += if table == access.facts { 0 } else { batch.len as u64 };
-        Some(Effect::Filtered)
+        Poll::Ready(Some(Effect::Filtered))
     }
 
     fn choose_source(
@@ -192,21 +203,23 @@ impl Machine {
         table: TableId,
         keys: &Keys,
         cx: &mut Context<'_>,
-    ) -> Option<Source> {
+    ) -> Poll<Option<Source>> {
         if let Some(partner) = &access.partner
             && let Some(from) = batch.column_of(partner.key, &self.slots[self.frame..])
-            && cx.tables[table].answers.has_neighbours(keys[0].0, batch.len, cx.terms)
-                & cx.tables[partner.facts].answers.has_neighbours(partner.column, batch.len, cx.terms)
+            && ready!(cx.tables[table].answers.poll_neighbours(keys[0].0, batch.len, cx.terms))
+                & ready!(cx.tables[partner.facts].answers.poll_neighbours(
+                    partner.column,
+                    batch.len,
+                    cx.terms
+                ))
         {
             // The partner's own goal will see only the values in common, yet all were read.
             self.record_batch_reads(batch, partner.facts, &[(partner.column, from)], cx);
-            return Some(Source::Intersection);
+            return Poll::Ready(Some(Source::Intersection));
         }
         let relation = &mut cx.tables[table].answers;
-        let index = relation.index(
-            &KeySpec::of_columns(keys.iter().fold(0, |columns, (column, _)| columns | 1 << column)),
-            cx.terms,
-        )?;
+        let spec = KeySpec::of_columns(keys.iter().fold(0, |columns, (column, _)| columns | 1 << column));
+        let Some(index) = ready!(relation.poll_index(&spec, cx.terms)) else { return Poll::Ready(None) };
         let ranges = relation.ranges(index);
         let range = |key| (ranges(key).start, ranges(key).end);
         batch.ranges.clear();
@@ -217,7 +230,7 @@ impl Machine {
                     .map(|row| range(key_word(keys.iter().map(|&(_, from)| batch.columns[from][row])))),
             ),
         }
-        Some(Source::Index(table, index))
+        Poll::Ready(Some(Source::Index(table, index)))
     }
 
     /// Lists the next pairs of a row of `batch` and a row of `relation` that match.

@@ -13,6 +13,7 @@ use super::prefix::Prefixes;
 use super::retroactive::SharedAnswers;
 use super::sink::Sink;
 use super::subgoal::{Component, Depth, ROOT, Subgoal};
+use super::walk::{LongStep, Work};
 use crate::answers::Answers;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -20,7 +21,7 @@ use crate::plan::{Code, Entry, EntryKey, Pc, Site, Sources};
 use crate::program::{PredicateId, Program, Shape};
 use crate::strategy::{Scheduling, Tabling};
 use crate::table::{CallSetId, Key, Members, TableId, TableSpace};
-use crate::term::{Heap, Terms, Value};
+use crate::term::{Heap, SLICE, Terms, Value};
 
 /// What all the queries of a database share.
 #[derive(Default)]
@@ -77,7 +78,7 @@ pub(crate) struct Counters {
 
 /// Why the instructions stop running.
 pub(super) enum Stop {
-    /// The current instruction is to be run again once this is there.
+    /// The current instruction goes on, or is run again, once this is there.
     Need(Box<Need>),
     Error(Error),
     Done,
@@ -88,6 +89,7 @@ pub(super) enum Need {
     Version(u64),
     Entry(PredicateId, EntryKey),
     DynamicGoal(Shape),
+    Coroutine(Work),
 }
 
 impl From<Error> for Stop {
@@ -145,6 +147,7 @@ pub(crate) struct Machine {
 
     /// The collector that backtracking has just closed.
     pub(super) closed: Option<Box<Collector>>,
+    pub(super) long_step: Option<LongStep>,
     pub(super) scratch: Scratch,
     pub(super) key: Key,
     pub(super) members: Members,
@@ -162,8 +165,6 @@ pub(crate) struct Machine {
     pub untracked: Option<Vec<TableId>>,
 }
 
-const SLICE: Duration = Duration::from_millis(1);
-/// Few enough that a slice ends on time even if each step is on a huge term.
 const STEPS_BETWEEN_CHECKS: i64 = 2048;
 const STEPS_BETWEEN_SAMPLES: i64 = 61;
 
@@ -206,6 +207,7 @@ impl Machine {
             last_serial: 0,
             prefixes: Prefixes::default(),
             closed: None,
+            long_step: None,
             scratch: Scratch::default(),
             key: Key::default(),
             members: Members::default(),
@@ -261,14 +263,21 @@ impl Machine {
     }
 
     fn provide(&mut self, need: Need, world: &mut World) -> Result<()> {
+        let limits = world.limits;
         let (code, mut sources) = world.compiler();
         match need {
+            Need::Coroutine(work) => self.start_long_step(work, limits)?,
             Need::Instruction => code.compile(self.pc, &mut sources),
             Need::Version(ground) => _ = code.add_version(self.pc, ground),
             Need::Entry(predicate, key) => _ = code.ensure_entry(predicate, key, &mut sources),
             Need::DynamicGoal(shape) => _ = sources.program.add_dynamic_goal(&shape, sources.terms)?,
         }
         Ok(())
+    }
+
+    /// Has the clock read after the current instruction.
+    pub(super) fn end_slice(&mut self) {
+        self.fuel = self.fuel.min(0);
     }
 
     /// Gives up the tables that are not complete.
@@ -288,8 +297,15 @@ impl Machine {
             + tabling
             + size_of_val(&self.residual[..])
             + self.delay_lists.bytes()
+            + self.long_step.as_ref().map_or(0, |step| step.heap_bytes)
             + self.sink.bytes()
             + self.prefixes.bytes
+    }
+
+    /// As `bytes`, with what a long step has taken for the time being. That is a guess, so it counts
+    /// towards the database's memory, where many such steps add up, and not towards the query's limit.
+    pub fn bytes_with_scratch(&self) -> usize {
+        self.bytes() + self.long_step.as_ref().map_or(0, |step| step.scratch_bytes)
     }
 
     pub(super) fn entry_key(&self, pattern: crate::table::CallPattern) -> EntryKey {

@@ -27,6 +27,7 @@ mod control;
 mod delay;
 mod dispatch;
 mod frames;
+mod gather;
 mod join;
 mod linear;
 mod machine;
@@ -37,6 +38,7 @@ mod residual;
 mod retroactive;
 mod sink;
 mod subgoal;
+mod walk;
 
 pub(crate) use machine::{Machine, Profile, Settings, World};
 pub(crate) use sink::Sink;

@@ -6,9 +6,10 @@ use super::choice::Kind;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Outcome};
 
+use super::walk::{Row, Walk};
 use crate::plan::{Access, Arg};
-use crate::table::{CallPattern, Relation, RowState, Selection, Status, TableId};
-use crate::term::{Numbering, Value};
+use crate::table::{CallPattern, Relation, RowState, Selection, Status, Table, TableId};
+use crate::term::{Numbering, Terms, Value};
 
 /// Fewer rows than this are quicker one by one.
 const LEAST_BATCH: usize = 8;
@@ -98,18 +99,70 @@ impl Machine {
         self.make_key(access, table, cx);
         self.record_read(table, cx);
         let is_facts = table == access.facts;
-        let relation = &mut cx.tables[table].answers;
-        if self.key.len() == relation.width() && since == 0 && relation.is_plain() && relation.width() > 1 {
+        let source = &mut cx.tables[table];
+        let is_whole_row = self.is_whole_key(&source.answers) && since == 0 && source.answers.is_plain();
+        if self.must_wait_for(source, is_whole_row, cx.terms) {
+            return Ok(true);
+        }
+        let relation = &mut source.answers;
+        if is_whole_row {
             let found = relation.contains(&self.key.parts);
             self.counters.consumed += u64::from(found && !is_facts);
             self.pc = cx.code[self.pc].next;
             return Ok(found);
         }
-        let (mut selection, exact) = relation.select(&self.key, since, cx.terms);
-        if self.delays.has(Delays::ORDERED) && !is_facts {
-            selection = relation.sorted(selection, cx.terms);
+        let (selection, exact) = relation.select(&self.key, since, cx.terms);
+        if self.delays.has(Delays::ORDERED) && !is_facts && selection.len() > 1 {
+            return self.deliver_sorted(table, selection, exact, cx);
         }
         self.deliver(access, table, selection, exact, cx)
+    }
+
+    #[inline(always)]
+    fn is_whole_key(&self, relation: &Relation) -> bool {
+        self.key.len() == relation.width() && relation.width() > 1
+    }
+
+    /// Whether a large relation needs more work before it can be searched by `self.key`, which may be
+    /// for one whole row. A share of that work is done, and the instruction is to run again.
+    #[inline(always)]
+    fn must_wait_for(&mut self, table: &mut Table, is_whole_row: bool, terms: &Terms) -> bool {
+        let (relation, spec) = (&mut table.answers, &self.key.spec);
+        let waits = relation.is_large()
+            && table.status != Status::Incomplete
+            && !spec.is_empty()
+            && if is_whole_row {
+                relation.poll_lookup().is_pending()
+            } else {
+                relation.poll_index(spec, terms).is_pending()
+            };
+        if waits {
+            self.end_slice();
+        }
+        waits
+    }
+
+    /// Goes through the selected rows in standard order.
+    #[inline(never)]
+    fn deliver_sorted(
+        &mut self,
+        table: TableId,
+        selection: Selection,
+        exact: bool,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let relation = &cx.tables[table].answers;
+        let (numbers, width) = (relation.numbers(selection), relation.width());
+        let values: Vec<Value> = numbers.iter().flat_map(|&number| relation.row(number)).copied().collect();
+        let sort = move |walk: &mut Walk<'_>, (): &()| {
+            let row = |place: u32| &values[place as usize * width..][..width];
+            let mut places: Vec<u32> = (0..numbers.len() as u32).collect();
+            places.sort_by(|&a, &b| walk.terms.compare_rows(row(b), row(a)));
+            places.into_iter().map(|place| numbers[place as usize]).collect()
+        };
+        self.walk(cx, &(), sort, move |machine, numbers, cx| {
+            machine.deliver(cx.code[machine.pc].access(), table, Selection::Picked(numbers), exact, cx)
+        })
     }
 
     #[inline(always)]
@@ -130,12 +183,21 @@ impl Machine {
         Ok(false)
     }
 
-    /// Whether facts that are all ground have a row for `access`.
-    pub(super) fn is_present(&mut self, access: &Access, cx: &mut Context<'_>) -> bool {
+    /// Succeeds if facts that are all ground have no row for `access`.
+    pub(super) fn absent(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
         self.make_key(access, access.facts, cx);
         self.record_read(access.facts, cx);
+        let facts = &mut cx.tables[access.facts];
+        if self.must_wait_for(facts, self.is_whole_key(&facts.answers), cx.terms) {
+            return Ok(true);
+        }
+        let is_present = self.is_present(access, cx);
+        self.go_on_if(!is_present, cx)
+    }
+
+    fn is_present(&mut self, access: &Access, cx: &mut Context<'_>) -> bool {
         let relation = &mut cx.tables[access.facts].answers;
-        if self.key.len() == relation.width() && relation.width() > 1 {
+        if self.is_whole_key(relation) {
             return relation.contains(&self.key.parts);
         }
         let (mut selection, exact) = relation.select(&self.key, 0, cx.terms);
@@ -195,12 +257,11 @@ impl Machine {
         else {
             unreachable!("the choice has rows")
         };
-        let mut holds = false;
         let passed = match &access.direct {
             Some(direct) => self.pass_in_bulk(access, direct, (table, &mut selection, exact), cx),
             None => false,
         };
-        let (relation, mut batch) = (&cx.tables[table].answers, None);
+        let (relation, mut batch, mut number) = (&cx.tables[table].answers, None, None);
         let wants_all = self.subgoals[self.owner as usize].quota == 0;
         if !passed
             && access.batches
@@ -210,24 +271,8 @@ impl Machine {
             && relation.is_settled()
         {
             batch = Some(self.start_batch(access, table, &mut selection, exact, cx));
-        } else if !passed && let Some(number) = selection.next(relation) {
-            let source = &cx.tables[table];
-            let (bound, state) = (source.bound, source.answers.state(number));
-            if !matches!(state, RowState::Dead | RowState::Staged) {
-                self.counters.consumed += u64::from(source.status != Status::Facts);
-                let row = SmallVec::<[Value; 8]>::from_slice(source.answers.row(number));
-                holds = self.match_row(access, bound, &row, cx);
-            }
-            match state {
-                RowState::True if holds && access.once => selection = Selection::Rows(0..0),
-                RowState::Undefined if holds => {
-                    self.delays = self.delay_lists.add(self.delays, Literal::Undefined)
-                }
-                RowState::Conditional if holds => {
-                    self.delays = self.delay_lists.add(self.delays, Literal::Positive(table, number))
-                }
-                _ => {}
-            }
+        } else if !passed {
+            number = selection.next(relation);
         }
         if selection.len() == 0 {
             self.choices.pop();
@@ -235,26 +280,69 @@ impl Machine {
             self.choices[top].kind = Kind::Rows { table, selection, exact };
         }
         batch.into_iter().for_each(|batch| self.push_batch(batch, cx));
-        Ok(holds)
+        number.map_or(Ok(false), |number| self.match_numbered_row(access, (table, number), top, cx))
+    }
+
+    /// Matches a row in any state. `choice` is the place of the choice for the rows after it.
+    fn match_numbered_row(
+        &mut self,
+        access: &Access,
+        (table, number): (TableId, u32),
+        choice: usize,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let source = &cx.tables[table];
+        let (state, once) = (source.answers.state(number), access.once);
+        if matches!(state, RowState::Dead | RowState::Staged) {
+            return Ok(false);
+        }
+        self.counters.consumed += u64::from(source.status != Status::Facts);
+        let (bound, row) = (source.bound, Row::from_slice(source.answers.row(number)));
+        self.match_row(access, bound, row, cx, move |machine| match state {
+            RowState::True if once => machine.choices.truncate(choice),
+            RowState::Undefined => {
+                machine.delays = machine.delay_lists.add(machine.delays, Literal::Undefined)
+            }
+            RowState::Conditional => {
+                machine.delays = machine.delay_lists.add(machine.delays, Literal::Positive(table, number))
+            }
+            _ => {}
+        })
     }
 
     /// Matches any row with any arguments, and sets where to go on.
-    fn match_row(&mut self, access: &Access, bound: u64, row: &[Value], cx: &mut Context<'_>) -> bool {
+    fn match_row(
+        &mut self,
+        access: &Access,
+        bound: u64,
+        row: Row,
+        cx: &mut Context<'_>,
+        if_matched: impl FnOnce(&mut Machine) + Send + 'static,
+    ) -> Outcome {
         let is_ground = row.iter().all(|value| value.is_ground());
-        self.pc = if is_ground { cx.code[self.pc].next } else { access.open_next };
-        let mut variables = Vec::new();
-        columns(&access.arguments, bound).zip(row).all(|(argument, &stored)| {
-            let value = self.heap.refresh(cx.terms, stored, &mut variables);
-            let other = match argument {
-                Arg::Key(operand) | Arg::Loose(operand) => self.simple(operand),
-                Arg::Same(slot) => self.slot(slot),
-                Arg::Bind(slot) => {
-                    self.set_slot(slot, value);
-                    return true;
-                }
-                Arg::Skip => return true,
-            };
-            self.heap.unify(cx.terms, value, other)
+        let next = if is_ground { cx.code[self.pc].next } else { access.open_next };
+        let matches = move |walk: &mut Walk<'_>, arguments: &[Arg]| {
+            let mut variables = Vec::new();
+            columns(arguments, bound).zip(&row).all(|(argument, &stored)| {
+                let value = walk.heap.refresh(walk.terms, stored, &mut variables);
+                let other = match argument {
+                    Arg::Key(operand) | Arg::Loose(operand) => walk.load(operand),
+                    Arg::Same(slot) => walk.frame[slot as usize],
+                    Arg::Bind(slot) => {
+                        walk.frame[slot as usize] = value;
+                        return true;
+                    }
+                    Arg::Skip => return true,
+                };
+                walk.heap.unify(walk.terms, value, other)
+            })
+        };
+        self.walk(cx, &access.arguments[..], matches, move |machine, holds, _| {
+            machine.pc = next;
+            if holds {
+                if_matched(machine);
+            }
+            Ok(holds)
         })
     }
 
@@ -270,11 +358,11 @@ impl Machine {
         else {
             unreachable!("the choice has solutions")
         };
-        let row = SmallVec::<[Value; 8]>::from_slice(solutions.row(*next));
+        let row = Row::from_slice(solutions.row(*next));
         *next += 1;
         if *next == solutions.end() {
             self.choices.pop();
         }
-        Ok(self.match_row(cx.code[self.pc].access(), 0, &row, cx))
+        self.match_row(cx.code[self.pc].access(), 0, row, cx, |_| ())
     }
 }

@@ -1,7 +1,8 @@
 //! The errors of evaluation, in terms of the user's rules.
 
-use super::machine::{Context, Machine, World};
+use super::machine::{Context, Machine, Outcome, World};
 use super::subgoal::{Depth, ROOT};
+use super::walk::Walk;
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::Site;
 use crate::program::{GoalKind, Grouping, Kind, Origin, indicator};
@@ -30,11 +31,18 @@ impl Machine {
         variable: usize,
         wholly: bool,
         cx: &mut Context<'_>,
-    ) -> Result<bool> {
-        let term = self.load(operand, cx);
-        let is_bound =
-            if wholly { self.heap.is_ground(cx.terms, term) } else { !self.heap.resolve(term).is_variable() };
-        if is_bound { Ok(true) } else { Err(self.unbound(variable, cx)) }
+    ) -> Outcome {
+        let is_bound = move |walk: &mut Walk<'_>, (): &()| {
+            let term = walk.load(operand);
+            if wholly {
+                walk.heap.is_ground(walk.terms, term)
+            } else {
+                !walk.heap.resolve(term).is_variable()
+            }
+        };
+        self.walk(cx, &(), is_bound, move |machine, is_bound, cx| {
+            if is_bound { machine.go_on_if(true, cx) } else { Err(machine.unbound(variable, cx).into()) }
+        })
     }
 
     /// The error for a variable of the current goal that has no value.

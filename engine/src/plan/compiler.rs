@@ -180,7 +180,7 @@ impl<'a> Compiler<'a> {
                 Op::Is(self.target(*result), expression)
             }
             GoalKind::Compare(comparison, a, b) => {
-                Op::Compare(*comparison, self.expression(*a), self.expression(*b))
+                Op::Compare(*comparison, [self.expression(*a), self.expression(*b)])
             }
             GoalKind::Between([low, high, value]) => {
                 Op::Between(self.operand(*low), self.operand(*high), self.target(*value))

@@ -186,8 +186,9 @@ impl Compiler<'_> {
     }
 
     fn gathering(&mut self, collect: &Collect) -> Gathering {
-        let (mut inputs, mut addends) = (Vec::new(), Vec::new());
+        let (mut inputs, mut ranked, mut addends) = (Vec::new(), Vec::new(), Vec::new());
         for fold in &collect.folds {
+            ranked.extend(matches!(fold.kind, FoldKind::Min | FoldKind::Max).then_some(inputs.len()));
             match fold.kind {
                 FoldKind::Sum | FoldKind::Average => addends.push(self.expression(fold.inputs[0])),
                 _ => inputs.extend(self.operands(&fold.inputs)),
@@ -203,6 +204,7 @@ impl Compiler<'_> {
         Gathering {
             groups: self.operands(&groups),
             inputs: inputs.into(),
+            ranked: ranked.into(),
             addends: addends.into(),
             identity: (collect.relational && may_repeat).then(|| self.operands(&visible)),
         }

@@ -13,6 +13,7 @@ pub(crate) enum Step {
     Apply(Function),
 }
 
+#[derive(Clone)]
 pub(crate) struct Expression(pub Box<[Step]>);
 
 /// A term that shares subterms could unfold to any length. Beyond this, it is evaluated as a term.

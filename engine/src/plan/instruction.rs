@@ -29,7 +29,11 @@ impl Instruction {
     #[inline]
     pub fn access(&self) -> &Access {
         match &self.op {
-            Op::Scan(access) | Op::Call(access) | Op::Incumbents(_, access) | Op::Results(access) => access,
+            Op::Scan(access)
+            | Op::Call(access)
+            | Op::Negate(access)
+            | Op::Incumbents(_, access)
+            | Op::Results(access) => access,
             _ => unreachable!("the instruction reads no rows"),
         }
     }
@@ -91,7 +95,7 @@ pub(crate) enum Op {
         unset: Box<[Slot]>,
     },
     Is(Target, Expression),
-    Compare(Comparison, Expression, Expression),
+    Compare(Comparison, [Expression; 2]),
     Builtin(&'static Builtin, Box<[Value]>),
     Between(Value, Value, Target),
     /// Raises `unbound` for the variable with that number, unless the operand is ground or, if not
@@ -167,6 +171,7 @@ pub(crate) enum Opens {
     Sequence(Sequence, Value),
 }
 
+#[derive(Clone, Copy)]
 pub(crate) enum Target {
     Bind(Slot),
     Unify(Value),
@@ -240,10 +245,13 @@ pub(crate) struct Direct {
     pub copied: Option<usize>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Gathering {
     pub groups: Box<[Value]>,
     /// The inputs of all folds, in order.
     pub inputs: Box<[Value]>,
+    /// The places among `inputs` of what a `min` or a `max` compares.
+    pub ranked: Box<[usize]>,
     /// For each fold that is a sum, its expression; it has no inputs then.
     pub addends: Box<[Expression]>,
     /// The values that tell solutions apart, if the same one can come twice and must count once.

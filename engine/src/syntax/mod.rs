@@ -17,6 +17,7 @@ pub use facts::FactReader;
 pub(crate) use grammar::{grammar_body, translate_grammar_rule};
 pub(crate) use number::{read_number, write_float};
 pub(crate) use reader::{ReadTerm, Reader, read_goal};
+pub use writer::TermWriter;
 pub(crate) use writer::{show, show_up_to, write_named};
 
 use crate::error::{Error, ErrorCode};

@@ -1,6 +1,7 @@
 //! Writes stored terms so that they read back the same.
 
 use std::fmt::Write;
+use std::task::Poll;
 
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
@@ -19,24 +20,52 @@ impl Terms {
     /// A term that shares subterms can be exponentially long as text. If this one takes more than
     /// `max_bytes`, the error is `MemoryLimit` and `out` is left as it was.
     pub fn write(&self, value: Value, out: &mut String, max_bytes: usize) -> Result<()> {
-        /// Beyond this, measuring the term first is cheaper than failing at the limit.
-        const UNMEASURED_BYTES: usize = 1 << 20;
-        let start = out.len();
-        let mut write = |max_bytes| {
-            let fits = Writer::new(self, out, max_bytes, Style::default()).write(value);
-            out.truncate(if fits { out.len() } else { start });
-            fits
-        };
-        if write(max_bytes.min(UNMEASURED_BYTES))
-            || (least_length(self, value) <= max_bytes && write(max_bytes))
-        {
-            return Ok(());
-        }
-        Err(Error::new(ErrorCode::MemoryLimit, format!("a term would print as more than {max_bytes} bytes")))
+        let mut writer = TermWriter::new(value, max_bytes);
+        while writer.write_piece(self, out)?.is_pending() {}
+        Ok(())
     }
 }
 
-/// A lower bound on the length of a term's text, in time proportional to its distinct subterms.
+/// Does what [`Terms::write`] does a piece at a time, so that other work can go on in between.
+/// Hold a [`Pin`](crate::Pin) meanwhile.
+pub struct TermWriter {
+    root: Value,
+    max_bytes: usize,
+    written: usize,
+    agenda: Agenda,
+}
+
+impl TermWriter {
+    pub(crate) const PIECE_BYTES: usize = 64 << 10;
+    /// Beyond this, measuring the term is cheaper than failing at the limit.
+    const UNMEASURED_BYTES: usize = 1 << 20;
+
+    /// A writer that has yet to write all of `value`.
+    pub fn new(value: Value, max_bytes: usize) -> TermWriter {
+        TermWriter { root: value, max_bytes, written: 0, agenda: Agenda::of(value) }
+    }
+
+    /// Appends the next piece to `out`, which must end with the earlier ones. It is ready after the last.
+    pub fn write_piece(&mut self, terms: &Terms, out: &mut String) -> Result<Poll<()>> {
+        let (start, max_bytes) = (out.len() - self.written, self.max_bytes);
+        let mut writer =
+            Writer { terms, out, start, max_bytes, style: Style::default(), agenda: &mut self.agenda };
+        let is_whole = writer.write_up_to(max_bytes.min(self.written + Self::PIECE_BYTES));
+        let before = std::mem::replace(&mut self.written, out.len() - start);
+        let is_time_to_measure = !is_whole && (before..self.written).contains(&Self::UNMEASURED_BYTES);
+        if self.written > max_bytes || (is_time_to_measure && least_length(terms, self.root) > max_bytes) {
+            out.truncate(start);
+            return Err(Error::new(
+                ErrorCode::MemoryLimit,
+                format!("a term would print as more than {max_bytes} bytes"),
+            ));
+        }
+        Ok(if is_whole { Poll::Ready(()) } else { Poll::Pending })
+    }
+}
+
+/// A lower bound on the length of a term's text. It is meant for small terms that unfold
+/// exponentially, and soon gives up on one with many distinct subterms.
 fn least_length(terms: &Terms, root: Value) -> usize {
     let (mut lengths, mut pending) = (HashMap::<Value, usize>::new(), vec![(root, false)]);
     let length_of = |lengths: &HashMap<Value, usize>, value| match terms.view(value) {
@@ -44,7 +73,8 @@ fn least_length(terms: &Terms, root: Value) -> usize {
         View::BigInt(n) => n.bits() as usize * 3 / 10,
         _ => lengths.get(&value).copied().unwrap_or(1),
     };
-    while let Some((value, arguments_are_measured)) = pending.pop() {
+    for _ in 0..1 << 19 {
+        let Some((value, arguments_are_measured)) = pending.pop() else { break };
         let Some((name, arguments)) = terms.parts(value).filter(|_| !lengths.contains_key(&value)) else {
             continue;
         };
@@ -71,7 +101,7 @@ pub(crate) fn show(terms: &Terms, value: Value, variable_names: &[&str]) -> Stri
 pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], max_bytes: usize) -> String {
     let mut out = String::new();
     let style = Style { variable_names, for_people: true };
-    if !Writer::new(terms, &mut out, max_bytes, style).write(value) {
+    if !write_styled(terms, value, style, &mut out, max_bytes) {
         out.truncate(out.floor_char_boundary(max_bytes));
         out.push('…');
     }
@@ -87,7 +117,12 @@ pub(crate) fn write_named(
     out: &mut String,
     max_bytes: usize,
 ) -> bool {
-    Writer::new(terms, out, max_bytes, Style { variable_names, for_people: false }).write(value)
+    write_styled(terms, value, Style { variable_names, for_people: false }, out, max_bytes)
+}
+
+fn write_styled(terms: &Terms, value: Value, style: Style<'_>, out: &mut String, max_bytes: usize) -> bool {
+    let (start, agenda) = (out.len(), &mut Agenda::of(value));
+    Writer { terms, out, start, max_bytes, style, agenda }.write_up_to(max_bytes)
 }
 
 #[derive(Default)]
@@ -98,13 +133,26 @@ struct Style<'a> {
 }
 
 /// What is still to be written.
-enum Task<'a> {
+struct Agenda {
+    tasks: SmallVec<[Task; 8]>,
+    /// `- 1` and `- (a)` mean something else without the space.
+    after_prefix_operator: bool,
+}
+
+impl Agenda {
+    fn of(value: Value) -> Agenda {
+        Agenda { tasks: smallvec![Task::Argument(value, 1200)], after_prefix_operator: false }
+    }
+}
+
+enum Task {
     /// A term on its own or between commas, and the priority that it may have without brackets.
     Argument(Value, u16),
     Operand(Value, u16),
-    Infix(&'a str, u16),
-    /// The arguments after the first, and the closing bracket.
-    MoreArguments(&'a [Value]),
+    /// The operator of this term.
+    Infix(Value, u16),
+    /// The arguments of this term from a place on, and the closing bracket.
+    MoreArguments(Value, u32),
     /// What follows an item of a list.
     ListRest(Value),
     Close(char),
@@ -116,21 +164,13 @@ struct Writer<'a> {
     start: usize,
     max_bytes: usize,
     style: Style<'a>,
-    tasks: SmallVec<[Task<'a>; 8]>,
-    /// `- 1` and `- (a)` mean something else without the space.
-    after_prefix_operator: bool,
+    agenda: &'a mut Agenda,
 }
 
 impl<'a> Writer<'a> {
-    fn new(terms: &'a Terms, out: &'a mut String, max_bytes: usize, style: Style<'a>) -> Self {
-        let start = out.len();
-        Writer { terms, out, start, max_bytes, style, tasks: smallvec![], after_prefix_operator: false }
-    }
-
-    /// False if it stopped at the limit.
-    fn write(&mut self, value: Value) -> bool {
-        self.tasks.push(Task::Argument(value, 1200));
-        while let Some(task) = self.tasks.pop() {
+    /// False if it stopped because the text is longer than `bytes`.
+    fn write_up_to(&mut self, bytes: usize) -> bool {
+        while let Some(task) = self.agenda.tasks.pop() {
             match task {
                 Task::Operand(value, _) if self.terms.as_text(value).is_some_and(is_standard_operator) => {
                     self.open('(', ')');
@@ -139,20 +179,28 @@ impl<'a> Writer<'a> {
                 Task::Argument(value, priority) | Task::Operand(value, priority) => {
                     self.term(value, priority)
                 }
-                Task::Infix(name, priority) => self.infix(name, priority),
-                Task::MoreArguments([]) => self.out.push(')'),
-                Task::MoreArguments([next, rest @ ..]) => {
-                    self.comma();
-                    self.tasks.extend([Task::MoreArguments(rest), Task::Argument(*next, 999)]);
-                }
+                Task::Infix(term, priority) => self.infix(self.parts(term).0, priority),
+                Task::MoreArguments(term, place) => match self.parts(term).1.get(place as usize) {
+                    None => self.out.push(')'),
+                    Some(&next) => {
+                        self.comma();
+                        self.agenda
+                            .tasks
+                            .extend([Task::MoreArguments(term, place + 1), Task::Argument(next, 999)]);
+                    }
+                },
                 Task::ListRest(rest) => self.list_rest(rest),
                 Task::Close(bracket) => self.out.push(bracket),
             }
-            if self.out.len() - self.start > self.max_bytes {
+            if self.out.len() - self.start > bytes {
                 return false;
             }
         }
         true
+    }
+
+    fn parts(&self, term: Value) -> (&'a str, &'a [Value]) {
+        self.terms.callable(term).expect("a compound term")
     }
 
     fn term(&mut self, value: Value, max_priority: u16) {
@@ -172,11 +220,12 @@ impl<'a> Writer<'a> {
             {
                 self.token(&format!("_{n}"));
             }
-            View::Compound(name, arguments) => self.compound(name, arguments, max_priority),
+            View::Compound(..) => self.compound(value, max_priority),
         }
     }
 
-    fn compound(&mut self, name: &'a str, arguments: &'a [Value], max_priority: u16) {
+    fn compound(&mut self, term: Value, max_priority: u16) {
+        let (name, arguments) = self.parts(term);
         let operator = match *arguments {
             [operand] if !self.is_unsigned_number(operand) => portable(name, Fixity::Prefix),
             [_, _] => portable(name, Fixity::Infix),
@@ -188,29 +237,29 @@ impl<'a> Writer<'a> {
         match (name, arguments, operator) {
             ("[|]", &[first, rest], _) => {
                 self.token("[");
-                self.tasks.extend([Task::ListRest(rest), Task::Argument(first, 999)]);
+                self.agenda.tasks.extend([Task::ListRest(rest), Task::Argument(first, 999)]);
             }
             ("{}", &[inner], _) => {
                 self.open('{', '}');
-                self.tasks.push(Task::Argument(inner, 1200));
+                self.agenda.tasks.push(Task::Argument(inner, 1200));
             }
-            (_, &[left, right], Some(operator)) => self.tasks.extend([
+            (_, &[left, right], Some(operator)) => self.agenda.tasks.extend([
                 Task::Operand(right, operator.right),
-                Task::Infix(name, operator.priority),
+                Task::Infix(term, operator.priority),
                 Task::Operand(left, operator.left),
             ]),
             (_, &[operand], Some(operator)) => {
                 self.token(name);
-                self.after_prefix_operator = true;
+                self.agenda.after_prefix_operator = true;
                 if self.style.for_people && operator.priority >= 700 {
                     self.out.push(' ');
                 }
-                self.tasks.push(Task::Operand(operand, operator.right));
+                self.agenda.tasks.push(Task::Operand(operand, operator.right));
             }
             _ => {
                 self.text(name);
                 self.out.push('(');
-                self.tasks.extend([Task::MoreArguments(&arguments[1..]), Task::Argument(arguments[0], 999)]);
+                self.agenda.tasks.extend([Task::MoreArguments(term, 1), Task::Argument(arguments[0], 999)]);
             }
         }
     }
@@ -235,11 +284,11 @@ impl<'a> Writer<'a> {
             View::Nil => self.out.push(']'),
             View::Compound("[|]", &[item, rest]) => {
                 self.comma();
-                self.tasks.extend([Task::ListRest(rest), Task::Argument(item, 999)]);
+                self.agenda.tasks.extend([Task::ListRest(rest), Task::Argument(item, 999)]);
             }
             _ => {
                 self.out.push('|');
-                self.tasks.extend([Task::Close(']'), Task::Argument(rest, 999)]);
+                self.agenda.tasks.extend([Task::Close(']'), Task::Argument(rest, 999)]);
             }
         }
     }
@@ -262,7 +311,7 @@ impl<'a> Writer<'a> {
     fn open(&mut self, opener: char, closer: char) {
         self.separate(opener);
         self.out.push(opener);
-        self.tasks.push(Task::Close(closer));
+        self.agenda.tasks.push(Task::Close(closer));
     }
 
     fn token(&mut self, token: &str) {
@@ -278,7 +327,7 @@ impl<'a> Writer<'a> {
 
     /// Adds a space if a token that starts with `next` would run into the one before.
     fn separate(&mut self, next: char) {
-        let after_prefix_operator = std::mem::take(&mut self.after_prefix_operator);
+        let after_prefix_operator = std::mem::take(&mut self.agenda.after_prefix_operator);
         let Some(last) = self.out[self.start..].chars().next_back() else { return };
         let merges = (is_symbol(last) && is_symbol(next)) || (last == '!' && next == '=');
         if merges || (after_prefix_operator && last != ' ' && matches!(next, '(' | '{' | '0'..='9')) {

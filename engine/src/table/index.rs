@@ -6,8 +6,10 @@
 //! one automaton for all calls, here each pattern of bound positions has its own index.
 
 use std::ops::Range;
+use std::task::Poll;
 
 use super::key::{KeySpec, RowKey};
+use super::relation::SHARE;
 use super::word_map::{Vacant, WordMap};
 use crate::term::{Terms, Value};
 
@@ -34,64 +36,98 @@ pub(super) struct Index {
     packed: u32,
     /// Rows with a variable in their key.
     pub open: Vec<u32>,
-    /// The rows indexed so far.
+    /// The rows that can be found so far.
     pub covered: u32,
+    /// The rows that the first build, a counting sort, has yet to count and to place.
+    uncounted: Range<u32>,
+    unplaced: Range<u32>,
     /// Of a binary relation: the other column's value for each place of the arena, sorted within
-    /// each bucket. Empty unless it is up to date.
+    /// each bucket. It is up to date when it is as long as the arena.
     pub sorted: Vec<Value>,
     /// The look-ups that have wanted `sorted` since it was last up to date.
     wanted: usize,
 }
 
 impl Index {
-    /// Indexes `values` by counting sort.
-    pub fn build(spec: KeySpec, values: &[Value], width: usize, terms: &Terms) -> Index {
-        let rows = || values.chunks_exact(width);
+    /// An index that `advance` will build in bulk for `values`.
+    pub fn new(spec: KeySpec, values: &[Value], width: usize) -> Index {
+        let rows = values.chunks_exact(width);
+        let count = rows.len();
         let buckets = spec.single_column().map_or_else(WordMap::default, |column| {
-            let words = rows().map(|row| row[column].word());
+            let words = rows.map(|row| row[column].word());
             let (low, high) = words.fold((u32::MAX, 0), |(low, high), word| (low.min(word), high.max(word)));
-            WordMap::for_range(low, high, rows().len())
+            WordMap::for_range(low, high, count)
         });
-        let covered = rows().len() as u32;
-        let mut index = Index {
+        Index {
             spec,
             buckets,
             arena: Vec::new(),
             packed: 0,
             open: Vec::new(),
-            covered,
+            covered: 0,
+            uncounted: 0..count as u32,
+            unplaced: 0..count as u32,
             sorted: Vec::new(),
             wanted: 0,
-        };
-        for (number, row) in (0..).zip(rows()) {
-            match index.spec.key_of(row, terms) {
-                RowKey::Word(key) => index.buckets.entry(key).len += 1,
-                RowKey::Open => index.open.push(number),
+        }
+    }
+
+    /// Does a share of the work of covering all of `values`.
+    #[inline]
+    pub fn advance(&mut self, values: &[Value], width: usize, terms: &Terms) {
+        if self.unplaced.is_empty() {
+            self.catch_up(values, width, terms);
+        } else if self.uncounted.is_empty() {
+            self.place(values, width, terms);
+        } else {
+            self.count(values, width, terms);
+        }
+    }
+
+    #[inline(never)]
+    fn count(&mut self, values: &[Value], width: usize, terms: &Terms) {
+        let (start, end) = (self.uncounted.start, self.uncounted.end.min(self.uncounted.start + SHARE));
+        for (number, row) in (start..end).zip(values[start as usize * width..].chunks_exact(width)) {
+            match self.spec.key_of(row, terms) {
+                RowKey::Word(key) => self.buckets.entry(key).len += 1,
+                RowKey::Open => self.open.push(number),
                 RowKey::Absent => {}
             }
         }
-        for bucket in index.buckets.values_mut() {
-            index.packed += bucket.len;
-            bucket.start = index.packed;
+        self.uncounted.start = end;
+        if self.uncounted.is_empty() {
+            for bucket in self.buckets.values_mut() {
+                self.packed += bucket.len;
+                bucket.start = self.packed;
+            }
+            self.arena = vec![0; self.packed as usize];
         }
-        index.arena = vec![0; index.packed as usize];
-        for (number, row) in rows().enumerate().rev() {
-            if let RowKey::Word(key) = index.spec.key_of(row, terms)
-                && let Some(bucket) = index.buckets.get_mut(key)
+    }
+
+    /// Fills each bucket from its end, so the last rows go first.
+    #[inline(never)]
+    fn place(&mut self, values: &[Value], width: usize, terms: &Terms) {
+        let (start, end) = (self.unplaced.end.saturating_sub(SHARE), self.unplaced.end);
+        for (number, row) in (start..end).rev().zip(values[..end as usize * width].rchunks_exact(width)) {
+            if let RowKey::Word(key) = self.spec.key_of(row, terms)
+                && let Some(bucket) = self.buckets.get_mut(key)
             {
                 bucket.start -= 1;
-                index.arena[bucket.start as usize] = number as u32;
+                self.arena[bucket.start as usize] = number;
             }
         }
-        index
+        self.unplaced.end = start;
+        if start == 0 {
+            self.covered = self.uncounted.end;
+        }
     }
 
     /// Indexes the rows that were appended since the last time.
-    pub fn catch_up(&mut self, values: &[Value], width: usize, terms: &Terms) {
+    fn catch_up(&mut self, values: &[Value], width: usize, terms: &Terms) {
         if !self.sorted.is_empty() {
             (self.sorted, self.wanted) = (Vec::new(), 0);
         }
-        for row in values[self.covered as usize * width..].chunks_exact(width) {
+        for row in values[self.covered as usize * width..].chunks_exact(width).take(SHARE as usize) {
             match self.spec.key_of(row, terms) {
                 RowKey::Word(key) => self.append(key),
                 RowKey::Open => self.open.push(self.covered),
@@ -126,16 +162,30 @@ impl Index {
         start + older as u32..start + len
     }
 
-    /// Whether `sorted` is up to date, making it so if `wanted` more look-ups justify the work.
-    pub fn sort(&mut self, values: &[Value], other_column: usize, wanted: usize) -> bool {
+    pub fn is_sorted(&self) -> bool {
+        !self.sorted.is_empty() && self.sorted.len() == self.arena.len()
+    }
+
+    /// Whether `sorted` is up to date. If `wanted` more look-ups justify the work, it does a share of
+    /// that, and is pending until all is done.
+    pub fn sort(&mut self, values: &[Value], column: usize, wanted: usize) -> Poll<bool> {
         self.wanted += wanted;
-        if self.sorted.is_empty() && self.wanted > self.arena.len() / 128 {
-            self.sorted = self.arena.iter().map(|&row| values[row as usize * 2 + other_column]).collect();
-            for bucket in self.buckets.values_mut() {
-                self.sorted[bucket.start as usize..][..bucket.len as usize].sort_unstable();
-            }
+        if self.is_sorted() || self.arena.is_empty() || self.wanted <= self.arena.len() / 128 {
+            return Poll::Ready(self.is_sorted());
         }
-        !self.sorted.is_empty()
+        self.sorted.reserve_exact(self.arena.len() - self.sorted.len());
+        let end = self.arena.len().min(self.sorted.len() + SHARE as usize);
+        while let place = self.sorted.len()
+            && place < end
+        {
+            let bucket = self.range(values[self.arena[place] as usize * 2 + column].word(), 0);
+            // A place where no bucket starts is spare room, or in an old copy.
+            let len = if bucket.start as usize == place { bucket.len() } else { 1 };
+            let rows = &self.arena[place..][..len];
+            self.sorted.extend(rows.iter().map(|&row| values[row as usize * 2 + 1 - column]));
+            self.sorted[place..].sort_unstable();
+        }
+        if self.is_sorted() { Poll::Ready(true) } else { Poll::Pending }
     }
 
     pub fn bytes(&self) -> usize {

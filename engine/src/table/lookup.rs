@@ -125,6 +125,16 @@ pub(super) enum Lookup {
 }
 
 impl Lookup {
+    /// Enters the row with that number, which is among `values`.
+    #[inline]
+    pub fn add(&mut self, number: u32, values: &[Value], width: usize) {
+        match self {
+            Lookup::None => {}
+            Lookup::Leaves(leaves) => _ = leaves.insert(&values[number as usize * width..][..width]),
+            Lookup::Numbers(numbers) => numbers.set(number, values, width),
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         match self {
             Lookup::None => 0,

@@ -1,8 +1,10 @@
 //! Adding rows to a relation once each, and finding one by its contents.
 
+use std::task::Poll;
+
 use super::leaf::Members;
 use super::lookup::{Leaves, Lookup, Numbers, same};
-use super::relation::{Extras, Relation, RowState, TINY};
+use super::relation::{Extras, Relation, RowState, SHARE, TINY};
 use crate::term::Value;
 
 impl Relation {
@@ -35,6 +37,43 @@ impl Relation {
         }
     }
 
+    /// Does a share of the work that `contains` would otherwise do on its first call.
+    #[inline]
+    pub fn poll_lookup(&mut self) -> Poll<()> {
+        if self.has_lookup() || self.len <= TINY || self.any_neighbours().is_some() {
+            Poll::Ready(())
+        } else {
+            self.advance_lookup()
+        }
+    }
+
+    #[cold]
+    fn advance_lookup(&mut self) -> Poll<()> {
+        let (width, suits_leaves) = (self.width(), self.suits_leaves());
+        let extras = self.extras.get_or_insert_default();
+        let (lookup, done) = &mut **extras.next_lookup.get_or_insert_with(|| match suits_leaves {
+            true => Box::new((Lookup::Leaves(Leaves::default()), 0)),
+            false => Box::new((Lookup::Numbers(Numbers::new(width, self.len as usize)), 0)),
+        });
+        let end = self.len.min(*done + SHARE);
+        (std::mem::replace(done, end)..end).for_each(|number| lookup.add(number, &self.values, width));
+        if end < self.len {
+            return Poll::Pending;
+        }
+        (extras.lookup, extras.next_lookup) = (std::mem::take(lookup), None);
+        Poll::Ready(())
+    }
+
+    #[inline]
+    fn has_lookup(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| !matches!(extras.lookup, Lookup::None))
+    }
+
+    #[inline]
+    fn suits_leaves(&self) -> bool {
+        !self.stateful && matches!(self.width(), 1 | 2)
+    }
+
     /// The newest row that starts with `key`, unless it is dead. Between two compactions,
     /// the keys asked for should have one length.
     #[inline]
@@ -61,7 +100,8 @@ impl Relation {
         let mut numbers = Numbers::new(key.len(), self.len as usize);
         (0..self.len).for_each(|number| numbers.set(number, &self.values, self.width()));
         let found = numbers.get(key, &self.values, self.width());
-        self.extras.get_or_insert_default().lookup = Lookup::Numbers(numbers);
+        let extras = self.extras.get_or_insert_default();
+        (extras.lookup, extras.next_lookup) = (Lookup::Numbers(numbers), None);
         found
     }
 
@@ -73,21 +113,13 @@ impl Relation {
     /// The leaves, if they suit this relation; they are built on first need.
     #[inline]
     fn leaves(&mut self) -> Option<&mut Leaves> {
-        let built = self.extras.as_ref().is_some_and(|extras| !matches!(extras.lookup, Lookup::None));
-        if !built && self.len > TINY && !self.stateful && matches!(self.width(), 1 | 2) {
-            self.build_leaves();
+        if !self.has_lookup() && self.len > TINY && self.suits_leaves() {
+            while self.advance_lookup().is_pending() {}
         }
         match &mut self.extras.as_mut()?.lookup {
             Lookup::Leaves(leaves) => Some(leaves),
             _ => None,
         }
-    }
-
-    #[cold]
-    fn build_leaves(&mut self) {
-        let mut leaves = Leaves::default();
-        self.values.chunks_exact(self.width()).for_each(|row| _ = leaves.insert(row));
-        self.extras.get_or_insert_default().lookup = Lookup::Leaves(leaves);
     }
 
     /// Inserts the ground row `prefix, value` for each of `members`. Gives how many were new.

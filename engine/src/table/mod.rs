@@ -27,5 +27,5 @@ pub(crate) use neighbours::intersect;
 pub(crate) use relation::{Relation, RowState};
 pub(crate) use selection::Selection;
 pub(crate) use sieve::{passing, runs};
-pub(crate) use space::{Status, TableId, TableSpace};
+pub(crate) use space::{Status, Table, TableId, TableSpace};
 pub(crate) use word_map::{Vacant, WordMap};

@@ -8,6 +8,9 @@ use crate::term::Value;
 
 /// Up to this many rows, searching them all beats building anything.
 pub(super) const TINY: u32 = 8;
+/// An index or a duplicate check is built so many rows at a time, so that a slice can end in between.
+/// Unit tests reach every case with few rows.
+pub(super) const SHARE: u32 = if cfg!(test) { 16 } else { 1 << 14 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RowState {
@@ -36,6 +39,8 @@ pub(crate) struct Relation {
 #[derive(Default)]
 pub(super) struct Extras {
     pub(super) lookup: Lookup,
+    /// A lookup that is being built, and the rows that it has so far.
+    pub(super) next_lookup: Option<Box<(Lookup, u32)>>,
     pub(super) indexes: Vec<Index>,
     states: Vec<RowState>,
     dead: u32,
@@ -72,6 +77,12 @@ impl Relation {
     /// The number of rows that are not dead.
     pub fn live(&self) -> usize {
         (self.len - self.extras.as_ref().map_or(0, |extras| extras.dead)) as usize
+    }
+
+    /// Whether building an index on it takes more than a moment.
+    #[inline]
+    pub fn is_large(&self) -> bool {
+        self.len > SHARE
     }
 
     /// Whether some row has a variable.
@@ -123,6 +134,7 @@ impl Relation {
         if !self.stateful {
             self.stateful = true;
             extras.states = vec![RowState::True; self.len as usize];
+            extras.next_lookup = None;
             if let Lookup::Leaves(_) = extras.lookup {
                 extras.lookup = Lookup::None;
             }
@@ -141,11 +153,7 @@ impl Relation {
             if self.stateful {
                 extras.states.push(RowState::True);
             }
-            match &mut extras.lookup {
-                Lookup::None => {}
-                Lookup::Leaves(leaves) => _ = leaves.insert(row),
-                Lookup::Numbers(numbers) => numbers.set(self.len - 1, &self.values, row.len()),
-            }
+            extras.lookup.add(self.len - 1, &self.values, row.len());
         }
         self.len - 1
     }
@@ -223,8 +231,10 @@ impl<'a> Iterator for LiveRows<'a> {
 
 #[cfg(test)]
 mod tests {
+    use std::task::Poll;
+
     use super::*;
-    use crate::table::Key;
+    use crate::table::{Key, KeySpec};
     use crate::term::Terms;
 
     /// Inserts, retracts and searches at random, beside a plain list of rows.
@@ -239,6 +249,15 @@ mod tests {
                 let row: Vec<Value> = (0..width)
                     .map(|_| terms.int(random.i64(..=i64::MAX).rem_euclid(spread) * stride))
                     .collect();
+                // Rows come and go while a lookup or an index is half built.
+                if random.bool() {
+                    _ = (relation.poll_lookup(), relation.poll_index(&KeySpec::of_columns(1), &terms));
+                }
+                if random.u8(..8) == 0 && !list.contains(&row) {
+                    relation.append(&row);
+                    list.push(row);
+                    continue;
+                }
                 assert_eq!(relation.contains(&row), list.contains(&row));
                 if retracts && random.u8(..4) == 0 {
                     relation
@@ -251,6 +270,18 @@ mod tests {
                 }
                 if random.u8(..64) == 0 {
                     relation.compact();
+                } else if random.u8(..16) == 0 {
+                    relation = Relation::of_rows(width, list.len(), list.concat());
+                    continue;
+                }
+                if width == 2
+                    && random.u8(..4) == 0
+                    && (0..99).any(|_| relation.poll_neighbours(1, 9, &terms) == Poll::Ready(true))
+                {
+                    let mut expected: Vec<Value> =
+                        list.iter().filter(|it| it[1] == row[1]).map(|it| it[0]).collect();
+                    expected.sort();
+                    assert_eq!(relation.neighbours(1).of(row[1]), expected);
                 }
                 let columns: Vec<usize> = (0..width).filter(|_| random.bool()).collect();
                 let matches = |other: &[Value]| columns.iter().all(|&column| other[column] == row[column]);

@@ -1,6 +1,7 @@
 //! Searching a relation by a key, and going through the rows found.
 
 use std::ops::Range;
+use std::task::{Poll, ready};
 
 use super::index::Index;
 use super::key::{Key, KeySpec};
@@ -63,18 +64,30 @@ impl Relation {
 
     /// The number of an index on `spec` that is up to date, unless the relation has too many.
     #[inline]
-    pub fn index(&mut self, spec: &KeySpec, terms: &Terms) -> Option<u8> {
+    fn index(&mut self, spec: &KeySpec, terms: &Terms) -> Option<u8> {
+        loop {
+            if let Poll::Ready(slot) = self.poll_index(spec, terms) {
+                return slot;
+            }
+        }
+    }
+
+    /// As `index`, but does only a share of the work each time.
+    #[inline]
+    pub fn poll_index(&mut self, spec: &KeySpec, terms: &Terms) -> Poll<Option<u8>> {
         let width = self.width();
         let indexes = &mut self.extras.get_or_insert_default().indexes;
         let slot = indexes.iter().position(|index| index.spec == *spec).unwrap_or(indexes.len());
         if slot == MOST_INDEXES {
-            return None;
+            return Poll::Ready(None);
         } else if slot == indexes.len() {
-            indexes.push(Index::build(spec.clone(), &self.values, width, terms));
-        } else if indexes[slot].covered < self.len {
-            indexes[slot].catch_up(&self.values, width, terms);
+            indexes.push(Index::new(spec.clone(), &self.values, width));
         }
-        Some(slot as u8)
+        let index = &mut indexes[slot];
+        if index.covered < self.len {
+            index.advance(&self.values, width, terms);
+        }
+        if index.covered < self.len { Poll::Pending } else { Poll::Ready(Some(slot as u8)) }
     }
 
     #[inline]
@@ -97,10 +110,14 @@ impl Relation {
 
     /// Whether a binary relation has sorted lists by `column`, for `wanted` more look-ups. They
     /// cannot follow a change, so they are made only once enough look-ups have wanted them.
-    pub fn has_neighbours(&mut self, column: usize, wanted: usize, terms: &Terms) -> bool {
-        let slot = self.is_plain().then(|| self.index(&KeySpec::of_columns(1 << column), terms)).flatten();
-        let (Some(slot), Some(extras)) = (slot, &mut self.extras) else { return false };
-        extras.indexes[usize::from(slot)].sort(&self.values, 1 - column, wanted)
+    pub fn poll_neighbours(&mut self, column: usize, wanted: usize, terms: &Terms) -> Poll<bool> {
+        let slot = if self.is_plain() {
+            ready!(self.poll_index(&KeySpec::of_columns(1 << column), terms))
+        } else {
+            None
+        };
+        let (Some(slot), Some(extras)) = (slot, &mut self.extras) else { return Poll::Ready(false) };
+        extras.indexes[usize::from(slot)].sort(&self.values, column, wanted)
     }
 
     /// Sorted lists that are up to date and their column, if there is no other way to find a row yet.
@@ -108,12 +125,11 @@ impl Relation {
     pub(super) fn any_neighbours(&self) -> Option<(usize, Neighbours<'_>)> {
         let extras =
             self.extras.as_ref().filter(|extras| matches!(extras.lookup, Lookup::None) && self.is_plain())?;
-        let index =
-            extras.indexes.iter().find(|index| !index.sorted.is_empty() && index.covered == self.len)?;
+        let index = extras.indexes.iter().find(|index| index.is_sorted() && index.covered == self.len)?;
         Some((index.spec.single_column()?, Neighbours { index, sorted: &index.sorted }))
     }
 
-    /// To be called once [`Relation::has_neighbours`] has said yes.
+    /// To be called once [`Relation::poll_neighbours`] has said yes.
     pub fn neighbours(&self, column: usize) -> Neighbours<'_> {
         let mut indexes = self.extras.iter().flat_map(|extras| &extras.indexes);
         let index = indexes
@@ -180,12 +196,5 @@ impl Relation {
             }
             _ => selection.len(),
         }
-    }
-
-    /// The same rows in standard order.
-    pub fn sorted(&self, selection: Selection, terms: &Terms) -> Selection {
-        let mut numbers = self.numbers(selection);
-        numbers.sort_by(|&a, &b| terms.compare_rows(self.row(b), self.row(a)));
-        Selection::Picked(numbers)
     }
 }

@@ -1,6 +1,6 @@
 //! Copying between the live and the stored form of a term.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Heap, Kind, Terms, Value};
@@ -99,6 +99,7 @@ impl Heap {
         // Long walks remember their results, so that a shared subterm is copied once.
         let (mut copied, mut copies) = (0, None::<HashMap<Value, Value>>);
         while let Some(step) = steps.pop() {
+            terms.spend(1);
             match step {
                 Step::Enter(next) => {
                     let next = self.resolve(next);
@@ -124,7 +125,6 @@ impl Heap {
                     results.push(copy);
                     copied += 1;
                     if copied > 4096 {
-                        terms.spend(1);
                         copies.get_or_insert_default().insert(original, copy);
                     }
                 }
@@ -180,6 +180,16 @@ impl Terms {
 
     /// The numbers of a stored term's variables, in order of first appearance.
     pub(crate) fn variables(&self, term: Value) -> Vec<usize> {
-        Heap::default().variables(self, term).into_iter().map(Value::id).collect()
+        let (mut variables, mut seen) = (Vec::new(), HashSet::new());
+        let mut pending: SmallVec<[Value; 16]> = smallvec![term];
+        while let Some(next) = pending.pop() {
+            if !next.is_ground() && seen.insert(next) {
+                match self.parts(next) {
+                    Some((_, arguments)) => pending.extend(arguments.iter().rev().copied()),
+                    None => variables.push(next.id()),
+                }
+            }
+        }
+        variables
     }
 }

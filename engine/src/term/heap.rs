@@ -9,6 +9,9 @@ pub(crate) struct Heap {
     /// and its arguments.
     cells: Vec<Value>,
     trail: Vec<u32>,
+    /// Structures point to older cells, and only a binding can lead to a newer one. No binding
+    /// does so to a cell from this one on.
+    unreached: usize,
 }
 
 /// A moment to which a heap can return.
@@ -44,6 +47,15 @@ impl Heap {
     pub fn bind(&mut self, variable: Value, value: Value) {
         self.cells[variable.id()] = value;
         self.trail.push(variable.id() as u32);
+        if !value.is_ground() && value.id() > variable.id() {
+            self.unreached = self.unreached.max(value.id() + 1);
+        }
+    }
+
+    /// The address below which no structure has the unbound `variable` in it.
+    #[inline]
+    pub(super) fn oldest_that_may_hold(&self, variable: Value) -> usize {
+        if variable.id() >= self.unreached { variable.id() } else { 0 }
     }
 
     /// The live term `name(arguments...)`. It is stored if its arguments are ground, so that
@@ -52,6 +64,7 @@ impl Heap {
         if arguments.iter().all(|argument| argument.is_ground()) {
             return terms.apply(name, arguments);
         }
+        terms.spend(1);
         let structure = Value::new(Kind::Structure, self.cells.len());
         self.cells.extend([name, Value::from_word(arguments.len() as u32)]);
         self.cells.extend_from_slice(arguments);
@@ -97,6 +110,7 @@ impl Heap {
             self.cells[cell] = Value::new(Kind::Ref, cell);
         }
         self.cells.truncate(mark.cells as usize);
+        self.unreached = self.unreached.min(self.cells.len());
     }
 
     pub fn bytes(&self) -> usize {

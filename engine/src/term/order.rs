@@ -14,50 +14,101 @@ impl Terms {
     /// code point, then compound terms by arity, name and arguments.
     #[inline]
     pub fn compare(&self, a: Value, b: Value) -> Ordering {
+        self.first_difference(a, b).0
+    }
+
+    /// As [`Terms::compare`], for one of many comparisons in a step.
+    #[inline]
+    pub(crate) fn compare_paced(&mut self, a: Value, b: Value) -> Ordering {
+        let (order, steps) = self.first_difference(a, b);
+        self.spend(steps);
+        order
+    }
+
+    #[inline]
+    pub(crate) fn compare_rows(&mut self, a: &[Value], b: &[Value]) -> Ordering {
+        a.iter().zip(b).find(|(a, b)| a != b).map_or(Ordering::Equal, |(&a, &b)| self.compare_paced(a, b))
+    }
+
+    /// The order of two terms, and the steps taken to find it.
+    #[inline]
+    fn first_difference(&self, a: Value, b: Value) -> (Ordering, usize) {
         match (a.as_small_int(), b.as_small_int()) {
-            (Some(a), Some(b)) => a.cmp(&b),
-            _ => Heap::default().compare(self, a, b),
+            (Some(a), Some(b)) => (a.cmp(&b), 1),
+            _ => self.descend(a, b),
         }
     }
-}
 
-impl Terms {
-    pub(crate) fn compare_rows(&self, a: &[Value], b: &[Value]) -> Ordering {
-        a.iter()
-            .zip(b)
-            .map(|(&a, &b)| self.compare(a, b))
-            .find(|order| order.is_ne())
-            .unwrap_or(Ordering::Equal)
+    /// Equal terms are equal words, so the first arguments that differ decide, and no stack is needed.
+    fn descend(&self, mut a: Value, mut b: Value) -> (Ordering, usize) {
+        let mut steps = 1;
+        while a != b {
+            let views = (self.view(a), self.view(b));
+            steps += match views.0 {
+                View::Text(text) => text.len() / 256,
+                View::BigInt(n) => n.bits() as usize / 512,
+                View::Compound(_, arguments) => 1 + arguments.len() / 64,
+                _ => 0,
+            };
+            match (compare_layers(views.0, views.1), views) {
+                (Ordering::Equal, (View::Compound(_, xs), View::Compound(_, ys))) => {
+                    let differing = xs.iter().zip(ys).find(|(x, y)| x != y);
+                    (a, b) = differing.map(|(&x, &y)| (x, y)).expect("distinct terms differ somewhere");
+                }
+                (order, _) => return (order, steps),
+            }
+        }
+        (Ordering::Equal, steps)
     }
 }
 
 impl Heap {
     /// As [`Terms::compare`], for live terms. Variables compare by age.
-    pub fn compare(&self, terms: &Terms, a: Value, b: Value) -> Ordering {
+    #[inline]
+    pub fn compare(&self, terms: &mut Terms, a: Value, b: Value) -> Ordering {
+        if a.is_ground() && b.is_ground() {
+            terms.compare_paced(a, b)
+        } else {
+            self.compare_live(terms, a, b)
+        }
+    }
+
+    fn compare_live(&self, terms: &mut Terms, a: Value, b: Value) -> Ordering {
         let mut pending: SmallVec<[(Value, Value); 8]> = smallvec![(a, b)];
         let mut visited = Visited::new();
         while let Some((a, b)) = pending.pop() {
+            terms.spend(1);
             let (a, b) = (self.resolve(a), self.resolve(b));
-            if a == b {
-                continue;
-            }
-            let order = match (self.view(terms, a), self.view(terms, b)) {
-                (View::Compound(f, xs), View::Compound(g, ys)) => {
-                    if visited.enter((a, b), terms) {
-                        pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
-                    }
-                    (xs.len(), f).cmp(&(ys.len(), g))
+            let order = if a == b {
+                Ordering::Equal
+            } else if a.is_ground() && b.is_ground() {
+                terms.compare_paced(a, b)
+            } else {
+                let (x, y) = (self.view(terms, a), self.view(terms, b));
+                if let (View::Compound(_, xs), View::Compound(_, ys)) = (x, y)
+                    && visited.enter((a, b))
+                {
+                    pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
                 }
-                (View::Text(x), View::Text(y)) => x.cmp(y),
-                (View::Var(x), View::Var(y)) => x.cmp(&y),
-                (x, y) if rank(x) != rank(y) => rank(x).cmp(&rank(y)),
-                (x, y) => compare_numbers(x, y),
+                compare_layers(x, y)
             };
             if order.is_ne() {
                 return order;
             }
         }
         Ordering::Equal
+    }
+}
+
+/// The order of two terms, but for their arguments.
+#[inline]
+fn compare_layers(a: View<'_>, b: View<'_>) -> Ordering {
+    match (a, b) {
+        (View::Compound(f, xs), View::Compound(g, ys)) => (xs.len(), f).cmp(&(ys.len(), g)),
+        (View::Text(x), View::Text(y)) => x.cmp(y),
+        (View::Var(x), View::Var(y)) => x.cmp(&y),
+        _ if rank(a) != rank(b) => rank(a).cmp(&rank(b)),
+        _ => compare_numbers(a, b),
     }
 }
 

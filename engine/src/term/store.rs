@@ -4,13 +4,12 @@
 //! whole subterms are shared, and a table refers to a term with one word.
 
 use std::hash::BuildHasher;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
 
 use super::interner::{Interner, hash_values};
+use super::pace::{PATIENCE, Pace};
 use super::texts::Texts;
 use super::{Kind, Value};
 
@@ -22,8 +21,7 @@ pub struct Terms {
     nodes: Interner<Node>,
     arguments: Vec<Value>,
     big_integer_bytes: usize,
-    /// See [`Terms::spend`]. Atomic only so that the store stays `Sync`.
-    effort: AtomicUsize,
+    pub(super) pace: Pace,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -74,7 +72,7 @@ impl Default for Terms {
             nodes: Interner::default(),
             arguments: Vec::new(),
             big_integer_bytes: 0,
-            effort: AtomicUsize::new(0),
+            pace: Pace::new(PATIENCE),
         };
         let cons = terms.text("[|]");
         debug_assert_eq!(cons, Value::CONS);
@@ -86,6 +84,7 @@ impl Terms {
     /// The text `text`.
     #[inline]
     pub fn text(&mut self, text: &str) -> Value {
+        self.spend(1 + text.len() / 64);
         Value::new(Kind::Text, self.texts.intern(text))
     }
 
@@ -159,21 +158,8 @@ impl Terms {
         ids > Value::IDS / 4 * 3 || self.texts.arena_bytes().max(self.arguments.len()) > 3 << 30
     }
 
-    /// Notes work on a large term, so that the evaluator ends its slice on time.
-    #[inline]
-    pub(crate) fn spend(&self, steps: usize) {
-        self.effort.store(self.effort.load(Relaxed).wrapping_add(steps), Relaxed);
-    }
-
-    /// The steps spent since it was last asked.
-    #[inline]
-    pub(crate) fn take_effort(&self) -> i64 {
-        let steps = self.effort.load(Relaxed);
-        self.effort.store(0, Relaxed);
-        steps as i64
-    }
-
     fn number(&mut self, number: Number) -> Value {
+        self.spend(1 + number.extra_bytes() / 64);
         let hash = foldhash::fast::FixedState::default().hash_one(&number);
         let id = self.numbers.find(hash, |known| *known == number).unwrap_or_else(|| {
             self.big_integer_bytes += number.extra_bytes();
@@ -187,6 +173,7 @@ impl Terms {
         if arguments.is_empty() {
             return name;
         }
+        self.spend(1 + arguments.len() / 8);
         let hash = hash_values(std::iter::once(name).chain(arguments.iter().copied()));
         let equal = |node: &Node| node.name == name && node.arguments(&self.arguments) == arguments;
         let id = self.nodes.find(hash, equal).unwrap_or_else(|| {

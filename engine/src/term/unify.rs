@@ -20,12 +20,11 @@ impl<T: Hash + Eq> Visited<T> {
 
     /// False only if `node` was visited before.
     #[inline]
-    pub fn enter(&mut self, node: T, terms: &Terms) -> bool {
+    pub fn enter(&mut self, node: T) -> bool {
         if self.steps < 4096 {
             self.steps += 1;
             return true;
         }
-        terms.spend(1);
         self.seen.get_or_insert_default().insert(node)
     }
 }
@@ -33,7 +32,7 @@ impl<T: Hash + Eq> Visited<T> {
 impl Heap {
     /// Unifies two live terms. A failure may leave bindings behind, for backtracking to undo.
     #[inline]
-    pub fn unify(&mut self, terms: &Terms, a: Value, b: Value) -> bool {
+    pub fn unify(&mut self, terms: &mut Terms, a: Value, b: Value) -> bool {
         let (a, b) = (self.resolve(a), self.resolve(b));
         if a.is_ground() && b.is_ground() {
             return a == b;
@@ -41,10 +40,11 @@ impl Heap {
         self.unify_general(terms, a, b)
     }
 
-    fn unify_general(&mut self, terms: &Terms, a: Value, b: Value) -> bool {
+    fn unify_general(&mut self, terms: &mut Terms, a: Value, b: Value) -> bool {
         let mut pending: SmallVec<[(Value, Value); 8]> = smallvec![(a, b)];
         let mut visited = Visited::new();
         while let Some((a, b)) = pending.pop() {
+            terms.spend(1);
             let (a, b) = (self.resolve(a), self.resolve(b));
             // References are the highest words, so a younger variable is bound to an older one.
             let (low, high) = (a.min(b), a.max(b));
@@ -52,7 +52,7 @@ impl Heap {
                 continue;
             }
             if high.kind() == Kind::Ref {
-                if low.kind() == Kind::Structure && self.any_variable(terms, low, |v| v == high) {
+                if low.kind() == Kind::Structure && self.occurs(terms, high, low) {
                     return false;
                 }
                 self.bind(high, low);
@@ -60,7 +60,7 @@ impl Heap {
             }
             match (self.parts(terms, low), self.parts(terms, high)) {
                 (Some((f, xs)), Some((g, ys))) if !high.is_ground() && f == g && xs.len() == ys.len() => {
-                    if visited.enter((low, high), terms) {
+                    if visited.enter((low, high)) {
                         pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
                     }
                 }
@@ -70,17 +70,33 @@ impl Heap {
         true
     }
 
+    /// Whether the unbound `variable` is part of the structure `term`.
+    fn occurs(&self, terms: &mut Terms, variable: Value, term: Value) -> bool {
+        // Skipping what is older keeps a term that is built a layer at a time from costing the square.
+        let oldest = self.oldest_that_may_hold(variable);
+        let may_hold = |part: Value| part.kind() == Kind::Structure && part.id() >= oldest;
+        self.any_variable(terms, term, may_hold, |other| other == variable)
+    }
+
     /// Whether `found` holds for a variable of `term`, live or stored, trying them left to right.
-    pub fn any_variable(&self, terms: &Terms, term: Value, mut found: impl FnMut(Value) -> bool) -> bool {
+    /// It looks only into the compound terms that it `enters`.
+    fn any_variable(
+        &self,
+        terms: &mut Terms,
+        term: Value,
+        enters: impl Fn(Value) -> bool,
+        mut found: impl FnMut(Value) -> bool,
+    ) -> bool {
         let mut pending: SmallVec<[Value; 16]> = smallvec![term];
         let mut visited = Visited::new();
         while let Some(next) = pending.pop() {
+            terms.spend(1);
             let next = self.resolve(next);
             if next.is_ground() {
                 continue;
             }
             match self.parts(terms, next) {
-                Some((_, arguments)) if visited.enter(next, terms) => {
+                Some((_, arguments)) if enters(next) && visited.enter(next) => {
                     pending.extend(arguments.iter().rev().copied())
                 }
                 None if found(next) => return true,
@@ -92,20 +108,25 @@ impl Heap {
 
     /// Whether a live term has no unbound variable.
     #[inline]
-    pub fn is_ground(&self, terms: &Terms, term: Value) -> bool {
+    pub fn is_ground(&self, terms: &mut Terms, term: Value) -> bool {
         let term = self.resolve(term);
-        term.is_ground() || (!term.is_variable() && !self.any_variable(terms, term, |_| true))
+        term.is_ground() || (!term.is_variable() && !self.any_variable(terms, term, |_| true, |_| true))
     }
 
     /// The distinct variables of `term`, live or stored, in order of first appearance.
-    pub fn variables(&self, terms: &Terms, term: Value) -> Vec<Value> {
+    pub fn variables(&self, terms: &mut Terms, term: Value) -> Vec<Value> {
         let (mut variables, mut seen) = (Vec::new(), HashSet::new());
-        self.any_variable(terms, term, |variable| {
-            if seen.insert(variable) {
-                variables.push(variable);
-            }
-            false
-        });
+        self.any_variable(
+            terms,
+            term,
+            |_| true,
+            |variable| {
+                if seen.insert(variable) {
+                    variables.push(variable);
+                }
+                false
+            },
+        );
         variables
     }
 }

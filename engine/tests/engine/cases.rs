@@ -3,7 +3,7 @@
 //! A case starts with `%% its name`. A line `?- goal.  % answers` is a test, and the answers may
 //! also stand in a comment on the next line. All other lines are the program.
 
-use crate::support::{faults, strategies};
+use crate::support::{faults, faults_with, impatient, strategies};
 
 /// Returns how many goals it asked.
 fn check_cases<'a>(cases: impl Iterator<Item = &'a str>) -> usize {
@@ -23,8 +23,13 @@ fn check_cases<'a>(cases: impl Iterator<Item = &'a str>) -> usize {
         }
         asked += goals.len();
         let title = case.lines().next().unwrap_or_default();
-        reports
-            .extend(faults(&program, &goals, &strategies()).iter().map(|fault| format!("{title}\n{fault}")));
+        let mut found = faults(&program, &goals, &strategies());
+        found.extend(
+            faults_with(impatient(), &program, &goals, &strategies()[..1])
+                .iter()
+                .map(|it| format!("{it}, impatient")),
+        );
+        reports.extend(found.iter().map(|fault| format!("{title}\n{fault}")));
     }
     assert!(reports.is_empty(), "{} goals went wrong:\n\n{}", reports.len(), reports.join("\n\n"));
     asked

@@ -52,6 +52,29 @@ fn deep_terms_use_no_native_stack() {
 }
 
 #[test]
+fn the_occurs_check_does_not_walk_what_is_older() {
+    let goal = "length(_L, 200000), foldl(push, _L, [], _R), length(_R, N)";
+    check_once("push(X, Stack, [X|Stack]).", &[(goal, "N = 200000")]);
+    check_once(
+        "",
+        &[
+            ("_A = f(_B), _B = g(_C), _C = _A", "false"),
+            ("length(_L, 2), _L = [_X, _Y], _T = t(_X), _X = f(_Y, _Z), _Z = _T", "false"),
+            ("length(_L, 1), _L = [_X], (_X = f(_), fail ; _X = g(_Z), _Z = _L)", "false"),
+        ],
+    );
+}
+
+#[test]
+fn a_database_can_be_shared_and_moved() {
+    fn has_traits<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>(value: T) -> T {
+        value
+    }
+    let mut database = std::thread::spawn(|| has_traits(load("p(1)."))).join().unwrap();
+    assert_eq!(ask(&mut database, &query("p(X)", Strategy::default())).unwrap(), ["X = 1"]);
+}
+
+#[test]
 fn shared_subterms_are_visited_once() {
     check_once(
         BUILDERS,
@@ -132,6 +155,41 @@ fn steps_on_large_terms_end_the_slice() {
             database.step(id, &mut answers).unwrap();
         }
         assert!(answers.len() < 10, "{goal}");
+        database.cancel(id);
+    }
+}
+
+/// Each of these takes hours in one step. Counting slices shows that it stops all the same.
+#[test]
+fn one_endless_step_comes_in_slices_and_lets_others_run() {
+    let program = format!(
+        "{BUILDERS}
+tails([], []). tails([X|T], [[X|T]|Ts]) :- tails(T, Ts).
+twice(0, A, A) :- !.
+twice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C)."
+    );
+    let tails = "findall(a, between(1, 100000, _), _L), tails(_L, _T)";
+    for goal in [
+        format!("{tails}, (Step = before ; Step = after, msort(_T, _))"),
+        format!("{tails}, (Step = before ; Step = after, setof(_X, member(_X, _T), _))"),
+        format!("{tails}, (Step = before ; Step = after, order_by([asc(_X)], member(_X, _T)))"),
+        "twice(20, 'é', _A), (Step = before ; Step = after, re_match('\\\\b(.?){500}x', _A))"
+            .to_owned(),
+        format!(
+            "_X is 3 ** 600000, (Step = before ; Step = after, _ is {}0)",
+            "_X * 1 // (_X >> 500000) + ".repeat(2000)
+        ),
+    ] {
+        let mut database = load(&program);
+        let (id, mut answers) =
+            (database.start(&query(&goal, Strategy::default())).unwrap(), Answers::default());
+        while answers.is_empty() {
+            database.step(id, &mut answers).unwrap();
+        }
+        for _ in 0..10 {
+            assert_eq!(database.step(id, &mut answers), Ok(Progress::Running), "{goal}");
+        }
+        assert_eq!(ask(&mut database, &query("same(a, X)", Strategy::default())).unwrap(), ["X = a"]);
         database.cancel(id);
     }
 }

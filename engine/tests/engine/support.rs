@@ -38,8 +38,19 @@ pub fn for_seeds(default_count: u64, property: impl Fn(&mut fastrand::Rng) + std
     assert!(failed.is_empty(), "failed with TABULOG_TEST_SEED in {failed:?}");
 }
 
+/// Makes every step on terms a coroutine, which stops as often as it can.
+pub fn impatient() -> Options {
+    let mut options = Options::default();
+    options.patience = std::time::Duration::ZERO;
+    options
+}
+
 pub fn try_load(program: &str) -> Result<Database, Error> {
-    let mut database = Database::new(Options::default());
+    try_load_with(Options::default(), program)
+}
+
+pub fn try_load_with(options: Options, program: &str) -> Result<Database, Error> {
+    let mut database = Database::new(options);
     database.apply(vec![Edit::SetRules("test".into(), program.into())])?;
     Ok(database)
 }
@@ -138,6 +149,16 @@ pub fn mismatch(outcome: Result<Vec<String>, Error>, expected: &str) -> Option<S
 
 /// Asks each goal under each strategy: of a new database, and of one that has answered the goals before it.
 pub fn faults(program: &str, goals: &[(&str, &str)], strategies: &[Strategy]) -> Vec<String> {
+    faults_with(Options::default(), program, goals, strategies)
+}
+
+pub fn faults_with(
+    options: Options,
+    program: &str,
+    goals: &[(&str, &str)],
+    strategies: &[Strategy],
+) -> Vec<String> {
+    let try_load = |program| try_load_with(options, program);
     let mut found: Vec<Option<String>> = vec![None; goals.len()];
     for &strategy in strategies {
         let mut warm = try_load(program);

@@ -1,6 +1,8 @@
 //! Encodes rows without allocating: the text between their values is worked out once.
 
-use tabulog_engine::{Terms, Truth, Value, View};
+use std::task::Poll;
+
+use tabulog_engine::{TermWriter, Terms, Truth, Value, View};
 use tabulog_schemas::{Error, ErrorCode};
 
 use super::block::{Block, Literal};
@@ -37,7 +39,25 @@ pub(crate) struct RowEncoder {
     cells: Cells,
     json: JsonWriter,
     text: String,
+    /// Set while `text` has only a part of a term.
+    text_writer: Option<TermWriter>,
+    huge_row: Option<HugeRow>,
     max_bytes: usize,
+}
+
+/// A row that takes several calls to write. It is kept back until it is whole.
+struct HugeRow {
+    values: Vec<Value>,
+    truth: Truth,
+    bytes: Vec<u8>,
+    place: Place,
+}
+
+/// How far a row has been written.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    column: usize,
+    is_in_cell: bool,
 }
 
 impl RowEncoder {
@@ -83,6 +103,8 @@ impl RowEncoder {
             cells,
             json: json(max_bytes),
             text: String::new(),
+            text_writer: None,
+            huge_row: None,
             max_bytes,
         }
     }
@@ -92,8 +114,13 @@ impl RowEncoder {
         RowEncoder { drop_comma: true, ..self }
     }
 
-    /// Appends rows until they run out or `out` has reached `enough` bytes, and returns whether it
-    /// was the latter. After an error, `out` ends with a whole row.
+    /// The bytes that it keeps back.
+    pub fn held_bytes(&self) -> usize {
+        self.huge_row.as_ref().map_or(0, |row| row.bytes.len() + self.text.len())
+    }
+
+    /// Appends rows until `out` has reached `enough` bytes or a piece of a huge row has been written, and
+    /// returns whether there may be more to do. `out` always ends with a whole row.
     pub fn fill<'a>(
         &mut self,
         terms: &Terms,
@@ -101,6 +128,16 @@ impl RowEncoder {
         out: &mut Vec<u8>,
         enough: usize,
     ) -> Result<bool> {
+        if let Some(mut row) = self.huge_row.take() {
+            match self.any_row(terms, (&row.values, row.truth), row.place, &mut row.bytes, 0)? {
+                Some(place) => self.huge_row = Some(HugeRow { place, ..row }),
+                None => {
+                    row.bytes.splice(..0, out.drain(..));
+                    *out = row.bytes;
+                }
+            }
+            return Ok(true);
+        }
         let mut block = Block::new();
         for (row, truth) in rows {
             if truth == Truth::True && self.quick_row(terms, row, &mut block) {
@@ -111,7 +148,12 @@ impl RowEncoder {
             } else {
                 block.flush(out);
                 let start = out.len();
-                self.any_row(terms, row, truth, out).inspect_err(|_| out.truncate(start))?;
+                let stopped = self.any_row(terms, (row, truth), Place::default(), out, start);
+                if let Some(place) = stopped.inspect_err(|_| out.truncate(start))? {
+                    self.huge_row =
+                        Some(HugeRow { values: row.to_vec(), truth, bytes: out.split_off(start), place });
+                    return Ok(true);
+                }
             }
             if out.len() >= enough {
                 return Ok(true);
@@ -139,36 +181,61 @@ impl RowEncoder {
             })
     }
 
+    /// Goes on at `from` with the row that begins at `start` of `out`. Gives where it stopped, unless it is done.
     #[inline(never)]
-    fn any_row(&mut self, terms: &Terms, row: &[Value], truth: Truth, out: &mut Vec<u8>) -> Result<()> {
-        let start = out.len();
-        for (column, &value) in row.iter().enumerate() {
-            out.extend_from_slice(self.before[column].text());
-            self.cell(terms, value, out, start)?;
+    fn any_row(
+        &mut self,
+        terms: &Terms,
+        (row, truth): (&[Value], Truth),
+        from: Place,
+        out: &mut Vec<u8>,
+        start: usize,
+    ) -> Result<Option<Place>> {
+        let resumed_at = out.len();
+        for (column, &value) in row.iter().enumerate().skip(from.column) {
+            if out.len() - resumed_at > CHUNK_BYTES {
+                return Ok(Some(Place { column, is_in_cell: false }));
+            } else if !(from.is_in_cell && column == from.column) {
+                self.check_size(out.len() - start)?;
+                out.extend_from_slice(self.before[column].text());
+            }
+            if self.cell(terms, value, out)?.is_pending() {
+                return Ok(Some(Place { column, is_in_cell: true }));
+            }
         }
         let end = if truth == Truth::True { Some(&self.end) } else { self.undefined_end.as_ref() };
         out.extend_from_slice(end.ok_or_else(cannot_say_undefined)?.text());
         if std::mem::take(&mut self.drop_comma) {
             out.remove(start);
         }
-        Ok(())
+        Ok(None)
     }
 
-    fn cell(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>, row_start: usize) -> Result<()> {
-        if out.len() - row_start > self.max_bytes {
+    fn check_size(&self, row_bytes: usize) -> Result<()> {
+        if row_bytes > self.max_bytes {
             let message = format!("a row would take more than {} MB to print", self.max_bytes >> 20);
             return Err(Error::new(ErrorCode::MemoryLimit, message));
         }
+        Ok(())
+    }
+
+    fn cell(&mut self, terms: &Terms, value: Value, out: &mut Vec<u8>) -> Result<Poll<()>> {
         let view = terms.view(value);
         let text = match (self.cells, view) {
-            (Cells::Json | Cells::ExactJson, _) => return self.json.write(terms, value, out),
+            (Cells::Json | Cells::ExactJson, _) => return self.json.write_piece(terms, value, out),
             (Cells::Delimited(_) | Cells::Bare, View::Int(_) | View::Float(_) | View::BigInt(_)) => {
-                return self.json.write(terms, value, out);
+                return self.json.write_piece(terms, value, out);
             }
             (Cells::Delimited(_) | Cells::Bare, View::Text(text)) => text,
             _ => {
-                self.text.clear();
-                terms.write(value, &mut self.text, self.max_bytes).map_err(from_engine)?;
+                let mut writer = self.text_writer.take().unwrap_or_else(|| {
+                    self.text.clear();
+                    TermWriter::new(value, self.max_bytes)
+                });
+                if writer.write_piece(terms, &mut self.text).map_err(from_engine)?.is_pending() {
+                    self.text_writer = Some(writer);
+                    return Ok(Poll::Pending);
+                }
                 &self.text
             }
         };
@@ -184,7 +251,7 @@ impl RowEncoder {
             Cells::Bare | Cells::Prolog => out.extend_from_slice(text.as_bytes()),
             _ => write_string(text, out),
         }
-        Ok(())
+        Ok(Poll::Ready(()))
     }
 }
 
@@ -225,6 +292,29 @@ mod tests {
     use crate::json::tests::random_term;
 
     #[test]
+    fn a_huge_row_is_written_in_pieces_and_given_whole() {
+        let (mut terms, numbers) = (Terms::default(), Vec::from_iter(0..60_000));
+        let items: Vec<Value> = numbers.iter().map(|&n| terms.int(n)).collect();
+        let (list, long) = (terms.list(&items), "x".repeat(2 * CHUNK_BYTES));
+        let rows =
+            [[items[1], items[2], items[3]], [list, terms.text(&long), list], [items[4], items[5], items[6]]];
+        let written = format!("{numbers:?}").replace(' ', "");
+        for (cells, expected) in [
+            (Cells::Json, format!("1,2,3\n{written},\"{long}\",{written}\n4,5,6\n")),
+            (Cells::Delimited(b','), format!("1,2,3\n\"{written}\",{long},\"{written}\"\n4,5,6\n")),
+        ] {
+            let mut encoder = RowEncoder::plain(3, ["", ",", "\n"], cells, usize::MAX);
+            let (mut rest, mut out, mut calls) =
+                (rows.iter().map(|row| (&row[..], Truth::True)), Vec::new(), 0);
+            while encoder.fill(&terms, &mut rest, &mut out, usize::MAX).unwrap() {
+                assert!(out.ends_with(b"\n"));
+                calls += 1;
+            }
+            assert!(out == expected.as_bytes() && calls > 10, "{calls} calls");
+        }
+    }
+
+    #[test]
     fn the_quick_way_writes_what_the_general_way_writes() {
         let (mut terms, mut random) = (Terms::default(), fastrand::Rng::with_seed(1));
         for round in 0..200 {
@@ -239,7 +329,15 @@ mod tests {
             let encoder = || RowEncoder::named(&names, [",", "\n"], cells, usize::MAX).in_array();
 
             let (mut general, mut expected) = (encoder(), Vec::new());
-            rows.iter().for_each(|row| general.any_row(&terms, row, Truth::True, &mut expected).unwrap());
+            for row in &rows {
+                let start = expected.len();
+                assert!(
+                    general
+                        .any_row(&terms, (row, Truth::True), Place::default(), &mut expected, start)
+                        .unwrap()
+                        .is_none()
+                );
+            }
             let (mut quick, mut found) = (encoder(), Vec::new());
             let mut rest = rows.iter().map(|row| (&row[..], Truth::True));
             while quick.fill(&terms, &mut rest, &mut found, 0).unwrap() {}

@@ -139,17 +139,21 @@ async fn evaluate(feed: &Feed, request: &QueryRequest, is_unwanted: impl Fn() ->
     loop {
         let done = run.step(&mut answers)?;
         let mut rows = answers.iter();
-        let mut more = true;
-        while more {
+        loop {
             let enough = lines.len() + CHUNK_BYTES;
-            more = run.with(|database, _| encoder.fill(database.terms(), &mut rows, &mut lines, enough))?;
-            memory.set(lines.len());
-            if lines.len() > memory_limit || (lines.len() > CHUNK_BYTES && memory.meter().is_over()) {
+            let pin = run.with(|database, _| {
+                Ok(encoder.fill(database.terms(), &mut rows, &mut lines, enough)?.then(|| database.pin()))
+            })?;
+            let bytes = lines.len() + encoder.held_bytes();
+            memory.set(bytes);
+            if bytes > memory_limit || (bytes > CHUNK_BYTES && memory.meter().is_over()) {
                 return Err(Error::new(
                     ErrorCode::MemoryLimit,
                     "the answers to watch do not fit the memory limit",
                 ));
             }
+            let Some(_pin) = pin else { break };
+            run.pause().await?;
         }
         if done.is_some() {
             return Ok(Snapshot { version: run.version, names, lines });

@@ -29,7 +29,8 @@ pub(crate) fn random_term(terms: &mut Terms, random: &mut Rng, depth: u32) -> Va
 
 fn written(terms: &Terms, value: Value) -> String {
     let mut out = Vec::new();
-    JsonWriter::for_reading_back(usize::MAX).write(terms, value, &mut out).unwrap();
+    let mut writer = JsonWriter::for_reading_back(usize::MAX);
+    while writer.write_piece(terms, value, &mut out).unwrap().is_pending() {}
     String::from_utf8(out).unwrap()
 }
 

@@ -1,6 +1,7 @@
 //! Writes terms as JSON.
 
 use std::io::Write;
+use std::task::Poll;
 
 use foldhash::HashMap;
 use tabulog_engine::{Terms, Value, View};
@@ -10,6 +11,7 @@ use crate::error::Result;
 
 /// A term that prints longer than this is measured before the rest of it is printed.
 const MEASURE_AFTER: usize = 1 << 20;
+const PIECE_BYTES: usize = 64 << 10;
 const IN_MEMORY: &str = "a vector takes every write";
 
 /// Writes terms. Keep one for many terms: it reuses its stack.
@@ -18,6 +20,8 @@ pub(crate) struct JsonWriter {
     /// Positive and negative infinity, which JSON has no word for.
     infinities: [&'static str; 2],
     pending: Vec<Pending>,
+    /// The bytes of the current term so far.
+    written: usize,
 }
 
 enum Pending {
@@ -32,7 +36,7 @@ enum Pending {
 impl JsonWriter {
     /// A writer that refuses terms of more than `max_bytes`.
     pub fn new(max_bytes: usize) -> JsonWriter {
-        JsonWriter { max_bytes, infinities: ["1e999", "-1e999"], pending: Vec::new() }
+        JsonWriter { max_bytes, infinities: ["1e999", "-1e999"], pending: Vec::new(), written: 0 }
     }
 
     /// As `new`, for text that will be read back. The reader takes `1e999` for a mistake.
@@ -41,23 +45,28 @@ impl JsonWriter {
         JsonWriter { infinities, ..JsonWriter::new(max_bytes) }
     }
 
-    /// Appends `root`. After an error, `out` ends with a part of it.
-    pub fn write(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<()> {
+    /// Appends the next piece of `root`. Until it is ready, call it with the same term.
+    pub fn write_piece(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<Poll<()>> {
         let start = out.len();
-        let mut allowed = MEASURE_AFTER.min(self.max_bytes);
-        self.pending.clear();
-        self.pending.push(Pending::Term(root));
-        while let Some(next) = self.pending.pop() {
-            self.advance(terms, next, out);
-            if out.len() - start > allowed {
-                if allowed == self.max_bytes || least_bytes(terms, root) > self.max_bytes {
-                    let message = format!("a term would take more than {} MB to print", self.max_bytes >> 20);
-                    return Err(Error::new(ErrorCode::MemoryLimit, message));
-                }
-                allowed = self.max_bytes;
-            }
+        if self.pending.is_empty() {
+            self.written = 0;
+            self.begin(terms, root, out);
         }
-        Ok(())
+        while out.len() - start < PIECE_BYTES
+            && let Some(next) = self.pending.pop()
+        {
+            self.advance(terms, next, out);
+        }
+        let piece = self.written..self.written + out.len() - start;
+        self.written = piece.end;
+        if piece.end > self.max_bytes
+            || (piece.contains(&MEASURE_AFTER) && least_bytes(terms, root) > self.max_bytes)
+        {
+            self.pending.clear();
+            let message = format!("a term would take more than {} MB to print", self.max_bytes >> 20);
+            return Err(Error::new(ErrorCode::MemoryLimit, message));
+        }
+        Ok(if self.pending.is_empty() { Poll::Ready(()) } else { Poll::Pending })
     }
 
     fn advance(&mut self, terms: &Terms, next: Pending, out: &mut Vec<u8>) {
@@ -126,11 +135,12 @@ fn is_list(terms: &Terms, mut value: Value) -> bool {
 }
 
 /// A lower bound on the length of a term's JSON. It visits a shared subterm once, so it is quick
-/// on a term that unfolds exponentially.
+/// on a term that unfolds exponentially, and it soon gives up on one with many distinct subterms.
 fn least_bytes(terms: &Terms, root: Value) -> usize {
     let mut sizes = HashMap::<Value, usize>::default();
     let mut pending = vec![(root, false)];
-    while let Some((value, arguments_known)) = pending.pop() {
+    for _ in 0..1 << 19 {
+        let Some((value, arguments_known)) = pending.pop() else { break };
         let size = match terms.view(value) {
             _ if sizes.contains_key(&value) => continue,
             View::Compound(_, arguments) if !arguments_known => {
@@ -148,7 +158,7 @@ fn least_bytes(terms: &Terms, root: Value) -> usize {
         };
         sizes.insert(value, size);
     }
-    sizes[&root]
+    sizes.get(&root).copied().unwrap_or(0)
 }
 
 /// Appends `text` as a JSON string.

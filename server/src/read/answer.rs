@@ -9,7 +9,7 @@ use tabulog_schemas::{Done, Error, ErrorCode, QueryRequest};
 use crate::actor::{Deadline, Engine, Run};
 use crate::encode::{CHUNK_BYTES, Framing};
 use crate::error::Result;
-use crate::runtime::{Meter, PipeWriter};
+use crate::runtime::{Charge, Meter, PipeWriter};
 
 /// How long answers may wait for more to fill their chunk.
 const LINGER: Duration = Duration::from_millis(10);
@@ -90,10 +90,16 @@ impl Reply<'_> {
             let mut rows = answers.iter();
             while !answers.is_empty()
                 && let Some(_pin) = run.with(|database, _| {
-                    let is_full = encoder.fill(database.terms(), &mut rows, &mut self.buffer, CHUNK_BYTES)?;
-                    Ok(is_full.then(|| database.pin()))
+                    let has_more =
+                        encoder.fill(database.terms(), &mut rows, &mut self.buffer, CHUNK_BYTES)?;
+                    Ok(has_more.then(|| database.pin()))
                 })?
             {
+                if self.buffer.len() < CHUNK_BYTES {
+                    let _held = self.make_room(encoder.held_bytes())?;
+                    self.pause(run).await?;
+                    continue;
+                }
                 self.send(run).await?;
                 self.buffer.reserve(CHUNK_BYTES + CHUNK_BYTES / 16);
             }
@@ -114,13 +120,7 @@ impl Reply<'_> {
     /// Sends the buffer, and waits while the client is behind.
     async fn send(&mut self, run: &mut Run<'_>) -> Result<()> {
         run.protect().await?;
-        if self.buffer.len() > HUGE_BYTES && self.memory.used() + self.buffer.len() > self.memory.limit() {
-            self.buffer = Vec::new();
-            return Err(Error::new(
-                ErrorCode::MemoryLimit,
-                "the server has no memory to spare for an answer this large",
-            ));
-        }
+        self.make_room(self.buffer.len()).inspect_err(|_| self.buffer = Vec::new())?;
         self.out.push(self.memory.charged(std::mem::take(&mut self.buffer)));
         (self.begun, self.sent_at) = (true, run.elapsed());
         self.pause(run).await?;
@@ -129,6 +129,17 @@ impl Reply<'_> {
             run.check()?;
         }
         Ok(())
+    }
+
+    fn make_room(&self, bytes: usize) -> Result<Charge> {
+        let charge = self.memory.charge(bytes);
+        if bytes > HUGE_BYTES && self.memory.is_over() {
+            return Err(Error::new(
+                ErrorCode::MemoryLimit,
+                "the server has no memory to spare for an answer this large",
+            ));
+        }
+        Ok(charge)
     }
 
     async fn pause(&self, run: &mut Run<'_>) -> Result<()> {

@@ -31,6 +31,7 @@ fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
     let mut results: SmallVec<[Number; 8]> = SmallVec::new();
     let (mut operations, mut big_bytes, mut known) = (0, 0, None::<HashMap<Value, Number>>);
     while let Some(step) = steps.pop() {
+        context.terms.spend(1);
         let result = match step {
             Step::Enter(next) => {
                 let next = context.heap.resolve(next);
@@ -49,7 +50,6 @@ fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
                 results.truncate(first);
                 operations += 1;
                 if operations > REMEMBER_AFTER {
-                    context.terms.spend(1);
                     known.get_or_insert_default().insert(call, result.clone());
                 }
                 result

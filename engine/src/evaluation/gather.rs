@@ -1,0 +1,60 @@
+//! The instructions that feed a collector and give its results.
+
+use super::arithmetic::Evaluated;
+use super::choice::Kind;
+use super::collector::Solution;
+use super::machine::{Context, Machine, Outcome};
+use super::walk::Walk;
+use crate::error::{ErrorCode, Result};
+use crate::plan::{Gathering, Slot};
+use crate::term::Value;
+
+impl Walk<'_> {
+    fn solution(&mut self, gathering: &Gathering) -> Evaluated<Solution> {
+        let identity = gathering.identity.as_ref().map(|identity| self.store_all(identity));
+        let (mut values, key_width) =
+            (self.store_all(gathering.groups.iter().chain(&gathering.inputs)), gathering.groups.len());
+        for &input in &gathering.ranked {
+            values[key_width + input] = self.ranked(values[key_width + input])?;
+        }
+        let addends = gathering.addends.iter().map(|addend| self.number(addend)).collect::<Evaluated<_>>()?;
+        Ok(Solution { identity, values, key_width, addends })
+    }
+
+    /// What `min` and `max` compare: the value of an expression, or any other term as it is.
+    fn ranked(&mut self, term: Value) -> Result<Value> {
+        if term.is_ground() && self.terms.parts(term).is_none_or(|(name, _)| name == Value::CONS) {
+            return Ok(term);
+        }
+        let live = self.heap.refresh(self.terms, term, &mut Vec::new());
+        match self.number_of(live) {
+            Err(error) if error.code() == ErrorCode::Type => Ok(term),
+            number => Ok(number?.store(self.terms)),
+        }
+    }
+}
+
+impl Machine {
+    pub(super) fn gather(&mut self, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
+        self.check_settled()?;
+        self.walk(
+            cx,
+            gathering,
+            |walk, gathering| walk.solution(gathering),
+            move |machine, solution, cx| {
+                let solution = machine.evaluated(solution, cx)?;
+                let Kind::Collector(collector) = machine.choice_at(mark) else {
+                    unreachable!("the scope has a collector")
+                };
+                collector.add(solution, cx.terms, cx.limits)?;
+                Ok(false)
+            },
+        )
+    }
+
+    pub(super) fn results(&mut self, cx: &mut Context<'_>) -> Outcome {
+        let mut collector = self.closed.take().expect("backtracking has closed a collector");
+        let results = move |walk: &mut Walk<'_>, (): &()| collector.results(walk.terms, walk.limits);
+        self.walk(cx, &(), results, |machine, results, _| machine.offer_solutions(results?))
+    }
+}
