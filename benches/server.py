@@ -234,7 +234,7 @@ HEAVY_GOALS = [
     "findall(a, between(1, 1000000, _), _L), tails(_L, _T), msort(_T, _)",
     "setof(_B-_A, edge(_A, _B), _)",
     "edge(X, 7), \\+ edge(7, 7)",
-    "triple(_, _, 0)",
+    "triple(_A, _B, _C), _A + _B =:= _C",
     "wins(0)",
     "up(0)",
 ]

@@ -44,6 +44,7 @@ impl InProcess {
     }
 
     fn start(incremental: bool) -> InProcess {
+        crate::allocator::return_large_blocks();
         let settings = Settings {
             max_query_ms: 0,
             max_query_mb: 0,

@@ -1,6 +1,7 @@
 //! The tabulog server. [`serve`] listens on a socket; [`InProcess`] is the same API without one.
 
 // Each module imports only those in the groups above its own.
+mod allocator;
 mod console;
 mod error;
 mod machine;

@@ -7,7 +7,7 @@ use super::context::Context;
 use super::definition::Builtin;
 use crate::error::{Error, ErrorCode, Result};
 use crate::syntax::{TermWriter, read_goal, read_number};
-use crate::term::{Value, View};
+use crate::term::{Terms, Value, View};
 
 const FORWARD: &[&str] = &["+-"];
 const EITHER_WAY: &[&str] = &["+-", "-+"];
@@ -191,31 +191,42 @@ fn join_or_split(c: &mut Context, a: &[Value]) -> Result<bool> {
         return Err(Error::new(ErrorCode::Unbound, "text cannot be split at an empty separator"));
     }
     let whole = c.text(a[2])?;
-    unify_pieces(c, a[0], whole.split(&separator))
+    let mut pieces = whole.split(&separator);
+    unify_pieces(c, a[0], |_| pieces.next())
 }
 
 fn split(c: &mut Context, a: &[Value]) -> Result<bool> {
     let text = c.text(a[0])?;
     let separators: HashSet<char> = c.text(a[1])?.chars().collect();
     let padding: HashSet<char> = c.text(a[2])?.chars().collect();
-    let is_padding = |character| padding.contains(&character);
-    let mut rest = Some(text.trim_matches(is_padding));
-    let pieces = std::iter::from_fn(|| {
+    let is_in = |set: &HashSet<char>, character, terms: &mut Terms| {
+        terms.spend(1);
+        set.contains(&character)
+    };
+    let trim_start = |text, terms: &mut Terms| str::trim_start_matches(text, |it| is_in(&padding, it, terms));
+    let trim =
+        |text, terms: &mut Terms| trim_start(text, terms).trim_end_matches(|it| is_in(&padding, it, terms));
+    let mut rest = Some(trim(&text, c.terms));
+    unify_pieces(c, a[3], |terms| {
         let text = rest?;
-        let (piece, after) = text.split_at(text.find(|c| separators.contains(&c)).unwrap_or(text.len()));
-        rest = after.chars().next().map(|separator| match is_padding(separator) {
+        let (piece, after) =
+            text.split_at(text.find(|it| is_in(&separators, it, terms)).unwrap_or(text.len()));
+        rest = after.chars().next().map(|separator| match padding.contains(&separator) {
             // A run of separators that are also padding counts as one.
-            true => after.trim_start_matches(is_padding),
+            true => trim_start(after, terms),
             false => &after[separator.len_utf8()..],
         });
-        Some(piece.trim_matches(is_padding))
-    });
-    unify_pieces(c, a[3], pieces)
+        Some(trim(piece, terms))
+    })
 }
 
-fn unify_pieces<'a>(c: &mut Context, list: Value, pieces: impl Iterator<Item = &'a str>) -> Result<bool> {
+fn unify_pieces<'a>(
+    c: &mut Context,
+    list: Value,
+    mut next_piece: impl FnMut(&mut Terms) -> Option<&'a str>,
+) -> Result<bool> {
     let mut items = Vec::new();
-    for piece in pieces {
+    while let Some(piece) = next_piece(c.terms) {
         items.push(c.terms.text(piece));
         c.check_length(items.len())?;
     }

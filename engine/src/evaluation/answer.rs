@@ -4,12 +4,12 @@ use super::choice::Kind;
 use super::delay::{Delays, Derivation};
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, ROOT};
-use super::walk::{Row, Walk};
+use super::walk::Row;
 use crate::error::{Error, ErrorCode};
 use crate::plan::Pc;
 use crate::strategy::Scheduling;
 use crate::table::{Mode, Offer, Relation, RowState};
-use crate::term::{Numbering, Terms, Value, View};
+use crate::term::{Terms, Value, View};
 
 /// What a stored answer takes beyond its values, roughly.
 const ROW_BYTES: usize = 6;
@@ -26,13 +26,15 @@ impl Machine {
         outcome
     }
 
+    /// A live term is its own operand.
     #[inline(never)]
     fn emit_live(&mut self, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
-        let store = |walk: &mut Walk<'_>, terms: &[Value]| {
-            let mut numbering = Numbering::default();
-            terms.iter().map(|&term| walk.heap.store(walk.terms, term, &mut numbering)).collect::<Row>()
-        };
-        self.walk(cx, terms, store, |machine, row, cx| machine.emit_row(&row, cx))
+        self.walk(
+            cx,
+            terms,
+            |walk, terms| walk.stored_row(terms),
+            |machine, row, cx| machine.emit_row(&row, cx),
+        )
     }
 
     #[inline(always)]
@@ -217,7 +219,7 @@ impl Machine {
     }
 
     pub(super) fn incumbents(&mut self, operands: &[Value], cx: &mut Context<'_>) -> Outcome {
-        self.walk(cx, operands, |walk, operands| walk.store_all(operands), Machine::offer_incumbents)
+        self.walk(cx, operands, |walk, operands| walk.stored_row(operands), Machine::offer_incumbents)
     }
 
     fn offer_incumbents(&mut self, mut row: Row, cx: &mut Context<'_>) -> Outcome {

@@ -9,7 +9,7 @@ use crate::builtin::{self, Function, Number};
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{Expression, Op, Step, Target};
 use crate::program::Comparison;
-use crate::term::{Value, View};
+use crate::term::{Heap, Value, View};
 
 /// `None` where the general way is needed.
 #[inline(always)]
@@ -23,6 +23,48 @@ pub(super) fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i6
         Function::Min => Some(a.min(b)),
         Function::Max => Some(a.max(b)),
         _ => None,
+    }
+}
+
+/// Evaluates an expression if machine integers are all that it takes.
+struct Integers<'a> {
+    heap: &'a Heap,
+    frame: &'a [Value],
+}
+
+impl Integers<'_> {
+    #[inline(always)]
+    fn small_integer(&self, step: Step) -> Option<i64> {
+        match step {
+            Step::Load(slot, _) => self.heap.resolve(self.frame[slot as usize]).as_small_int(),
+            Step::Term(value) => value.as_small_int(),
+            Step::Apply(_) => None,
+        }
+    }
+
+    #[inline(always)]
+    fn integer(&self, expression: &Expression) -> Option<i64> {
+        match *expression.0 {
+            [only] => self.small_integer(only),
+            [a, b, Step::Apply(function)] => {
+                apply_to_integers(function, self.small_integer(a)?, self.small_integer(b)?)
+            }
+            _ => self.longer_integer(expression),
+        }
+    }
+
+    fn longer_integer(&self, expression: &Expression) -> Option<i64> {
+        let (mut stack, mut len) = ([0; 8], 0usize);
+        for &step in &expression.0 {
+            if let Step::Apply(function) = step {
+                len = len.checked_sub(2)? + 1;
+                stack[len - 1] = apply_to_integers(function, stack[len - 1], stack[len])?;
+            } else {
+                *stack.get_mut(len)? = self.small_integer(step)?;
+                len += 1;
+            }
+        }
+        Some(stack[0])
     }
 }
 
@@ -42,7 +84,13 @@ impl From<Error> for Fault {
 pub(super) type Evaluated<T> = std::result::Result<T, Fault>;
 
 impl Walk<'_> {
-    pub fn number(&mut self, expression: &Expression) -> Evaluated<Number> {
+    #[inline]
+    pub fn integer_or_number(&mut self, expression: &Expression) -> Evaluated<Number> {
+        let integer = Integers { heap: self.heap, frame: self.frame }.integer(expression);
+        integer.map_or_else(|| self.number(expression), |n| Ok(Number::Int(n)))
+    }
+
+    fn number(&mut self, expression: &Expression) -> Evaluated<Number> {
         let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
         for &step in &expression.0 {
             let number = match step {
@@ -79,38 +127,8 @@ impl Walk<'_> {
 
 impl Machine {
     #[inline(always)]
-    fn small_integer(&self, step: Step) -> Option<i64> {
-        match step {
-            Step::Load(slot, _) => self.heap.resolve(self.slot(slot)).as_small_int(),
-            Step::Term(value) => value.as_small_int(),
-            Step::Apply(_) => None,
-        }
-    }
-
-    /// The value of an expression, if machine integers are all that it takes.
-    #[inline(always)]
     pub(super) fn integer(&self, expression: &Expression) -> Option<i64> {
-        match *expression.0 {
-            [only] => self.small_integer(only),
-            [a, b, Step::Apply(function)] => {
-                apply_to_integers(function, self.small_integer(a)?, self.small_integer(b)?)
-            }
-            _ => self.longer_integer(expression),
-        }
-    }
-
-    fn longer_integer(&self, expression: &Expression) -> Option<i64> {
-        let (mut stack, mut len) = ([0; 8], 0usize);
-        for &step in &expression.0 {
-            if let Step::Apply(function) = step {
-                len = len.checked_sub(2)? + 1;
-                stack[len - 1] = apply_to_integers(function, stack[len - 1], stack[len])?;
-            } else {
-                *stack.get_mut(len)? = self.small_integer(step)?;
-                len += 1;
-            }
-        }
-        Some(stack[0])
+        Integers { heap: &self.heap, frame: &self.slots[self.frame..] }.integer(expression)
     }
 
     #[inline(never)]

@@ -9,6 +9,7 @@
 use smallvec::SmallVec;
 
 use super::choice::Kind;
+use super::collector::Solution;
 use super::delay::Delays;
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::ROOT;
@@ -41,7 +42,7 @@ pub(super) enum Phase {
     RowByRow,
 }
 
-/// Memory that batches reuse.
+/// Memory that instructions reuse.
 #[derive(Default)]
 pub(super) struct Scratch {
     #[expect(clippy::vec_box, reason = "a batch is moved into a choice as a box")]
@@ -50,6 +51,7 @@ pub(super) struct Scratch {
     pub parents: Vec<u32>,
     pub numbers: Vec<u32>,
     integers: Vec<Vec<i64>>,
+    pub solution: Option<Box<Solution>>,
 }
 
 impl Scratch {
@@ -112,6 +114,15 @@ impl Batch {
         }
     }
 
+    #[inline]
+    pub fn copy_row(&self, row: usize, frame: &mut [Value]) {
+        for (&slot, column) in self.slots.iter().zip(&self.columns) {
+            if let Some(place) = frame.get_mut(slot as usize) {
+                *place = column[row];
+            }
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         self.len * self.slots.len() * 4
     }
@@ -147,12 +158,7 @@ impl Machine {
         if batch.phase != Phase::RowByRow {
             return self.run_on_batch(cx);
         }
-        let frame = &mut self.slots[self.frame..];
-        for (&slot, column) in batch.slots.iter().zip(&batch.columns) {
-            if let Some(place) = frame.get_mut(slot as usize) {
-                *place = column[batch.next];
-            }
-        }
+        batch.copy_row(batch.next, &mut self.slots[self.frame..]);
         batch.next += 1;
         if batch.next == batch.len {
             self.drop_batch();
@@ -201,7 +207,10 @@ impl Machine {
                 batch.add_column(*slot).resize(len, *constant);
                 Some(Effect::Filtered)
             }
-            Op::Scan(access) | Op::Call(access) => self.join(&mut batch, access, false, cx),
+            Op::Scan(access) => self.join(&mut batch, access, false, cx),
+            Op::Call(access) => {
+                self.join(&mut batch, access, false, cx).or_else(|| self.suspend_batch(&batch, access, cx))
+            }
             Op::Unrepeated(operands) => self.keep_unrepeated(&mut batch, operands),
             Op::Absent(access) => self.join(&mut batch, access, true, cx),
             Op::Emit(columns) => self.emit_batch(&mut batch, columns, cx)?,

@@ -1,5 +1,6 @@
 //! Tabled calls: finding the table that answers a call, or starting a generator for it.
 
+use super::batch::{Batch, Effect};
 use super::choice::Kind;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Need, Outcome};
@@ -217,6 +218,39 @@ impl Machine {
         Ok(false)
     }
 
+    /// Makes a consumer of each row of a batch, if the table for the whole relation is being filled and
+    /// is the only one. That is where each of these calls would go on its own.
+    pub(super) fn suspend_batch(
+        &mut self,
+        batch: &Batch,
+        access: &Access,
+        cx: &mut Context<'_>,
+    ) -> Option<Effect> {
+        let (table, (set, pattern)) = (self.general_table(access, cx)?, access.call?);
+        let has_no_others =
+            |&other: &CallSetId| other == cx.tables[table].set || cx.tables[other].count() == 0;
+        let applies = pattern.bound != 0
+            && self.can_consume(table, None, cx.tables)
+            && !self.subgoals[cx.tables[table].depth as usize].flags.pruned
+            && cx.program[access.predicate].sharing(self.settings.tabling, false) != Tabling::Variant
+            && cx.tables.call_sets(cx.tables[set].predicate).iter().all(has_no_others)
+            && self.settings.scheduling != Scheduling::Linear
+            && self.delays == Delays::NONE
+            && self.scope().is_none()
+            && !self.may_give_up();
+        if !applies {
+            return None;
+        }
+        let depth = cx.tables[table].depth;
+        self.depend_on(depth);
+        for row in 0..batch.len {
+            batch.copy_row(row, &mut self.slots[self.frame..]);
+            let consumer = self.suspend(access, depth, cx);
+            self.catch_up(consumer, cx);
+        }
+        Some(Effect::Finished)
+    }
+
     /// If `p(a)` is negated while `p(X)` is being evaluated anyway: that table, and `a`. One table
     /// then serves in place of one for each value. More literals are delayed that way, and the goals
     /// after them run for nothing, so those must be sure to end and not to raise.
@@ -230,14 +264,19 @@ impl Machine {
             && traits.grounding
             && !traits.strict
             && !traits.effects.any(Effects::RAISES | Effects::GROWS);
-        let general = &cx.tables[*cx.tables.call_sets(access.predicate.0).last()?];
-        let is_shared = is_safe
-            && general.pattern.bound == 0
-            && general.pattern.flat
-            && predicate.sharing(self.settings.tabling, true) != Tabling::Variant;
-        let table = is_shared.then(|| general.get(&[], cx.terms))??;
+        let table = is_safe.then(|| self.general_table(access, cx))??;
         (self.can_consume(table, None, cx.tables) && !self.delays.has(Delays::GUARDED))
             .then(|| (table, self.simple(*operand)))
+    }
+
+    /// The table for the whole of the relation that `access` calls, if there is one and calls may share it.
+    #[inline]
+    pub(super) fn general_table(&self, access: &Access, cx: &Context<'_>) -> Option<TableId> {
+        let general = &cx.tables[*cx.tables.call_sets(access.predicate.0).last()?];
+        let is_shared = general.pattern.bound == 0
+            && general.pattern.flat
+            && cx.program[access.predicate].sharing(self.settings.tabling, true) != Tabling::Variant;
+        is_shared.then(|| general.get(&[], cx.terms))?
     }
 
     fn refute_answer(&mut self, table: TableId, value: Value, cx: &mut Context<'_>) -> bool {
@@ -323,6 +362,7 @@ impl Machine {
             && self.settings.scheduling != Scheduling::Linear;
         subgoal.flags.plain =
             !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
+        subgoal.flags.may_pivot = predicate.traits.persistent != 0;
         let retroactive = subgoal.flags.retroactive;
         self.push_subgoal(subgoal);
         self.counters.generators += u64::from(predicate.quota == Quota::All);

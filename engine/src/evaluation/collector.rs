@@ -3,9 +3,6 @@
 //! Over relations, nothing may depend on the order in which answers happen to be stored: lists
 //! are sorted, ties go by the standard order, and floats are added from the least.
 
-use smallvec::SmallVec;
-
-use super::walk::Row;
 use crate::builtin::{Function, Number};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -27,14 +24,15 @@ enum Accumulator {
 }
 
 /// One solution of an aggregate's goal, in stored form.
+#[derive(Default)]
 pub(super) struct Solution {
     /// What tells it from the others, if it can come twice and must count once.
-    pub identity: Option<Row>,
+    pub identity: Option<Vec<Value>>,
     /// Its group's key, then the inputs of all folds.
-    pub values: Row,
+    pub values: Vec<Value>,
     pub key_width: usize,
     /// One for each fold that is a sum.
-    pub addends: SmallVec<[Number; 2]>,
+    pub addends: Vec<Number>,
 }
 
 pub(super) struct Collector {
@@ -92,17 +90,17 @@ impl Collector {
         number as usize * self.folds.len()
     }
 
-    pub fn add(&mut self, solution: Solution, terms: &Terms, limits: &Limits) -> Result<()> {
+    pub fn add(&mut self, solution: &mut Solution, terms: &Terms, limits: &Limits) -> Result<()> {
         let Solution { identity, values, key_width, addends } = solution;
         if let Some(identity) = identity
-            && !self.seen.get_or_insert_with(|| Relation::new(identity.len())).insert(&identity)
+            && !self.seen.get_or_insert_with(|| Relation::new(identity.len())).insert(identity)
         {
             return Ok(());
         } else if self.grouping == Grouping::Ordered {
-            self.groups.get_or_insert_with(|| Relation::new(values.len())).append(&values);
+            self.groups.get_or_insert_with(|| Relation::new(values.len())).append(values);
             return Ok(());
         }
-        let ((key, mut inputs), mut addends) = (values.split_at(key_width), addends.into_iter());
+        let ((key, mut inputs), mut addends) = (values.split_at(*key_width), addends.drain(..));
         let first = self.group(key);
         for (accumulator, &(kind, arity)) in self.accumulators[first..].iter_mut().zip(&self.folds) {
             let own = inputs.split_off(..arity).expect("each fold has its inputs");

@@ -12,6 +12,9 @@ impl Machine {
     /// Called each time that backtracking reaches the completion choice of the subgoal at `depth`.
     pub(super) fn check_completion(&mut self, depth: Depth, returns: bool, cx: &mut Context<'_>) -> Outcome {
         let is_leader = self.components[self.components.len() - 1].leader == depth;
+        if std::mem::take(&mut self.subgoal(depth).flags.may_pivot) && is_leader {
+            self.choose_pivot(depth, cx);
+        }
         if is_leader && let Some(outcome) = self.next_task(depth, cx) {
             return outcome;
         }
@@ -22,7 +25,7 @@ impl Machine {
         }
         if is_leader
             && self.components[self.components.len() - 1].agenda.is_some()
-            && (self.release_best(depth, cx) || self.release_held(depth, cx))
+            && (self.release_best(depth, cx) || self.release_held(depth, cx) || self.release_seeds(depth, cx))
         {
             return Ok(false);
         }
@@ -42,7 +45,13 @@ impl Machine {
         Some(match self.components.last_mut()?.agenda.as_mut()?.tasks.pop_front()? {
             Task::Wake(depth) => {
                 debug_assert!(depth >= leader);
-                self.subgoal(depth).flags.dirty = false;
+                let subgoal = self.subgoal(depth);
+                subgoal.flags.dirty = false;
+                subgoal
+                    .extra
+                    .iter_mut()
+                    .flat_map(|extra| &mut extra.pivot)
+                    .for_each(|pivot| pivot.rounds += 1);
                 self.wake(depth, cx, Machine::catch_up);
                 Ok(false)
             }

@@ -73,20 +73,8 @@ impl Machine {
         let table = self.subgoals[producer as usize].table;
         self.make_key(access, table, cx);
         self.record_read(table, cx);
-        let frames: SmallVec<[(usize, Pc); 2]> = self.frames().collect();
-        let (saved, mut numbering) = (self.saved.len() as u32, None::<Numbering>);
-        for &(frame, pc) in frames.iter().rev() {
-            self.saved.extend([pc, self.header(frame).size].map(Value::from_word));
-            for &slot in cx.code[pc].live() {
-                let value = self.slots[frame + slot as usize];
-                self.saved.push(if value.is_ground() {
-                    value
-                } else {
-                    self.heap.store(cx.terms, value, numbering.get_or_insert_default())
-                });
-            }
-        }
-        self.fuel -= frames.len() as i64;
+        let saved = self.saved.len() as u32;
+        let frames = self.save_frames(cx);
         let id = ConsumerId(self.consumers.len() as u32 + 1);
         let copies = self
             .copied_prefixes(access, table, cx)
@@ -108,7 +96,7 @@ impl Machine {
                 });
             &mut channels[slot].waiters.entry(self.key.word).first
         };
-        let (next, frames) = (std::mem::replace(first, id), frames.len() as u32);
+        let next = std::mem::replace(first, id);
         let Machine { owner, delays, pc, .. } = *self;
         self.consumers.push(Consumer {
             owner,
@@ -124,6 +112,48 @@ impl Machine {
             copies,
         });
         id
+    }
+
+    /// Gives how many frames it saved.
+    #[inline]
+    fn save_frames(&mut self, cx: &mut Context<'_>) -> u32 {
+        let mut numbering = None::<Numbering>;
+        if self.header(self.frame).caller.is_none() {
+            self.save_frame((self.frame, self.pc), &mut numbering, cx);
+            return 1;
+        }
+        let frames: Vec<(usize, Pc)> = self.frames().collect();
+        frames.iter().rev().for_each(|&frame| self.save_frame(frame, &mut numbering, cx));
+        frames.len() as u32
+    }
+
+    #[inline(always)]
+    fn save_frame(
+        &mut self,
+        (frame, pc): (usize, Pc),
+        numbering: &mut Option<Numbering>,
+        cx: &mut Context<'_>,
+    ) {
+        self.saved.extend([pc, self.header(frame).size].map(Value::from_word));
+        for &slot in cx.code[pc].live() {
+            let value = self.slots[frame + slot as usize];
+            self.saved.push(if value.is_ground() {
+                value
+            } else {
+                self.heap.store(cx.terms, value, numbering.get_or_insert_default())
+            });
+        }
+        self.fuel -= 1;
+    }
+
+    /// Whether the newest component is one subgoal that consumes itself, and that has yet to take any
+    /// of its answers, all of which it wants.
+    pub(super) fn is_its_only_consumer(&self, depth: Depth) -> bool {
+        let consumers = &self.consumers[self.components[self.components.len() - 1].consumers as usize..];
+        self.subgoals.len() == depth as usize + 1
+            && self.subgoals[depth as usize].extra.is_none()
+            && !consumers.is_empty()
+            && consumers.iter().all(|it| (it.owner, it.producer, it.seen) == (depth, depth, 0))
     }
 
     /// How many rows the consumers of a subgoal can have been through.

@@ -10,15 +10,27 @@ use crate::plan::{Gathering, Slot};
 use crate::term::Value;
 
 impl Walk<'_> {
-    fn solution(&mut self, gathering: &Gathering) -> Evaluated<Solution> {
-        let identity = gathering.identity.as_ref().map(|identity| self.store_all(identity));
-        let (mut values, key_width) =
-            (self.store_all(gathering.groups.iter().chain(&gathering.inputs)), gathering.groups.len());
-        for &input in &gathering.ranked {
-            values[key_width + input] = self.ranked(values[key_width + input])?;
+    fn fill(&mut self, solution: &mut Solution, gathering: &Gathering) -> Evaluated<()> {
+        let Solution { identity, values, key_width, addends } = solution;
+        match &gathering.identity {
+            None => *identity = None,
+            Some(operands) => {
+                let identity = identity.get_or_insert_default();
+                identity.clear();
+                self.store_all(operands, identity);
+            }
         }
-        let addends = gathering.addends.iter().map(|addend| self.number(addend)).collect::<Evaluated<_>>()?;
-        Ok(Solution { identity, values, key_width, addends })
+        values.clear();
+        self.store_all(gathering.groups.iter().chain(&gathering.inputs), values);
+        *key_width = gathering.groups.len();
+        for &input in &gathering.ranked {
+            values[*key_width + input] = self.ranked(values[*key_width + input])?;
+        }
+        addends.clear();
+        for addend in &gathering.addends {
+            addends.push(self.integer_or_number(addend)?);
+        }
+        Ok(())
     }
 
     /// What `min` and `max` compare: the value of an expression, or any other term as it is.
@@ -37,19 +49,20 @@ impl Walk<'_> {
 impl Machine {
     pub(super) fn gather(&mut self, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
         self.check_settled()?;
-        self.walk(
-            cx,
-            gathering,
-            |walk, gathering| walk.solution(gathering),
-            move |machine, solution, cx| {
-                let solution = machine.evaluated(solution, cx)?;
-                let Kind::Collector(collector) = machine.choice_at(mark) else {
-                    unreachable!("the scope has a collector")
-                };
-                collector.add(solution, cx.terms, cx.limits)?;
-                Ok(false)
-            },
-        )
+        let mut spare = self.scratch.solution.take();
+        let fill = move |walk: &mut Walk<'_>, gathering: &Gathering| {
+            let mut solution = spare.take().unwrap_or_default();
+            walk.fill(&mut solution, gathering).map(|()| solution)
+        };
+        self.walk(cx, gathering, fill, move |machine, solution, cx| {
+            let mut solution = machine.evaluated(solution, cx)?;
+            let Kind::Collector(collector) = machine.choice_at(mark) else {
+                unreachable!("the scope has a collector")
+            };
+            collector.add(&mut solution, cx.terms, cx.limits)?;
+            machine.scratch.solution = Some(solution);
+            Ok(false)
+        })
     }
 
     pub(super) fn results(&mut self, cx: &mut Context<'_>) -> Outcome {

@@ -9,7 +9,6 @@ use super::delay::Delays;
 use super::machine::{Context, Machine};
 use super::read::columns;
 use crate::plan::{Access, Arg, Partner};
-use crate::strategy::Tabling;
 use crate::table::{KeySpec, Relation, RowState, Selection, Status, TableId, intersect, key_word};
 use crate::term::Value;
 
@@ -127,13 +126,8 @@ impl Machine {
     fn whole_relation(&self, access: &Access, cx: &mut Context<'_>) -> Option<TableId> {
         let mut table = access.facts;
         if table == TableId::NONE {
-            let predicate = &cx.program[access.predicate];
-            let general = &cx.tables[*cx.tables.call_sets(access.predicate.0).last()?];
-            let is_shared = general.pattern.bound == 0
-                && general.pattern.flat
-                && predicate.sharing(self.settings.tabling, true) != Tabling::Variant;
-            table = is_shared
-                .then(|| general.get(&[], cx.terms))?
+            table = self
+                .general_table(access, cx)
                 .filter(|&table| cx.tables[table].status == Status::Complete)?;
             cx.tables[table].query = self.settings.query;
         }

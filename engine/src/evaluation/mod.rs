@@ -31,6 +31,7 @@ mod gather;
 mod join;
 mod linear;
 mod machine;
+mod pivot;
 mod prefix;
 mod read;
 mod report;

@@ -38,7 +38,8 @@ impl Machine {
         let (table, predicate) = (&cx.tables[subgoal.table], &cx.program[subgoal.predicate()]);
         let pattern = cx.tables[table.set].pattern;
         let mut columns = (0..predicate.arity).filter(|&position| !pattern.is_bound(position));
-        let Some(column) = columns.position(|position| predicate.traits.persistent >> position & 1 == 1) else {
+        let Some(column) = columns.position(|position| predicate.traits.persistent >> position & 1 == 1)
+        else {
             return;
         };
         let applies = table.answers.end() >= LEAST_SEEDS
@@ -53,6 +54,8 @@ impl Machine {
             seeds.drop_lookup();
             let pivot = Pivot { seeds, column, released: 0, group: 0, rows_before: 0, rounds: 0 };
             self.subgoal(depth).extra().pivot = Some(Box::new(pivot));
+            // Completion asks only a component with an agenda for more work.
+            self.agenda(depth);
         }
     }
 
@@ -69,7 +72,8 @@ impl Machine {
             }
             return false;
         }
-        let Poll::Ready(index) = pivot.seeds.poll_index(&KeySpec::of_columns(1 << pivot.column), cx.terms) else {
+        let Poll::Ready(index) = pivot.seeds.poll_index(&KeySpec::of_columns(1 << pivot.column), cx.terms)
+        else {
             self.end_slice();
             return true;
         };
@@ -80,9 +84,11 @@ impl Machine {
         let (seeds, rows_before) = (&pivot.seeds, answers.end());
         let order = &seeds.listed(index.expect("the seeds have no other index"))[pivot.released..];
         let value = |place: usize| seeds.row(order[place])[pivot.column];
-        let group = (wanted..order.len()).find(|&place| value(place) != value(place - 1)).unwrap_or(order.len());
+        let group =
+            (wanted..order.len()).find(|&place| value(place) != value(place - 1)).unwrap_or(order.len());
         order[..group].iter().for_each(|&number| _ = answers.append(seeds.row(number)));
-        (pivot.released, pivot.group, pivot.rows_before, pivot.rounds) = (pivot.released + group, group, rows_before, 0);
+        (pivot.released, pivot.group, pivot.rows_before, pivot.rounds) =
+            (pivot.released + group, group, rows_before, 0);
         self.fuel -= group as i64 / 8;
         self.mark_dirty(depth);
         true

@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::consumer::{Channel, ConsumerId};
 use super::machine::Machine;
+use super::pivot::Pivot;
 use crate::plan::{Entry, Pc};
 use crate::program::PredicateId;
 use crate::table::TableId;
@@ -61,6 +62,8 @@ pub(super) struct Flags {
     /// Whether its completion choice is on the stack.
     pub running: bool,
     pub private: bool,
+    /// Whether it is to look for a pivot once its clauses have run.
+    pub may_pivot: bool,
 }
 
 /// What few subgoals need.
@@ -72,6 +75,7 @@ pub(super) struct Extra {
     pub feed: Vec<u32>,
     /// If it is pruned, the table that it takes its answers from.
     pub general: Option<TableId>,
+    pub pivot: Option<Box<Pivot>>,
     /// Under linear scheduling: its looping alternatives, the one that ran last, how many are
     /// still to run, and the round in which they last did.
     pub looping: Vec<Pc>,

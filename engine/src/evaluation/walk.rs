@@ -29,23 +29,34 @@ impl Walk<'_> {
     /// The live term for an operand.
     #[inline(always)]
     pub fn load(&mut self, operand: Value) -> Value {
-        if operand.is_ground() {
-            operand
-        } else if operand.kind() == Kind::Var {
-            self.frame[operand.id()]
-        } else {
-            self.heap.instantiate(self.terms, operand, self.frame)
+        match operand.kind() {
+            Kind::Var => self.frame[operand.id()],
+            Kind::Pattern => self.heap.instantiate(self.terms, operand, self.frame),
+            _ => operand,
         }
     }
 
-    /// The stored form of each operand, with their variables numbered together.
+    /// Appends the stored form of each operand to `row`, with their variables numbered together.
     #[inline]
-    pub fn store_all<'v>(&mut self, operands: impl IntoIterator<Item = &'v Value>) -> Row {
-        let (mut row, mut numbering) = (Row::new(), Numbering::default());
+    pub fn store_all<'v>(
+        &mut self,
+        operands: impl IntoIterator<Item = &'v Value>,
+        row: &mut impl Extend<Value>,
+    ) {
+        let mut numbering = None::<Numbering>;
         for &operand in operands {
             let term = self.load(operand);
-            row.push(self.heap.store(self.terms, term, &mut numbering));
+            row.extend([if term.is_ground() {
+                term
+            } else {
+                self.heap.store(self.terms, term, numbering.get_or_insert_default())
+            }]);
         }
+    }
+
+    pub fn stored_row(&mut self, operands: &[Value]) -> Row {
+        let mut row = Row::new();
+        self.store_all(operands, &mut row);
         row
     }
 

@@ -8,7 +8,7 @@ use super::compiler::Compiler;
 use super::instruction::{Gathering, Op, Opens, Pc, Slot};
 use super::state::{Item, State, goals};
 use crate::program::{Collect, Effects, FoldKind, GoalId, GoalKind, Kind, Negation, PredicateId, Sequence};
-use crate::term::{Kind as TermKind, Value};
+use crate::term::{Kind as TermKind, Value, has_pattern};
 
 impl Compiler<'_> {
     /// Compiles a goal with goals inside, or a cut. It stood at `index` of the items.
@@ -328,8 +328,4 @@ impl Compiler<'_> {
         }
         applies
     }
-}
-
-fn has_pattern(arguments: &[Value]) -> bool {
-    arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
 }

@@ -4,7 +4,7 @@ use super::clause::{Clause, Goal, GoalId, GoalKind, PredicateId};
 use super::flow::Flow;
 use super::predicate::{Effects, Kind, Origin, Predicate, Traits};
 use super::store::Program;
-use crate::term::{Kind as TermKind, Terms, Value};
+use crate::term::{Terms, Value, has_pattern};
 
 /// How a caller uses the answers of a call. Later kinds are stricter.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +48,39 @@ fn add_calls(clause: &Clause, body: &[GoalId], outer: Use, calls: &mut Vec<(Pred
             }
         }
     }
+}
+
+/// See [`Traits::persistent`]. The predicate is alone in its component.
+fn persistent_arguments(id: PredicateId, predicate: &Predicate) -> u64 {
+    let traits = predicate.traits;
+    if predicate.kind != Kind::Relation
+        || !traits.grounding
+        || traits.strict
+        || traits.effects.any(Effects::UNDEFINED)
+    {
+        return 0;
+    }
+    let in_common = |clause: &Clause| {
+        let mut calls = Vec::new();
+        add_calls(clause, &clause.body, Use::Positive, &mut calls);
+        let plain_call = clause.body.iter().find_map(|&goal| match &clause[goal].kind {
+            GoalKind::Call { predicate, arguments, .. } if *predicate == id => Some(arguments),
+            _ => None,
+        });
+        match (calls.iter().filter(|call| call.0 == id).count(), plain_call) {
+            (0, _) => u64::MAX,
+            (1, Some(arguments)) => {
+                let same = arguments
+                    .iter()
+                    .zip(&clause.head)
+                    .zip(0..u64::BITS)
+                    .filter(|((ours, its), _)| ours == its);
+                same.fold(0, |bits, (_, position)| bits | 1 << position)
+            }
+            _ => 0,
+        }
+    };
+    predicate.clauses.iter().map(in_common).fold(u64::MAX, |all, its| all & its)
 }
 
 /// The strongly connected components of a graph, each after all that it reaches (Gabow's method).
@@ -99,6 +132,9 @@ impl Program {
                 .collect();
             self.find_flow(&members, !inner.is_empty(), terms);
             self.find_effects(&members, &inner, terms);
+            if let ([only], [_, ..]) = (&members[..], &inner[..]) {
+                self[*only].traits.persistent = persistent_arguments(*only, &self[*only]);
+            }
         }
     }
 
@@ -232,8 +268,4 @@ impl Program {
         let is_made = |key: &Value| key.is_variable() && made.contains(&key.id());
         predicate.kind == Kind::Procedure || has_pattern(&keys) || keys.iter().any(is_made)
     }
-}
-
-fn has_pattern(arguments: &[Value]) -> bool {
-    arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
 }

@@ -244,6 +244,9 @@ pub(crate) struct Traits {
     pub grounding: bool,
     /// A bit for each argument that a test inside it waits for.
     pub needs: u64,
+    /// If it recurses linearly and on its own, with answers that are ground and true: a bit for each
+    /// argument that all its recursive calls have in common with their heads.
+    pub persistent: u64,
     /// Whether its calls can take answers from a table that is not complete yet, as they are found.
     pub streams: bool,
 }

@@ -40,8 +40,6 @@ pub(crate) struct ReadClause {
     pub details: Option<Box<ReadTerm>>,
 }
 
-impl ReadClause {}
-
 /// The goals that not even a loaded relation may hide.
 pub(crate) fn is_construct(name: &str, arity: usize) -> bool {
     let comparisons = ["=", "is", "<", ">", "=<", ">=", "=:=", "=\\="];

@@ -197,6 +197,14 @@ impl Leaf {
             (Leaf::Bits { first: old_first, blocks: old }, Leaf::Bits { first, blocks }) => {
                 blocks[(old_first - *first) as usize..][..old.len()].copy_from_slice(&old);
             }
+            (Leaf::Few(old), Leaf::List(items)) => {
+                items[..FEW].copy_from_slice(&old);
+                return items[FEW] = word;
+            }
+            (old, Leaf::Hash { len, slots }) => old.each(|member| {
+                slots[probe(slots, member)] = member;
+                *len += 1;
+            }),
             (old, new) => old.each(|member| _ = new.insert(member, &mut 0)),
         }
         self.insert(word, &mut 0);

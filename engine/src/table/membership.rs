@@ -49,18 +49,17 @@ impl Relation {
 
     #[cold]
     fn advance_lookup(&mut self) -> Poll<()> {
-        let (width, suits_leaves) = (self.width(), self.suits_leaves());
+        let begun = self.extras.as_mut().and_then(|extras| extras.next_lookup.take());
+        let (mut lookup, done) =
+            begun.map_or_else(|| (self.empty_lookup(self.len as usize), 0), |begun| *begun);
+        let end = self.len.min(done + SHARE);
+        (done..end).for_each(|number| lookup.add(number, &self.values, self.width()));
         let extras = self.extras.get_or_insert_default();
-        let (lookup, done) = &mut **extras.next_lookup.get_or_insert_with(|| match suits_leaves {
-            true => Box::new((Lookup::Leaves(Leaves::default()), 0)),
-            false => Box::new((Lookup::Numbers(Numbers::new(width, self.len as usize)), 0)),
-        });
-        let end = self.len.min(*done + SHARE);
-        (std::mem::replace(done, end)..end).for_each(|number| lookup.add(number, &self.values, width));
         if end < self.len {
+            extras.next_lookup = Some(Box::new((lookup, end)));
             return Poll::Pending;
         }
-        (extras.lookup, extras.next_lookup) = (std::mem::take(lookup), None);
+        extras.lookup = lookup;
         Poll::Ready(())
     }
 
@@ -72,6 +71,24 @@ impl Relation {
     #[inline]
     fn suits_leaves(&self) -> bool {
         !self.stateful && matches!(self.width(), 1 | 2)
+    }
+
+    /// Frees the duplicate check. It is built again if it is needed.
+    pub fn drop_lookup(&mut self) {
+        self.extras.iter_mut().for_each(|extras| extras.lookup = Lookup::None);
+    }
+
+    /// Forgets the rows so far in the duplicate check. Until [`Relation::drop_lookup`], none of them may be
+    /// inserted or looked for.
+    pub fn start_disjoint_rows(&mut self) {
+        self.extras.get_or_insert_default().lookup = self.empty_lookup(0);
+    }
+
+    fn empty_lookup(&self, capacity: usize) -> Lookup {
+        match self.suits_leaves() {
+            true => Lookup::Leaves(Leaves::default()),
+            false => Lookup::Numbers(Numbers::new(self.width(), capacity)),
+        }
     }
 
     /// The newest row that starts with `key`, unless it is dead. Between two compactions,

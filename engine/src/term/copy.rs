@@ -34,6 +34,8 @@ impl Numbering {
     }
 }
 
+const FLAT_ARITY: usize = 4;
+
 enum Step {
     Enter(Value),
     /// Its arguments are on top of the results.
@@ -58,7 +60,19 @@ impl Heap {
         if term.is_ground() {
             return term;
         }
-        self.rebuild(terms, term, true, |heap, variable| heap.recorded(&mut variables[variable.id()]))
+        let mut replace = |heap: &mut Heap, variable: Value| heap.recorded(&mut variables[variable.id()]);
+        let is_leaf = |argument: &Value| argument.kind() != Kind::Pattern;
+        match terms.parts(term) {
+            // Most terms that clauses build are one layer, which needs no stack.
+            Some((name, patterns)) if patterns.len() <= FLAT_ARITY && patterns.iter().all(is_leaf) => {
+                let (mut arguments, arity) = ([Value::NIL; FLAT_ARITY], patterns.len());
+                for (argument, &pattern) in arguments.iter_mut().zip(patterns) {
+                    *argument = if pattern.is_ground() { pattern } else { replace(self, pattern) };
+                }
+                self.compound(terms, name, &arguments[..arity])
+            }
+            _ => self.rebuild(terms, term, true, replace),
+        }
     }
 
     /// As [`Heap::instantiate`], where the number of variables is not known.

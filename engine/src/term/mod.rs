@@ -21,5 +21,5 @@ pub(crate) use interner::hash_values;
 pub(crate) use pace::{Coroutine, PATIENCE, SLICE};
 pub(crate) use store::Marks;
 pub use store::{Terms, View};
-pub(crate) use value::Kind;
 pub use value::Value;
+pub(crate) use value::{Kind, has_pattern};

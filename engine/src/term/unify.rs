@@ -37,6 +37,10 @@ impl Heap {
         if a.is_ground() && b.is_ground() {
             return a == b;
         }
+        let (low, high) = (a.min(b), a.max(b));
+        if high.kind() == Kind::Ref && low != high {
+            return self.bind_checked(terms, high, low);
+        }
         self.unify_general(terms, a, b)
     }
 
@@ -52,10 +56,9 @@ impl Heap {
                 continue;
             }
             if high.kind() == Kind::Ref {
-                if low.kind() == Kind::Structure && self.occurs(terms, high, low) {
+                if !self.bind_checked(terms, high, low) {
                     return false;
                 }
-                self.bind(high, low);
                 continue;
             }
             match (self.parts(terms, low), self.parts(terms, high)) {
@@ -70,12 +73,28 @@ impl Heap {
         true
     }
 
+    #[inline]
+    fn bind_checked(&mut self, terms: &mut Terms, variable: Value, value: Value) -> bool {
+        let is_cyclic = value.kind() == Kind::Structure && self.occurs(terms, variable, value);
+        if !is_cyclic {
+            self.bind(variable, value);
+        }
+        !is_cyclic
+    }
+
     /// Whether the unbound `variable` is part of the structure `term`.
     fn occurs(&self, terms: &mut Terms, variable: Value, term: Value) -> bool {
         // Skipping what is older keeps a term that is built a layer at a time from costing the square.
         let oldest = self.oldest_that_may_hold(variable);
         let may_hold = |part: Value| part.kind() == Kind::Structure && part.id() >= oldest;
-        self.any_variable(terms, term, may_hold, |other| other == variable)
+        // Most terms that are bound are one new layer round older ones, and need no stack.
+        let arguments = self.parts(terms, term).map_or(&[][..], |(_, arguments)| arguments);
+        let is_clear = |&argument: &Value| {
+            let argument = self.resolve(argument);
+            argument != variable && !may_hold(argument)
+        };
+        !(arguments.len() <= 8 && arguments.iter().all(is_clear))
+            && self.any_variable(terms, term, may_hold, |other| other == variable)
     }
 
     /// Whether `found` holds for a variable of `term`, live or stored, trying them left to right.

@@ -109,6 +109,11 @@ impl Value {
     }
 }
 
+/// Whether one of some stored terms is a compound term with a variable.
+pub(crate) fn has_pattern(terms: &[Value]) -> bool {
+    terms.iter().any(|term| term.kind() == Kind::Pattern)
+}
+
 impl fmt::Debug for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.as_small_int() {

@@ -6,6 +6,7 @@ mod interleaving;
 mod joins;
 mod moded;
 mod random;
+mod recursion;
 mod robustness;
 mod support;
 mod syntax;

@@ -173,8 +173,7 @@ twice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C)."
         format!("{tails}, (Step = before ; Step = after, msort(_T, _))"),
         format!("{tails}, (Step = before ; Step = after, setof(_X, member(_X, _T), _))"),
         format!("{tails}, (Step = before ; Step = after, order_by([asc(_X)], member(_X, _T)))"),
-        "twice(20, 'é', _A), (Step = before ; Step = after, re_match('\\\\b(.?){500}x', _A))"
-            .to_owned(),
+        "twice(20, 'é', _A), (Step = before ; Step = after, re_match('\\\\b(.?){500}x', _A))".to_owned(),
         format!(
             "_X is 3 ** 600000, (Step = before ; Step = after, _ is {}0)",
             "_X * 1 // (_X >> 500000) + ".repeat(2000)

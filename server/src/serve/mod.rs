@@ -1,6 +1,5 @@
 //! `tabulog serve`: from the flags to a listening server, and back to a closed store.
 
-mod allocator;
 mod args;
 mod connection;
 mod logging;

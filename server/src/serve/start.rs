@@ -11,7 +11,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio_rustls::TlsAcceptor;
 
 use super::args::Args;
-use super::{allocator, connection, logging};
+use super::{connection, logging};
 use crate::actor::Context;
 use crate::error::{Result, bad_request, stopping};
 use crate::http::{App, Front};
@@ -40,7 +40,7 @@ impl std::error::Error for ServeError {}
 /// Serves until SIGTERM or Ctrl-C, on a runtime of its own. When it is ready, it prints
 /// `listening on http://ADDRESS` on standard output.
 pub fn serve(args: Args) -> std::result::Result<(), ServeError> {
-    allocator::return_large_blocks();
+    crate::allocator::return_large_blocks();
     logging::start(args.log_level, args.log_format);
     // Each connection is a file, and the usual soft limit is low.
     let _ = rlimit::increase_nofile_limit(1 << 20);
