@@ -49,7 +49,8 @@ impl Request {
     pub fn query(mut self, options: &impl Serialize) -> Request {
         let query = serde_urlencoded::to_string(options).expect("options are flat");
         if !query.is_empty() {
-            self.uri = format!("{}?{query}", self.uri);
+            let separator = if self.uri.contains('?') { '&' } else { '?' };
+            self.uri = format!("{}{separator}{query}", self.uri);
         }
         self
     }

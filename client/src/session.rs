@@ -14,7 +14,7 @@ use crate::lines::{Download, Lines};
 use crate::request::{Connection, Request, read_all};
 use crate::upload::Upload;
 
-/// A named database on a server. Its queries see every change made through the same [`Client`](crate::Client).
+/// A named database on a server. Its reads see every change made through the same [`Client`](crate::Client).
 #[derive(Clone)]
 pub struct Session {
     connection: Arc<Connection>,
@@ -32,12 +32,12 @@ impl Session {
         &self.name
     }
 
-    /// The version that queries wait for: the latest that this client made or was told of.
+    /// The version that reads wait for: the latest that this client made or was told of.
     pub fn min_version(&self) -> Option<u64> {
         Some(self.written.load(Ordering::Relaxed)).filter(|&version| version > 0)
     }
 
-    /// Makes later queries wait for `version`, such as one that another process wrote.
+    /// Makes later reads wait for `version`, such as one that another process wrote.
     pub fn require_version(&self, version: u64) {
         self.written.fetch_max(version, Ordering::Relaxed);
     }
@@ -60,7 +60,7 @@ impl Session {
 
     /// Its version, rule sets, predicates and memory.
     pub async fn describe(&self) -> Result<SessionInfo> {
-        self.connection.fetch(self.request(Method::GET, &[])?).await
+        self.connection.fetch(self.read(&[])?).await
     }
 
     /// Drops it with all its rules and facts.
@@ -75,8 +75,7 @@ impl Session {
 
     /// The text of the rule set `set`.
     pub async fn rules(&self, set: &str) -> Result<String> {
-        let bytes =
-            read_all(self.connection.send(self.request(Method::GET, &["rules", set])?).await?).await?;
+        let bytes = read_all(self.connection.send(self.read(&["rules", set])?).await?).await?;
         String::from_utf8(bytes.into()).map_err(|error| Error::Protocol(error.to_string()))
     }
 
@@ -102,7 +101,7 @@ impl Session {
 
     /// The loaded facts of `relation`.
     pub async fn export_facts(&self, relation: &str, format: FactFormat) -> Result<Download> {
-        self.download(self.request(Method::GET, &["facts", relation])?.query(&[("format", format)])).await
+        self.download(self.read(&["facts", relation])?.query(&[("format", format)])).await
     }
 
     /// Removes the loaded facts of `relation`, which stays known.
@@ -159,7 +158,7 @@ impl Session {
 
     /// Its rules and facts in portable form.
     pub async fn dump(&self) -> Result<Download> {
-        self.download(self.request(Method::GET, &["dump"])?).await
+        self.download(self.read(&["dump"])?).await
     }
 
     /// Replaces its rules and facts with those of a dump.
@@ -169,6 +168,10 @@ impl Session {
 
     fn request(&self, method: Method, below: &[&str]) -> Result<Request> {
         Request::new(method, &[&["sessions", &self.name], below].concat())
+    }
+
+    fn read(&self, below: &[&str]) -> Result<Request> {
+        Ok(self.request(Method::GET, below)?.query(&[("min_version", self.min_version())]))
     }
 
     fn ask(&self, route: &str, query: &QueryRequest) -> Result<Request> {

@@ -9,7 +9,7 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use http_body::Frame;
 use http_body_util::BodyExt;
-use tabulog_schemas::{ErrorCode, ImportOptions, QueryRequest, Transaction};
+use tabulog_schemas::{ErrorCode, FactFormat, ImportOptions, QueryRequest, Transaction};
 
 use crate::{Body, Client, Error, Lines, Reply, Session, Settings, Transport, Upload};
 
@@ -96,11 +96,18 @@ async fn retries_end_and_skip_what_cannot_pass() {
 }
 
 #[tokio::test]
-async fn a_query_waits_for_the_last_write() {
-    let (session, script) = scripted(&[CHANGED, (200, ANSWERS)]);
+async fn every_read_waits_for_the_last_write() {
+    let (session, script) = scripted(&[CHANGED, (200, ANSWERS), (200, ""), (200, ""), (200, ""), (200, "")]);
     session.put_rules("main", "p(1).").await.unwrap();
     session.query(&QueryRequest::new("p(X)")).await.unwrap();
     assert_eq!(script.seen.lock().unwrap()[1].body(), r#"{"goal":"p(X)","min_version":7}"#);
+    session.describe().await.expect_err("the reply is empty");
+    session.rules("main").await.unwrap();
+    session.export_facts("p", FactFormat::Csv).await.unwrap();
+    session.dump().await.unwrap();
+    let seen = script.seen.lock().unwrap();
+    let options: Vec<_> = seen[2..].iter().map(|request| request.uri().query().unwrap()).collect();
+    assert_eq!(options, ["min_version=7", "min_version=7", "min_version=7&format=csv", "min_version=7"]);
 }
 
 #[tokio::test]

@@ -1,6 +1,9 @@
 //! The commands that talk to a server.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use crate::shell::{Shell, with_server};
@@ -107,7 +110,7 @@ fn a_server_that_is_not_there_is_named() {
 
 /// A mock of a server that shares its store. It replies with version 7, and passes on each request's body.
 fn shared_store_mock() -> (String, std::sync::mpsc::Receiver<String>) {
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     let (sender, bodies) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
@@ -133,4 +136,42 @@ fn a_command_reads_what_the_last_one_wrote_to_a_shared_store() {
     assert_eq!(bodies.try_iter().last().unwrap(), r#"{"goal":"p(X)","min_version":7}"#);
     shell.ok("tabulog plan 'p(X)' --session other");
     assert_eq!(bodies.try_iter().last().unwrap(), r#"{"goal":"p(X)"}"#);
+}
+
+/// A proxy for a server. It passes the first `transact` on, and hangs up in place of the reply.
+fn proxy_that_loses_a_reply(server: &str) -> String {
+    let (listener, server) = (TcpListener::bind("127.0.0.1:0").unwrap(), server.replace("http://", ""));
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let has_lost_one = Arc::new(AtomicBool::new(false));
+    let relay = move |mut client: TcpStream| {
+        let mut server = TcpStream::connect(&server).unwrap();
+        let (mut requests, mut to_server) = (client.try_clone().unwrap(), server.try_clone().unwrap());
+        let has_lost_one = has_lost_one.clone();
+        std::thread::spawn(move || std::io::copy(&mut requests, &mut to_server));
+        std::thread::spawn(move || {
+            let mut buffer = [0; 4096];
+            while let Ok(length @ 1..) = server.read(&mut buffer) {
+                let acknowledges = String::from_utf8_lossy(&buffer[..length]).contains(r#""added""#);
+                if acknowledges && !has_lost_one.swap(true, Ordering::Relaxed) {
+                    break;
+                }
+                client.write_all(&buffer[..length]).unwrap();
+            }
+            client.shutdown(Shutdown::Both)
+        });
+    };
+    std::thread::spawn(move || listener.incoming().flatten().for_each(relay));
+    url
+}
+
+#[test]
+fn a_write_whose_reply_is_lost_is_sent_again_and_applies_once() {
+    let (shell, _server) = with_server("");
+    let through_proxy = || format!("--url {}", proxy_that_loses_a_reply(shell.url.as_ref().unwrap()));
+    shell.fails(&format!("tabulog assert 'p(1)' --retries 0 {}", through_proxy()), 1, "broke");
+    // Applied a second time, it would find another version than it asks for.
+    let reply = shell.ok(&format!("tabulog assert 'p(2)' --if-version 1 {}", through_proxy()));
+    assert!(reply.ends_with("version 2\n"), "{reply}");
+    assert_eq!(shell.ok("tabulog assert 'p(3)'"), "1 fact added, version 3\n");
+    assert_eq!(shell.rows("tabulog query 'p(X)'"), "1 2 3");
 }

@@ -155,3 +155,21 @@ fn a_busy_session_gains_replicas_that_never_answer_from_the_past() {
     }
     assert_eq!(server.metric("replicas"), 1.0);
 }
+
+#[test]
+fn one_built_in_that_would_take_minutes_holds_up_nobody_and_can_be_cancelled() {
+    let server = Server::start(&["--threads", "1"]);
+    let api = server.create(
+        "a",
+        "twice(0, A, A) :- !. twice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C).",
+    );
+    let goal = r"twice(22, 'é', _A), (Step = before ; re_match('\\b(.?){500}x', _A))";
+    let mut lines = api.stream("query", json!({"goal": goal}));
+    assert_eq!(lines.nth(1), Some(json!({"answer": {"Step": "before"}})));
+    for _ in 0..50 {
+        assert_eq!(api.ask("X is 1 + 1"), ["2"]);
+    }
+    api.call(&format!("DELETE queries/{}", api.running()[0]), "").ok();
+    assert_eq!(lines.final_code(), "cancelled");
+    assert_eq!(api.post("query", json!({"goal": goal, "timeout_ms": 300})).code(), "timeout");
+}

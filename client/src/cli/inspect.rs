@@ -13,16 +13,16 @@ use super::output::{self, counted, safe};
 use crate::{Download, Session};
 
 pub(super) async fn sessions(arguments: Sessions) -> Outcome {
-    let client = arguments.remote.client()?;
+    let remote = &arguments.remote;
     if let Some(name) = &arguments.drop {
-        return Ok(client.session(name).delete().await?);
+        return Ok(remote.session_named(name)?.delete().await?);
     }
     match (&arguments.name, arguments.format) {
-        (Some(name), ReportFormat::Json) => output::json(&client.session(name).describe().await?),
-        (Some(name), ReportFormat::Table) => describe(&client.session(name).describe().await?),
-        (None, ReportFormat::Json) => output::json(&client.sessions().await?),
+        (Some(name), ReportFormat::Json) => output::json(&remote.session_named(name)?.describe().await?),
+        (Some(name), ReportFormat::Table) => describe(&remote.session_named(name)?.describe().await?),
+        (None, ReportFormat::Json) => output::json(&remote.client()?.sessions().await?),
         (None, ReportFormat::Table) => {
-            let rows = client.sessions().await?.sessions.into_iter().map(|session| {
+            let rows = remote.client()?.sessions().await?.sessions.into_iter().map(|session| {
                 let kind = if session.scratch { "scratch" } else { "stored" };
                 [session.name, session.version.to_string(), kind.to_owned()]
             });

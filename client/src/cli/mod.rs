@@ -93,7 +93,9 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
         }
         Action::Repl { remote } => {
             let session = remote.created_session().await?;
-            repl::run(&session, tabulog_schemas::QueryRequest::default(), args::Style::default()).await
+            let outcome = repl::run(&session, Default::default(), args::Style::default()).await;
+            remote.remember(&session);
+            outcome
         }
         Action::Sessions(arguments) => inspect::sessions(arguments).await,
         Action::Queries { cancel, format, remote } => {

@@ -48,8 +48,12 @@ impl Remote {
 
     /// The session, set to see what an earlier command wrote through another server.
     pub(super) fn session(&self) -> Outcome<Session> {
-        let session = self.client()?.session(&self.session);
-        session.require_version(self.recall().unwrap_or(0));
+        self.session_named(&self.session)
+    }
+
+    pub(super) fn session_named(&self, name: &str) -> Outcome<Session> {
+        let session = self.client()?.session(name);
+        session.require_version(self.recall(name).unwrap_or(0));
         Ok(session)
     }
 
@@ -64,22 +68,24 @@ impl Remote {
 
     /// Notes the version that was written, where the next command may reach a server that lags.
     pub(super) fn remember(&self, session: &Session) {
-        if let (true, Some(version), Some(path)) = (session.is_shared(), session.min_version(), self.note()) {
+        if let (true, Some(version), Some(path)) =
+            (session.is_shared(), session.min_version(), self.note(session.name()))
+        {
             // The change was made, so a home that cannot be written must not fail the command.
             let _ = path.parent().map(fs::create_dir_all);
             let _ = fs::write(path, version.to_string());
         }
     }
 
-    fn recall(&self) -> Option<u64> {
-        let path = self.note()?;
+    fn recall(&self, session: &str) -> Option<u64> {
+        let path = self.note(session)?;
         let age = path.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default();
         (age < MEMORY).then(|| fs::read_to_string(path).ok()?.parse().ok())?
     }
 
-    fn note(&self) -> Option<PathBuf> {
+    fn note(&self, session: &str) -> Option<PathBuf> {
         let mut hasher = DefaultHasher::new();
-        (&self.url, &self.session).hash(&mut hasher);
+        (&self.url, session).hash(&mut hasher);
         Some(state_folder()?.join("versions").join(format!("{:016x}", hasher.finish())))
     }
 }

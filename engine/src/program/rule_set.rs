@@ -122,6 +122,14 @@ impl Builder<'_> {
                 .with_help("a predicate's name starts with a small letter"));
         };
         let functor = (self.terms.parts(head).map_or(head, |(name, _)| name), arguments.len());
+        if body.is_none() && matches!(self.terms.callable(head), Some(("=>", [_, _]))) {
+            let message = "`=>` makes no rule here, so this is a fact of `(=>)/2`".to_owned();
+            self.warn(
+                message,
+                read.offset,
+                Some("write `Head :- Body`, with a cut if it should commit".into()),
+            );
+        }
         self.warn_of_singletons(&read);
         let offset = read.offset;
         let details = (body.is_some() || !head.is_ground()).then(|| Box::new(read));

@@ -240,10 +240,10 @@ fn a_loaded_relation_joins_written_facts_and_hides_the_library() {
 
 #[test]
 fn checking_reports_every_error_and_warning_at_once() {
-    let text = "p(X) :- q(X.\n:- frobnicate(1).\nq(X, Y) :- r(X).\nr(1).\nr(2 3).\ns :- write(a).\n:- table t(_, most).\n";
+    let text = "p(X) :- q(X.\n:- frobnicate(1).\nq(X, Y) :- r(X).\nr(1).\nr(2 3).\ns :- write(a).\n:- table t(_, most).\nu(X) => r(X).\n";
     let found = Database::check(&[("rules", text)]);
     let errors: Vec<u32> = found.errors.iter().map(|error| error.place().unwrap().line).collect();
     let warnings: Vec<u32> =
         found.warnings.iter().map(|warning| warning.place.as_ref().unwrap().line).collect();
-    assert_eq!((errors, warnings), (vec![1, 5, 7], vec![2, 3, 6]), "{found:?}");
+    assert_eq!((errors, warnings), (vec![1, 5, 7], vec![2, 3, 8, 6]), "{found:?}");
 }
