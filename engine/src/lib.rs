@@ -32,6 +32,7 @@
 mod answers;
 mod builtin;
 mod database;
+mod discard;
 mod error;
 mod evaluation;
 mod explain;

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use super::Database;
 use super::query::{Progress, Query, QueryId, Summary};
 use crate::answers::Answers;
+use crate::discard::discard;
 use crate::error::{Error, ErrorCode, Result};
 use crate::evaluation::{Machine, Profile, Settings, Sink};
 use crate::plan::{EntryKey, answers_are_distinct, streamed_view};
@@ -169,10 +170,16 @@ impl Database {
 
     /// Ends a query and drops its incomplete tables. Does nothing if it has ended.
     pub fn cancel(&mut self, query: QueryId) {
-        if let Some(mut machine) = self.queries.running.remove(&query).and_then(|running| running.machine) {
-            machine.abandon(&mut self.world.tables);
-            self.upkeep.note_work(&machine);
+        if let Some(machine) = self.queries.running.remove(&query).and_then(|running| running.machine) {
+            self.retire(machine);
         }
+    }
+
+    fn retire(&mut self, mut machine: Box<Machine>) {
+        let bytes = machine.bytes();
+        machine.abandon(&mut self.world.tables);
+        self.upkeep.note_work(&machine);
+        discard(machine, bytes);
     }
 
     /// Advice to give with a timeout, if the query is inside a recursive procedure.
@@ -185,10 +192,8 @@ impl Database {
     }
 
     pub(super) fn supersede_queries(&mut self) {
-        for mut machine in self.queries.running.values_mut().filter_map(|running| running.machine.take()) {
-            machine.abandon(&mut self.world.tables);
-            self.upkeep.note_work(&machine);
-        }
+        let machines = self.queries.running.values_mut().filter_map(|running| running.machine.take());
+        machines.collect::<Vec<_>>().into_iter().for_each(|machine| self.retire(machine));
     }
 }
 

@@ -5,8 +5,6 @@
 
 use std::sync::Arc;
 
-use hashbrown::{HashMap, HashSet};
-
 use super::Database;
 use super::change::Outcome;
 use super::describe::Memory;
@@ -19,6 +17,9 @@ use crate::table::{Status, TableId};
 const MOST_TRANSIENT_GOALS: usize = 10_000;
 /// The growth of the term store that is never worth a collection.
 const LEAST_GARBAGE: usize = 256 << 10;
+
+/// Choosing among more tables and reads than this would hold up the next query, so then all tables go.
+const MOST_RECORDS_TO_SIFT: usize = 3_000_000;
 
 /// What a fact is assumed to take until it is measured.
 const FACT_BYTES: usize = 16;
@@ -73,7 +74,10 @@ impl Database {
         if !self.is_idle() {
             return;
         }
-        if std::mem::take(&mut self.upkeep.has_unlisted) {
+        let has_unlisted = std::mem::take(&mut self.upkeep.has_unlisted);
+        if has_unlisted && self.world.tables.records() > MOST_RECORDS_TO_SIFT {
+            self.clear_tables();
+        } else if has_unlisted {
             let tables = &mut self.world.tables;
             tables.drop_with_readers(tables.ids().filter(|&id| !tables.is_listed(id)).collect());
         }
@@ -102,18 +106,15 @@ impl Database {
 
     /// Forgets the complete tables. Running queries keep those that they are reading.
     pub fn clear_tables(&mut self) {
-        let is_idle = self.is_idle();
+        if self.is_idle() {
+            self.world.tables.drop_tables(self.upkeep.table_bytes);
+            return self.measure_tables();
+        }
         let tables = &mut self.world.tables;
         let settled: Vec<TableId> =
             tables.ids().filter(|&id| tables[id].status != Status::Incomplete).collect();
-        if is_idle {
-            tables.drop_with_readers(settled);
-            tables.purge();
-            self.measure_tables();
-        } else {
-            settled.into_iter().for_each(|id| tables.unlist(id));
-            self.upkeep.has_unlisted = true;
-        }
+        settled.into_iter().for_each(|id| tables.unlist(id));
+        self.upkeep.has_unlisted = true;
     }
 
     fn measure_if_due(&mut self) {
@@ -131,38 +132,14 @@ impl Database {
         self.upkeep.work_since_measuring = 0;
     }
 
-    /// Keeps the most recently used tables, each with all that it depends on, as far as they fit.
     fn evict(&mut self) {
-        let (tables, now) = (&mut self.world.tables, self.queries.stamp());
-        let mut inputs: HashMap<TableId, Vec<TableId>> = HashMap::new();
-        for id in tables.ids() {
-            tables.readers(id).for_each(|reader| inputs.entry(reader).or_default().push(id));
+        let tables = &mut self.world.tables;
+        if tables.records() > MOST_RECORDS_TO_SIFT {
+            return self.clear_tables();
         }
-        let mut by_age: Vec<TableId> = tables
-            .ids()
-            .filter(|&id| tables[id].status == Status::Complete && tables.is_listed(id))
-            .collect();
-        by_age.sort_by_key(|&id| now.wrapping_sub(tables[id].query));
         // The record of reads shrinks with the tables, and room is left so that this is not soon needed again.
         let share = 1.0 - tables.readers_bytes() as f64 / self.upkeep.table_bytes as f64;
-        let (mut room, mut kept) =
-            ((self.options.table_budget as f64 * 0.75 * share) as usize, HashSet::new());
-        for id in by_age {
-            let (mut needed, mut pending) = (Vec::new(), vec![id]);
-            while let Some(next) = pending.pop() {
-                if kept.insert(next) {
-                    needed.push(next);
-                    pending.extend(inputs.get(&next).into_iter().flatten());
-                }
-            }
-            let Some(left) = room.checked_sub(needed.iter().map(|&id| tables.table_bytes(id)).sum()) else {
-                needed.iter().for_each(|id| _ = kept.remove(id));
-                break;
-            };
-            room = left;
-        }
-        tables.drop_with_readers(tables.ids().filter(|id| !kept.contains(id)).collect());
-        tables.purge();
+        tables.keep_recent(self.queries.stamp(), (self.options.table_budget as f64 * 0.75 * share) as usize);
         self.measure_tables();
     }
 

@@ -2,6 +2,7 @@
 
 use super::batch::{Batch, Effect};
 use super::choice::Kind;
+use super::consumer::ConsumerId;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::{Depth, ROOT, Subgoal};
@@ -18,6 +19,7 @@ const TABLE_BYTES: usize = 96;
 const FEW_ANSWERS: u64 = 10_000;
 
 /// A call in stored form.
+#[derive(Clone)]
 pub(super) struct Call {
     pub arguments: Row,
     pub pattern: CallPattern,
@@ -209,13 +211,14 @@ impl Machine {
         if self.settings.scheduling == Scheduling::Linear {
             return self.consume_looping(table, cx);
         }
-        let consumer = self.suspend(access, depth, cx);
-        // A stream must not wait for a fixpoint that may never come.
-        if self.scope().is_some() {
-            return self.resume(consumer, cx);
-        }
-        self.catch_up(consumer, cx);
-        Ok(false)
+        self.suspend(access, depth, cx, |machine, consumer, cx| {
+            // A stream must not wait for a fixpoint that may never come.
+            if machine.scope().is_some() {
+                return machine.resume(consumer, cx);
+            }
+            machine.catch_up(consumer, cx);
+            Ok(false)
+        })
     }
 
     /// Makes a consumer of each row of a batch, if the table for the whole relation is being filled and
@@ -245,7 +248,8 @@ impl Machine {
         self.depend_on(depth);
         for row in 0..batch.len {
             batch.copy_row(row, &mut self.slots[self.frame..]);
-            let consumer = self.suspend(access, depth, cx);
+            // A batch's columns are ground, so only its first row can be refused.
+            let consumer = self.suspend_if_ground(access, depth, cx)?;
             self.catch_up(consumer, cx);
         }
         Some(Effect::Finished)
@@ -363,48 +367,74 @@ impl Machine {
         subgoal.flags.plain =
             !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
         subgoal.flags.may_pivot = predicate.traits.persistent != 0;
-        let retroactive = subgoal.flags.retroactive;
         self.push_subgoal(subgoal);
         self.counters.generators += u64::from(predicate.quota == Quota::All);
         self.added_bytes += TABLE_BYTES;
         self.untracked.iter_mut().for_each(|tables| tables.push(table));
         self.fuel -= 8;
 
-        if streams {
-            self.subgoal(depth).caller = self.suspend(access, depth, cx);
+        if !streams {
+            return self.start_generator(depth, call, scope, cx);
         }
-        if retroactive {
+        let call = call.clone();
+        self.suspend(access, depth, cx, move |machine, caller, cx| {
+            machine.subgoal(depth).caller = caller;
+            machine.start_generator(depth, &call, scope, cx)
+        })
+    }
+
+    #[inline]
+    fn start_generator(
+        &mut self,
+        depth: Depth,
+        call: &Call,
+        scope: Option<Depth>,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        let Subgoal { flags, entry, caller, .. } = self.subgoals[depth as usize];
+        if flags.retroactive {
             self.share_retroactively(depth, call, scope, cx);
         }
-        self.push_choice(Kind::Completion { subgoal: depth, returns: !streams });
-        self.start_alternative(depth, entry.start, &call.arguments, cx);
-        Ok(true)
+        self.push_choice(Kind::Completion { subgoal: depth, returns: caller == ConsumerId::NONE });
+        self.start_alternative(depth, entry.start, &call.arguments, cx)
     }
 
     /// Makes a frame with a subgoal's arguments, and goes on at `pc`.
-    pub(super) fn start_alternative(
+    #[inline]
+    fn start_alternative(
         &mut self,
         depth: Depth,
         pc: Pc,
         arguments: &[Value],
         cx: &mut Context<'_>,
-    ) {
+    ) -> Outcome {
         let subgoal = &self.subgoals[depth as usize];
         let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
         self.push_root_frame(subgoal.entry.frame_size);
-        let mut variables = Vec::new();
-        for (slot, &argument) in self.slots[self.frame..].iter_mut().zip(arguments) {
-            *slot = if flat { argument } else { self.heap.refresh(cx.terms, argument, &mut variables) };
-        }
         (self.owner, self.delays, self.pc) = (depth, Delays::NONE, pc);
+        let fill = |machine: &mut Machine, arguments: &[Value]| {
+            machine.slots[machine.frame..]
+                .iter_mut()
+                .zip(arguments)
+                .for_each(|(slot, &argument)| *slot = argument);
+            Ok(true)
+        };
+        if flat {
+            return fill(self, arguments);
+        }
+        self.walk(
+            cx,
+            arguments,
+            |walk, arguments| walk.live_row(arguments),
+            move |machine, live, _| fill(machine, &live),
+        )
     }
 
     /// Runs one alternative of a subgoal again.
     pub(super) fn restart(&mut self, depth: Depth, pc: Pc, cx: &mut Context<'_>) -> Outcome {
         let arguments = cx.tables.call(self.subgoals[depth as usize].table, cx.terms);
         self.subgoal(depth).alternative = pc;
-        self.start_alternative(depth, pc, &arguments, cx);
-        Ok(true)
+        self.start_alternative(depth, pc, &arguments, cx)
     }
 }
 

@@ -174,7 +174,7 @@ impl Collector {
 
     fn ordered(&self, solutions: &Relation, terms: &mut Terms) -> Relation {
         let width = solutions.width().saturating_sub(self.folds.len());
-        let mut rows: Vec<&[Value]> = solutions.rows().collect();
+        let mut rows: Vec<&[Value]> = solutions.rows().inspect(|_| terms.spend(1)).collect();
         rows.sort_by(|a, b| {
             let keys = self.folds.iter().zip(a[width..].iter().zip(&b[width..]));
             let mut orders = keys.map(|(&(kind, _), (&a, &b))| {
@@ -187,7 +187,10 @@ impl Collector {
             }
         });
         let mut results = Relation::new(width);
-        rows.into_iter().for_each(|row| _ = results.append(&row[..width]));
+        for row in rows {
+            terms.spend(1);
+            results.append(&row[..width]);
+        }
         results
     }
 }

@@ -1,10 +1,11 @@
 //! Completion: driving a component to its fixpoint, and publishing its tables.
 
+use std::task::{Poll, ready};
+
 use super::choice::Kind;
 use super::consumer::ConsumerId;
 use super::machine::{Context, Machine, Outcome};
-use super::residual;
-use super::subgoal::{Component, Depth, Task};
+use super::subgoal::{Component, Depth, Subgoal, Task};
 use crate::strategy::Scheduling;
 use crate::table::{Status, TableSpace};
 
@@ -12,6 +13,9 @@ impl Machine {
     /// Called each time that backtracking reaches the completion choice of the subgoal at `depth`.
     pub(super) fn check_completion(&mut self, depth: Depth, returns: bool, cx: &mut Context<'_>) -> Outcome {
         let is_leader = self.components[self.components.len() - 1].leader == depth;
+        if self.settlement.is_some() {
+            return self.leave(depth, is_leader, returns, cx);
+        }
         if std::mem::take(&mut self.subgoal(depth).flags.may_pivot) && is_leader {
             self.choose_pivot(depth, cx);
         }
@@ -27,6 +31,16 @@ impl Machine {
             && self.components[self.components.len() - 1].agenda.is_some()
             && (self.release_best(depth, cx) || self.release_held(depth, cx) || self.release_seeds(depth, cx))
         {
+            return Ok(false);
+        }
+        self.leave(depth, is_leader, returns, cx)
+    }
+
+    /// Takes off the completion choice of a subgoal that has done all it can.
+    #[inline]
+    fn leave(&mut self, depth: Depth, is_leader: bool, returns: bool, cx: &mut Context<'_>) -> Outcome {
+        if is_leader && self.settle(depth, cx).is_pending() {
+            self.end_slice();
             return Ok(false);
         }
         self.choices.pop();
@@ -63,20 +77,23 @@ impl Machine {
         })
     }
 
+    /// Decides the conditional answers of the newest component.
+    #[inline]
+    fn settle(&mut self, leader: Depth, cx: &mut Context<'_>) -> Poll<()> {
+        let derivations = &self.residual[self.components[self.components.len() - 1].residual as usize..];
+        if !derivations.is_empty() {
+            let (members, settlement) =
+                (&self.subgoals[leader as usize..], self.settlement.get_or_insert_default());
+            ready!(settlement.advance(members, derivations, &self.delay_lists, cx.tables));
+            self.settlement = None;
+        }
+        Poll::Ready(())
+    }
+
     fn complete(&mut self, leader: Depth, cx: &mut Context<'_>) {
         let component = self.components.pop().expect("the leader's component");
-        if self.residual.len() > component.residual as usize {
-            let members: Vec<_> =
-                self.subgoals[leader as usize..].iter().map(|member| member.table).collect();
-            residual::settle(
-                &members,
-                &self.residual[component.residual as usize..],
-                &self.delay_lists,
-                cx.tables,
-            );
-        }
         let members = &self.subgoals[leader as usize..];
-        let is_moded = |subgoal: &super::subgoal::Subgoal| !cx.program[subgoal.predicate()].modes.is_empty();
+        let is_moded = |subgoal: &Subgoal| !cx.program[subgoal.predicate()].modes.is_empty();
         let has_beaten_values = members.len() > 1
             && members.iter().any(|member| {
                 let answers = &cx.tables[member.table].answers;

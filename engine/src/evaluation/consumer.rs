@@ -3,14 +3,21 @@
 //! A consumer is a plan position, the live slots of its frames, and a cursor into the table. It
 //! is saved once, and each time that it is resumed it takes a whole range of rows.
 
+use std::task::Poll;
+
 use smallvec::SmallVec;
 
+use super::choice;
 use super::delay::Delays;
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, Task};
+use super::walk::{Row, Walk};
 use crate::plan::{Access, Pc};
 use crate::table::{KeySpec, RowKey, Selection, Vacant, WordMap};
-use crate::term::{Numbering, Value};
+use crate::term::{Kind, Value};
+
+/// How many new rows are matched with waiting consumers before the slice may end.
+const ROWS_AT_ONCE: u32 = 1 << 17;
 
 /// Counts from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,7 +35,6 @@ pub(super) struct Consumer {
     pc: Pc,
     /// Where its frames are saved, outermost first: each is an instruction, a size and the live slots.
     saved: u32,
-    frames: u32,
     /// It has been through the producer's rows below this.
     seen: u32,
     /// How many of those it was given.
@@ -68,13 +74,59 @@ impl Machine {
         &mut self.consumers[id.0 as usize - 1]
     }
 
-    /// Saves the rest of the current clause as a consumer of the subgoal at `producer`.
-    pub(super) fn suspend(&mut self, access: &Access, producer: Depth, cx: &mut Context<'_>) -> ConsumerId {
-        let table = self.subgoals[producer as usize].table;
-        self.make_key(access, table, cx);
+    /// Saves the rest of the current clause as a consumer of the subgoal at `producer`, and goes on with `sequel`.
+    #[inline]
+    pub(super) fn suspend(
+        &mut self,
+        access: &Access,
+        producer: Depth,
+        cx: &mut Context<'_>,
+        sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Outcome + Send + 'static,
+    ) -> Outcome {
+        if let Some(id) = self.suspend_if_ground(access, producer, cx) {
+            return sequel(self, id, cx);
+        }
+        let saved = self.save_frames(cx);
+        let live = self.saved.split_off(saved);
+        debug_assert!(!live.iter().any(|term| matches!(term.kind(), Kind::Var | Kind::Pattern)));
+        let store = |walk: &mut Walk<'_>, live: &[Value]| walk.stored_row(live);
+        self.walk(cx, &live[..], store, move |machine, stored, cx| {
+            machine.saved.extend_from_slice(&stored);
+            let table = machine.subgoals[producer as usize].table;
+            machine.with_key(cx.code[machine.pc].access(), table, cx, move |machine, access, cx| {
+                let id = machine.add_consumer(access, producer, saved, cx);
+                sequel(machine, id, cx)
+            })
+        })
+    }
+
+    /// As `suspend`, if no term needs to be walked for that.
+    pub(super) fn suspend_if_ground(
+        &mut self,
+        access: &Access,
+        producer: Depth,
+        cx: &mut Context<'_>,
+    ) -> Option<ConsumerId> {
+        let saved = self.save_frames(cx);
+        if access.loose || !self.saved[saved..].iter().all(|value| value.is_ground()) {
+            self.saved.truncate(saved);
+            return None;
+        }
+        self.make_key(access, self.subgoals[producer as usize].table, cx);
+        Some(self.add_consumer(access, producer, saved, cx))
+    }
+
+    /// `self.key` has what the consumer wants.
+    #[inline(always)]
+    fn add_consumer(
+        &mut self,
+        access: &Access,
+        producer: Depth,
+        saved: usize,
+        cx: &mut Context<'_>,
+    ) -> ConsumerId {
+        let (table, saved) = (self.subgoals[producer as usize].table, saved as u32);
         self.record_read(table, cx);
-        let saved = self.saved.len() as u32;
-        let frames = self.save_frames(cx);
         let id = ConsumerId(self.consumers.len() as u32 + 1);
         let copies = self
             .copied_prefixes(access, table, cx)
@@ -104,7 +156,6 @@ impl Machine {
             delays,
             pc,
             saved,
-            frames,
             seen: 0,
             taken: 0,
             next,
@@ -114,35 +165,24 @@ impl Machine {
         id
     }
 
-    /// Gives how many frames it saved.
-    #[inline]
-    fn save_frames(&mut self, cx: &mut Context<'_>) -> u32 {
-        let mut numbering = None::<Numbering>;
+    /// Appends the frames to `saved`, with their terms still live. Gives where they start.
+    #[inline(always)]
+    fn save_frames(&mut self, cx: &Context<'_>) -> usize {
+        let start = self.saved.len();
         if self.header(self.frame).caller.is_none() {
-            self.save_frame((self.frame, self.pc), &mut numbering, cx);
-            return 1;
+            self.save_frame((self.frame, self.pc), cx);
+            return start;
         }
         let frames: Vec<(usize, Pc)> = self.frames().collect();
-        frames.iter().rev().for_each(|&frame| self.save_frame(frame, &mut numbering, cx));
-        frames.len() as u32
+        frames.iter().rev().for_each(|&frame| self.save_frame(frame, cx));
+        start
     }
 
     #[inline(always)]
-    fn save_frame(
-        &mut self,
-        (frame, pc): (usize, Pc),
-        numbering: &mut Option<Numbering>,
-        cx: &mut Context<'_>,
-    ) {
+    fn save_frame(&mut self, (frame, pc): (usize, Pc), cx: &Context<'_>) {
+        // As values, these two words are small integers.
         self.saved.extend([pc, self.header(frame).size].map(Value::from_word));
-        for &slot in cx.code[pc].live() {
-            let value = self.slots[frame + slot as usize];
-            self.saved.push(if value.is_ground() {
-                value
-            } else {
-                self.heap.store(cx.terms, value, numbering.get_or_insert_default())
-            });
-        }
+        self.saved.extend(cx.code[pc].live().iter().map(|&slot| self.slots[frame + slot as usize]));
         self.fuel -= 1;
     }
 
@@ -205,6 +245,7 @@ impl Machine {
         let subgoal = &mut self.subgoals[depth as usize];
         let answers = &cx.tables[subgoal.table].answers;
         let mut lists: SmallVec<[ConsumerId; 8]> = SmallVec::from_slice(&[subgoal.consumers]);
+        let mut is_unfinished = false;
         for channel in subgoal.extra.iter_mut().flat_map(|extra| &mut extra.channels) {
             let mut add = |waiters: &mut Waiters| {
                 if !waiters.is_vacant()
@@ -213,8 +254,9 @@ impl Machine {
                     lists.push(waiters.first);
                 }
             };
-            let mut last = None;
-            for number in std::mem::replace(&mut channel.seen, answers.end())..answers.end() {
+            let (mut last, end) = (None, answers.end().min(channel.seen + ROWS_AT_ONCE));
+            is_unfinished |= end < answers.end();
+            for number in std::mem::replace(&mut channel.seen, end)..end {
                 match channel.spec.key_of(answers.row(number), cx.terms) {
                     RowKey::Word(key) if last.replace(key) != Some(key) => {
                         channel.waiters.get_mut(key).into_iter().for_each(&mut add)
@@ -223,6 +265,11 @@ impl Machine {
                     _ => {}
                 }
             }
+        }
+        if is_unfinished {
+            subgoal.flags.dirty = true;
+            self.agenda(depth).tasks.push_front(Task::Wake(depth));
+            self.end_slice();
         }
         for mut id in lists {
             while id != ConsumerId::NONE {
@@ -239,42 +286,59 @@ impl Machine {
 
     /// Gives a consumer the answers that it has not had. The current clause is finished with.
     pub(super) fn resume(&mut self, id: ConsumerId, cx: &mut Context<'_>) -> Outcome {
-        let Consumer { owner, producer, delays, pc, saved, frames, seen, .. } = *self.consumer(id);
+        let Consumer { owner, producer, pc, saved, seen, .. } = *self.consumer(id);
         let (access, available) = (cx.code[pc].access(), self.available(producer, cx));
         let flags = self.subgoals[owner as usize].flags;
         if seen == available || flags.satisfied || (flags.pruned && !access.forwards) {
             return Ok(false);
         }
         self.consumer(id).seen = available;
-        self.restore(saved as usize, frames, cx);
-        (self.owner, self.delays, self.pc) = (owner, delays, pc);
+        // Each consumer's frames end where the next one's start.
+        let end = self.consumers.get(id.0 as usize).map_or(self.saved.len(), |next| next.saved as usize);
+        let stored = Row::from_slice(&self.saved[saved as usize..end]);
+        if stored.iter().all(|value| value.is_ground()) {
+            return self.resume_with(id, &stored, seen, cx);
+        }
+        let refresh = |walk: &mut Walk<'_>, stored: &[Value]| walk.live_row(stored);
+        self.walk(cx, &stored[..], refresh, move |machine, live, cx| machine.resume_with(id, &live, seen, cx))
+    }
 
-        let subgoal = &self.subgoals[producer as usize];
+    /// Restores a consumer's frames from their live form, and gives it the answers from number `seen` on.
+    #[inline(always)]
+    fn resume_with(&mut self, id: ConsumerId, frames: &[Value], seen: u32, cx: &mut Context<'_>) -> Outcome {
+        let Consumer { owner, producer, delays, pc, .. } = *self.consumer(id);
+        self.restore(frames, cx);
+        (self.owner, self.delays, self.pc) = (owner, delays, pc);
+        let (access, subgoal) = (cx.code[pc].access(), &self.subgoals[producer as usize]);
         let table = subgoal.table;
         if let Some(extra) = subgoal.extra.as_ref().filter(|_| subgoal.flags.staged) {
             let rows = extra.feed[seen as usize..].iter().rev().copied().collect();
             return self.deliver(access, table, Selection::Picked(rows), false, cx);
         }
-        self.make_key(access, table, cx);
-
-        let relation = &mut cx.tables[table].answers;
-        let (selection, exact) = relation.select(&self.key, seen, cx.terms);
-        self.consumer(id).taken += relation.count_with(&self.key, &selection, exact) as u32;
-        self.deliver(access, table, selection, exact, cx)
+        self.with_key(access, table, cx, move |machine, access, cx| {
+            let relation = &mut cx.tables[table].answers;
+            let Poll::Ready((selection, exact)) = relation.poll_select(&machine.key, seen, cx.terms) else {
+                machine.consumer(id).seen = seen;
+                machine.push_choice(choice::Kind::Resume(id));
+                machine.end_slice();
+                return Ok(false);
+            };
+            machine.consumer(id).taken += relation.count_with(&machine.key, &selection, exact) as u32;
+            machine.deliver(access, table, selection, exact, cx)
+        })
     }
 
-    fn restore(&mut self, mut at: usize, frames: u32, cx: &mut Context<'_>) {
-        let (mut caller, mut variables) = (None, Vec::new());
-        for _ in 0..frames {
-            let (pc, size) = (self.saved[at].word(), self.saved[at + 1].word());
-            self.push_frame(caller, size);
-            let live = cx.code[pc].live();
-            for (&slot, &stored) in live.iter().zip(&self.saved[at + 2..]) {
-                self.slots[self.frame + slot as usize] = self.heap.refresh(cx.terms, stored, &mut variables);
+    #[inline(always)]
+    fn restore(&mut self, mut frames: &[Value], cx: &Context<'_>) {
+        let mut caller = None;
+        while let [pc, size, rest @ ..] = frames {
+            self.push_frame(caller, size.word());
+            let live = cx.code[pc.word()].live();
+            for (&slot, &value) in live.iter().zip(rest) {
+                self.slots[self.frame + slot as usize] = value;
             }
-            at += 2 + live.len();
-            caller = Some((self.frame, pc));
+            (caller, frames) = (Some((self.frame, pc.word())), &rest[live.len()..]);
+            self.fuel -= 1;
         }
-        self.fuel -= i64::from(frames);
     }
 }

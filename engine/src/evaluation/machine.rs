@@ -10,6 +10,7 @@ use super::collector::Collector;
 use super::consumer::Consumer;
 use super::delay::{DelayLists, Delays, Derivation};
 use super::prefix::Prefixes;
+use super::residual::Settlement;
 use super::retroactive::SharedAnswers;
 use super::sink::Sink;
 use super::subgoal::{Component, Depth, ROOT, Subgoal};
@@ -148,6 +149,8 @@ pub(crate) struct Machine {
     /// The collector that backtracking has just closed.
     pub(super) closed: Option<Box<Collector>>,
     pub(super) long_step: Option<LongStep>,
+    /// While the newest component's conditional answers are being settled.
+    pub(super) settlement: Option<Box<Settlement>>,
     pub(super) scratch: Scratch,
     pub(super) key: Key,
     pub(super) members: Members,
@@ -208,6 +211,7 @@ impl Machine {
             prefixes: Prefixes::default(),
             closed: None,
             long_step: None,
+            settlement: None,
             scratch: Scratch::default(),
             key: Key::default(),
             members: Members::default(),

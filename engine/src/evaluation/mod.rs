@@ -40,6 +40,7 @@ mod retroactive;
 mod sink;
 mod subgoal;
 mod walk;
+mod well_founded;
 
 pub(crate) use machine::{Machine, Profile, Settings, World};
 pub(crate) use sink::Sink;

@@ -1,15 +1,16 @@
 //! Reading rows: of facts, of tables, and of aggregates' results.
 
+use std::task::{Poll, ready};
+
 use smallvec::SmallVec;
 
 use super::choice::Kind;
 use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Outcome};
-
 use super::walk::{Row, Walk};
 use crate::plan::{Access, Arg};
-use crate::table::{CallPattern, Relation, RowState, Selection, Status, Table, TableId};
-use crate::term::{Numbering, Terms, Value};
+use crate::table::{CallPattern, Key, Relation, RowState, Selection, Status, TableId};
+use crate::term::{Numbering, Value};
 
 /// Fewer rows than this are quicker one by one.
 const LEAST_BATCH: usize = 8;
@@ -47,36 +48,68 @@ pub(super) fn match_ground(
     true
 }
 
-impl Machine {
-    /// Sets `self.key` to what `access` knows of the rows that it wants from `table`.
-    #[inline(always)]
-    pub(super) fn make_key(&mut self, access: &Access, table: TableId, cx: &mut Context<'_>) {
-        self.key.clear();
-        let bound = cx.tables[table].bound;
-        if access.loose {
-            return self.make_loose_key(access, bound, cx);
-        }
-        for (column, argument) in columns(&access.arguments, bound).enumerate() {
-            if let Arg::Key(operand) = argument {
-                self.key.push_column(column, self.simple(operand));
-            }
-        }
-    }
-
-    fn make_loose_key(&mut self, access: &Access, bound: u64, cx: &mut Context<'_>) {
-        let mut partial: SmallVec<[(usize, Value); 4]> = SmallVec::new();
-        for (column, argument) in columns(&access.arguments, bound).enumerate() {
+impl Walk<'_> {
+    fn loose_key(&mut self, arguments: &[Arg], bound: u64) -> Key {
+        let (mut key, mut partial) = (Key::default(), SmallVec::<[(usize, Value); 4]>::new());
+        for (column, argument) in columns(arguments, bound).enumerate() {
             let (Arg::Key(operand) | Arg::Loose(operand)) = argument else { continue };
-            let term = self.heap.resolve(self.simple(operand));
-            if self.heap.is_ground(cx.terms, term) {
-                self.key.push_column(column, self.heap.store(cx.terms, term, &mut Numbering::default()));
+            let term = self.load(operand);
+            let term = self.heap.resolve(term);
+            if self.heap.is_ground(self.terms, term) {
+                key.push_column(column, self.heap.store(self.terms, term, &mut Numbering::default()));
             } else if !term.is_variable() {
                 partial.push((column, term));
             }
         }
         partial
             .into_iter()
-            .for_each(|(column, term)| self.key.push_inner_parts(column, term, cx.terms, &self.heap));
+            .for_each(|(column, term)| key.push_inner_parts(column, term, self.terms, self.heap));
+        key
+    }
+}
+
+impl Machine {
+    /// Sets `self.key` to what `access`, which has no loose argument, knows of the rows that it wants from `table`.
+    #[inline(always)]
+    pub(super) fn make_key(&mut self, access: &Access, table: TableId, cx: &mut Context<'_>) {
+        debug_assert!(!access.loose);
+        self.key.clear();
+        for (column, argument) in columns(&access.arguments, cx.tables[table].bound).enumerate() {
+            if let Arg::Key(operand) = argument {
+                self.key.push_column(column, self.simple(operand));
+            }
+        }
+    }
+
+    /// As `make_key`, for any access of the current instruction, and then goes on with `sequel`.
+    #[inline(always)]
+    pub(super) fn with_key(
+        &mut self,
+        access: &Access,
+        table: TableId,
+        cx: &mut Context<'_>,
+        sequel: impl FnOnce(&mut Machine, &Access, &mut Context<'_>) -> Outcome + Send + 'static,
+    ) -> Outcome {
+        if access.loose {
+            return self.with_loose_key(access, cx.tables[table].bound, cx, sequel);
+        }
+        self.make_key(access, table, cx);
+        sequel(self, access, cx)
+    }
+
+    #[inline(never)]
+    fn with_loose_key(
+        &mut self,
+        access: &Access,
+        bound: u64,
+        cx: &mut Context<'_>,
+        sequel: impl FnOnce(&mut Machine, &Access, &mut Context<'_>) -> Outcome + Send + 'static,
+    ) -> Outcome {
+        let make = move |walk: &mut Walk<'_>, arguments: &[Arg]| walk.loose_key(arguments, bound);
+        self.walk(cx, &access.arguments[..], make, |machine, key, cx| {
+            machine.key = key;
+            sequel(machine, cx.code[machine.pc].access(), cx)
+        })
     }
 
     /// Notes that the current clause's table depends on the rows of `table` that have `self.key`.
@@ -96,22 +129,32 @@ impl Machine {
         since: u32,
         cx: &mut Context<'_>,
     ) -> Outcome {
-        self.make_key(access, table, cx);
+        self.with_key(
+            access,
+            table,
+            cx,
+            #[inline(always)]
+            move |machine, access, cx| machine.read_by_key(access, table, since, cx),
+        )
+    }
+
+    #[inline(always)]
+    fn read_by_key(&mut self, access: &Access, table: TableId, since: u32, cx: &mut Context<'_>) -> Outcome {
         self.record_read(table, cx);
         let is_facts = table == access.facts;
-        let source = &mut cx.tables[table];
-        let is_whole_row = self.is_whole_key(&source.answers) && since == 0 && source.answers.is_plain();
-        if self.must_wait_for(source, is_whole_row, cx.terms) {
-            return Ok(true);
-        }
-        let relation = &mut source.answers;
-        if is_whole_row {
+        let relation = &mut cx.tables[table].answers;
+        if self.is_whole_key(relation) && since == 0 && relation.is_plain() {
+            if relation.is_large() && relation.poll_lookup().is_pending() {
+                return self.read_again(table, since, cx);
+            }
             let found = relation.contains(&self.key.parts);
             self.counters.consumed += u64::from(found && !is_facts);
             self.pc = cx.code[self.pc].next;
             return Ok(found);
         }
-        let (selection, exact) = relation.select(&self.key, since, cx.terms);
+        let Poll::Ready((selection, exact)) = relation.poll_select(&self.key, since, cx.terms) else {
+            return self.read_again(table, since, cx);
+        };
         if self.delays.has(Delays::ORDERED) && !is_facts && selection.len() > 1 {
             return self.deliver_sorted(table, selection, exact, cx);
         }
@@ -123,23 +166,16 @@ impl Machine {
         self.key.len() == relation.width() && relation.width() > 1
     }
 
-    /// Whether a large relation needs more work before it can be searched by `self.key`, which may be
-    /// for one whole row. A share of that work is done, and the instruction is to run again.
-    #[inline(always)]
-    fn must_wait_for(&mut self, table: &mut Table, is_whole_row: bool, terms: &Terms) -> bool {
-        let (relation, spec) = (&mut table.answers, &self.key.spec);
-        let waits = relation.is_large()
-            && table.status != Status::Incomplete
-            && !spec.is_empty()
-            && if is_whole_row {
-                relation.poll_lookup().is_pending()
-            } else {
-                relation.poll_index(spec, terms).is_pending()
-            };
-        if waits {
-            self.end_slice();
+    /// Has the current instruction read `table` in the next slice, as it is not ready to be searched.
+    #[cold]
+    fn read_again(&mut self, table: TableId, since: u32, cx: &Context<'_>) -> Outcome {
+        self.end_slice();
+        if cx.tables[table].status != Status::Incomplete {
+            return Ok(true);
         }
-        waits
+        // Only linear scheduling reads such a table, and it has left a choice for the rows to come.
+        self.choices.last_mut().expect("that choice").kind = Kind::Follow(table, since);
+        Ok(false)
     }
 
     /// Goes through the selected rows in standard order.
@@ -187,21 +223,20 @@ impl Machine {
     pub(super) fn absent(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
         self.make_key(access, access.facts, cx);
         self.record_read(access.facts, cx);
-        let facts = &mut cx.tables[access.facts];
-        if self.must_wait_for(facts, self.is_whole_key(&facts.answers), cx.terms) {
-            return Ok(true);
+        match self.is_present(access, cx) {
+            Poll::Ready(is_present) => self.go_on_if(!is_present, cx),
+            Poll::Pending => self.read_again(access.facts, 0, cx),
         }
-        let is_present = self.is_present(access, cx);
-        self.go_on_if(!is_present, cx)
     }
 
-    fn is_present(&mut self, access: &Access, cx: &mut Context<'_>) -> bool {
+    fn is_present(&mut self, access: &Access, cx: &mut Context<'_>) -> Poll<bool> {
         let relation = &mut cx.tables[access.facts].answers;
         if self.is_whole_key(relation) {
-            return relation.contains(&self.key.parts);
+            ready!(relation.poll_lookup());
+            return Poll::Ready(relation.contains(&self.key.parts));
         }
-        let (mut selection, exact) = relation.select(&self.key, 0, cx.terms);
-        std::iter::from_fn(|| selection.next(relation)).any(|number| {
+        let (mut selection, exact) = ready!(relation.poll_select(&self.key, 0, cx.terms));
+        Poll::Ready(std::iter::from_fn(|| selection.next(relation)).any(|number| {
             self.fuel -= 1;
             relation.state(number) != RowState::Dead
                 && match_ground(
@@ -211,7 +246,7 @@ impl Machine {
                     exact,
                     &mut self.slots[self.frame..],
                 )
-        })
+        }))
     }
 
     /// Takes the next row of the newest choice.

@@ -60,6 +60,12 @@ impl Walk<'_> {
         row
     }
 
+    /// The live form of stored terms whose variables are numbered together.
+    pub fn live_row(&mut self, stored: &[Value]) -> Row {
+        let mut variables = Vec::new();
+        stored.iter().map(|&term| self.heap.refresh(self.terms, term, &mut variables)).collect()
+    }
+
     #[inline]
     pub fn builtins(&mut self) -> builtin::Context<'_> {
         builtin::Context { terms: self.terms, heap: self.heap, limits: self.limits }

@@ -1,8 +1,7 @@
 //! Finding a row by its contents: the duplicate check.
 
-use hashbrown::HashTable;
-
 use super::leaf::Leaf;
+use super::sharded::Sharded;
 use super::sieve::{passing, runs};
 use super::word_map::WordMap;
 use crate::term::{Value, hash_values};
@@ -71,7 +70,7 @@ pub(super) struct Numbers {
     pub key_width: usize,
     /// For keys of one column; counted from 1.
     by_word: WordMap<u32>,
-    by_hash: HashTable<u32>,
+    by_hash: Sharded<u32>,
 }
 
 /// Rows are short, so this beats a call to `memcmp`.
@@ -85,7 +84,7 @@ impl Numbers {
         Numbers {
             key_width,
             by_word: WordMap::default(),
-            by_hash: HashTable::with_capacity(if key_width == 1 { 0 } else { capacity }),
+            by_hash: Sharded::with_capacity(if key_width == 1 { 0 } else { capacity }),
         }
     }
 
@@ -95,7 +94,7 @@ impl Numbers {
             return self.by_word.get(only.word())?.checked_sub(1);
         }
         let hash = hash_values(key.iter().copied());
-        self.by_hash.find(hash, |&row| same(key, &values[row as usize * width..])).copied()
+        self.by_hash.shard(hash).find(hash, |&row| same(key, &values[row as usize * width..])).copied()
     }
 
     /// Makes `number` the row for its key.

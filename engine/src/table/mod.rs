@@ -5,6 +5,7 @@
 
 mod bulk;
 mod calls;
+mod eviction;
 mod index;
 mod key;
 mod leaf;
@@ -15,6 +16,7 @@ mod neighbours;
 mod readers;
 mod relation;
 mod selection;
+mod sharded;
 mod sieve;
 mod space;
 mod word_map;
@@ -27,5 +29,5 @@ pub(crate) use neighbours::intersect;
 pub(crate) use relation::{Relation, RowState};
 pub(crate) use selection::Selection;
 pub(crate) use sieve::{passing, runs};
-pub(crate) use space::{Status, Table, TableId, TableSpace};
+pub(crate) use space::{Status, TableId, TableSpace};
 pub(crate) use word_map::{Vacant, WordMap};

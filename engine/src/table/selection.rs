@@ -44,13 +44,27 @@ impl Selection {
 
 impl Relation {
     /// The rows from number `since` on that may have `key`. The flag says that all of them do.
-    #[inline]
     pub fn select(&mut self, key: &Key, since: u32, terms: &Terms) -> (Selection, bool) {
-        let every_row = (Selection::Rows(since..self.len), key.spec.is_empty());
-        if key.spec.is_empty() || self.len - since <= TINY {
-            return every_row;
+        loop {
+            if let Poll::Ready(found) = self.poll_select(key, since, terms) {
+                return found;
+            }
         }
-        let Some(slot) = self.index(&key.spec, terms) else { return every_row };
+    }
+
+    /// As `select`, but does only a share of the work on an index each time.
+    #[inline]
+    pub fn poll_select(&mut self, key: &Key, since: u32, terms: &Terms) -> Poll<(Selection, bool)> {
+        let uses_index = !key.spec.is_empty() && self.len - since > TINY;
+        let slot = if uses_index { ready!(self.poll_index(&key.spec, terms)) } else { None };
+        Poll::Ready(match slot {
+            Some(slot) => self.select_by_index(slot, key, since),
+            None => (Selection::Rows(since..self.len), key.spec.is_empty()),
+        })
+    }
+
+    #[inline]
+    fn select_by_index(&self, slot: u8, key: &Key, since: u32) -> (Selection, bool) {
         let index = self.index_at(slot);
         let range = index.range(key.word, since);
         if index.open.is_empty() {
@@ -63,16 +77,6 @@ impl Relation {
     }
 
     /// The number of an index on `spec` that is up to date, unless the relation has too many.
-    #[inline]
-    fn index(&mut self, spec: &KeySpec, terms: &Terms) -> Option<u8> {
-        loop {
-            if let Poll::Ready(slot) = self.poll_index(spec, terms) {
-                return slot;
-            }
-        }
-    }
-
-    /// As `index`, but does only a share of the work each time.
     #[inline]
     pub fn poll_index(&mut self, spec: &KeySpec, terms: &Terms) -> Poll<Option<u8>> {
         let width = self.width();

@@ -8,6 +8,7 @@ use super::calls::{CallPattern, CallSet, CallSetId};
 use super::key::Key;
 use super::readers::Readers;
 use super::relation::Relation;
+use crate::discard::discard;
 use crate::term::{Marks, Terms, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -125,9 +126,39 @@ impl TableSpace {
     }
 
     pub fn abandon(&mut self, id: TableId) {
-        let table = &mut self[id];
-        table.answers = Relation::new(table.answers.width());
-        table.status = Status::Abandoned;
+        self.drop_rows(id);
+        self[id].status = Status::Abandoned;
+    }
+
+    fn drop_rows(&mut self, id: TableId) {
+        let empty = Relation::new(self[id].answers.width());
+        let rows = std::mem::replace(&mut self[id].answers, empty);
+        let bytes = if rows.is_large() { rows.bytes() } else { 0 };
+        discard(rows, bytes);
+    }
+
+    /// Frees all tables, which take about `bytes`, without visiting what they read. No query may be running.
+    pub fn drop_tables(&mut self, bytes: usize) {
+        let mut old = std::mem::take(self);
+        let span =
+            old.tables.iter().rposition(|table| table.status == Status::Facts).map_or(0, |last| last + 1);
+        for (id, table) in (0..).map(TableId).zip(&mut old.tables[..span]) {
+            let mut kept = Table { answers: Relation::new(0), status: Status::Free, ..*table };
+            if table.status == Status::Facts {
+                std::mem::swap(&mut kept, table);
+            } else {
+                self.free.push(id);
+            }
+            self.tables.push(kept);
+        }
+        self.sets = old.sets.iter().map(|set| CallSet::new(set.predicate, set.pattern, set.arity)).collect();
+        self.sets_by_predicate = std::mem::take(&mut old.sets_by_predicate);
+        discard(old, bytes);
+    }
+
+    /// About how many records a pass over the tables and their readers visits.
+    pub fn records(&self) -> usize {
+        self.tables.len() + self.reads
     }
 
     /// Frees some tables or fact relations, and all tables that depend on them.
@@ -140,7 +171,8 @@ impl TableSpace {
             if self[id].status != Status::Facts {
                 self.unlist(id);
             }
-            (self[id].answers, self[id].status) = (Relation::new(0), Status::Free);
+            self.drop_rows(id);
+            self[id].status = Status::Free;
             self.retired.push(id);
         }
     }
@@ -190,7 +222,7 @@ impl TableSpace {
         (0..self.tables.len() as u32).map(TableId).filter(|&id| self.is_table(id))
     }
 
-    /// The highest number of tables and relations that have been in use at once.
+    /// One more than the highest id.
     pub fn span(&self) -> usize {
         self.tables.len()
     }
@@ -284,7 +316,9 @@ impl TableSpace {
             table.answers.values().iter().for_each(|&value| marks.mark(value));
         }
         self.sets.iter().flat_map(CallSet::shapes).for_each(|shape| marks.mark(shape));
-        self.purge();
+        if !self.retired.is_empty() {
+            self.purge();
+        }
         self.readers.iter().for_each(|readers| readers.mark(marks));
     }
 

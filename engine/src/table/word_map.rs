@@ -1,6 +1,10 @@
 //! A map from words that is an array where its keys are dense, and a hash table elsewhere.
 
-use hashbrown::HashMap;
+use std::hash::BuildHasher;
+
+use hashbrown::DefaultHashBuilder;
+
+use super::sharded::Sharded;
 
 /// A value whose default stands for "no entry".
 pub(crate) trait Vacant: Default {
@@ -18,12 +22,15 @@ pub(crate) struct WordMap<T> {
     /// The entries for the keys from `base` on.
     dense: Vec<T>,
     base: u32,
-    sparse: HashMap<u32, T>,
+    sparse: Sharded<(u32, T)>,
+    hasher: DefaultHashBuilder,
     len: usize,
 }
 
 /// The array may be this many times longer than the number of keys.
 const SPARSEST: usize = 8;
+/// Filling more entries at once would hold up other queries. The array's capacity still doubles.
+const MOST_APPENDED: u32 = 1 << 18;
 
 impl<T: Vacant> WordMap<T> {
     /// An empty map for up to `count` keys between `low` and `high`.
@@ -40,7 +47,10 @@ impl<T: Vacant> WordMap<T> {
     #[inline(always)]
     pub fn get(&self, key: u32) -> Option<&T> {
         match self.dense.get(key.wrapping_sub(self.base) as usize) {
-            None if !self.sparse.is_empty() => self.sparse.get(&key),
+            None if !self.sparse.is_unused() => {
+                let hash = self.hasher.hash_one(key);
+                self.sparse.shard(hash).find(hash, |it| it.0 == key).map(|it| &it.1)
+            }
             entry => entry,
         }
     }
@@ -48,7 +58,10 @@ impl<T: Vacant> WordMap<T> {
     #[inline(always)]
     pub fn get_mut(&mut self, key: u32) -> Option<&mut T> {
         match self.dense.get_mut(key.wrapping_sub(self.base) as usize) {
-            None if !self.sparse.is_empty() => self.sparse.get_mut(&key),
+            None if !self.sparse.is_unused() => {
+                let hash = self.hasher.hash_one(key);
+                self.sparse.shard_mut(hash).find_mut(hash, |it| it.0 == key).map(|it| &mut it.1)
+            }
             entry => entry,
         }
     }
@@ -66,11 +79,13 @@ impl<T: Vacant> WordMap<T> {
 
     #[inline(never)]
     fn entry_outside(&mut self, key: u32) -> &mut T {
+        let hash = self.hasher.hash_one(key);
         // Looking at all keys costs no more than the rehash that a full table is about to do.
-        if self.sparse.len() == self.sparse.capacity() && self.try_to_cover(key) {
+        if self.sparse.is_due_to_double(hash) && self.try_to_cover(key) {
             return self.entry(key);
         }
-        let entry = self.sparse.entry(key).or_default();
+        let place = self.sparse.entry(hash, |it| it.0 == key, |it| self.hasher.hash_one(it.0));
+        let entry = &mut place.or_insert_with(|| (key, T::default())).into_mut().1;
         self.len += usize::from(entry.is_vacant());
         entry
     }
@@ -79,7 +94,7 @@ impl<T: Vacant> WordMap<T> {
     fn try_to_cover(&mut self, key: u32) -> bool {
         let ends = [self.base, self.base.wrapping_add(self.dense.len() as u32).wrapping_sub(1)];
         let ends = ends.into_iter().filter(|_| !self.dense.is_empty());
-        let keys = self.sparse.keys().copied().chain(ends);
+        let keys = self.sparse.iter().map(|&(key, _)| key).chain(ends);
         let (low, high) = keys.fold((key, key), |(low, high), key| (low.min(key), high.max(key)));
         let span = (high - low) as usize + 1;
         if span > self.len * SPARSEST + 16 {
@@ -94,9 +109,10 @@ impl<T: Vacant> WordMap<T> {
             self.base = base;
         }
         if (high - self.base) as usize >= self.dense.len() {
-            self.dense.resize_with((high.saturating_add(slack) - self.base) as usize + 1, T::default);
+            let last = high.saturating_add(slack.min(MOST_APPENDED));
+            self.dense.resize_with((last - self.base) as usize + 1, T::default);
         }
-        for (key, entry) in std::mem::take(&mut self.sparse) {
+        for (key, entry) in std::mem::take(&mut self.sparse).into_entries() {
             self.dense[(key - self.base) as usize] = entry;
         }
         true
@@ -105,7 +121,11 @@ impl<T: Vacant> WordMap<T> {
     pub fn remove(&mut self, key: u32) {
         let entry = match self.dense.get_mut(key.wrapping_sub(self.base) as usize) {
             Some(entry) => std::mem::take(entry),
-            None => self.sparse.remove(&key).unwrap_or_default(),
+            None => {
+                let hash = self.hasher.hash_one(key);
+                let found = self.sparse.shard_mut(hash).find_entry(hash, |it| it.0 == key);
+                found.map(|entry| entry.remove().0.1).unwrap_or_default()
+            }
         };
         self.len -= usize::from(!entry.is_vacant());
     }
@@ -114,12 +134,15 @@ impl<T: Vacant> WordMap<T> {
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
         let dense = self.dense.iter().enumerate().map(|(offset, entry)| (self.base + offset as u32, entry));
         dense
-            .chain(self.sparse.iter().map(|(&key, entry)| (key, entry)))
+            .chain(self.sparse.iter().map(|(key, entry)| (*key, entry)))
             .filter(|(_, entry)| !entry.is_vacant())
     }
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        self.dense.iter_mut().chain(self.sparse.values_mut()).filter(|entry| !entry.is_vacant())
+        self.dense
+            .iter_mut()
+            .chain(self.sparse.iter_mut().map(|(_, entry)| entry))
+            .filter(|entry| !entry.is_vacant())
     }
 
     /// About how many keys have an entry.

@@ -151,9 +151,13 @@ impl<T> Interner<T> {
 
     /// Frees the ids that are not `marked`; `visit` sees each entry with its mark.
     pub fn sweep(&mut self, marked: &[bool], mut visit: impl FnMut(&mut T, bool)) {
+        // Garbage is mostly the newest ids, and those then cost no look at their marks.
+        let marked = &marked[..marked.iter().rposition(|&mark| mark).map_or(0, |last| last + 1)];
         let kept = marked.iter().filter(|&&mark| mark).count();
-        self.rebuild((kept * 2 / LANES).next_power_of_two().min(self.buckets.len()), |id| marked[id]);
-        self.entries.truncate(marked.iter().rposition(|&mark| mark).map_or(0, |last| last + 1));
+        let buckets = (kept * 2 / LANES).next_power_of_two().min(self.buckets.len());
+        self.rebuild(buckets, |id| marked.get(id) == Some(&true));
+        self.entries.truncate(marked.len());
+        self.entries.shrink_to(marked.len() * 2);
         for (entry, &mark) in self.entries.iter_mut().zip(marked) {
             visit(entry, mark);
         }

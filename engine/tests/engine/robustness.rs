@@ -1,8 +1,8 @@
 //! Huge, deep and runaway inputs end in an answer or an error, and leave the database usable.
 
-use tabulog_engine::{Answers, Database, Edit, ErrorCode, Options, Progress};
+use tabulog_engine::{Answers, Database, Edit, ErrorCode, Options, Progress, Tabling};
 
-use crate::support::{Strategy, ask, check, edit, faults, load, query, strategies};
+use crate::support::{Strategy, ask, check, edit, faults, load, query, run, strategies};
 
 const BUILDERS: &str = "
     deep(0, T, T) :- !.
@@ -194,6 +194,35 @@ twice(N, A, C) :- atom_concat(A, A, B), M is N - 1, twice(M, B, C)."
 }
 
 #[test]
+fn a_large_loop_through_negation_is_settled_across_slices() {
+    let mut database = load(
+        "move(X, Y) :- between(0, 49999, X), Y is (X + 1) mod 50000.
+         move(X, Y) :- between(50000, 99999, X), Y is 50000 + (X + 1) mod 50000.
+         move(1, -1).
+         win(X) :- move(X, Y), not win(Y).",
+    );
+    for strategy in [Strategy::default(), strategies()[1]] {
+        let summary = run(&mut database, &query("win(X)", strategy)).unwrap().summary;
+        assert_eq!((summary.answers, summary.undefined), (75_000, 50_000));
+        assert_eq!(ask(&mut database, &query("win(49999), not win(2)", strategy)).unwrap(), ["true"]);
+        database.clear_tables();
+    }
+}
+
+#[test]
+fn a_large_incomplete_table_is_indexed_across_slices() {
+    let program = "
+        p(X, Y) :- p(X, 7), p(Y, 7), X > 299000, Y > 299000.
+        p(X, Y) :- p(1, 1), between(1, 300000, X), Y is X mod 500.
+        p(1, 1).";
+    for strategy in strategies().into_iter().filter(|(_, tabling)| *tabling != Tabling::Variant).take(8) {
+        let mut counting = query("p(X, Y)", strategy);
+        counting.count = true;
+        assert_eq!(run(&mut load(program), &counting).unwrap().summary.answers, 300_004, "{strategy:?}");
+    }
+}
+
+#[test]
 fn upkeep_keeps_memory_level_and_answers_right() {
     let mut options = Options::default();
     options.table_budget = 20_000;
@@ -245,5 +274,5 @@ fn checking_reports_every_error_and_warning_at_once() {
     let errors: Vec<u32> = found.errors.iter().map(|error| error.place().unwrap().line).collect();
     let warnings: Vec<u32> =
         found.warnings.iter().map(|warning| warning.place.as_ref().unwrap().line).collect();
-    assert_eq!((errors, warnings), (vec![1, 5, 7], vec![2, 3, 8, 6]), "{found:?}");
+    assert_eq!((errors, warnings), (vec![1, 5, 7], vec![2, 3, 6, 8]), "{found:?}");
 }
