@@ -50,7 +50,7 @@ pub(super) struct Scratch {
     /// Which rows of a batch go on, and the row of a relation that each has met.
     pub parents: Vec<u32>,
     pub numbers: Vec<u32>,
-    integers: Vec<Vec<i64>>,
+    pub integers: Vec<Vec<i64>>,
     pub solution: Option<Box<Solution>>,
 }
 
@@ -121,6 +121,12 @@ impl Batch {
                 *place = column[row];
             }
         }
+    }
+
+    /// Some of its columns, by number.
+    #[inline]
+    pub fn view(&self, numbers: impl IntoIterator<Item = usize>) -> SmallVec<[&[Value]; 8]> {
+        numbers.into_iter().map(|number| &self.columns[number][..]).collect()
     }
 
     pub fn bytes(&self) -> usize {
@@ -213,6 +219,7 @@ impl Machine {
             }
             Op::Unrepeated(operands) => self.keep_unrepeated(&mut batch, operands),
             Op::Absent(access) => self.join(&mut batch, access, true, cx),
+            Op::Gather(mark, gathering) => self.gather_batch(&mut batch, *mark, gathering, cx)?,
             Op::Emit(columns) => self.emit_batch(&mut batch, columns, cx)?,
             _ => None,
         };
@@ -249,6 +256,7 @@ impl Machine {
 
     fn keep_unrepeated(&mut self, batch: &mut Batch, operands: &[Value]) -> Option<Effect> {
         let (owner, numbers) = (self.prefix_owner()?, self.columns_of(batch, operands.iter().copied())?);
+        self.prefixes.warm(self.pc, &batch.view(numbers.iter().copied()));
         batch.retain(&mut self.scratch.parents, |columns, row| {
             self.row.clear();
             self.row.extend(std::iter::once(owner).chain(numbers.iter().map(|&column| columns[column][row])));
@@ -258,7 +266,12 @@ impl Machine {
     }
 
     /// Puts the value of each expression in a scratch column. `None` unless all is machine integers.
-    fn integers(&mut self, batch: &mut Batch, expressions: &[&Expression], terms: &Terms) -> Option<()> {
+    pub(super) fn integers(
+        &mut self,
+        batch: &mut Batch,
+        expressions: &[&Expression],
+        terms: &Terms,
+    ) -> Option<()> {
         let (stack, mut len) = (&mut self.scratch.integers, 0usize);
         for &step in expressions.iter().flat_map(|expression| &expression.0) {
             let operand = match step {
@@ -308,9 +321,8 @@ impl Machine {
             return Ok(None);
         };
         self.count_derived(batch.len as u64, (owner, self.pc), cx);
+        let columns = batch.view(numbers);
         if is_plain && cx.tables[table].answers.is_settled() {
-            let columns: SmallVec<[&[Value]; 8]> =
-                numbers.iter().map(|&number| &batch.columns[number][..]).collect();
             let stored = cx.tables[table].answers.insert_columns(&columns);
             if stored > 0 {
                 self.count_stored(owner, stored, columns.len());
@@ -318,10 +330,9 @@ impl Machine {
             return Ok(Some(Effect::Finished));
         }
         if owner != ROOT && !modes.is_empty() {
-            let columns: SmallVec<[&[Value]; 8]> =
-                numbers.iter().map(|&number| &batch.columns[number][..]).collect();
             cx.tables[table].answers.find_contenders(&columns, modes, &mut self.scratch.numbers);
         } else {
+            self.sink.warm(&columns);
             self.scratch.numbers.clear();
             self.scratch.numbers.extend(0..batch.len as u32);
         }
@@ -329,7 +340,7 @@ impl Machine {
         for position in 0..self.scratch.numbers.len() {
             let number = self.scratch.numbers[position] as usize;
             row.clear();
-            row.extend(numbers.iter().map(|&column| batch.columns[column][number]));
+            row.extend(columns.iter().map(|column| column[number]));
             self.answer(&row, cx)?;
         }
         self.row = row;

@@ -1,22 +1,15 @@
-//! Tabled calls: finding the table that answers a call, or starting a generator for it.
+//! Tabled calls: finding the table that answers a call, and taking its answers.
 
 use super::batch::{Batch, Effect};
-use super::choice::Kind;
-use super::consumer::ConsumerId;
-use super::delay::{Delays, Literal};
-use super::machine::{Context, Machine, Need, Outcome};
-use super::subgoal::{Depth, ROOT, Subgoal};
+use super::delay::Delays;
+use super::machine::{Context, Machine, Outcome};
+use super::subgoal::Depth;
 use super::walk::{Row, Walk};
-use crate::plan::{Access, Arg, Op, Pc};
-use crate::program::{Effects, Predicate, Quota};
+use crate::plan::{Access, Arg, Op};
+use crate::program::Predicate;
 use crate::strategy::{Scheduling, Tabling};
-use crate::table::{CallPattern, CallSetId, RowState, Status, TableId, TableSpace};
+use crate::table::{CallPattern, CallSetId, Status, TableId, TableSpace};
 use crate::term::{Numbering, Value};
-
-/// What a generator adds to the table space, roughly.
-const TABLE_BYTES: usize = 96;
-/// Answers stream several times slower than they pass in batches, so a higher limit is not worth it.
-const FEW_ANSWERS: u64 = 10_000;
 
 /// A call in stored form.
 #[derive(Clone)]
@@ -65,23 +58,10 @@ impl Machine {
         }
     }
 
-    pub(super) fn negate(&mut self, access: &Access, cx: &mut Context<'_>) -> Outcome {
-        if self.may_give_up() {
-            return Ok(false);
-        }
-        if let Some((general, value)) = self.general_for_negation(access, cx) {
-            return Ok(self.refute_answer(general, value, cx));
-        }
-        self.with_stored_call(access, cx, |machine, access, call, cx| match machine.variant(call, None, cx) {
-            Some(table) => machine.refute(table, cx),
-            None => machine.generate(access, call, None, cx),
-        })
-    }
-
     /// Whether the current clause is no longer needed. Under a guard it must still go on, as a
     /// failure there would count as the result of the test.
     #[inline]
-    fn may_give_up(&self) -> bool {
+    pub(super) fn may_give_up(&self) -> bool {
         self.subgoals[self.owner as usize].is_retired() && !self.delays.has(Delays::GUARDED)
     }
 
@@ -103,7 +83,7 @@ impl Machine {
 
     /// Goes on with the call that `access` makes.
     #[inline]
-    fn with_stored_call(
+    pub(super) fn with_stored_call(
         &mut self,
         access: &Access,
         cx: &mut Context<'_>,
@@ -149,7 +129,7 @@ impl Machine {
     }
 
     #[inline]
-    fn variant(&self, call: &Call, scope: Option<Depth>, cx: &Context<'_>) -> Option<TableId> {
+    pub(super) fn variant(&self, call: &Call, scope: Option<Depth>, cx: &Context<'_>) -> Option<TableId> {
         let listed = cx.tables[call.set].get(&call.arguments, cx.terms)?;
         if cx.tables[listed].status == Status::Complete || self.can_consume(listed, scope, cx.tables) {
             return Some(listed);
@@ -255,24 +235,6 @@ impl Machine {
         Some(Effect::Finished)
     }
 
-    /// If `p(a)` is negated while `p(X)` is being evaluated anyway: that table, and `a`. One table
-    /// then serves in place of one for each value. More literals are delayed that way, and the goals
-    /// after them run for nothing, so those must be sure to end and not to raise.
-    #[inline]
-    fn general_for_negation(&self, access: &Access, cx: &Context<'_>) -> Option<(TableId, Value)> {
-        let ([Arg::Key(operand)], predicate) = (&access.arguments[..], &cx.program[access.predicate]) else {
-            return None;
-        };
-        let traits = predicate.traits;
-        let is_safe = traits.steadfast
-            && traits.grounding
-            && !traits.strict
-            && !traits.effects.any(Effects::RAISES | Effects::GROWS);
-        let table = is_safe.then(|| self.general_table(access, cx))??;
-        (self.can_consume(table, None, cx.tables) && !self.delays.has(Delays::GUARDED))
-            .then(|| (table, self.simple(*operand)))
-    }
-
     /// The table for the whole of the relation that `access` calls, if there is one and calls may share it.
     #[inline]
     pub(super) fn general_table(&self, access: &Access, cx: &Context<'_>) -> Option<TableId> {
@@ -281,169 +243,5 @@ impl Machine {
             && general.pattern.flat
             && cx.program[access.predicate].sharing(self.settings.tabling, true) != Tabling::Variant;
         is_shared.then(|| general.get(&[], cx.terms))?
-    }
-
-    fn refute_answer(&mut self, table: TableId, value: Value, cx: &mut Context<'_>) -> bool {
-        self.key.clear();
-        self.record_read(table, cx);
-        self.depend_on(cx.tables[table].depth);
-        self.delays = self.delay_lists.add(self.delays, Literal::Missing(table, value));
-        self.pc = cx.code[self.pc].next;
-        true
-    }
-
-    /// Decides the negation of a table, or delays it.
-    fn refute(&mut self, table: TableId, cx: &mut Context<'_>) -> Outcome {
-        self.key.clear();
-        self.record_read(table, cx);
-        let (status, depth, answers) =
-            (cx.tables[table].status, cx.tables[table].depth, &cx.tables[table].answers);
-        let has = |state| (0..answers.end()).any(|number| answers.state(number) == state);
-        if status == Status::Incomplete {
-            if self.delays.has(Delays::GUARDED) {
-                return Err(self.cycle(depth, cx).into());
-            }
-            self.depend_on(depth);
-        }
-        if has(RowState::True) {
-            return Ok(false);
-        } else if status == Status::Incomplete {
-            self.delays = self.delay_lists.add(self.delays, Literal::Negative(table));
-        } else if has(RowState::Undefined) {
-            self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
-        }
-        self.pc = cx.code[self.pc].next;
-        Ok(true)
-    }
-
-    /// Makes a table for the call, and starts on its clauses.
-    fn generate(
-        &mut self,
-        access: &Access,
-        call: &Call,
-        scope: Option<Depth>,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let (predicate, key) = (&cx.program[access.predicate], self.entry_key(call.pattern));
-        let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
-        let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
-        let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
-        let table = abandoned.unwrap_or_else(|| cx.tables.add_table(call.set, &call.arguments, cx.terms));
-        let depth = self.subgoals.len() as Depth;
-        let record = &mut cx.tables[table];
-        (record.status, record.query, record.depth) = (Status::Incomplete, self.settings.query, depth);
-        let mut subgoal = Subgoal::new(table, access.predicate, entry, self.owner);
-        subgoal.quota = quota(predicate, call, record.answers.width());
-        subgoal.flags.private = listed.is_some() && abandoned.is_none();
-        if subgoal.flags.private {
-            self.private.entry((call.set, record.key)).or_default().push(depth);
-        }
-
-        // Streaming work is lost when the caller has had enough. A finite table risks that once.
-        let is_worth_streaming = predicate.traits.effects.any(Effects::GROWS)
-            || match scope {
-                Some(ROOT) => {
-                    self.settings.scheduling != Scheduling::Auto || self.sink.limit <= Some(FEW_ANSWERS)
-                }
-                _ => abandoned.is_none(),
-            };
-        let streams = scope.is_some()
-            && predicate.traits.streams
-            && predicate.quota == Quota::All
-            && is_worth_streaming;
-        let opens_scope = subgoal.quota > 0
-            && predicate.traits.streams
-            && !matches!(self.settings.scheduling, Scheduling::Local | Scheduling::Linear)
-            && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component
-                != predicate.traits.component;
-        subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
-        self.last_serial += 1;
-        subgoal.serial = self.last_serial;
-        subgoal.flags.running = true;
-        subgoal.flags.retroactive = predicate.sharing(self.settings.tabling, false) == Tabling::Retroactive;
-        subgoal.flags.staged = predicate.is_ranked()
-            && predicate.traits.recursive
-            && self.settings.scheduling != Scheduling::Linear;
-        subgoal.flags.plain =
-            !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
-        subgoal.flags.may_pivot = predicate.traits.persistent != 0;
-        self.push_subgoal(subgoal);
-        self.counters.generators += u64::from(predicate.quota == Quota::All);
-        self.added_bytes += TABLE_BYTES;
-        self.untracked.iter_mut().for_each(|tables| tables.push(table));
-        self.fuel -= 8;
-
-        if !streams {
-            return self.start_generator(depth, call, scope, cx);
-        }
-        let call = call.clone();
-        self.suspend(access, depth, cx, move |machine, caller, cx| {
-            machine.subgoal(depth).caller = caller;
-            machine.start_generator(depth, &call, scope, cx)
-        })
-    }
-
-    #[inline]
-    fn start_generator(
-        &mut self,
-        depth: Depth,
-        call: &Call,
-        scope: Option<Depth>,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let Subgoal { flags, entry, caller, .. } = self.subgoals[depth as usize];
-        if flags.retroactive {
-            self.share_retroactively(depth, call, scope, cx);
-        }
-        self.push_choice(Kind::Completion { subgoal: depth, returns: caller == ConsumerId::NONE });
-        self.start_alternative(depth, entry.start, &call.arguments, cx)
-    }
-
-    /// Makes a frame with a subgoal's arguments, and goes on at `pc`.
-    #[inline]
-    fn start_alternative(
-        &mut self,
-        depth: Depth,
-        pc: Pc,
-        arguments: &[Value],
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let subgoal = &self.subgoals[depth as usize];
-        let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
-        self.push_root_frame(subgoal.entry.frame_size);
-        (self.owner, self.delays, self.pc) = (depth, Delays::NONE, pc);
-        let fill = |machine: &mut Machine, arguments: &[Value]| {
-            machine.slots[machine.frame..]
-                .iter_mut()
-                .zip(arguments)
-                .for_each(|(slot, &argument)| *slot = argument);
-            Ok(true)
-        };
-        if flat {
-            return fill(self, arguments);
-        }
-        self.walk(
-            cx,
-            arguments,
-            |walk, arguments| walk.live_row(arguments),
-            move |machine, live, _| fill(machine, &live),
-        )
-    }
-
-    /// Runs one alternative of a subgoal again.
-    pub(super) fn restart(&mut self, depth: Depth, pc: Pc, cx: &mut Context<'_>) -> Outcome {
-        let arguments = cx.tables.call(self.subgoals[depth as usize].table, cx.terms);
-        self.subgoal(depth).alternative = pc;
-        self.start_alternative(depth, pc, &arguments, cx)
-    }
-}
-
-/// How many true answers complete a table with `width` columns. Zero stands for all.
-fn quota(predicate: &Predicate, call: &Call, width: usize) -> u32 {
-    match predicate.quota {
-        _ if predicate.traits.provisional => 0,
-        Quota::All => u32::from(width == 0),
-        Quota::One => 1,
-        Quota::FirstArgument => call.arguments[0].as_small_int().map_or(0, |count| count as u32),
     }
 }

@@ -6,7 +6,6 @@
 use crate::builtin::{Function, Number};
 use crate::error::Result;
 use crate::limits::Limits;
-
 use crate::program::{FoldKind, Grouping};
 use crate::table::Relation;
 use crate::term::{Terms, Value};
@@ -100,8 +99,53 @@ impl Collector {
             self.groups.get_or_insert_with(|| Relation::new(values.len())).append(values);
             return Ok(());
         }
-        let ((key, mut inputs), mut addends) = (values.split_at(*key_width), addends.drain(..));
+        let (key, inputs) = values.split_at(*key_width);
         let first = self.group(key);
+        self.accumulate(first, inputs, addends.drain(..), terms, limits)
+    }
+
+    /// Adds `count` distinct solutions that are given column by column. The grouping is not `Ordered`.
+    pub fn add_columns(
+        &mut self,
+        count: usize,
+        [keys, inputs]: [&[&[Value]]; 2],
+        addends: &[Vec<i64>],
+        terms: &Terms,
+        limits: &Limits,
+    ) -> Result<()> {
+        self.groups.iter().for_each(|groups| groups.warm(keys));
+        let row = |columns: &[&[Value]], number: usize, row: &mut Vec<Value>| {
+            row.clear();
+            row.extend(columns.iter().map(|column| column[number]));
+        };
+        // Finding all the groups first lets the cache misses of each pass overlap.
+        let (mut values, mut firsts) = (Vec::new(), Vec::new());
+        if self.grouping != Grouping::All {
+            firsts.extend((0..count).map(|number| {
+                row(keys, number, &mut values);
+                self.group(&values)
+            }));
+        }
+        (0..count).try_for_each(|number| {
+            row(inputs, number, &mut values);
+            let addends = addends.iter().map(|column| Number::Int(column[number]));
+            self.accumulate(firsts.get(number).copied().unwrap_or(0), &values, addends, terms, limits)
+        })
+    }
+
+    pub fn keeps_solutions(&self) -> bool {
+        self.grouping == Grouping::Ordered
+    }
+
+    #[inline(always)]
+    fn accumulate(
+        &mut self,
+        first: usize,
+        mut inputs: &[Value],
+        mut addends: impl Iterator<Item = Number>,
+        terms: &Terms,
+        limits: &Limits,
+    ) -> Result<()> {
         for (accumulator, &(kind, arity)) in self.accumulators[first..].iter_mut().zip(&self.folds) {
             let own = inputs.split_off(..arity).expect("each fold has its inputs");
             match accumulator {

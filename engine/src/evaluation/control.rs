@@ -53,7 +53,7 @@ impl Machine {
         self.set_slot(mark, Value::from_word(self.choices.len() as u32));
     }
 
-    fn height(&self, mark: Slot) -> usize {
+    pub(super) fn height(&self, mark: Slot) -> usize {
         self.slot(mark).word() as usize
     }
 

@@ -1,6 +1,9 @@
 //! The instructions that feed a collector and give its results.
 
+use smallvec::SmallVec;
+
 use super::arithmetic::Evaluated;
+use super::batch::{Batch, Effect};
 use super::choice::Kind;
 use super::collector::Solution;
 use super::machine::{Context, Machine, Outcome};
@@ -63,6 +66,39 @@ impl Machine {
             machine.scratch.solution = Some(solution);
             Ok(false)
         })
+    }
+
+    /// As `gather`, for each row of a batch. `None` unless all that it computes with is machine integers.
+    pub(super) fn gather_batch(
+        &mut self,
+        batch: &mut Batch,
+        mark: Slot,
+        gathering: &Gathering,
+        cx: &mut Context<'_>,
+    ) -> Result<Option<Effect>> {
+        let Gathering { groups, inputs, ranked, addends, identity } = gathering;
+        let numbers = (identity.is_none() && !self.delays.is_conditional())
+            .then(|| self.integers(batch, &addends.iter().collect::<SmallVec<[_; 4]>>(), cx.terms))
+            .flatten()
+            .and_then(|()| self.columns_of(batch, groups.iter().chain(inputs).copied()));
+        let Some(columns) = numbers.map(|numbers| batch.view(numbers)) else { return Ok(None) };
+        let ((keys, inputs), height) = (columns.split_at(groups.len()), self.height(mark));
+        let Kind::Collector(collector) = &mut self.choices[height].kind else {
+            unreachable!("the scope has a collector")
+        };
+        let needs_ranking =
+            ranked.iter().flat_map(|&input| inputs[input]).any(|value| value.as_small_int().is_none());
+        if needs_ranking || collector.keeps_solutions() {
+            return Ok(None);
+        }
+        collector.add_columns(
+            batch.len,
+            [keys, inputs],
+            &self.scratch.integers[..addends.len()],
+            cx.terms,
+            cx.limits,
+        )?;
+        Ok(Some(Effect::Finished))
     }
 
     pub(super) fn results(&mut self, cx: &mut Context<'_>) -> Outcome {

@@ -9,7 +9,9 @@ use super::delay::Delays;
 use super::machine::{Context, Machine};
 use super::read::columns;
 use crate::plan::{Access, Arg, Partner};
-use crate::table::{KeySpec, Relation, RowState, Selection, Status, TableId, intersect, key_word};
+use crate::table::{
+    KeySpec, Relation, RowState, Selection, Status, TableId, intersect, key_word, passing, runs,
+};
 use crate::term::Value;
 
 /// What a batch is being joined with.
@@ -167,6 +169,7 @@ impl Machine {
         let relation = &mut cx.tables[table].answers;
         if keys.len() == relation.width() {
             ready!(relation.poll_lookup());
+            relation.warm(&batch.view(keys.iter().map(|&(_, from)| from)));
             let row = &mut self.row;
             batch.retain(&mut self.scratch.parents, |columns, number| {
                 row.clear();
@@ -251,14 +254,21 @@ impl Machine {
         let listed = relation.listed(index);
         numbers.iter_mut().for_each(|number| *number = listed[*number as usize]);
         if keys.len() > 1 || !relation.is_plain() {
-            let matches = |&(parent, number): &(u32, u32)| {
+            let matches = |parent: u32, number: u32| {
                 relation.state(number) == RowState::True
                     && keys.iter().all(|&(column, from)| {
                         relation.row(number)[column] == batch.columns[from][parent as usize]
                     })
             };
-            (*parents, *numbers) =
-                parents.iter().copied().zip(numbers.iter().copied()).filter(matches).unzip();
+            let mut kept = 0;
+            for run in runs(count) {
+                for place in passing(run, |place| matches(parents[place], numbers[place])) {
+                    (parents[kept], numbers[kept]) = (parents[place], numbers[place]);
+                    kept += 1;
+                }
+            }
+            parents.truncate(kept);
+            numbers.truncate(kept);
         }
     }
 

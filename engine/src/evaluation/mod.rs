@@ -12,7 +12,7 @@
 //! 4. The table is complete. It is published for all queries, and the caller reads it.
 //!
 //! That is local scheduling (Freire, Swift and Warren). The other strategies are small departures
-//! from it, each made where it applies: see `call`, `answer`, `linear` and `retroactive`.
+//! from it, each made where it applies: see `generator`, `answer`, `linear` and `retroactive`.
 
 mod answer;
 mod arithmetic;
@@ -28,9 +28,11 @@ mod delay;
 mod dispatch;
 mod frames;
 mod gather;
+mod generator;
 mod join;
 mod linear;
 mod machine;
+mod negation;
 mod pivot;
 mod prefix;
 mod read;

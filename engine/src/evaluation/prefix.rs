@@ -22,25 +22,36 @@ pub(super) struct Prefixes {
 }
 
 struct Seen {
-    /// `None` once repeats have proved too rare.
-    rows: Option<Relation>,
+    /// The first generator to come by, which is often the only one.
+    first: Value,
+    /// The bindings of that generator, and those of the others, each after its serial number. Without
+    /// that column, more rows suit leaves. `None` once repeats have proved too rare.
+    rows: Option<[Relation; 2]>,
     repeats: usize,
 }
 
 impl Prefixes {
+    /// See [`Relation::warm`].
+    pub fn warm(&self, pc: Pc, columns: &[&[Value]]) {
+        let rows = self.by_instruction.get(&pc).and_then(|seen| seen.rows.as_ref());
+        rows.into_iter().for_each(|[of_first, _]| of_first.warm(columns));
+    }
+
     /// Whether `row`, which starts with its generator's serial number, is new at `pc`.
     #[inline]
     pub fn admit(&mut self, pc: Pc, row: &[Value]) -> bool {
-        let seen = self
-            .by_instruction
-            .entry(pc)
-            .or_insert_with(|| Seen { rows: Some(Relation::new(row.len())), repeats: 0 });
-        let Some(rows) = &mut seen.rows else { return true };
-        let (is_new, row_bytes) = (rows.insert(row), size_of_val(row) + 6);
+        let seen = self.by_instruction.entry(pc).or_insert_with(|| Seen {
+            first: row[0],
+            rows: Some([row.len() - 1, row.len()].map(Relation::new)),
+            repeats: 0,
+        });
+        let Some([of_first, of_others]) = &mut seen.rows else { return true };
+        let is_new = if row[0] == seen.first { of_first.insert(&row[1..]) } else { of_others.insert(row) };
+        let (count, row_bytes) = ((of_first.end() + of_others.end()) as usize, size_of_val(row) + 12);
         seen.repeats += usize::from(!is_new);
         self.bytes += usize::from(is_new) * row_bytes;
-        if rows.live() > TRIAL && seen.repeats < rows.live() / 16 {
-            self.bytes -= rows.live() * row_bytes;
+        if count > TRIAL && seen.repeats < count / 16 {
+            self.bytes -= count * row_bytes;
             seen.rows = None;
         }
         is_new

@@ -147,7 +147,7 @@ impl Machine {
             if relation.is_large() && relation.poll_lookup().is_pending() {
                 return self.read_again(table, since, cx);
             }
-            let found = relation.contains(&self.key.parts);
+            let found = relation.contains_key(&self.key);
             self.counters.consumed += u64::from(found && !is_facts);
             self.pc = cx.code[self.pc].next;
             return Ok(found);
@@ -163,7 +163,7 @@ impl Machine {
 
     #[inline(always)]
     fn is_whole_key(&self, relation: &Relation) -> bool {
-        self.key.len() == relation.width() && relation.width() > 1
+        self.key.len() == relation.width() && (relation.width() > 1 || relation.has_leaves())
     }
 
     /// Has the current instruction read `table` in the next slice, as it is not ready to be searched.
@@ -233,7 +233,7 @@ impl Machine {
         let relation = &mut cx.tables[access.facts].answers;
         if self.is_whole_key(relation) {
             ready!(relation.poll_lookup());
-            return Poll::Ready(relation.contains(&self.key.parts));
+            return Poll::Ready(relation.contains_key(&self.key));
         }
         let (mut selection, exact) = ready!(relation.poll_select(&self.key, 0, cx.terms));
         Poll::Ready(std::iter::from_fn(|| selection.next(relation)).any(|number| {

@@ -50,6 +50,11 @@ impl Sink {
         }
     }
 
+    /// See [`Relation::warm`].
+    pub(super) fn warm(&self, columns: &[&[Value]]) {
+        self.filter.iter().for_each(|filter| filter.sent.warm(columns));
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.filter.as_ref().map_or(0, |filter| filter.sent.bytes() + filter.held.bytes())
     }

@@ -1,10 +1,10 @@
 //! Finding a row by its contents: the duplicate check.
 
 use super::leaf::Leaf;
-use super::sharded::Sharded;
+use super::numbers::Numbers;
 use super::sieve::{passing, runs};
 use super::word_map::WordMap;
-use crate::term::{Value, hash_values};
+use crate::term::Value;
 
 /// Membership for rows of one or two columns: the answer trie of tabling engines, flattened.
 #[derive(Default)]
@@ -65,55 +65,6 @@ impl Leaves {
     }
 }
 
-/// The numbers of rows, by their first `key_width` columns.
-pub(super) struct Numbers {
-    pub key_width: usize,
-    /// For keys of one column; counted from 1.
-    by_word: WordMap<u32>,
-    by_hash: Sharded<u32>,
-}
-
-/// Rows are short, so this beats a call to `memcmp`.
-#[inline]
-pub(super) fn same(a: &[Value], b: &[Value]) -> bool {
-    a.iter().zip(b).all(|(a, b)| a == b)
-}
-
-impl Numbers {
-    pub fn new(key_width: usize, capacity: usize) -> Numbers {
-        Numbers {
-            key_width,
-            by_word: WordMap::default(),
-            by_hash: Sharded::with_capacity(if key_width == 1 { 0 } else { capacity }),
-        }
-    }
-
-    #[inline]
-    pub fn get(&self, key: &[Value], values: &[Value], width: usize) -> Option<u32> {
-        if let [only] = key {
-            return self.by_word.get(only.word())?.checked_sub(1);
-        }
-        let hash = hash_values(key.iter().copied());
-        self.by_hash.shard(hash).find(hash, |&row| same(key, &values[row as usize * width..])).copied()
-    }
-
-    /// Makes `number` the row for its key.
-    #[inline]
-    pub fn set(&mut self, number: u32, values: &[Value], width: usize) {
-        let key_of = |row: u32| &values[row as usize * width..][..self.key_width];
-        let hash_of = |&row: &u32| hash_values(key_of(row).iter().copied());
-        match key_of(number) {
-            [only] => *self.by_word.entry(only.word()) = number + 1,
-            key => {
-                _ = self
-                    .by_hash
-                    .entry(hash_of(&number), |&row| same(key, key_of(row)), hash_of)
-                    .insert(number)
-            }
-        }
-    }
-}
-
 #[derive(Default)]
 pub(super) enum Lookup {
     /// Not built yet.
@@ -138,7 +89,7 @@ impl Lookup {
         match self {
             Lookup::None => 0,
             Lookup::Leaves(leaves) => leaves.children.bytes() + leaves.heap_bytes,
-            Lookup::Numbers(numbers) => numbers.by_word.bytes() + numbers.by_hash.capacity() * 6,
+            Lookup::Numbers(numbers) => numbers.bytes(),
         }
     }
 }

@@ -2,8 +2,10 @@
 
 use std::task::Poll;
 
+use super::key::Key;
 use super::leaf::Members;
-use super::lookup::{Leaves, Lookup, Numbers, same};
+use super::lookup::{Leaves, Lookup};
+use super::numbers::{Numbers, same};
 use super::relation::{Extras, Relation, RowState, SHARE, TINY};
 use crate::term::Value;
 
@@ -34,6 +36,16 @@ impl Relation {
                 leaves.get(&row[..row.len() - 1]).is_some_and(|leaf| leaf.contains(row[row.len() - 1].word()))
             }
             None => self.find(row).is_some(),
+        }
+    }
+
+    /// As `contains`, for a key that has every column.
+    #[inline]
+    pub fn contains_key(&mut self, key: &Key) -> bool {
+        if key.parts.is_empty() {
+            self.contains(&[Value::from_word(key.word)])
+        } else {
+            self.contains(&key.parts)
         }
     }
 
@@ -174,20 +186,54 @@ impl Relation {
     pub fn insert_columns(&mut self, columns: &[&[Value]]) -> u32 {
         let (before, count) = (self.len, columns[0].len());
         let (mut done, mut row) = (0, smallvec::SmallVec::<[Value; 8]>::new());
-        while done < count && self.leaves().is_none() {
+        while done < count && !self.takes_columns() {
             row.clear();
             row.extend(columns.iter().map(|column| column[done]));
             self.insert(&row);
             done += 1;
         }
-        if let Some(Extras { lookup: Lookup::Leaves(leaves), .. }) = self.extras.as_deref_mut() {
-            match *columns {
-                [only] => leaves.insert_values(&only[done..], &mut self.values),
-                _ => leaves.insert_pairs(&columns[0][done..], &columns[1][done..], &mut self.values),
+        if done < count {
+            match (&mut self.extras.get_or_insert_default().lookup, columns) {
+                (Lookup::Leaves(leaves), [only]) => leaves.insert_values(&only[done..], &mut self.values),
+                (Lookup::Leaves(leaves), _) => {
+                    leaves.insert_pairs(&columns[0][done..], &columns[1][done..], &mut self.values)
+                }
+                (Lookup::Numbers(numbers), _) => numbers.insert_columns(columns, done, &mut self.values),
+                (Lookup::None, _) => unreachable!("it takes columns"),
             }
             self.len = (self.values.len() / columns.len()) as u32;
         }
         self.len - before
+    }
+
+    /// Whether its duplicate check can take many rows at once.
+    #[inline]
+    fn takes_columns(&mut self) -> bool {
+        self.leaves().is_some()
+            || (!self.stateful && self.numbers_by_hash().is_some_and(|it| it.key_width == self.width()))
+    }
+
+    #[inline]
+    fn numbers_by_hash(&self) -> Option<&Numbers> {
+        match &self.extras.as_ref()?.lookup {
+            Lookup::Numbers(numbers) if numbers.key_width > 1 => Some(numbers),
+            _ => None,
+        }
+    }
+
+    /// Speeds up looking for some keys one by one. They are given column by column.
+    #[inline]
+    pub fn warm(&self, columns: &[&[Value]]) {
+        self.numbers_by_hash()
+            .filter(|_| self.is_large())
+            .into_iter()
+            .for_each(|numbers| numbers.warm(columns));
+    }
+
+    /// Whether `contains` is as quick as an index would be, with nothing to build.
+    #[inline]
+    pub fn has_leaves(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| matches!(extras.lookup, Lookup::Leaves(_)))
     }
 
     /// Copies the last values of all rows that start with `prefix`, and gives their number; but

@@ -13,6 +13,7 @@ mod lookup;
 mod membership;
 mod moded;
 mod neighbours;
+mod numbers;
 mod readers;
 mod relation;
 mod selection;

@@ -91,6 +91,7 @@ impl Relation {
         else {
             return contenders.extend(0..count as u32);
         };
+        self.warm(&columns[..key_width]);
         let mut key: SmallVec<[Value; 4]> = SmallVec::new();
         contenders.extend((0..count).map(|row| {
             match columns[..key_width] {

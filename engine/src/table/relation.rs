@@ -258,6 +258,16 @@ mod tests {
                     list.push(row);
                     continue;
                 }
+                if random.u8(..30) == 0 {
+                    let mut value = |_| terms.int(random.i64(0..spread) * stride);
+                    let columns: Vec<Vec<Value>> =
+                        (0..width).map(|_| (0..70).map(&mut value).collect()).collect();
+                    relation.insert_columns(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
+                    for number in 0..70 {
+                        let row: Vec<Value> = columns.iter().map(|column| column[number]).collect();
+                        list.extend((!list.contains(&row)).then_some(row));
+                    }
+                }
                 assert_eq!(relation.contains(&row), list.contains(&row));
                 if retracts && random.u8(..4) == 0 {
                     relation

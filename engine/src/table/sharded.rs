@@ -28,15 +28,6 @@ impl<T> Default for Sharded<T> {
 }
 
 impl<T> Sharded<T> {
-    pub fn with_capacity(capacity: usize) -> Self {
-        match capacity > LARGEST_WHOLE {
-            false => Sharded::Whole(HashTable::with_capacity(capacity)),
-            true => {
-                Sharded::Split(Box::new(std::array::from_fn(|_| HashTable::with_capacity(capacity / SHARDS))))
-            }
-        }
-    }
-
     /// The table that has the entries with `hash`.
     #[inline(always)]
     pub fn shard(&self, hash: u64) -> &HashTable<T> {
@@ -70,7 +61,8 @@ impl<T> Sharded<T> {
 
     #[cold]
     fn split(&mut self, hash_of: impl Fn(&T) -> u64) {
-        for entry in std::mem::replace(self, Sharded::with_capacity(LARGEST_WHOLE + 1)).into_entries() {
+        let shards = std::array::from_fn(|_| HashTable::with_capacity(LARGEST_WHOLE / SHARDS));
+        for entry in std::mem::replace(self, Sharded::Split(Box::new(shards))).into_entries() {
             let hash = hash_of(&entry);
             self.shard_mut(hash).insert_unique(hash, entry, &hash_of);
         }

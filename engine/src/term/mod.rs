@@ -7,6 +7,7 @@
 
 mod copy;
 mod heap;
+mod id_table;
 mod interner;
 mod order;
 mod pace;
@@ -17,7 +18,7 @@ mod value;
 
 pub(crate) use copy::Numbering;
 pub(crate) use heap::{Heap, HeapMark};
-pub(crate) use interner::hash_values;
+pub(crate) use id_table::{IdTable, hash_values};
 pub(crate) use pace::{Coroutine, PATIENCE, SLICE};
 pub(crate) use store::Marks;
 pub use store::{Terms, View};

@@ -8,7 +8,8 @@ use std::hash::BuildHasher;
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
 
-use super::interner::{Interner, hash_values};
+use super::id_table::hash_values;
+use super::interner::Interner;
 use super::pace::{PATIENCE, Pace};
 use super::texts::Texts;
 use super::{Kind, Value};

@@ -119,6 +119,18 @@ fn fixpoint(rules: &[Rule], relations: &mut [Relation]) {
     }
 }
 
+/// For each first two columns: the count, a sum, the least and the list of the third.
+fn grouped(triples: &Relation) -> Vec<String> {
+    let rows: Vec<&Vec<i64>> = triples.iter().collect();
+    let answer = |group: &[&Vec<i64>]| {
+        let (&[a, b, least], count) = (&group[0][..], group.len()) else { unreachable!() };
+        let sum: i64 = group.iter().map(|row| row[2] * 2 + 1).sum();
+        let list: Vec<String> = group.iter().map(|row| row[2].to_string()).collect();
+        format!("A = {a}, B = {b}, R = r({count},{sum},{least},[{}])", list.join(","))
+    };
+    rows.chunk_by(|a, b| a[..2] == b[..2]).map(answer).collect()
+}
+
 fn change(database: &mut Database, kind: fn(String, Rows) -> Edit, relation: usize, rows: &Relation) {
     let edit = edit(
         database,
@@ -150,6 +162,11 @@ fn joins_agree_with_nested_loops_as_the_facts_change() {
             let node = rng.i64(0..nodes) * stride;
             let pairs = || relations[DERIVED].iter().map(|row| (row[0], row[1]));
             let joined = |&(a, b): &(i64, i64)| relations[0].contains(&vec![b, a]);
+            let paths = || {
+                pairs()
+                    .filter(|&(a, _)| a < node)
+                    .flat_map(|(a, b)| relations[0].iter().filter(move |edge| edge[0] == b).map(move |_| a))
+            };
             let mut questions: Vec<(String, Vec<String>)> = vec![
                 ("p(A, B)".into(), pairs().map(|(a, b)| format!("A = {a}, B = {b}")).collect()),
                 (
@@ -161,6 +178,14 @@ fn joins_agree_with_nested_loops_as_the_facts_change() {
                     pairs().filter(|pair| pair.0 == node).map(|(_, b)| format!("B = {b}")).collect(),
                 ),
                 ("aggregate_all(count, p(_, _), N)".into(), vec![format!("N = {}", pairs().count())]),
+                (
+                    "aggregate(r(count, sum(_C * 2 + 1), min(_C), bag(_C)), g(A, B, _C), R)".into(),
+                    grouped(&relations[2]),
+                ),
+                (
+                    format!("aggregate_all(r(sum(_A), count), (p(_A, _B), e(_B, _), _A < {node}), R)"),
+                    vec![format!("R = r({},{})", paths().sum::<i64>(), paths().count())],
+                ),
             ];
             rng.shuffle(&mut questions);
             for (goal, mut expected) in questions {
