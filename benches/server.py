@@ -210,10 +210,14 @@ def idle(setup: Setup) -> None:
 
 
 HEAVY_RULES = """
-:- table triple/3, wins/1, up/1, same/2, numbers/1.
+:- table triple/3, wins/1, up/1, same/2, numbers/1, late/2, again/2.
 triple(A, B, C) :- between(1, 20000000, A), B is A * 7 mod 1000003, C is -A.
-wins(N) :- M is (N + 1) mod 2000000, not(wins(M)).
-up(N) :- N < 3000000, M is N + 1, up(M).
+wins(N) :- M is (N + 1) mod 5000000, not(wins(M)).
+up(N) :- M is N + 1, up(M).
+late(A, B) :- edge(A, B).
+late(A, B) :- late(A, 7), late(B, 7).
+again(_, 0).
+again(L, N) :- again(L, M), M < 2, N is M + 1, L = [_|_].
 same(X, X).
 numbers(L) :- count(5000000, L).
 count(0, []) :- !.
@@ -235,6 +239,9 @@ HEAVY_GOALS = [
     "setof(_B-_A, edge(_A, _B), _)",
     "edge(X, 7), \\+ edge(7, 7)",
     "triple(_A, _B, _C), _A + _B =:= _C",
+    "late(_, _), fail",
+    "length(_L, 3000000), again(_L, _)",
+    "between(1, inf, _N), _ is _N * 1.5, fail",
     "wins(0)",
     "up(0)",
 ]

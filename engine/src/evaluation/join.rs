@@ -255,10 +255,10 @@ impl Machine {
         numbers.iter_mut().for_each(|number| *number = listed[*number as usize]);
         if keys.len() > 1 || !relation.is_plain() {
             let matches = |parent: u32, number: u32| {
-                relation.state(number) == RowState::True
-                    && keys.iter().all(|&(column, from)| {
-                        relation.row(number)[column] == batch.columns[from][parent as usize]
-                    })
+                let row = relation.row(number);
+                keys.iter().fold(relation.state(number) == RowState::True, |matches, &(column, from)| {
+                    matches & (row[column] == batch.columns[from][parent as usize])
+                })
             };
             let mut kept = 0;
             for run in runs(count) {

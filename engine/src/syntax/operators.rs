@@ -86,9 +86,14 @@ fn of_directives(name: &str, fixity: Fixity) -> Option<Operator> {
     }
 }
 
+fn standard(name: &str, fixity: Fixity, in_directive: bool) -> Option<Operator> {
+    let anywhere = portable(name, fixity).or_else(|| read_only(name, fixity));
+    anywhere.or_else(|| in_directive.then(|| of_directives(name, fixity)).flatten())
+}
+
 /// Whether `name` needs brackets as an operand.
-pub(super) fn is_standard_operator(name: &str) -> bool {
-    let is = |fixity| portable(name, fixity).or_else(|| read_only(name, fixity)).is_some();
+pub(super) fn is_standard_operator(name: &str, in_directive: bool) -> bool {
+    let is = |fixity| standard(name, fixity, in_directive).is_some();
     is(Fixity::Infix) || is(Fixity::Prefix)
 }
 
@@ -103,8 +108,7 @@ impl Operators {
         if let Some(&declared) = self.declared[fixity as usize].get(name) {
             return declared;
         }
-        let standard = portable(name, fixity).or_else(|| read_only(name, fixity));
-        standard.or_else(|| of_directives(name, fixity).filter(|_| in_directive))
+        standard(name, fixity, in_directive)
     }
 
     /// Carries out the `op/3` goals of a directive, and those in a module's list of exports.

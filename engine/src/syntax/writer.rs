@@ -172,7 +172,7 @@ impl<'a> Writer<'a> {
     fn write_up_to(&mut self, bytes: usize) -> bool {
         while let Some(task) = self.agenda.tasks.pop() {
             match task {
-                Task::Operand(value, _) if self.terms.as_text(value).is_some_and(is_standard_operator) => {
+                Task::Operand(value, _) if self.reads_as_operator(value) => {
                     self.open('(', ')');
                     self.term(value, 0);
                 }
@@ -197,6 +197,11 @@ impl<'a> Writer<'a> {
             }
         }
         true
+    }
+
+    fn reads_as_operator(&self, value: Value) -> bool {
+        let in_directive = matches!(self.out.as_bytes()[self.start..], [b':' | b'?', b'-', ..]);
+        self.terms.as_text(value).is_some_and(|name| is_standard_operator(name, in_directive))
     }
 
     fn parts(&self, term: Value) -> (&'a str, &'a [Value]) {

@@ -71,6 +71,8 @@ fn terms_are_written_compactly() {
         "'\\n\\x1B\\\\x202E\\\\''",
         "[1.0,-0.0,1.0e+15,1.5e-7,0.0001,1.0Inf]",
         "not(as(a,b))",
+        "?- (mode);(\\+)",
+        "mode-from",
     ] {
         let term = terms.read(text).unwrap();
         assert_eq!(written(&terms, term), text);
@@ -78,7 +80,7 @@ fn terms_are_written_compactly() {
 }
 
 fn random_term(rng: &mut fastrand::Rng, terms: &mut Terms, depth: u32) -> Value {
-    const NAMES: &str = "a B _ - + * ^ ** \\ \\+ = != <= ! ; , | . .. :- --> ?- mod is not table as {} [] [|] /* % \
+    const NAMES: &str = "a B _ - + * ^ ** \\ \\+ = != <= ! ; , | . .. :- --> ?- mod is not table mode from as {} [] [|] /* % \
                          ' \" ` é → 1 0' 1.0 e #! \n";
     let name = rng.choice(NAMES.split(' ').chain(["", " "]).collect::<Vec<_>>()).unwrap();
     match rng.u8(..if depth == 0 { 6 } else { 20 }) {
