@@ -146,6 +146,7 @@ FURTHER_WORKLOADS = [
     workload("sparse-ids", "closure_left", "path(X,Y)", lambda: {"edge": sparse_pairs(2000, 10_000, 9)}),
     workload("brackets", "brackets", "matched(X,Y)", lambda: bracket_graph(50, 400, 10)),
     workload("liveness", "liveness", "live(V,P)", lambda: control_flow(200, 300, 40, 11)),
+    workload("reaching", "reaching", "reaches(V,D,P)", lambda: control_flow(50, 300, 40, 14)),
     workload("components", "components", "component(N,L)", lambda: {"edge": random_pairs(300_000, 400_000, 12)}),
     workload("packages", "packages", "exposed(P,A)", lambda: package_index(30_000, 300, 13)),
 ]

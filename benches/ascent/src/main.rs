@@ -92,6 +92,13 @@ fn count_answers(program: &str, facts: &mut Facts) -> Option<usize> {
             live(v, point) <-- used(v, point);
             live(v, point) <-- live(v, after), next(point, after), !defined(v, point);
         }.live.len(),
+        "reaching" => ascent_run! {
+            relation defined(u32, u32) = facts.pairs("defined");
+            relation next(u32, u32) = facts.pairs("next");
+            relation reaches(u32, u32, u32);
+            reaches(v, at, point) <-- defined(v, at), next(at, point);
+            reaches(v, at, point) <-- reaches(v, at, before), !defined(v, before), next(before, point);
+        }.reaches.len(),
         "components" => ascent_run! {
             relation edge(u32, u32) = facts.pairs("edge");
             relation link(u32, u32);
