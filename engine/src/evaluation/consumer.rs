@@ -18,6 +18,7 @@ use crate::term::{Kind, Value};
 
 /// How many new rows are matched with waiting consumers before the slice may end.
 const ROWS_AT_ONCE: u32 = 1 << 17;
+const LISTS_AT_ONCE: usize = 16;
 
 /// Counts from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -271,13 +272,42 @@ impl Machine {
             self.agenda(depth).tasks.push_front(Task::Wake(depth));
             self.end_slice();
         }
-        for mut id in lists {
-            while id != ConsumerId::NONE {
-                self.fuel -= 1;
-                visit(self, id, cx);
-                id = self.consumer(id).next;
+        for group in lists.chunks(LISTS_AT_ONCE) {
+            self.warm(group);
+            for &(mut id) in group {
+                while id != ConsumerId::NONE {
+                    self.fuel -= 1;
+                    visit(self, id, cx);
+                    id = self.consumer(id).next;
+                }
             }
         }
+    }
+
+    /// Brings the start of some lists of consumers into the cache. Following them side by side lets the misses overlap.
+    #[inline]
+    fn warm(&self, lists: &[ConsumerId]) {
+        if lists.len() < 4 {
+            return;
+        }
+        let mut cursors = [ConsumerId::NONE; LISTS_AT_ONCE];
+        cursors[..lists.len()].copy_from_slice(lists);
+        let mut live = lists.len();
+        for _ in 0..256 {
+            let mut kept = 0;
+            for place in 0..live {
+                let id = cursors[place];
+                if id != ConsumerId::NONE {
+                    cursors[kept] = self.consumers[id.0 as usize - 1].next;
+                    kept += 1;
+                }
+            }
+            live = kept;
+            if live < 2 {
+                break;
+            }
+        }
+        std::hint::black_box(cursors);
     }
 
     pub(super) fn dequeue(&mut self, id: ConsumerId) {
