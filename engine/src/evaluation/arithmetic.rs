@@ -27,23 +27,26 @@ pub(super) fn apply_to_integers(function: Function, a: i64, b: i64) -> Option<i6
 }
 
 /// Evaluates an expression if machine integers are all that it takes.
+#[derive(Clone, Copy)]
 struct Integers<'a> {
     heap: &'a Heap,
-    frame: &'a [Value],
+    slots: &'a [Value],
+    /// Where the frame starts in `slots`.
+    frame: usize,
 }
 
 impl Integers<'_> {
     #[inline(always)]
-    fn small_integer(&self, step: Step) -> Option<i64> {
+    fn small_integer(self, step: Step) -> Option<i64> {
         match step {
-            Step::Load(slot, _) => self.heap.resolve(self.frame[slot as usize]).as_small_int(),
+            Step::Load(slot, _) => self.heap.resolve(self.slots[self.frame + slot as usize]).as_small_int(),
             Step::Term(value) => value.as_small_int(),
             Step::Apply(_) => None,
         }
     }
 
     #[inline(always)]
-    fn integer(&self, expression: &Expression) -> Option<i64> {
+    fn integer(self, expression: &Expression) -> Option<i64> {
         match *expression.0 {
             [only] => self.small_integer(only),
             [a, b, Step::Apply(function)] => {
@@ -53,7 +56,7 @@ impl Integers<'_> {
         }
     }
 
-    fn longer_integer(&self, expression: &Expression) -> Option<i64> {
+    fn longer_integer(self, expression: &Expression) -> Option<i64> {
         let (mut stack, mut len) = ([0; 8], 0usize);
         for &step in &expression.0 {
             if let Step::Apply(function) = step {
@@ -86,7 +89,7 @@ pub(super) type Evaluated<T> = std::result::Result<T, Fault>;
 impl Walk<'_> {
     #[inline]
     pub fn integer_or_number(&mut self, expression: &Expression) -> Evaluated<Number> {
-        let integer = Integers { heap: self.heap, frame: self.frame }.integer(expression);
+        let integer = Integers { heap: self.heap, slots: self.frame, frame: 0 }.integer(expression);
         integer.map_or_else(|| self.number(expression), |n| Ok(Number::Int(n)))
     }
 
@@ -128,7 +131,7 @@ impl Walk<'_> {
 impl Machine {
     #[inline(always)]
     pub(super) fn integer(&self, expression: &Expression) -> Option<i64> {
-        Integers { heap: &self.heap, frame: &self.slots[self.frame..] }.integer(expression)
+        Integers { heap: &self.heap, slots: &self.slots, frame: self.frame }.integer(expression)
     }
 
     #[inline(never)]

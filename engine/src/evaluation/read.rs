@@ -332,8 +332,7 @@ impl Machine {
             return Ok(false);
         }
         self.counters.consumed += u64::from(source.status != Status::Facts);
-        let (bound, row) = (source.bound, Row::from_slice(source.answers.row(number)));
-        self.match_row(access, bound, row, cx, move |machine| match state {
+        let if_matched = move |machine: &mut Machine| match state {
             RowState::True if once => machine.choices.truncate(choice),
             RowState::Undefined => {
                 machine.delays = machine.delay_lists.add(machine.delays, Literal::Undefined)
@@ -342,7 +341,16 @@ impl Machine {
                 machine.delays = machine.delay_lists.add(machine.delays, Literal::Positive(table, number))
             }
             _ => {}
-        })
+        };
+        let (bound, row) = (source.bound, source.answers.row(number));
+        if access.loose || source.answers.is_open() {
+            return self.match_row(access, bound, Row::from_slice(row), cx, if_matched);
+        }
+        let holds = match_ground(&access.arguments, bound, row, false, &mut self.slots[self.frame..]);
+        if holds {
+            if_matched(self);
+        }
+        self.go_on_if(holds, cx)
     }
 
     /// Matches any row with any arguments, and sets where to go on.
