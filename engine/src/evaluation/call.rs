@@ -229,7 +229,7 @@ impl Machine {
         for row in 0..batch.len {
             batch.copy_row(row, &mut self.slots[self.frame..]);
             // A batch's columns are ground, so only its first row can be refused.
-            let consumer = self.suspend_if_ground(access, depth, cx)?;
+            let consumer = self.suspend_if_ground(access, depth, cx).ok()?;
             self.catch_up(consumer, cx);
         }
         Some(Effect::Finished)

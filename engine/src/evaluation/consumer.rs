@@ -84,11 +84,11 @@ impl Machine {
         cx: &mut Context<'_>,
         sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Outcome + Send + 'static,
     ) -> Outcome {
-        if let Some(id) = self.suspend_if_ground(access, producer, cx) {
-            return sequel(self, id, cx);
-        }
-        let saved = self.save_frames(cx);
-        let live = self.saved.split_off(saved);
+        let live = match self.suspend_if_ground(access, producer, cx) {
+            Ok(id) => return sequel(self, id, cx),
+            Err(live) => live,
+        };
+        let saved = self.saved.len();
         debug_assert!(!live.iter().any(|term| matches!(term.kind(), Kind::Var | Kind::Pattern)));
         let store = |walk: &mut Walk<'_>, live: &[Value]| walk.stored_row(live);
         self.walk(cx, &live[..], store, move |machine, stored, cx| {
@@ -101,20 +101,19 @@ impl Machine {
         })
     }
 
-    /// As `suspend`, if no term needs to be walked for that.
+    /// As `suspend`, if no term needs to be walked for that. Otherwise it gives the live frames.
     pub(super) fn suspend_if_ground(
         &mut self,
         access: &Access,
         producer: Depth,
         cx: &mut Context<'_>,
-    ) -> Option<ConsumerId> {
+    ) -> Result<ConsumerId, Vec<Value>> {
         let saved = self.save_frames(cx);
         if access.loose || !self.saved[saved..].iter().all(|value| value.is_ground()) {
-            self.saved.truncate(saved);
-            return None;
+            return Err(self.saved.split_off(saved));
         }
         self.make_key(access, self.subgoals[producer as usize].table, cx);
-        Some(self.add_consumer(access, producer, saved, cx))
+        Ok(self.add_consumer(access, producer, saved, cx))
     }
 
     /// `self.key` has what the consumer wants.
@@ -273,7 +272,7 @@ impl Machine {
             self.end_slice();
         }
         for group in lists.chunks(LISTS_AT_ONCE) {
-            self.warm(group);
+            self.warm_consumers(group);
             for &(mut id) in group {
                 while id != ConsumerId::NONE {
                     self.fuel -= 1;
@@ -286,7 +285,7 @@ impl Machine {
 
     /// Brings the start of some lists of consumers into the cache. Following them side by side lets the misses overlap.
     #[inline]
-    fn warm(&self, lists: &[ConsumerId]) {
+    fn warm_consumers(&self, lists: &[ConsumerId]) {
         if lists.len() < 4 {
             return;
         }

@@ -113,7 +113,7 @@ impl Machine {
         let bound =
             || call.arguments.iter().copied().enumerate().filter(|(_, argument)| argument.is_ground());
         bound().for_each(|(column, argument)| key.push_column(column, argument));
-        let (selection, _) = shared.select(&key, 0, cx.terms);
+        let (selection, _) = shared.select(&key, cx.terms);
         for known in shared.numbers(selection).into_iter().map(|number| shared.row(number)) {
             if bound().all(|(column, argument)| known[column] == argument) {
                 self.row.clear();

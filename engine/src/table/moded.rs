@@ -140,7 +140,7 @@ impl Relation {
         for (column, &value) in prefix.iter().enumerate().filter(|(_, value)| value.is_ground()) {
             key.push_column(column, value);
         }
-        let (selection, _) = self.select(&key, 0, terms);
+        let (selection, _) = self.select(&key, terms);
         let mut numbers = self.numbers(selection);
         numbers.retain(|&number| self.row(number).starts_with(prefix));
         numbers

@@ -297,7 +297,7 @@ mod tests {
                 let matches = |other: &[Value]| columns.iter().all(|&column| other[column] == row[column]);
                 let mut key = Key::default();
                 columns.iter().for_each(|&column| key.push_column(column, row[column]));
-                let (selection, exact) = relation.select(&key, 0, &terms);
+                let (selection, exact) = relation.select(&key, &terms);
                 let live =
                     relation.numbers(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
                 let found: Vec<_> =

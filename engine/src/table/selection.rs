@@ -43,16 +43,16 @@ impl Selection {
 }
 
 impl Relation {
-    /// The rows from number `since` on that may have `key`. The flag says that all of them do.
-    pub fn select(&mut self, key: &Key, since: u32, terms: &Terms) -> (Selection, bool) {
+    /// The rows that may have `key`. The flag says that all of them do.
+    pub fn select(&mut self, key: &Key, terms: &Terms) -> (Selection, bool) {
         loop {
-            if let Poll::Ready(found) = self.poll_select(key, since, terms) {
+            if let Poll::Ready(found) = self.poll_select(key, 0, terms) {
                 return found;
             }
         }
     }
 
-    /// As `select`, but does only a share of the work on an index each time.
+    /// As `select`, among the rows from number `since` on. Each call does only a share of the work on an index.
     #[inline]
     pub fn poll_select(&mut self, key: &Key, since: u32, terms: &Terms) -> Poll<(Selection, bool)> {
         let uses_index = !key.spec.is_empty() && self.len - since > TINY;

@@ -215,7 +215,7 @@ fn a_large_incomplete_table_is_indexed_across_slices() {
         p(X, Y) :- p(X, 7), p(Y, 7), X > 299000, Y > 299000.
         p(X, Y) :- p(1, 1), between(1, 300000, X), Y is X mod 500.
         p(1, 1).";
-    for strategy in strategies().into_iter().filter(|(_, tabling)| *tabling != Tabling::Variant).take(8) {
+    for strategy in strategies().into_iter().filter(|(_, tabling)| *tabling != Tabling::Variant) {
         let mut counting = query("p(X, Y)", strategy);
         counting.count = true;
         assert_eq!(run(&mut load(program), &counting).unwrap().summary.answers, 300_004, "{strategy:?}");
