@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{Server, binary};
+use crate::support::Server;
 
 /// A store of format 1, with a snapshot, a log, a key and a dropped session. Never write it anew:
 /// every later version must open it.
@@ -68,33 +67,6 @@ fn a_store_that_another_server_holds_is_refused() {
     let first = Server::on(store.path(), &[]);
     assert!(Server::launch(&mut Server::command(store.path())).err().unwrap().contains("another server"));
     assert_eq!(first.create("a", "").assert("p", json!([[1]])), 1);
-}
-
-#[test]
-fn a_full_disk_fails_the_write_and_loses_nothing() {
-    let store = TempDir::new().unwrap();
-    let mut command = Command::new("sh");
-    command.args([
-        "-c",
-        r#"ulimit -f 1024 && exec "$@""#,
-        "sh",
-        &binary(),
-        "serve",
-        "--listen",
-        "127.0.0.1:0",
-        "--store",
-    ]);
-    let server = Server::launch(command.arg(store.path())).unwrap();
-    let api = server.create("a", "");
-    api.assert("p", json!([[1]]));
-    assert_eq!(
-        api.post("transact", json!({"assert": {"p": [["x".repeat(2 << 20)]]}})).failure(),
-        "507 storage_full"
-    );
-    assert_eq!(api.ask("p(X)"), ["1"]);
-    assert_eq!(api.assert("p", json!([[2]])), 2);
-    drop(server);
-    assert_eq!(Server::on(store.path(), &[]).session("a").ask("p(X)"), ["1", "2"]);
 }
 
 #[test]

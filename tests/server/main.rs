@@ -10,6 +10,7 @@ mod chaos;
 mod cluster;
 mod concurrency;
 mod crash;
+mod disk;
 mod embedded;
 mod history;
 mod limits;

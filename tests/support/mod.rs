@@ -30,6 +30,12 @@ pub fn leave_out(test: &str, missing: &str) {
     std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
 }
 
+/// As `leave_out`, for a program that CI installs: there, to lack it is a failure.
+pub fn leave_out_unless_required(test: &str, missing: &str) {
+    assert!(std::env::var_os("TABULOG_REQUIRE_POSTGRES").is_none(), "{missing} is not installed");
+    leave_out(test, missing);
+}
+
 /// A number from the environment, with which a quick test can be made a long one.
 pub fn effort(variable: &str, default: u64) -> u64 {
     std::env::var(variable).map_or(default, |text| text.parse().expect("a number"))

@@ -22,8 +22,7 @@ impl Postgres {
     /// `None`, after saying that `test` is left out, if PostgreSQL is not installed.
     pub fn start(test: &str) -> Option<Postgres> {
         let Some(programs) = find_programs() else {
-            assert!(std::env::var_os("TABULOG_REQUIRE_POSTGRES").is_none(), "PostgreSQL is not installed");
-            super::leave_out(test, "PostgreSQL");
+            super::leave_out_unless_required(test, "PostgreSQL");
             return None;
         };
         let directory = TempDir::new().unwrap();

@@ -31,8 +31,19 @@ impl Server {
     }
 
     pub fn command(store: impl AsRef<std::ffi::OsStr>) -> Command {
-        let mut command = Command::new(binary());
-        command.env_clear().arg("serve").env("TABULOG_LISTEN", "127.0.0.1:0").env("TABULOG_STORE", store);
+        Server::command_under(&[], store)
+    }
+
+    /// As `command`, through a program such as `strace` that ends by becoming the server.
+    pub fn command_under(wrapper: &[&str], store: impl AsRef<std::ffi::OsStr>) -> Command {
+        let binary = binary();
+        let words = [wrapper, &[&binary, "serve"]].concat();
+        let mut command = Command::new(words[0]);
+        command
+            .args(&words[1..])
+            .env_clear()
+            .env("TABULOG_LISTEN", "127.0.0.1:0")
+            .env("TABULOG_STORE", store);
         command
     }
 

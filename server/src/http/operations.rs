@@ -20,7 +20,7 @@ pub(super) async fn health(_: Call) -> Result<Response> {
 
 pub(super) async fn ready(call: Call) -> Result<Response> {
     if let Some(store) = &call.app.registry.store {
-        let probe = tokio::time::timeout(READY_WITHIN, store.list(Some(Vec::new()))).await;
+        let probe = tokio::time::timeout(READY_WITHIN, store.check()).await;
         if !matches!(probe, Ok(Ok(_))) {
             // Anyone may ask, so the cause, which can name hosts and users, stays in the log.
             return Err(Error::new(

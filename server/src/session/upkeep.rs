@@ -61,7 +61,7 @@ async fn sweep(registry: &Registry) {
     }
     // While the store is away, a session that is put away could not be read at all.
     let may_unload = match &registry.store {
-        Some(store) if !unwanted.is_empty() => store.list(Some(Vec::new())).await.is_ok(),
+        Some(store) if !unwanted.is_empty() => store.check().await.is_ok(),
         _ => true,
     };
     let holds_data = |session: &Session| session.is_stored && session.journal.is_loaded();

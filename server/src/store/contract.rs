@@ -46,6 +46,9 @@ pub(crate) struct Notice {
 /// The durable side of stored sessions. What returns `Ok` is on disk.
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
+    /// Fails unless the store is there and takes writes.
+    async fn check(&self) -> Result<()>;
+
     /// The names and versions of all sessions, or of those among `only`.
     async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>>;
 
@@ -89,6 +92,12 @@ pub(crate) trait Turn: Send {
 pub(super) fn moved_on() -> Error {
     Error::new(ErrorCode::Unavailable, "the session changed in the store while this change was made")
         .with_help("nothing was changed: try again")
+}
+
+/// For a commit that failed at a point from which it may yet prove to have succeeded.
+pub(super) fn in_doubt(cause: Error) -> Error {
+    Error::new(ErrorCode::Unavailable, cause.message)
+        .with_help("the change may have been made: send it again with the same Idempotency-Key")
 }
 
 /// Joins the parts of records, given in order with their versions.

@@ -11,7 +11,7 @@ use tokio_postgres::{Config, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::error::{Result, bad_request};
-use crate::store::contract::Head;
+use crate::store::contract::{Head, in_doubt};
 use crate::tls;
 
 const CONNECT_TIME: Duration = Duration::from_secs(5);
@@ -134,9 +134,7 @@ impl Lease {
     }
 
     pub async fn commit(self) -> Result<()> {
-        self.script("COMMIT").await.map_err(|error| {
-            error.with_help("the change may have been made: send it again with the same Idempotency-Key")
-        })?;
+        self.script("COMMIT").await.map_err(in_doubt)?;
         self.release();
         Ok(())
     }

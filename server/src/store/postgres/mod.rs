@@ -57,6 +57,10 @@ async fn replace_snapshot(lease: &Lease, session: &str, snapshot: &Entry) -> Res
 
 #[async_trait]
 impl Store for Postgres {
+    async fn check(&self) -> Result<()> {
+        self.list(Some(Vec::new())).await.map(drop)
+    }
+
     async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>> {
         let lease = self.readers.lease().await?;
         let all = "SELECT name, version FROM tabulog.sessions WHERE NOT dropped";

@@ -1,12 +1,15 @@
 //! The store's file: making it, holding it, and refusing one that cannot be trusted.
 
 use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags, ffi};
 use tabulog_schemas::{Error, ErrorCode};
 
+use super::failure::{cannot, describe};
 use super::statements;
 use crate::error::{Result, damaged};
 
@@ -35,16 +38,17 @@ pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
     }
     // Absolute, so that SQLite never takes it for a URI.
     let path = std::path::absolute(directory.join(FILE_NAME)).map_err(cannot("find the store"))?;
-    let has_log = fs::metadata(path.with_extension("db-wal")).is_ok_and(|log| log.len() > 0);
+    let has_log = fs::metadata(log_of(&path)).is_ok_and(|log| log.len() > 0);
     match fs::metadata(&path) {
         Ok(file) => check(&path, has_log, file.len() <= CHECK_WHOLE_BYTES)?,
-        Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+        Err(error) if error.kind() != ErrorKind::NotFound => {
             return Err(cannot("read the store")(error));
         }
         Err(_) if has_log => {
             return Err(damaged(format!("{FILE_NAME} is missing beside its write-ahead log")));
         }
         Err(_) => {
+            sync_parents(directory)?;
             create(&path)?;
             lock.sync_all().map_err(cannot("sync the store's directory"))?;
         }
@@ -55,6 +59,24 @@ pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
 /// The directory itself where that can be locked, so that a refused store gains no file.
 fn open_for_locking(directory: &Path) -> std::io::Result<File> {
     if cfg!(unix) { File::open(directory) } else { File::create(directory.join("lock")) }
+}
+
+/// A new directory survives a power cut only once its parent is synced. Any of those above the
+/// store may be new, whoever made them.
+fn sync_parents(directory: &Path) -> Result<()> {
+    let directory = fs::canonicalize(directory).map_err(cannot("find the store"))?;
+    for parent in directory.ancestors().skip(1) {
+        match File::open(parent).and_then(|parent| parent.sync_all()) {
+            // It is somebody else's, or on a file system that has nothing to sync.
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::PermissionDenied | ErrorKind::InvalidInput | ErrorKind::ReadOnlyFilesystem
+                ) => {}
+            synced => synced.map_err(cannot(format!("sync {}", parent.display())))?,
+        }
+    }
+    Ok(())
 }
 
 /// Builds the file under another name, so that a file under the real name is always whole.
@@ -73,12 +95,8 @@ fn create(path: &Path) -> Result<()> {
 
 /// Reads the file without writing to it.
 fn check(path: &Path, has_log: bool, whole: bool) -> Result<()> {
-    // Even a reader makes files beside the store, unless it is told that there is no log to read.
-    let escaped = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
-    let uri = format!("file:{escaped}?immutable={}", u8::from(!has_log));
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
     let inspect = || {
-        let connection = Connection::open_with_flags(uri, flags)?;
+        let connection = if has_log { open(path)? } else { open_without_log(path)? };
         let number = |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, i64>(0));
         if number("application_id")? != APPLICATION_ID {
             return Ok(Err(damaged(format!("{FILE_NAME} is not a tabulog store"))));
@@ -93,32 +111,47 @@ fn check(path: &Path, has_log: bool, whole: bool) -> Result<()> {
         if whole { statements::verify(&connection) } else { Ok(Ok(())) }
     };
     inspect().unwrap_or_else(|error: rusqlite::Error| match error.sqlite_error_code() {
-        Some(ffi::ErrorCode::CannotOpen | ffi::ErrorCode::PermissionDenied) => Err(describe(&error)),
+        Some(
+            ffi::ErrorCode::CannotOpen
+            | ffi::ErrorCode::PermissionDenied
+            | ffi::ErrorCode::SystemIoFailure
+            | ffi::ErrorCode::DatabaseBusy,
+        ) => Err(describe(&error)),
         _ => Err(damaged(error)),
     })
 }
 
+/// Even a reader makes a log beside the store, unless it is told that the file never changes.
+fn open_without_log(path: &Path) -> rusqlite::Result<Connection> {
+    let escaped = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+    Connection::open_with_flags(format!("file:{escaped}?immutable=1"), flags)
+}
+
 pub(super) fn connect(path: &Path) -> Result<Connection> {
-    const SETTINGS: &str =
-        "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216;";
-    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    Connection::open_with_flags(path, flags)
+    // Reading anything opens the write-ahead log.
+    const SETTINGS: &str = "
+        PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216;
+        PRAGMA schema_version;";
+    open(path)
         .and_then(|connection| connection.execute_batch(SETTINGS).map(|()| connection))
         .map_err(|error| describe(&error))
 }
 
-pub(super) fn cannot(what: &'static str) -> impl Fn(std::io::Error) -> Error {
-    move |error| Error::new(ErrorCode::Unavailable, format!("cannot {what}: {error}"))
+/// Opens the file in a way that needs no room on the disk, so that a full one can still be read.
+fn open(path: &Path) -> rusqlite::Result<Connection> {
+    // `unix-excl` keeps the index of the log in memory and not in a file, and other processes out.
+    let system = if cfg!(unix) { "unix-excl" } else { "win32" };
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let connection = Connection::open_with_flags_and_vfs(path, flags, system)?;
+    // Closing would write to the file and delete the log, which the next start must then make again.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    Ok(connection)
 }
 
-pub(super) fn describe(error: &rusqlite::Error) -> Error {
-    match error.sqlite_error().map(|error| (error.code, error.extended_code.get())) {
-        // A quota or a limit on file size shows as a failed write.
-        Some((ffi::ErrorCode::DiskFull, _) | (_, ffi::SQLITE_IOERR_WRITE | ffi::SQLITE_IOERR_SHMSIZE)) => {
-            Error::new(ErrorCode::StorageFull, format!("the store cannot grow: {error}"))
-                .with_help("nothing was changed: make room on the disk and try again")
-        }
-        Some((ffi::ErrorCode::DatabaseCorrupt | ffi::ErrorCode::NotADatabase, _)) => damaged(error),
-        _ => Error::new(ErrorCode::Unavailable, format!("the store failed: {error}")),
-    }
+/// Where SQLite keeps the write-ahead log: beside the file itself, if `path` is a link to it.
+pub(super) fn log_of(path: &Path) -> PathBuf {
+    let mut log = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned()).into_os_string();
+    log.push("-wal");
+    log.into()
 }

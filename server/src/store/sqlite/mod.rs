@@ -1,6 +1,8 @@
 //! The embedded store: one SQLite file in a directory that one server holds.
 
+mod failure;
 mod file;
+mod place;
 mod statements;
 mod writer;
 
@@ -12,6 +14,7 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tokio::sync::{Semaphore, broadcast};
 
+use self::place::Place;
 use self::writer::Writer;
 use super::contract::{Entry, Head, Key, Notice, Store, Turn};
 use crate::error::{Result, internal};
@@ -21,6 +24,7 @@ const READERS: u32 = 8;
 
 pub(super) struct Sqlite {
     path: PathBuf,
+    place: Arc<Place>,
     writer: Arc<Writer>,
     idle_readers: Mutex<Vec<Connection>>,
     reading: Semaphore,
@@ -30,10 +34,14 @@ pub(super) struct Sqlite {
 impl Sqlite {
     pub fn open(directory: &Path) -> Result<Sqlite> {
         let (path, lock) = file::claim(directory)?;
+        // One reader is there from the start, so that sessions can be dumped if the files are deleted.
+        let (writer, reader) = (file::connect(&path)?, file::connect(&path)?);
+        let place = Arc::new(Place::of([path.clone(), file::log_of(&path)])?);
         Ok(Sqlite {
-            writer: Arc::new(Writer::start(file::connect(&path)?)?),
+            writer: Arc::new(Writer::start(writer, place.clone())?),
             path,
-            idle_readers: Mutex::default(),
+            place,
+            idle_readers: Mutex::new(vec![reader]),
             reading: Semaphore::new(READERS as usize),
             _lock: lock,
         })
@@ -45,11 +53,14 @@ impl Sqlite {
         read: impl FnOnce(&Connection) -> statements::Outcome<T> + Send + 'static,
     ) -> Result<T> {
         let _permit = self.reading.acquire().await;
-        let (idle, path) = (self.idle_readers.lock().pop(), self.path.clone());
+        let (idle, path, place) = (self.idle_readers.lock().pop(), self.path.clone(), self.place.clone());
         let work = tokio::task::spawn_blocking(move || {
-            let mut connection = idle.map_or_else(|| file::connect(&path), Ok)?;
+            let mut connection = match idle {
+                Some(connection) => connection,
+                None => place.check().and_then(|()| file::connect(&path))?,
+            };
             let outcome = connection.transaction().and_then(|transaction| read(&transaction));
-            Ok((connection, outcome.map_err(|error| file::describe(&error))?))
+            Ok((connection, outcome.map_err(|error| failure::describe(&error))?))
         });
         let (connection, result) = work.await.unwrap_or_else(|_| Err(internal()))?;
         self.idle_readers.lock().push(connection);
@@ -59,6 +70,11 @@ impl Sqlite {
 
 #[async_trait]
 impl Store for Sqlite {
+    async fn check(&self) -> Result<()> {
+        let place = self.place.clone();
+        self.reading(move |_| Ok(place.check())).await
+    }
+
     async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>> {
         self.reading(move |connection| statements::list(connection, only)).await
     }
@@ -97,7 +113,7 @@ impl Store for Sqlite {
     }
 
     async fn close(&self) {
-        // The last connection to close folds the write-ahead log into the file.
+        // The writer folds the write-ahead log into the file, which a reader would hold up.
         let _no_readers = self.reading.acquire_many(READERS).await;
         self.idle_readers.lock().clear();
         self.writer.stop().await;

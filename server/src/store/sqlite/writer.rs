@@ -1,13 +1,16 @@
 //! The one thread that writes. Writes that arrive during a sync share the next one.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
 use rusqlite::{Connection, TransactionBehavior};
+use tabulog_schemas::{Error, ErrorCode};
 use tokio::sync::oneshot;
 
-use super::file::{cannot, describe};
+use super::failure::{cannot, describe};
+use super::place::Place;
 use super::statements::Outcome;
 use crate::error::{Result, stopping};
+use crate::store::contract::in_doubt;
 
 pub(super) struct Writer(mpsc::Sender<Message>);
 
@@ -41,10 +44,12 @@ impl<F: Fn(&Connection) -> Outcome<T> + Send, T: Send> Job for Write<F, T> {
 }
 
 impl Writer {
-    pub fn start(connection: Connection) -> Result<Writer> {
+    pub fn start(connection: Connection, place: Arc<Place>) -> Result<Writer> {
         let (sender, messages) = mpsc::channel();
         let thread = std::thread::Builder::new().name("store".into());
-        thread.spawn(move || work(connection, &messages)).map_err(cannot("start the store's thread"))?;
+        thread
+            .spawn(move || work(connection, &place, &messages))
+            .map_err(cannot("start the store's thread"))?;
         Ok(Writer(sender))
     }
 
@@ -65,7 +70,7 @@ impl Writer {
     }
 }
 
-fn work(mut connection: Connection, messages: &mpsc::Receiver<Message>) {
+fn work(mut connection: Connection, place: &Place, messages: &mpsc::Receiver<Message>) {
     let mut stop = None;
     while stop.is_none()
         && let Ok(first) = messages.recv()
@@ -77,30 +82,59 @@ fn work(mut connection: Connection, messages: &mpsc::Receiver<Message>) {
                 Message::Stop(reply) => stop = Some(reply),
             }
         }
-        let committed = commit(&mut connection, &mut jobs);
-        let alone = jobs.len() == 1;
-        for mut job in jobs {
-            // One write that does not fit on the disk must not fail those that came with it.
-            let own = match &committed {
-                Err(_) if !alone => commit(&mut connection, std::slice::from_mut(&mut job)),
-                shared => shared.clone(),
-            };
-            job.reply(own);
+        if !jobs.is_empty() {
+            write_together(&mut connection, place, jobs);
         }
     }
+    empty_log(&connection);
     drop(connection);
     drop(stop);
 }
 
-fn commit(connection: &mut Connection, jobs: &mut [Box<dyn Job>]) -> Result<()> {
-    let committed =
-        connection.transaction_with_behavior(TransactionBehavior::Immediate).and_then(|transaction| {
-            jobs.iter_mut().try_for_each(|job| job.run(&transaction))?;
-            transaction.commit()
-        });
-    committed.map_err(|error| {
-        // The failed write may have left the write-ahead log holding all the room there is.
-        let _ = connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
-        describe(&error)
-    })
+fn write_together(connection: &mut Connection, place: &Place, mut jobs: Vec<Box<dyn Job>>) {
+    match commit(connection, place, &mut jobs) {
+        Ok(()) => jobs.into_iter().for_each(|job| job.reply(Ok(()))),
+        Err(failure) => {
+            // The failed write may have left the log holding all the room there is.
+            empty_log(connection);
+            match failure {
+                // One write that does not fit on the disk must not fail those that came with it.
+                Failure::NothingMade(_) if jobs.len() > 1 => {
+                    jobs.into_iter().for_each(|job| write_together(connection, place, vec![job]));
+                }
+                Failure::NothingMade(error) | Failure::InDoubt(error) => {
+                    tracing::error!(error = error.message, "a write to the store failed");
+                    jobs.into_iter().for_each(|job| job.reply(Err(error.clone())));
+                }
+            }
+        }
+    }
+}
+
+enum Failure {
+    NothingMade(Error),
+    /// The whole transaction may be in the log, where the next start would find it.
+    InDoubt(Error),
+}
+
+fn commit(
+    connection: &mut Connection,
+    place: &Place,
+    jobs: &mut [Box<dyn Job>],
+) -> std::result::Result<(), Failure> {
+    let nothing_made = |error| Failure::NothingMade(describe(&error));
+    place.check().map_err(Failure::NothingMade)?;
+    let transaction =
+        connection.transaction_with_behavior(TransactionBehavior::Immediate).map_err(nothing_made)?;
+    jobs.iter_mut().try_for_each(|job| job.run(&transaction)).map_err(nothing_made)?;
+    match transaction.commit().map_err(|error| describe(&error)).and_then(|()| place.check()) {
+        Ok(()) => Ok(()),
+        Err(error) if error.code == ErrorCode::StorageFull => Err(Failure::NothingMade(error)),
+        Err(error) => Err(Failure::InDoubt(in_doubt(error))),
+    }
+}
+
+/// Folds the write-ahead log into the file. If that fails, the log still has everything.
+fn empty_log(connection: &Connection) {
+    let _ = connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
 }
