@@ -1,13 +1,17 @@
-//! Three servers under load, while they are killed and PostgreSQL crashes. `TABULOG_FAULTS` sets how often.
+//! Three servers under load, while they are killed and PostgreSQL crashes, fails over or is
+//! restored. `TABULOG_FAULTS` sets how often.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::thread;
 
 use serde_json::json;
 
 use crate::PATHS;
 use crate::history::{History, StopOnDrop};
-use crate::support::{Postgres, Server, effort, eventually};
+use crate::oracle::Watch;
+use crate::support::{Api, Postgres, Server, effort, eventually};
 
 #[test]
 fn every_write_applies_once_and_every_answer_is_right_for_its_version() {
@@ -50,4 +54,144 @@ fn every_write_applies_once_and_every_answer_is_right_for_its_version() {
         last
     });
     history.check(last);
+}
+
+/// Clients of a session in which each write adds one fact of its own, while the store goes back in time.
+struct Census {
+    clients: History,
+    /// Odd from the start of a backup until its original is gone. What is written then may be lost.
+    phase: AtomicU64,
+    acknowledged: AtomicU64,
+    /// The facts that were acknowledged within an even phase, and so must stay.
+    safe: Mutex<BTreeSet<String>>,
+    /// What the watcher has, and how often it was told that the store went back.
+    watched: Mutex<(BTreeSet<String>, u64)>,
+}
+
+impl Census {
+    fn write(&self, writer: u64) {
+        for fact in (writer * 1_000_000..).take_while(|_| !self.clients.stop.load(SeqCst)) {
+            let (body, phase) = (json!({"assert": {"made": [[fact]]}}).to_string(), AtomicU64::new(0));
+            let reply = self.clients.insist(|api| {
+                phase.store(self.phase.load(SeqCst), SeqCst);
+                api.header("idempotency-key", &fact.to_string()).try_call("POST transact", &body)
+            });
+            self.acknowledged.fetch_add(1, SeqCst);
+            let is_safe =
+                || phase.load(SeqCst).is_multiple_of(2) && phase.load(SeqCst) == self.phase.load(SeqCst);
+            if is_safe() {
+                self.safe.lock().unwrap().insert(fact.to_string());
+            }
+            // A version that was lost is waited for in vain.
+            let query =
+                json!({"goal": "made(X)", "count": true, "min_version": reply.version(), "timeout_ms": 500});
+            let read = self.clients.any_server().try_call("POST query", query.to_string());
+            if let Some(done) = read.ok().filter(|read| read.code().is_empty()).map(|read| read.done()) {
+                assert_eq!(done["answers"].as_u64().unwrap() + 1, done["version"]);
+            }
+        }
+    }
+
+    /// To end the last watch, stop its server.
+    fn watch(&self, server: &Api) {
+        loop {
+            let Ok(lines) = server.try_stream("watch", json!({"goal": "made(X)"})) else { return };
+            let (mut watch, mut last) = (Watch::new(lines), None);
+            while let Some(version) = watch.batch() {
+                assert!(last.replace(version) < Some(version));
+                assert_eq!(watch.answers.len() as u64 + 1, version);
+                self.watched.lock().unwrap().0.clone_from(&watch.answers);
+            }
+            let was_told = watch.error.is_some_and(|error| error.to_string().contains("back in time"));
+            self.watched.lock().unwrap().1 += u64::from(was_told);
+            thread::sleep(std::time::Duration::from_millis(10));
+        }
+    }
+
+    fn let_them_work(&self) {
+        let enough = self.acknowledged.load(SeqCst) + 40;
+        eventually("writes go on", || self.acknowledged.load(SeqCst) >= enough);
+    }
+
+    fn next_phase(&self) {
+        self.phase.fetch_add(1, SeqCst);
+    }
+
+    /// `standby` is stopped at first, and `primary` is afterwards.
+    fn fail_over(&self, primary: &Postgres, standby: &Postgres) {
+        self.next_phase();
+        standby.follow(primary);
+        standby.fall_behind();
+        self.let_them_work();
+        primary.crash();
+        self.next_phase();
+        standby.promote();
+    }
+
+    fn restore_old_backup(&self, postgres: &Postgres) {
+        self.next_phase();
+        postgres.back_up(&postgres.url("chaos"));
+        self.let_them_work();
+        postgres.execute(&postgres.url("postgres"), "DROP DATABASE chaos WITH (FORCE)");
+        self.next_phase();
+        postgres.restore(&postgres.database("chaos"), &[]);
+    }
+}
+
+#[test]
+fn what_the_new_primary_acknowledged_stays_after_failovers_and_restores() {
+    let Some(mut primary) = Postgres::start("the test that fails over and restores") else { return };
+    primary.database("chaos");
+    let mut spare = primary.standby();
+    spare.crash();
+    let store = primary.url_with(&spare, "chaos");
+    let start = || Server::on(&store, &["--snapshot-kb", "1", "--replicas", "2"]);
+    let mut servers = [(); 3].map(|()| start());
+    let watched = servers[0].create("a", ":- dynamic made/1.");
+    let census = &Census {
+        clients: History::new(servers.iter().map(|server| server.session("a")).collect(), &["unavailable"]),
+        phase: AtomicU64::new(0),
+        acknowledged: AtomicU64::new(0),
+        safe: Mutex::default(),
+        watched: Mutex::default(),
+    };
+    thread::scope(move |scope| {
+        let stop = StopOnDrop(&census.clients);
+        let writers: Vec<_> = (0..4).map(|writer| scope.spawn(move || census.write(writer))).collect();
+        scope.spawn(move || census.watch(&watched));
+        for fault in 0..effort("TABULOG_FAULTS", 5) {
+            census.let_them_work();
+            match fault % 3 {
+                0 => {
+                    census.fail_over(&primary, &spare);
+                    std::mem::swap(&mut primary, &mut spare);
+                }
+                1 => census.restore_old_backup(&primary),
+                _ => {
+                    let next = start();
+                    census.clients.servers.lock().unwrap()[1] = next.session("a");
+                    servers[1] = next;
+                }
+            }
+        }
+        census.let_them_work();
+        drop(stop);
+        writers.into_iter().for_each(|writer| writer.join().unwrap());
+
+        let newcomer = start();
+        let facts = |server: &Server| BTreeSet::from_iter(server.session("a").ask("made(X)"));
+        let (stored, safe) = (facts(&newcomer), census.safe.lock().unwrap().clone());
+        assert_eq!(safe.difference(&stored).next(), None, "an acknowledged write is gone");
+        assert_eq!(newcomer.session("a").get("").version(), stored.len() as u64 + 1, "a write applied twice");
+        eventually("all servers agree", || servers.iter().all(|server| facts(server) == stored));
+        eventually("the watcher agrees", || census.watched.lock().unwrap().0 == stored);
+        let (lost, told) =
+            (census.acknowledged.load(SeqCst) - stored.len() as u64, census.watched.lock().unwrap().1);
+        assert!(!safe.is_empty() && lost > 0 && told > 0);
+        println!(
+            "{} writes are there, {lost} were lost with old primaries; the watcher was told {told} times",
+            stored.len()
+        );
+        drop(servers);
+    });
 }

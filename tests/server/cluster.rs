@@ -1,7 +1,6 @@
 //! Servers that share one PostgreSQL.
 
 use serde_json::json;
-use tempfile::NamedTempFile;
 
 use crate::PATHS;
 use crate::oracle::Watch;
@@ -13,8 +12,6 @@ fn servers_share_sessions() {
     changes_are_seen_everywhere(&postgres.database("seen"));
     reads_go_on_while_postgres_is_away(&postgres, &postgres.database("away"));
     a_server_catches_up_past_a_compacted_log(&postgres, &postgres.database("compacted"));
-    a_newer_schema_is_refused(&postgres, &postgres.database("newer"));
-    the_connection_is_verified_when_asked(&postgres, &postgres.database("secure"));
 }
 
 fn changes_are_seen_everywhere(store: &str) {
@@ -69,44 +66,17 @@ fn a_server_catches_up_past_a_compacted_log(postgres: &Postgres, store: &str) {
     let behind = Server::on(store.replace("tabulog@", "behind@"), &[]);
     let mut watch = Watch::new(behind.session("a").stream("watch", json!({"goal": "p(X)"})));
     watch.batch();
-    postgres.execute(store, "ALTER ROLE behind NOLOGIN");
-    postgres.execute(
-        store,
-        "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename = 'behind'",
-    );
+    postgres.admit("behind", false);
     let mut last = (0, 0);
     eventually("the log is compacted", || {
         last = (last.0 + 1, api.assert("p", json!([[last.0]])));
         writer.metric("snapshots_total") >= 4.0
     });
     assert_eq!(behind.session("a").count("p(X)"), 0);
-    postgres.execute(store, "ALTER ROLE behind LOGIN");
+    postgres.admit("behind", true);
     assert!(watch.batch() > Some(2), "the first change should be gone from the log");
     while watch.answers.len() < last.0 {
         watch.batch().unwrap();
     }
     assert_eq!(behind.session("a").get("").version(), last.1);
-}
-
-fn a_newer_schema_is_refused(postgres: &Postgres, store: &str) {
-    drop(Server::on(store, &[]));
-    postgres.execute(store, "INSERT INTO tabulog.migrations VALUES (999, now())");
-    assert!(Server::launch(&mut Server::command(store)).err().unwrap().contains("newer"));
-}
-
-fn the_connection_is_verified_when_asked(postgres: &Postgres, store: &str) {
-    let starts = |options: &str| Server::launch(&mut Server::command(format!("{store}?{options}"))).is_ok();
-    assert!(!starts("sslmode=require"));
-    let [own, other] =
-        [(); 2].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
-    postgres.install("server.crt", &own.cert.pem());
-    postgres.install("server.key", &own.signing_key.serialize_pem());
-    postgres.crash();
-    postgres.resume("-c ssl=on");
-    assert!(starts("sslmode=require"));
-    for (authority, is_trusted) in [(own, true), (other, false)] {
-        let file = NamedTempFile::new().unwrap();
-        std::fs::write(&file, authority.cert.pem()).unwrap();
-        assert_eq!(starts(&format!("sslmode=verify-full&sslrootcert={}", file.path().display())), is_trusted);
-    }
 }

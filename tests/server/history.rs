@@ -41,12 +41,12 @@ impl History {
         History { servers: Mutex::new(servers), tolerated, latest: AtomicU64::new(1), ..History::default() }
     }
 
-    fn any_server(&self) -> Api {
+    pub fn any_server(&self) -> Api {
         let servers = self.servers.lock().unwrap();
         servers[fastrand::usize(..servers.len())].clone()
     }
 
-    fn insist(&self, request: impl Fn(Api) -> Result<Reply, ureq::Error>) -> Reply {
+    pub fn insist(&self, request: impl Fn(Api) -> Result<Reply, ureq::Error>) -> Reply {
         let started = std::time::Instant::now();
         loop {
             match request(self.any_server()) {

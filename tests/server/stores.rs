@@ -7,7 +7,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::PATHS;
-use crate::support::{Postgres, Server, eventually};
+use crate::support::{PgBouncer, Postgres, Server, eventually};
 
 const SUITE: [fn(&str); 6] = [
     every_kind_of_change_survives_a_kill,
@@ -30,6 +30,41 @@ fn postgres_passes_the_suite() {
     let Some(postgres) = Postgres::start("the store suite on PostgreSQL") else { return };
     for (number, case) in SUITE.into_iter().enumerate() {
         case(&postgres.database(&format!("case{number}")));
+    }
+}
+
+#[test]
+fn postgres_passes_the_suite_behind_pgbouncer() {
+    let Some(postgres) = Postgres::start("the store suite behind PgBouncer") else { return };
+    // The store must set what it needs, whatever the defaults are.
+    postgres.execute(
+        &postgres.url("postgres"),
+        "ALTER ROLE tabulog SET default_transaction_isolation = serializable",
+    );
+    for mode in ["session", "transaction"] {
+        let Some(pooler) = PgBouncer::start(&postgres, mode) else { return };
+        for (number, case) in SUITE.into_iter().enumerate() {
+            let name = format!("{mode}{number}");
+            postgres.database(&name);
+            case(&pooler.url(&name));
+        }
+        postgres.database(&format!("{mode}_shared"));
+        servers_take_turns(&pooler.url(&format!("{mode}_shared")));
+    }
+}
+
+fn servers_take_turns(store: &str) {
+    let servers = [(); 2].map(|()| Server::on(store, &["--snapshot-kb", "1"]));
+    servers[0].create("a", "");
+    thread::scope(|scope| {
+        for (writer, server) in servers.iter().enumerate() {
+            scope.spawn(move || {
+                (0..30).for_each(|n| _ = server.session("a").assert("p", json!([[writer, n]])))
+            });
+        }
+    });
+    for server in &servers {
+        eventually("it has all writes", || server.session("a").count("p(W, N)") == 60);
     }
 }
 

@@ -2,12 +2,14 @@
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 mod api;
+mod pgbouncer;
 mod postgres;
 mod server;
 
 use std::time::{Duration, Instant};
 
 pub use api::{Api, Lines, Reply};
+pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use server::{Server, binary};
 

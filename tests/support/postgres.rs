@@ -5,6 +5,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
 use tempfile::TempDir;
 
@@ -15,7 +16,16 @@ pub struct Postgres {
     programs: PathBuf,
     directory: TempDir,
     user: Option<u32>,
-    port: u16,
+    pub port: u16,
+}
+
+/// Below the ports that the system hands out, so that it is still free after a restart. No two
+/// tests of a process get the same, even while one has its cluster stopped.
+pub(super) fn free_port() -> u16 {
+    static TAKEN: AtomicU16 = AtomicU16::new(0);
+    let first = 15_000 + (std::process::id() % 160) as u16 * 100;
+    let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
+    std::iter::repeat_with(|| first + TAKEN.fetch_add(1, Relaxed)).find(is_free).unwrap()
 }
 
 impl Postgres {
@@ -25,13 +35,7 @@ impl Postgres {
             super::leave_out_unless_required(test, "PostgreSQL");
             return None;
         };
-        let directory = TempDir::new().unwrap();
-        let user = (directory.path().metadata().unwrap().uid() == 0).then_some(NOBODY);
-        std::os::unix::fs::chown(&directory, user, user).unwrap();
-        // Below the ports that the system hands out, so that it is still free after a restart.
-        let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
-        let port = std::iter::repeat_with(|| fastrand::u16(15_000..32_000)).find(is_free).unwrap();
-        let postgres = Postgres { programs, directory, user, port };
+        let postgres = Postgres::without_data(programs);
         postgres.run(
             "initdb",
             &["-D", "data", "-U", "tabulog", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"],
@@ -40,15 +44,77 @@ impl Postgres {
         Some(postgres)
     }
 
-    /// The URL of a new, empty database.
-    pub fn database(&self, name: &str) -> String {
-        let url = |name| format!("postgres://tabulog@127.0.0.1:{}/{name}", self.port);
-        self.execute(&url("postgres"), &format!("CREATE DATABASE {name}"));
-        url(name)
+    fn without_data(programs: PathBuf) -> Postgres {
+        let directory = TempDir::new().unwrap();
+        let user = (directory.path().metadata().unwrap().uid() == 0).then_some(NOBODY);
+        std::os::unix::fs::chown(&directory, user, user).unwrap();
+        Postgres { programs, directory, user, port: free_port() }
     }
 
-    pub fn execute(&self, url: &str, sql: &str) {
-        self.run("psql", &["-X", "-c", sql, url]);
+    /// A second cluster, which streams this one's changes.
+    pub fn standby(&self) -> Postgres {
+        let standby = Postgres::without_data(self.programs.clone());
+        standby.follow(self);
+        standby
+    }
+
+    /// Starts a stopped cluster afresh as a standby of `primary`.
+    pub fn follow(&self, primary: &Postgres) {
+        let _ = std::fs::remove_dir_all(self.directory.path().join("data"));
+        self.run("pg_basebackup", &["-D", "data", "-R", "-c", "fast", "--no-sync", "-d", &primary.url("")]);
+        self.resume("");
+    }
+
+    /// Makes a standby miss all further changes of its primary.
+    pub fn fall_behind(&self) {
+        self.crash();
+        self.resume("-c primary_conninfo=''");
+    }
+
+    pub fn promote(&self) {
+        self.run("pg_ctl", &["promote", "-D", "data"]);
+    }
+
+    pub fn url(&self, database: &str) -> String {
+        format!("postgres://tabulog@127.0.0.1:{}/{database}", self.port)
+    }
+
+    /// A URL with this cluster as its first host, and `other` as its second.
+    pub fn url_with(&self, other: &Postgres, database: &str) -> String {
+        format!("postgres://tabulog@127.0.0.1:{},127.0.0.1:{}/{database}", self.port, other.port)
+    }
+
+    /// The URL of a new, empty database.
+    pub fn database(&self, name: &str) -> String {
+        self.execute(&self.url("postgres"), &format!("CREATE DATABASE {name}"));
+        self.url(name)
+    }
+
+    /// Returns the rows, one on each line.
+    #[track_caller]
+    pub fn execute(&self, url: &str, sql: &str) -> String {
+        self.run("psql", &["-XAtq", "-c", sql, url])
+    }
+
+    /// Keeps the servers that log in as `role` out, or lets them in again.
+    pub fn admit(&self, role: &str, is_admitted: bool) {
+        let url = self.url("postgres");
+        self.execute(&url, &format!("ALTER ROLE {role} {}", if is_admitted { "LOGIN" } else { "NOLOGIN" }));
+        if !is_admitted {
+            let end = "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename";
+            super::eventually("its connections end", || {
+                self.execute(&url, &format!("{end} = '{role}'")).is_empty()
+            });
+        }
+    }
+
+    /// Takes a backup of a database, which replaces the one before.
+    pub fn back_up(&self, url: &str) {
+        self.run("pg_dump", &["--format=custom", "--no-sync", "--file=backup", url]);
+    }
+
+    pub fn restore(&self, url: &str, flags: &[&str]) {
+        self.run("pg_restore", &[flags, &["--exit-on-error", "--dbname", url, "backup"]].concat());
     }
 
     /// Stops it as a crash would.
@@ -72,7 +138,17 @@ impl Postgres {
         std::os::unix::fs::chown(&path, self.user, self.user).unwrap();
     }
 
-    fn command(&self, program: &str, arguments: &[&str]) -> Command {
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.directory.path().join("log")).unwrap_or_default()
+    }
+
+    /// The path of one of PostgreSQL's programs.
+    pub fn program(name: &str) -> PathBuf {
+        find_programs().expect("PostgreSQL is installed").join(name)
+    }
+
+    /// Runs in the cluster's directory, as its owner. `program` is PostgreSQL's own, or a whole path.
+    pub fn command(&self, program: &str, arguments: &[&str]) -> Command {
         let mut command = Command::new(self.programs.join(program));
         command.args(arguments).current_dir(&self.directory).env_clear().env("PATH", "/usr/bin:/bin");
         if let Some(user) = self.user {
@@ -81,10 +157,16 @@ impl Postgres {
         command
     }
 
-    fn run(&self, program: &str, arguments: &[&str]) {
+    #[track_caller]
+    pub fn run(&self, program: &str, arguments: &[&str]) -> String {
         let output = self.command(program, arguments).output().unwrap();
-        let log = || std::fs::read_to_string(self.directory.path().join("log")).unwrap_or_default();
-        assert!(output.status.success(), "{program}: {}{}", String::from_utf8_lossy(&output.stderr), log());
+        assert!(
+            output.status.success(),
+            "{program}: {}{}",
+            String::from_utf8_lossy(&output.stderr),
+            self.log()
+        );
+        String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
     }
 }
 

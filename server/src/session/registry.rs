@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::sync::Arc;
+use std::time::Duration;
 
 use dashmap::DashMap;
 use dashmap::mapref::entry::Entry;
 use foldhash::fast::{FixedState, RandomState};
-use tabulog_schemas::{ErrorCode, SessionSummary};
+use tabulog_schemas::SessionSummary;
 
 use super::ticket::{Session, Ticket};
 use crate::actor::{Context, Deadline, Engine};
@@ -15,6 +16,8 @@ use crate::error::{Result, bad_request, no_session, too_many_sessions};
 use crate::names;
 use crate::runtime::Meter;
 use crate::store::Store;
+
+const CONFIRM_WITHIN: Duration = Duration::from_secs(1);
 
 pub(crate) struct Registry {
     pub context: Arc<Context>,
@@ -73,6 +76,11 @@ impl Registry {
                 && (!journal.is_loaded() || Some(version) < wanted)
             {
                 opened = journal.read_store(wanted.unwrap_or(0)).await.map(|()| version);
+            } else if opened.is_ok() && wanted > Some(0) && !journal.is_confirmed() {
+                // After a failover, the version that is wanted may be of another history than this
+                // copy's. If the store is still away, the copy is the best there is.
+                let _ = tokio::time::timeout(CONFIRM_WITHIN, journal.read_store(u64::MAX)).await;
+                opened = gate.open_version();
             }
             let Err(error) = opened else { return Ok(ticket) };
             let is_closed = ticket.is_stored && gate.is_closed();
@@ -124,10 +132,10 @@ impl Registry {
             }
             (None, None) => (self.add_unstored(name)?, true),
         };
-        // Another server may have dropped the session that this one still has.
+        // This server may still have a session of that name which another dropped, or the store lost.
         if let Some(session) = known.filter(|session| is_new && session.journal.is_loaded()) {
-            match session.journal.read_store(version).await {
-                Err(error) if error.code != ErrorCode::NotFound => return Err(error),
+            match session.journal.read_store(u64::MAX).await {
+                Err(error) if !session.engine.gate.is_closed() => return Err(error),
                 _ => {}
             }
         }
@@ -167,7 +175,7 @@ impl Registry {
     pub async fn list(&self) -> Result<Vec<SessionSummary>> {
         let mut versions = BTreeMap::new();
         if let Some(store) = &self.store {
-            versions.extend(store.list(None).await?);
+            versions.extend(store.list().await?);
         }
         let unstored = self.sessions.iter().filter(|session| !session.is_stored);
         versions.extend(unstored.map(|session| (session.key().clone(), session.engine.gate.version())));

@@ -10,10 +10,10 @@ use super::registry::Registry;
 use super::ticket::Session;
 use crate::names;
 use crate::settings::milliseconds;
-use crate::store::{Notice, Store};
+use crate::store::{Notice, Position, Store};
 
 const SWEEP_EVERY: Duration = Duration::from_millis(250);
-/// Covers the notices that get lost.
+/// Covers the notices that get lost, and a store that goes back in time, which sends none.
 const POLL_EVERY: Duration = Duration::from_millis(500);
 /// When memory is short, a stored session that has been idle this long is put away.
 const IDLE_WHEN_SHORT: Duration = Duration::from_secs(10);
@@ -116,7 +116,8 @@ async fn poll(registry: Arc<Registry>, store: Arc<dyn Store>) {
         let loaded =
             registry.sessions.iter().filter(|session| session.is_stored && session.journal.is_loaded());
         let names: Vec<String> = loaded.map(|session| session.key().clone()).collect();
-        let listed = store.list(Some(names.clone())).await;
+        let interruptions = store.interruptions();
+        let listed = store.poll(names.clone()).await;
         match (&listed, was_away) {
             (Ok(_), true) => tracing::info!("the store is back"),
             (Err(error), false) => tracing::warn!(error = error.message, "the store is away"),
@@ -124,8 +125,14 @@ async fn poll(registry: Arc<Registry>, store: Arc<dyn Store>) {
         }
         was_away = listed.is_err();
         if let Ok(listed) = listed {
-            let versions: HashMap<String, u64> = listed.into_iter().collect();
-            names.iter().for_each(|name| follow(&registry, name, versions.get(name).copied()));
+            let positions: HashMap<String, Position> = listed.into_iter().collect();
+            for session in names.iter().filter_map(|name| registry.sessions.get(name)) {
+                if positions.get(session.key()) == Some(&session.journal.position()) {
+                    session.journal.confirm(interruptions);
+                } else {
+                    session.journal.follow(u64::MAX);
+                }
+            }
         }
     }
 }

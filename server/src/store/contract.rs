@@ -12,12 +12,41 @@ pub(super) const PART_BYTES: usize = 4 << 20;
 /// How long the key of a write is remembered, at least.
 pub(super) const KEY_SECONDS: i64 = 24 * 3600;
 
+/// Who made a version: a random number that is only ever used along one history. Where a store has
+/// gone back in time and given a version to a second change, the two have different authors.
+///
+/// A store that one server holds does not go back while that runs, and keeps no authors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Author(pub(super) i64);
+
+impl Author {
+    pub fn random() -> Author {
+        let random =
+            ring::rand::generate(&ring::rand::SystemRandom::new()).expect("the system has random numbers");
+        Author(i64::from_le_bytes(random.expose()))
+    }
+}
+
+/// One state of a session, in whichever history.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Position {
+    pub version: u64,
+    pub author: Author,
+}
+
 /// Where a session stands in the store.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Head {
     pub version: u64,
+    pub author: Author,
     /// The version of its snapshot.
     pub base: u64,
+}
+
+impl Head {
+    pub fn position(&self) -> Position {
+        Position { version: self.version, author: self.author }
+    }
 }
 
 /// A record, with the version that it makes.
@@ -35,6 +64,23 @@ pub(crate) struct Key {
     pub fingerprint: u32,
 }
 
+/// What a store has for a copy of a session.
+pub(crate) enum Reading {
+    /// The records that bring it up to date, and the author of the version that they lead to.
+    Entries(Vec<Entry>, Author),
+    /// The copy has changes that the store lacks: the store went back in time.
+    Forked,
+}
+
+/// Consecutive changes to log, all or none.
+pub(crate) struct Append {
+    /// What they were checked against, which must be where the session stands.
+    pub after: Position,
+    pub author: Author,
+    pub entries: Vec<Entry>,
+    pub keys: Vec<(Key, u64)>,
+}
+
 /// Word that another server changed or dropped a session.
 #[derive(Clone, Debug)]
 pub(crate) struct Notice {
@@ -49,8 +95,11 @@ pub(crate) trait Store: Send + Sync {
     /// Fails unless the store is there and takes writes.
     async fn check(&self) -> Result<()>;
 
-    /// The names and versions of all sessions, or of those among `only`.
-    async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>>;
+    /// The names and versions of all sessions.
+    async fn list(&self) -> Result<Vec<(String, u64)>>;
+
+    /// Where those of `sessions` that exist now stand.
+    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>>;
 
     /// Creates a session unless it exists, at a version that its name never had. Returns its
     /// version and whether it is new. `room` is how many sessions the store may hold.
@@ -59,18 +108,22 @@ pub(crate) trait Store: Send + Sync {
     /// Drops a session, and returns whether there was one.
     async fn remove(&self, session: &str) -> Result<bool>;
 
-    /// The records that bring a copy at version `after` up to date. They start with a snapshot if
-    /// there is no copy yet, or if the log no longer reaches back that far.
-    async fn read(&self, session: &str, after: Option<u64>) -> Result<Vec<Entry>>;
+    /// What a copy at `after` lacks. That starts with a snapshot if there is no copy yet, or if the
+    /// log no longer reaches back that far.
+    async fn read(&self, session: &str, after: Option<Position>) -> Result<Reading>;
 
     /// Waits until no other server is writing to the session, and looks up some keys.
     async fn begin(&self, session: &str, keys: Vec<String>) -> Result<Box<dyn Turn>>;
 
-    /// Stores a snapshot in place of the log before it. Does nothing if there is a newer one.
-    async fn compact(&self, session: &str, snapshot: Entry) -> Result<()>;
+    /// Stores a snapshot in place of the log before it. Does nothing if there is a newer one, and
+    /// fails if the version that `author` made is not of the store's history.
+    async fn compact(&self, session: &str, snapshot: Entry, author: Author) -> Result<()>;
 
     /// For a store that servers share: word of their changes. Some may get lost.
     fn notices(&self) -> Option<broadcast::Receiver<Notice>>;
+
+    /// How often contact with the store was lost. It may have gone back in time meanwhile.
+    fn interruptions(&self) -> u64;
 
     /// Finishes what was begun and lets go of the store.
     async fn close(&self);
@@ -85,8 +138,7 @@ pub(crate) trait Turn: Send {
     /// Those of the keys that earlier writes had, with the versions that they made.
     fn used_keys(&self) -> &[(Key, u64)];
 
-    /// Logs consecutive entries, all or none. The first must follow the session's version.
-    async fn append(self: Box<Self>, entries: Vec<Entry>, keys: Vec<(Key, u64)>) -> Result<()>;
+    async fn append(self: Box<Self>, append: Append) -> Result<()>;
 }
 
 pub(super) fn moved_on() -> Error {

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 use tabulog_schemas::{Changed, Error, ErrorCode};
@@ -17,7 +17,7 @@ use crate::error::{Result, internal};
 use crate::follow::Followers;
 use crate::record;
 use crate::runtime::{Charge, yield_now};
-use crate::store::{Entry, Store, Turn};
+use crate::store::{Append, Author, Entry, Position, Reading, Store, Turn};
 
 const MAX_BATCH: usize = 128;
 
@@ -27,6 +27,10 @@ pub(crate) struct Journal {
     followers: Arc<Followers>,
     store: Option<Arc<dyn Store>>,
     loaded: AtomicBool,
+    /// Who made the version that the engine is at.
+    latest_author: Mutex<Author>,
+    /// The store's count of interruptions when it was last known to have that version.
+    confirmed_at: AtomicU64,
     snapshotting: AtomicBool,
     work: Mutex<Work>,
 }
@@ -64,6 +68,8 @@ impl Journal {
             engine,
             followers,
             loaded: AtomicBool::new(store.is_none()),
+            latest_author: Mutex::default(),
+            confirmed_at: AtomicU64::new(0),
             snapshotting: AtomicBool::new(false),
             store,
             work: Mutex::new(Work { ledger: Some(Box::default()), ..Work::default() }),
@@ -72,6 +78,21 @@ impl Journal {
 
     pub fn is_loaded(&self) -> bool {
         self.loaded.load(SeqCst)
+    }
+
+    /// Exact only between two jobs. Others may take it as a hint.
+    pub fn position(&self) -> Position {
+        Position { version: self.engine.gate.version(), author: *self.latest_author.lock() }
+    }
+
+    /// Whether the store was seen to have this copy's history since contact with it was last lost.
+    pub fn is_confirmed(&self) -> bool {
+        self.store.as_ref().is_none_or(|store| store.interruptions() == self.confirmed_at.load(SeqCst))
+    }
+
+    /// `interruptions` must have been counted before the store was asked.
+    pub fn confirm(&self, interruptions: u64) {
+        self.confirmed_at.fetch_max(interruptions, SeqCst);
     }
 
     /// Makes a change. It goes ahead even if the caller stops waiting.
@@ -115,12 +136,14 @@ impl Journal {
     /// Brings the engine up to the store.
     async fn catch_up(&self, ledger: &mut Ledger) -> Result<()> {
         let Some(store) = &self.store else { return Ok(()) };
-        let after = Some(self.engine.gate.open_version()?).filter(|_| self.is_loaded());
-        let entries =
+        self.engine.gate.open_version()?;
+        let (after, interruptions) = (self.is_loaded().then(|| self.position()), store.interruptions());
+        let reading =
             store.read(&self.session, after).await.inspect_err(|error| self.close_if_dropped(error))?;
+        let Reading::Entries(entries, author) = reading else { return Err(self.close_as_forked()) };
         if let Some(first) = entries.first() {
             self.engine.wait_for_readers().await;
-            if after.is_none_or(|after| first.version != after + 1) {
+            if after.is_none_or(|after| first.version != after.version + 1) {
                 ledger.rebase(first.version, Some(0));
             }
         }
@@ -136,6 +159,8 @@ impl Journal {
                 yield_now().await;
             }
         }
+        *self.latest_author.lock() = author;
+        self.confirm(interruptions);
         self.loaded.store(true, SeqCst);
         self.engine.tidy_now();
         Ok(())
@@ -156,7 +181,7 @@ impl Journal {
         }
         if !staged.is_empty() {
             if let Some(turn) = turn {
-                self.log(turn, &mut staged).await?;
+                self.log(turn, &mut staged, ledger).await?;
             }
             self.engine.wait_for_readers().await;
         }
@@ -166,10 +191,14 @@ impl Journal {
 
     async fn take_turn(&self, keys: Vec<String>, ledger: &mut Ledger) -> Result<Option<Box<dyn Turn>>> {
         let Some(store) = &self.store else { return Ok(None) };
-        let turn =
-            store.begin(&self.session, keys).await.inspect_err(|error| self.close_if_dropped(error))?;
+        let turn = store.begin(&self.session, keys).await;
+        if turn.as_ref().is_err_and(|error| error.code == ErrorCode::NotFound) {
+            // Reading tells a session that was dropped from one that the store has lost.
+            self.catch_up(ledger).await?;
+        }
+        let turn = turn?;
         if let Some(head) = turn.head() {
-            if head.version != self.engine.gate.version() {
+            if head.position() != self.position() {
                 self.catch_up(ledger).await?;
             }
             ledger.rebase(head.base, None);
@@ -177,16 +206,21 @@ impl Journal {
         Ok(Some(turn))
     }
 
-    async fn log(&self, turn: Box<dyn Turn>, staged: &mut [Staged]) -> Result<()> {
+    async fn log(&self, turn: Box<dyn Turn>, staged: &mut [Staged], ledger: &mut Ledger) -> Result<()> {
         let (mut entries, mut keys) = (Vec::new(), Vec::new());
         for change in staged {
             let record = self.engine.resume(change.generation, |database| Ok(change.record(database)))?;
             entries.push(Entry { version: change.version, record });
             keys.extend(change.key.clone().map(|key| (key, change.version)));
         }
-        // A write that seemed to fail may be in the store all the same.
+        // A write that seemed to fail may be in the store all the same, or have been there for others
+        // to see. So the store is read again, and its author is not used for another change.
+        let author = ledger.author.take().unwrap_or_else(Author::random);
         let look_again = |_: &Error| self.work.lock().wanted = Some(u64::MAX);
-        turn.append(entries, keys).await.inspect_err(look_again)?;
+        turn.append(Append { after: self.position(), author, entries, keys })
+            .await
+            .inspect_err(look_again)?;
+        ledger.author = Some(author);
         self.engine.context.metrics.appends.inc();
         Ok(())
     }
@@ -201,6 +235,7 @@ impl Journal {
             Ok((engine.with(|state| change.apply(state))?, record))
         });
         let ((outcome, reply), record) = applied.inspect_err(|error| self.abandon(error))?;
+        *self.latest_author.lock() = ledger.author.unwrap_or_default();
         if let Some(entry) = record.map(|record| Entry { version, record }) {
             ledger.count(&entry, &outcome);
             self.followers.publish(&entry);
@@ -228,6 +263,24 @@ impl Journal {
         }
     }
 
+    /// Gives up a copy that has changes which the store lacks. Its next use loads the session again.
+    fn close_as_forked(&self) -> Error {
+        let (session, version) = (&self.session, self.engine.gate.version());
+        tracing::error!(
+            session,
+            version,
+            "the store went back in time, as after a failover or a restore: its history lacks this version, \
+             so the session is loaded again"
+        );
+        let message = format!(
+            "the store went back in time: its history of `{session}` lacks changes up to version {version}"
+        );
+        let error = Error::new(ErrorCode::Unavailable, message)
+            .with_help("the session is loaded again, and its versions may start lower: try again");
+        self.close(error.clone());
+        error
+    }
+
     /// Takes a snapshot if one is due. It is written while the session goes on.
     fn snapshot(self: &Arc<Journal>, ledger: &mut Ledger) -> Result<()> {
         let least_bytes = self.engine.context.settings.snapshot_kb.saturating_mul(1024);
@@ -241,9 +294,9 @@ impl Journal {
         let record = self.engine.with(|state| Ok(record::of_database(&state.database)))?;
         ledger.rebase(version, Some(record.len()));
         self.snapshotting.store(true, SeqCst);
-        let journal = self.clone();
+        let (journal, author) = (self.clone(), self.position().author);
         tokio::spawn(async move {
-            match store.compact(&journal.session, Entry { version, record }).await {
+            match store.compact(&journal.session, Entry { version, record }, author).await {
                 Ok(()) => journal.engine.context.metrics.snapshots.inc(),
                 Err(error) => {
                     tracing::warn!(session = journal.session, error = error.message, "no snapshot was made")

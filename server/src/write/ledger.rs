@@ -8,7 +8,7 @@ use tabulog_schemas::Changed;
 
 use crate::error::{Result, bad_request};
 use crate::record;
-use crate::store::{Entry, Key};
+use crate::store::{Author, Entry, Key};
 
 /// Replies kept for retries. A store remembers keys for longer, but only with their versions.
 const RECENT_REPLIES: usize = 4096;
@@ -21,6 +21,8 @@ const BULK_BYTES: u64 = 64 << 10;
 
 #[derive(Default)]
 pub(super) struct Ledger {
+    /// Under which this copy of the session writes. `None` until it does, and after a write in doubt.
+    pub author: Option<Author>,
     /// The version of the store's snapshot, as far as this server knows.
     base: u64,
     /// Stored bytes that a snapshot would keep, and bytes that it might do away with.

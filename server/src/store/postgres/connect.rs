@@ -1,176 +1,209 @@
-//! Connections to PostgreSQL. Every wait is bounded, so that a database that is away gives a quick 503.
+//! Makes one connection, to whichever of the hosts takes writes.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use deadpool_postgres::{Manager, Object, Pool, PoolError};
-use percent_encoding::percent_decode_str;
-use tabulog_schemas::{Error, ErrorCode};
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio_postgres::config::SslMode as Encryption;
 use tokio_postgres::error::SqlState;
-use tokio_postgres::types::ToSql;
-use tokio_postgres::{Config, Row};
+use tokio_postgres::{AsyncMessage, Client, Config, Notification};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::error::{Result, bad_request};
-use crate::store::contract::{Head, in_doubt};
-use crate::tls;
+use super::conninfo::{Host, Role, SslMode, Target, password_for};
+use super::failure::{unavailable, with_causes};
+use super::tls;
+use crate::error::Result;
 
-const CONNECT_TIME: Duration = Duration::from_secs(5);
-/// For a statement, its wait for a lock included.
-pub(super) const STATEMENT_TIME: Duration = Duration::from_secs(30);
-/// For reading a whole session.
-const READ_TIME: Duration = Duration::from_secs(600);
-/// A server that froze while it held a session's lock loses it. The locks need read committed.
-const SESSION_SETTINGS: &str =
-    r"-c idle_in_transaction_session_timeout=60s -c default_transaction_isolation=read\ committed";
+const UNREAD_NOTIFICATIONS: usize = 4096;
 
-/// A database and the way to reach it.
-#[derive(Clone)]
-pub(super) struct Target {
-    pub config: Config,
-    pub tls: MakeRustlsConnect,
+pub(super) struct Connector {
+    target: Target,
+    /// The host that took writes last. It is tried first, so that a silent one costs only one wait.
+    primary: Mutex<Option<Host>>,
+    is_on_standby: AtomicBool,
+    /// Counts the connections that broke, and the changes of host.
+    pub interruptions: Arc<AtomicU64>,
 }
 
-impl Target {
-    /// Reads a URL as libpq does. The driver knows nothing of verifying, so that part is taken out first.
-    pub fn parse(url: &str) -> Result<Target> {
-        let (base, options) = url.split_once('?').unwrap_or((url, ""));
-        let (mut verify, mut authority, mut kept) = (false, None, Vec::new());
-        for option in options.split('&').filter(|option| !option.is_empty()) {
-            match option.split_once('=') {
-                Some(("sslmode", "verify-ca" | "verify-full")) => {
-                    verify = true;
-                    kept.push("sslmode=require");
+/// Dropping it closes it.
+pub(super) struct Connection {
+    pub client: Client,
+    /// It ends when the connection does.
+    pub notifications: mpsc::Receiver<Notification>,
+    /// As it was when the connection was made.
+    pub is_read_only: bool,
+    pub host: Host,
+    driver: JoinHandle<()>,
+}
+
+/// Why one host will not do.
+type Attempt<T> = std::result::Result<T, String>;
+
+impl Connector {
+    pub fn new(target: Target) -> Connector {
+        Connector {
+            target,
+            primary: Mutex::new(None),
+            is_on_standby: AtomicBool::new(false),
+            interruptions: Arc::default(),
+        }
+    }
+
+    /// The connection is read-only only if no host takes writes.
+    pub async fn connect(&self) -> Result<Connection> {
+        let (mut standby, mut failures) = (None, Vec::new());
+        let mut note =
+            |host: &Host, why: String| failures.push(format!("{}:{}: {why}", host.name, host.port));
+        let primary = self.primary.lock().clone();
+        let mut hosts = self.target.hosts.clone();
+        hosts.sort_by_key(|host| {
+            primary.as_ref().is_none_or(|primary| (&primary.name, primary.port) != (&host.name, host.port))
+        });
+        for host in hosts {
+            let mut addresses = self.in_time(addresses_of(&host)).await.unwrap_or_else(|why| {
+                note(&host, why);
+                Vec::new()
+            });
+            addresses.sort_by_key(|address| Some(address) != primary.as_ref());
+            for address in addresses {
+                match self.in_time(self.connect_to(&address)).await {
+                    Err(why) => note(&host, why),
+                    Ok(connection) => match (self.target.role, connection.is_read_only) {
+                        (Role::Any, true) => standby = standby.or(Some(connection)),
+                        (Role::Writable, true) => note(&host, "it is read-only".into()),
+                        (Role::ReadOnly, false) => note(&host, "it is not read-only".into()),
+                        _ => return Ok(self.choose(connection)),
+                    },
                 }
-                Some(("sslrootcert", file)) => {
-                    verify = true;
-                    authority =
-                        (file != "system").then(|| percent_decode_str(file).decode_utf8_lossy().into_owned());
-                }
-                _ => kept.push(option),
             }
         }
-        let mut config: Config = format!("{base}?{}", kept.join("&")).parse().map_err(|error| {
-            bad_request(format!("the PostgreSQL URL cannot be read: {}", with_causes(&error)))
-        })?;
-        if config.get_password().is_none()
-            && let Ok(password) = std::env::var("PGPASSWORD")
-        {
-            config.password(password);
+        let none = || unavailable(format!("cannot connect to PostgreSQL at {}", failures.join("; at ")));
+        standby.map(|standby| self.choose(standby)).ok_or_else(none)
+    }
+
+    /// A second connection to the host of `connection`.
+    pub async fn connect_beside(&self, connection: &Connection) -> Result<Connection> {
+        self.in_time(self.connect_to(&connection.host)).await.map_err(unavailable)
+    }
+
+    /// Whether new connections go to `host`. A server must not use two hosts that both take writes.
+    pub fn is_primary(&self, host: &Host) -> bool {
+        self.primary.lock().as_ref() == Some(host)
+    }
+
+    fn choose(&self, connection: Connection) -> Connection {
+        let Connection { host, is_read_only, .. } = &connection;
+        let was_on_standby = self.is_on_standby.swap(*is_read_only, Relaxed);
+        if !is_read_only {
+            let before = self.primary.lock().replace(host.clone());
+            if was_on_standby || before.as_ref() != Some(host) {
+                self.interruptions.fetch_add(1, Relaxed);
+                tracing::info!(host = host.name, port = host.port, "connected to PostgreSQL");
+            }
+        } else if !was_on_standby {
+            tracing::warn!(host = host.name, port = host.port, "PostgreSQL is read-only: writes fail");
         }
-        let options = format!("{SESSION_SETTINGS} {}", config.get_options().unwrap_or_default());
-        config.options(options).application_name("tabulog").connect_timeout(CONNECT_TIME);
-        config.keepalives_idle(Duration::from_secs(10)).tcp_user_timeout(STATEMENT_TIME);
-        let tls = if verify { tls::verifying_client(authority.as_deref())? } else { tls::trusting_client() };
-        Ok(Target { config, tls: MakeRustlsConnect::new(tls) })
-    }
-}
-
-pub(super) struct Connections(Pool);
-
-impl Connections {
-    pub fn new(target: &Target, size: usize) -> Connections {
-        let manager = Manager::new(target.config.clone(), target.tls.clone());
-        let builder = Pool::builder(manager).max_size(size).runtime(deadpool_postgres::Runtime::Tokio1);
-        let builder = builder.create_timeout(Some(CONNECT_TIME)).wait_timeout(Some(STATEMENT_TIME));
-        Connections(builder.build().expect("a runtime was named"))
+        connection
     }
 
-    pub async fn lease(&self) -> Result<Lease> {
-        match self.0.get().await {
-            Ok(connection) => Ok(Lease(Some(connection))),
-            Err(PoolError::Backend(error)) => Err(describe(&error)),
-            Err(_) => Err(no_answer()),
+    async fn in_time<T>(&self, attempt: impl Future<Output = Attempt<T>>) -> Attempt<T> {
+        let time = self.target.connect_timeout;
+        let silent = |_| Err(format!("no answer within {} s, which connect_timeout sets", time.as_secs()));
+        tokio::time::timeout(time, attempt).await.unwrap_or_else(silent)
+    }
+
+    /// With `prefer` and `allow`, a host that refuses one kind of connection is offered the other.
+    async fn connect_to(&self, host: &Host) -> Attempt<Connection> {
+        let settings = &self.target.tls;
+        let encryptions: &[Encryption] = match settings.mode {
+            _ if host.is_socket() => &[Encryption::Disable],
+            SslMode::Disable => &[Encryption::Disable],
+            SslMode::Allow => &[Encryption::Disable, Encryption::Require],
+            // A certificate that fails its check is no reason to go on without any.
+            SslMode::Prefer if settings.verification >= SslMode::VerifyCa => &[Encryption::Prefer],
+            SslMode::Prefer => &[Encryption::Prefer, Encryption::Disable],
+            SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => &[Encryption::Require],
+        };
+        let (mut config, mut failures) = (self.config_for(host), Vec::new());
+        for &encryption in encryptions {
+            let tls =
+                tls::connector(settings, encryption != Encryption::Disable).map_err(|error| error.message)?;
+            let error =
+                match Connection::open(config.ssl_mode(encryption), tls, host, self.interruptions.clone())
+                    .await
+                {
+                    Ok(connection) => return Ok(connection),
+                    Err(error) => error,
+                };
+            failures.push(with_causes(&error));
+            if error.code().is_some_and(|code| *code != SqlState::INVALID_AUTHORIZATION_SPECIFICATION) {
+                break;
+            }
         }
+        failures.dedup();
+        Err(failures.join("; and then "))
     }
 
-    pub fn close(&self) {
-        self.0.close();
-    }
-}
-
-/// A connection from the pool. Unless it is released or committed, it is closed and not put back:
-/// it may be in the middle of anything.
-pub(super) struct Lease(Option<Object>);
-
-impl Lease {
-    fn connection(&self) -> &Object {
-        self.0.as_ref().expect("held until the lease ends")
-    }
-
-    /// Waits for no lock, so a database that hangs is noticed soon.
-    pub async fn begin(&self) -> Result<()> {
-        within(CONNECT_TIME, self.connection().batch_execute("BEGIN")).await
-    }
-
-    pub async fn script(&self, sql: &str) -> Result<()> {
-        within(STATEMENT_TIME, self.connection().batch_execute(sql)).await
-    }
-
-    pub async fn query(&self, sql: &str, values: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
-        self.query_within(STATEMENT_TIME, sql, values).await
-    }
-
-    /// As `query`, for a result that may have gigabytes.
-    pub async fn query_at_length(&self, sql: &str, values: &[&(dyn ToSql + Sync)]) -> Result<Vec<Row>> {
-        self.query_within(READ_TIME, sql, values).await
-    }
-
-    async fn query_within(
-        &self,
-        time: Duration,
-        sql: &str,
-        values: &[&(dyn ToSql + Sync)],
-    ) -> Result<Vec<Row>> {
-        let statement = within(STATEMENT_TIME, self.connection().prepare_cached(sql)).await?;
-        within(time, self.connection().query(&statement, values)).await
-    }
-
-    /// Locks a session's row until the transaction ends.
-    pub async fn lock_head(&self, session: &str) -> Result<Option<Head>> {
-        let lock = "SELECT version, base FROM tabulog.sessions WHERE name = $1 AND NOT dropped FOR UPDATE";
-        let head =
-            |row: &Row| Head { version: row.get::<_, i64>(0) as u64, base: row.get::<_, i64>(1) as u64 };
-        Ok(self.query(lock, &[&session]).await?.first().map(head))
-    }
-
-    pub async fn commit(self) -> Result<()> {
-        self.script("COMMIT").await.map_err(in_doubt)?;
-        self.release();
-        Ok(())
-    }
-
-    pub fn release(mut self) {
-        self.0 = None;
+    fn config_for(&self, host: &Host) -> Config {
+        let mut config = self.target.config.clone();
+        config.host(&host.name).port(host.port);
+        if let Some(address) = host.address {
+            config.hostaddr(address);
+        }
+        if let (None, Some(file)) = (config.get_password(), &self.target.passfile) {
+            let (dbname, user) =
+                (config.get_dbname().unwrap_or_default(), config.get_user().unwrap_or_default());
+            if let Some(password) =
+                password_for(file, [host.name_for_password(), &host.port.to_string(), dbname, user])
+            {
+                config.password(password);
+            }
+        }
+        config
     }
 }
 
-impl Drop for Lease {
+/// The driver could look names up itself, but would give all their addresses one time limit.
+async fn addresses_of(host: &Host) -> Attempt<Vec<Host>> {
+    if host.is_socket() || host.address.is_some() {
+        return Ok(vec![host.clone()]);
+    }
+    let found =
+        tokio::net::lookup_host((host.name.as_str(), host.port)).await.map_err(|error| error.to_string())?;
+    Ok(found.map(|address| Host { address: Some(address.ip()), ..host.clone() }).collect())
+}
+
+impl Connection {
+    async fn open(
+        config: &Config,
+        tls: MakeRustlsConnect,
+        host: &Host,
+        interruptions: Arc<AtomicU64>,
+    ) -> std::result::Result<Connection, tokio_postgres::Error> {
+        let (client, mut messages) = config.connect(tls).await?;
+        let (heard, notifications) = mpsc::channel(UNREAD_NOTIFICATIONS);
+        let driver = tokio::spawn(async move {
+            while let Some(Ok(message)) = std::future::poll_fn(|context| messages.poll_message(context)).await
+            {
+                if let AsyncMessage::Notification(notification) = message {
+                    let _ = heard.try_send(notification);
+                }
+            }
+            interruptions.fetch_add(1, Relaxed);
+        });
+        let mut connection =
+            Connection { client, notifications, is_read_only: false, host: host.clone(), driver };
+        let row =
+            connection.client.query_typed_one("SELECT current_setting('transaction_read_only')", &[]).await?;
+        connection.is_read_only = row.try_get::<_, &str>(0)? == "on";
+        Ok(connection)
+    }
+}
+
+impl Drop for Connection {
     fn drop(&mut self) {
-        drop(self.0.take().map(Object::take));
+        self.driver.abort();
     }
-}
-
-pub(super) async fn within<T>(
-    time: Duration,
-    work: impl Future<Output = std::result::Result<T, tokio_postgres::Error>>,
-) -> Result<T> {
-    tokio::time::timeout(time, work).await.map_err(|_| no_answer())?.map_err(|error| describe(&error))
-}
-
-fn no_answer() -> Error {
-    Error::new(ErrorCode::Unavailable, "PostgreSQL does not answer in time")
-}
-
-fn describe(error: &tokio_postgres::Error) -> Error {
-    let code = if error.code() == Some(&SqlState::DISK_FULL) {
-        ErrorCode::StorageFull
-    } else {
-        ErrorCode::Unavailable
-    };
-    Error::new(code, format!("PostgreSQL: {}", with_causes(error)))
-}
-
-fn with_causes(error: &(dyn std::error::Error + 'static)) -> String {
-    let chain = std::iter::successors(Some(error), |error| error.source());
-    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }

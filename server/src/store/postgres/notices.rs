@@ -4,12 +4,16 @@
 //! one at a time, which would keep sessions from sharing a sync. Polling covers what gets lost.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{broadcast, mpsc};
-use tokio_postgres::{AsyncMessage, Client};
+use tokio_postgres::Client;
+use tokio_postgres::types::Type;
 
-use super::connect::{STATEMENT_TIME, Target, within};
+use super::connect::{Connection, Connector};
+use super::failure::{read_only, within};
+use super::pool::STATEMENT_TIME;
 use crate::error::Result;
 use crate::store::contract::Notice;
 
@@ -23,12 +27,12 @@ pub(super) struct Notices {
 
 impl Notices {
     /// Starts a task that lives as long as the result.
-    pub fn start(target: Target) -> Notices {
+    pub fn start(connector: Arc<Connector>) -> Notices {
         let ((outgoing, mut to_send), incoming) = (mpsc::channel(QUEUE), broadcast::Sender::new(QUEUE));
         let heard = incoming.clone();
         tokio::spawn(async move {
             while !to_send.is_closed() {
-                if let Err(error) = converse(&target, &mut to_send, &heard).await {
+                if let Err(error) = converse(&connector, &mut to_send, &heard).await {
                     tracing::debug!(error = error.message, "lost the connection for notices");
                 }
                 tokio::time::sleep(RECONNECT_AFTER).await;
@@ -46,32 +50,41 @@ impl Notices {
     }
 }
 
-/// Listens and notifies until the connection breaks.
+/// Listens and notifies until the connection breaks, or another host has become the primary.
 async fn converse(
-    target: &Target,
+    connector: &Connector,
     to_send: &mut mpsc::Receiver<Notice>,
     heard: &broadcast::Sender<Notice>,
 ) -> Result<()> {
-    let (client, mut connection) = within(STATEMENT_TIME, target.config.connect(target.tls.clone())).await?;
+    let mut connection = connector.connect().await?;
+    if connection.is_read_only {
+        return Err(read_only());
+    }
+    let Connection { client, notifications, host, .. } = &mut connection;
     let listen = async {
-        while let Some(Ok(message)) = std::future::poll_fn(|context| connection.poll_message(context)).await {
-            if let AsyncMessage::Notification(notification) = message
-                && let Some((version, session)) = notification.payload().split_once(' ')
-            {
+        while let Some(notification) = notifications.recv().await {
+            if let Some((version, session)) = notification.payload().split_once(' ') {
                 let _ = heard.send(Notice { session: session.to_owned(), version: version.parse().ok() });
             }
         }
     };
+    let is_replaced = async {
+        while connector.is_primary(host) {
+            tokio::time::sleep(RECONNECT_AFTER).await;
+        }
+    };
     tokio::select! {
         () = listen => Ok(()),
-        ended = notify(&client, to_send) => ended,
+        () = is_replaced => Ok(()),
+        ended = notify(client, to_send) => ended,
     }
 }
 
 async fn notify(client: &Client, to_send: &mut mpsc::Receiver<Notice>) -> Result<()> {
-    within(STATEMENT_TIME, client.batch_execute("SET synchronous_commit = off; LISTEN tabulog")).await?;
-    let statement = client.prepare("SELECT pg_notify('tabulog', notice) FROM unnest($1::text[]) AS notice");
-    let statement = within(STATEMENT_TIME, statement).await?;
+    // The setting ends with the statement. Behind a pooler, a lasting one could reach somebody's writes.
+    const NOTIFY: &str = "
+        SELECT set_config('synchronous_commit', 'off', TRUE), pg_notify('tabulog', notice) FROM unnest($1) AS notice";
+    within(STATEMENT_TIME, client.batch_execute("LISTEN tabulog")).await?;
     let mut notices = Vec::new();
     while to_send.recv_many(&mut notices, QUEUE).await > 0 {
         let latest: HashMap<_, _> =
@@ -81,7 +94,7 @@ async fn notify(client: &Client, to_send: &mut mpsc::Receiver<Notice>) -> Result
             None => format!("dropped {session}"),
         };
         let payloads: Vec<String> = latest.into_iter().map(payload).collect();
-        within(STATEMENT_TIME, client.execute(&statement, &[&payloads])).await?;
+        within(STATEMENT_TIME, client.query_typed(NOTIFY, &[(&payloads, Type::TEXT_ARRAY)])).await?;
     }
     Ok(())
 }

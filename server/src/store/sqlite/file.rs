@@ -21,6 +21,11 @@ const FORMAT: i64 = 1;
 /// checksums are checked when it is loaded, which keeps start-up short.
 const CHECK_WHOLE_BYTES: u64 = 512 << 20;
 
+/// Whether `directory` holds a store.
+pub(in crate::store) fn is_in(directory: &Path) -> bool {
+    directory.join(FILE_NAME).exists()
+}
+
 /// Locks the directory, and makes or checks the file in it. Returns its path and the lock.
 pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
     fs::create_dir_all(directory).map_err(cannot("make the store's directory"))?;

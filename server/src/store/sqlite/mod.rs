@@ -14,9 +14,10 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tokio::sync::{Semaphore, broadcast};
 
+pub(super) use self::file::is_in;
 use self::place::Place;
 use self::writer::Writer;
-use super::contract::{Entry, Head, Key, Notice, Store, Turn};
+use super::contract::{Append, Author, Entry, Head, Key, Notice, Position, Reading, Store, Turn};
 use crate::error::{Result, internal};
 
 /// How many reads run at once, each on a connection of its own.
@@ -75,8 +76,12 @@ impl Store for Sqlite {
         self.reading(move |_| Ok(place.check())).await
     }
 
-    async fn list(&self, only: Option<Vec<String>>) -> Result<Vec<(String, u64)>> {
-        self.reading(move |connection| statements::list(connection, only)).await
+    async fn list(&self) -> Result<Vec<(String, u64)>> {
+        self.reading(statements::list).await
+    }
+
+    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>> {
+        self.reading(move |connection| statements::positions(connection, sessions)).await
     }
 
     async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)> {
@@ -89,9 +94,10 @@ impl Store for Sqlite {
         self.writer.write(move |connection| statements::remove(connection, &session)).await
     }
 
-    async fn read(&self, session: &str, after: Option<u64>) -> Result<Vec<Entry>> {
-        let session = session.to_owned();
-        self.reading(move |connection| statements::read(connection, &session, after)).await
+    async fn read(&self, session: &str, after: Option<Position>) -> Result<Reading> {
+        let (session, after) = (session.to_owned(), after.map(|after| after.version));
+        let entries = self.reading(move |connection| statements::read(connection, &session, after)).await?;
+        Ok(Reading::Entries(entries, Author::default()))
     }
 
     async fn begin(&self, session: &str, keys: Vec<String>) -> Result<Box<dyn Turn>> {
@@ -103,13 +109,17 @@ impl Store for Sqlite {
         Ok(Box::new(OnlyTurn { writer: self.writer.clone(), session: session.to_owned(), used_keys }))
     }
 
-    async fn compact(&self, session: &str, snapshot: Entry) -> Result<()> {
+    async fn compact(&self, session: &str, snapshot: Entry, _: Author) -> Result<()> {
         let session = session.to_owned();
         self.writer.write(move |connection| statements::compact(connection, &session, &snapshot)).await
     }
 
     fn notices(&self) -> Option<broadcast::Receiver<Notice>> {
         None
+    }
+
+    fn interruptions(&self) -> u64 {
+        0
     }
 
     async fn close(&self) {
@@ -137,7 +147,7 @@ impl Turn for OnlyTurn {
         &self.used_keys
     }
 
-    async fn append(self: Box<Self>, entries: Vec<Entry>, keys: Vec<(Key, u64)>) -> Result<()> {
+    async fn append(self: Box<Self>, Append { entries, keys, .. }: Append) -> Result<()> {
         let OnlyTurn { writer, session, .. } = *self;
         writer.write(move |connection| statements::append(connection, &session, &entries, &keys)).await
     }

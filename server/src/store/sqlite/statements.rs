@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use crate::error::{Result, damaged, no_session, too_many_sessions};
 use crate::record;
 use crate::store::contract::{
-    Entry, Head, KEY_SECONDS, Key, PART_BYTES, check_unbroken, join_parts, moved_on,
+    Entry, Head, KEY_SECONDS, Key, PART_BYTES, Position, check_unbroken, join_parts, moved_on,
 };
 
 /// The outer error rolls the transaction back. The inner one is a refusal, before anything was written.
@@ -32,7 +32,9 @@ fn version(row: &Row<'_>, column: usize) -> rusqlite::Result<u64> {
 fn head(connection: &Connection, session: &str) -> rusqlite::Result<Option<Head>> {
     connection
         .prepare_cached("SELECT version, base FROM sessions WHERE name = ? AND NOT dropped")?
-        .query_row([session], |row| Ok(Head { version: version(row, 0)?, base: version(row, 1)? }))
+        .query_row([session], |row| {
+            Ok(Head { version: version(row, 0)?, base: version(row, 1)?, ..Head::default() })
+        })
         .optional()
 }
 
@@ -49,16 +51,16 @@ fn insert(connection: &Connection, session: &str, entry: &Entry) -> rusqlite::Re
     Ok(())
 }
 
-pub(super) fn list(connection: &Connection, only: Option<Vec<String>>) -> Outcome<Vec<(String, u64)>> {
-    let Some(names) = only else {
-        let mut statement =
-            connection.prepare_cached("SELECT name, version FROM sessions WHERE NOT dropped")?;
-        let rows = statement.query_map([], |row| Ok((row.get(0)?, version(row, 1)?)))?;
-        return rows.collect::<rusqlite::Result<_>>().map(Ok);
-    };
+pub(super) fn list(connection: &Connection) -> Outcome<Vec<(String, u64)>> {
+    let mut statement = connection.prepare_cached("SELECT name, version FROM sessions WHERE NOT dropped")?;
+    let rows = statement.query_map([], |row| Ok((row.get(0)?, version(row, 1)?)))?;
+    rows.collect::<rusqlite::Result<_>>().map(Ok)
+}
+
+pub(super) fn positions(connection: &Connection, names: Vec<String>) -> Outcome<Vec<(String, Position)>> {
     let mut found = Vec::new();
     for name in names {
-        found.extend(head(connection, &name)?.map(|head| (name, head.version)));
+        found.extend(head(connection, &name)?.map(|head| (name, head.position())));
     }
     Ok(Ok(found))
 }
@@ -73,7 +75,7 @@ pub(super) fn create(connection: &Connection, session: &str, room: u64) -> Outco
     }
     let mut next = connection.prepare_cached("SELECT version + 1 FROM sessions WHERE name = ?")?;
     let version = next.query_row([session], |row| version(row, 0)).optional()?.unwrap_or(0);
-    set_head(connection, session, Head { version, base: version })?;
+    set_head(connection, session, Head { version, base: version, ..Head::default() })?;
     insert(connection, session, &Entry { version, record: record::of_nothing() })?;
     Ok(Ok((version, true)))
 }
@@ -156,7 +158,7 @@ pub(super) fn verify(connection: &Connection) -> Outcome<()> {
     if verdict != "ok" {
         return Ok(Err(damaged(verdict.replace('\n', " "))));
     }
-    for (session, _) in list(connection, None)?.into_iter().flatten() {
+    for (session, _) in list(connection)?.into_iter().flatten() {
         let checked = read(connection, &session, None)?
             .and_then(|entries| entries.iter().try_for_each(|entry| record::verify(&entry.record).map(drop)));
         if let Err(mut error) = checked {
