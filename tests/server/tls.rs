@@ -84,6 +84,7 @@ fn certificates_are_checked_as_psql_checks_them() {
     let lab = Lab { postgres, home: TempDir::new().unwrap() };
     lab.postgres.execute(&lab.postgres.url("postgres"), "ALTER ROLE tabulog PASSWORD 'secret'");
     lab.check("sslmode=require", false);
+    assert!(launch(lab.home.path(), &lab.store("sslmode=prefer sslrootcert=system"), &[]).is_err());
     lab.self_signed("root", "root", "-newkey rsa:2048");
     lab.self_signed("impostor", "root", CURVE);
     lab.self_signed("own", "localhost", CURVE);

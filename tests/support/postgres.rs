@@ -114,7 +114,13 @@ impl Postgres {
     }
 
     pub fn restore(&self, url: &str, flags: &[&str]) {
-        self.run("pg_restore", &[flags, &["--exit-on-error", "--dbname", url, "backup"]].concat());
+        let arguments = [flags, &["--exit-on-error", "--dbname", url, "backup"]].concat();
+        super::eventually("the restore wins its locks from the servers", || {
+            let output = self.command("pg_restore", &arguments).output().unwrap();
+            let said = String::from_utf8_lossy(&output.stderr);
+            assert!(output.status.success() || said.contains("deadlock detected"), "{said}");
+            output.status.success()
+        });
     }
 
     /// Stops it as a crash would.

@@ -37,7 +37,7 @@ impl Front {
     pub fn new(app: Arc<App>, browsers: BrowserRules) -> Front {
         // Counting from the clock keeps ids apart across restarts.
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
-        let is_shared = app.registry.store.as_ref().is_some_and(|store| store.notices().is_some());
+        let is_shared = app.registry.shared_store().is_some();
         let router = router(app.clone(), crate::console::routes());
         Front { router, app, browsers, is_shared, next_id: AtomicU64::new(now) }
     }

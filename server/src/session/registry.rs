@@ -15,7 +15,7 @@ use crate::actor::{Context, Deadline, Engine};
 use crate::error::{Result, bad_request, no_session, too_many_sessions};
 use crate::names;
 use crate::runtime::Meter;
-use crate::store::Store;
+use crate::store::{Shared, Store};
 
 const CONFIRM_WITHIN: Duration = Duration::from_secs(1);
 
@@ -42,6 +42,11 @@ impl Registry {
             dropped: DashMap::with_hasher_and_shard_amount(RandomState::default(), SHARDS),
             naming: Default::default(),
         })
+    }
+
+    /// The store, if other servers may use it too.
+    pub fn shared_store(&self) -> Option<&dyn Shared> {
+        self.store.as_ref()?.shared()
     }
 
     /// The number of sessions in memory.

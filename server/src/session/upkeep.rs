@@ -10,7 +10,7 @@ use super::registry::Registry;
 use super::ticket::Session;
 use crate::names;
 use crate::settings::milliseconds;
-use crate::store::{Notice, Position, Store};
+use crate::store::{Notice, Position};
 
 const SWEEP_EVERY: Duration = Duration::from_millis(250);
 /// Covers the notices that get lost, and a store that goes back in time, which sends none.
@@ -27,11 +27,9 @@ pub(crate) fn start_upkeep(registry: &Arc<Registry>) {
             sweep(&own).await;
         }
     });
-    if let Some((store, notices)) =
-        registry.store.as_ref().and_then(|store| Some((store.clone(), store.notices()?)))
-    {
-        tokio::spawn(hear(registry.clone(), notices));
-        tokio::spawn(poll(registry.clone(), store));
+    if let Some(store) = registry.shared_store() {
+        tokio::spawn(hear(registry.clone(), store.notices()));
+        tokio::spawn(poll(registry.clone()));
     }
 }
 
@@ -109,7 +107,8 @@ async fn hear(registry: Arc<Registry>, mut notices: broadcast::Receiver<Notice>)
     }
 }
 
-async fn poll(registry: Arc<Registry>, store: Arc<dyn Store>) {
+async fn poll(registry: Arc<Registry>) {
+    let Some(store) = registry.shared_store() else { return };
     let mut was_away = false;
     loop {
         tokio::time::sleep(POLL_EVERY).await;

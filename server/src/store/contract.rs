@@ -98,9 +98,6 @@ pub(crate) trait Store: Send + Sync {
     /// The names and versions of all sessions.
     async fn list(&self) -> Result<Vec<(String, u64)>>;
 
-    /// Where those of `sessions` that exist now stand.
-    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>>;
-
     /// Creates a session unless it exists, at a version that its name never had. Returns its
     /// version and whether it is new. `room` is how many sessions the store may hold.
     async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)>;
@@ -119,14 +116,24 @@ pub(crate) trait Store: Send + Sync {
     /// fails if the version that `author` made is not of the store's history.
     async fn compact(&self, session: &str, snapshot: Entry, author: Author) -> Result<()>;
 
-    /// For a store that servers share: word of their changes. Some may get lost.
-    fn notices(&self) -> Option<broadcast::Receiver<Notice>>;
-
-    /// How often contact with the store was lost. It may have gone back in time meanwhile.
-    fn interruptions(&self) -> u64;
+    /// `None` if no other server can use the store.
+    fn shared(&self) -> Option<&dyn Shared>;
 
     /// Finishes what was begun and lets go of the store.
     async fn close(&self);
+}
+
+/// How a server learns what happened in a store without it.
+#[async_trait]
+pub(crate) trait Shared: Send + Sync {
+    /// Word of other servers' changes. Some may get lost.
+    fn notices(&self) -> broadcast::Receiver<Notice>;
+
+    /// Where those of `sessions` that exist now stand.
+    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>>;
+
+    /// How often contact with the store was lost. It may have gone back in time meanwhile.
+    fn interruptions(&self) -> u64;
 }
 
 /// The right to write to one session. Dropping it writes nothing.

@@ -7,5 +7,5 @@ mod location;
 mod postgres;
 mod sqlite;
 
-pub(crate) use contract::{Append, Author, Entry, Key, Notice, Position, Reading, Store, Turn};
+pub(crate) use contract::{Append, Author, Entry, Key, Notice, Position, Reading, Shared, Store, Turn};
 pub(crate) use location::open;

@@ -1,7 +1,6 @@
 //! The one way by which a session's version moves: its own changes, and those that it reads from
 //! the store. A task on the session's lane works through them, and ends when there are none.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
@@ -12,14 +11,16 @@ use tokio::sync::oneshot;
 use super::batch::{Staged, Stager};
 use super::change::Change;
 use super::ledger::Ledger;
+use super::queue::{Job, Queue, Waiter};
 use crate::actor::Engine;
 use crate::error::{Result, internal};
 use crate::follow::Followers;
 use crate::record;
 use crate::runtime::{Charge, yield_now};
-use crate::store::{Append, Author, Entry, Position, Reading, Store, Turn};
+use crate::store::{Append, Author, Entry, Position, Reading, Shared, Store, Turn};
 
-const MAX_BATCH: usize = 128;
+/// How many records a first load replays before it lets other sessions run.
+const RECORDS_AT_ONCE: usize = 128;
 
 pub(crate) struct Journal {
     session: String,
@@ -37,23 +38,9 @@ pub(crate) struct Journal {
 
 #[derive(Default)]
 struct Work {
-    changes: VecDeque<(Change, Waiter)>,
-    /// A version to read the store up to, and who waits for that.
-    wanted: Option<u64>,
-    readers: Vec<oneshot::Sender<Result<()>>>,
+    queue: Queue,
     /// `None` while a task is at work and has it.
     ledger: Option<Box<Ledger>>,
-}
-
-struct Waiter {
-    reply: oneshot::Sender<Result<Changed>>,
-    /// Its places in the queues, held even if the client has left.
-    _places: Option<[Charge; 2]>,
-}
-
-enum Job {
-    Read(u64, Vec<oneshot::Sender<Result<()>>>),
-    Write(Vec<Change>, Vec<Waiter>),
 }
 
 impl Journal {
@@ -87,7 +74,11 @@ impl Journal {
 
     /// Whether the store was seen to have this copy's history since contact with it was last lost.
     pub fn is_confirmed(&self) -> bool {
-        self.store.as_ref().is_none_or(|store| store.interruptions() == self.confirmed_at.load(SeqCst))
+        self.interruptions() == self.confirmed_at.load(SeqCst)
+    }
+
+    fn interruptions(&self) -> u64 {
+        self.store.as_ref().and_then(|store| store.shared()).map_or(0, Shared::interruptions)
     }
 
     /// `interruptions` must have been counted before the store was asked.
@@ -98,23 +89,20 @@ impl Journal {
     /// Makes a change. It goes ahead even if the caller stops waiting.
     pub async fn submit(self: &Arc<Journal>, change: Change, places: Option<[Charge; 2]>) -> Result<Changed> {
         let (reply, replied) = oneshot::channel();
-        self.add_work(|work| work.changes.push_back((change, Waiter { reply, _places: places })));
+        self.add_work(|queue| queue.write(change, Waiter { reply, _places: places }));
         replied.await.unwrap_or_else(|_| Err(internal()))
     }
 
     /// Reads what the store has, unless the session is loaded and at `version` by then.
     pub async fn read_store(self: &Arc<Journal>, version: u64) -> Result<()> {
         let (reply, replied) = oneshot::channel();
-        self.add_work(|work| {
-            work.wanted = work.wanted.max(Some(version));
-            work.readers.push(reply);
-        });
+        self.add_work(|queue| queue.read(version, Some(reply)));
         replied.await.unwrap_or_else(|_| Err(internal()))
     }
 
     /// As `read_store`, without waiting.
     pub fn follow(self: &Arc<Journal>, version: u64) {
-        self.add_work(|work| work.wanted = work.wanted.max(Some(version)));
+        self.add_work(|queue| queue.read(version, None));
     }
 
     /// Ends everything that the session does, and returns its last version.
@@ -124,9 +112,9 @@ impl Journal {
         version
     }
 
-    fn add_work(self: &Arc<Journal>, add: impl FnOnce(&mut Work)) {
+    fn add_work(self: &Arc<Journal>, add: impl FnOnce(&mut Queue)) {
         let mut work = self.work.lock();
-        add(&mut work);
+        add(&mut work.queue);
         if let Some(ledger) = work.ledger.take() {
             drop(work);
             self.engine.lane.spawn(Shift { journal: self.clone(), ledger: Some(ledger) }.work());
@@ -137,7 +125,7 @@ impl Journal {
     async fn catch_up(&self, ledger: &mut Ledger) -> Result<()> {
         let Some(store) = &self.store else { return Ok(()) };
         self.engine.gate.open_version()?;
-        let (after, interruptions) = (self.is_loaded().then(|| self.position()), store.interruptions());
+        let (after, interruptions) = (self.is_loaded().then(|| self.position()), self.interruptions());
         let reading =
             store.read(&self.session, after).await.inspect_err(|error| self.close_if_dropped(error))?;
         let Reading::Entries(entries, author) = reading else { return Err(self.close_as_forked()) };
@@ -155,7 +143,7 @@ impl Journal {
             ledger.count(entry, &replayed.inspect_err(|error| self.abandon(error))?);
             self.followers.publish(entry);
             // No query starts before the first load, so that one can let other sessions run.
-            if after.is_none() && number.is_multiple_of(MAX_BATCH) {
+            if after.is_none() && number.is_multiple_of(RECORDS_AT_ONCE) {
                 yield_now().await;
             }
         }
@@ -216,7 +204,7 @@ impl Journal {
         // A write that seemed to fail may be in the store all the same, or have been there for others
         // to see. So the store is read again, and its author is not used for another change.
         let author = ledger.author.take().unwrap_or_else(Author::random);
-        let look_again = |_: &Error| self.work.lock().wanted = Some(u64::MAX);
+        let look_again = |_: &Error| self.work.lock().queue.read(u64::MAX, None);
         turn.append(Append { after: self.position(), author, entries, keys })
             .await
             .inspect_err(look_again)?;
@@ -341,20 +329,11 @@ impl Shift {
         }
     }
 
-    /// Reads and writes alternate, so that a stream of other servers' changes starves no write.
     fn next_job(&mut self, has_just_read: bool) -> Option<(Job, &mut Ledger)> {
         let mut work = self.journal.work.lock();
-        let job = if (work.changes.is_empty() || !has_just_read)
-            && let Some(version) = work.wanted.take()
-        {
-            Job::Read(version, std::mem::take(&mut work.readers))
-        } else if work.changes.is_empty() {
+        let Some(job) = work.queue.next(has_just_read) else {
             work.ledger = self.ledger.take();
             return None;
-        } else {
-            let size = batch_size(&work.changes);
-            let (changes, waiters) = work.changes.drain(..size).unzip();
-            Job::Write(changes, waiters)
         };
         Some((job, self.ledger.as_mut()?))
     }
@@ -366,13 +345,4 @@ impl Drop for Shift {
             *self.journal.work.lock() = Work { ledger: Some(ledger), ..Work::default() };
         }
     }
-}
-
-/// How many of the first changes go together. A retry waits for the change that it repeats.
-fn batch_size(changes: &VecDeque<(Change, Waiter)>) -> usize {
-    let mut keys = foldhash::HashSet::default();
-    let joins = |(change, _): &&(Change, Waiter)| {
-        change.joins_others && change.key.as_ref().is_none_or(|key| keys.insert(key.text.clone()))
-    };
-    changes.iter().take(MAX_BATCH).take_while(joins).count().max(1)
 }

@@ -5,6 +5,7 @@ mod change;
 mod journal;
 mod ledger;
 mod load;
+mod queue;
 mod restore;
 
 pub(crate) use change::{Change, Draft, transaction_edits};

@@ -45,7 +45,7 @@ const HISTORY: &str = "
 
 /// Takes the steps that the database lacks. Servers that start together wait for each other.
 pub(super) async fn run(mut transaction: Transaction) -> Result<()> {
-    if transaction.has_tables && is_current(&mut transaction).await? {
+    if transaction.has_tables && steps_taken(&mut transaction).await? == STEPS.len() {
         return Ok(());
     }
     if transaction.is_read_only {
@@ -76,10 +76,6 @@ pub(super) async fn run(mut transaction: Transaction) -> Result<()> {
         tracing::info!(from = taken, to = STEPS.len(), "migrated the store's schema");
     }
     Ok(())
-}
-
-pub(super) async fn is_current(transaction: &mut Transaction) -> Result<bool> {
-    Ok(steps_taken(transaction).await? == STEPS.len())
 }
 
 /// Fails if there are more than this tabulog knows.

@@ -20,7 +20,7 @@ use super::turn::{LockedTurn, lock};
 use crate::error::{Result, no_session, too_many_sessions};
 use crate::record;
 use crate::store::contract::{
-    Author, Entry, KEY_SECONDS, Notice, PART_BYTES, Position, Reading, Store, Turn, check_unbroken,
+    Author, Entry, KEY_SECONDS, Notice, PART_BYTES, Position, Reading, Shared, Store, Turn, check_unbroken,
     join_parts,
 };
 
@@ -96,20 +96,6 @@ impl Store for Postgres {
         const LIST: &str = "SELECT name, version FROM tabulog.sessions WHERE NOT dropped";
         let rows = self.reading(STATEMENT_TIME).await?.query(LIST, &[]).await?;
         Ok(rows.iter().map(|row| (row.get("name"), number(row, "version"))).collect())
-    }
-
-    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>> {
-        const POSITIONS: &str = "SELECT name, version, authors[1] AS author FROM tabulog.sessions WHERE NOT dropped AND name = ANY($1)";
-        let mut transaction = self.reading(STATEMENT_TIME).await?;
-        // A backup or a standby may be older than the last migration.
-        if !migrations::is_current(&mut transaction).await? {
-            migrations::run(transaction).await?;
-            transaction = self.reading(STATEMENT_TIME).await?;
-        }
-        let rows = transaction.query(POSITIONS, &[(&sessions, Type::TEXT_ARRAY)]).await?;
-        let position =
-            |row: &Row| Position { version: number(row, "version"), author: Author(row.get("author")) };
-        Ok(rows.iter().map(|row| (row.get("name"), position(row))).collect())
     }
 
     async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)> {
@@ -224,16 +210,37 @@ impl Store for Postgres {
         transaction.commit().await
     }
 
-    fn notices(&self) -> Option<broadcast::Receiver<Notice>> {
-        Some(self.notices.subscribe())
-    }
-
-    fn interruptions(&self) -> u64 {
-        self.connector.interruptions.load(Relaxed)
+    fn shared(&self) -> Option<&dyn Shared> {
+        Some(self)
     }
 
     async fn close(&self) {
         self.writers.close();
         self.readers.close();
+    }
+}
+
+#[async_trait]
+impl Shared for Postgres {
+    fn notices(&self) -> broadcast::Receiver<Notice> {
+        self.notices.subscribe()
+    }
+
+    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>> {
+        const POSITIONS: &str = "
+            SELECT name, version, authors[1] AS author FROM tabulog.sessions WHERE NOT dropped AND name = ANY($1)";
+        let rows =
+            self.reading(STATEMENT_TIME).await?.query(POSITIONS, &[(&sessions, Type::TEXT_ARRAY)]).await;
+        if rows.is_err() {
+            // A backup or a standby may be older than the last migration. The next poll then succeeds.
+            migrations::run(self.reading(STATEMENT_TIME).await?).await?;
+        }
+        let position =
+            |row: &Row| Position { version: number(row, "version"), author: Author(row.get("author")) };
+        Ok(rows?.iter().map(|row| (row.get("name"), position(row))).collect())
+    }
+
+    fn interruptions(&self) -> u64 {
+        self.connector.interruptions.load(Relaxed)
     }
 }

@@ -12,12 +12,12 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use rusqlite::Connection;
-use tokio::sync::{Semaphore, broadcast};
+use tokio::sync::Semaphore;
 
 pub(super) use self::file::is_in;
 use self::place::Place;
 use self::writer::Writer;
-use super::contract::{Append, Author, Entry, Head, Key, Notice, Position, Reading, Store, Turn};
+use super::contract::{Append, Author, Entry, Head, Key, Position, Reading, Shared, Store, Turn};
 use crate::error::{Result, internal};
 
 /// How many reads run at once, each on a connection of its own.
@@ -80,10 +80,6 @@ impl Store for Sqlite {
         self.reading(statements::list).await
     }
 
-    async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>> {
-        self.reading(move |connection| statements::positions(connection, sessions)).await
-    }
-
     async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)> {
         let session = session.to_owned();
         self.writer.write(move |connection| statements::create(connection, &session, room)).await
@@ -114,12 +110,8 @@ impl Store for Sqlite {
         self.writer.write(move |connection| statements::compact(connection, &session, &snapshot)).await
     }
 
-    fn notices(&self) -> Option<broadcast::Receiver<Notice>> {
+    fn shared(&self) -> Option<&dyn Shared> {
         None
-    }
-
-    fn interruptions(&self) -> u64 {
-        0
     }
 
     async fn close(&self) {

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use crate::error::{Result, damaged, no_session, too_many_sessions};
 use crate::record;
 use crate::store::contract::{
-    Entry, Head, KEY_SECONDS, Key, PART_BYTES, Position, check_unbroken, join_parts, moved_on,
+    Entry, Head, KEY_SECONDS, Key, PART_BYTES, check_unbroken, join_parts, moved_on,
 };
 
 /// The outer error rolls the transaction back. The inner one is a refusal, before anything was written.
@@ -55,14 +55,6 @@ pub(super) fn list(connection: &Connection) -> Outcome<Vec<(String, u64)>> {
     let mut statement = connection.prepare_cached("SELECT name, version FROM sessions WHERE NOT dropped")?;
     let rows = statement.query_map([], |row| Ok((row.get(0)?, version(row, 1)?)))?;
     rows.collect::<rusqlite::Result<_>>().map(Ok)
-}
-
-pub(super) fn positions(connection: &Connection, names: Vec<String>) -> Outcome<Vec<(String, Position)>> {
-    let mut found = Vec::new();
-    for name in names {
-        found.extend(head(connection, &name)?.map(|head| (name, head.position())));
-    }
-    Ok(Ok(found))
 }
 
 pub(super) fn create(connection: &Connection, session: &str, room: u64) -> Outcome<(u64, bool)> {

@@ -201,9 +201,14 @@ fn tls_settings(keywords: &Keywords, config: &Config) -> Result<TlsSettings> {
         ("verify-full", SslMode::VerifyFull),
     ];
     let named = keywords.text("sslrootcert");
-    let is_required = named == Some("system") || keywords.choice("requiressl", &SWITCH)? == Some(true);
-    let default_mode = if is_required { SslMode::Require } else { SslMode::Prefer };
-    let mode = keywords.choice("sslmode", &modes)?.unwrap_or(default_mode);
+    let default_mode = match keywords.choice("requiressl", &SWITCH)? {
+        Some(true) => SslMode::Require,
+        _ => SslMode::Prefer,
+    };
+    let mut mode = keywords.choice("sslmode", &modes)?.unwrap_or(default_mode);
+    if named == Some("system") && mode != SslMode::Disable {
+        mode = SslMode::VerifyFull;
+    }
     if config.get_ssl_negotiation() == SslNegotiation::Direct && mode < SslMode::Require {
         return Err(keywords.refuse("sslnegotiation", "can be direct only with sslmode=require or stricter"));
     }
@@ -217,7 +222,7 @@ fn tls_settings(keywords: &Keywords, config: &Config) -> Result<TlsSettings> {
     let verification = match authorities {
         Some(_) => mode.max(SslMode::VerifyCa),
         // Anybody can get a certificate from the system's authorities, so only its name says anything.
-        None if named.is_some() || mode >= SslMode::VerifyCa => SslMode::VerifyFull,
+        None if mode >= SslMode::VerifyCa => SslMode::VerifyFull,
         None => mode,
     };
     if mode != SslMode::Disable && authorities.is_some() && existing(".postgresql/root.crl").is_some() {
