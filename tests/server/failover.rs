@@ -1,8 +1,10 @@
 //! Hosts that are silent, read-only or held up.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::Stdio;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use serde_json::json;
 
@@ -28,6 +30,57 @@ fn a_silent_host_is_passed_over() {
     let alone = format!("postgres://tabulog@{}/a?connect_timeout=1", silent.local_addr().unwrap());
     let message = Server::launch(&mut Server::command(alone)).err().unwrap();
     assert!(message.contains("no answer within 1 s"), "{message}");
+}
+
+/// Passes bytes to and from a port until it is dropped. From then on it swallows them.
+struct Relay {
+    port: u16,
+    is_silent: Arc<AtomicBool>,
+}
+
+impl Relay {
+    fn to(port: u16) -> Relay {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let relay = Relay { port: listener.local_addr().unwrap().port(), is_silent: Arc::default() };
+        let is_silent = relay.is_silent.clone();
+        std::thread::spawn(move || {
+            for client in listener.incoming().flatten() {
+                let Ok(server) = TcpStream::connect(("127.0.0.1", port)) else { return };
+                for (from, to) in [(&client, &server), (&server, &client)] {
+                    let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                    let (is_silent, mut bytes) = (is_silent.clone(), [0; 4096]);
+                    std::thread::spawn(move || {
+                        while let Ok(count @ 1..) = from.read(&mut bytes) {
+                            if !is_silent.load(SeqCst) {
+                                let _ = to.write_all(&bytes[..count]);
+                            }
+                        }
+                    });
+                }
+            }
+        });
+        relay
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.is_silent.store(true, SeqCst);
+    }
+}
+
+#[test]
+fn a_host_that_falls_silent_is_left() {
+    let Some(postgres) = Postgres::start("a host that falls silent") else { return };
+    postgres.database("a");
+    let relay = Relay::to(postgres.port);
+    let hosts = format!("127.0.0.1:{},127.0.0.1:{}", relay.port, postgres.port);
+    let server = Server::on(format!("postgres://tabulog@{hosts}/a?connect_timeout=3"), &[]);
+    let api = server.create("a", "p(1).");
+    drop(relay);
+    assert_eq!(api.assert("p", json!([[2]])), 2);
+    eventually("it is ready", || is_ready(&server));
+    eventually("the move is logged", || server.log().contains(&format!(r#""port":{}"#, postgres.port)));
 }
 
 #[test]
@@ -96,7 +149,7 @@ fn leaves_no_backend_waiting(postgres: &Postgres, database: &str, store: &str) {
     eventually("no probe waits", || waiting("SELECT authors") == "0");
 
     // A client that hangs up, long before its statement would time out.
-    let mut client = std::net::TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
+    let mut client = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
     client.write_all(b"GET /v1/sessions HTTP/1.1\r\nHost: localhost\r\n\r\n").unwrap();
     eventually("its statement waits", || waiting("SELECT name, version FROM") == "1");
     let cancelled = || postgres.log().matches("canceling statement due to user request").count();
