@@ -8,6 +8,7 @@ import socket
 import statistics
 from dataclasses import replace
 
+from many_rules import cloud_audit, code_review
 from peers import CACHE, measure, tabulog
 from server import SESSION, Setup, facts, seconds, serving
 from workloads import (
@@ -60,6 +61,8 @@ def scale(_: Setup) -> None:
     report(closure, replace(closure, name="islands-3000", data=lambda: islands(3000)))
     game = workload("cycle-100000", "game", "wins(X)", lambda: {"move": cycle(100_000)})
     report(game, replace(game, name="cycle-1000000", data=lambda: {"move": cycle(1_000_000)}))
+    for program in (code_review, cloud_audit):
+        report(program(20), program(200))
 
 
 class Line:

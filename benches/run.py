@@ -13,13 +13,14 @@ from pathlib import Path
 import chart
 import peers
 from growth import changes, orders, scale
+from many_rules import MANY_RULE_WORKLOADS
 from papers import scheduling, sharing, subsumption
 from server import Setup
 from workloads import FURTHER_WORKLOADS, WORKLOADS
 
 
 def main() -> None:
-    suites = {"peers": WORKLOADS, "further": FURTHER_WORKLOADS}
+    suites = {"peers": WORKLOADS, "further": FURTHER_WORKLOADS, "many-rules": MANY_RULE_WORKLOADS}
     others = {run.__name__: run for run in (orders, scale, changes, subsumption, scheduling, sharing)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peers", default="ascent,swipl")

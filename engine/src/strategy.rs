@@ -31,3 +31,17 @@ pub enum Tabling {
     /// As subsumptive, and a general call also takes over from running specific ones.
     Retroactive,
 }
+
+/// What evaluates a rule.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Executor {
+    /// The relational executor for whole relations, and the SLG machine for bound calls and for what is
+    /// not Datalog. Where neither is sure to be better, they race.
+    #[default]
+    Auto,
+    /// The goal-directed tabling machine alone. Naming a [`Scheduling`] or a [`Tabling`] means this too.
+    Slg,
+    /// Bottom-up, a set at a time, wherever the rules allow it.
+    Relational,
+}

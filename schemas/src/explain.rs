@@ -93,6 +93,12 @@ pub struct RulePlan {
     pub source: String,
     /// Its line.
     pub line: u64,
+    /// What runs it: `slg`, which is goal-directed, or `relational`, which computes whole relations.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub executor: Option<String>,
+    /// Why that executor does, for people to read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
     /// Its goals, in the order in which they run.
     pub steps: Vec<PlanStep>,
     /// With `profile`: the answers that it derived.

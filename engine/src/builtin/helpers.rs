@@ -74,7 +74,7 @@ fn argument(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$concat'(First, Second, Whole)`, of which two are given.
-fn concatenate(c: &mut Context, a: &[Value]) -> Result<bool> {
+pub(super) fn concatenate(c: &mut Context, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[0]) {
         let (second, whole) = (c.text(a[1])?, c.text(a[2])?);
         return whole.strip_suffix(&second).map_or(Ok(false), |first| c.unify_text(a[0], first));

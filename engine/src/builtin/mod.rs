@@ -6,9 +6,11 @@ mod arithmetic;
 mod context;
 mod definition;
 mod effects;
+mod fold;
 mod helpers;
 mod lists;
 mod pattern;
+mod primitive;
 mod regex;
 mod sets;
 mod terms;
@@ -23,6 +25,8 @@ pub(crate) use arithmetic::{Function, Number, evaluate};
 pub(crate) use context::Context;
 pub(crate) use definition::Builtin;
 pub(crate) use effects::is_side_effect;
+pub(crate) use fold::{Collector, FoldKind, Grouping, Solution, ranked};
+pub(crate) use primitive::Primitive;
 
 /// The library's source. Each predicate's clauses are together, and each clause starts a line.
 pub(crate) const LIBRARY: &str = include_str!("library.pl");

@@ -5,15 +5,18 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::Database;
-use super::query::{Progress, Query, QueryId, Summary};
+use super::query::{Progress, Query, QueryId};
+use super::route::{Router, reports_for};
+use super::run::{Measurements, Run};
 use crate::answers::Answers;
 use crate::discard::discard;
 use crate::error::{Error, ErrorCode, Result};
-use crate::evaluation::{Machine, Profile, Settings, Sink};
 use crate::plan::{EntryKey, answers_are_distinct, streamed_view};
 use crate::program::PredicateId;
+use crate::rows::Relation;
+use crate::slg::{Machine, Settings, Sink};
 use crate::strategy::Tabling;
-use crate::table::{CallPattern, Relation, TableId};
+use crate::table::{CallPattern, TableId};
 use crate::term::Value;
 
 /// A goal's text, read and analysed for one list of parameters.
@@ -27,9 +30,10 @@ pub(super) struct Goal {
 
 struct Running {
     goal: Arc<Goal>,
-    tabling: Tabling,
+    /// The query, if it is profiled.
+    profiled: Option<Box<Query>>,
     /// `None` once a change has superseded it.
-    machine: Option<Box<Machine>>,
+    run: Option<Box<Run>>,
 }
 
 #[derive(Default)]
@@ -40,7 +44,7 @@ pub(super) struct Queries {
     running: HashMap<QueryId, Running>,
     goals: HashMap<String, Vec<Arc<Goal>>>,
     /// The measurements of the last profiled query to end.
-    pub profile: Option<(Arc<Goal>, Tabling, Profile)>,
+    pub profile: Option<(Arc<Goal>, Box<Query>, Measurements)>,
 }
 
 impl Queries {
@@ -59,8 +63,8 @@ impl Queries {
         self.profile = None;
     }
 
-    pub fn machines(&self) -> impl Iterator<Item = &Machine> {
-        self.running.values().filter_map(|running| running.machine.as_deref())
+    pub fn runs(&self) -> impl Iterator<Item = &Run> {
+        self.running.values().filter_map(|running| running.run.as_deref())
     }
 }
 
@@ -124,13 +128,18 @@ impl Database {
             track_reads: self.options.incremental,
             reader: TableId::NONE,
             profile: query.profile,
+            reports: reports_for(query),
         };
         let parameters: smallvec::SmallVec<[Value; 8]> =
             query.params.iter().map(|&(_, value)| value).collect();
         let sink = Sink::new(goal.variables.len(), goal.distinct, query.limit, query.count);
-        let machine = Some(Box::new(Machine::new(goal.predicate, entry, &parameters, sink, settings)));
-        let id = QueryId(self.queries.started);
-        self.queries.running.insert(id, Running { goal, tabling: query.tabling, machine });
+        let mut machine = Machine::new(goal.predicate, entry, &parameters, sink, settings);
+        let router =
+            Router::new(query, goal.predicate, self.options.incremental, &mut machine, &self.world.program);
+        let (id, run) = (QueryId(self.queries.started), Some(Box::new(Run::new(machine, router))));
+        self.queries
+            .running
+            .insert(id, Running { goal, profiled: query.profile.then(|| Box::new(query.clone())), run });
         Ok(id)
     }
 
@@ -149,20 +158,20 @@ impl Database {
             .running
             .get_mut(&query)
             .ok_or_else(|| Error::new(ErrorCode::NotFound, "the query has ended"))?;
-        let ended = match &mut running.machine {
+        let ended = match &mut running.run {
             None => Err(Error::new(ErrorCode::Superseded, "the database was changed while the query ran")),
-            Some(machine) => {
-                let steps_before = machine.counters.steps;
-                let is_over = machine.run(&mut self.world, answers);
-                self.queries.steps += machine.counters.steps - steps_before;
+            Some(run) => {
+                let steps_before = run.steps();
+                let is_over = run.step(&mut self.datalog, &mut self.world, answers);
+                self.queries.steps += run.steps() - steps_before;
                 match is_over {
                     Ok(false) => return Ok(Progress::Running),
-                    ended => ended.map(|_| Progress::Done(summary(machine))),
+                    ended => ended.map(|_| Progress::Done(run.summary())),
                 }
             }
         };
-        if let Some(profile) = running.machine.as_mut().and_then(|machine| machine.profile.take()) {
-            self.queries.profile = Some((running.goal.clone(), running.tabling, profile));
+        if let (Some(query), Some(run)) = (running.profiled.take(), &mut running.run) {
+            self.queries.profile = Some((running.goal.clone(), query, run.measurements(&self.world)));
         }
         self.cancel(query);
         ended
@@ -170,42 +179,29 @@ impl Database {
 
     /// Ends a query and drops its incomplete tables. Does nothing if it has ended.
     pub fn cancel(&mut self, query: QueryId) {
-        if let Some(machine) = self.queries.running.remove(&query).and_then(|running| running.machine) {
-            self.retire(machine);
+        if let Some(run) = self.queries.running.remove(&query).and_then(|running| running.run) {
+            self.retire(run);
         }
     }
 
-    fn retire(&mut self, mut machine: Box<Machine>) {
-        let bytes = machine.bytes();
-        machine.abandon(&mut self.world.tables);
-        self.upkeep.note_work(&machine);
-        discard(machine, bytes);
+    fn retire(&mut self, mut run: Box<Run>) {
+        let bytes = run.own_bytes();
+        run.machine.abandon(&mut self.world.tables);
+        self.upkeep.note_work(run.table_bytes(), run.steps());
+        discard(run, bytes);
     }
 
     /// Advice to give with a timeout, if the query is inside a recursive procedure.
     pub fn runaway_help(&self, query: QueryId) -> Option<String> {
-        self.queries.running.get(&query)?.machine.as_ref()?.runaway_help(&self.world)
+        self.queries.running.get(&query)?.run.as_ref()?.machine.runaway_help(&self.world)
     }
 
     pub(crate) fn is_superseded(&self, query: QueryId) -> bool {
-        self.queries.running.get(&query).is_none_or(|running| running.machine.is_none())
+        self.queries.running.get(&query).is_none_or(|running| running.run.is_none())
     }
 
     pub(super) fn supersede_queries(&mut self) {
-        let machines = self.queries.running.values_mut().filter_map(|running| running.machine.take());
-        machines.collect::<Vec<_>>().into_iter().for_each(|machine| self.retire(machine));
-    }
-}
-
-fn summary(machine: &Machine) -> Summary {
-    let (sink, counters) = (&machine.sink, machine.counters);
-    Summary {
-        answers: sink.answers,
-        undefined: sink.undefined,
-        truncated: sink.is_truncated(),
-        generators: counters.generators,
-        derived: counters.derived,
-        stored: counters.stored,
-        consumed: counters.consumed,
+        let runs = self.queries.running.values_mut().filter_map(|running| running.run.take());
+        runs.collect::<Vec<_>>().into_iter().for_each(|run| self.retire(run));
     }
 }

@@ -10,8 +10,9 @@ use super::{Database, RuleSets};
 use crate::error::Warning;
 use crate::plan::Code;
 use crate::program::{Functor, Kind, Origin, Program};
+use crate::rows::{Relation, RowState};
 use crate::syntax::show;
-use crate::table::{Relation, RowState, TableId};
+use crate::table::TableId;
 
 impl Database {
     /// Applies a change. Running queries end: their next slice fails with `Superseded`.
@@ -88,6 +89,7 @@ impl Database {
             };
         }
         (world.program, world.code, self.rule_sets) = (program, Code::default(), sets);
+        self.datalog = Default::default();
         self.queries.forget_goals();
         self.measure_tables();
     }

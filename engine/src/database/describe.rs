@@ -1,6 +1,7 @@
 //! What a database tells about itself.
 
 use crate::error::{Error, Place, Warning};
+use crate::strategy::Executor;
 
 /// How a predicate is evaluated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,6 +86,10 @@ pub struct RulePlan {
     pub call: String,
     /// Where the rule stands.
     pub place: Place,
+    /// What runs it; never [`Executor::Auto`].
+    pub executor: Executor,
+    /// Why that does.
+    pub reason: String,
     /// Its goals, in the order in which they run.
     pub steps: Vec<PlanStep>,
     /// With profiling: the answers that the rule derived.

@@ -1,16 +1,10 @@
-//! Looking at a database: its rules, facts, tables and plans.
+//! Looking at a database: its rules, facts and tables.
 
 use super::Database;
-use super::ask::Goal;
-use super::describe::{PlanStep, PredicateInfo, PredicateKind, RulePlan, TableInfo};
-use super::query::Query;
-use crate::error::Result;
-use crate::evaluation::Profile;
-use crate::plan::{Outline, Site};
+use super::describe::{PredicateInfo, PredicateKind, TableInfo};
 use crate::program::{Functor, Kind, Origin, PredicateId};
-use crate::strategy::Tabling;
-use crate::syntax::show;
-use crate::table::{Relation, Status, TableId};
+use crate::rows::Relation;
+use crate::table::{Status, TableId};
 use crate::term::Value;
 
 static NO_ROWS: Relation = Relation::new(0);
@@ -82,44 +76,5 @@ impl Database {
                 complete: status == Status::Complete,
             })
         })
-    }
-
-    /// How a query would run: the query itself, then each rule for each way in which it is called.
-    pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
-        let goal = self.goal(query)?;
-        Ok(self.rule_plans(&goal, query.tabling, None))
-    }
-
-    /// The plan, with rows and times, of the last query to end that had [`Query::profile`] set.
-    /// Call it straight after that query's last step.
-    pub fn take_profile(&mut self) -> Vec<RulePlan> {
-        let profiled = self.queries.profile.take();
-        profiled
-            .map_or_else(Vec::new, |(goal, tabling, profile)| self.rule_plans(&goal, tabling, Some(&profile)))
-    }
-
-    fn rule_plans(&mut self, goal: &Goal, tabling: Tabling, profile: Option<&Profile>) -> Vec<RulePlan> {
-        let (code, mut sources) = self.world.compiler();
-        let outlines = code.outline(goal.predicate, goal.pattern, tabling, &mut sources);
-        let (program, terms) = (&self.world.program, self.terms());
-        let plan = |Outline { rule, steps }| {
-            let clause = program.clause(rule.predicate, rule.clause);
-            let step = |(site, access, estimate): (Site, String, f64)| {
-                Some(PlanStep {
-                    goal: show(terms, clause[site.goal?].term, &clause.names()),
-                    access,
-                    estimate,
-                })
-            };
-            let measured = profile.map(|profile| profile.get(&rule).copied().unwrap_or_default());
-            Some(RulePlan {
-                call: program[rule.predicate].show_pattern(rule.pattern, terms),
-                place: clause.place(None)?,
-                steps: steps.into_iter().filter_map(step).collect(),
-                rows: measured.map(|(rows, _)| rows),
-                seconds: measured.map(|(_, time)| time.as_secs_f64()),
-            })
-        };
-        outlines.into_iter().filter_map(plan).collect()
     }
 }

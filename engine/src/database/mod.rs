@@ -5,10 +5,13 @@ mod change;
 mod commit;
 mod describe;
 mod inspect;
+mod plans;
 mod prepare;
 mod query;
 mod reflect;
 mod repair;
+mod route;
+mod run;
 mod tidy;
 
 use std::any::Any;
@@ -22,9 +25,10 @@ pub use prepare::Prepared;
 pub use query::{Progress, Query, QueryId, Summary};
 
 use crate::error::Result;
-use crate::evaluation::World;
 use crate::limits::Limits;
+use crate::logical::DatalogPart;
 use crate::program::{Functor, RuleSet};
+use crate::slg::World;
 use crate::table::TableId;
 use crate::term::Terms;
 
@@ -63,6 +67,8 @@ type RuleSets = BTreeMap<String, Arc<RuleSet>>;
 pub struct Database {
     options: Options,
     world: World,
+    /// Which predicates the relational executor can run.
+    datalog: DatalogPart,
     rule_sets: RuleSets,
     loaded: BTreeMap<String, (Functor, TableId)>,
     /// Where repairs put the changed rows of each arity.

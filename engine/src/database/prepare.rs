@@ -9,7 +9,7 @@ use super::{Database, RuleSets};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::limits::Limits;
 use crate::program::{Functor, Program, RuleSet, indicator, is_construct};
-use crate::table::Relation;
+use crate::rows::Relation;
 use crate::term::Terms;
 
 /// Row numbers have 32 bits, and dead rows keep theirs for a while.

@@ -1,6 +1,6 @@
 //! Queries as callers see them.
 
-use crate::strategy::{Scheduling, Tabling};
+use crate::strategy::{Executor, Scheduling, Tabling};
 use crate::term::Value;
 
 /// A question to ask. Start from [`Query::new`] and set the fields that you need.
@@ -23,6 +23,10 @@ pub struct Query {
     pub tabling: Tabling,
     /// Measure the rows and the time of each rule; see [`Database::take_profile`](super::Database::take_profile).
     pub profile: bool,
+    /// What evaluates the rules.
+    pub executor: Executor,
+    /// For the queries of an explanation, which picks a scheduling for each that its user did not ask for.
+    pub(crate) routes_any_scheduling: bool,
 }
 
 impl Query {
@@ -55,7 +59,7 @@ pub struct Summary {
     pub undefined: u64,
     /// Whether the limit stopped the query.
     pub truncated: bool,
-    /// Tabled calls resolved against clauses.
+    /// Tabled calls resolved against clauses, and relations computed whole.
     pub generators: u64,
     /// Answers offered to tables.
     pub derived: u64,
@@ -63,4 +67,6 @@ pub struct Summary {
     pub stored: u64,
     /// Stored answers that callers looked at.
     pub consumed: u64,
+    /// All its work, in a measure that does not depend on the machine's speed. It may change with any release.
+    pub steps: u64,
 }

@@ -12,16 +12,18 @@
 //! which repair turns out dearer than starting again, is dropped with all that depend on it.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
 use hashbrown::{HashMap, HashSet};
 
 use super::Database;
 use crate::answers::Answers;
-use crate::evaluation::{Machine, Settings, Sink};
 use crate::plan::EntryKey;
 use crate::program::{Functor, Origin, PredicateId};
+use crate::rows::{Relation, RowState};
+use crate::slg::{Machine, Pause, Reports, Settings, Sink};
 use crate::strategy::{Scheduling, Tabling};
-use crate::table::{Relation, RowState, Status, TableId};
+use crate::table::{Status, TableId};
 use crate::term::Value;
 
 /// The steps that a repair may take: some to begin with, and more for each row of the tables
@@ -199,7 +201,11 @@ impl Database {
         let (record, arity) = (&world.tables[table], rows.width());
         let (id, pattern) =
             (PredicateId(world.tables[record.set].predicate), world.tables[record.set].pattern);
-        if record.status != Status::Complete || !pattern.flat || repair.is_over_budget() {
+        if record.status != Status::Complete
+            || !record.is_repairable
+            || !pattern.flat
+            || repair.is_over_budget()
+        {
             return None;
         }
         let mut derived = Relation::new(record.answers.width());
@@ -234,6 +240,7 @@ impl Database {
             track_reads: repair.phase == Phase::Insert,
             reader: table,
             profile: false,
+            reports: Reports::None,
         };
         let mut machine =
             Machine::new(rule, entry, &arguments, Sink::new(derived.width(), true, None, false), settings);
@@ -242,17 +249,17 @@ impl Database {
         let (mut answers, spent) = (Answers::default(), repair.spent + STEPS_PER_RUN);
         let ended = loop {
             answers.reset(derived.width());
-            let over = machine.run(world, &mut answers);
+            let over = machine.run(world, &mut answers, Instant::now());
             answers.iter().for_each(|(row, _)| _ = derived.insert(row));
             repair.spent = spent + machine.counters.steps;
             match over {
-                Ok(false) if !repair.is_over_budget() => {}
-                over => break over == Ok(true),
+                Ok(Pause::SliceEnded) if !repair.is_over_budget() => {}
+                over => break matches!(over, Ok(Pause::QueryOver)),
             }
         };
         machine.abandon(&mut world.tables);
         repair.doomed.extend(machine.untracked.take().unwrap_or_default());
-        self.upkeep.note_work(&machine);
+        self.upkeep.note_work(machine.added_bytes, machine.counters.steps);
         ended
     }
 

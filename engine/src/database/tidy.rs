@@ -9,7 +9,8 @@ use super::Database;
 use super::change::Outcome;
 use super::describe::Memory;
 use super::prepare::build;
-use crate::evaluation::Machine;
+use super::run::Run;
+
 use crate::plan::Code;
 use crate::table::{Status, TableId};
 
@@ -41,9 +42,9 @@ pub(super) struct Upkeep {
 }
 
 impl Upkeep {
-    pub fn note_work(&mut self, machine: &Machine) {
-        self.table_bytes += machine.added_bytes;
-        self.work_since_measuring += 1 + machine.counters.steps as usize / 8;
+    pub fn note_work(&mut self, table_bytes: usize, steps: u64) {
+        self.table_bytes += table_bytes;
+        self.work_since_measuring += 1 + steps as usize / 8;
     }
 }
 
@@ -65,7 +66,7 @@ impl Database {
     }
 
     fn is_idle(&self) -> bool {
-        self.queries.machines().next().is_none()
+        self.queries.runs().next().is_none()
     }
 
     /// Evicts tables that are over the budget and reclaims unused terms. Call it after each query
@@ -187,10 +188,8 @@ impl Database {
         Memory {
             terms: world.terms.bytes(),
             facts: self.upkeep.fact_bytes,
-            tables: self.upkeep.table_bytes
-                + self.queries.machines().map(|machine| machine.added_bytes).sum::<usize>(),
-            queries: world.code.bytes()
-                + self.queries.machines().map(Machine::bytes_with_scratch).sum::<usize>(),
+            tables: self.upkeep.table_bytes + self.queries.runs().map(Run::table_bytes).sum::<usize>(),
+            queries: world.code.bytes() + self.queries.runs().map(Run::own_bytes).sum::<usize>(),
         }
     }
 }

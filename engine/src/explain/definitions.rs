@@ -8,7 +8,7 @@ use super::body::Body;
 use super::explanation::Origin;
 use crate::database::Database;
 use crate::program::{Effects, Functor, Kind, Source};
-use crate::table::Mode;
+use crate::rows::Mode;
 use crate::term::{Terms, Value};
 
 /// Where a clause stands: the number of its source, and a byte offset.

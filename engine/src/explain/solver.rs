@@ -111,6 +111,8 @@ impl Solver {
             scheduling: query.scheduling,
             tabling: query.tabling,
             memory_limit: query.memory_limit,
+            executor: query.executor,
+            routes_any_scheduling: (query.scheduling, query.tabling) == Default::default(),
             ..Query::default()
         };
         let (finished, answers) = Default::default();

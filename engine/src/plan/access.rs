@@ -1,7 +1,7 @@
 //! Compiling the goals that read rows.
 
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Direct, Op, Partner, Site, Slot};
+use super::instruction::{Access, Arg, Op, Site, Slot, Window};
 use super::state::{Binding, Item};
 use crate::program::{Effects, GoalId, GoalKind, Kind, PredicateId};
 use crate::strategy::Tabling;
@@ -10,7 +10,10 @@ use crate::term::{Kind as TermKind, Value};
 
 impl Compiler<'_> {
     pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
-        let access = self.access(predicate, arguments);
+        let window = self.window(predicate, arguments);
+        let mut access = self.access(predicate, arguments);
+        access.is_tail_call = self.is_tail_call(&access, arguments);
+        access.window = window.filter(|_| !access.loose);
         self.state.may_repeat |= !access.once && access.arguments.contains(&Arg::Skip);
         self.emit(if self.program[predicate].kind == Kind::Facts {
             Op::Scan(access)
@@ -76,7 +79,7 @@ impl Compiler<'_> {
         access.once = self.is_relation() && access.arguments.iter().all(is_unused);
         access.direct = self.direct(&access);
         access.batches = self.is_relation() && !access.loose && !access.once && !self.may_stop_early();
-        access.partner = self.partner(&access);
+
         access.most_tables = self.most_tables(&access);
         access
     }
@@ -139,10 +142,56 @@ impl Compiler<'_> {
             direct: None,
             batches: false,
             carried,
-            partner: None,
+
             most_tables: None,
             forwards: false,
+            is_tail_call: false,
+            window: None,
         })
+    }
+
+    /// A declared table is kept, and so are those of a recursion over finitely many values: other calls share them.
+    fn is_tail_call(&self, access: &Access, arguments: &[Value]) -> bool {
+        let (own, pattern) = (self.predicate(), self.state.site.pattern);
+        let results = arguments.iter().enumerate().filter(|(position, _)| !pattern.is_bound(*position));
+        access.predicate == self.state.site.predicate
+            && access.call.is_some_and(|call| call.1 == pattern && pattern.bound != 0)
+            && self.state.items == [Item::Leave { scope: None, guarded: false }]
+            && results.map(|(_, &argument)| argument).eq(self.answer_columns())
+            && !(own.is_declared || self.state.as_written || own.traits.strict || own.traits.provisional)
+            && own.traits.effects.any(Effects::GROWS)
+            && !own.traits.effects.any(Effects::UNDEFINED)
+    }
+
+    /// The column that the comparisons ahead bound best, if the goal would otherwise read many facts.
+    fn window(&mut self, predicate: PredicateId, arguments: &[Value]) -> Option<Box<Window>> {
+        const MANY_ROWS: f64 = 64.0;
+        let estimate = self.code.estimates.get(&Site { goal: self.goal, ..self.state.site });
+        if self.program[predicate].kind != Kind::Facts || estimate.is_none_or(|&rows| rows < MANY_ROWS) {
+            return None;
+        }
+        let is_pure = |kind: &&GoalKind| match kind {
+            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
+            _ => matches!(kind, GoalKind::Compare(..) | GoalKind::Is(..) | GoalKind::Unify(..)),
+        };
+        let bounds_of = |column: usize| {
+            let mut bounds = [None, None];
+            for kind in self.state.goals().map(|id| &self.clause[id].kind).take_while(is_pure) {
+                let &GoalKind::Compare(comparison, a, b) = kind else { continue };
+                let [below, above] = comparison.bounds();
+                for (own, other, sides) in [(a, b, [below, above]), (b, a, [above, below])] {
+                    let applies = own == arguments[column] && self.is_ground(other);
+                    (0..2).filter(|&side| applies && sides[side]).for_each(|side| bounds[side] = Some(other));
+                }
+            }
+            (column, bounds)
+        };
+        let free = (0..arguments.len()).filter(|&column| self.unbound(arguments[column]).is_some());
+        let (column, bounds) =
+            free.map(bounds_of).max_by_key(|(_, bounds)| bounds.iter().flatten().count())?;
+        let bounds = bounds.map(|bound| bound.map(|term| self.expression(term)));
+        (arguments.len() <= 64 && bounds.iter().any(Option::is_some))
+            .then(|| Box::new(Window { column, bounds }))
     }
 
     /// Whether a cut or a commitment may make further solutions of the current goal pointless.
@@ -178,37 +227,7 @@ impl Compiler<'_> {
         Some(if calls > 16.0 * most as f64 { 0 } else { most })
     }
 
-    fn partner(&mut self, access: &Access) -> Option<Partner> {
-        let ([Arg::Key(_), Arg::Bind(slot)] | [Arg::Bind(slot), Arg::Key(_)]) = access.arguments[..] else {
-            return None;
-        };
-        let is_bound_here =
-            |term: &Value| term.is_variable() && self.state.bindings[term.id()] == Binding::Ground(slot);
-        // Skipping a value must skip nothing that could matter but an error.
-        let is_simple = |id: &GoalId| match self.clause[*id].kind {
-            GoalKind::Call { predicate, .. } => self.program[predicate].kind == Kind::Facts,
-            GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty(),
-            ref kind => matches!(kind, GoalKind::Compare(..) | GoalKind::Is(..)),
-        };
-        let (facts, column, key) = self.state.goals().take_while(is_simple).find_map(|id| {
-            let GoalKind::Call { predicate, arguments, .. } = &self.clause[id].kind else { return None };
-            let column = 1 - arguments.iter().position(is_bound_here).filter(|_| arguments.len() == 2)?;
-            let key = arguments[column];
-            (key.kind() != TermKind::Pattern && self.is_ground(key) && !is_bound_here(&key)).then_some((
-                self.program[*predicate].facts,
-                column,
-                key,
-            ))
-        })?;
-        (access.facts != TableId::NONE && self.is_relation()).then(|| Partner {
-            slot,
-            facts,
-            column,
-            key: self.operand(key),
-        })
-    }
-
-    fn direct(&mut self, access: &Access) -> Option<Direct> {
+    fn direct(&mut self, access: &Access) -> Option<Box<[Value]>> {
         let columns = self.answer_columns();
         let is_last = self.is_relation() && self.state.items == [Item::Leave { scope: None, guarded: false }];
         let is_simple = |&column: &Value| column.kind() != TermKind::Pattern && self.is_ground(column);
@@ -216,18 +235,6 @@ impl Compiler<'_> {
         if !is_last || !is_call || access.loose || access.once || !columns.iter().all(is_simple) {
             return None;
         }
-        let columns = self.operands(&columns);
-        let mut outputs = access
-            .arguments
-            .iter()
-            .enumerate()
-            .filter(|(_, argument)| !matches!(argument, Arg::Key(_) | Arg::Skip));
-        let copied = match (outputs.next(), outputs.next(), columns.split_last()) {
-            (Some((position, &Arg::Bind(slot))), None, Some((&last, others))) => {
-                (last == Value::var(slot as usize) && !others.contains(&last)).then_some(position)
-            }
-            _ => None,
-        };
-        Some(Direct { columns, copied })
+        Some(self.operands(&columns))
     }
 }

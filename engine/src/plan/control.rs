@@ -7,7 +7,8 @@
 use super::compiler::Compiler;
 use super::instruction::{Gathering, Op, Opens, Pc, Slot};
 use super::state::{Item, State, goals};
-use crate::program::{Collect, Effects, FoldKind, GoalId, GoalKind, Kind, Negation, PredicateId, Sequence};
+use crate::builtin::FoldKind;
+use crate::program::{Collect, Effects, GoalId, GoalKind, Kind, Negation, PredicateId, Sequence};
 use crate::term::{Kind as TermKind, Value, has_pattern};
 
 impl Compiler<'_> {
@@ -166,11 +167,11 @@ impl Compiler<'_> {
         if collect.checked {
             self.require(id, false);
         }
-        let is_sum = |kind| matches!(kind, FoldKind::Sum | FoldKind::Average);
+
         let folds = collect
             .folds
             .iter()
-            .map(|fold| (fold.kind, if is_sum(fold.kind) { 0 } else { fold.inputs.len() }))
+            .map(|fold| (fold.kind, if fold.kind.adds() { 0 } else { fold.inputs.len() }))
             .collect();
         let finish = self.code.add(Op::Jump, self.state.site);
         let opens =

@@ -5,6 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use super::order::{Class, Planner};
 use super::state::Binding;
 use crate::program::{GoalId, GoalKind, Kind, Origin, PredicateId, Program, inputs};
+use crate::rows;
 use crate::table::{TableId, TableSpace};
 
 /// All orders of this many goals are compared. With more, the most selective goes first.
@@ -17,7 +18,6 @@ const TABLE_FANOUT: f64 = 30.0;
 /// Finding or making a table, and probing an index, as against reading one row.
 const CALL_COST: f64 = 8.0;
 const PROBE_COST: f64 = 2.0;
-const MANY_WAYS: f64 = 2.5;
 
 /// What the planner has measured of the facts.
 #[derive(Default)]
@@ -34,10 +34,9 @@ impl Statistics {
     }
 
     fn selectivity(&mut self, facts: TableId, column: usize, tables: &TableSpace) -> f64 {
-        *self
-            .selectivities
-            .entry((facts, column))
-            .or_insert_with(|| tables[facts].answers.selectivity(column))
+        *self.selectivities.entry((facts, column)).or_insert_with(|| {
+            rows::Statistics::of_rows(&tables[facts].answers).spread(&[column]).selectivity()
+        })
     }
 
     pub fn domain(&mut self, id: PredicateId, program: &Program, tables: &TableSpace) -> usize {
@@ -83,20 +82,11 @@ struct Reader {
     is_tabled: bool,
     /// The readers that must go before it.
     after: u64,
-    prefers_last: bool,
 }
 
 impl Reader {
     fn of_one_row() -> Reader {
-        Reader {
-            index: 0,
-            variables: 0,
-            arguments: Vec::new(),
-            rows: 1.0,
-            is_tabled: false,
-            after: 0,
-            prefers_last: false,
-        }
+        Reader { index: 0, variables: 0, arguments: Vec::new(), rows: 1.0, is_tabled: false, after: 0 }
     }
 
     /// The rows that it gives each time that it runs.
@@ -150,10 +140,9 @@ impl Model {
                 }
                 let (subset, fanout) = (done | 1 << next, reader.fanout(prefix.bound));
                 let (bound, tests) = self.settle(prefix.bound | reader.variables);
-                let per_row = if reader.prefers_last && subset == all { 0.1 } else { 1.0 };
+
                 let cost = prefix.cost
-                    + prefix.rows
-                        * (fanout * per_row + if reader.is_tabled { CALL_COST } else { PROBE_COST });
+                    + prefix.rows * (fanout + if reader.is_tabled { CALL_COST } else { PROBE_COST });
                 // A clear gain is needed to leave the written order, which is tried first.
                 if best[subset].is_none_or(|known: Prefix| cost < known.cost * 0.99) {
                     let rows = prefix.rows * fanout * TEST_SELECTIVITY.powi(tests - tests_before);
@@ -230,25 +219,6 @@ pub(super) fn solutions(planner: &mut Planner<'_>, id: GoalId) -> f64 {
     reader(planner, id).fanout(0)
 }
 
-/// Whether the facts among `goals` give several ways from the head's first argument. If they give
-/// about one, an answer has about one derivation, and passing answers as sets would save nothing.
-pub(super) fn derives_many_ways(planner: &mut Planner<'_>, goals: &[GoalId]) -> bool {
-    let (program, first) = (planner.program, planner.clause.head.first());
-    let mut fanouts = goals.iter().filter_map(|&id| {
-        let GoalKind::Call { predicate, arguments, .. } = &planner.clause[id].kind else { return None };
-        let facts = Some(program[*predicate].facts).filter(|_| program[*predicate].kind == Kind::Facts)?;
-        let column = arguments
-            .iter()
-            .position(|argument| Some(argument) == first)
-            .filter(|_| !matches!(program[*predicate].origin, Origin::Delta(_)))?;
-        Some(
-            planner.statistics.rows(facts, planner.tables) as f64
-                * planner.statistics.selectivity(facts, column, planner.tables),
-        )
-    });
-    fanouts.all(|fanout| fanout >= MANY_WAYS)
-}
-
 /// The place of the goal with which the cheapest order of the free and anchored goals starts.
 pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classes: &[Class]) -> usize {
     let mut model = Model { readers: Vec::new(), tests: Vec::new() };
@@ -270,8 +240,8 @@ pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classe
             Class::Anchored if follows_alias => {}
             Class::Free | Class::Anchored => {
                 let after = if class == Class::Anchored { (1 << model.readers.len()) - 1 } else { 0 };
-                let prefers_last = planner.copies_last_column(goals, index);
-                model.readers.push(Reader { index, after, prefers_last, ..reader(planner, id) });
+
+                model.readers.push(Reader { index, after, ..reader(planner, id) });
             }
             Class::Test | Class::Fixed => {}
         }

@@ -4,7 +4,8 @@ use hashbrown::HashSet;
 
 use super::code::{Code, EntryKey, Sources};
 use super::instruction::{Access, Arg, Op, Opens, Pc, Site};
-use crate::program::{GoalKind, Grouping, Kind, Origin, PredicateId, Program};
+use crate::builtin::Grouping;
+use crate::program::{GoalKind, Kind, Origin, PredicateId, Program};
 use crate::strategy::Tabling;
 use crate::table::CallPattern;
 use crate::term::Value;
@@ -52,37 +53,31 @@ pub(crate) struct Outline {
 }
 
 /// A plan is for people to read, and branches can multiply its paths.
-const MOST_INSTRUCTIONS: usize = 100_000;
+const MOST_INSTRUCTIONS: usize = 10_000;
 
-struct Walk {
-    calls: Vec<(PredicateId, CallPattern)>,
-    seen: HashSet<Pc>,
+struct Walk<'a> {
+    calls: &'a mut Vec<(PredicateId, CallPattern)>,
     outlines: Vec<Outline>,
     tabling: Tabling,
 }
 
 impl Code {
-    /// The rules that a query would run if all its data were ground.
+    /// The rules that a call would run if all its data were ground. The calls that they make are added to `calls`.
     pub fn outline(
         &mut self,
-        query: PredicateId,
-        pattern: CallPattern,
+        (predicate, pattern): (PredicateId, CallPattern),
         tabling: Tabling,
+        calls: &mut Vec<(PredicateId, CallPattern)>,
         sources: &mut Sources<'_>,
     ) -> Vec<Outline> {
-        let mut walk =
-            Walk { calls: vec![(query, pattern)], seen: HashSet::new(), outlines: Vec::new(), tabling };
-        let mut next_call = 0;
-        while let Some(&(predicate, pattern)) = walk.calls.get(next_call) {
-            next_call += 1;
-            let key = EntryKey { pattern, as_written: tabling != Tabling::Auto };
-            let mut pending = vec![self.ensure_entry(predicate, key, sources).start];
-            while let Some(pc) = pending.pop().filter(|_| walk.seen.len() < MOST_INSTRUCTIONS) {
-                if walk.seen.insert(pc) {
-                    self.compile(pc, sources);
-                    self.note(pc, &mut walk, sources.program);
-                    pending.extend(self.successors(pc).into_iter().rev());
-                }
+        let (mut walk, mut seen) = (Walk { calls, outlines: Vec::new(), tabling }, HashSet::new());
+        let key = EntryKey { pattern, as_written: tabling != Tabling::Auto };
+        let mut pending = vec![self.ensure_entry(predicate, key, sources).start];
+        while let Some(pc) = pending.pop().filter(|_| seen.len() < MOST_INSTRUCTIONS) {
+            if seen.insert(pc) {
+                self.compile(pc, sources);
+                self.note(pc, &mut walk, sources.program);
+                pending.extend(self.successors(pc).into_iter().rev());
             }
         }
         walk.outlines
@@ -105,7 +100,7 @@ impl Code {
         }
     }
 
-    fn note(&self, pc: Pc, walk: &mut Walk, program: &Program) {
+    fn note(&self, pc: Pc, walk: &mut Walk<'_>, program: &Program) {
         let site = self[pc].site;
         let access = match &self[pc].op {
             Op::Alternative => return walk.outlines.push(Outline { rule: site, steps: Vec::new() }),
@@ -144,19 +139,16 @@ fn describe_scan(access: &Access) -> String {
         .filter(|(_, argument)| matches!(argument, Arg::Key(_) | Arg::Loose(_)));
     let columns: Vec<String> = keys.map(|(position, _)| (position + 1).to_string()).collect();
     let how = if columns.is_empty() { "scan".to_owned() } else { format!("index on {}", columns.join(", ")) };
-    how + describe_use(access)
+    let range =
+        access.window.as_ref().map_or_else(String::new, |window| format!(", range of {}", window.column + 1));
+    how + &range + describe_use(access)
 }
 
 fn describe_use(access: &Access) -> &'static str {
-    match &access.direct {
-        Some(direct) if direct.copied.is_some() => ", a set at a time",
-        _ if access.partner.is_some() => ", intersected with a later goal",
-        _ if access.once => ", first match only",
-        _ => "",
-    }
+    if access.once { ", first match only" } else { "" }
 }
 
-impl Walk {
+impl Walk<'_> {
     fn describe_call(&mut self, access: &Access, may_share: bool, program: &Program) -> String {
         let (id, callee) = (access.predicate, &program[access.predicate]);
         let pattern = access.call.map_or(EntryKey::ANY_CALL, |(_, pattern)| pattern);
@@ -169,7 +161,7 @@ impl Walk {
         {
             return format!("index into the more general table{}", describe_use(access));
         }
-        let made = if access.most_tables == Some(0) { CallPattern { bound: 0, flat: true } } else { pattern };
+        let made = if access.most_tables == Some(0) { CallPattern::WHOLE } else { pattern };
         if !self.calls.contains(&(id, made)) && callee.kind == Kind::Relation {
             self.calls.push((id, made));
         }

@@ -127,9 +127,11 @@ impl Code {
             direct: None,
             batches: false,
             carried: Box::default(),
-            partner: None,
+
             most_tables: None,
             forwards: true,
+            is_tail_call: false,
+            window: None,
         };
         let call = self.add(Op::Call(Box::new(access)), site);
         self.instructions[call as usize].next = emit;

@@ -7,7 +7,8 @@ use hashbrown::HashMap;
 use super::expression::Expression;
 use super::state::State;
 use crate::builtin::Builtin;
-use crate::program::{Comparison, FoldKind, GoalId, Grouping, PredicateId, Sequence};
+use crate::builtin::{FoldKind, Grouping};
+use crate::program::{Comparison, GoalId, PredicateId, Sequence};
 use crate::table::{CallPattern, CallSetId, TableId};
 use crate::term::Value;
 
@@ -215,34 +216,27 @@ pub(crate) struct Access {
     pub live: Box<[Slot]>,
     /// Whether one true row is enough, because nothing of it is used.
     pub once: bool,
-    pub direct: Option<Direct>,
+    /// If its rows become answers with nothing in between: their columns, as constants and slots.
+    pub direct: Option<Box<[Value]>>,
     /// Whether all solutions are wanted, so that rows may as well go on in batches.
     pub batches: bool,
     /// The slots from before that later goals read.
     pub carried: Box<[Slot]>,
-    pub partner: Option<Partner>,
+
     /// Once calls of this pattern have so many tables, one table for the whole relation takes over.
     pub most_tables: Option<usize>,
     /// Whether this is how a pruned generator gets its answers from the call that subsumes it.
     pub forwards: bool,
+    /// Whether it is the next turn of a loop, whose answers are those of the call that makes it.
+    pub is_tail_call: bool,
+    pub window: Option<Box<Window>>,
 }
 
-/// A later goal that will only test the one value that a scan of a binary relation binds.
-pub(crate) struct Partner {
-    /// Where the scan puts the value.
-    pub slot: Slot,
-    /// The later goal's binary relation, its other column, and the operand there.
-    pub facts: TableId,
+/// The numbers that later comparisons accept in one column of the facts that are read.
+pub(crate) struct Window {
     pub column: usize,
-    pub key: Value,
-}
-
-/// A scan whose rows become answers with nothing in between, and can be passed in bulk.
-pub(crate) struct Direct {
-    /// The answer's columns, as constants and slots.
-    pub columns: Box<[Value]>,
-    /// The position of the one argument that is bound, if it is just copied to the last column.
-    pub copied: Option<usize>,
+    /// The lower bound and the upper one.
+    pub bounds: [Option<Expression>; 2],
 }
 
 #[derive(Clone)]

@@ -30,5 +30,5 @@ pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
 pub(crate) use expression::{Expression, Step};
 pub(crate) use instruction::{
-    Access, Arg, Direct, Gathering, Instruction, Op, Opens, Partner, Pc, Refine, Site, Slot, Target,
+    Access, Arg, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Window,
 };

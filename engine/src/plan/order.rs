@@ -5,8 +5,9 @@
 
 use super::cost::{self, Statistics};
 use super::state::{Binding, Item, State};
-use crate::program::{Clause, Effects, Goal, GoalId, GoalKind, Grouping, Kind, Predicate, Program, inputs};
-use crate::strategy::Tabling;
+use crate::builtin::Grouping;
+use crate::program::{Clause, Effects, Goal, GoalId, GoalKind, Kind, Predicate, Program, inputs};
+
 use crate::table::TableSpace;
 use crate::term::{Kind as TermKind, Terms, Value};
 
@@ -77,6 +78,9 @@ impl Planner<'_> {
         let Some(first) = classes.iter().position(|&class| class != Class::Waiting) else {
             return (0, false);
         };
+        if let Some(index) = self.handed_down(goals, first).filter(|_| classes[first] == Class::Fixed) {
+            return (index, false);
+        }
         let index = match classes[first] {
             Class::Fixed => {
                 (0..first).find(|&waiting| self.must_precede(goals[waiting], goals[first])).unwrap_or(first)
@@ -87,6 +91,34 @@ impl Planner<'_> {
                 .unwrap_or_else(|| cost::cheapest_start(self, goals, &classes)),
         };
         (index, false)
+    }
+
+    /// The place of a later `Rest = End` that gives the recursive call at `call` an argument that the rule
+    /// itself was given. A grammar rule that ends in `{ ... }` has one. Without it, the call would find
+    /// every way to parse each prefix of its list.
+    fn handed_down(&self, goals: &[GoalId], call: usize) -> Option<usize> {
+        let (site, (callee, arguments)) = (self.state.site, self.callee(&self.clause[goals[call]])?);
+        let own = &self.program[site.predicate];
+        if self.state.as_written
+            || callee.traits.component != own.traits.component
+            || !callee.traits.steadfast
+            || callee.traits.strict
+        {
+            return None;
+        }
+        let is_given = |term: Value| {
+            (0..own.key_arity()).any(|it| site.pattern.is_bound(it) && self.clause.head[it] == term)
+        };
+        let is_result = |term: Value| {
+            term.is_variable() && arguments.contains(&term) && self.state.has_unbound(term, self.terms)
+        };
+        let is_pure = |index: &usize| match &self.clause[goals[*index]].kind {
+            GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty(),
+            kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..)),
+        };
+        (call + 1..goals.len()).take_while(is_pure).find(|&index| {
+matches!(self.clause[goals[index]].kind, GoalKind::Unify(a, b) if (is_result(a) && is_given(b)) || (is_result(b) && is_given(a)))
+})
     }
 
     /// Whether a goal that still waits has to run anyway before this fixed one.
@@ -187,7 +219,7 @@ impl Planner<'_> {
     /// A call that is a variant of the rule's own goes first: the join is then driven by the new
     /// answers, as in semi-naive evaluation, and needs no further table.
     fn recursive_driver(&mut self, goals: &[GoalId], classes: &[Class]) -> Option<usize> {
-        let (site, passes_sets) = (self.state.site, cost::derives_many_ways(self, goals));
+        let site = self.state.site;
         let is_own_call = |arguments: &[Value]| {
             arguments.iter().enumerate().all(|(position, &argument)| match site.pattern.is_bound(position) {
                 true => argument == self.clause.head[position],
@@ -197,28 +229,11 @@ impl Planner<'_> {
         let has_started =
             self.clause.body.iter().any(|id| self.callee(&self.clause[*id]).is_some() && !goals.contains(id));
         let first = classes.iter().position(|&class| class != Class::Waiting);
-        (0..classes.len()).filter(|&index| !has_started && (classes[index] == Class::Free || Some(index) == first)).find(|&index| {
-            matches!(&self.clause[goals[index]].kind, GoalKind::Call { predicate, arguments, .. }
-                if *predicate == site.predicate && is_own_call(arguments) && !(passes_sets && self.copies_last_column(goals, index)))
-        })
-    }
-
-    /// Whether a tabled call only hands its last column to the head's, as in right recursion. Such
-    /// a call is best made last, where whole sets of answers pass at once.
-    pub fn copies_last_column(&self, goals: &[GoalId], index: usize) -> bool {
-        let Some((callee, [others @ .., last])) = self.callee(&self.clause[goals[index]]) else {
-            return false;
-        };
-        let is_used_by =
-            |other: usize| other != index && self.clause[goals[other]].variables.contains(&last.id());
-        callee.kind == Kind::Relation
-            && callee.traits.streams
-            && callee.tabling != Tabling::Variant
-            && others.len() == 1
-            && last.is_variable()
-            && self.state.bindings[last.id()] == Binding::Unbound
-            && self.clause.head.last() == Some(last)
-            && !others.contains(last)
-            && !(0..goals.len()).any(is_used_by)
+        (0..classes.len())
+            .filter(|&index| !has_started && (classes[index] == Class::Free || Some(index) == first))
+            .find(|&index| {
+                matches!(&self.clause[goals[index]].kind, GoalKind::Call { predicate, arguments, .. }
+                if *predicate == site.predicate && is_own_call(arguments) )
+            })
     }
 }

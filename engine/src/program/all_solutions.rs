@@ -1,7 +1,8 @@
 //! Reading aggregates, `findall` and its kin, and `order_by`: all become one kind of goal.
 
-use super::clause::{Body, Collect, Fold, FoldKind, GoalId, GoalKind, Grouping};
+use super::clause::{Body, Collect, Fold, GoalId, GoalKind};
 use super::normalise::{Author, MOST_VARIABLES, Normaliser};
+use crate::builtin::{FoldKind, Grouping};
 use crate::error::{ErrorCode, Result};
 use crate::term::Value;
 

@@ -4,11 +4,12 @@ use super::clause::{Clause, Goal, GoalId, GoalKind, PredicateId};
 use super::flow::Flow;
 use super::predicate::{Effects, Kind, Origin, Predicate, Traits};
 use super::store::Program;
+use crate::graph::components;
 use crate::term::{Terms, Value, has_pattern};
 
 /// How a caller uses the answers of a call. Later kinds are stricter.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Use {
+pub(crate) enum Use {
     Positive,
     Negative,
     /// Under an aggregate, or something that commits to an answer.
@@ -16,7 +17,7 @@ pub(super) enum Use {
 }
 
 /// Each predicate that a predicate calls, once for each call.
-pub(super) fn calls(predicate: &Predicate) -> Vec<(PredicateId, Use)> {
+pub(crate) fn calls(predicate: &Predicate) -> Vec<(PredicateId, Use)> {
     let mut calls = Vec::new();
     predicate.clauses.iter().for_each(|clause| add_calls(clause, &clause.body, Use::Positive, &mut calls));
     calls
@@ -50,67 +51,6 @@ fn add_calls(clause: &Clause, body: &[GoalId], outer: Use, calls: &mut Vec<(Pred
     }
 }
 
-/// See [`Traits::persistent`]. The predicate is alone in its component.
-fn persistent_arguments(id: PredicateId, predicate: &Predicate) -> u64 {
-    let traits = predicate.traits;
-    if predicate.kind != Kind::Relation
-        || !traits.grounding
-        || traits.strict
-        || traits.effects.any(Effects::UNDEFINED)
-    {
-        return 0;
-    }
-    let in_common = |clause: &Clause| {
-        let mut calls = Vec::new();
-        add_calls(clause, &clause.body, Use::Positive, &mut calls);
-        let plain_call = clause.body.iter().find_map(|&goal| match &clause[goal].kind {
-            GoalKind::Call { predicate, arguments, .. } if *predicate == id => Some(arguments),
-            _ => None,
-        });
-        match (calls.iter().filter(|call| call.0 == id).count(), plain_call) {
-            (0, _) => u64::MAX,
-            (1, Some(arguments)) => {
-                let same = arguments
-                    .iter()
-                    .zip(&clause.head)
-                    .zip(0..u64::BITS)
-                    .filter(|((ours, its), _)| ours == its);
-                same.fold(0, |bits, (_, position)| bits | 1 << position)
-            }
-            _ => 0,
-        }
-    };
-    predicate.clauses.iter().map(in_common).fold(u64::MAX, |all, its| all & its)
-}
-
-/// The strongly connected components of a graph, each after all that it reaches (Gabow's method).
-fn components(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
-    const DONE: usize = usize::MAX;
-    let mut depth = vec![None; successors.len()];
-    let (mut stack, mut leaders, mut found) = (Vec::new(), Vec::new(), Vec::new());
-    for root in 0..successors.len() {
-        let mut path = if depth[root].is_none() { vec![(root, 0)] } else { Vec::new() };
-        while let Some((node, edge)) = path.pop() {
-            if edge == 0 {
-                depth[node] = Some(stack.len());
-                leaders.push(stack.len());
-                stack.push(node);
-            }
-            if let Some(&next) = successors[node].get(edge) {
-                path.push((node, edge + 1));
-                match depth[next] {
-                    None => path.push((next, 0)),
-                    Some(its) => while leaders.pop_if(|leader| *leader > its).is_some() {},
-                }
-            } else if let Some(leader) = leaders.pop_if(|leader| Some(*leader) == depth[node]) {
-                stack[leader..].iter().for_each(|&member| depth[member] = Some(DONE));
-                found.push(stack.split_off(leader));
-            }
-        }
-    }
-    found
-}
-
 impl Program {
     /// Fills in the traits of the predicates that are new. No older one calls them.
     pub(super) fn analyse(&mut self, terms: &Terms) {
@@ -132,9 +72,6 @@ impl Program {
                 .collect();
             self.find_flow(&members, !inner.is_empty(), terms);
             self.find_effects(&members, &inner, terms);
-            if let ([only], [_, ..]) = (&members[..], &inner[..]) {
-                self[*only].traits.persistent = persistent_arguments(*only, &self[*only]);
-            }
         }
     }
 

@@ -12,7 +12,8 @@ use super::predicate::{Kind, Origin};
 use super::rule_set::{MOST_REPORTS, ReadClause, RuleSet, conflicting, indicator};
 use super::store::Program;
 use crate::error::{Error, ErrorCode, Result};
-use crate::table::{CallPattern, Mode};
+use crate::rows::Mode;
+use crate::table::CallPattern;
 use crate::term::{Kind as TermKind, Terms, Value};
 
 /// All that is said of one predicate.

@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
-use crate::builtin::Builtin;
-use crate::error::Place;
-use crate::term::Value;
+use crate::builtin::{Builtin, FoldKind, Grouping};
+use crate::error::{Error, ErrorCode, Place};
+use crate::syntax::show;
+use crate::term::{Terms, Value};
 
 /// The text of a rule set or a query.
 pub(crate) struct Source {
@@ -64,6 +65,18 @@ impl Clause {
     pub fn place(&self, goal: Option<GoalId>) -> Option<Place> {
         let offset = goal.map_or(self.text.offset, |goal| self[goal].offset);
         self.text.source.as_ref().map(|source| source.place(offset))
+    }
+
+    /// Gives an error the place of a goal, or of the clause itself, and names the goal.
+    pub fn locate(&self, error: Error, goal: Option<GoalId>, terms: &Terms) -> Error {
+        let Some(place) = self.place(goal) else { return error };
+        let goal = goal.map(|goal| show(terms, self[goal].term, &self.names()));
+        match goal
+            .filter(|goal| !error.message().contains(goal) && error.code() != ErrorCode::UnknownPredicate)
+        {
+            Some(goal) => error.at(place).in_goal(&goal),
+            None => error.at(place),
+        }
     }
 
     pub fn variable_count(&self) -> usize {
@@ -173,6 +186,34 @@ impl Comparison {
             Self::Greater => order.is_gt(),
         }
     }
+
+    /// The one that holds where this one does not. No number is NaN.
+    pub fn negated(self) -> Comparison {
+        match self {
+            Self::Less => Self::AtLeast,
+            Self::AtMost => Self::Greater,
+            Self::Equal => Self::Unequal,
+            Self::Unequal => Self::Equal,
+            Self::AtLeast => Self::Less,
+            Self::Greater => Self::AtMost,
+        }
+    }
+
+    /// Whether it bounds its left side from below, and whether from above.
+    pub fn bounds(self) -> [bool; 2] {
+        [!self.holds(std::cmp::Ordering::Less), !self.holds(std::cmp::Ordering::Greater)]
+    }
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Less => "<",
+            Self::AtMost => "=<",
+            Self::Equal => "=:=",
+            Self::Unequal => "=\\=",
+            Self::AtLeast => ">=",
+            Self::Greater => ">",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -198,34 +239,11 @@ pub(crate) struct Collect {
     pub checked: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Grouping {
-    /// One result, also over no solutions.
-    All,
-    /// One result for each binding of the free variables.
-    Free,
-    /// Each solution, in the order of its folds.
-    Ordered,
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Fold {
     pub kind: FoldKind,
     /// The expression or template, then any witness.
     pub inputs: Vec<Value>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FoldKind {
-    Count,
-    Sum,
-    Average,
-    Min,
-    Max,
-    Bag,
-    Set,
-    Ascending,
-    Descending,
 }
 
 impl GoalKind {

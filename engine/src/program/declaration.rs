@@ -1,9 +1,9 @@
 //! Directives: what `:- table` and its kin say about a predicate.
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::rows::{Mode, Relation};
 use crate::strategy::Tabling;
 use crate::syntax::show;
-use crate::table::{Mode, Relation};
 use crate::term::{Terms, Value, View};
 
 /// A name and an arity.

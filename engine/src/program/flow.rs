@@ -1,9 +1,10 @@
 //! How bindings flow through one clause: what it grounds, what it waits for, and whether it can
 //! tell how it was called.
 
-use super::clause::{Clause, Goal, GoalId, GoalKind, Grouping};
+use super::clause::{Clause, Goal, GoalId, GoalKind};
 use super::predicate::{Kind, Predicate};
 use super::store::Program;
+use crate::builtin::Grouping;
 use crate::term::{Terms, Value};
 
 pub(super) struct Flow<'a> {

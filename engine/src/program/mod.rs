@@ -18,9 +18,9 @@ mod scope;
 mod store;
 mod succession;
 
+pub(crate) use analysis::{Use, calls};
 pub(crate) use clause::{
-    Clause, Collect, Comparison, FoldKind, Goal, GoalId, GoalKind, Grouping, Negation, PredicateId, Sequence,
-    Source,
+    Clause, Collect, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source,
 };
 pub(crate) use declaration::Functor;
 pub(crate) use dynamic::Shape;

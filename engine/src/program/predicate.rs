@@ -4,9 +4,10 @@ use std::ops::{BitOr, BitOrAssign};
 
 use super::clause::{Clause, GoalId};
 use super::declaration::Functor;
+use crate::rows::Mode;
 use crate::strategy::Tabling;
 use crate::syntax::show;
-use crate::table::{CallPattern, Mode, TableId};
+use crate::table::{CallPattern, TableId};
 use crate::term::{Terms, Value};
 
 /// Who a predicate is, in terms that hold from one build of the program to the next.
@@ -244,9 +245,6 @@ pub(crate) struct Traits {
     pub grounding: bool,
     /// A bit for each argument that a test inside it waits for.
     pub needs: u64,
-    /// If it recurses linearly and on its own, with answers that are ground and true: a bit for each
-    /// argument that all its recursive calls have in common with their heads.
-    pub persistent: u64,
     /// Whether its calls can take answers from a table that is not complete yet, as they are found.
     pub streams: bool,
 }

@@ -9,8 +9,8 @@ use super::declaration::{Declaration, Directive, Functor, read_directive};
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::limits::Limits;
+use crate::rows::Relation;
 use crate::syntax::{ReadTerm, Reader, show, translate_grammar_rule};
-use crate::table::Relation;
 use crate::term::{Marks, Terms, Value};
 
 /// Finding a place takes time, and nobody reads more.

@@ -4,7 +4,8 @@
 //! its own. Two aggregates may each use a name for a variable of their own. Two negations may
 //! not: there a repeated name is likelier to be meant as one variable, which nothing binds.
 
-use super::clause::{Goal, GoalId, GoalKind, Grouping};
+use super::clause::{Goal, GoalId, GoalKind};
+use crate::builtin::Grouping;
 use crate::term::{Terms, Value};
 
 fn distinct(variables: impl Iterator<Item = usize>) -> Vec<usize> {

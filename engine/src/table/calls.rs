@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::space::TableId;
-use super::word_map::WordMap;
+use crate::rows::WordMap;
 use crate::term::{Kind, Terms, Value};
 
 /// How a call is instantiated.
@@ -21,6 +21,8 @@ pub(crate) struct CallPattern {
 impl CallPattern {
     /// The most arguments that a tabled predicate can have.
     pub const WIDEST: usize = 64;
+    /// That of a call for all answers.
+    pub const WHOLE: CallPattern = CallPattern { bound: 0, flat: true };
 
     #[inline]
     pub fn is_bound(self, position: usize) -> bool {
@@ -67,6 +69,8 @@ pub(crate) struct CallSet {
     pub predicate: usize,
     pub pattern: CallPattern,
     pub arity: usize,
+    /// Whether a loop has come to the same call twice, so that each of its calls is worth a table.
+    pub has_repeats: bool,
     /// Tables by key, each numbered from 1.
     tables: WordMap<u32>,
     /// The distinct shapes of the calls, if they are not flat: their arguments with each ground
@@ -80,7 +84,14 @@ const MOST_SHAPES: usize = 64;
 
 impl CallSet {
     pub(super) fn new(predicate: usize, pattern: CallPattern, arity: usize) -> CallSet {
-        CallSet { predicate, pattern, arity, tables: WordMap::default(), shapes: Vec::new() }
+        CallSet {
+            predicate,
+            pattern,
+            arity,
+            has_repeats: false,
+            tables: WordMap::default(),
+            shapes: Vec::new(),
+        }
     }
 
     /// The table for the call with these arguments. Of a flat call, only bound ones are read.

@@ -2,9 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::key::{Key, KeySpec, RowKey};
 use super::space::TableId;
-use super::word_map::{Vacant, WordMap};
+use crate::rows::{Key, KeySpec, RowKey, Vacant, WordMap};
 use crate::term::{Marks, Terms, Value};
 
 /// Tables, perhaps repeated, and perhaps dropped since.

@@ -5,10 +5,10 @@ use std::ops::{Index, IndexMut};
 use smallvec::SmallVec;
 
 use super::calls::{CallPattern, CallSet, CallSetId};
-use super::key::Key;
+
 use super::readers::Readers;
-use super::relation::Relation;
 use crate::discard::discard;
+use crate::rows::{Key, Relation};
 use crate::term::{Marks, Terms, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,6 +40,10 @@ pub(crate) struct Table {
     pub status: Status,
     /// How many rows repairs have removed. What it read for them is still on record.
     pub churn: u32,
+    /// Whether it has recorded what its predicate's own clauses read, so that they can repair it.
+    pub is_repairable: bool,
+    /// Whether it is known to answer every call of its predicate, whatever analysis says of the rules.
+    pub serves_every_call: bool,
 }
 
 #[derive(Default)]
@@ -83,6 +87,13 @@ impl Index<CallSetId> for TableSpace {
     }
 }
 
+impl IndexMut<CallSetId> for TableSpace {
+    #[inline]
+    fn index_mut(&mut self, id: CallSetId) -> &mut CallSet {
+        &mut self.sets[id.0 as usize]
+    }
+}
+
 impl TableId {
     /// The table of the query itself, whose answers go to the caller.
     pub const NONE: TableId = TableId(u32::MAX);
@@ -94,7 +105,18 @@ impl TableSpace {
     }
 
     fn add(&mut self, answers: Relation, bound: u64, set: CallSetId, key: Value, status: Status) -> TableId {
-        let table = Table { answers, bound, set, key, query: 0, depth: 0, status, churn: 0 };
+        let table = Table {
+            answers,
+            bound,
+            set,
+            key,
+            query: 0,
+            depth: 0,
+            status,
+            churn: 0,
+            is_repairable: true,
+            serves_every_call: false,
+        };
         let Some(id) = self.free.pop() else {
             self.tables.push(table);
             return TableId(self.tables.len() as u32 - 1);
@@ -119,8 +141,8 @@ impl TableSpace {
     /// Marks a table complete, and makes it the one for its call unless another got there first.
     pub fn publish(&mut self, id: TableId) {
         self[id].status = Status::Complete;
-        let (set, key) = (self[id].set, self[id].key);
-        if self[set].get_by_key(key).is_none_or(|listed| self[listed].status != Status::Complete) {
+        if !self.has_complete_twin(id) {
+            let (set, key) = (self[id].set, self[id].key);
             self.sets[set.0 as usize].set(key, id);
         }
     }
@@ -251,6 +273,20 @@ impl TableSpace {
     #[inline]
     pub fn call_sets(&self, predicate: usize) -> &[CallSetId] {
         self.sets_by_predicate.get(predicate).map_or(&[], |sets| sets)
+    }
+
+    /// The table for the call that has no argument given, if there is one.
+    #[inline]
+    pub fn general(&self, predicate: usize, terms: &Terms) -> Option<TableId> {
+        let calls = &self[*self.call_sets(predicate).last()?];
+        (calls.pattern == CallPattern::WHOLE).then(|| calls.get(&[], terms))?
+    }
+
+    /// Whether the directory has a complete table for the same call.
+    pub fn has_complete_twin(&self, id: TableId) -> bool {
+        self[self[id].set]
+            .get_by_key(self[id].key)
+            .is_some_and(|listed| self[listed].status == Status::Complete)
     }
 
     /// Follows a new numbering of the predicates. Tables of those that have no number are dropped.

@@ -3,7 +3,9 @@
 //! A case starts with `%% its name`. A line `?- goal.  % answers` is a test, and the answers may
 //! also stand in a comment on the next line. All other lines are the program.
 
-use crate::support::{faults, faults_with, impatient, strategies};
+use tabulog_engine::{Options, Query};
+
+use crate::support::{RELATIONAL, Strategy, faults, faults_with, impatient, strategies, try_load_with};
 
 /// Returns how many goals it asked.
 fn check_cases<'a>(cases: impl Iterator<Item = &'a str>) -> usize {
@@ -25,7 +27,7 @@ fn check_cases<'a>(cases: impl Iterator<Item = &'a str>) -> usize {
         let title = case.lines().next().unwrap_or_default();
         let mut found = faults(&program, &goals, &strategies());
         found.extend(
-            faults_with(impatient(), &program, &goals, &strategies()[..1])
+            faults_with(impatient(), &program, &goals, &[Strategy::default(), RELATIONAL])
                 .iter()
                 .map(|it| format!("{it}, impatient")),
         );
@@ -51,4 +53,22 @@ case_files!(aggregates, arithmetic, builtins, control, grammars, mistakes, negat
 fn the_examples_of_the_manual() {
     let blocks = include_str!("../../../docs/language.md").split("```prolog\n").skip(1);
     assert!(check_cases(blocks.map(|block| block.split("```").next().unwrap())) > 40);
+}
+
+/// In `plans.txt`, the comment lines after each goal are its logical plan.
+#[test]
+fn plans() {
+    let (text, mut options) = (include_str!("cases/plans.txt"), Options::default());
+    options.incremental = false;
+    let mut found = String::new();
+    for case in text.split_inclusive("\n\n") {
+        let program = case.split("?- ").next().unwrap();
+        found += program;
+        for goal in case.lines().filter_map(|line| line.strip_prefix("?- ")) {
+            let plan = try_load_with(options, program).unwrap().logical_plan(&Query::new(goal)).unwrap();
+            found += &plan.lines().fold(format!("?- {goal}\n"), |lines, line| format!("{lines}% {line}\n"));
+        }
+        found += if case.ends_with("\n\n") { "\n" } else { "" };
+    }
+    assert!(found == text, "the plans are now:\n{found}");
 }

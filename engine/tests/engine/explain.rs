@@ -61,8 +61,9 @@ fn a_proof_is_short_and_goes_down_to_facts() {
 fn a_false_goal_shows_where_each_rule_stopped() {
     let banned = "5: [] not(banned(bob, _)): the negated goal holds";
     explains(ACCESS, "reads(bob, plans)", &[banned, "6: [] owner(bob, plans): no fact matches"]);
-    let no_grant = "5: [not(banned(lab, _)), within(lab, staff)] grant(staff, diary): no fact matches";
-    explains(ACCESS, "reads(lab, diary)", &[no_grant, "6: [] owner(lab, diary): no fact matches"]);
+    let no_grant = "5: [not(banned(ann, _)), within(ann, lab)] grant(lab, diary): no fact matches";
+    let one_group = ACCESS.replace("in(lab, staff).", "").replace("in(ann, guests).", "");
+    explains(&one_group, "reads(ann, diary)", &[no_grant, "6: [] owner(ann, diary): no fact matches"]);
     explains(ACCESS, "in(cy, _)", &["0: [] in(cy, _): no fact matches"]);
     explains(ACCESS, "U \\== cy, owner(U, plans)", &["0: [owner(cy, plans)] cy \\== cy: it does not hold"]);
     explains("p(a) :- q. q.", "p(b)", &["0: [] p(b): no fact or rule matches"]);

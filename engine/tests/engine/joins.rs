@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use tabulog_engine::{Database, Edit, Rows};
 
-use crate::support::{any_strategy, ask, edit, for_seeds, load, query};
+use crate::support::{RELATIONAL, any_strategy, ask, edit, for_seeds, load, query};
 
 type Relation = BTreeSet<Vec<i64>>;
 
@@ -189,7 +189,7 @@ fn joins_agree_with_nested_loops_as_the_facts_change() {
             ];
             rng.shuffle(&mut questions);
             for (goal, mut expected) in questions {
-                let strategy = if rng.bool() { Default::default() } else { any_strategy(rng) };
+                let strategy = [Default::default(), RELATIONAL, any_strategy(rng)][rng.usize(..3)];
                 expected.sort();
                 assert_eq!(
                     ask(&mut database, &query(&goal, strategy)).unwrap(),

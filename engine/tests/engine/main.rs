@@ -1,6 +1,8 @@
 //! The engine's tests, through its public interface, in one binary.
 
 mod cases;
+mod cliffs;
+mod executors;
 mod explain;
 mod interleaving;
 mod joins;

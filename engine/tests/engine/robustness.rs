@@ -215,7 +215,7 @@ fn a_large_incomplete_table_is_indexed_across_slices() {
         p(X, Y) :- p(X, 7), p(Y, 7), X > 299000, Y > 299000.
         p(X, Y) :- p(1, 1), between(1, 300000, X), Y is X mod 500.
         p(1, 1).";
-    for strategy in strategies().into_iter().filter(|(_, tabling)| *tabling != Tabling::Variant) {
+    for strategy in strategies().into_iter().filter(|(_, tabling, _)| *tabling != Tabling::Variant) {
         let mut counting = query("p(X, Y)", strategy);
         counting.count = true;
         assert_eq!(run(&mut load(program), &counting).unwrap().summary.answers, 300_004, "{strategy:?}");
@@ -241,7 +241,7 @@ fn upkeep_keeps_memory_level_and_answers_right() {
         let mut expected: Vec<_> =
             (round.max(1) + 1..round + 3).map(|from| format!("X = {}", node(from))).collect();
         expected.sort();
-        assert_eq!(ask(&mut database, &query(&goal, strategies()[round % 13])), Ok(expected));
+        assert_eq!(ask(&mut database, &query(&goal, strategies()[round % 15])), Ok(expected));
         database.tidy();
         peaks[round / 1000] = peaks[round / 1000].max(database.memory().terms + database.memory().tables);
     }

@@ -3,24 +3,32 @@
 use std::collections::HashMap;
 
 use tabulog_engine::{
-    Answers, Database, Edit, Error, Explanation, Options, Progress, Query, Scheduling, Summary, Tabling,
-    Terms, Truth, Value, View,
+    Answers, Database, Edit, Error, Executor, Explanation, Options, Progress, Query, Scheduling, Summary,
+    Tabling, Terms, Truth, Value, View,
 };
 
-pub type Strategy = (Scheduling, Tabling);
+pub type Strategy = (Scheduling, Tabling, Executor);
 pub type Row = (Vec<Value>, Truth);
 
-/// The default, then the twelve explicit pairs.
+pub const SLG: Strategy = (Scheduling::Auto, Tabling::Auto, Executor::Slg);
+pub const RELATIONAL: Strategy = (Scheduling::Auto, Tabling::Auto, Executor::Relational);
+
+/// The default, the twelve explicit pairs, and then each executor alone.
 pub fn strategies() -> Vec<Strategy> {
     let schedulings = [Scheduling::Local, Scheduling::Batched, Scheduling::SingleStack, Scheduling::Linear];
     let tablings = [Tabling::Variant, Tabling::Subsumptive, Tabling::Retroactive];
-    let explicit =
-        schedulings.into_iter().flat_map(|scheduling| tablings.map(|tabling| (scheduling, tabling)));
-    std::iter::once(Strategy::default()).chain(explicit).collect()
+    let explicit = schedulings
+        .into_iter()
+        .flat_map(|scheduling| tablings.map(|tabling| (scheduling, tabling, Executor::Auto)));
+    std::iter::once(Strategy::default()).chain(explicit).chain([SLG, RELATIONAL]).collect()
 }
 
 pub fn any_strategy(rng: &mut fastrand::Rng) -> Strategy {
-    if rng.u8(..4) == 0 { Strategy::default() } else { rng.choice(strategies()).unwrap() }
+    match rng.u8(..5) {
+        0 => Strategy::default(),
+        1 => RELATIONAL,
+        _ => rng.choice(strategies()).unwrap(),
+    }
 }
 
 /// The seeds of a property test. `TABULOG_TEST_CASES` sets how many, `TABULOG_TEST_SEED` the first.
@@ -75,7 +83,7 @@ pub fn edit(
 
 pub fn query(goal: &str, strategy: Strategy) -> Query {
     let mut query = Query::new(goal);
-    (query.scheduling, query.tabling) = strategy;
+    (query.scheduling, query.tabling, query.executor) = strategy;
     query.memory_limit = Some(1 << 30);
     query
 }

@@ -1,12 +1,12 @@
 //! What each mechanism saves, asserted on the work counters.
 
-use tabulog_engine::{Database, Edit, Query, Scheduling, Summary, Tabling};
+use tabulog_engine::{Database, Edit, Executor, Query, Scheduling, Summary, Tabling};
 
 use crate::support::{Strategy, edit, load, query, run, strategies};
 
 const LEFT: &str = "path(X, Y) :- edge(X, Y).  path(X, Y) :- path(X, Z), edge(Z, Y).";
 const RIGHT: &str = "path(X, Y) :- edge(X, Y).  path(X, Y) :- edge(X, Z), path(Z, Y).";
-const AUTO: Strategy = (Scheduling::Auto, Tabling::Auto);
+const AUTO: Strategy = (Scheduling::Auto, Tabling::Auto, Executor::Auto);
 
 fn change(
     database: &mut Database,
@@ -35,7 +35,7 @@ fn work(database: &mut Database, goal: &str, strategy: Strategy) -> Summary {
 }
 
 fn local(tabling: Tabling) -> Strategy {
-    (Scheduling::Local, tabling)
+    (Scheduling::Local, tabling, Executor::Auto)
 }
 
 #[test]
@@ -78,9 +78,9 @@ fn a_general_call_prunes_a_running_specific_one_when_retroactive() {
     // `path(1, Y)` has found its answers, and has a clause left, when it calls `path(X, Y)`.
     let rules = "path(X, Y) :- far(X, Y).  path(X, Y) :- edge(X, Z), path(W, Y), W = Z.  path(X, Y) :- far(X, Y), X > 0.
                  far(X, Y) :- edge(X, Y).  far(X, Y) :- far(X, Z), edge(Z, Y).";
-    for (scheduling, _) in strategies() {
+    for (scheduling, ..) in strategies() {
         let [retroactive, subsumptive] = [Tabling::Retroactive, Tabling::Subsumptive]
-            .map(|tabling| work(&mut chain(rules, 40), "path(1, Y)", (scheduling, tabling)));
+            .map(|tabling| work(&mut chain(rules, 40), "path(1, Y)", (scheduling, tabling, Executor::Slg)));
         assert_eq!((retroactive.answers, subsumptive.answers), (39, 39));
         assert!(retroactive.stored < subsumptive.stored, "{scheduling:?}: {retroactive:?} {subsumptive:?}");
     }
@@ -110,7 +110,7 @@ fn streaming_strategies_stop_at_the_limit_and_local_ones_finish_first() {
         (Scheduling::Local, false),
         (Scheduling::Linear, false),
     ] {
-        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant));
+        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant, Executor::Slg));
         limited.limit = Some(5);
         let summary = run(&mut chain(LEFT, 1000), &limited).unwrap().summary;
         assert_eq!(
@@ -126,7 +126,7 @@ fn single_stack_goes_depth_first_and_batched_breadth_first() {
     let rules = "path(X, Y) :- path(X, Z), edge(Z, Y).  path(X, Y) :- edge(X, Y).";
     let first_three = |scheduling| {
         let mut database = with_edges(rules, (2..64).map(|node| (node / 2, node)));
-        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant));
+        let mut limited = query("path(1, Y)", (scheduling, Tabling::Variant, Executor::Slg));
         limited.limit = Some(3);
         crate::support::ask(&mut database, &limited).unwrap()
     };
@@ -136,8 +136,9 @@ fn single_stack_goes_depth_first_and_batched_breadth_first() {
 
 #[test]
 fn linear_tabling_runs_only_the_looping_alternative_again() {
-    let derived =
-        |scheduling| work(&mut chain(LEFT, 101), "path(1, Y)", (scheduling, Tabling::Variant)).derived;
+    let derived = |scheduling| {
+        work(&mut chain(LEFT, 101), "path(1, Y)", (scheduling, Tabling::Variant, Executor::Slg)).derived
+    };
     assert_eq!((derived(Scheduling::Local), derived(Scheduling::Linear)), (1 + 99, 1 + 2 * 99));
 }
 
@@ -200,8 +201,8 @@ fn negation_uses_the_general_table_that_is_being_evaluated() {
 #[test]
 fn many_specific_calls_inside_a_whole_relation_give_way_to_one_table() {
     let rules = "odd(X, Y) :- edge(X, Y).  odd(X, Y) :- edge(X, Z), even(Z, Y).  even(X, Y) :- edge(X, Z), odd(Z, Y).";
-    for (scheduling, _) in strategies() {
-        let summary = work(&mut chain(rules, 100), "odd(X, Y)", (scheduling, Tabling::Auto));
+    for (scheduling, ..) in strategies() {
+        let summary = work(&mut chain(rules, 100), "odd(X, Y)", (scheduling, Tabling::Auto, Executor::Slg));
         assert!(summary.answers == 2500 && summary.generators < 20, "{scheduling:?}: {summary:?}");
     }
 }

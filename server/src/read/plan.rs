@@ -45,6 +45,8 @@ fn rule(from: engine::RulePlan) -> RulePlan {
     };
     let mut rule = RulePlan::default();
     (rule.call, rule.source, rule.line) = (from.call, from.place.source, from.place.line.into());
+    let executor = if from.executor == engine::Executor::Relational { "relational" } else { "slg" };
+    (rule.executor, rule.reason) = (Some(executor.to_owned()), Some(from.reason));
     rule.steps = from.steps.into_iter().map(step).collect();
     (rule.rows, rule.elapsed_ms) = (from.rows, from.seconds.map(|seconds| (seconds * 1e6).round() / 1e3));
     rule

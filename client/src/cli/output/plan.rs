@@ -36,6 +36,10 @@ fn write(plan: &Plan, out: &mut Out) -> Outcome {
         let remarks: String = remarks.iter().flatten().map(|remark| format!("  {remark}")).collect();
         let call = painter.paint(Painter::BOLD, &safe::line(&rule.call));
         writeln!(out, "{}{call}{remarks}", if index > 0 { "\n" } else { "" })?;
+        if let (Some(executor), Some(reason)) = (&rule.executor, &rule.reason) {
+            let remark = format!("{}: {}", safe::line(executor), safe::line(reason));
+            writeln!(out, "  {}", painter.paint(Painter::DIM, &remark))?;
+        }
 
         let cells: Vec<_> =
             rule.steps.iter().map(|step| [safe::line(&step.goal), safe::line(&step.access)]).collect();

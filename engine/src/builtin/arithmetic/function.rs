@@ -69,6 +69,21 @@ impl Function {
         }
     }
 
+    /// The commonest cases of all, for inner loops. `None` where the general way is needed.
+    #[inline(always)]
+    pub fn on_integers(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::IntDivide => a.checked_div(b),
+            Self::Mod if b > 0 => a.checked_rem_euclid(b),
+            Self::Min => Some(a.min(b)),
+            Self::Max => Some(a.max(b)),
+            _ => None,
+        }
+    }
+
     /// The common cases. `None` leaves overflow and errors to the general path.
     #[inline]
     fn on_words(self, a: i64, b: i64) -> Option<Number> {
@@ -108,7 +123,7 @@ impl Function {
         };
         match on_floats {
             true => self.on_floats(a.to_float()?, b.to_float()?),
-            false => self.on_integers(a.to_big()?, b.to_big()?, limits),
+            false => self.on_big_integers(a.to_big()?, b.to_big()?, limits),
         }
     }
 
@@ -122,7 +137,7 @@ impl Function {
         if first { a } else { b }
     }
 
-    fn on_integers(self, a: BigInt, b: BigInt, limits: &Limits) -> Result<Number> {
+    fn on_big_integers(self, a: BigInt, b: BigInt, limits: &Limits) -> Result<Number> {
         let result = match self {
             Self::Add => a + b,
             Self::Subtract => a - b,

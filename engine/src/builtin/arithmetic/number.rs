@@ -83,7 +83,7 @@ impl Number {
     }
 
     #[inline]
-    pub(super) fn to_float(&self) -> Result<f64> {
+    pub fn to_float(&self) -> Result<f64> {
         match self {
             Number::Int(n) => Ok(*n as f64),
             Number::Big(n) => n.to_f64().filter(|x| x.is_finite()).ok_or_else(float_overflow),

@@ -1,0 +1,181 @@
+//! Built-ins as functions from ground arguments to ground solutions, for callers that have no heap.
+//!
+//! A few library procedures are here too, so that a rule which takes texts or lists apart can still
+//! be run a set at a time.
+
+use smallvec::SmallVec;
+
+use super::context::Context;
+use super::definition::Builtin;
+use super::fold::ranked;
+use super::helpers::concatenate;
+use crate::error::{Error, ErrorCode, Result};
+use crate::limits::Limits;
+use crate::term::{Heap, Terms, Value};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Primitive {
+    Builtin(&'static Builtin),
+    /// `atom_concat/3`, forwards.
+    Concatenate,
+    /// `sub_atom/5`.
+    SubText,
+    /// `member/2`, of a given list.
+    Member,
+    /// `length/2`, of a given list.
+    Length,
+    /// What `min` and `max` compare for a term.
+    Rank,
+}
+
+impl PartialEq for Primitive {
+    fn eq(&self, other: &Primitive) -> bool {
+        match (self, other) {
+            (Primitive::Builtin(a), Primitive::Builtin(b)) => (a.name, a.arity) == (b.name, b.arity),
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+}
+
+impl Primitive {
+    pub fn for_library(name: &str, arity: usize) -> Option<Primitive> {
+        match (name, arity) {
+            ("atom_concat" | "string_concat" | "text_concat", 3) => Some(Primitive::Concatenate),
+            ("sub_atom" | "sub_string", 5) => Some(Primitive::SubText),
+            ("member", 2) => Some(Primitive::Member),
+            ("length", 2) => Some(Primitive::Length),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Primitive::Builtin(builtin) => builtin.name,
+            Primitive::Concatenate => "atom_concat",
+            Primitive::SubText => "sub_atom",
+            Primitive::Member => "member",
+            Primitive::Length => "length",
+            Primitive::Rank => "rank",
+        }
+    }
+
+    fn modes(self) -> &'static [&'static str] {
+        match self {
+            // A class such as `digit(Weight)` is partly an input.
+            Primitive::Builtin(builtin) if matches!(builtin.name, "char_type" | "code_type") => &["++"],
+            Primitive::Builtin(builtin) => builtin.modes,
+            Primitive::Concatenate => &["++-"],
+            Primitive::SubText => &["+----"],
+            Primitive::Member => &["-+"],
+            Primitive::Length | Primitive::Rank => &["+-"],
+        }
+    }
+
+    /// Whether it gives only ground solutions if the arguments that are marked are ground.
+    pub fn can_run(self, given: &[bool]) -> bool {
+        let fits = |mode: &&str| mode.chars().zip(given).all(|(wanted, &is_given)| is_given || wanted != '+');
+        !given.contains(&false) || self.modes().iter().any(fits)
+    }
+
+    /// Whether it waits for its inputs. If not, it runs where it is written.
+    pub fn waits(self) -> bool {
+        !self.modes().is_empty() && !matches!(self, Primitive::Member | Primitive::Length)
+    }
+
+    /// Whether it has at most one solution.
+    pub fn is_function(self) -> bool {
+        !matches!(self, Primitive::SubText | Primitive::Member)
+    }
+
+    pub fn may_raise(self) -> bool {
+        match self {
+            Primitive::Builtin(builtin) => builtin.can_raise,
+            other => other != Primitive::Member,
+        }
+    }
+
+    /// Whether it may accept a number where it would itself give a text.
+    pub fn may_convert(self) -> bool {
+        match self {
+            Primitive::Builtin(builtin) => super::text::BUILTINS.iter().any(|it| it.name == builtin.name),
+            other => matches!(other, Primitive::Concatenate | Primitive::SubText),
+        }
+    }
+
+    /// The solutions, end to end, each with all arguments. Those not given are [`Value::NONE`].
+    pub fn solve(self, arguments: &[Value], terms: &mut Terms, limits: &Limits) -> Result<Vec<Value>> {
+        let context = &mut Context { terms, heap: &mut Heap::default(), limits };
+        let mut solutions = Vec::new();
+        match (self, arguments) {
+            (Primitive::Builtin(builtin), _) => return solve_once(builtin.run, arguments, context),
+            (Primitive::Concatenate, _) => return solve_once(concatenate, arguments, context),
+            (Primitive::SubText, _) => return parts_of_text(arguments, context),
+            (Primitive::Member, &[wanted, list]) => {
+                context.walk_list(list, |item| {
+                    if wanted == Value::NONE || wanted == item {
+                        solutions.extend([item, list]);
+                    }
+                });
+            }
+            (Primitive::Length, &[list, wanted]) => {
+                let length = context.items(list)?.len() as i64;
+                if wanted == Value::NONE || context.natural(wanted)? as i64 == length {
+                    solutions.extend([list, context.terms.int(length)]);
+                }
+            }
+            (_, arguments) => solutions.extend([arguments[0], ranked(context, arguments[0])?]),
+        }
+        Ok(solutions)
+    }
+}
+
+fn solve_once(run: super::definition::Run, arguments: &[Value], context: &mut Context) -> Result<Vec<Value>> {
+    let live = |&argument: &Value| if argument == Value::NONE { context.heap.variable() } else { argument };
+    let live: SmallVec<[Value; 6]> = arguments.iter().map(live).collect();
+    if !run(context, &live)? {
+        return Ok(Vec::new());
+    }
+    let solution: Vec<Value> = live.iter().map(|&argument| context.store(argument)).collect();
+    match solution.iter().all(|value| value.is_ground()) {
+        true => Ok(solution),
+        false => Err(Error::new(ErrorCode::Unbound, "the result has an unbound variable")),
+    }
+}
+
+/// `sub_atom(+Text, ?Before, ?Length, ?After, ?Part)`
+fn parts_of_text(arguments: &[Value], context: &mut Context) -> Result<Vec<Value>> {
+    let given = |place: usize| Some(arguments[place]).filter(|&value| value != Value::NONE);
+    let text = context.text(arguments[0])?;
+    let part = given(4).map(|part| context.text(part)).transpose()?;
+    let mut counts = [None; 3];
+    for (count, place) in counts.iter_mut().zip(1..) {
+        match given(place).map(|count| context.integer(count)).transpose()?.map(usize::try_from) {
+            Some(Err(_)) => return Ok(Vec::new()),
+            known => *count = known.and_then(|known| known.ok()),
+        }
+    }
+    let [before, length, after] = counts;
+    let offsets: Vec<usize> = text.char_indices().map(|(offset, _)| offset).chain([text.len()]).collect();
+    let (total, size) = (offsets.len() - 1, length.or(part.as_ref().map(|part| part.chars().count())));
+    let only_start = before.or(size.zip(after).map(|(size, after)| total.saturating_sub(size + after)));
+    let mut solutions = Vec::new();
+    for start in only_start.map_or(0..=total, |start| start..=start.min(total)) {
+        let only_end = size.map(|size| start + size).or(after.map(|after| total.saturating_sub(after)));
+        for end in only_end.map_or(start..=total, |end| end.max(start)..=end.min(total)) {
+            let found = &text[offsets[start]..offsets[end]];
+            context.terms.spend(1);
+            if after.is_none_or(|after| after == total - end)
+                && part.as_ref().is_none_or(|part| part == found)
+            {
+                context
+                    .limits
+                    .check_bytes(solutions.len() * (4 + text.len() / 16), "the parts of the text")?;
+                let counts = [start, end - start, total - end].map(|count| context.terms.int(count as i64));
+                solutions.push(arguments[0]);
+                solutions.extend(counts);
+                solutions.push(given(4).unwrap_or_else(|| context.terms.text(found)));
+            }
+        }
+    }
+    Ok(solutions)
+}

@@ -1,0 +1,68 @@
+//! What the relational executor is after, and the odds at which it races the SLG machine for that.
+//!
+//! The machine's steps are credited to a pursuit, which pays for the relational executor's. At a price
+//! of `p`, a query costs at most `1 + 1/p` times the machine's time if the machine wins, and the
+//! machine adds `p` times the relational executor's time if it loses.
+
+use std::collections::VecDeque;
+
+use crate::logical::{Demand, RelationId, StratumId};
+use crate::program::PredicateId;
+use crate::term::Value;
+
+/// The relational executor's work that takes as long as one step of the machine.
+pub(super) const WORK_PER_STEP: f64 = 4.0;
+/// So that small programs need not race at all.
+pub(super) const FIRST_CREDIT: f64 = 4096.0;
+/// With fewer tables than this, the machine's calls are few and large, as they should be.
+const MANY_TABLES: u64 = 64;
+const FAVOURED: f64 = 1.0 / 16.0;
+const EVEN: f64 = 1.0;
+const LONG_SHOT: f64 = 16.0;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Target {
+    /// The query itself, with its parameters.
+    Query(PredicateId, Vec<Value>),
+    Whole(PredicateId, Demand),
+    /// The table for one call of a linear recursion, by factoring.
+    Call(PredicateId, Vec<Value>),
+}
+
+pub(super) struct Pursuit {
+    pub target: Target,
+    pub relation: RelationId,
+    /// What is left to compute, lowest first.
+    pub strata: VecDeque<(StratumId, Demand)>,
+    /// The rows of the largest relation of facts under it.
+    pub domain: usize,
+    /// The machine's steps that were credited to it, and what is left of them.
+    pub earned: f64,
+    pub credit: f64,
+    pub is_over: bool,
+}
+
+impl Pursuit {
+    /// The machine's steps that one of the relational executor's costs. `None` if it is not to run yet.
+    pub fn price(&self, demand: Demand, tables_made: u64, is_eager: bool) -> Option<f64> {
+        match demand {
+            Demand::Certain => Some(0.0),
+            Demand::Broad => Some(FAVOURED),
+            Demand::Narrow if is_eager => Some(FAVOURED),
+            // Computing the whole costs at least a pass over the facts.
+            Demand::Narrow if self.earned * WORK_PER_STEP < self.domain as f64 => None,
+            Demand::Narrow if tables_made >= MANY_TABLES => Some(EVEN),
+            // The machine has few tables. That is as it should be, unless it joins them in a bad order.
+            Demand::Narrow => (!matches!(self.target, Target::Whole(_, Demand::Narrow))).then_some(LONG_SHOT),
+        }
+    }
+}
+
+/// Why a stratum runs on the relational executor.
+pub(super) fn reason(demand: Demand) -> &'static str {
+    match demand {
+        Demand::Certain => "all its answers are wanted",
+        Demand::Broad => "many of its answers are likely to be wanted",
+        Demand::Narrow => "its calls had cost about as much as all its answers would",
+    }
+}

@@ -1,0 +1,390 @@
+//! The relational executor's turns in one query.
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use hashbrown::HashMap;
+
+use super::preview::rule_plan;
+use super::pursuit::{FIRST_CREDIT, Pursuit, Target, WORK_PER_STEP, reason};
+use crate::answers::Answers;
+use crate::database::describe::RulePlan;
+use crate::error::{Error, Result};
+use crate::logical::{Builder, DatalogPart, Demand, Role, Sources, StratumId, needs};
+use crate::relational::{Counters, Evaluation, Retention, Shared, Stop, Stream, whole_table};
+use crate::rows::Relation;
+use crate::slg::{Machine, OpenCall, World, out_of_memory};
+use crate::table::CallPattern;
+use crate::term::SLICE;
+
+/// The work between two looks at the clock.
+const QUANTUM: u64 = 16_384;
+/// A long shot may take so many times the machine's memory, beside some for each fact.
+const MEMORY_ODDS: usize = 4;
+const BYTES_PER_FACT: usize = 256;
+const LEAST_BYTES: usize = 16 << 20;
+
+#[derive(Clone, Copy)]
+pub(super) struct Settings {
+    pub stamp: u32,
+    pub tracks_reads: bool,
+    pub profiles: bool,
+    pub only_counts: bool,
+    /// Whether the query asks for the relational executor wherever that can run.
+    pub is_eager: bool,
+    pub memory_limit: usize,
+}
+
+/// How the relational executor's turn has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::database) enum Turn {
+    /// It is the machine's now.
+    Machine,
+    SliceEnded,
+    /// All that the query reads is computed.
+    TakesOver,
+    QueryOver,
+}
+
+pub(super) struct Race {
+    settings: Settings,
+    /// Whether each relation gets a table. If not, the query as a whole is pursued, and needs none.
+    keeps_tables: bool,
+    builder: Builder,
+    evaluation: Evaluation,
+    pursuits: Vec<Pursuit>,
+    /// The place of each target's pursuit, if it can have one.
+    places: HashMap<Target, Option<usize>>,
+    /// The pursuits that have yet to use their credit in this turn.
+    agenda: VecDeque<usize>,
+    /// The highest demand at which each stratum was wanted.
+    demands: HashMap<StratumId, Demand>,
+    /// The calls that the machine had open at its last report.
+    seen: Vec<u32>,
+    /// Once it has taken the query over: the stream, and the answers that were sent before.
+    stream: Option<(Stream, u64)>,
+    /// Its memory as last measured, the work at which to do so again, and what it has added to the term store.
+    bytes: usize,
+    next_measuring: u64,
+    term_bytes: usize,
+    /// The memory of its tables when the machine last looked for them.
+    announced_bytes: usize,
+}
+
+pub(super) fn shared(world: &mut World) -> (Shared<'_>, &crate::program::Program) {
+    (Shared { tables: &mut world.tables, terms: &mut world.terms, limits: &world.limits }, &world.program)
+}
+
+impl Race {
+    pub fn new(settings: Settings, pursues_query: bool) -> Race {
+        let keeps_tables = settings.tracks_reads || !pursues_query;
+        let (pursuits, places, agenda, demands, seen, stream) = Default::default();
+        Race {
+            settings,
+            keeps_tables,
+            builder: Builder::new(keeps_tables),
+            evaluation: Evaluation::new(settings.stamp, settings.tracks_reads, settings.profiles),
+            pursuits,
+            places,
+            agenda,
+            demands,
+            seen,
+            stream,
+            bytes: 0,
+            next_measuring: 0,
+            term_bytes: 0,
+            announced_bytes: 0,
+        }
+    }
+
+    /// Whether the call was open at the last report too.
+    pub fn has_seen(&self, call: &OpenCall) -> bool {
+        self.settings.is_eager || self.seen.contains(&call.serial)
+    }
+
+    pub fn see(&mut self, calls: &[OpenCall]) {
+        self.seen = calls.iter().map(|call| call.serial).collect();
+    }
+
+    /// The place of the pursuit of `target`, unless that is over. It is planned on first need.
+    pub(super) fn pursuit(
+        &mut self,
+        target: &Target,
+        datalog: &DatalogPart,
+        world: &mut World,
+    ) -> Option<usize> {
+        if !self.places.contains_key(target) {
+            let pursuit = self.plan(target, datalog, world);
+            self.places.insert(target.clone(), pursuit.is_some().then_some(self.pursuits.len()));
+            self.pursuits.extend(pursuit);
+        }
+        self.places[target].filter(|&place| !self.pursuits[place].is_over)
+    }
+
+    fn plan(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> Option<Pursuit> {
+        let World { program, terms, tables, .. } = &*world;
+        let has_table = &|id| whole_table(id, program, tables, terms).is_some();
+        let sources = &Sources { program, terms, datalog, has_table };
+        let (relation, demand) = match target {
+            Target::Query(id, parameters) => {
+                (Some(self.builder.add_query(*id, parameters, sources)), Demand::Certain)
+            }
+            Target::Whole(id, demand) => (Some(self.builder.add_whole(*id, sources)), *demand),
+            Target::Call(id, call) if CallPattern::of(call).flat => {
+                (self.builder.add_factored_call(*id, call, sources), Demand::Broad)
+            }
+            Target::Call(..) => return None,
+        };
+        let (plan, (shared, program)) = (self.builder.plan(), &mut shared(world));
+        let table_of = |id, shared: &Shared<'_>| {
+            whole_table(id, program, shared.tables, shared.terms).expect("it is given")
+        };
+        self.evaluation.follow(plan, table_of, shared);
+        let (relation, evaluation) = (relation?, &self.evaluation);
+        let own = plan[relation].stratum?;
+        let need = needs(
+            plan,
+            relation,
+            demand,
+            |it| evaluation.rows(it, shared.tables),
+            |it| evaluation.is_computed(it),
+        );
+        for &(stratum, demand) in &need.strata {
+            // What is computed on a long shot may be all that the machine needs.
+            let is_for_machine =
+                demand == Demand::Narrow || (stratum == own && matches!(target, Target::Whole(..)));
+            let retention =
+                if self.keeps_tables || is_for_machine { Retention::Tables } else { Retention::WhileRead };
+            self.evaluation.want(stratum, retention, plan);
+            self.demands.entry(stratum).and_modify(|known| *known = demand.max(*known)).or_insert(demand);
+        }
+        let (strata, domain) = (need.strata.into(), need.domain);
+        Some(Pursuit {
+            target: target.clone(),
+            relation,
+            strata,
+            domain,
+            earned: FIRST_CREDIT,
+            credit: FIRST_CREDIT,
+            is_over: false,
+        })
+    }
+
+    pub fn can_pursue(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> bool {
+        self.pursuit(target, datalog, world).is_some()
+    }
+
+    /// Whether what `target` needs next is no long shot.
+    pub fn is_favoured(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> bool {
+        let next = self.pursuit(target, datalog, world).and_then(|place| self.pursuits[place].strata.front());
+        next.is_some_and(|next| next.1 != Demand::Narrow)
+    }
+
+    /// Credits the machine's latest `steps` to a target, and gives it a turn.
+    pub fn back(
+        &mut self,
+        target: &Target,
+        steps: u64,
+        machine: &Machine,
+        datalog: &DatalogPart,
+        world: &mut World,
+    ) {
+        if self.bytes > 0 && self.memory(machine) > self.settings.memory_limit {
+            self.give_up_all();
+        }
+        if let Some(place) = self.pursuit(target, datalog, world) {
+            self.pursuits[place].earned += steps as f64;
+            self.pursuits[place].credit += steps as f64;
+            self.agenda.push_back(place);
+        }
+    }
+
+    pub fn advance(
+        &mut self,
+        machine: &mut Machine,
+        datalog: &mut DatalogPart,
+        world: &mut World,
+        answers: &mut Answers,
+        started: Instant,
+    ) -> Result<Turn> {
+        loop {
+            let terms_before = world.terms.bytes();
+            let turn = match (&self.stream, self.agenda.front()) {
+                (Some(_), _) => self.send_answers(machine, world, answers)?,
+                (None, Some(&place)) => self.pursue(place, machine, world)?,
+                (None, None) => {
+                    self.announce_tables(machine, datalog, world);
+                    Some(Turn::Machine)
+                }
+            };
+            self.term_bytes += world.terms.bytes().saturating_sub(terms_before);
+            if let Some(turn) = turn {
+                return Ok(turn);
+            } else if started.elapsed() >= SLICE || answers.is_full() {
+                return Ok(Turn::SliceEnded);
+            }
+        }
+    }
+
+    /// Does a share of one pursuit's work, or takes it off the agenda. Gives how the turn ends, if it does.
+    fn pursue(&mut self, place: usize, machine: &Machine, world: &mut World) -> Result<Option<Turn>> {
+        let pursuit = &mut self.pursuits[place];
+        while pursuit.strata.pop_front_if(|next| self.evaluation.is_done(next.0)).is_some() {}
+        let (plan, Some(&(stratum, demand))) = (self.builder.plan(), pursuit.strata.front()) else {
+            self.conclude(place, world);
+            return Ok(None);
+        };
+        pursuit.is_over |= self.evaluation.has_failed(stratum);
+        let allowed = LEAST_BYTES
+            + MEMORY_ODDS * (machine.bytes() + machine.added_bytes)
+            + BYTES_PER_FACT * pursuit.domain;
+        let price = pursuit.price(demand, machine.counters.generators, self.settings.is_eager);
+        let can_pay =
+            |&price: &f64| (price == 0.0 || pursuit.credit > 0.0) && (price < 1.0 || self.bytes < allowed);
+        if plan[stratum].members.iter().any(|&member| plan[member].role == Role::Query) {
+            pursuit.is_over = true;
+            self.agenda.clear();
+            return Ok(Some(Turn::TakesOver));
+        }
+        let Some(price) = price.filter(can_pay).filter(|_| !pursuit.is_over) else {
+            self.agenda.pop_front();
+            return Ok(None);
+        };
+        let before = self.evaluation.counters.work;
+        let outcome = self.evaluation.advance(stratum, QUANTUM, plan, &mut shared(world).0);
+        pursuit.credit -= (self.evaluation.counters.work - before) as f64 / WORK_PER_STEP * price;
+        match outcome {
+            Err(Stop::Raised { error, source, relation })
+                if demand == Demand::Certain && plan[relation].role != Role::Auxiliary =>
+            {
+                return Err(world.program.clause(source.predicate, source.clause as u32).locate(
+                    error,
+                    source.goal,
+                    &world.terms,
+                ));
+            }
+            Err(_) => self.evaluation.give_up(stratum, plan),
+            Ok(()) => match self.check_memory(machine, world) {
+                Err(error) if demand == Demand::Certain && !self.has_guessed() => return Err(error),
+                Err(_) => self.give_up_all(),
+                Ok(()) => {}
+            },
+        }
+        Ok(None)
+    }
+
+    /// Ends a pursuit whose strata are all done. For a call, that takes a few turns.
+    fn conclude(&mut self, place: usize, world: &mut World) {
+        let Pursuit { target, relation, is_over, .. } = &mut self.pursuits[place];
+        let is_published = match target {
+            Target::Call(id, call) if !*is_over => self
+                .evaluation
+                .publish_call(*relation, (*id, call), self.builder.plan(), &mut shared(world).0)
+                .is_ready(),
+            _ => true,
+        };
+        if is_published {
+            *is_over = true;
+            self.agenda.pop_front();
+        }
+    }
+
+    /// Has the machine drop its own work on a call that a new table answers.
+    fn announce_tables(&mut self, machine: &mut Machine, datalog: &mut DatalogPart, world: &mut World) {
+        if std::mem::replace(&mut self.announced_bytes, self.evaluation.published_bytes)
+            == self.announced_bytes
+        {
+            return;
+        }
+        let World { program, terms, tables, .. } = world;
+        let answered = machine.open_calls(tables).find(|call| {
+            datalog.check(call.predicate, program, terms).is_ok()
+                && (whole_table(call.predicate, program, tables, terms).is_some()
+                    || call.table.is_some_and(|it| tables.has_complete_twin(it)))
+        });
+        answered.into_iter().for_each(|call| machine.make_again(&call, tables));
+    }
+
+    pub fn take_over(&mut self, sent: Relation) {
+        let query = self.pursuits.iter().find(|pursuit| matches!(pursuit.target, Target::Query(..)));
+        let (query, before) = (query.expect("the query is pursued").relation, sent.end().into());
+        self.stream =
+            Some((Stream::new(query, self.builder.plan(), sent, self.settings.only_counts), before));
+    }
+
+    fn send_answers(
+        &mut self,
+        machine: &Machine,
+        world: &mut World,
+        answers: &mut Answers,
+    ) -> Result<Option<Turn>> {
+        let (stream, _) = self.stream.as_mut().expect("it has taken the query over");
+        match self.evaluation.stream(stream, QUANTUM, self.builder.plan(), answers, &mut shared(world).0) {
+            Ok(progress) if progress.is_ready() => Ok(Some(Turn::QueryOver)),
+            Ok(_) => self.check_memory(machine, world).map(|()| None),
+            Err(Stop::Raised { error, source, .. }) => Err(world
+                .program
+                .clause(source.predicate, source.clause as u32)
+                .locate(error, source.goal, &world.terms)),
+            Err(Stop::Assumption) => unreachable!("a query's own rules assume nothing"),
+        }
+    }
+
+    fn memory(&self, machine: &Machine) -> usize {
+        machine.bytes() + machine.added_bytes + self.bytes + self.term_bytes + self.evaluation.published_bytes
+    }
+
+    fn check_memory(&mut self, machine: &Machine, world: &World) -> std::result::Result<(), Error> {
+        let Counters { work, stored, .. } = self.evaluation.counters;
+        if work >= self.next_measuring {
+            self.bytes =
+                self.evaluation.bytes() + self.stream.as_ref().map_or(0, |(stream, _)| stream.bytes());
+            self.next_measuring = work + 32 * self.builder.plan().relations.len() as u64;
+        }
+        if self.memory(machine) > self.settings.memory_limit {
+            return Err(out_of_memory(Some(self.settings.memory_limit)));
+        }
+        if stored > 1 << 30 || world.terms.is_full() { Err(out_of_memory(None)) } else { Ok(()) }
+    }
+
+    /// Whether some of its memory may be for answers that nobody needs.
+    fn has_guessed(&self) -> bool {
+        self.demands
+            .iter()
+            .any(|(&stratum, &demand)| demand != Demand::Certain && self.evaluation.has_rows(stratum))
+    }
+
+    /// Frees all that is no table, and leaves the rest of the query to the machine.
+    fn give_up_all(&mut self) {
+        self.demands.keys().for_each(|&stratum| self.evaluation.give_up(stratum, self.builder.plan()));
+        self.pursuits.iter_mut().for_each(|pursuit| pursuit.is_over = true);
+        self.agenda.clear();
+        self.bytes = 0;
+    }
+
+    pub fn answers(&self) -> Option<u64> {
+        self.stream.as_ref().map(|(stream, before)| before + stream.answers)
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.evaluation.counters
+    }
+
+    pub fn bytes(&self) -> (usize, usize) {
+        (self.bytes, self.evaluation.published_bytes)
+    }
+
+    pub fn profile(&self, world: &World) -> Vec<RulePlan> {
+        let plan = self.builder.plan();
+        let reports = self.evaluation.profile(self.stream.as_ref().map(|(stream, _)| stream), plan);
+        let describe = |report: crate::relational::RuleReport| {
+            let demand =
+                plan[report.relation].stratum.map_or(Demand::Certain, |stratum| self.demands[&stratum]);
+            let measured = (Some(report.solutions), Some(report.time.as_secs_f64()));
+            let mut rule = rule_plan(report, reason(demand), plan, world)?;
+            (rule.rows, rule.seconds) = measured;
+            Some(rule)
+        };
+        reports.into_iter().filter_map(describe).collect()
+    }
+}

@@ -1,0 +1,108 @@
+//! One running query: the two executors taking turns within each slice.
+
+use std::time::{Duration, Instant};
+
+use super::describe::RulePlan;
+use super::query::Summary;
+use super::route::{Router, Turn};
+use crate::answers::Answers;
+use crate::error::Result;
+use crate::logical::DatalogPart;
+use crate::slg::{Machine, Pause, Profile, World};
+
+pub(super) struct Run {
+    pub machine: Machine,
+    router: Router,
+    /// With profiling: the time of all its slices.
+    time: Duration,
+}
+
+/// What a profiled query has measured.
+pub(super) struct Measurements {
+    pub slg: Profile,
+    pub relational: Vec<RulePlan>,
+    pub time: Duration,
+}
+
+impl Run {
+    pub fn new(machine: Machine, router: Router) -> Run {
+        Run { machine, router, time: Duration::ZERO }
+    }
+
+    /// Works for one slice. Whether the query is over.
+    pub fn step(
+        &mut self,
+        datalog: &mut DatalogPart,
+        world: &mut World,
+        answers: &mut Answers,
+    ) -> Result<bool> {
+        let started = Instant::now();
+        let is_over = self.take_turns(datalog, world, answers, started);
+        if self.machine.profile.is_some() {
+            self.time += started.elapsed();
+        }
+        if let Ok(false) = is_over {
+            self.router.note_answers(answers);
+        }
+        is_over
+    }
+
+    fn take_turns(
+        &mut self,
+        datalog: &mut DatalogPart,
+        world: &mut World,
+        answers: &mut Answers,
+        started: Instant,
+    ) -> Result<bool> {
+        loop {
+            match self.router.advance(&mut self.machine, datalog, world, answers, started)? {
+                Turn::Machine => {}
+                turn => return Ok(turn == Turn::QueryOver),
+            }
+            match self.machine.run(world, answers, started)? {
+                Pause::Reports(report) => self.router.route(report, &mut self.machine, datalog, world),
+                Pause::SliceEnded => return Ok(false),
+                Pause::QueryOver => return Ok(true),
+            }
+            if crate::term::SLICE <= started.elapsed() || answers.is_full() {
+                return Ok(false);
+            }
+        }
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.machine.counters.steps + self.router.steps()
+    }
+
+    pub fn summary(&self) -> Summary {
+        let (sink, slg, relational) = (&self.machine.sink, self.machine.counters, self.router.counters());
+        Summary {
+            answers: self.router.answers().unwrap_or(sink.answers),
+            undefined: sink.undefined,
+            truncated: sink.is_truncated(),
+            generators: slg.generators + relational.relations,
+            derived: slg.derived + relational.derived,
+            stored: slg.stored + relational.stored,
+            consumed: slg.consumed + relational.consumed,
+            steps: self.steps(),
+        }
+    }
+
+    pub fn measurements(&mut self, world: &World) -> Measurements {
+        Measurements {
+            slg: self.machine.profile.take().unwrap_or_default(),
+            relational: self.router.profile(world),
+            time: self.time,
+        }
+    }
+
+    /// The memory that it has added to the tables.
+    pub fn table_bytes(&self) -> usize {
+        self.machine.added_bytes + self.router.bytes().1
+    }
+
+    /// The memory that is freed when it ends.
+    pub fn own_bytes(&self) -> usize {
+        self.machine.bytes_with_scratch() + self.router.bytes().0
+    }
+}

@@ -1,0 +1,117 @@
+//! Making a plan, and extending it as more relations are wanted.
+
+use super::datalog::DatalogPart;
+use super::factor::Factoring;
+use super::lower::lower;
+use super::plan::{Draft, Plan, RelationId, Role, Stratum, StratumId};
+use super::rewrite::{self, recursions};
+use crate::program::{Kind, PredicateId, Program};
+use crate::term::{Terms, Value};
+
+/// What a plan is made from.
+pub(crate) struct Sources<'a> {
+    pub program: &'a Program,
+    pub terms: &'a Terms,
+    /// It must have accepted what is added.
+    pub datalog: &'a DatalogPart,
+    /// Whether a predicate has a complete table to read.
+    pub has_table: &'a dyn Fn(PredicateId) -> bool,
+}
+
+pub(crate) struct Builder {
+    draft: Draft,
+    /// The relations before this one have their rules and their strata.
+    finished: usize,
+    /// Whether each relation of the program is to have a table, as repair after a change needs.
+    keeps_views: bool,
+}
+
+impl Builder {
+    pub fn new(keeps_views: bool) -> Builder {
+        Builder { draft: Draft::default(), finished: 0, keeps_views }
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.draft.plan
+    }
+
+    /// The relation with all answers of a predicate.
+    pub fn add_whole(&mut self, id: PredicateId, sources: &Sources<'_>) -> RelationId {
+        let relation = self.draft.relation(id, sources.program, sources.terms);
+        self.finish(sources);
+        relation
+    }
+
+    /// The relation with the answers of a query, which is given its first arguments.
+    pub fn add_query(&mut self, id: PredicateId, parameters: &[Value], sources: &Sources<'_>) -> RelationId {
+        let arity = sources.program[id].arity - parameters.len();
+        let relation = self.draft.plan.add("query".to_owned(), arity, Role::Query);
+        self.add_rules(relation, id, parameters, sources);
+        self.finish(sources);
+        relation
+    }
+
+    /// The relation with the answers of one call, if factoring makes that cheaper than its tables
+    /// would be. It has a column for each argument that is not ground.
+    pub fn add_factored_call(
+        &mut self,
+        id: PredicateId,
+        call: &[Value],
+        sources: &Sources<'_>,
+    ) -> Option<RelationId> {
+        let relation = self.add_whole(id, sources);
+        let constant =
+            |&argument: &Value| argument.is_ground().then(|| self.draft.constant(argument, sources.terms));
+        let given: Vec<_> = call.iter().map(constant).collect();
+        let zero = self.draft.constant(Value::small_int(0)?, sources.terms);
+        let answers = Factoring::of(relation, &given, &self.draft.plan)?.apply(zero, &mut self.draft.plan);
+        self.finish(sources);
+        Some(answers)
+    }
+
+    fn add_rules(
+        &mut self,
+        relation: RelationId,
+        id: PredicateId,
+        parameters: &[Value],
+        sources: &Sources<'_>,
+    ) {
+        let rules = lower(id, parameters, sources.datalog, (sources.program, sources.terms), &mut self.draft);
+        self.draft.plan[relation].rules = rules.ok().expect("the test for the Datalog part has lowered it");
+    }
+
+    /// Lowers all that the new relations read, rewrites them, and gives them strata.
+    fn finish(&mut self, sources: &Sources<'_>) {
+        let (first, mut next) = (self.finished, self.finished);
+        while let Some(relation) = self.draft.plan.relations.get_mut(next) {
+            match relation.role {
+                Role::Whole(id) if sources.program[id].kind == Kind::Facts => relation.role = Role::Facts(id),
+                Role::Whole(id) if (sources.has_table)(id) => relation.role = Role::Table(id),
+                Role::Whole(id) => self.add_rules(RelationId(next), id, &[], sources),
+                _ => {}
+            }
+            next += 1;
+        }
+        let plan = &mut self.draft.plan;
+        rewrite::run_all(plan, first, self.keeps_views);
+        for members in recursions(plan, first) {
+            add_stratum(plan, members);
+        }
+        self.finished = plan.relations.len();
+    }
+}
+
+fn add_stratum(plan: &mut Plan, mut members: Vec<RelationId>) {
+    if plan[members[0]].role.given().is_some() {
+        return;
+    }
+    let id = Some(StratumId(plan.strata.len()));
+    members.sort_unstable();
+    members.iter().for_each(|&member| plan[member].stratum = id);
+    let mut inputs: Vec<RelationId> = members.iter().flat_map(|&member| plan[member].reads()).collect();
+    let is_recursive = inputs.iter().any(|&input| plan[input].stratum == id);
+    inputs.retain(|&input| plan[input].stratum != id);
+    inputs.sort_unstable();
+    inputs.dedup();
+    plan.strata.push(Stratum { members, inputs, is_recursive });
+}

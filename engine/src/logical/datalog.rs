@@ -1,0 +1,128 @@
+//! The test for the Datalog part: the predicates whose answers are the least model of their rules,
+//! however they are called.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::lower::{Callees, Refusal, Verdict, lower};
+use super::plan::Draft;
+use crate::graph::components;
+use crate::program::{Kind, Origin, PredicateId, Program, Use, calls};
+use crate::rows::Mode;
+use crate::strategy::Tabling;
+use crate::term::{Terms, Value};
+
+/// The verdicts so far. They hold for one build of the program.
+#[derive(Default)]
+pub(crate) struct DatalogPart {
+    verdicts: HashMap<PredicateId, Verdict>,
+}
+
+impl Callees for DatalogPart {
+    fn verdict(&self, predicate: PredicateId) -> Verdict {
+        self.verdicts[&predicate].clone()
+    }
+}
+
+impl DatalogPart {
+    /// `Err` says why all answers of the predicate cannot be computed bottom-up.
+    pub fn check(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> Result<(), Arc<str>> {
+        self.judge_reachable(id, program, terms);
+        match self.verdict(id) {
+            Verdict::Relation => Ok(()),
+            Verdict::Helper(reason) | Verdict::Outside(reason) => Err(reason),
+        }
+    }
+
+    /// As `check`, for a query that is given its first arguments.
+    pub fn check_query(
+        &mut self,
+        id: PredicateId,
+        parameters: &[Value],
+        program: &Program,
+        terms: &Terms,
+    ) -> Result<(), Arc<str>> {
+        match self.check(id, program, terms) {
+            Err(_) if !parameters.is_empty() && matches!(self.verdict(id), Verdict::Helper(_)) => {
+                let rules = lower(id, parameters, self, (program, terms), &mut Draft::default());
+                rules.map(drop).map_err(|refusal| refusal.reason(id, program, terms))
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Judges each predicate after those that it calls.
+    fn judge_reachable(&mut self, root: PredicateId, program: &Program, terms: &Terms) {
+        if self.verdicts.contains_key(&root) {
+            return;
+        }
+        let (mut found, mut places, mut successors) =
+            (vec![root], HashMap::<_, _>::from([(root, 0)]), Vec::new());
+        while let Some(&next) = found.get(successors.len()) {
+            let callees =
+                if program[next].kind == Kind::Relation { calls(&program[next]) } else { Vec::new() };
+            let unjudged = callees.into_iter().filter(|(callee, _)| !self.verdicts.contains_key(callee));
+            let place_of = |(callee, _)| {
+                *places.entry(callee).or_insert_with(|| {
+                    found.push(callee);
+                    found.len() - 1
+                })
+            };
+            successors.push(unjudged.map(place_of).collect::<Vec<_>>());
+        }
+        let mut scratch = Draft::default();
+        for component in components(&successors) {
+            let members: Vec<PredicateId> = component.into_iter().map(|place| found[place]).collect();
+            self.verdicts.extend(members.iter().map(|&id| (id, Verdict::Relation)));
+            let refused = members.iter().find_map(|&id| {
+                let refusal = self.try_lowering(id, program, terms, &mut scratch).err()?;
+                let can_be_inlined = !program[id].traits.recursive && program[id].modes.is_empty();
+                Some(match refusal {
+                    Refusal::Unbound if can_be_inlined => Verdict::Helper(refusal.reason(id, program, terms)),
+                    _ => Verdict::Outside(refusal.reason(id, program, terms)),
+                })
+            });
+            if let Some(verdict) = refused {
+                self.verdicts.extend(members.iter().map(|&id| (id, verdict.clone())));
+            }
+        }
+    }
+
+    fn try_lowering(
+        &self,
+        id: PredicateId,
+        program: &Program,
+        terms: &Terms,
+        scratch: &mut Draft,
+    ) -> Result<(), Refusal> {
+        let predicate = &program[id];
+        let is_in_cycle =
+            |callee: PredicateId| program[callee].traits.component == predicate.traits.component;
+        let cause = match predicate.kind {
+            Kind::Facts if predicate.traits.grounding => return Ok(()),
+            Kind::Facts => "has a fact with a variable",
+            Kind::Procedure | Kind::Missing => "is a procedure",
+            Kind::Relation if matches!(predicate.origin, Origin::Auxiliary(..)) => {
+                "stops at the answers needed"
+            }
+            Kind::Relation if predicate.tabling != Tabling::Auto => "declares how its calls share tables",
+            Kind::Relation if !has_simple_modes(&predicate.modes) => {
+                "keeps its answers by other modes than min and max"
+            }
+            Kind::Relation
+                if calls(predicate).iter().any(|&(id, usage)| usage != Use::Positive && is_in_cycle(id)) =>
+            {
+                "recurses through a negation, an aggregate or a condition"
+            }
+            Kind::Relation => return lower(id, &[], self, (program, terms), scratch).map(drop),
+        };
+        Err(Refusal::Because(cause.to_owned()))
+    }
+}
+
+/// Whether the modes are none, or `min` and `max` columns with any witnesses.
+fn has_simple_modes(modes: &[Mode]) -> bool {
+    let is_ranked = modes.iter().any(|mode| matches!(mode, Mode::Min | Mode::Max));
+    modes.is_empty() || (is_ranked && modes.iter().all(|mode| mode.predicate().is_none()))
+}

@@ -1,0 +1,234 @@
+//! The literals for each kind of goal, and the waiting of those that lack an input.
+
+use super::branch::{Branch, Frame, Lowering, Refusal, Task, Verdict, Waiting};
+use crate::builtin::{Function, Primitive};
+use crate::logical::rule::{Atom, Expression, Literal, LiteralKind, Operation, Source, Term};
+use crate::program::{GoalId, GoalKind, Origin, PredicateId};
+use crate::syntax::show;
+use crate::term::Value;
+
+/// The rules that one clause may become.
+const MOST_BRANCHES: usize = 512;
+/// With more branches than this, a disjunction that only tests is kept as one literal.
+const FEW_BRANCHES: usize = 8;
+
+impl<'a> Lowering<'a, '_> {
+    /// Runs the tasks of `start`. Gives the branches that did not fail.
+    pub fn walk(&mut self, start: Branch<'a>) -> Result<Vec<Branch<'a>>, Refusal> {
+        let (mut open, mut finished) = (vec![start], Vec::new());
+        while let Some(mut branch) = open.pop() {
+            match branch.tasks.pop() {
+                None if branch.waiting.is_empty() => finished.push(branch),
+                Some(Task::EndOfHelper(waiting)) if branch.waiting.len() <= waiting => open.push(branch),
+                None | Some(Task::EndOfHelper(_)) => return Err(Refusal::Unbound),
+                Some(Task::Goal(frame, id)) => {
+                    self.count_goal(&frame)?;
+                    let others = open.len() + finished.len();
+                    open.extend(self.goal(&frame, id, branch, others)?.into_iter().rev());
+                }
+            }
+            if open.len() + finished.len() > MOST_BRANCHES {
+                return Err(Refusal::TooLarge);
+            }
+        }
+        Ok(finished)
+    }
+
+    /// What `branch` becomes by one goal. There are `others` beside it.
+    fn goal(
+        &mut self,
+        frame: &Frame<'a>,
+        id: GoalId,
+        mut branch: Branch<'a>,
+        others: usize,
+    ) -> Result<Vec<Branch<'a>>, Refusal> {
+        let (goal, source) = (&frame.clause[id], frame.source_of(id));
+        let kind = match &goal.kind {
+            GoalKind::Call { predicate, arguments, .. } => {
+                let arguments = self.all_terms(arguments, frame, &mut branch)?;
+                return self.call(*predicate, arguments, (source, frame.depth), branch);
+            }
+            GoalKind::Builtin(builtin, arguments) => {
+                let arguments = self.all_terms(arguments, frame, &mut branch)?;
+                match (builtin.name, &arguments[..]) {
+                    ("\\=" | "\\==" | "dif", &[a, b]) => LiteralKind::Differ(a, b),
+                    _ => return self.primitive(Primitive::Builtin(builtin), arguments, source, branch),
+                }
+            }
+            GoalKind::Unify(a, b) => {
+                LiteralKind::Equal(self.term(*a, frame, &mut branch)?, self.term(*b, frame, &mut branch)?)
+            }
+            GoalKind::Is(result, expression) => LiteralKind::Is(
+                self.term(*result, frame, &mut branch)?,
+                self.expression(*expression, frame, &mut branch)?,
+            ),
+            GoalKind::Compare(comparison, a, b) => LiteralKind::Compare(
+                *comparison,
+                self.expression(*a, frame, &mut branch)?,
+                self.expression(*b, frame, &mut branch)?,
+            ),
+            GoalKind::Between(arguments) => {
+                let terms = self.all_terms(arguments, frame, &mut branch)?;
+                LiteralKind::Between([terms[0], terms[1], terms[2]])
+            }
+            GoalKind::Not(..) | GoalKind::Collect(_) => {
+                branch.waiting.push(Waiting::Nested(frame.clone(), id));
+                self.wake(&mut branch)?;
+                return Ok(vec![branch]);
+            }
+            GoalKind::Or(bodies)
+                if others + bodies.len() > FEW_BRANCHES && self.only_tests(frame, id, &branch) =>
+            {
+                self.test_for_solution(frame, bodies, true, source, &mut branch)?;
+                return Ok(vec![branch]);
+            }
+            GoalKind::Or(bodies) => {
+                let fork = |body: &Vec<GoalId>| {
+                    let mut fork = branch.clone();
+                    fork.push_goals(frame, body);
+                    fork
+                };
+                return Ok(bodies.iter().map(fork).collect());
+            }
+            GoalKind::If { .. } => return self.conditional(frame, id, branch),
+            GoalKind::Fail => return Ok(Vec::new()),
+            _ => return Err(self.unsupported(frame, id)),
+        };
+        self.add(kind, source, &mut branch)?;
+        Ok(vec![branch])
+    }
+
+    pub fn unsupported(&self, frame: &Frame<'_>, id: GoalId) -> Refusal {
+        let goal = show(self.terms, frame.clause[id].term, &frame.clause.names());
+        Refusal::Because(format!("has the goal `{goal}`"))
+    }
+
+    fn call(
+        &mut self,
+        id: PredicateId,
+        arguments: Vec<Term>,
+        (source, depth): (Source, usize),
+        mut branch: Branch<'a>,
+    ) -> Result<Vec<Branch<'a>>, Refusal> {
+        let callee = &self.program[id];
+        if let Origin::Library((name, arity)) = callee.origin
+            && let Some(primitive) =
+                self.terms.as_text(name).and_then(|name| Primitive::for_library(name, arity))
+        {
+            return self.primitive(primitive, arguments, source, branch);
+        }
+        match self.callees.verdict(id) {
+            Verdict::Outside(reason) => Err(Refusal::Callee(reason)),
+            Verdict::Relation => {
+                let relation = self.draft.relation(id, self.program, self.terms);
+                self.add(LiteralKind::Atom(Atom { relation, arguments }), source, &mut branch)?;
+                Ok(vec![branch])
+            }
+            Verdict::Helper(_) => {
+                let inline = |number| {
+                    let frame = self.frame(Source { predicate: id, clause: number, goal: None }, depth + 1);
+                    self.count_goal(&frame)?;
+                    let mut fork = branch.clone();
+                    fork.tasks
+                        .extend((!callee.traits.steadfast).then_some(Task::EndOfHelper(fork.waiting.len())));
+                    fork.push_goals(&frame, &frame.clause.body);
+                    for (&parameter, &argument) in frame.clause.head.iter().zip(&arguments) {
+                        let parameter = self.term(parameter, &frame, &mut fork)?;
+                        self.add(LiteralKind::Equal(argument, parameter), source, &mut fork)?;
+                    }
+                    Ok(fork)
+                };
+                (0..callee.clauses.len()).map(inline).collect()
+            }
+        }
+    }
+
+    fn primitive(
+        &mut self,
+        primitive: Primitive,
+        arguments: Vec<Term>,
+        source: Source,
+        mut branch: Branch<'a>,
+    ) -> Result<Vec<Branch<'a>>, Refusal> {
+        self.wake(&mut branch)?;
+        let has_inputs = primitive.can_run(&given(&arguments, &branch));
+        match arguments[..] {
+            _ if !has_inputs && !primitive.waits() => return Err(Refusal::Unbound),
+            [a, b] if primitive.name() == "==" => self.add(LiteralKind::Equal(a, b), source, &mut branch)?,
+            _ => branch.waiting.push(Waiting::Call(primitive, arguments, source)),
+        }
+        self.wake(&mut branch)?;
+        Ok(vec![branch])
+    }
+
+    pub fn expression(
+        &mut self,
+        term: Value,
+        frame: &Frame<'a>,
+        branch: &mut Branch<'a>,
+    ) -> Result<Expression, Refusal> {
+        let (mut operations, mut pending) = (Vec::new(), vec![term]);
+        while let Some(next) = pending.pop() {
+            self.count_goal(frame)?;
+            let callable = self.terms.callable(next);
+            match callable
+                .and_then(|(name, arguments)| Some((Function::named(name, arguments.len())?, arguments)))
+            {
+                Some((function, arguments)) => {
+                    pending.extend(arguments);
+                    operations.push(Operation::Apply(function));
+                }
+                None => operations.push(Operation::Push(self.term(next, frame, branch)?)),
+            }
+        }
+        operations.reverse();
+        Ok(operations)
+    }
+
+    /// Terms for `values`, which must all be bound by now.
+    pub fn bound_terms(
+        &mut self,
+        values: &[Value],
+        frame: &Frame<'a>,
+        branch: &mut Branch<'a>,
+    ) -> Result<Vec<Term>, Refusal> {
+        let terms = self.all_terms(values, frame, branch)?;
+        self.wake(branch)?;
+        if terms.iter().all(|&term| branch.is_bound(term)) { Ok(terms) } else { Err(Refusal::Unbound) }
+    }
+
+    /// Places a literal, or has it wait.
+    pub fn add(&mut self, kind: LiteralKind, source: Source, branch: &mut Branch<'a>) -> Result<(), Refusal> {
+        branch.waiting.push(Waiting::Literal(Literal { kind, source }));
+        self.wake(branch)
+    }
+
+    /// Places the waiting goals that have their inputs, the earliest first.
+    fn wake(&mut self, branch: &mut Branch<'a>) -> Result<(), Refusal> {
+        while let Some(place) = branch.waiting.iter().position(|waiting| is_ready(waiting, branch)) {
+            match branch.waiting.remove(place) {
+                Waiting::Literal(Literal { kind, source }) => branch.place(kind, source)?,
+                Waiting::Call(primitive, arguments, source) => {
+                    let given = given(&arguments, branch);
+                    branch.place(LiteralKind::Call { primitive, given, arguments }, source)?;
+                }
+                Waiting::Nested(frame, id) => self.negation_or_aggregate(&frame, id, branch)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+fn given(arguments: &[Term], branch: &Branch<'_>) -> Vec<bool> {
+    arguments.iter().map(|&argument| branch.is_bound(argument)).collect()
+}
+
+fn is_ready(waiting: &Waiting<'_>, branch: &Branch<'_>) -> bool {
+    match waiting {
+        Waiting::Literal(literal) => literal.kind.is_ready(|variable| branch.bound.contains(&variable)),
+        Waiting::Call(primitive, arguments, _) => primitive.can_run(&given(arguments, branch)),
+        Waiting::Nested(frame, id) => {
+            frame.clause[*id].shared.iter().all(|&shared| branch.bound.contains(&frame.variables[shared]))
+        }
+    }
+}

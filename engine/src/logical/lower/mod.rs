@@ -1,0 +1,68 @@
+//! From a clause to rules.
+//!
+//! Lowering walks the goals in their written order, as an interpreter would with no argument given.
+//! A goal that lacks an input waits for it, and a disjunction forks the walk. So it is also the test
+//! for the Datalog part: it fails at a goal that has no literal, or that waits in vain.
+
+mod branch;
+mod goals;
+mod nested;
+
+use std::sync::Arc;
+
+use self::branch::{Branch, Frame, Lowering};
+pub(super) use self::branch::{Callees, Refusal, Verdict};
+use super::plan::Draft;
+use super::rule::{Conjunction, LiteralKind, Rule, Source};
+use crate::program::{Origin, PredicateId, Program, indicator};
+use crate::term::{Terms, Value};
+
+impl Refusal {
+    /// A sentence that says why `predicate` is outside the Datalog part.
+    pub fn reason(self, predicate: PredicateId, program: &Program, terms: &Terms) -> Arc<str> {
+        let subject = match &program[predicate].origin {
+            Origin::Transient(_) => "the query".to_owned(),
+            origin => origin.named().map_or_else(String::new, |it| format!("`{}`", indicator(it, terms))),
+        };
+        match self {
+            Refusal::Callee(reason) => reason,
+            Refusal::Unbound => format!("{subject} has a variable that its goals do not bind").into(),
+            Refusal::TooLarge => format!("{subject} has too many goals or alternatives in one rule").into(),
+            Refusal::Because(cause) => format!("{subject} {cause}").into(),
+        }
+    }
+}
+
+/// The rules for all clauses of `id`. Its first arguments are the `parameters`, and are left out of the heads.
+pub(super) fn lower(
+    id: PredicateId,
+    parameters: &[Value],
+    callees: &dyn Callees,
+    (program, terms): (&Program, &Terms),
+    draft: &mut Draft,
+) -> Result<Vec<Rule>, Refusal> {
+    let mut rules = Vec::new();
+    for (number, clause) in program[id].clauses.iter().enumerate() {
+        let source = Source { predicate: id, clause: number, goal: None };
+        let mut lowering = Lowering::new(program, terms, callees, draft);
+        let frame: Frame<'_> = lowering.frame(source, 0);
+        let mut start = Branch::default();
+        for (&argument, &value) in clause.head.iter().zip(parameters) {
+            let sides = (lowering.term(argument, &frame, &mut start)?, lowering.draft.constant(value, terms));
+            lowering.add(LiteralKind::Equal(sides.0, sides.1), source, &mut start)?;
+        }
+        start.push_goals(&frame, &clause.body);
+        let mut conjunctions = Vec::new();
+        for mut branch in lowering.walk(start)? {
+            let head = lowering.bound_terms(&clause.head[parameters.len()..], &frame, &mut branch)?;
+            conjunctions.push(Conjunction { head, body: branch.body });
+        }
+        let names = lowering.names;
+        rules.extend(conjunctions.into_iter().map(|conjunction| Rule {
+            conjunction,
+            names: names.clone(),
+            source,
+        }));
+    }
+    Ok(rules)
+}

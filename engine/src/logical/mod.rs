@@ -1,0 +1,33 @@
+//! The Datalog part of a program as plain data: relations, their rules, and strata.
+//!
+//! It knows no join order, no index and no term id. From
+//!
+//! ```prolog
+//! open(X, Y) :- (road(X, Y) ; road(Y, X)), \+ closed(at(Y)).
+//! ```
+//!
+//! `lower` makes two rules without disjunctions or nested terms, of which the first is
+//! `open(X, Y) :- road(X, Y), _1 = at(Y), not closed(_1)`. The passes in `rewrite` then go from rules
+//! to rules, and `builder` sorts the relations into strata. `datalog` says which predicates all this
+//! can be done for, or why not.
+
+mod builder;
+mod constants;
+mod datalog;
+mod demand;
+mod factor;
+mod lower;
+mod plan;
+mod print;
+mod rewrite;
+mod rule;
+
+pub(crate) use builder::{Builder, Sources};
+pub(crate) use datalog::DatalogPart;
+pub(crate) use demand::{Demand, Need, needs};
+pub(crate) use plan::{Keep, Plan, RelationId, Role, Stratum, StratumId};
+pub(crate) use print::Printer;
+pub(crate) use rule::{
+    Assumption, Atom, Conjunction, Expression, LiteralKind, Nested, Operation, Rule, Source, Term, Variable,
+    Wanted,
+};

@@ -1,0 +1,158 @@
+//! The plan: relations with their rules, in strata.
+
+use hashbrown::HashMap;
+
+use super::constants::{Constant, ConstantIds};
+pub(crate) use super::rule::RelationId;
+use super::rule::{Rule, Term};
+use crate::program::{PredicateId, Program};
+use crate::rows::Mode;
+use crate::syntax::show;
+use crate::term::{Terms, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct StratumId(pub usize);
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Plan {
+    pub relations: Vec<Relation>,
+    /// Each comes after all that it reads. Given relations are in none.
+    pub strata: Vec<Stratum>,
+    pub constants: Vec<Constant>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Relation {
+    pub name: String,
+    pub arity: usize,
+    pub role: Role,
+    /// For each of the last columns, which value is kept among the rows that agree on the others.
+    pub keep: Vec<Keep>,
+    pub rules: Vec<Rule>,
+    /// `None` if it is given.
+    pub stratum: Option<StratumId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Facts(PredicateId),
+    /// A table that is complete already.
+    Table(PredicateId),
+    /// All answers of the predicate.
+    Whole(PredicateId),
+    /// The answers of a query, which nothing reads.
+    Query,
+    /// Made by a rewrite.
+    Auxiliary,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Keep {
+    Min,
+    Max,
+    /// The value that was derived with the winner of an earlier column.
+    Witness,
+}
+
+/// Relations that depend on each other, and never through a negation or a fold.
+#[derive(Clone, Debug)]
+pub(crate) struct Stratum {
+    pub members: Vec<RelationId>,
+    /// The other relations that their rules read.
+    pub inputs: Vec<RelationId>,
+    pub is_recursive: bool,
+}
+
+impl Role {
+    /// The predicate, if its rows are there before the plan runs.
+    pub fn given(self) -> Option<PredicateId> {
+        match self {
+            Role::Facts(id) | Role::Table(id) => Some(id),
+            _ => None,
+        }
+    }
+}
+
+impl Relation {
+    /// The relations that its rules read, each once.
+    pub fn reads(&self) -> Vec<RelationId> {
+        let mut read = Vec::new();
+        self.rules.iter().for_each(|rule| rule.conjunction.add_reads(&mut read));
+        read.sort_unstable();
+        read.dedup();
+        read
+    }
+}
+
+impl std::ops::Index<RelationId> for Plan {
+    type Output = Relation;
+
+    fn index(&self, id: RelationId) -> &Relation {
+        &self.relations[id.0]
+    }
+}
+
+impl std::ops::IndexMut<RelationId> for Plan {
+    fn index_mut(&mut self, id: RelationId) -> &mut Relation {
+        &mut self.relations[id.0]
+    }
+}
+
+impl std::ops::Index<StratumId> for Plan {
+    type Output = Stratum;
+
+    fn index(&self, id: StratumId) -> &Stratum {
+        &self.strata[id.0]
+    }
+}
+
+impl Plan {
+    /// A relation without rules yet.
+    pub(super) fn add(&mut self, name: String, arity: usize, role: Role) -> RelationId {
+        self.relations.push(Relation {
+            name,
+            arity,
+            role,
+            keep: Vec::new(),
+            rules: Vec::new(),
+            stratum: None,
+        });
+        RelationId(self.relations.len() - 1)
+    }
+
+    /// A relation that a rewrite of `parent` needs, named for its `purpose`.
+    pub(super) fn add_auxiliary(&mut self, parent: RelationId, purpose: &str, arity: usize) -> RelationId {
+        self.add(format!("{}#{purpose}", self[parent].name), arity, Role::Auxiliary)
+    }
+}
+
+/// A plan that is being made from a program, and what the program's names have become in it.
+#[derive(Default)]
+pub(super) struct Draft {
+    pub plan: Plan,
+    relations: HashMap<PredicateId, RelationId>,
+    constants: ConstantIds,
+}
+
+impl Draft {
+    pub fn constant(&mut self, ground: Value, terms: &Terms) -> Term {
+        Term::Constant(self.constants.of(ground, &mut self.plan.constants, terms))
+    }
+
+    /// The relation for a predicate. A new one has no rules yet.
+    pub fn relation(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> RelationId {
+        *self.relations.entry(id).or_insert_with(|| {
+            let predicate = &program[id];
+            let name = predicate.origin.named().map_or_else(String::new, |(name, _)| show(terms, name, &[]));
+
+            let relation = self.plan.add(name, predicate.arity, Role::Whole(id));
+            let keep = |mode: &Mode| match mode {
+                Mode::Min => Keep::Min,
+                Mode::Max => Keep::Max,
+                _ => Keep::Witness,
+            };
+            self.plan[relation].keep = predicate.modes.iter().map(keep).collect();
+            relation
+        })
+    }
+}

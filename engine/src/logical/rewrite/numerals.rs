@@ -1,0 +1,36 @@
+//! Built-ins that make a text also accept a number that is spelled so: `atom_concat(1, 2, 12)` holds.
+//! Where such a result is in a head, a call with that number would have an answer that the whole
+//! relation lacks. So the rule assumes that its results are no numerals.
+
+use crate::logical::plan::{Plan, Role};
+use crate::logical::rule::{Assumption, Conjunction, Literal, LiteralKind, Term};
+
+pub(super) fn guard_numerals(plan: &mut Plan, first: usize) {
+    let called =
+        plan.relations[first..].iter_mut().filter(|relation| matches!(relation.role, Role::Whole(_)));
+    called.flat_map(|relation| &mut relation.rules).for_each(|rule| guard(&mut rule.conjunction));
+}
+
+fn guard(conjunction: &mut Conjunction) {
+    let mut shown = conjunction.head.clone();
+    for literal in conjunction.body.iter().rev() {
+        if let LiteralKind::Record { whole, fields, .. } = &literal.kind
+            && shown.contains(whole)
+        {
+            shown.extend(fields);
+        }
+    }
+    let mut guards = Vec::new();
+    for literal in &conjunction.body {
+        if let LiteralKind::Call { primitive, given, arguments } = &literal.kind
+            && primitive.may_convert()
+        {
+            let results = arguments.iter().zip(given).filter(|(_, is_given)| !**is_given).map(|(&it, _)| it);
+            let guarded =
+                results.filter(|result| matches!(result, Term::Variable(_)) && shown.contains(result));
+            let guard = |result| LiteralKind::Assume(Assumption::NoNumeral, result);
+            guards.extend(guarded.map(|result| Literal { kind: guard(result), source: literal.source }));
+        }
+    }
+    conjunction.body.extend(guards);
+}

@@ -1,0 +1,356 @@
+//! The relational side of one query: a plan, and how far each of its strata has come.
+
+use std::task::Poll;
+use std::time::Instant;
+
+use super::context::{Context, Counters, Outcome, Raising, Shared};
+use super::fixpoint::Fixpoint;
+use super::job::Job;
+use super::pipeline::Pipeline;
+use super::planner::SetsInHead;
+use super::publish::{publish, record_reads};
+use super::report::{RuleReport, report};
+use super::store::{Flat, Store};
+use super::stream::Stream;
+use crate::answers::Answers;
+use crate::discard::discard;
+use crate::logical::{Plan, Printer, RelationId, Role, StratumId};
+use crate::program::PredicateId;
+use crate::table::{TableId, TableSpace};
+use crate::term::Value;
+
+/// What becomes of a stratum once it is computed.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Retention {
+    /// It is freed when no stratum that is wanted reads it.
+    #[default]
+    WhileRead,
+    /// Each predicate in it gets a complete table.
+    Tables,
+}
+
+#[derive(Default)]
+enum Progress {
+    #[default]
+    Unwanted,
+    Wanted,
+    Running(Box<Fixpoint>),
+    Computed,
+    Published,
+    Failed,
+}
+
+#[derive(Default)]
+struct Standing {
+    progress: Progress,
+    retention: Retention,
+    /// How many wanted strata read it and are not computed yet.
+    readers: usize,
+    /// Each has its own while it runs, since strata may take turns.
+    pipeline: Option<Pipeline>,
+}
+
+pub(crate) struct Evaluation {
+    constants: Vec<Value>,
+    stores: Vec<Store>,
+    strata: Vec<Standing>,
+    spare_pipeline: Pipeline,
+    /// Marks the tables that it makes or reads as recently used.
+    stamp: u32,
+    tracks_reads: bool,
+    pub counters: Counters,
+    /// The memory of the tables that it has made.
+    pub published_bytes: usize,
+    /// With profiling: the jobs that have ended.
+    finished_jobs: Option<Vec<Job>>,
+}
+
+impl Evaluation {
+    pub fn new(stamp: u32, tracks_reads: bool, profiles: bool) -> Evaluation {
+        let (constants, stores, strata, spare_pipeline, counters) = Default::default();
+        let finished_jobs = profiles.then(Vec::new);
+        Evaluation {
+            constants,
+            stores,
+            strata,
+            spare_pipeline,
+            stamp,
+            tracks_reads,
+            counters,
+            published_bytes: 0,
+            finished_jobs,
+        }
+    }
+
+    /// Takes up what has been added to the plan. `table_of` has the rows of what is given.
+    pub fn follow(
+        &mut self,
+        plan: &Plan,
+        table_of: impl Fn(PredicateId, &Shared<'_>) -> TableId,
+        shared: &mut Shared<'_>,
+    ) {
+        for constant in &plan.constants[self.constants.len()..] {
+            self.constants.push(constant.store(&self.constants, shared.terms));
+        }
+        for relation in &plan.relations[self.stores.len()..] {
+            let table = relation.role.given().map(|id| table_of(id, shared));
+            table.into_iter().for_each(|table| shared.tables[table].query = self.stamp);
+            self.stores.push(Store::new(relation.arity, table.map_or(Flat::None, Flat::Table)));
+        }
+        self.strata.resize_with(plan.strata.len(), Standing::default);
+    }
+
+    pub fn rows(&self, relation: RelationId, tables: &TableSpace) -> usize {
+        self.stores[relation.0].len(tables)
+    }
+
+    /// Asks for a stratum. It must be asked for after all that it reads.
+    pub fn want(&mut self, stratum: StratumId, retention: Retention, plan: &Plan) {
+        let standing = &mut self.strata[stratum.0];
+        standing.retention = standing.retention.max(retention);
+        if let Progress::Unwanted = standing.progress {
+            standing.progress = Progress::Wanted;
+            plan[stratum]
+                .inputs
+                .iter()
+                .filter_map(|&input| plan[input].stratum)
+                .for_each(|it| self.strata[it.0].readers += 1);
+        }
+    }
+
+    pub fn is_done(&self, stratum: StratumId) -> bool {
+        let standing = &self.strata[stratum.0];
+        match standing.progress {
+            Progress::Computed => standing.retention == Retention::WhileRead,
+            // It was wanted, so it has been read and freed.
+            Progress::Published | Progress::Unwanted => true,
+            _ => false,
+        }
+    }
+
+    pub fn is_computed(&self, stratum: StratumId) -> bool {
+        matches!(self.strata[stratum.0].progress, Progress::Computed | Progress::Published)
+    }
+
+    pub fn has_rows(&self, stratum: StratumId) -> bool {
+        self.is_computed(stratum) || matches!(self.strata[stratum.0].progress, Progress::Running(_))
+    }
+
+    pub fn has_failed(&self, stratum: StratumId) -> bool {
+        matches!(self.strata[stratum.0].progress, Progress::Failed)
+    }
+
+    /// Frees what a stratum has so far. It will not be tried again.
+    pub fn give_up(&mut self, stratum: StratumId, plan: &Plan) {
+        let standing = &mut self.strata[stratum.0];
+        standing.pipeline = None;
+        if let Progress::Running(fixpoint) = std::mem::replace(&mut standing.progress, Progress::Failed) {
+            self.finished_jobs
+                .iter_mut()
+                .zip([fixpoint.jobs])
+                .for_each(|(finished, jobs)| finished.extend(jobs));
+        }
+        plan[stratum].members.iter().for_each(|&member| self.free(member));
+    }
+
+    fn free(&mut self, relation: RelationId) {
+        let store = &mut self.stores[relation.0];
+        let flat = if let Flat::Table(table) = store.flat { Flat::Table(table) } else { Flat::None };
+        let old = std::mem::replace(store, Store::new(store.arity, flat));
+        let bytes = old.bytes();
+        discard(old, bytes);
+    }
+
+    fn context<'a>(&'a mut self, plan: &'a Plan, work: u64, shared: &'a mut Shared<'_>) -> Context<'a> {
+        shared.terms.take_effort();
+        Context {
+            plan,
+            constants: &self.constants,
+            stores: &mut self.stores,
+            tables: shared.tables,
+            terms: shared.terms,
+            limits: shared.limits,
+            due: self.counters.work + work,
+            counters: &mut self.counters,
+            relation: RelationId(0),
+            raising: Raising::Stops,
+        }
+    }
+
+    /// Does about so much `work` on a stratum that is wanted, and whose inputs are done.
+    pub fn advance(&mut self, id: StratumId, work: u64, plan: &Plan, shared: &mut Shared<'_>) -> Outcome<()> {
+        let clock = self.finished_jobs.is_some().then(Instant::now);
+        let standing = &mut self.strata[id.0];
+        let running = match std::mem::replace(&mut standing.progress, Progress::Wanted) {
+            Progress::Running(fixpoint) => Some(fixpoint),
+            Progress::Wanted => None,
+            computed => {
+                standing.progress = computed;
+                self.publish_stratum(id, plan, shared);
+                return Ok(());
+            }
+        };
+        let mut pipeline =
+            standing.pipeline.take().unwrap_or_else(|| std::mem::take(&mut self.spare_pipeline));
+        let cx = &mut self.context(plan, work, shared);
+        let mut fixpoint = running.unwrap_or_else(|| Box::new(Fixpoint::new(&plan[id], cx)));
+        let outcome = fixpoint.advance(&mut pipeline, clock, cx);
+        if !matches!(outcome, Ok(Poll::Ready(()))) {
+            (self.strata[id.0].progress, self.strata[id.0].pipeline) =
+                (Progress::Running(fixpoint), Some(pipeline));
+            return outcome.map(drop);
+        }
+        self.spare_pipeline = pipeline;
+        self.finished_jobs.iter_mut().zip([fixpoint.jobs]).for_each(|(finished, jobs)| finished.extend(jobs));
+        self.counters.relations +=
+            plan[id].members.iter().filter(|&&it| plan[it].role != Role::Auxiliary).count() as u64;
+        self.strata[id.0].progress = Progress::Computed;
+        self.release_inputs(id, plan);
+        Ok(())
+    }
+
+    /// Frees what the stratum was the last to read.
+    fn release_inputs(&mut self, id: StratumId, plan: &Plan) {
+        for input in plan[id].inputs.iter().filter_map(|&input| plan[input].stratum) {
+            let standing = &mut self.strata[input.0];
+            standing.readers -= 1;
+            match (&standing.progress, standing.retention, standing.readers) {
+                (Progress::Computed, Retention::WhileRead, 0) => standing.progress = Progress::Unwanted,
+                (Progress::Published, _, 0) => {}
+                _ => continue,
+            }
+            // What a rewrite has made has no table, and could not be made again alone.
+            let is_unwanted = matches!(standing.progress, Progress::Unwanted);
+            let freed =
+                plan[input].members.iter().filter(|&&it| is_unwanted || plan[it].role != Role::Auxiliary);
+            freed.for_each(|&member| self.free(member));
+        }
+    }
+
+    /// Does a share of the work of making tables of a stratum's predicates.
+    fn publish_stratum(&mut self, id: StratumId, plan: &Plan, shared: &mut Shared<'_>) {
+        let predicates = || {
+            plan[id].members.iter().filter_map(|&member| match plan[member].role {
+                Role::Whole(predicate) => Some((member, predicate)),
+                _ => None,
+            })
+        };
+        if predicates().any(|(member, _)| self.flatten(member).is_pending()) {
+            return;
+        }
+        let mut made = Vec::new();
+        for (member, predicate) in predicates() {
+            let call: Vec<Value> = (0..plan[member].arity).map(Value::var).collect();
+            made.push((self.make_table(member, predicate, &call, shared), member));
+        }
+        for (table, member) in made.into_iter().filter(|_| self.tracks_reads) {
+            record_reads(table, member, plan, &self.stores, shared.tables);
+        }
+        self.strata[id.0].progress = Progress::Published;
+        if self.strata[id.0].readers == 0 {
+            predicates().for_each(|(member, _)| self.free(member));
+        }
+    }
+
+    fn flatten(&mut self, relation: RelationId) -> Poll<()> {
+        let outcome = self.stores[relation.0].flatten();
+        self.counters.work += if outcome.is_pending() { 2 * super::store::SHARE as u64 } else { 1 };
+        outcome
+    }
+
+    fn make_table(
+        &mut self,
+        relation: RelationId,
+        id: PredicateId,
+        call: &[Value],
+        shared: &mut Shared<'_>,
+    ) -> TableId {
+        let table = publish(&mut self.stores[relation.0], id, call, shared.tables, shared.terms);
+        shared.tables[table].query = self.stamp;
+        self.published_bytes += shared.tables.table_bytes(table);
+        table
+    }
+
+    /// Does a share of the work of making the table for one call from a relation that is computed.
+    pub fn publish_call(
+        &mut self,
+        relation: RelationId,
+        (id, call): (PredicateId, &[Value]),
+        plan: &Plan,
+        shared: &mut Shared<'_>,
+    ) -> Poll<()> {
+        std::task::ready!(self.flatten(relation));
+        let table = self.make_table(relation, id, call, shared);
+        self.free(relation);
+        if self.tracks_reads {
+            record_reads(table, relation, plan, &self.stores, shared.tables);
+        }
+        Poll::Ready(())
+    }
+
+    /// Does about so much `work` on a query whose inputs are done.
+    pub fn stream(
+        &mut self,
+        stream: &mut Stream,
+        work: u64,
+        plan: &Plan,
+        answers: &mut Answers,
+        shared: &mut Shared<'_>,
+    ) -> Outcome<Poll<()>> {
+        let mut pipeline = std::mem::take(&mut self.spare_pipeline);
+        let outcome = stream.advance(&mut pipeline, answers, &mut self.context(plan, work, shared));
+        self.spare_pipeline = pipeline;
+        outcome
+    }
+
+    /// With profiling: how each rule has run.
+    pub fn profile(&self, stream: Option<&Stream>, plan: &Plan) -> Vec<RuleReport> {
+        let running = self.strata.iter().flat_map(|standing| match &standing.progress {
+            Progress::Running(fixpoint) => &fixpoint.jobs[..],
+            _ => &[],
+        });
+        let jobs = stream
+            .iter()
+            .flat_map(|stream| &stream.jobs)
+            .chain(self.finished_jobs.iter().flatten())
+            .chain(running);
+        let mut printer = Printer::new(plan);
+        jobs.map(|job| report(job, job.order(), plan, &mut printer)).collect()
+    }
+
+    /// How the rules of some strata would run, if each relation that is not given had `guess` rows.
+    /// This evaluation is of no other use afterwards.
+    pub fn outline(
+        mut self,
+        strata: &[StratumId],
+        guess: usize,
+        plan: &Plan,
+        shared: &mut Shared<'_>,
+    ) -> Vec<RuleReport> {
+        let members = || strata.iter().flat_map(|&stratum| &plan[stratum].members);
+        members().for_each(|&member| self.stores[member.0] = Store::guessed(plan[member].arity, guess));
+        let (cx, mut printer, mut reports) =
+            (&mut self.context(plan, 0, shared), Printer::new(plan), Vec::new());
+        for &member in members() {
+            for (number, rule) in plan[member].rules.iter().enumerate() {
+                let is_recursive = |kind: &crate::logical::LiteralKind| {
+                    kind.atom().is_some_and(|it| plan[it.relation].stratum == plan[member].stratum)
+                };
+                let seed = rule.conjunction.body.iter().position(|literal| is_recursive(&literal.kind));
+                let mut job = Job::new(member, number, seed, SetsInHead::None);
+                let order = job.plan(cx);
+                reports.push(report(&job, Some(&order), plan, &mut printer));
+            }
+        }
+        reports
+    }
+
+    /// Its own memory. It takes time in proportion to the plan.
+    pub fn bytes(&self) -> usize {
+        let running = self.strata.iter().map(|standing| match &standing.progress {
+            Progress::Running(fixpoint) => fixpoint.bytes(),
+            _ => 0,
+        });
+        running.chain(self.stores.iter().map(Store::bytes)).sum()
+    }
+}

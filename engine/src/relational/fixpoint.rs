@@ -1,0 +1,251 @@
+//! Computing one stratum.
+//!
+//! The rules that read only lower strata run once. Then the relations take turns: what one has gained
+//! since its last turn becomes its delta, and each rule that reads it runs on that delta alone. A row
+//! is visible as soon as it is derived, so a turn also uses what the turns before it have found.
+
+use std::collections::VecDeque;
+use std::task::Poll;
+use std::time::Instant;
+
+use super::context::{Context, Outcome};
+use super::grouping::choose_leaves;
+use super::growth::{Growth, Intake};
+use super::job::{Event, Job};
+use super::pipeline::Pipeline;
+use super::planner::SetsInHead;
+use super::store::{Flat, Store};
+use crate::logical::{RelationId, Stratum};
+use crate::rows::{BestFirst, GroupList, GroupReader};
+
+/// The rules that are planned to see which form suits a relation without recursion.
+const MOST_TRIED: usize = 16;
+
+struct Member {
+    growth: Growth,
+    /// The jobs that read its delta.
+    readers: Vec<usize>,
+    is_queued: bool,
+}
+
+enum Activity {
+    Choosing,
+    /// Adding this member's new delta to its other arrangements.
+    Spreading(usize, GroupReader),
+    Running(usize),
+    /// Adding the output of this job.
+    Adding(usize),
+}
+
+pub(super) struct Fixpoint {
+    /// In the order of their relations.
+    members: Vec<Member>,
+    pub jobs: Vec<Job>,
+    /// The jobs to run in this turn, and the members whose turns come next.
+    agenda: VecDeque<usize>,
+    turns: VecDeque<usize>,
+    staged: BestFirst<RelationId>,
+    activity: Activity,
+    /// The job to which the time is due. Before the first one runs, it is that one.
+    latest: usize,
+}
+
+impl Fixpoint {
+    pub fn new(stratum: &Stratum, cx: &mut Context<'_>) -> Fixpoint {
+        let (plan, mut jobs) = (cx.plan, Vec::new());
+        for &relation in &stratum.members {
+            for (number, rule) in plan[relation].rules.iter().enumerate() {
+                let is_member = |place: &usize| {
+                    rule.conjunction.body[*place]
+                        .kind
+                        .atom()
+                        .is_some_and(|atom| stratum.members.binary_search(&atom.relation).is_ok())
+                };
+                let seeds: Vec<_> = (0..rule.conjunction.body.len()).filter(is_member).map(Some).collect();
+                let seeds = if seeds.is_empty() { vec![None] } else { seeds };
+                jobs.extend(seeds.into_iter().map(|seed| Job::new(relation, number, seed, SetsInHead::None)));
+            }
+        }
+        let leaves = match stratum.is_recursive {
+            true => choose_leaves(&stratum.members, cx),
+            false => vec![leaf_by_plans(stratum.members[0], &mut jobs, cx)],
+        };
+        let mut members = Vec::new();
+        for (&relation, &leaf) in stratum.members.iter().zip(&leaves) {
+            cx.stores[relation.0] = Store::growing(plan[relation].arity, leaf);
+            let intake = match &plan[relation].rules[..] {
+                _ if stratum.is_recursive => Intake::Recursive,
+                [only] if leaf.is_none() && plan[relation].arity > 0 && only.conjunction.is_distinct(&[]) => {
+                    Intake::Appends
+                }
+                _ => Intake::Once,
+            };
+            members.push(Member {
+                growth: Growth::new(relation, intake, cx),
+                readers: Vec::new(),
+                is_queued: false,
+            });
+        }
+        let mut fixpoint = Fixpoint {
+            members,
+            agenda: (0..jobs.len()).filter(|&job| jobs[job].seed.is_none()).collect(),
+            jobs,
+            turns: VecDeque::new(),
+            staged: BestFirst::default(),
+            activity: Activity::Choosing,
+            latest: 0,
+        };
+        for number in 0..fixpoint.jobs.len() {
+            let job = &fixpoint.jobs[number];
+            let seed = job.seed.and_then(|seed| job.conjunction(plan).body[seed].kind.atom());
+            let (head, seed) =
+                (fixpoint.member_of(job.relation), seed.map(|atom| fixpoint.member_of(atom.relation)));
+            fixpoint.jobs[number].sets = leaves[head].map_or(SetsInHead::None, SetsInHead::Column);
+            seed.into_iter().for_each(|member| fixpoint.members[member].readers.push(number));
+        }
+        fixpoint
+    }
+
+    #[inline]
+    fn member_of(&self, relation: RelationId) -> usize {
+        self.members.partition_point(|member| member.growth.relation < relation)
+    }
+
+    /// Works until the stratum is complete or a pause is due. With a `clock`, it times each rule.
+    pub fn advance(
+        &mut self,
+        pipeline: &mut Pipeline,
+        mut clock: Option<Instant>,
+        cx: &mut Context<'_>,
+    ) -> Outcome<Poll<()>> {
+        while !cx.is_due() {
+            let is_complete = !self.step(pipeline, cx)?;
+            if let (Some(since), Some(job)) = (&mut clock, self.jobs.get_mut(self.latest)) {
+                let now = Instant::now();
+                job.time += now - std::mem::replace(since, now);
+            }
+            if is_complete {
+                self.members.iter().for_each(|member| finish(&mut cx.stores[member.growth.relation.0]));
+                return Ok(Poll::Ready(()));
+            }
+        }
+        Ok(Poll::Pending)
+    }
+
+    /// False at the fixpoint.
+    #[inline]
+    fn step(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) -> Outcome<bool> {
+        match self.activity {
+            Activity::Choosing => return Ok(self.choose(pipeline, cx)),
+            Activity::Spreading(member, ref mut reader) => {
+                match cx.stores[self.members[member].growth.relation.0].spread_delta(reader) {
+                    0 => self.activity = Activity::Choosing,
+                    rows => cx.spend(4 * rows),
+                }
+            }
+            Activity::Running(job) => match self.jobs[job].next(pipeline, true, cx)? {
+                Event::Batch => self.add_output(job, pipeline, cx),
+                Event::Paused => {}
+                Event::Again => {
+                    let head = self.member_of(self.jobs[job].relation);
+                    self.members[head].growth.expect_repeats(cx);
+                }
+                Event::Done => {
+                    self.queue(self.member_of(self.jobs[job].relation), cx);
+                    self.activity = Activity::Choosing;
+                }
+            },
+            Activity::Adding(job) => self.add_output(job, pipeline, cx),
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    fn add_output(&mut self, number: usize, pipeline: &Pipeline, cx: &mut Context<'_>) {
+        let (head, before) = (self.member_of(self.jobs[number].relation), cx.counters.work);
+        let job = &mut self.jobs[number];
+        let (solutions, added) =
+            self.members[head].growth.add(pipeline, &job.steps().head, &mut self.staged, cx);
+        job.solutions += solutions;
+        job.add_work(cx.counters.work - before);
+        cx.counters.derived += solutions;
+        self.activity = if added.is_ready() { Activity::Running(number) } else { Activity::Adding(number) };
+    }
+
+    #[inline]
+    fn queue(&mut self, number: usize, cx: &Context<'_>) {
+        let member = &mut self.members[number];
+        if !member.is_queued && member.growth.has_pending(&cx.stores[member.growth.relation.0]) {
+            member.is_queued = true;
+            self.turns.push_back(number);
+        }
+    }
+
+    /// Starts the next job or the next turn. False if there is none.
+    fn choose(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) -> bool {
+        cx.spend(4);
+        if let Some(job) = self.agenda.pop_front() {
+            if !self.jobs[job].is_futile(cx) {
+                self.jobs[job].start(pipeline, cx);
+                (self.activity, self.latest) = (Activity::Running(job), job);
+            }
+        } else if let Some(number) = self.turns.pop_front() {
+            let member = &mut self.members[number];
+            let store = &mut cx.stores[member.growth.relation.0];
+            member.is_queued = false;
+            member.growth.promote(store);
+            cx.counters.work += u64::from(store.delta.keys.end());
+            self.agenda.extend(&member.readers);
+            if store.arrangements.len() > 1 {
+                self.activity = Activity::Spreading(number, GroupReader::default());
+            }
+        } else {
+            // Only now can nothing better come from the values that are out.
+            let Some(best) = self.staged.pop() else { return false };
+            cx.spend(4 * best.len());
+            for (relation, row) in best {
+                let member = self.member_of(relation);
+                self.members[member].growth.release(row, cx);
+                self.queue(member, cx);
+            }
+        }
+        true
+    }
+
+    pub fn bytes(&self) -> usize {
+        let growth: usize = self.members.iter().map(|member| member.growth.bytes()).sum();
+        growth + self.jobs.iter().map(Job::bytes).sum::<usize>()
+    }
+}
+
+/// Without recursion, a relation is grouped if its dearest rule can hand it whole sets. That rule keeps its plan.
+fn leaf_by_plans(relation: RelationId, jobs: &mut [Job], cx: &mut Context<'_>) -> Option<usize> {
+    match (cx.plan[relation].arity, &cx.plan[relation].keep[..]) {
+        (1, []) => return Some(0),
+        (2.., []) => {}
+        _ => return None,
+    }
+    let mut plans = Vec::new();
+    for job in jobs.iter_mut() {
+        if plans.len() < MOST_TRIED && !job.is_futile(cx) {
+            job.sets = SetsInHead::AnyColumn;
+            plans.push((job.plan(cx), job));
+        }
+    }
+    let leaf = plans.iter().max_by(|a, b| a.0.cost.total_cmp(&b.0.cost))?.0.set_column;
+    plans
+        .into_iter()
+        .filter(|(order, _)| order.set_column == leaf)
+        .for_each(|(order, job)| job.adopt(order, cx));
+    leaf
+}
+
+/// Frees what only the recursion needed.
+fn finish(store: &mut Store) {
+    store.is_growing = false;
+    store.delta = GroupList::new(0);
+    if let Flat::Own(rows) = &mut store.flat {
+        rows.compact();
+    }
+    store.shed();
+}

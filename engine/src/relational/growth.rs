@@ -1,0 +1,227 @@
+//! Adding a rule's solutions to its relation, and keeping those that are new for the next delta.
+
+use std::task::Poll;
+
+use super::batch::{Sets, Slot};
+use super::context::Context;
+use super::pipeline::{Pipeline, leaves};
+use super::store::{Flat, Store, View};
+use crate::logical::{Keep, RelationId};
+use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, NO_GROUP, Offer, Relation, RowState};
+use crate::term::Value;
+
+/// How a relation takes rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intake {
+    /// Its one rule gives no row twice, and runs once.
+    Appends,
+    Once,
+    /// It is part of a recursion, so it notes what is new.
+    Recursive,
+}
+
+pub(super) struct Growth {
+    pub relation: RelationId,
+    intake: Intake,
+    modes: Vec<Mode>,
+    /// What will be the next delta. A flat relation without modes only notes where that starts.
+    pending: GroupList,
+    promoted: u32,
+    /// For each group of the relation, its place in `pending`; and the groups that have one.
+    places: Vec<u32>,
+    changed: Vec<u32>,
+    /// The group for each row of the current batch, and the next row to add.
+    groups: Vec<u32>,
+    next: usize,
+}
+
+impl Growth {
+    pub fn new(relation: RelationId, intake: Intake, cx: &Context<'_>) -> Growth {
+        let mode = |keep: &Keep| match keep {
+            Keep::Min => Mode::Min,
+            Keep::Max => Mode::Max,
+            Keep::Witness => Mode::First,
+        };
+        Growth {
+            relation,
+            intake,
+            modes: cx.plan[relation].keep.iter().map(mode).collect(),
+            pending: GroupList::new(cx.stores[relation.0].delta.keys.width()),
+            promoted: 0,
+            places: Vec::new(),
+            changed: Vec::new(),
+            groups: Vec::new(),
+            next: 0,
+        }
+    }
+
+    /// To be called when its rule starts anew.
+    pub fn expect_repeats(&mut self, cx: &mut Context<'_>) {
+        if self.intake == Intake::Appends {
+            let rows = cx.stores[self.relation.0].rows_mut(View::Flat, cx.tables);
+            cx.counters.stored -= u64::from(rows.end());
+            rows.clear();
+        }
+    }
+
+    /// Adds the pipeline's output, whose columns are `head`. Gives how many solutions that was, once it is done.
+    #[inline]
+    pub fn add(
+        &mut self,
+        pipeline: &Pipeline,
+        head: &[Slot],
+        staged: &mut BestFirst<RelationId>,
+        cx: &mut Context<'_>,
+    ) -> (u64, Poll<()>) {
+        let (batch, store) = (pipeline.output(), &mut cx.stores[self.relation.0]);
+        let Flat::Own(rows) = &mut store.flat else { return self.add_to_groups(pipeline, head, cx) };
+        let (columns, before) = (batch.view(head.iter().copied()), rows.end());
+        if !self.modes.is_empty() {
+            rows.find_contenders(&columns, &self.modes, &mut self.groups);
+            let mut row = Vec::new();
+            for &number in &self.groups {
+                row.clear();
+                row.extend(columns.iter().map(|column| column[number as usize]));
+                if let (Offer::Accepted(number, replaced), Intake::Recursive) =
+                    (rows.offer(&row, &self.modes, cx.terms), self.intake)
+                {
+                    staged.stage(self.relation, rows, (number, replaced), &self.modes, cx.terms);
+                }
+            }
+            cx.counters.work += 12 * self.groups.len() as u64;
+        } else if self.intake == Intake::Appends {
+            rows.append_columns(&columns);
+        } else {
+            rows.insert_columns(&columns);
+        }
+        cx.counters.stored += u64::from(rows.end() - before);
+        cx.spend(batch.len * if self.intake == Intake::Appends { 1 } else { 4 });
+        (batch.len as u64, Poll::Ready(()))
+    }
+
+    fn add_to_groups(&mut self, pipeline: &Pipeline, head: &[Slot], cx: &mut Context<'_>) -> (u64, Poll<()>) {
+        let (batch, primary) = (pipeline.output(), &mut cx.stores[self.relation.0].arrangements[0]);
+        let (Groups { list, .. }, leaf) = (&primary.groups, head[primary.layout.leaf]);
+        let before = list.members;
+        if self.next == 0 {
+            let keys = batch.view(primary.layout.keys.iter().map(|&column| head[column]));
+            primary.groups.enter_all(&keys, batch.len, &mut self.groups);
+            if self.intake == Intake::Recursive {
+                self.places.resize(primary.groups.list.leaves.len(), NO_GROUP);
+            }
+            cx.counters.work += (batch.len * (2 + keys.len())) as u64;
+        }
+        let solutions = match batch.sets(leaf) {
+            None => self.add_values(&batch[leaf], &mut primary.groups.list),
+            Some(sets) => self.add_sets(pipeline, leaf, sets, cx),
+        };
+        cx.counters.stored += (cx.len(self.relation) - before) as u64;
+        (solutions, if self.next == 0 { Poll::Ready(()) } else { Poll::Pending })
+    }
+
+    fn add_values(&mut self, values: &[Value], list: &mut GroupList) -> u64 {
+        for (row, &value) in values.iter().enumerate() {
+            let group = self.groups[row];
+            if list.insert(group, value) && self.intake == Intake::Recursive {
+                let place = self.place_of(group, &list.keys);
+                self.pending.leaves[place].insert(value, &mut list.leaf_bytes);
+            }
+        }
+        values.len() as u64
+    }
+
+    /// The sets may be leaves of the very relation, so its leaves are taken out meanwhile.
+    fn add_sets(&mut self, pipeline: &Pipeline, leaf: Slot, sets: Sets, cx: &mut Context<'_>) -> u64 {
+        let own = Sets::Stored(self.relation, View::Arrangement(0));
+        let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
+        let (mut targets, mut bytes) = (std::mem::take(&mut list.leaves), list.leaf_bytes);
+        let (numbers, sources) = (&pipeline.output()[leaf], leaves(Some(sets), &pipeline.stages, cx));
+        let keys = cx.rows(self.relation, View::Arrangement(0));
+        let (mut solutions, mut added, mut work) = (0, 0, 0);
+        while self.next < numbers.len() && work < 1 << 16 {
+            let (group, number) = (self.groups[self.next], numbers[self.next].word() as usize);
+            self.next += 1;
+            let (target, source): (&mut Leaf, &Leaf) = if sets != own {
+                (&mut targets[group as usize], &sources[number])
+            } else if let Ok([target, source]) = targets.get_disjoint_mut([group as usize, number]) {
+                (target, source)
+            } else {
+                continue;
+            };
+            solutions += source.len();
+            work += 1 + source.weight();
+            added += match self.places.get(group as usize) {
+                None => target.absorb(source, None, &mut bytes),
+                Some(&NO_GROUP) => {
+                    let mut fresh = Leaf::default();
+                    let count = target.absorb(source, Some(&mut fresh), &mut bytes);
+                    if count > 0 {
+                        let place = self.place_of(group, keys);
+                        self.pending.leaves[place] = fresh;
+                    }
+                    count
+                }
+                Some(&place) => {
+                    target.absorb(source, Some(&mut self.pending.leaves[place as usize]), &mut bytes)
+                }
+            };
+        }
+        self.next = if self.next == numbers.len() { 0 } else { self.next };
+        let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
+        (list.leaves, list.leaf_bytes) = (targets, bytes);
+        list.members += added;
+        cx.spend(work);
+        solutions as u64
+    }
+
+    #[inline]
+    fn place_of(&mut self, group: u32, keys: &Relation) -> usize {
+        let place = &mut self.places[group as usize];
+        if *place == NO_GROUP {
+            *place = self.pending.push(keys.row(group));
+            self.changed.push(group);
+        }
+        *place as usize
+    }
+
+    /// Lets rules see a staged row, unless it has been beaten meanwhile.
+    pub fn release(&mut self, number: u32, cx: &mut Context<'_>) {
+        let rows = cx.stores[self.relation.0].rows_mut(View::Flat, cx.tables);
+        if rows.state(number) == RowState::Staged {
+            rows.set_state(number, RowState::True);
+            self.pending.keys.append(rows.row(number));
+        }
+    }
+
+    #[inline]
+    pub fn has_pending(&self, store: &Store) -> bool {
+        match &store.flat {
+            Flat::Own(rows) if self.modes.is_empty() => {
+                self.intake == Intake::Recursive && rows.end() > self.promoted
+            }
+            _ => self.pending.keys.end() > 0,
+        }
+    }
+
+    /// Makes what is pending the delta.
+    pub fn promote(&mut self, store: &mut Store) {
+        if let (Flat::Own(rows), []) = (&store.flat, &self.modes[..]) {
+            self.pending.keys.append_rows(rows, std::mem::replace(&mut self.promoted, rows.end()));
+        }
+        self.changed.drain(..).for_each(|group| self.places[group as usize] = NO_GROUP);
+        std::mem::swap(&mut store.delta, &mut self.pending);
+        self.pending.clear();
+        let delta = &mut store.delta;
+        delta.members = delta.keys.end() as usize;
+        if let (Flat::None, [primary, ..]) = (&store.flat, &mut store.arrangements[..]) {
+            delta.members = delta.leaves.iter().map(Leaf::len).sum();
+            // While they were pending, these leaves counted as the relation's.
+            delta.leaf_bytes = delta.leaves.iter().map(Leaf::heap_bytes).sum();
+            primary.groups.list.leaf_bytes -= delta.leaf_bytes;
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.pending.bytes() + size_of_val(&self.places[..])
+    }
+}

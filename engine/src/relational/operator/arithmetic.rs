@@ -1,0 +1,277 @@
+//! Arithmetic on columns: in one loop for each operation where all is machine integers, and
+//! otherwise row by row.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use crate::builtin::{self, Function, Number};
+use crate::error::{Error, ErrorCode, Result};
+use crate::limits::Limits;
+use crate::logical::Source;
+use crate::program::Comparison;
+use crate::relational::batch::{BATCH_ROWS, Batch, Slot};
+use crate::relational::context::{Context, Outcome};
+use crate::relational::pipeline::{Input, Io, Operator, Stage};
+use crate::relational::planner::{Corrections, Observation};
+use crate::rows::{passing, runs};
+use crate::syntax::show;
+use crate::term::{Heap, Terms, Value, View};
+
+/// What a row counts as where it needs more than machine integers.
+const SLOW_ROW: usize = 12;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Instruction {
+    Load(Slot),
+    Apply(Function),
+}
+
+/// An expression in postfix form.
+pub(crate) struct Formula {
+    instructions: Vec<Instruction>,
+    /// A column for each operand that is waiting. The result is the first.
+    stack: Vec<Vec<i64>>,
+}
+
+impl Formula {
+    pub fn new(instructions: Vec<Instruction>) -> Formula {
+        Formula { instructions, stack: Vec::new() }
+    }
+
+    /// The value for each row, unless that takes more than machine integers.
+    fn integers(&mut self, batch: &Batch, terms: &Terms) -> Option<&[i64]> {
+        let mut height = 0;
+        for &instruction in &self.instructions {
+            match instruction {
+                Instruction::Apply(function) if function.arity() == 2 => {
+                    height -= 1;
+                    let [left, right] = self.stack.get_disjoint_mut([height - 1, height]).ok()?;
+                    left.iter_mut()
+                        .zip(right)
+                        .try_for_each(|(a, b)| function.on_integers(*a, *b).map(|n| *a = n))?;
+                }
+                Instruction::Load(slot) if height < 8 => {
+                    self.stack.resize_with(self.stack.len().max(height + 1), Vec::new);
+                    load_integers(&batch[slot], terms, &mut self.stack[height])?;
+                    height += 1;
+                }
+                _ => return None,
+            }
+        }
+        Some(&self.stack[0])
+    }
+
+    fn number(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Result<Number> {
+        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
+        for &instruction in &self.instructions {
+            let number = match instruction {
+                Instruction::Load(slot) => builtin::evaluate(
+                    &mut builtin::Context { terms, heap: &mut Heap::default(), limits },
+                    batch[slot][row],
+                )?,
+                Instruction::Apply(function) => {
+                    let start = stack.len() - function.arity();
+                    let result = function.apply(&stack[start..], limits)?;
+                    stack.truncate(start);
+                    result
+                }
+            };
+            terms.spend(if let Number::Big(n) = &number { n.bits() as usize / 8 } else { 1 });
+            stack.push(number);
+        }
+        Ok(stack.pop().expect("an expression has a value"))
+    }
+
+    /// The nearest float to its value in one row, if it has one.
+    pub fn rounded(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Option<f64> {
+        self.number(batch, row, terms, limits).ok()?.to_float().ok()
+    }
+}
+
+fn load_integers(values: &[Value], terms: &Terms, integers: &mut Vec<i64>) -> Option<()> {
+    integers.clear();
+    if values.iter().fold(true, |small, value| small & value.as_small_int().is_some()) {
+        integers.extend(values.iter().map(|value| value.as_small_int().unwrap_or_default()));
+        return Some(());
+    }
+    values.iter().try_for_each(|&value| match terms.view(value) {
+        View::Int(n) => Some(integers.push(n)),
+        _ => None,
+    })
+}
+
+/// Runs `test` on the next rows, as many as the slice allows, and lists those that pass.
+fn row_by_row(
+    stage: &mut Stage,
+    source: Source,
+    cx: &mut Context<'_>,
+    mut test: impl FnMut(&Batch, usize, &mut Context<'_>) -> Result<bool>,
+) -> Outcome<Input> {
+    stage.is_fresh = false;
+    stage.parents.clear();
+    while stage.next < stage.batch.len && !cx.is_due() {
+        match test(&stage.batch, stage.next, cx) {
+            Ok(holds) => stage.parents.extend(holds.then_some(stage.next as u32)),
+            Err(error) => cx.raise(error, source)?,
+        }
+        stage.next += 1;
+        let effort = cx.terms.take_effort() as usize;
+        cx.spend(SLOW_ROW + effort);
+    }
+    Ok(Input::spent_if(stage.next == stage.batch.len))
+}
+
+/// `is`.
+pub(crate) struct Evaluate {
+    pub formula: Formula,
+    pub result: Slot,
+    pub source: Source,
+}
+
+impl Operator for Evaluate {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+        let results = io.output.start_column(self.result, None);
+        if io.stage.is_fresh
+            && let Some(integers) = self.formula.integers(&io.stage.batch, cx.terms)
+        {
+            results.extend(integers.iter().map(|&n| cx.terms.int(n)));
+            cx.spend(results.len());
+            io.carry_all();
+            return Ok(Input::Spent);
+        }
+        let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
+            results.push(self.formula.number(batch, row, cx.terms, cx.limits)?.store(cx.terms));
+            Ok(true)
+        })?;
+        io.carry();
+        Ok(input)
+    }
+}
+
+pub(crate) struct Compare {
+    pub comparison: Comparison,
+    pub sides: [Formula; 2],
+    pub source: Source,
+}
+
+impl Operator for Compare {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+        let ([left, right], batch) = (&mut self.sides, &io.stage.batch);
+        if io.stage.is_fresh
+            && let Some(a) = left.integers(batch, cx.terms)
+            && let Some(b) = right.integers(batch, cx.terms)
+        {
+            let outcomes =
+                [Ordering::Less, Ordering::Equal, Ordering::Greater].map(|it| self.comparison.holds(it));
+            let holds = |row: usize| outcomes[(a[row].cmp(&b[row]) as i8 + 1) as usize];
+            io.stage.parents.clear();
+            runs(batch.len)
+                .for_each(|run| io.stage.parents.extend(passing(run, holds).map(|row| row as u32)));
+            cx.spend(batch.len);
+            io.carry_survivors();
+            return Ok(Input::Spent);
+        }
+        let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
+            let a = left.number(batch, row, cx.terms, cx.limits)?;
+            Ok(self.comparison.holds(a.compare(&right.number(batch, row, cx.terms, cx.limits)?)))
+        })?;
+        io.carry();
+        Ok(input)
+    }
+}
+
+pub(crate) struct Between {
+    bounds: [Slot; 2],
+    value: Slot,
+    /// Whether the value is bound already.
+    only_tests: bool,
+    source: Source,
+    /// What is left of the integers for the row before `stage.next`.
+    rest: Option<std::ops::RangeInclusive<i64>>,
+    observation: Observation,
+}
+
+fn expect_integer(value: Value, may_be_infinite: bool, terms: &Terms) -> Result<Option<i64>> {
+    match terms.view(value) {
+        View::Int(n) => Ok(Some(n)),
+        View::BigInt(_) => Ok(None),
+        View::Text("inf" | "infinite") if may_be_infinite => Ok(None),
+        _ => Err(Error::new(
+            ErrorCode::Type,
+            format!("expected an integer, found `{}`", show(terms, value, &[])),
+        )),
+    }
+}
+
+impl Between {
+    pub fn new(
+        bounds: [Slot; 2],
+        value: Slot,
+        only_tests: bool,
+        source: Source,
+        observation: Observation,
+    ) -> Between {
+        Between { bounds, value, only_tests, source, rest: None, observation }
+    }
+
+    fn holds(&self, batch: &Batch, row: usize, terms: &Terms) -> Result<bool> {
+        let [low, high, value] = [self.bounds[0], self.bounds[1], self.value].map(|slot| batch[slot][row]);
+        [(low, false), (high, true), (value, false)]
+            .into_iter()
+            .try_for_each(|it| expect_integer(it.0, it.1, terms).map(drop))?;
+        // In the standard order, `inf` comes after every number.
+        Ok(terms.compare(low, value).is_le() && terms.compare(value, high).is_le())
+    }
+
+    fn integers(&self, batch: &Batch, row: usize, terms: &Terms) -> Result<std::ops::RangeInclusive<i64>> {
+        let [low, high] = self.bounds.map(|slot| batch[slot][row]);
+        let too_large = || Error::new(ErrorCode::TooLarge, "this integer must fit in 64 bits");
+        let first = expect_integer(low, false, terms)?.ok_or_else(too_large)?;
+        let nearest = if terms.compare(low, high).is_lt() { i64::MAX } else { i64::MIN };
+        Ok(first..=expect_integer(high, true, terms)?.unwrap_or(nearest))
+    }
+}
+
+impl Operator for Between {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+        if self.only_tests {
+            let input =
+                row_by_row(io.stage, self.source, cx, |batch, row, cx| self.holds(batch, row, cx.terms))?;
+            io.carry();
+            return Ok(input);
+        }
+        let Stage { batch, parents, next, done, .. } = &mut *io.stage;
+        let (values, first) =
+            (io.output.start_column(self.value, None), *next - usize::from(self.rest.is_some()));
+        parents.clear();
+        while values.len() < BATCH_ROWS && (self.rest.is_some() || *next < batch.len) {
+            if let Some(rest) = &mut self.rest {
+                values.extend(rest.take(BATCH_ROWS - values.len()).map(|n| cx.terms.int(n)));
+                parents.resize(values.len(), *next as u32 - 1);
+                self.rest.take_if(|rest| rest.is_empty());
+                continue;
+            }
+            match self.integers(batch, *next, cx.terms) {
+                Ok(integers) => {
+                    self.observation.bindings += 1.0;
+                    self.observation.matches +=
+                        (*integers.end() as f64 - *integers.start() as f64 + 1.0).max(0.0);
+                    self.rest = Some(integers);
+                }
+                Err(error) => cx.raise(error, self.source)?,
+            }
+            *next += 1;
+        }
+        let left = usize::from(self.rest.is_some());
+        *done = (first as f32 / batch.len as f32, (*next - left) as f32 / batch.len as f32);
+        let input = Input::spent_if(*next - left == batch.len);
+        cx.spend(parents.len() + 2 * (*next - first));
+        io.carry();
+        Ok(input)
+    }
+
+    fn report(&self, corrections: &mut Corrections) {
+        corrections.learn(&self.observation);
+    }
+}

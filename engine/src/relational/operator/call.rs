@@ -1,0 +1,96 @@
+//! Calling a built-in for each binding.
+
+use smallvec::SmallVec;
+
+use super::paced::Paced;
+use crate::builtin::Primitive;
+use crate::logical::Source;
+use crate::relational::batch::{BATCH_ROWS, Slot};
+use crate::relational::context::{Context, Outcome};
+use crate::relational::pipeline::{Input, Io, Operator, Stage};
+use crate::relational::planner::{Corrections, Observation};
+use crate::term::{Kind, Value};
+
+/// What one call counts as, beside the steps that it spends on terms.
+const CALL_WORK: usize = 32;
+
+pub(crate) struct Call {
+    primitive: Primitive,
+    /// For each argument, its column, and whether that is given.
+    arguments: Vec<(Slot, bool)>,
+    source: Source,
+    paced: Paced<Vec<Value>>,
+    /// What is left of the solutions for the row before `stage.next`.
+    rest: Vec<Value>,
+    observation: Observation,
+}
+
+impl Call {
+    pub fn new(
+        primitive: Primitive,
+        arguments: Vec<(Slot, bool)>,
+        source: Source,
+        observation: Observation,
+    ) -> Call {
+        Call { primitive, arguments, source, paced: Paced::default(), rest: Vec::new(), observation }
+    }
+}
+
+impl Operator for Call {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+        let Stage { batch, parents, next, .. } = &mut *io.stage;
+        // Anything but a compound term is its own rank.
+        if let (Primitive::Rank, &[(term, _), (rank, _)], 0) = (self.primitive, &self.arguments[..], *next)
+            && batch[term].iter().all(|value| value.kind() != Kind::Compound)
+        {
+            io.output.start_column(rank, None).extend_from_slice(&batch[term]);
+            cx.spend(batch.len);
+            io.carry_all();
+            return Ok(Input::Spent);
+        }
+        let (width, mut solutions) = (self.arguments.len(), Vec::new());
+        parents.clear();
+        while parents.len() < BATCH_ROWS && !cx.is_due() {
+            if !self.rest.is_empty() {
+                solutions.extend(self.rest.drain(self.rest.len().saturating_sub(BATCH_ROWS * width)..));
+                parents.resize(solutions.len() / width, *next as u32 - 1);
+                continue;
+            } else if *next == batch.len {
+                break;
+            }
+            let (primitive, limits) = (self.primitive, *cx.limits);
+            let argument =
+                |&(slot, is_given): &(Slot, bool)| if is_given { batch[slot][*next] } else { Value::NONE };
+            let Some(result) = self.paced.poll(cx, || {
+                let arguments: SmallVec<[Value; 6]> = self.arguments.iter().map(argument).collect();
+                move |terms| primitive.solve(&arguments, terms, &limits)
+            }) else {
+                break;
+            };
+            match result {
+                Ok(found) => self.rest = found,
+                Err(error) => cx.raise(error, self.source)?,
+            }
+            self.observation.bindings += 1.0;
+            self.observation.matches += (self.rest.len() / width) as f64;
+            cx.spend(CALL_WORK);
+            *next += 1;
+        }
+        let input = Input::spent_if(*next == batch.len && self.rest.is_empty());
+        for (column, &(slot, _)) in self.arguments.iter().enumerate().filter(|(_, argument)| !argument.1) {
+            io.output
+                .start_column(slot, None)
+                .extend(solutions.chunks_exact(width).map(|solution| solution[column]));
+        }
+        io.carry();
+        Ok(input)
+    }
+
+    fn report(&self, corrections: &mut Corrections) {
+        corrections.learn(&self.observation);
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.rest[..])
+    }
+}

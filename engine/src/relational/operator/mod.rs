@@ -1,0 +1,20 @@
+//! The batch kernels: one operator for each kind of step.
+
+mod arithmetic;
+mod call;
+mod expand;
+mod join;
+mod merge;
+mod nested;
+mod paced;
+mod probe;
+mod terms;
+
+pub(super) use arithmetic::{Between, Compare, Evaluate, Formula, Instruction};
+pub(super) use call::Call;
+pub(super) use expand::Expand;
+pub(super) use join::{Join, LeafUse};
+pub(super) use merge::{Distinct, Merge};
+pub(super) use nested::Ask;
+pub(super) use probe::{Matches, Probe, Search};
+pub(super) use terms::{Assume, Build, Same, Unpack};

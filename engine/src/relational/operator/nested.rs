@@ -1,0 +1,249 @@
+//! Negations and aggregates of whole bodies.
+//!
+//! The body runs once for all the inputs in a batch that it has not had before. Its results go into
+//! a relation, with which the batch is then joined. The body reads only complete relations, so
+//! results stay right.
+
+use std::task::Poll;
+
+use super::paced::Paced;
+use super::probe::Probe;
+use crate::builtin::{Collector, FoldKind, Grouping, Number, Solution};
+use crate::logical::{Nested, Source, Wanted};
+use crate::relational::batch::{Batch, Slot};
+use crate::relational::context::{Context, Outcome};
+use crate::relational::pipeline::{Flow, Input, Io, Operator, Pipeline, Steps};
+use crate::relational::planner::{Corrections, Observation};
+use crate::rows::Relation;
+use crate::term::Value;
+
+/// Beyond so many inputs, the results are forgotten.
+const MOST_REMEMBERED: u32 = 1 << 18;
+
+#[derive(Clone, Copy)]
+enum Phase {
+    /// Running this branch, on the inputs from this value of `asked` on.
+    Branch(usize, usize),
+    Folding,
+    Joining,
+}
+
+pub(crate) struct Ask {
+    inputs: Vec<Slot>,
+    /// Each takes the inputs, and gives them back before its own head.
+    branches: Vec<Steps>,
+    wanted: Wanted,
+    /// The columns of a solution that are inputs or groups.
+    key_width: usize,
+    /// The solutions so far, if one can come twice.
+    seen: Option<Relation>,
+    source: Source,
+    pipeline: Pipeline,
+    phase: Phase,
+    asked: Relation,
+    collector: Option<Collector>,
+    paced: Paced<Relation>,
+    /// The inputs that have a solution, each with the results of any folds.
+    results: Relation,
+    probe: Probe,
+    observation: Observation,
+}
+
+impl Ask {
+    pub fn new(
+        nested: &Nested,
+        inputs: Vec<Slot>,
+        branches: Vec<Steps>,
+        probe: Probe,
+        source: Source,
+        observation: Observation,
+    ) -> Ask {
+        let may_repeat = matches!(nested.wanted, Wanted::Folds { .. }) && !nested.is_distinct();
+        Ask {
+            wanted: nested.wanted.clone(),
+            key_width: inputs.len() + nested.groups(),
+            seen: branches.first().filter(|_| may_repeat).map(|first| Relation::new(first.head.len())),
+            source,
+            pipeline: Pipeline::default(),
+            phase: Phase::Joining,
+            asked: Relation::new(inputs.len()),
+            collector: None,
+            paced: Paced::default(),
+            results: Relation::new(inputs.len() + nested.outputs.len()),
+            inputs,
+            branches,
+            probe,
+            observation,
+        }
+    }
+
+    /// Starts on the inputs of `batch` that are new, if there are any.
+    fn ask(&mut self, batch: &Batch) {
+        if self.asked.end() > MOST_REMEMBERED {
+            self.asked.clear();
+            self.results.clear();
+        }
+        let before = self.asked.end();
+        if self.asked.insert_columns(&batch.view(self.inputs.iter().copied())) == 0 {
+            return;
+        }
+        if let Wanted::Folds { folds, is_total } = &self.wanted {
+            let own_inputs =
+                |&(kind, inputs): &(FoldKind, usize)| (kind, if kind.adds() { 0 } else { inputs });
+            let mut collector =
+                Collector::new(&folds.iter().map(own_inputs).collect::<Vec<_>>(), Grouping::Free, true);
+            (before..self.asked.end())
+                .filter(|_| *is_total)
+                .for_each(|key| collector.open_group(self.asked.row(key)));
+            self.collector = Some(collector);
+        }
+        self.start_branch(0, before as usize * self.inputs.len());
+    }
+
+    fn start_branch(&mut self, number: usize, first: usize) {
+        self.phase = match self.branches.get(number) {
+            Some(branch) => {
+                self.pipeline.start(branch, &self.asked.values()[first..]);
+                Phase::Branch(number, first)
+            }
+            None if self.collector.is_some() => Phase::Folding,
+            None => Phase::Joining,
+        };
+    }
+
+    /// Brings `results` up to date with `asked`.
+    fn answer(&mut self, cx: &mut Context<'_>) -> Outcome<Poll<()>> {
+        loop {
+            match self.phase {
+                Phase::Joining => return Ok(Poll::Ready(())),
+                Phase::Branch(number, first) => match self.pipeline.next(&mut self.branches[number], cx)? {
+                    Flow::Batch => self.take_solutions(number, cx)?,
+                    Flow::Paused => return Ok(Poll::Pending),
+                    Flow::Done => self.start_branch(number + 1, first),
+                },
+                Phase::Folding => {
+                    let (collector, limits) = (&mut self.collector, *cx.limits);
+                    let Some(results) = self.paced.poll(cx, || {
+                        let mut collector = collector.take().expect("the folds have begun");
+                        move |terms| collector.results(terms, &limits)
+                    }) else {
+                        return Ok(Poll::Pending);
+                    };
+                    match results.map_err(|error| cx.raised(error, self.source))? {
+                        results if results.end() == 0 => {}
+                        results if self.results.end() == 0 => self.results = results,
+                        results => results.rows().for_each(|row| _ = self.results.append(row)),
+                    }
+                    self.seen.iter_mut().for_each(Relation::clear);
+                    self.phase = Phase::Joining;
+                }
+            }
+        }
+    }
+
+    fn take_solutions(&mut self, branch: usize, cx: &mut Context<'_>) -> Outcome<()> {
+        let (head, mut batch) = (&self.branches[branch].head, self.pipeline.output());
+        let (Some(collector), Wanted::Folds { folds, .. }) = (&mut self.collector, &self.wanted) else {
+            self.results.insert_columns(&batch.view(head.iter().copied()));
+            cx.spend(3 * batch.len);
+            return Ok(());
+        };
+        let (keys, rest) = head.split_at(self.key_width);
+        if self.seen.is_none() && folds.iter().all(|fold| fold.0 == FoldKind::Count) {
+            let counts = self.pipeline.multiplicities(rest, cx);
+            add_counts(collector, &batch.view(keys.iter().copied()), &counts);
+            cx.spend(batch.len * (1 + 2 * keys.len()));
+            return Ok(());
+        }
+        cx.spend(6 * batch.len);
+        let mut distinct = Batch::default();
+        if let Some(seen) = &mut self.seen {
+            let before = seen.values().len();
+            distinct.len = seen.insert_columns(&batch.view(head.iter().copied())) as usize;
+            if !head.is_empty() {
+                distinct.make_room(self.branches[branch].slots);
+                distinct.transpose(head, &seen.values()[before..]);
+            }
+            batch = &distinct;
+        }
+        add_solutions(collector, folds, batch, (keys, rest), cx)
+            .map_err(|error| cx.raised(error, self.source))
+    }
+}
+
+fn add_counts(collector: &mut Collector, keys: &[&[Value]], counts: &[u64]) {
+    if keys.is_empty() {
+        return collector.add_count(&[], counts.iter().sum::<u64>() as i64);
+    }
+    let mut key = Vec::new();
+    for (row, &count) in counts.iter().enumerate() {
+        key.clear();
+        key.extend(keys.iter().map(|column| column[row]));
+        collector.add_count(&key, count as i64);
+    }
+}
+
+/// `rest` starts with the columns of the folds' inputs.
+fn add_solutions(
+    collector: &mut Collector,
+    folds: &[(FoldKind, usize)],
+    batch: &Batch,
+    (keys, mut rest): (&[Slot], &[Slot]),
+    cx: &Context<'_>,
+) -> crate::error::Result<()> {
+    let (mut inputs, mut addends) = (Vec::new(), Vec::new());
+    for &(kind, count) in folds {
+        let own = rest.split_off(..count).expect("each fold has its inputs");
+        if kind.adds() { &mut addends } else { &mut inputs }.extend(own.iter().map(|&slot| &batch[slot]));
+    }
+    let keys = batch.view(keys.iter().copied());
+    let small =
+        |column: &&[Value]| column.iter().map(|value| value.as_small_int()).collect::<Option<Vec<i64>>>();
+    if let Some(integers) = addends.iter().map(small).collect::<Option<Vec<_>>>() {
+        return collector.add_columns(batch.len, [&keys, &inputs], &integers, cx.terms, cx.limits);
+    }
+    let mut solution = Solution { key_width: keys.len(), ..Solution::default() };
+    (0..batch.len).try_for_each(|row| {
+        solution.values.clear();
+        solution.values.extend(keys.iter().chain(&inputs).map(|column| column[row]));
+        solution.addends.extend(addends.iter().filter_map(|column| Number::of(cx.terms, column[row])));
+        collector.add(&mut solution, cx.terms, cx.limits)
+    })
+}
+
+impl Operator for Ask {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+        if io.stage.is_fresh {
+            if let Phase::Joining = self.phase {
+                self.ask(&io.stage.batch);
+                cx.spend(4 * io.stage.batch.len);
+            }
+            if self.answer(cx)?.is_pending() {
+                return Ok(Input::Unfinished);
+            } else if self.probe.locate(&mut self.results, io.stage, cx.terms, cx.limits).is_pending() {
+                cx.end_slice();
+                return Ok(Input::Unfinished);
+            }
+            self.observation.bindings += io.stage.batch.len as f64;
+        }
+        let (input, visited) =
+            self.probe.next_matches(&self.results, io.stage, None::<fn(&Batch, u32, u32) -> bool>);
+        self.observation.matches += io.stage.parents.len() as f64;
+        cx.spend(2 * visited);
+        self.probe.give(&self.results, io, input);
+        Ok(input)
+    }
+
+    fn report(&self, corrections: &mut Corrections) {
+        corrections.learn(&self.observation);
+        self.branches.iter().for_each(|branch| branch.report(corrections));
+    }
+
+    fn bytes(&self) -> usize {
+        let relations: usize =
+            [&self.asked, &self.results].into_iter().chain(&self.seen).map(Relation::bytes).sum();
+        relations
+            + self.collector.as_ref().map_or(0, Collector::bytes)
+            + self.branches.iter().map(Steps::bytes).sum::<usize>()
+    }
+}

@@ -1,0 +1,303 @@
+//! The rows of one relation, in the forms that its readers have asked for.
+//!
+//! Facts, complete tables and relations that are still growing all look alike from here.
+
+use std::task::Poll;
+
+use smallvec::SmallVec;
+
+use crate::rows::{GroupList, GroupReader, Groups, Relation, RowState, Statistics};
+use crate::table::{TableId, TableSpace};
+use crate::term::Value;
+
+/// The rows that are copied from one form to another before the slice may end.
+pub(super) const SHARE: usize = 2048;
+
+/// A grouping of some columns: for each value of the `keys`, the set of values in `leaf`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Layout {
+    pub keys: SmallVec<[usize; 4]>,
+    pub leaf: usize,
+}
+
+impl Layout {
+    pub fn of_all_columns(arity: usize, leaf: usize) -> Layout {
+        Layout { keys: (0..arity).filter(|&column| column != leaf).collect(), leaf }
+    }
+}
+
+pub(super) struct Arrangement {
+    pub layout: Layout,
+    pub groups: Groups,
+    source: Source,
+}
+
+/// Where an arrangement gets its rows, and how far it has come.
+enum Source {
+    /// It is the primary one.
+    Rules,
+    /// The flat rows from this number on.
+    Rows(u32),
+    /// The primary one, once. After that, each delta is added.
+    Primary(Option<GroupReader>),
+}
+
+impl Arrangement {
+    fn add_rows(&mut self, rows: &[Value], arity: usize) {
+        let column = |column: usize| rows.chunks_exact(arity).map(move |row| row[column]);
+        let keys: SmallVec<[Vec<Value>; 4]> =
+            self.layout.keys.iter().map(|&key| column(key).collect()).collect();
+        let (keys, mut groups): (SmallVec<[&[Value]; 4]>, _) =
+            (keys.iter().map(Vec::as_slice).collect(), Vec::new());
+        self.groups.enter_all(&keys, rows.len() / arity, &mut groups);
+        for (group, value) in groups.into_iter().zip(column(self.layout.leaf)) {
+            self.groups.list.insert(group, value);
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) enum Flat {
+    #[default]
+    None,
+    /// Being copied from the primary arrangement.
+    Partial(GroupReader, Vec<Value>),
+    Own(Relation),
+    Table(TableId),
+}
+
+/// One form of a relation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum View {
+    Flat,
+    Arrangement(usize),
+    Delta,
+}
+
+pub(super) struct Store {
+    pub arity: usize,
+    pub flat: Flat,
+    /// If the rules fill one, it is the first, and is called the primary one.
+    pub arrangements: Vec<Arrangement>,
+    /// The rows that a recursion has yet to join. It is grouped as the primary arrangement is. If there
+    /// is none, its keys are whole rows and it has no leaves.
+    pub delta: GroupList,
+    /// Whether its stratum is being computed.
+    pub is_growing: bool,
+    statistics: Option<Statistics>,
+}
+
+impl Store {
+    pub fn new(arity: usize, flat: Flat) -> Store {
+        Store {
+            arity,
+            flat,
+            arrangements: Vec::new(),
+            delta: GroupList::new(arity),
+            is_growing: false,
+            statistics: None,
+        }
+    }
+
+    /// An empty store for rules to fill, grouped with that leaf column if there is one.
+    pub fn growing(arity: usize, leaf: Option<usize>) -> Store {
+        let mut store = Store { is_growing: true, ..Store::new(arity, Flat::None) };
+        match leaf {
+            None => store.flat = Flat::Own(Relation::new(arity)),
+            Some(leaf) => {
+                let layout = Layout::of_all_columns(arity, leaf);
+                store.arrangements.push(Arrangement {
+                    layout,
+                    groups: Groups::new(arity - 1),
+                    source: Source::Rules,
+                });
+                store.delta = GroupList::new(arity - 1);
+            }
+        }
+        store
+    }
+
+    /// For planning a rule whose input has not been computed.
+    pub fn guessed(arity: usize, rows: usize) -> Store {
+        Store { statistics: Some(Statistics::guessed(rows, arity)), ..Store::new(arity, Flat::None) }
+    }
+
+    #[inline]
+    pub fn primary(&self) -> Option<&Arrangement> {
+        self.arrangements.first().filter(|first| matches!(first.source, Source::Rules))
+    }
+
+    #[inline]
+    pub fn flat<'a>(&'a self, tables: &'a TableSpace) -> Option<&'a Relation> {
+        match &self.flat {
+            Flat::Own(rows) => Some(rows),
+            Flat::Table(table) => Some(&tables[*table].answers),
+            Flat::None | Flat::Partial(..) => None,
+        }
+    }
+
+    #[inline]
+    pub fn len(&self, tables: &TableSpace) -> usize {
+        match (self.primary(), self.flat(tables)) {
+            (Some(primary), _) => primary.groups.list.members,
+            (None, Some(rows)) => rows.live(),
+            (None, None) => self.statistics.as_ref().map_or(0, |guess| guess.rows),
+        }
+    }
+
+    /// The groups of a view that is not flat.
+    #[inline]
+    pub fn groups(&self, view: View) -> Option<&GroupList> {
+        match view {
+            View::Flat => None,
+            View::Arrangement(number) => Some(&self.arrangements[number].groups.list),
+            View::Delta => Some(&self.delta),
+        }
+    }
+
+    /// The rows of a view, or its keys if it is grouped. The view must be ready.
+    #[inline]
+    pub fn rows<'a>(&'a self, view: View, tables: &'a TableSpace) -> &'a Relation {
+        self.groups(view).map_or_else(|| self.flat(tables).expect("the rows are ready"), |list| &list.keys)
+    }
+
+    /// As `rows`, for building an index.
+    #[inline]
+    pub fn rows_mut<'a>(&'a mut self, view: View, tables: &'a mut TableSpace) -> &'a mut Relation {
+        match (view, &mut self.flat) {
+            (View::Arrangement(number), _) => &mut self.arrangements[number].groups.list.keys,
+            (View::Delta, _) => &mut self.delta.keys,
+            (View::Flat, Flat::Own(rows)) => rows,
+            (View::Flat, Flat::Table(table)) => &mut tables[*table].answers,
+            (View::Flat, _) => unreachable!("the rows are ready"),
+        }
+    }
+
+    pub fn find_arrangement(&self, layout: &Layout) -> Option<usize> {
+        self.arrangements.iter().position(|known| known.layout == *layout)
+    }
+
+    /// The view with that layout. A new one is empty until it is polled.
+    pub fn arrangement(&mut self, layout: Layout) -> View {
+        View::Arrangement(self.find_arrangement(&layout).unwrap_or_else(|| {
+            let source = match self.flat {
+                Flat::Own(_) | Flat::Table(_) => Source::Rows(0),
+                Flat::None | Flat::Partial(..) => Source::Primary(Some(GroupReader::default())),
+            };
+            self.arrangements.push(Arrangement { groups: Groups::new(layout.keys.len()), layout, source });
+            self.arrangements.len() - 1
+        }))
+    }
+
+    /// Does a share of the work of bringing a view up to date. Unless it is, gives the rows copied.
+    #[inline]
+    pub fn advance(&mut self, view: View, tables: &TableSpace) -> Option<usize> {
+        let number = match view {
+            View::Delta => return None,
+            View::Flat => return self.flatten().is_pending().then_some(SHARE),
+            View::Arrangement(number) => number,
+        };
+        match self.arrangements[number].source {
+            Source::Rules | Source::Primary(None) => None,
+            Source::Rows(next) if next == self.rows(View::Flat, tables).end() => None,
+            _ => Some(self.fill(number, tables)),
+        }
+    }
+
+    #[inline(never)]
+    fn fill(&mut self, number: usize, tables: &TableSpace) -> usize {
+        let mut rows = Vec::new();
+        let source = std::mem::replace(&mut self.arrangements[number].source, Source::Primary(None));
+        self.arrangements[number].source = match source {
+            Source::Rows(next) => {
+                let flat = self.rows(View::Flat, tables);
+                let end = flat.end().min(next + SHARE as u32);
+                match flat.has_states() {
+                    true => rows.extend(
+                        (next..end)
+                            .filter(|&it| flat.state(it) == RowState::True)
+                            .flat_map(|it| flat.row(it)),
+                    ),
+                    false => rows.extend_from_slice(
+                        &flat.values()[next as usize * self.arity..end as usize * self.arity],
+                    ),
+                }
+                Source::Rows(end)
+            }
+            Source::Primary(Some(mut reader)) => {
+                let primary = &self.arrangements[0];
+                reader.read(&primary.groups.list, primary.layout.leaf, SHARE, &mut rows);
+                Source::Primary((!reader.is_at_end(&primary.groups.list)).then_some(reader))
+            }
+            other => other,
+        };
+        self.arrangements[number].add_rows(&rows, self.arity);
+        rows.len() / self.arity + 1
+    }
+
+    /// Adds a share of the delta to the arrangements that follow the primary one. Gives the rows added.
+    pub fn spread_delta(&mut self, reader: &mut GroupReader) -> usize {
+        let (Some(leaf), [_, secondary @ ..]) =
+            (self.primary().map(|it| it.layout.leaf), &mut self.arrangements[..])
+        else {
+            return 0;
+        };
+        let mut rows = Vec::new();
+        let count = if secondary.is_empty() { 0 } else { reader.read(&self.delta, leaf, SHARE, &mut rows) };
+        secondary.iter_mut().for_each(|arrangement| arrangement.add_rows(&rows, self.arity));
+        count * secondary.len()
+    }
+
+    /// Does a share of the work of making flat rows. The relation must be complete.
+    #[inline]
+    pub fn flatten(&mut self) -> Poll<()> {
+        if let Flat::Own(_) | Flat::Table(_) = self.flat {
+            return Poll::Ready(());
+        }
+        let Arrangement { layout, groups: Groups { list, .. }, .. } = &self.arrangements[0];
+        let (mut reader, mut values) = match std::mem::take(&mut self.flat) {
+            Flat::Partial(reader, values) => (reader, values),
+            _ => (GroupReader::default(), Vec::with_capacity(list.members * self.arity)),
+        };
+        reader.read(list, layout.leaf, 4 * SHARE, &mut values);
+        if reader.is_at_end(list) {
+            self.flat = Flat::Own(Relation::of_distinct_rows(self.arity, values));
+            return Poll::Ready(());
+        }
+        self.flat = Flat::Partial(reader, values);
+        Poll::Pending
+    }
+
+    /// Frees what can be made again: all but the primary arrangement or the flat rows.
+    pub fn shed(&mut self) {
+        let has_flat = matches!(self.flat, Flat::Own(_) | Flat::Table(_));
+        self.arrangements.truncate(usize::from(!has_flat));
+        self.arrangements.iter_mut().for_each(|primary| primary.groups.list.keys.drop_indexes());
+        if let Flat::Own(rows) = &mut self.flat {
+            rows.drop_indexes();
+        }
+    }
+
+    /// A sample, which is drawn again once the relation has doubled.
+    pub fn statistics(&mut self, tables: &TableSpace) -> &mut Statistics {
+        let len = self.len(tables);
+        if self.statistics.as_ref().is_none_or(|known| len > known.rows * 2) {
+            self.statistics = Some(match (self.flat(tables), self.primary()) {
+                (Some(rows), _) => Statistics::of_rows(rows),
+                (None, Some(primary)) => Statistics::of_groups(&primary.groups.list, primary.layout.leaf),
+                (None, None) => Statistics::guessed(len, self.arity),
+            });
+        }
+        self.statistics.as_mut().expect("it was just drawn")
+    }
+
+    /// Its own memory. A table's is not.
+    pub fn bytes(&self) -> usize {
+        let flat = match &self.flat {
+            Flat::Own(rows) => rows.bytes(),
+            Flat::Partial(_, values) => size_of_val(&values[..]),
+            Flat::None | Flat::Table(_) => 0,
+        };
+        flat + self.delta.bytes() + self.arrangements.iter().map(|it| it.groups.bytes()).sum::<usize>()
+    }
+}

@@ -1,0 +1,114 @@
+//! Running a query's own rules, whose solutions go to the caller as they are found.
+
+use std::task::Poll;
+
+use super::context::{Context, Outcome};
+use super::job::{Event, Job};
+use super::pipeline::Pipeline;
+use super::planner::SetsInHead;
+use crate::answers::{Answers, Truth};
+use crate::logical::{LiteralKind, Plan, RelationId};
+use crate::rows::Relation;
+
+pub(crate) struct Stream {
+    pub(super) jobs: Vec<Job>,
+    /// The job that is running, or that is next.
+    current: usize,
+    is_running: bool,
+    only_counts: bool,
+    /// The answers that were sent. If the rules give none twice, only those from before the stream began.
+    sent: Relation,
+    is_distinct: bool,
+    /// Whether the job runs again only to see whether an error counts.
+    is_muted: bool,
+    /// The answers that it has found, but for those from before it began.
+    pub answers: u64,
+}
+
+impl Stream {
+    /// `sent` are the answers that the caller has had already.
+    pub fn new(query: RelationId, plan: &Plan, sent: Relation, only_counts: bool) -> Stream {
+        let rules = &plan[query].rules;
+        let is_distinct = matches!(&rules[..], [only] if only.conjunction.is_distinct(&[]));
+        let sets = if only_counts && is_distinct { SetsInHead::From(0) } else { SetsInHead::None };
+        let job = |(number, rule): (usize, &crate::logical::Rule)| {
+            // Dropping a binding inside a nested body would change its result, and answers cannot be taken back.
+            let is_risky = |kind: &LiteralKind| matches!(kind, LiteralKind::Nested(_)) && kind.may_raise();
+            let is_careful = rule.conjunction.body.iter().any(|literal| is_risky(&literal.kind));
+            let mut job = Job::new(query, number, None, sets);
+            job.is_careful = is_careful;
+            job
+        };
+        let jobs = rules.iter().enumerate().map(job).collect();
+        Stream {
+            jobs,
+            current: 0,
+            is_running: false,
+            only_counts,
+            sent,
+            is_distinct,
+            is_muted: false,
+            answers: 0,
+        }
+    }
+
+    /// Works until the query is done, a pause is due or `answers` is full.
+    pub(super) fn advance(
+        &mut self,
+        pipeline: &mut Pipeline,
+        answers: &mut Answers,
+        cx: &mut Context<'_>,
+    ) -> Outcome<Poll<()>> {
+        while let Some(job) = self.jobs.get_mut(self.current) {
+            // A query without variables has at most one answer.
+            if cx.plan[job.relation].arity == 0 && self.answers + u64::from(self.sent.end()) > 0 {
+                break;
+            } else if cx.is_due() || answers.is_full() {
+                return Ok(Poll::Pending);
+            } else if !self.is_running && job.is_futile(cx) {
+                self.current += 1;
+                continue;
+            } else if !std::mem::replace(&mut self.is_running, true) {
+                job.start(pipeline, cx);
+            }
+            let may_repeat = !self.is_distinct || self.only_counts || self.answers == 0;
+            match job.next(pipeline, may_repeat, cx)? {
+                Event::Batch if !self.is_muted => self.send(pipeline, answers, cx),
+                Event::Again if !may_repeat => self.is_muted = true,
+                Event::Again if self.is_distinct => self.answers = 0,
+                Event::Done => (self.current, self.is_running) = (self.current + 1, false),
+                Event::Batch | Event::Again | Event::Paused => {}
+            }
+        }
+        Ok(Poll::Ready(()))
+    }
+
+    fn send(&mut self, pipeline: &Pipeline, answers: &mut Answers, cx: &mut Context<'_>) {
+        let (job, batch, before) = (&mut self.jobs[self.current], pipeline.output(), self.answers);
+        let columns = batch.view(job.steps().head.iter().copied());
+        if !self.is_distinct {
+            let first = self.sent.end();
+            self.answers += u64::from(self.sent.insert_columns(&columns));
+            let new = (first..self.sent.end()).filter(|_| !self.only_counts);
+            new.for_each(|number| answers.push(self.sent.row(number).iter().copied(), Truth::True));
+        } else if self.only_counts {
+            self.answers += pipeline.multiplicities(&job.steps().head, cx).into_iter().sum::<u64>();
+        } else {
+            let mut answer = Vec::new();
+            for row in 0..batch.len {
+                answer.clear();
+                answer.extend(columns.iter().map(|column| column[row]));
+                if self.sent.end() == 0 || !self.sent.contains(&answer) {
+                    answers.push(answer.iter().copied(), Truth::True);
+                    self.answers += 1;
+                }
+            }
+        }
+        job.solutions += self.answers - before;
+        cx.spend(batch.len * if self.is_distinct { 1 } else { 4 });
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.sent.bytes() + self.jobs.iter().map(Job::bytes).sum::<usize>()
+    }
+}

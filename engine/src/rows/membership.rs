@@ -1,0 +1,217 @@
+//! Adding rows to a relation once each, and finding one by its contents.
+
+use std::task::Poll;
+
+use super::key::Key;
+
+use super::lookup::{Leaves, Lookup};
+use super::numbers::{Numbers, same};
+use super::relation::{Extras, Relation, RowState, SHARE, TINY};
+use crate::term::Value;
+
+impl Relation {
+    /// Adds a true row unless the relation has it in any live state. Whether it was added.
+    #[inline]
+    pub fn insert(&mut self, row: &[Value]) -> bool {
+        if let Some(leaves) = self.leaves() {
+            let new = leaves.insert(row);
+            if new {
+                self.push_values(row);
+            }
+            return new;
+        }
+        let new = self.find(row).is_none();
+        if new {
+            self.append(row);
+        }
+        new
+    }
+
+    pub fn contains(&mut self, row: &[Value]) -> bool {
+        match self.leaves() {
+            Some(leaves) => {
+                leaves.get(&row[..row.len() - 1]).is_some_and(|leaf| leaf.contains(row[row.len() - 1]))
+            }
+            None => self.find(row).is_some(),
+        }
+    }
+
+    /// As `contains`, for a key that has every column.
+    #[inline]
+    pub fn contains_key(&mut self, key: &Key) -> bool {
+        if key.parts.is_empty() {
+            self.contains(&[Value::from_word(key.word)])
+        } else {
+            self.contains(&key.parts)
+        }
+    }
+
+    /// Does a share of the work that `contains` would otherwise do on its first call.
+    #[inline]
+    pub fn poll_lookup(&mut self) -> Poll<()> {
+        if self.has_lookup() || self.len <= TINY { Poll::Ready(()) } else { self.advance_lookup() }
+    }
+
+    #[cold]
+    fn advance_lookup(&mut self) -> Poll<()> {
+        let begun = self.extras.as_mut().and_then(|extras| extras.next_lookup.take());
+        let (mut lookup, done) =
+            begun.map_or_else(|| (self.empty_lookup(self.len as usize), 0), |begun| *begun);
+        let end = self.len.min(done + SHARE);
+        (done..end).for_each(|number| lookup.add(number, &self.values, self.width()));
+        let extras = self.extras.get_or_insert_default();
+        if end < self.len {
+            extras.next_lookup = Some(Box::new((lookup, end)));
+            return Poll::Pending;
+        }
+        extras.lookup = lookup;
+        Poll::Ready(())
+    }
+
+    #[inline]
+    fn has_lookup(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| !matches!(extras.lookup, Lookup::None))
+    }
+
+    #[inline]
+    fn suits_leaves(&self) -> bool {
+        !self.stateful && matches!(self.width(), 1 | 2)
+    }
+
+    /// Frees the duplicate check. It is built again if it is needed.
+    pub fn drop_lookup(&mut self) {
+        self.extras.iter_mut().for_each(|extras| extras.lookup = Lookup::None);
+    }
+
+    fn empty_lookup(&self, capacity: usize) -> Lookup {
+        match self.suits_leaves() {
+            true => Lookup::Leaves(Leaves::default()),
+            false => Lookup::Numbers(Numbers::new(self.width(), capacity)),
+        }
+    }
+
+    /// The newest row that starts with `key`, unless it is dead. Between two compactions,
+    /// the keys asked for should have one length.
+    #[inline]
+    pub fn find(&mut self, key: &[Value]) -> Option<u32> {
+        self.find_any(key).filter(|&number| self.state(number) != RowState::Dead)
+    }
+
+    #[inline(always)]
+    pub(super) fn find_any(&mut self, key: &[Value]) -> Option<u32> {
+        if self.len <= TINY {
+            (0..self.len).rev().find(|&number| same(key, self.row(number)))
+        } else {
+            match self.extras.as_deref() {
+                Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
+                    numbers.get(key, &self.values, self.width())
+                }
+                _ => self.build_numbers(key),
+            }
+        }
+    }
+
+    #[cold]
+    fn build_numbers(&mut self, key: &[Value]) -> Option<u32> {
+        let mut numbers = Numbers::new(key.len(), self.len as usize);
+        (0..self.len).for_each(|number| numbers.set(number, &self.values, self.width()));
+        let found = numbers.get(key, &self.values, self.width());
+        let extras = self.extras.get_or_insert_default();
+        (extras.lookup, extras.next_lookup) = (Lookup::Numbers(numbers), None);
+        found
+    }
+
+    pub fn find_conditional(&mut self, row: &[Value]) -> Option<u32> {
+        let found = if self.is_settled() { None } else { self.find(row) };
+        found.filter(|&number| self.state(number) == RowState::Conditional)
+    }
+
+    /// The leaves, if they suit this relation; they are built on first need.
+    #[inline]
+    fn leaves(&mut self) -> Option<&mut Leaves> {
+        if !self.has_lookup() && self.len > TINY && self.suits_leaves() {
+            while self.advance_lookup().is_pending() {}
+        }
+        match &mut self.extras.as_mut()?.lookup {
+            Lookup::Leaves(leaves) => Some(leaves),
+            _ => None,
+        }
+    }
+
+    /// Inserts the ground rows that are given column by column. Gives how many were new.
+    /// No columns stand for the empty row.
+    pub fn insert_columns(&mut self, columns: &[&[Value]]) -> u32 {
+        if columns.is_empty() {
+            return self.insert(&[]).into();
+        }
+        let (before, count) = (self.len, columns[0].len());
+        let (mut done, mut row) = (0, smallvec::SmallVec::<[Value; 8]>::new());
+        while done < count && !self.takes_columns() {
+            row.clear();
+            row.extend(columns.iter().map(|column| column[done]));
+            self.insert(&row);
+            done += 1;
+        }
+        if done < count {
+            match (&mut self.extras.get_or_insert_default().lookup, columns) {
+                (Lookup::Leaves(leaves), [only]) => leaves.insert_values(&only[done..], &mut self.values),
+                (Lookup::Leaves(leaves), _) => {
+                    leaves.insert_pairs(&columns[0][done..], &columns[1][done..], &mut self.values)
+                }
+                (Lookup::Numbers(numbers), _) => numbers.enter_all(columns, done, &mut self.values, |_| ()),
+                (Lookup::None, _) => unreachable!("it takes columns"),
+            }
+            self.len = (self.values.len() / columns.len()) as u32;
+        }
+        self.len - before
+    }
+
+    /// Appends ground rows that are given column by column and are known to be new. It has no duplicate check.
+    pub fn append_columns(&mut self, columns: &[&[Value]]) {
+        debug_assert!(!self.has_lookup() && !self.stateful);
+        let (start, width) = (self.values.len(), columns.len());
+        self.values.resize(start + columns[0].len() * width, Value::NIL);
+        for (offset, column) in columns.iter().enumerate() {
+            let places = self.values[start..].iter_mut().skip(offset).step_by(width);
+            places.zip(*column).for_each(|(place, &value)| *place = value);
+        }
+        self.len += columns[0].len() as u32;
+    }
+
+    /// Likewise, for the rows of `other` from number `first` on.
+    pub fn append_rows(&mut self, other: &Relation, first: u32) {
+        debug_assert!(!self.has_lookup() && !self.stateful && other.is_plain());
+        self.values.extend_from_slice(&other.values[first as usize * other.width()..]);
+        self.len += other.len - first;
+    }
+
+    /// Whether its duplicate check can take many rows at once.
+    #[inline]
+    fn takes_columns(&mut self) -> bool {
+        self.leaves().is_some()
+            || (!self.stateful && self.numbers_by_hash().is_some_and(|it| it.key_width == self.width()))
+    }
+
+    #[inline]
+    fn numbers_by_hash(&self) -> Option<&Numbers> {
+        match &self.extras.as_ref()?.lookup {
+            Lookup::Numbers(numbers) if numbers.key_width > 1 => Some(numbers),
+            _ => None,
+        }
+    }
+
+    /// Speeds up looking for some keys one by one. They are given column by column.
+    #[inline]
+    pub fn warm(&self, columns: &[&[Value]]) {
+        self.numbers_by_hash()
+            .filter(|_| self.is_large())
+            .into_iter()
+            .for_each(|numbers| numbers.warm(columns));
+    }
+
+    /// Whether `contains` is as quick as an index would be, with nothing to build.
+    #[inline]
+    pub fn has_leaves(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| matches!(extras.lookup, Lookup::Leaves(_)))
+    }
+}

@@ -1,0 +1,173 @@
+//! An index by the number in one column, for joins on a range such as `T >= Low, T =< High`.
+//!
+//! It only narrows the search, and the comparisons still run on the rows that it gives. So it can
+//! round every number to a float, and it always gives the rows that have no number there.
+
+use std::ops::{Range, RangeInclusive};
+use std::task::Poll;
+
+use num_traits::ToPrimitive;
+
+use super::key::key_word;
+use super::relation::{Relation, SHARE};
+use crate::term::{Terms, Value, View};
+
+/// The rows are sorted in runs of up to this many, so that building one takes only a moment.
+const RUN: usize = 8 * SHARE as usize;
+const MOST_ORDERED_INDEXES: usize = 8;
+
+pub(crate) struct OrderedIndex {
+    /// A bit for each column that a search gives exactly.
+    key_columns: u64,
+    column: usize,
+    /// The key and the number of each of `rows`.
+    order: Vec<(u32, f64)>,
+    rows: Vec<u32>,
+    /// Where each sorted run ends.
+    ends: Vec<usize>,
+    /// Whether some row has no number. Such rows stand at infinity.
+    has_others: bool,
+}
+
+/// The nearest float. A larger number never gives a smaller one.
+pub(crate) fn rounded(value: Value, terms: &Terms) -> Option<f64> {
+    match terms.view(value) {
+        View::Int(n) => Some(n as f64),
+        View::BigInt(n) => n.to_f64(),
+        View::Float(x) => Some(x),
+        _ => None,
+    }
+}
+
+impl OrderedIndex {
+    fn add_run(&mut self, values: &[Value], width: usize, terms: &Terms) {
+        let (mut start, available) = (self.rows.len(), values.len() / width);
+        // Short runs are sorted again with the new rows, or a stream of changes would leave many.
+        while let Some(previous) = self.ends.len().checked_sub(1).map(|last| self.start_of(last))
+            && start - previous <= 2 * (available - start)
+            && available - previous <= RUN
+        {
+            self.ends.pop();
+            start = previous;
+        }
+        let end = available.min(start + RUN);
+        let entry = |number: usize| {
+            let row = &values[number * width..][..width];
+            let keyed =
+                row.iter().take(64).enumerate().filter(|(column, _)| self.key_columns >> column & 1 == 1);
+            let rounded = rounded(row[self.column], terms);
+            self.has_others |= rounded.is_none();
+            (key_word(keyed.map(|(_, &value)| value)), rounded.unwrap_or(f64::INFINITY), number as u32)
+        };
+        let mut entries: Vec<_> = (start..end).map(entry).collect();
+        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        self.order.truncate(start);
+        self.order.extend(entries.iter().map(|entry| (entry.0, entry.1)));
+        self.rows.truncate(start);
+        self.rows.extend(entries.iter().map(|entry| entry.2));
+        self.ends.push(end);
+    }
+
+    fn start_of(&self, run: usize) -> usize {
+        run.checked_sub(1).map_or(0, |before| self.ends[before])
+    }
+
+    /// The row numbers that [`OrderedIndex::search`] points into.
+    pub fn rows(&self) -> &[u32] {
+        &self.rows
+    }
+
+    /// Shows `found` the places of the rows that may have `key` and a number within `bounds`.
+    pub fn search(&self, key: u32, bounds: &RangeInclusive<f64>, mut found: impl FnMut(Range<u32>)) {
+        for (run, &end) in self.ends.iter().enumerate() {
+            let start = self.start_of(run);
+            let mut within = |low: f64, high: f64| {
+                let from = start + self.order[start..end].partition_point(|&it| it < (key, low));
+                let to = from + self.order[from..end].partition_point(|&it| it <= (key, high));
+                if from < to {
+                    found(from as u32..to as u32);
+                }
+            };
+            within(*bounds.start(), bounds.end().min(f64::MAX));
+            if self.has_others || *bounds.end() == f64::INFINITY {
+                within(f64::INFINITY, f64::INFINITY);
+            }
+        }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.order[..]) + size_of_val(&self.rows[..])
+    }
+}
+
+impl Relation {
+    /// Counts a search by range. Sorting costs as much as several scans, so the first few do without.
+    pub fn deserves_ordered_index(&mut self) -> bool {
+        let extras = self.extras.get_or_insert_default();
+        extras.range_scans = extras.range_scans.saturating_add(1);
+        extras.range_scans > 8
+    }
+
+    /// The number of such an index that is up to date, unless the relation has too many. Each call
+    /// does only a share of the work. The rows must be ground.
+    pub fn poll_ordered(&mut self, key_columns: u64, column: usize, terms: &Terms) -> Poll<Option<u8>> {
+        let (width, len) = (self.width(), self.len as usize);
+        let indexes = &mut self.extras.get_or_insert_default().ordered;
+        let known = indexes.iter().position(|it| (it.key_columns, it.column) == (key_columns, column));
+        let slot = known.unwrap_or(indexes.len());
+        if slot == MOST_ORDERED_INDEXES {
+            return Poll::Ready(None);
+        } else if known.is_none() {
+            let (order, rows, ends) = Default::default();
+            indexes.push(OrderedIndex { key_columns, column, order, rows, ends, has_others: false });
+        }
+        let index = &mut indexes[slot];
+        if index.rows.len() < len {
+            index.add_run(&self.values, width, terms);
+        }
+        if index.rows.len() < len { Poll::Pending } else { Poll::Ready(Some(slot as u8)) }
+    }
+
+    pub fn ordered(&self, slot: u8) -> &OrderedIndex {
+        &self.extras.as_ref().expect("the relation has that index").ordered[usize::from(slot)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_what_a_scan_finds_while_rows_are_added() {
+        for seed in 0..100 {
+            let (mut random, mut terms) = (fastrand::Rng::with_seed(seed), Terms::default());
+            let (mut relation, key_columns) = (Relation::new(2), random.u64(..2));
+            for _ in 0..30 {
+                for _ in 0..1 << random.u32(..8) {
+                    let value = match random.u8(..40) {
+                        0 => terms.text("none"),
+                        1 => terms.float(-0.0),
+                        2..10 => terms.float(random.f64() * 40.0 - 20.0),
+                        _ => terms.int(random.i64(-20..20)),
+                    };
+                    relation.append(&[terms.int(random.i64(0..3)), value]);
+                }
+                while relation.poll_ordered(key_columns, 1, &terms).is_pending() {}
+                let (key, low) = (terms.int(random.i64(0..3)), random.i32(-22..22));
+                let bounds = f64::from(low)..=f64::from(low + random.i32(-1..6));
+                let (index, mut found) = (relation.ordered(0), Vec::new());
+                index.search(if key_columns == 1 { key.word() } else { 0 }, &bounds, |places| {
+                    found.extend(places.map(|place| index.rows()[place as usize]));
+                });
+                found.sort_unstable();
+                let expected = (0..relation.end()).filter(|&number| {
+                    let row = relation.row(number);
+                    (key_columns == 0 || row[0] == key)
+                        && rounded(row[1], &terms).is_none_or(|number| bounds.contains(&number))
+                });
+                assert_eq!(found, expected.collect::<Vec<_>>());
+                assert!(index.ends.len() <= relation.end() as usize / RUN * 2 + 10);
+            }
+        }
+    }
+}
