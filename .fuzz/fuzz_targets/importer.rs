@@ -46,6 +46,6 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 fn read(database: &mut Database, options: &ImportOptions, file: &[u8], size: usize) -> Option<(Vec<Vec<Value>>, Vec<Warning>)> {
     let mut importer = import::Importer::new("p", options, None, 1 << 20, Limits::default()).ok()?;
     file.chunks(size).try_for_each(|chunk| importer.feed(database, chunk)).ok()?;
-    let imported = importer.finish(database).ok()?;
+    let imported = importer.finish(database, None).ok()?;
     Some((imported.rows.iter().map(<[Value]>::to_vec).collect(), imported.warnings))
 }

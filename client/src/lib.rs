@@ -13,6 +13,7 @@
 mod cli;
 mod client;
 mod error;
+mod files;
 mod lines;
 mod network;
 mod request;
@@ -26,6 +27,7 @@ mod upload;
 pub use cli::{Command, Host};
 pub use client::{Client, Settings};
 pub use error::{Error, Result};
+pub use files::Files;
 pub use lines::{Download, Lines};
 pub use session::Session;
 pub use tabulog_schemas as schemas;

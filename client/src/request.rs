@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::transport::{Body, Transport};
 use crate::upload::Upload;
 
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+pub(crate) const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
@@ -23,7 +23,7 @@ pub(crate) struct Request {
     method: Method,
     uri: String,
     body: Upload,
-    json: bool,
+    content_type: Option<String>,
     idempotency_key: Option<String>,
 }
 
@@ -43,7 +43,7 @@ impl Request {
     }
 
     pub fn to(method: Method, uri: String) -> Request {
-        Request { method, uri, body: Upload::bytes(""), json: false, idempotency_key: None }
+        Request { method, uri, body: Upload::bytes(""), content_type: None, idempotency_key: None }
     }
 
     pub fn query(mut self, options: &impl Serialize) -> Request {
@@ -59,17 +59,26 @@ impl Request {
         Request { body, ..self }
     }
 
+    pub fn typed_body(self, content_type: String, body: Upload) -> Request {
+        Request { body, content_type: Some(content_type), ..self }
+    }
+
     pub fn json(self, body: &impl Serialize) -> Request {
         let body = Upload::bytes(serde_json::to_vec(body).expect("wire types always serialize"));
-        Request { body, json: true, ..self }
+        self.typed_body("application/json".to_owned(), body)
     }
 
     /// Marks a change, which must apply once however often it is sent.
     pub fn once(self) -> Request {
-        // The generator's own seed comes from the clock, which two processes can share.
-        let random = || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
-        Request { idempotency_key: Some(format!("{:016x}{:016x}", random(), random())), ..self }
+        Request { idempotency_key: Some(random_token()), ..self }
     }
+}
+
+/// 32 hexadecimal digits that nobody else will come up with.
+pub(crate) fn random_token() -> String {
+    // The seed of `fastrand` comes from the clock, which two processes can share.
+    let random = || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
+    format!("{:016x}{:016x}", random(), random())
 }
 
 /// A transport, and what goes with every request on it.
@@ -111,8 +120,8 @@ impl Connection {
 
     async fn attempt(&self, request: &mut Request) -> Result<Response<Body>> {
         let mut head = http::Request::builder().method(&request.method).uri(&request.uri);
-        if request.json {
-            head = head.header(CONTENT_TYPE, "application/json");
+        if let Some(content_type) = &request.content_type {
+            head = head.header(CONTENT_TYPE, content_type);
         }
         if let Some(key) = &request.idempotency_key {
             head = head.header("idempotency-key", key);

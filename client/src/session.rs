@@ -5,11 +5,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::{Method, StatusCode};
 use tabulog_schemas::{
-    Changed, Explanation, FactFormat, ImportOptions, Plan, PlanRequest, QueryList, QueryRequest, SessionInfo,
-    TableList, Transaction,
+    Changed, ErrorCode, Explanation, FactFormat, ImportOptions, LoadOptions, Plan, PlanRequest, QueryList,
+    QueryRequest, SessionInfo, TableList, Transaction,
 };
 
 use crate::error::{Error, Result};
+use crate::files::Files;
 use crate::lines::{Download, Lines};
 use crate::request::{Connection, Request, read_all};
 use crate::upload::Upload;
@@ -97,6 +98,24 @@ impl Session {
         options: &ImportOptions,
     ) -> Result<Changed> {
         self.change(self.request(Method::PUT, &["facts", relation])?.query(options).body(file)).await
+    }
+
+    /// Loads rule files and fact files as one change, all or none. A server that is too old for that
+    /// fails with `not_found`.
+    pub async fn load(&self, files: Files, options: &LoadOptions) -> Result<Changed> {
+        let (content_type, form) = files.into_form();
+        self.change(self.request(Method::POST, &["load"])?.query(options).typed_body(content_type, form))
+            .await
+    }
+
+    /// Whether the server knows [`Session::load`]. Ask before sending what can be read only once.
+    pub async fn can_load(&self) -> Result<bool> {
+        match self.connection.send(self.request(Method::OPTIONS, &["load"])?).await {
+            Err(error) if error.code() == Some(&ErrorCode::NotFound) => Ok(false),
+            // A proxy may refuse the question itself, and then only trying tells.
+            Ok(_) | Err(Error::Protocol(_)) => Ok(true),
+            Err(error) => Err(error),
+        }
     }
 
     /// The loaded facts of `relation`.

@@ -1,5 +1,6 @@
 //! The bodies of requests, which a retry must be able to send again.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::PathBuf;
@@ -7,20 +8,22 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use http_body::Frame;
 use http_body_util::{BodyExt, Full};
 
+use crate::error::without_number;
 use crate::transport::Body;
 
-const CHUNK_BYTES: usize = 256 << 10;
+/// Small enough to be still in the processor's cache when a server in this process reads it.
+const CHUNK_BYTES: usize = 64 << 10;
 
 type Progress = Arc<dyn Fn(u64) + Send + Sync>;
 
-/// Facts, rules or a dump to send. Files and readers are streamed, with blocking reads of 256 KB.
+/// Facts, rules or a dump to send. Files and readers are streamed, with blocking reads of 64 KB.
 pub struct Upload {
-    source: Source,
-    progress: Option<Progress>,
+    /// What is sent, one after another.
+    sources: Vec<(Source, Option<Progress>)>,
     /// Why reading failed. A transport would report it as a broken connection.
     failure: Arc<Mutex<Option<io::Error>>>,
 }
@@ -49,32 +52,50 @@ impl Upload {
     }
 
     /// Has `report` called with the bytes of a file or a reader that were sent so far.
-    pub fn on_progress(self, report: impl Fn(u64) + Send + Sync + 'static) -> Upload {
-        Upload { progress: Some(Arc::new(report)), ..self }
+    pub fn on_progress(mut self, report: impl Fn(u64) + Send + Sync + 'static) -> Upload {
+        let report: Progress = Arc::new(report);
+        self.sources.iter_mut().for_each(|(_, progress)| *progress = Some(report.clone()));
+        self
     }
 
     fn new(source: Source) -> Upload {
-        Upload { source, progress: None, failure: Arc::default() }
+        Upload { sources: vec![(source, None)], failure: Arc::default() }
+    }
+
+    /// The uploads end to end. Each file is opened only when its turn comes, and an error names it.
+    pub(crate) fn joined(uploads: Vec<Upload>) -> Upload {
+        let sources = uploads.into_iter().flat_map(|upload| upload.sources).collect();
+        Upload { sources, failure: Arc::default() }
     }
 
     pub(crate) fn can_repeat(&self) -> bool {
-        match &self.source {
+        self.sources.iter().all(|(source, _)| match source {
             Source::Bytes(_) => true,
             Source::File(path) => path.is_file(),
             Source::Reader(_) => false,
-        }
+        })
     }
 
     pub(crate) fn open(&mut self) -> io::Result<Body> {
-        let reader = match &mut self.source {
-            Source::Bytes(bytes) => {
-                return Ok(Full::new(bytes.clone()).map_err(|never| match never {}).boxed_unsync());
-            }
-            Source::File(path) => Box::new(File::open(path)?),
-            Source::Reader(reader) => reader.take().ok_or_else(|| io::Error::other("it was read already"))?,
-        };
-        Ok(Chunks { reader, sent: 0, progress: self.progress.clone(), failure: self.failure.clone() }
-            .boxed_unsync())
+        if let [(Source::Bytes(bytes), _)] = &self.sources[..] {
+            return Ok(Full::new(bytes.clone()).map_err(|never| match never {}).boxed_unsync());
+        }
+        let is_alone = self.sources.len() == 1;
+        let mut readings = VecDeque::new();
+        for (source, progress) in &mut self.sources {
+            let (reader, may_wait): (Box<dyn Read + Send>, bool) = match source {
+                Source::Bytes(bytes) => (Box::new(io::Cursor::new(bytes.clone())), false),
+                Source::File(path) if is_alone => (Box::new(File::open(path)?), true),
+                Source::File(path) => {
+                    (Box::new(LateFile { path: path.clone(), file: None }), !path.is_file())
+                }
+                Source::Reader(reader) => {
+                    (reader.take().ok_or_else(|| io::Error::other("it was read already"))?, true)
+                }
+            };
+            readings.push_back(Reading { reader, may_wait, sent: 0, progress: progress.clone() });
+        }
+        Ok(Chunks { readings, buffer: Bytes::new(), failure: self.failure.clone() }.boxed_unsync())
     }
 
     pub(crate) fn take_failure(&self) -> Option<io::Error> {
@@ -94,11 +115,62 @@ impl From<String> for Upload {
     }
 }
 
-struct Chunks {
+/// A file that is opened by its first read, since a process may have only so many open.
+struct LateFile {
+    path: PathBuf,
+    file: Option<File>,
+}
+
+impl Read for LateFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = match &mut self.file {
+            Some(file) => file.read(buffer),
+            None => File::open(&self.path).and_then(|file| self.file.insert(file).read(buffer)),
+        };
+        read.map_err(|error| {
+            let message = format!("cannot read {}: {}", self.path.display(), without_number(&error));
+            io::Error::new(error.kind(), message)
+        })
+    }
+}
+
+/// A source that is being sent.
+struct Reading {
     reader: Box<dyn Read + Send>,
+    /// Whether a read may wait for a writer, as that of a pipe does.
+    may_wait: bool,
     sent: u64,
     progress: Option<Progress>,
+}
+
+struct Chunks {
+    readings: VecDeque<Reading>,
+    /// The memory of the last chunk, which serves again if the transport is done with it.
+    buffer: Bytes,
     failure: Arc<Mutex<Option<io::Error>>>,
+}
+
+impl Chunks {
+    /// Reads into `chunk`, from several sources if they are small, and returns the length.
+    fn fill(&mut self, chunk: &mut [u8]) -> io::Result<usize> {
+        let mut filled = 0;
+        while let Some(reading) = self.readings.front_mut() {
+            if filled == chunk.len() || filled > 0 && reading.may_wait {
+                break;
+            }
+            match reading.reader.read(&mut chunk[filled..]) {
+                Ok(0) => drop(self.readings.pop_front()),
+                Ok(length) => {
+                    filled += length;
+                    reading.sent += length as u64;
+                    reading.progress.iter().for_each(|report| report(reading.sent));
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(filled)
+    }
 }
 
 impl http_body::Body for Chunks {
@@ -106,20 +178,13 @@ impl http_body::Body for Chunks {
     type Error = io::Error;
 
     fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let mut chunk = vec![0; CHUNK_BYTES];
-        let read = loop {
-            match self.reader.read(&mut chunk) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                other => break other,
-            }
-        };
-        Poll::Ready(match read {
+        let mut chunk: BytesMut = std::mem::take(&mut self.buffer).try_into_mut().unwrap_or_default();
+        chunk.resize(CHUNK_BYTES, 0);
+        Poll::Ready(match self.fill(&mut chunk) {
             Ok(0) => None,
             Ok(length) => {
-                chunk.truncate(length);
-                self.sent += length as u64;
-                self.progress.iter().for_each(|report| report(self.sent));
-                Some(Ok(Frame::data(chunk.into())))
+                self.buffer = chunk.freeze();
+                Some(Ok(Frame::data(self.buffer.slice(..length))))
             }
             Err(error) => {
                 let kind = error.kind();

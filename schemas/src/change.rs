@@ -82,6 +82,19 @@ pub struct ImportOptions {
     pub if_version: Option<u64>,
 }
 
+/// The query string of a request that loads many files as one change.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// Make the facts of each relation's files its only loaded facts.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    pub replace: bool,
+    /// Fail with `version_conflict` unless the session is at this version.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub if_version: Option<u64>,
+}
+
 /// A column of a file that was loaded.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -100,6 +113,28 @@ impl Column {
     pub fn new(name: Option<String>, kind: impl Into<String>) -> Column {
         Column { name, kind: kind.into() }
     }
+}
+
+/// What one of the files of a change did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct LoadedFile {
+    /// For a rule file: its rule set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rule_set: Option<String>,
+    /// For a fact file: its relation.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relation: Option<String>,
+    /// Facts that were not there before this file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub added: Option<u64>,
+    /// Facts that this file replaced.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed: Option<u64>,
+    /// For a fact file: the names and types that were chosen.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<Column>,
 }
 
 /// What a change did.
@@ -121,6 +156,9 @@ pub struct Changed {
     /// For a fact file: the names and types that were chosen.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub columns: Vec<Column>,
+    /// For many files: what each did, in the order given. A replayed reply has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<LoadedFile>,
     /// An earlier request with this `Idempotency-Key` made the change, and this one did nothing.
     #[serde(default, skip_serializing_if = "crate::is_default")]
     pub replayed: bool,

@@ -25,7 +25,7 @@ mod query;
 mod session;
 mod term;
 
-pub use change::{Changed, Column, FactFormat, ImportOptions, Transaction};
+pub use change::{Changed, Column, FactFormat, ImportOptions, LoadOptions, LoadedFile, Transaction};
 pub use check::{CheckRequest, Diagnostics};
 pub use error::{Error, ErrorBody, ErrorCode, Warning};
 pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};

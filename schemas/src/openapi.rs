@@ -123,6 +123,21 @@ impl Operation<'_> {
         self
     }
 
+    fn takes_files(self) -> Self {
+        let description = "Each file is a part named `rules/SET` or `facts/RELATION`, with the name \
+            percent-encoded. A part named `options` holds a query string for the file after it.";
+        let schema =
+            json!({"type": "object", "additionalProperties": {"type": "string", "format": "binary"}});
+        let content = json!({"multipart/form-data": {"schema": schema}});
+        self.json["requestBody"] = json!({"required": true, "description": description, "content": content});
+        self
+    }
+
+    fn gives_nothing(self, description: &str) -> Self {
+        self.json["responses"]["204"] = json!({"description": description});
+        self
+    }
+
     fn with(self, parameter: Value) -> Self {
         self.json["parameters"].as_array_mut().expect("set by `add`").push(parameter);
         self
@@ -277,6 +292,16 @@ fn change_routes(api: &mut Api) {
         .gives_text(&FACT_TYPES, "")
         .gives::<Rows>("200", "The facts.");
     api.add("DELETE .../facts/{relation}", "empty_facts", "Empty a relation, which stays known").changes();
+    api.add("POST .../load", "load", "Load many rule files and fact files, all or none")
+        .with(option(
+            "replace",
+            json!({"type": "boolean", "default": false}),
+            "Whether the facts of each relation's files become its only loaded facts.",
+        ))
+        .takes_files()
+        .changes();
+    api.add("OPTIONS .../load", "probe_load", "Whether the server can load many files as one change")
+        .gives_nothing("It can. One that cannot replies with 404.");
     api.add("POST .../transact", "transact", "Retract and assert facts, all or none")
         .takes::<Transaction>(json!({"retract": {"edge": [[1, 2]]}, "assert": {"edge": [[1, 3]]}}))
         .changes();

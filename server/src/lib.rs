@@ -21,6 +21,7 @@ mod store;
 mod upload;
 
 mod follow;
+mod multipart;
 mod read;
 
 mod write;

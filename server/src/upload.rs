@@ -12,6 +12,7 @@ use tabulog_schemas::{Error, ErrorCode};
 
 use crate::error::{Result, bad_request};
 use crate::runtime::Charge;
+use crate::settings::{Settings, megabytes};
 
 /// Small enough that handling one piece takes about a millisecond.
 const PIECE_BYTES: usize = 64 << 10;
@@ -22,7 +23,30 @@ const GZIP_PIECE_BYTES: usize = 4 << 10;
 #[derive(Clone, Copy)]
 pub(crate) struct SizeLimit {
     pub bytes: usize,
-    pub flag: &'static str,
+    flag: &'static str,
+}
+
+impl SizeLimit {
+    pub const NONE: SizeLimit = SizeLimit { bytes: usize::MAX, flag: "" };
+
+    /// For what is read whole: JSON, or a rule set.
+    pub fn of_body(settings: &Settings) -> SizeLimit {
+        SizeLimit { bytes: megabytes(settings.max_body_mb), flag: "--max-body-mb" }
+    }
+
+    /// For what is streamed: a fact file, or a dump.
+    pub fn of_file(settings: &Settings) -> SizeLimit {
+        SizeLimit { bytes: megabytes(settings.max_file_mb), flag: "--max-file-mb" }
+    }
+
+    /// Fails if `bytes`, the size of `what`, is over the limit.
+    pub fn check(self, what: &str, bytes: usize) -> Result<()> {
+        if bytes <= self.bytes {
+            return Ok(());
+        }
+        Err(Error::new(ErrorCode::TooLarge, format!("{what} has more than {} MB", self.bytes >> 20))
+            .with_help(format!("the server's {} sets this limit", self.flag)))
+    }
 }
 
 pub(crate) struct Upload {
@@ -45,10 +69,9 @@ impl Upload {
         self.gunzip = Some(Box::new(MultiGzDecoder::new(Vec::new())));
     }
 
-    /// Keeps a checksum of the body, which starts with `parts` of the request.
-    pub fn start_checksum(&mut self, parts: &[&str]) {
-        let checksum = self.checksum.insert(crc32fast::Hasher::new());
-        parts.iter().for_each(|part| checksum.update(part.as_bytes()));
+    /// Adds the body to `checksum`, if there is one, as it is read.
+    pub fn with_checksum(self, checksum: Option<crc32fast::Hasher>) -> Upload {
+        Upload { checksum, ..self }
     }
 
     /// The checksum of what has been read.
@@ -121,12 +144,7 @@ impl Upload {
     }
 
     fn check_size(&self, bytes: usize) -> Result<()> {
-        if bytes <= self.limit.bytes {
-            return Ok(());
-        }
-        let message = format!("the request's body has more than {} MB", self.limit.bytes >> 20);
-        Err(Error::new(ErrorCode::TooLarge, message)
-            .with_help(format!("the server's {} sets this limit", self.limit.flag)))
+        self.limit.check("the request's body", bytes)
     }
 }
 

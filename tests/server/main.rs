@@ -14,6 +14,7 @@ mod crash;
 mod disk;
 mod embedded;
 mod failover;
+mod files;
 mod history;
 mod limits;
 mod manual;

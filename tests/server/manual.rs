@@ -13,7 +13,7 @@ fn comparable(output: &str) -> Vec<&str> {
 
 #[test]
 fn the_snippets_of_the_api_page_print_what_it_says() {
-    let store = tempfile::TempDir::new().unwrap();
+    let (store, folder) = (tempfile::TempDir::new().unwrap(), tempfile::TempDir::new().unwrap());
     let server = Server::on(store.path(), &[]);
     let page = include_str!("../../docs/api.md").replace("http://127.0.0.1:7411", &server.url);
     let blocks: Vec<_> =
@@ -31,6 +31,7 @@ fn the_snippets_of_the_api_page_print_what_it_says() {
         process
             .args(&command[1..])
             .arg(code)
+            .current_dir(&folder)
             .env("no_proxy", "*")
             .env("S", format!("{}/v1/sessions/travel", server.url));
         match process.output() {

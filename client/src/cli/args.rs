@@ -13,7 +13,7 @@ use super::remote::Remote;
 pub enum Action {
     /// Load files and ask a question, with no server; without --query, start a REPL
     Run(Run),
-    /// Load rule files and fact files into a session
+    /// Load rule files and fact files into a session, all or none
     Load(Load),
     /// Add facts, such as 'edge(a, b)', all or none
     Assert(Facts),

@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 use std::io::Write;
 
-use tabulog_schemas::{Changed, Transaction};
+use tabulog_schemas::{Changed, Column, Transaction, Warning};
 
 use super::args::{Facts, Load};
 use super::failure::{Failure, Outcome};
 use super::input::{Input, Role, upload};
+use super::load;
 use super::output::{counted, diagnostic, safe};
 use super::remote::Remote;
 use crate::Session;
@@ -22,26 +23,25 @@ pub(super) async fn load(arguments: Load) -> Outcome {
     outcome
 }
 
-/// Loads the files in turn, and says what each did.
+/// Loads the files as one change, and says what each did.
 pub(super) async fn load_all(session: &Session, inputs: &[Input], replace: bool) -> Outcome {
     let mut sets = HashSet::new();
-    if let Some(twin) = inputs.iter().find(|input| input.facts.is_none() && !sets.insert(input.file_name())) {
-        let name = twin.file_name();
+    if let Some(twin) = inputs.iter().find(|input| input.facts.is_none() && !sets.insert(&input.set)) {
+        let name = &twin.set;
         return Err(Failure::Usage(format!(
             "two rule files are named {name}, and one would replace the other"
         )));
     }
-    let mut replaced = HashSet::new();
-    for input in inputs {
-        let relation = input.facts.as_ref().map(|(relation, _)| relation);
-        // Of several files for one relation, the later ones add to the first.
-        let changed = input.load(session, input.file_name(), replace && replaced.insert(relation)).await?;
-        match relation {
-            Some(relation) => say(&format!("{relation}({}): {}", columns(&changed), summary(&changed))),
-            None => report_rules(input.file_name(), &changed),
-        }
+    if session.can_load().await? {
+        report_files(&load::together(session, inputs, replace).await?);
+        return Ok(());
     }
-    Ok(())
+    if inputs.len() > 1 {
+        let warning = Warning::new("this server is too old to take several files as one change")
+            .with_help("each file is a change of its own, and those before a faulty one stay loaded");
+        diagnostic::warning(&warning);
+    }
+    load::in_turn(session, inputs, replace, report_files).await
 }
 
 pub(super) async fn transact(arguments: Facts, assert: bool) -> Outcome {
@@ -67,7 +67,25 @@ pub(super) async fn restore(path: &str, remote: &Remote) -> Outcome {
 
 pub(super) fn report(changed: &Changed) {
     changed.warnings.iter().for_each(diagnostic::warning);
-    say(&summary(changed));
+    say(&summary(changed.added, changed.removed, changed.version));
+}
+
+fn report_files(changed: &Changed) {
+    if changed.files.is_empty() {
+        // The reply to a retry has only the totals, and not even those from another server.
+        match changed.added {
+            Some(_) => say(&summary(changed.added, changed.removed, changed.version)),
+            None => say(&format!("loaded, version {}", changed.version)),
+        }
+    }
+    for file in &changed.files {
+        if let Some(relation) = &file.relation {
+            let summary = summary(file.added, file.removed, changed.version);
+            say(&format!("{relation}({}): {summary}", columns(&file.columns)));
+        } else if let Some(set) = &file.rule_set {
+            report_rules(set, changed);
+        }
+    }
 }
 
 pub(super) fn report_rules(set: &str, changed: &Changed) {
@@ -79,20 +97,20 @@ fn say(line: &str) {
     let _ = writeln!(std::io::stdout(), "{}", safe::line(line));
 }
 
-fn summary(changed: &Changed) -> String {
-    let counts = [(changed.added, "added"), (changed.removed, "removed")];
+fn summary(added: Option<u64>, removed: Option<u64>, version: u64) -> String {
+    let counts = [(added, "added"), (removed, "removed")];
     let parts = counts.into_iter().filter_map(|(count, verb)| {
         count.filter(|&count| count > 0).map(|count| format!("{} {verb}", counted(count, "fact")))
     });
     let parts = Some(parts.collect::<Vec<_>>().join(", ")).filter(|parts| !parts.is_empty());
-    format!("{}, version {}", parts.as_deref().unwrap_or("no fact changed"), changed.version)
+    format!("{}, version {version}", parts.as_deref().unwrap_or("no fact changed"))
 }
 
 /// `from: text, to: text, fare: int`.
-fn columns(changed: &Changed) -> String {
-    let describe = |column: &tabulog_schemas::Column| match &column.name {
+fn columns(columns: &[Column]) -> String {
+    let describe = |column: &Column| match &column.name {
         Some(name) => format!("{name}: {}", column.kind),
         None => column.kind.clone(),
     };
-    changed.columns.iter().map(describe).collect::<Vec<_>>().join(", ")
+    columns.iter().map(describe).collect::<Vec<_>>().join(", ")
 }

@@ -2,16 +2,19 @@
 
 use std::fs::File;
 use std::io::{self, Read};
+use std::path::Path;
 
 use tabulog_schemas::Diagnostics;
 
-use super::Host;
 use super::failure::{Failure, Outcome};
 use super::input::Input;
 use super::output::{counted, diagnostic};
+use super::{Host, load};
+use crate::Session;
 
-pub(super) async fn check(inputs: &[Input], deny_warnings: bool, host: &dyn Host) -> Outcome {
-    let (rules, facts): (Vec<_>, Vec<_>) = inputs.iter().partition(|input| input.facts.is_none());
+pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Host) -> Outcome {
+    let count = inputs.len() as u64;
+    let (rules, facts): (Vec<_>, Vec<_>) = inputs.into_iter().partition(|input| input.facts.is_none());
     let contents = rules.iter().map(|input| read(&input.path)).collect::<Outcome<Vec<_>>>()?;
     let mut files: Vec<_> =
         rules.iter().zip(&contents).map(|(input, bytes)| (&*input.path, &**bytes)).collect();
@@ -19,16 +22,8 @@ pub(super) async fn check(inputs: &[Input], deny_warnings: bool, host: &dyn Host
     // Each fact file is read for its own faults, and its relation is declared to the rules.
     let session = host.embedded(false).session("check");
     session.create().await?;
-    let (mut declarations, mut faulty, mut doubtful) = (String::new(), 0, 0);
-    for input in facts {
-        match input.load(&session, "", false).await {
-            Ok(changed) => doubtful += changed.warnings.len(),
-            Err(failure) => {
-                failure.report();
-                faulty += 1;
-            }
-        }
-    }
+    let (faulty, doubtful) = check_facts(&session, &facts).await;
+    let mut declarations = String::new();
     for relation in session.describe().await?.predicates {
         let name = relation.name.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n");
         declarations += &format!(":- dynamic(('{name}')/{}).\n", relation.arity);
@@ -39,13 +34,41 @@ pub(super) async fn check(inputs: &[Input], deny_warnings: bool, host: &dyn Host
     warnings.iter().for_each(diagnostic::warning);
     errors.iter().for_each(diagnostic::error);
     let (errors, warnings) = ((errors.len() + faulty) as u64, (warnings.len() + doubtful) as u64);
-    let files = counted(inputs.len() as u64, "file");
+    let files = counted(count, "file");
     diagnostic::note(&format!(
         "checked {files}: {}, {}",
         counted(errors, "error"),
         counted(warnings, "warning")
     ));
     if errors == 0 && (warnings == 0 || !deny_warnings) { Ok(()) } else { Err(Failure::Reported) }
+}
+
+/// Loads the sound files, reports what is wrong or doubtful, and counts the errors and the warnings.
+///
+/// Files that go together cost far less than each alone, but only their first fault is told. So a
+/// group that fails is tried again in halves, down to single files.
+async fn check_facts(session: &Session, files: &[Input]) -> (usize, usize) {
+    let (mut errors, mut warnings, mut groups) = (0, 0, vec![files]);
+    let can_be_read_again = |file: &Input| file.path != "-" && Path::new(&file.path).is_file();
+    while let Some(group) = groups.pop() {
+        if group.len() == 1 || group.iter().all(can_be_read_again) {
+            match load::together(session, group, false).await {
+                Ok(changed) => {
+                    warnings += changed.warnings.len();
+                    continue;
+                }
+                Err(failure) if group.len() <= 1 => {
+                    failure.report();
+                    errors += 1;
+                    continue;
+                }
+                Err(_) => {}
+            }
+        }
+        let (first, second) = group.split_at(group.len() / 2);
+        groups.extend([second, first]);
+    }
+    (errors, warnings)
 }
 
 fn read(path: &str) -> Outcome<Vec<u8>> {

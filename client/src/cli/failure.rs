@@ -5,6 +5,7 @@ use std::io;
 use tabulog_schemas::{Error, ErrorCode};
 
 use super::output::diagnostic;
+use crate::error::without_number;
 
 pub(super) type Outcome<T = ()> = Result<T, Failure>;
 
@@ -29,7 +30,7 @@ impl Failure {
     pub fn unreadable(path: &str, error: &io::Error) -> Failure {
         let code =
             if error.kind() == io::ErrorKind::NotFound { ErrorCode::NotFound } else { ErrorCode::BadRequest };
-        Error::new(code, format!("cannot read {path}: {}", cause(error))).into()
+        Error::new(code, format!("cannot read {path}: {}", without_number(error))).into()
     }
 
     pub fn report(&self) {
@@ -39,11 +40,6 @@ impl Failure {
             Failure::Reported | Failure::PipeClosed => {}
         }
     }
-}
-
-/// An I/O error without its number.
-pub(super) fn cause(error: &io::Error) -> String {
-    error.to_string().split(" (os error").next().unwrap_or_default().to_owned()
 }
 
 impl From<Error> for Failure {
@@ -83,7 +79,7 @@ impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Failure {
         match error.kind() {
             io::ErrorKind::BrokenPipe => Failure::PipeClosed,
-            _ => Failure::message(format!("cannot write the output: {}", cause(&error))),
+            _ => Failure::message(format!("cannot write the output: {}", without_number(&error))),
         }
     }
 }

@@ -1,14 +1,14 @@
-//! The files that a command line names: which are rules, which are facts, and loading them.
+//! The files that a command line names: which are rules, and which are facts.
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tabulog_schemas::{Changed, ImportOptions};
+use tabulog_schemas::ImportOptions;
 
 use super::failure::{Failure, Outcome};
-use super::output::{diagnostic, safe};
-use crate::{Session, Upload};
+use super::output::safe;
+use crate::Upload;
 
 const RULE_ENDINGS: &[&str] = &["pl", "p", "dl", "pro", "prolog", "datalog"];
 const FACT_ENDINGS: &[&str] = &["csv", "tsv", "tab", "facts", "json", "ndjson", "jsonl"];
@@ -28,6 +28,9 @@ pub(super) enum Role {
 pub(super) struct Input {
     /// As it was given, or `-` for standard input.
     pub path: String,
+    /// For a rule file: the name of its rule set. At first that is the file's name, which is the same
+    /// from whichever folder it is loaded.
+    pub set: String,
     /// For a fact file: its relation, and how to read it.
     pub facts: Option<(String, ImportOptions)>,
 }
@@ -66,52 +69,14 @@ impl Input {
                 Role::Facts => false,
             };
         if is_rules {
-            return Ok(Input { path, facts: None });
+            return Ok(Input { set: file_name(&path).to_owned(), path, facts: None });
         }
         if path == "-" && name.is_none() {
             return Err(Failure::Usage("name the relation that standard input is for: NAME=-".into()));
         }
         let relation = name.unwrap_or(stem).to_owned();
-        options.filename = Some(path.clone()).filter(|path| path != "-");
-        Ok(Input { path, facts: Some((relation, options)) })
-    }
-
-    /// The name under which a server keeps these rules: the same from whichever folder they are loaded.
-    pub fn file_name(&self) -> &str {
-        file_name(&self.path)
-    }
-
-    /// Loads the file and reports its warnings. Rules become the rule set `set`.
-    pub async fn load(&self, session: &Session, set: &str, replace: bool) -> Outcome<Changed> {
-        let upload = upload(&self.path);
-        let result = match &self.facts {
-            None => session.put_rules(set, upload).await,
-            Some((relation, options)) if replace => session.replace_facts(relation, upload, options).await,
-            Some((relation, options)) => session.add_facts(relation, upload, options).await,
-        };
-        let locate = |source: &mut Option<String>, help: &mut Option<String>| {
-            if self.facts.is_some() {
-                *help = help.as_deref().map(as_flags);
-            }
-            if source.as_deref().is_none_or(|source| source == set) {
-                *source = Some(self.path.clone());
-            }
-        };
-        match result {
-            Ok(mut changed) => {
-                for warning in &mut changed.warnings {
-                    locate(&mut warning.source, &mut warning.help);
-                    diagnostic::warning(warning);
-                }
-                Ok(changed)
-            }
-            Err(crate::Error::Server(mut error)) if matches!(error.code.status(), 400 | 413) => {
-                locate(&mut error.source, &mut error.help);
-                Err(Failure::Error(error))
-            }
-            Err(crate::Error::Upload(error)) => Err(Failure::unreadable(&self.path, &error)),
-            Err(error) => Err(error.into()),
-        }
+        options.filename = Some(path.clone());
+        Ok(Input { path, set: String::new(), facts: Some((relation, options)) })
     }
 }
 
@@ -129,7 +94,11 @@ pub(super) fn upload(path: &str) -> Upload {
         .with_style(style.expect("the template is valid").progress_chars("=> "))
         .with_message(safe::line(file_name(path)).into_owned())
         .with_finish(ProgressFinish::AndClear);
-    Upload::file(path).on_progress(move |sent| bar.set_position(sent))
+    // The bar goes when its file is sent, to make room for that of the next.
+    Upload::file(path).on_progress(move |sent| match sent < bytes {
+        true => bar.set_position(sent),
+        false => bar.finish_and_clear(),
+    })
 }
 
 /// Splits `NAME=FILE?OPTIONS`. A file that exists keeps any `=` and `?` in its own name.
@@ -190,13 +159,4 @@ fn stem_and_ending(path: &str) -> (&str, String) {
         parts => parts,
     };
     (stem, ending.to_ascii_lowercase())
-}
-
-/// Help that names the API's options, reworded for the flags of the same meaning.
-fn as_flags(help: &str) -> String {
-    let help = help.replace(" format=", " --input-format=");
-    let names = ["header", "delimiter", "types", "encoding", "arity"];
-    let help =
-        names.iter().fold(help, |help, name| help.replace(&format!(" {name}="), &format!(" --{name}=")));
-    help.strip_suffix('=').unwrap_or(&help).to_owned()
 }

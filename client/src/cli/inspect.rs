@@ -8,8 +8,9 @@ use indicatif::HumanBytes;
 use tabulog_schemas::SessionInfo;
 
 use super::args::{ReportFormat, Sessions};
-use super::failure::{Failure, Outcome, cause};
+use super::failure::{Failure, Outcome};
 use super::output::{self, counted, safe};
+use crate::error::without_number;
 use crate::{Download, Session};
 
 pub(super) async fn sessions(arguments: Sessions) -> Outcome {
@@ -67,7 +68,8 @@ pub(super) async fn queries(session: &Session, cancel: Option<String>, format: R
 pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
     let download = session.dump().await?;
     let Some(path) = path else { return copy(download, &mut io::stdout().lock()).await };
-    let unwritable = |error| Failure::message(format!("cannot write {}: {}", path.display(), cause(&error)));
+    let unwritable =
+        |error| Failure::message(format!("cannot write {}: {}", path.display(), without_number(&error)));
     // Renaming over a link, a pipe or a device would replace it.
     if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file()) {
         return copy(download, &mut File::create(path).map_err(unwritable)?).await;

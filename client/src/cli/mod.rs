@@ -6,10 +6,12 @@ mod check;
 mod failure;
 mod input;
 mod inspect;
+mod load;
 mod output;
 mod remote;
 mod repl;
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -104,7 +106,7 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
         Action::Dump { output, remote } => inspect::dump(&remote.session()?, output.as_deref()).await,
         Action::Restore { file, remote } => change::restore(&file, &remote).await,
         Action::Check { rules, facts, deny_warnings, import } => {
-            check::check(&Input::of_program(&rules, &facts, &import.options())?, deny_warnings, host).await
+            check::check(Input::of_program(&rules, &facts, &import.options())?, deny_warnings, host).await
         }
         Action::Ready { remote } => Ok(remote.client()?.ready().await?),
         Action::Completions { shell } => {
@@ -135,13 +137,16 @@ async fn embedded_session(
     facts: &[String],
     import: &args::Import,
 ) -> Outcome<Session> {
-    let inputs = Input::of_program(rules, facts, &import.options())?;
+    let (mut inputs, mut rule_files) = (Input::of_program(rules, facts, &import.options())?, HashSet::new());
+    inputs.retain(|input| input.facts.is_some() || rule_files.insert(input.path.clone()));
+    // Named by their paths, the rule files of two folders cannot clash.
+    inputs.iter_mut().for_each(|input| input.set = input.path.clone());
     let session = host.embedded(interactive).session("run");
     // As with the runtime: the end of the process frees it.
     std::mem::forget(session.clone());
     session.create().await?;
-    for input in &inputs {
-        input.load(&session, &input.path, false).await?;
+    if !inputs.is_empty() {
+        load::together(&session, &inputs, false).await?;
     }
     Ok(session)
 }

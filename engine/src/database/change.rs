@@ -91,6 +91,8 @@ pub struct Outcome {
     pub added: u64,
     /// Facts that were there and were removed.
     pub removed: u64,
+    /// The facts that each edit added and removed, in the order of the edits.
+    pub by_edit: Vec<(u64, u64)>,
     /// What looked like a mistake.
     pub warnings: Vec<Warning>,
 }

@@ -29,6 +29,7 @@ impl Database {
             self.install(sets, program);
         }
         for edit in change.edits {
+            let before = (outcome.added, outcome.removed);
             match edit {
                 Edit::Assert(name, rows) => outcome.added += self.assert(&name, distinct(rows)),
                 Edit::Retract(name, rows) => {
@@ -41,6 +42,7 @@ impl Database {
                 }
                 Edit::SetRules(..) | Edit::RemoveRules(_) => {}
             }
+            outcome.by_edit.push((outcome.added - before.0, outcome.removed - before.1));
         }
         if let Some(fault) = self.fault.get_mut().expect("it is never locked").take() {
             resume_unwind(fault);

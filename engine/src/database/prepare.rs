@@ -54,9 +54,13 @@ impl Database {
     /// change may be committed.
     pub fn prepare(&mut self, edits: Vec<Edit>) -> Result<Prepared> {
         let (mut sets, mut declared, mut warnings) = (None::<RuleSets>, BTreeMap::new(), Vec::new());
+        let mut coming = BTreeMap::<&str, usize>::new();
         for edit in &edits {
             match edit {
                 Edit::Assert(name, rows) | Edit::Replace(name, rows) => {
+                    let coming = coming.entry(name).or_default();
+                    *coming += rows.len;
+                    self.check_count(name, *coming)?;
                     if !self.check_rows(name, rows, &declared)? {
                         declared.insert(name.as_str(), (self.world.terms.text(name), rows.arity));
                     }
@@ -99,6 +103,13 @@ impl Database {
         Ok(Prepared { edits, rules, warnings, _pin: self.pin() })
     }
 
+    /// Fails if `rows` cannot be facts of the relation `name`. [`Database::prepare`] checks this too, but
+    /// a caller that gathers a change from several sources learns here which of them is at fault.
+    pub fn check_facts(&self, name: &str, rows: &Rows) -> Result<()> {
+        self.check_rows(name, rows, &BTreeMap::new())?;
+        self.check_count(name, rows.len)
+    }
+
     /// Whether the relation is known, loaded before or `declared` by this change.
     fn check_rows(&self, name: &str, rows: &Rows, declared: &BTreeMap<&str, Functor>) -> Result<bool> {
         let bad_data = |message: String| Err(Error::new(ErrorCode::BadData, message));
@@ -124,15 +135,18 @@ impl Database {
                 "fact {} of `{name}` has a variable; loaded facts must be ground",
                 row + 1
             ));
-        } else if rows.len + loaded.map_or(0, |&(_, table)| self.world.tables[table].answers.live())
-            > MOST_FACTS
-        {
-            return Err(Error::new(
-                ErrorCode::TooLarge,
-                format!("a relation can have at most {MOST_FACTS} facts"),
-            ));
         }
         Ok(known.is_some())
+    }
+
+    /// Fails if the relation has no room for `coming` more facts.
+    fn check_count(&self, name: &str, coming: usize) -> Result<()> {
+        let present = self.loaded.get(name).map_or(0, |&(_, table)| self.world.tables[table].answers.live());
+        if present + coming > MOST_FACTS {
+            let message = format!("a relation can have at most {MOST_FACTS} facts");
+            return Err(Error::new(ErrorCode::TooLarge, message));
+        }
+        Ok(())
     }
 
     /// All errors and warnings of some rule sets, given as names and texts, taken together. A

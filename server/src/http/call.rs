@@ -11,10 +11,11 @@ use serde::de::DeserializeOwned;
 use super::access::{Need, Rights};
 use super::app::App;
 use crate::error::{Result, bad_request, internal};
+use crate::multipart::Multipart;
 use crate::names;
 use crate::runtime::Charge;
 use crate::session::Ticket;
-use crate::settings::{megabytes, milliseconds};
+use crate::settings::milliseconds;
 use crate::store::Key;
 use crate::upload::{SizeLimit, Upload};
 
@@ -71,13 +72,17 @@ impl Call {
 
     /// The body of a request that brings a file. The importer finds and undoes gzip by itself.
     pub fn file(&mut self, gunzip: bool) -> Result<Upload> {
-        let limit = SizeLimit { bytes: megabytes(self.app.settings().max_file_mb), flag: "--max-file-mb" };
-        self.upload(limit, gunzip)
+        Ok(self.upload(SizeLimit::of_file(self.app.settings()), gunzip)?.with_checksum(self.start_checksum()))
+    }
+
+    /// The body of a request that brings many files. Each has a limit, and the whole has none.
+    pub fn form(&mut self) -> Result<Multipart> {
+        Multipart::new(self.upload(SizeLimit::NONE, true)?, self.content_type())
     }
 
     pub async fn bytes(&mut self) -> Result<Vec<u8>> {
-        let limit = SizeLimit { bytes: megabytes(self.app.settings().max_body_mb), flag: "--max-body-mb" };
-        let mut upload = self.upload(limit, true)?;
+        let limit = SizeLimit::of_body(self.app.settings());
+        let mut upload = self.upload(limit, true)?.with_checksum(self.start_checksum());
         let bytes = upload.collect(self.body_memory.insert(self.app.context().memory.charge(0))).await?;
         (self.checksum, self.body_bytes) = (upload.checksum(), bytes.len());
         Ok(bytes)
@@ -103,6 +108,16 @@ impl Call {
         }
     }
 
+    /// If the request has a key: a checksum of its method and its URL, to which its body is to be added.
+    pub fn start_checksum(&self) -> Option<crc32fast::Hasher> {
+        self.headers().get(IDEMPOTENCY_KEY)?;
+        let (mut checksum, uri) = (crc32fast::Hasher::new(), &self.parts.uri);
+        for text in [self.parts.method.as_str(), uri.path(), uri.query().unwrap_or_default()] {
+            checksum.update(text.as_bytes());
+        }
+        Some(checksum)
+    }
+
     fn upload(&mut self, limit: SizeLimit, gunzip: bool) -> Result<Upload> {
         let mut upload =
             Upload::new(std::mem::take(&mut self.body), limit, milliseconds(self.app.settings().stall_ms));
@@ -115,10 +130,6 @@ impl Call {
             Some(b"gzip" | b"x-gzip") if gunzip => upload.gunzip(),
             None | Some(b"gzip" | b"x-gzip" | b"identity") => {}
             Some(_) => return Err(bad_request("the only Content-Encoding that the server reads is gzip")),
-        }
-        if self.headers().contains_key(IDEMPOTENCY_KEY) {
-            let uri = &self.parts.uri;
-            upload.start_checksum(&[self.parts.method.as_str(), uri.path(), uri.query().unwrap_or_default()]);
         }
         Ok(upload)
     }

@@ -12,7 +12,7 @@ use crate::error::{Result, no_relation, no_rule_set};
 use crate::import::{Importer, decode_rules};
 use crate::names;
 use crate::settings::megabytes;
-use crate::write::{Change, Draft, load, read_dump, transaction_edits};
+use crate::write::{Change, Draft, Load, read_dump, transaction_edits};
 
 /// A transaction of up to this size may share a write to the log with others.
 const SMALL_BYTES: usize = 64 << 10;
@@ -89,13 +89,19 @@ async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Re
     let max_bytes = megabytes(settings.max_file_mb) as u64;
     let importer =
         Importer::new(&call.item, &options, call.content_type(), max_bytes, settings.term_limits())?;
-    let (ticket, mut upload, name) = (call.ticket().await?, call.file(false)?, call.item.clone());
+    let (ticket, mut upload) = (call.ticket().await?, call.file(false)?);
     let engine = ticket.engine.clone();
     let loading = ticket.engine.lane.run(async move {
-        let loaded = load(&engine, importer, &mut upload, move |rows| edit(name, rows)).await;
-        loaded.map(|loaded| (loaded, upload.checksum()))
+        // In this order, the rows of a refused file are gone when the load ends and tidies up.
+        let mut load = Load::new(&engine)?;
+        let mut importer = importer;
+        while let Some(piece) = upload.next_piece().await? {
+            load.feed(&mut importer, &piece).await?;
+        }
+        let columns = load.add_facts(importer, edit)?;
+        Ok((load.into_change(), columns, upload.checksum()))
     });
-    let ((change, columns), checksum) = loading.await?;
+    let (change, columns, checksum) = loading.await?;
     let change = Change { if_version: options.if_version, key: call.key(Some(checksum))?, ..change };
     let mut changed = ticket.write(change).await?;
     changed.columns = columns;

@@ -6,6 +6,7 @@ mod app;
 mod browser;
 mod call;
 mod changes;
+mod files;
 mod front;
 mod operations;
 mod queries;

@@ -13,7 +13,7 @@ use tabulog_schemas::{Error, ErrorCode};
 use super::access::{Need, Right};
 use super::app::App;
 use super::call::Call;
-use super::{changes, operations, queries, reply, sessions};
+use super::{changes, files, operations, queries, reply, sessions};
 use crate::error::{Result, bad_request};
 
 const OPEN: Need = Need::Nothing;
@@ -61,6 +61,10 @@ pub(crate) fn router(app: Arc<App>, pages: Router<Arc<App>>) -> Router {
                 .post(on("add_facts", WRITE, changes::add_facts))
                 .put(on("replace_facts", WRITE, changes::replace_facts))
                 .delete(on("empty_facts", WRITE, changes::empty_facts)),
+        )
+        .route(
+            "/v1/sessions/{session}/load",
+            post(on("load", WRITE, files::load)).options(on("probe_load", WRITE, files::probe)),
         )
         .route("/v1/sessions/{session}/transact", post(on("transact", WRITE, changes::transact)))
         .route("/v1/sessions/{session}/query", post(on("query", READ, queries::query)))

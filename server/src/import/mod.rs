@@ -69,6 +69,10 @@ impl Importer {
         })
     }
 
+    pub fn relation(&self) -> &str {
+        &self.relation
+    }
+
     /// Reads the next bytes of the file.
     pub fn feed(&mut self, database: &mut Database, chunk: &[u8]) -> Result<()> {
         let fed = self.gunzip.feed(chunk, &mut |bytes| self.reader.feed(database, bytes));
@@ -80,13 +84,14 @@ impl Importer {
         self.reader.bytes()
     }
 
-    /// Reads what is left, and checks the file as a whole.
-    pub fn finish(self, database: &mut Database) -> Result<Imported> {
+    /// Reads what is left, and checks the file as a whole. One without rows takes its arity from the
+    /// options, the database, or an earlier file of the same change.
+    pub fn finish(self, database: &mut Database, earlier_arity: Option<usize>) -> Result<Imported> {
         let Importer { relation, filename, arity, gunzip, reader } = self;
         let fail = |problem: Problem| problem.into_error(filename.as_deref());
         let (sink, mut warnings) =
             gunzip.finish().and_then(|rest| reader.finish(database, &rest)).map_err(fail)?;
-        let sink = match (sink, arity.or(database.arity(&relation))) {
+        let sink = match (sink, arity.or(database.arity(&relation)).or(earlier_arity)) {
             (Some(sink), _) => sink,
             (None, Some(arity)) => Sink::new(database, arity, Vec::new()),
             (None, None) => {

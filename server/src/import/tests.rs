@@ -23,7 +23,7 @@ fn read_in_chunks(name: &str, bytes: &[u8], size: usize) -> Result<Read, Error> 
     let mut database = Database::new(Options::default());
     let mut importer = Importer::new("p", &options, None, 4 << 20, Limits::default())?;
     bytes.chunks(size).try_for_each(|chunk| importer.feed(&mut database, chunk))?;
-    let imported = importer.finish(&mut database)?;
+    let imported = importer.finish(&mut database, None)?;
     let write = |&value| {
         let mut text = String::new();
         database.terms().write(value, &mut text, usize::MAX).unwrap();

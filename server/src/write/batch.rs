@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use foldhash::HashMap;
 use tabulog_engine::{Database, Edit, Outcome, Prepared, Rows};
-use tabulog_schemas::{Changed, Error, ErrorCode, Warning};
+use tabulog_schemas::{Changed, Error, ErrorCode, LoadedFile, Warning};
 
 use super::change::{Change, Draft};
 use crate::actor::{Engine, State};
@@ -22,6 +22,7 @@ pub(super) struct Staged {
     body: Body,
     record: Option<Bytes>,
     warnings: Vec<Warning>,
+    files: Vec<LoadedFile>,
 }
 
 enum Body {
@@ -61,7 +62,8 @@ impl<'a> Stager<'a> {
             }
         })?;
         self.version += 1;
-        Ok(Staged { version: self.version, key: change.key, generation, body, record: None, warnings })
+        let Change { key, files, .. } = change;
+        Ok(Staged { version: self.version, key, generation, body, record: None, warnings, files })
     }
 
     fn check(&mut self, database: &mut Database, edits: Vec<Edit>) -> Result<Body> {
@@ -133,6 +135,12 @@ impl Staged {
         reply.warnings.extend(outcome.warnings.drain(..).map(warning_from_engine));
         if !is_of_rules {
             (reply.added, reply.removed) = (Some(outcome.added), Some(outcome.removed));
+        }
+        reply.files = self.files;
+        for (file, &(added, removed)) in reply.files.iter_mut().zip(&outcome.by_edit) {
+            if file.relation.is_some() {
+                (file.added, file.removed) = (Some(added), Some(removed));
+            }
         }
         Ok((outcome, reply))
     }

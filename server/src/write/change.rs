@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tabulog_engine::{Database, Edit, FactReader, Limits, Rows, Value, View};
-use tabulog_schemas::{self as wire, Error, ErrorCode, Transaction, Warning};
+use tabulog_schemas::{self as wire, Error, ErrorCode, LoadedFile, Transaction, Warning};
 
 use crate::error::{Result, from_engine};
 use crate::json::read_rows;
@@ -36,11 +36,20 @@ pub(crate) struct Change {
     pub generation: Option<u64>,
     pub if_version: Option<u64>,
     pub key: Option<Key>,
+    /// If each of its edits is a file: what the reply says of them, but for the counts.
+    pub files: Vec<LoadedFile>,
 }
 
 impl Change {
     pub fn new(draft: Draft) -> Change {
-        Change { draft, joins_others: false, generation: None, if_version: None, key: None }
+        Change {
+            draft,
+            joins_others: false,
+            generation: None,
+            if_version: None,
+            key: None,
+            files: Vec::new(),
+        }
     }
 }
 

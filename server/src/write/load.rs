@@ -1,17 +1,36 @@
-//! Reads a fact file into a session's term store, as it arrives.
+//! Gathers files into one change. Facts go into the session's term store as they arrive.
 
-use tabulog_engine::{Edit, Rows};
-use tabulog_schemas::Column;
+use foldhash::HashMap;
+use tabulog_engine::{Edit, Pin, Rows};
+use tabulog_schemas::{Column, Error, ErrorCode, Warning};
 
 use super::change::{Change, Draft};
 use crate::actor::Engine;
-use crate::error::Result;
-use crate::import::Importer;
-use crate::runtime::yield_now;
-use crate::upload::Upload;
+use crate::error::{Result, from_engine};
+use crate::import::{Importer, decode_rules};
+use crate::runtime::{Charge, yield_now};
 
-/// A file with no more rows than this may share a write to the log with other changes.
+/// Files with no more rows than this may share a write to the log with other changes.
 const FEW_ROWS: usize = 1000;
+/// About what a file costs beside its rows or its text, so that no number of empty ones is free.
+const FILE_BYTES: usize = 1024;
+
+/// The files of one change, as far as they were read. Use it on the engine's lane.
+pub(crate) struct Load<'a> {
+    engine: &'a Engine,
+    generation: u64,
+    edits: Vec<Edit>,
+    warnings: Vec<Warning>,
+    /// The arities that the files so far give their relations.
+    arities: HashMap<String, usize>,
+    /// The memory of the files that were read to their end.
+    finished_bytes: usize,
+    /// That, and the memory of the file that is being read.
+    held: Charge,
+    _pin: Pin,
+    /// Declared last, so that it runs when the rows of a refused or abandoned load are gone.
+    _tidy: TidyOnDrop<'a>,
+}
 
 struct TidyOnDrop<'a>(&'a Engine);
 
@@ -21,34 +40,82 @@ impl Drop for TidyOnDrop<'_> {
     }
 }
 
-/// The change that `edit` makes of the file's rows, and the file's columns. Run it on the engine's lane.
-pub(crate) async fn load(
-    engine: &Engine,
-    importer: Importer,
-    upload: &mut Upload,
-    edit: impl FnOnce(Rows) -> Edit + Send + 'static,
-) -> Result<(Change, Vec<Column>)> {
-    // Declared first, so that it runs when the rows of a refused or abandoned file are gone.
-    let _tidy = TidyOnDrop(engine);
-    let (generation, _pin) = engine.with(|state| Ok((state.generation, state.database.pin())))?;
-    let (mut importer, held) = (importer, engine.context.memory.charge(0));
-    while let Some(piece) = upload.next_piece().await? {
-        engine.gate.open_version()?;
-        engine.resume(generation, |database| {
-            importer.feed(database, &piece)?;
-            held.set(0);
-            engine.check_memory(database, importer.bytes())
-        })?;
-        held.set(importer.bytes());
-        yield_now().await;
+impl<'a> Load<'a> {
+    pub fn new(engine: &'a Engine) -> Result<Load<'a>> {
+        let (generation, pin) = engine.with(|state| Ok((state.generation, state.database.pin())))?;
+        Ok(Load {
+            engine,
+            generation,
+            edits: Vec::new(),
+            warnings: Vec::new(),
+            arities: HashMap::default(),
+            finished_bytes: 0,
+            held: engine.context.memory.charge(0),
+            _pin: pin,
+            _tidy: TidyOnDrop(engine),
+        })
     }
-    let imported = engine.resume(generation, |database| importer.finish(database))?;
-    let (rows, found) = (imported.rows, imported.warnings);
-    let joins_others = rows.len() <= FEW_ROWS;
-    let draft = Draft::edits(move |_, warnings| {
-        drop(held);
-        warnings.extend(found);
-        Ok(vec![edit(rows)])
-    });
-    Ok((Change { joins_others, generation: Some(generation), ..Change::new(draft) }, imported.columns))
+
+    /// Reads the next bytes of a fact file.
+    pub async fn feed(&mut self, importer: &mut Importer, piece: &[u8]) -> Result<()> {
+        self.engine.resume(self.generation, |database| importer.feed(database, piece))?;
+        self.hold(importer.bytes()).await
+    }
+
+    /// Counts `file_bytes` for the file that is being read, and lets the session's other work run.
+    pub async fn hold(&mut self, file_bytes: usize) -> Result<()> {
+        self.engine.gate.open_version()?;
+        let bytes = self.finished_bytes + file_bytes;
+        self.held.set(0);
+        self.engine.resume(self.generation, |database| self.engine.check_memory(database, bytes))?;
+        self.held.set(bytes);
+        yield_now().await;
+        Ok(())
+    }
+
+    /// Adds the edit that `edit` makes of a fact file that was fed whole, and returns the file's columns.
+    pub fn add_facts(&mut self, importer: Importer, edit: fn(String, Rows) -> Edit) -> Result<Vec<Column>> {
+        let relation = importer.relation().to_owned();
+        let earlier_arity = self.arities.get(&relation).copied();
+        let imported = self.engine.resume(self.generation, |database| {
+            let imported = importer.finish(database, earlier_arity)?;
+            // The change is checked again as a whole, but by then nobody can tell which file is at fault.
+            database.check_facts(&relation, &imported.rows).map_err(from_engine)?;
+            Ok(imported)
+        })?;
+        let rows = imported.rows;
+        if let Some(arity) = earlier_arity.filter(|&arity| arity != rows.arity() && !rows.is_empty()) {
+            let found = rows.arity();
+            let message =
+                format!("these facts have {found} columns, but an earlier file for `{relation}` has {arity}");
+            return Err(Error::new(ErrorCode::BadData, message));
+        }
+        self.finished_bytes += FILE_BYTES + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>();
+        self.arities.entry(relation.clone()).or_insert(rows.arity());
+        self.warnings.extend(imported.warnings);
+        self.edits.push(edit(relation, rows));
+        Ok(imported.columns)
+    }
+
+    /// Adds or replaces the rule set `set`.
+    pub fn add_rules(&mut self, set: String, bytes: &[u8], encoding: Option<&str>) -> Result<()> {
+        let (text, warning) = decode_rules(&set, bytes, encoding)?;
+        self.finished_bytes += FILE_BYTES + text.len();
+        self.warnings.extend(warning);
+        self.edits.push(Edit::SetRules(set, text));
+        Ok(())
+    }
+
+    /// The change, with one edit for each file.
+    pub fn into_change(self) -> Change {
+        let Load { generation, edits, warnings: found, held, .. } = self;
+        let joins_others =
+            matches!(&edits[..], [Edit::Assert(_, rows) | Edit::Replace(_, rows)] if rows.len() <= FEW_ROWS);
+        let draft = Draft::edits(move |_, warnings| {
+            drop(held);
+            warnings.extend(found);
+            Ok(edits)
+        });
+        Change { joins_others, generation: Some(generation), ..Change::new(draft) }
+    }
 }

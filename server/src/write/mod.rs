@@ -10,5 +10,5 @@ mod restore;
 
 pub(crate) use change::{Change, Draft, transaction_edits};
 pub(crate) use journal::Journal;
-pub(crate) use load::load;
+pub(crate) use load::Load;
 pub(crate) use restore::read_dump;

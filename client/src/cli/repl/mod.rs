@@ -146,10 +146,8 @@ impl Repl<'_> {
     /// A rule file that `run` loaded under its path is loaded again under that name, to replace it.
     async fn load(&self, mut inputs: Vec<Input>) -> Outcome {
         let sets = self.session.describe().await?.rule_sets;
-        let known =
-            |input: &mut Input| input.facts.is_none() && sets.iter().any(|set| set.name == input.path);
-        for input in inputs.extract_if(.., known).collect::<Vec<_>>() {
-            change::report_rules(&input.path, &input.load(self.session, &input.path, false).await?);
+        for input in inputs.iter_mut().filter(|input| sets.iter().any(|set| set.name == input.path)) {
+            input.set = input.path.clone();
         }
         change::load_all(self.session, &inputs, false).await
     }

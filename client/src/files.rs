@@ -1,0 +1,51 @@
+//! Files that make one change together.
+
+use percent_encoding::utf8_percent_encode;
+use tabulog_schemas::ImportOptions;
+
+use crate::request::{ESCAPED, random_token};
+use crate::upload::Upload;
+
+/// Rule files and fact files for [`Session::load`](crate::Session::load).
+///
+/// ```
+/// use tabulog_client::schemas::ImportOptions;
+/// use tabulog_client::{Files, Upload};
+///
+/// let mut options = ImportOptions::default();
+/// options.filename = Some("edge.csv".into());
+///
+/// let mut files = Files::default();
+/// files.add_rules("main", "path(X, Y) :- edge(X, Y).");
+/// files.add_facts("edge", Upload::file("edge.csv"), &options);
+/// ```
+#[derive(Default)]
+pub struct Files {
+    /// The parts of a form, by name.
+    parts: Vec<(String, Upload)>,
+}
+
+impl Files {
+    /// Adds the text of the rule set `set`.
+    pub fn add_rules(&mut self, set: &str, text: impl Into<Upload>) {
+        self.parts.push((format!("rules/{}", utf8_percent_encode(set, ESCAPED)), text.into()));
+    }
+
+    /// Adds a file of facts for `relation`.
+    pub fn add_facts(&mut self, relation: &str, file: Upload, options: &ImportOptions) {
+        let options = serde_urlencoded::to_string(options).expect("options are flat");
+        self.parts.push(("options".to_owned(), options.into()));
+        self.parts.push((format!("facts/{}", utf8_percent_encode(relation, ESCAPED)), file));
+    }
+
+    /// The content type and the body of a `multipart/form-data` request.
+    pub(crate) fn into_form(self) -> (String, Upload) {
+        let (boundary, mut body) = (random_token(), Vec::new());
+        for (name, content) in self.parts {
+            let head = format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
+            body.extend([head.into(), content, "\r\n".into()]);
+        }
+        body.push(format!("--{boundary}--\r\n").into());
+        (format!("multipart/form-data; boundary={boundary}"), Upload::joined(body))
+    }
+}

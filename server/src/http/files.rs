@@ -1,0 +1,201 @@
+//! The route that takes many rule files and fact files as one change.
+//!
+//! Each file is a part of a form, named `rules/SET` or `facts/RELATION`. A part named `options` holds
+//! a query string for the file after it.
+
+use std::collections::HashSet;
+
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::Response;
+use percent_encoding::percent_decode_str;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use tabulog_engine::{Edit, Rows};
+use tabulog_schemas::{Error, ImportOptions, LoadOptions, LoadedFile};
+
+use super::call::Call;
+use super::reply;
+use crate::error::{Result, bad_request};
+use crate::import::Importer;
+use crate::multipart::{Multipart, Part};
+use crate::names;
+use crate::settings::Settings;
+use crate::upload::SizeLimit;
+use crate::write::{Change, Load};
+
+/// Room for the types of the widest relation.
+const OPTIONS_BYTES: usize = 1 << 20;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RuleOptions {
+    encoding: Option<String>,
+}
+
+/// Lets a client learn that the route exists before it sends what it cannot send again.
+pub(super) async fn probe(_: Call) -> Result<Response> {
+    let mut response = reply::with_status(StatusCode::NO_CONTENT, Response::default());
+    response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST"));
+    Ok(response)
+}
+
+pub(super) async fn load(mut call: Call) -> Result<Response> {
+    let (options, form) = (call.options::<LoadOptions>()?, call.form()?);
+    let checksum = call.start_checksum();
+    let ticket = call.ticket().await?;
+    let engine = ticket.engine.clone();
+    let reading = ticket.engine.lane.run(async move {
+        let reader = FormReader {
+            form,
+            load: Load::new(&engine)?,
+            settings: &engine.context.settings,
+            replace: options.replace,
+            rule_sets: HashSet::new(),
+            relations: HashSet::new(),
+            checksum,
+        };
+        reader.read().await
+    });
+    let (change, checksum) = reading.await?;
+    let change = Change { if_version: options.if_version, key: call.key(Some(checksum))?, ..change };
+    Ok(reply::json(&ticket.write(change).await?))
+}
+
+struct FormReader<'a> {
+    form: Multipart,
+    load: Load<'a>,
+    settings: &'a Settings,
+    replace: bool,
+    /// The names that the files so far were for.
+    rule_sets: HashSet<String>,
+    relations: HashSet<String>,
+    /// For a request with a key. It leaves out the boundary, which most clients draw anew for a retry.
+    checksum: Option<crc32fast::Hasher>,
+}
+
+impl FormReader<'_> {
+    /// The change that all the files make, and their checksum.
+    async fn read(mut self) -> Result<(Change, u32)> {
+        let (mut files, mut options) = (Vec::new(), None);
+        while let Some(part) = self.form.next_part().await? {
+            self.sum_up(format!("\0{part:?}\0").as_bytes());
+            let file = match part.name.split_once('/') {
+                None if part.name == "options" && options.is_none() => {
+                    options = Some(self.options().await?);
+                    continue;
+                }
+                None if part.name == "options" => return Err(stray_options()),
+                Some(("rules", set)) => self.rules(decode_name(set)?, options.take()).await?,
+                Some(("facts", relation)) => {
+                    self.facts(decode_name(relation)?, &part, options.take()).await?
+                }
+                _ => {
+                    return Err(bad_request(format!("a part is named `{:.100}`", part.name))
+                        .with_help("name each part rules/SET, facts/RELATION or options"));
+                }
+            };
+            files.push(file);
+        }
+        if options.is_some() {
+            return Err(stray_options());
+        }
+        let checksum = self.checksum.map_or(0, crc32fast::Hasher::finalize);
+        Ok((Change { files, ..self.load.into_change() }, checksum))
+    }
+
+    async fn options(&mut self) -> Result<Vec<u8>> {
+        let mut options = Vec::new();
+        while let Some(piece) = self.next_piece(SizeLimit::NONE).await? {
+            options.extend(piece);
+            if options.len() > OPTIONS_BYTES {
+                return Err(bad_request("the options of a file have more than 1 MB"));
+            }
+        }
+        Ok(options)
+    }
+
+    async fn rules(&mut self, set: String, options: Option<Vec<u8>>) -> Result<LoadedFile> {
+        names::check_rule_set(&set)?;
+        if !self.rule_sets.insert(set.clone()) {
+            let message = format!("two files are for the rule set `{set}`, and one would replace the other");
+            return Err(bad_request(message));
+        }
+        let reading = async {
+            let (options, mut bytes) = (parse_options::<RuleOptions>(options)?, Vec::new());
+            self.load.hold(0).await?;
+            while let Some(piece) = self.next_piece(SizeLimit::of_body(self.settings)).await? {
+                bytes.extend_from_slice(&piece);
+                self.load.hold(bytes.len() * 2).await?;
+            }
+            self.load.add_rules(set.clone(), &bytes, options.encoding.as_deref())
+        };
+        reading.await.map_err(|error| in_file(error, &set))?;
+        let mut file = LoadedFile::default();
+        file.rule_set = Some(set);
+        Ok(file)
+    }
+
+    async fn facts(&mut self, relation: String, part: &Part, options: Option<Vec<u8>>) -> Result<LoadedFile> {
+        let part_name = part.filename.as_ref().unwrap_or(&part.name);
+        let mut options: ImportOptions = parse_options(options).map_err(|error| in_file(error, part_name))?;
+        // Among many files, a message must name its own even if that came without a name.
+        let filename = options.filename.get_or_insert_with(|| part_name.clone()).clone();
+        let reading = async {
+            names::check_relation(&relation)?;
+            if options.if_version.is_some() {
+                return Err(bad_request("if_version is for the whole change, so it goes in the URL"));
+            }
+            let (limit, limits) = (SizeLimit::of_file(self.settings), self.settings.term_limits());
+            let content_type = part.content_type.as_deref();
+            let mut importer = Importer::new(&relation, &options, content_type, limit.bytes as u64, limits)?;
+            self.load.hold(0).await?;
+            while let Some(piece) = self.next_piece(limit).await? {
+                self.load.feed(&mut importer, &piece).await?;
+            }
+            // Of several files for one relation, the later ones add to the first.
+            let is_first = self.relations.insert(relation.clone());
+            let edit: fn(String, Rows) -> Edit =
+                if self.replace && is_first { Edit::Replace } else { Edit::Assert };
+            self.load.add_facts(importer, edit)
+        };
+        let mut file = LoadedFile::default();
+        file.columns = reading.await.map_err(|error| in_file(error, &filename))?;
+        file.relation = Some(relation);
+        Ok(file)
+    }
+
+    async fn next_piece(&mut self, limit: SizeLimit) -> Result<Option<bytes::Bytes>> {
+        let piece = self.form.next_piece(limit).await?;
+        self.sum_up(piece.as_deref().unwrap_or_default());
+        Ok(piece)
+    }
+
+    fn sum_up(&mut self, bytes: &[u8]) {
+        if let Some(checksum) = &mut self.checksum {
+            checksum.update(bytes);
+        }
+    }
+}
+
+/// A name is percent-encoded, as it is in a path.
+fn decode_name(encoded: &str) -> Result<String> {
+    let decoded = percent_decode_str(encoded).decode_utf8();
+    decoded.map(String::from).map_err(|_| bad_request("the name of a part is not UTF-8"))
+}
+
+fn parse_options<T: DeserializeOwned>(options: Option<Vec<u8>>) -> Result<T> {
+    serde_urlencoded::from_bytes(&options.unwrap_or_default())
+        .map_err(|error| bad_request(format!("the file's options are wrong: {:.500}", error.to_string())))
+}
+
+fn stray_options() -> Error {
+    bad_request("a part named `options` has no file after it").with_help("put it right before its file")
+}
+
+/// Names the file in an error that is the file's fault.
+fn in_file(mut error: Error, file: &str) -> Error {
+    if matches!(error.code.status(), 400 | 413) {
+        error.source.get_or_insert_with(|| file.to_owned());
+    }
+    error
+}
