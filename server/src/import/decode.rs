@@ -130,7 +130,12 @@ impl Decoder {
 
     /// The first character beyond ASCII settles whether the file is UTF-8 or Windows-1252.
     fn decode_undecided(&mut self, bytes: &[u8], last: bool, text: &mut String) -> Result<()> {
-        let ascii = if self.start.is_empty() { Encoding::ascii_valid_up_to(bytes) } else { 0 };
+        let ascii = match self.start.is_empty() {
+            // This is several times faster than finding where ASCII ends.
+            true if bytes.is_ascii() => bytes.len(),
+            true => Encoding::ascii_valid_up_to(bytes),
+            false => 0,
+        };
         let start = text.len();
         text.push_str(str::from_utf8(&bytes[..ascii]).expect("ASCII is UTF-8"));
         self.unify_line_ends(text, start);

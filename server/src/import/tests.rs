@@ -199,6 +199,24 @@ fn the_fast_path_agrees_with_the_general_one() {
     assert_eq!(fast, read("f.csv?header=false", quoted).unwrap());
 }
 
+/// Padding every cell with a no-break space forces the closer look, which is the oracle of the quick one.
+#[test]
+fn texts_that_are_told_by_their_ends_are_read_as_a_closer_look_reads_them() {
+    let ends = ["", " ", "\u{a0}", "à", "©", "€", "−", "-", "1", "1,234", "1.5", "<", "\"", "'"];
+    for seed in 0..20 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut cell = || {
+            let middle = "x".repeat(random.usize(..80) * random.usize(..2));
+            [random.choice(ends).unwrap(), &middle, random.choice(ends).unwrap()].concat()
+        };
+        let rows: Vec<[String; 2]> = (0..100).map(|_| [cell(), cell()]).collect();
+        let file = |pad: &str| rows.iter().map(|[a, b]| format!("{pad}{a}\t{pad}{b}\n")).collect::<String>();
+        for name in ["f.facts", "f.facts?types=text,auto"] {
+            assert_eq!(read(name, file("")).unwrap(), read(name, file("\u{a0}")).unwrap(), "seed {seed}");
+        }
+    }
+}
+
 #[test]
 fn rule_files_get_the_same_decoding() {
     let rules = "p('é').\nq.\n";

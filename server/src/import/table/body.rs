@@ -96,9 +96,7 @@ impl Body {
                 return None;
             }
             let cell = &text[at..end];
-            // A word that starts with a letter is text, and needs no closer look.
-            let is_word = bytes[at].is_ascii_alphabetic() && bytes[end - 1].is_ascii_graphic();
-            if is_word && matches!(typing.declared, None | Some(CellType::Text)) {
+            if is_plain_text(cell.as_bytes(), typing.declared, self.dialect.quoting) {
                 column.saw_text(cell, line);
                 batch.push_text(cell);
             } else {
@@ -176,4 +174,18 @@ impl Body {
                 .help("remove it if it sums up the others")
         })
     }
+}
+
+/// Whether the ends of a cell show that it is text just as it stands: not padded, not quoted, and
+/// nothing like a number. False only asks for a closer look.
+#[inline]
+fn is_plain_text(cell: &[u8], declared: Option<CellType>, quoting: Quoting) -> bool {
+    let (Some(&first), Some(&last)) = (cell.first(), cell.last()) else { return false };
+    // A no-break space is the bytes c2 a0, and the minus sign of typesetters starts with e2.
+    let is_bare = !matches!(first, b' ' | b'\t' | 0xc2) && !matches!(last, b' ' | b'\t' | 0xa0);
+    let is_text = match declared {
+        None => !matches!(first, b'0'..=b'9' | b'-' | 0xe2),
+        Some(declared) => declared == CellType::Text,
+    };
+    is_bare && is_text && (first != b'"' || quoting == Quoting::None)
 }

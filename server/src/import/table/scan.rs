@@ -1,12 +1,17 @@
 //! Scans cells eight bytes at a time. The length of a cell is what a processor cannot predict, so a
 //! loop over single bytes pays for a wrong guess in each.
 
+/// Up to here, a call of the vector search costs more than it saves.
+const SHORT_BYTES: usize = 16;
+
 /// The bytes before the first `delimiter` or line end. There must be one.
 #[inline]
 pub(super) fn cell_length(bytes: &[u8], delimiter: u8) -> usize {
     const ONES: u64 = 0x0101_0101_0101_0101;
     let mut length = 0;
-    while let Some(&word) = bytes[length..].first_chunk::<8>() {
+    while length < SHORT_BYTES
+        && let Some(&word) = bytes[length..].first_chunk::<8>()
+    {
         // The top bit of the first byte that is `byte`, and perhaps of later ones.
         let find = |byte: u8| {
             let differences = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
@@ -17,7 +22,7 @@ pub(super) fn cell_length(bytes: &[u8], delimiter: u8) -> usize {
             found => return length + found.trailing_zeros() as usize / 8,
         }
     }
-    length + bytes[length..].iter().take_while(|&&byte| byte != delimiter && byte != b'\n').count()
+    length + memchr::memchr2(delimiter, b'\n', &bytes[length..]).expect("a line end follows")
 }
 
 /// The number that the digits at the start of `bytes` spell, if they are at most 18, and their count.
