@@ -102,8 +102,11 @@ impl Census {
                 assert_eq!(watch.answers.len() as u64 + 1, version);
                 self.watched.lock().unwrap().0.clone_from(&watch.answers);
             }
-            let was_told = watch.error.is_some_and(|error| error.to_string().contains("back in time"));
-            self.watched.lock().unwrap().1 += u64::from(was_told);
+            if watch.error.is_some_and(|error| error.to_string().contains("back in time")) {
+                let (answers, told) = &mut *self.watched.lock().unwrap();
+                answers.clear();
+                *told += 1;
+            }
             thread::sleep(std::time::Duration::from_millis(10));
         }
     }
@@ -113,28 +116,28 @@ impl Census {
         eventually("writes go on", || self.acknowledged.load(SeqCst) >= enough);
     }
 
-    fn next_phase(&self) {
+    /// Takes the store back to the copy that `copy` makes, by the steps `destroy` and `revive`.
+    ///
+    /// The watcher's server sleeps from a change that is lost until the new history is the longer,
+    /// so that version numbers alone would not tell it that anything had happened.
+    fn go_back(&self, sleeper: &Server, copy: impl Fn(), destroy: impl Fn(), revive: impl Fn()) {
+        let version = || self.clients.insist(|api| api.try_call("PUT ", "")).version();
+        let told = self.watched.lock().unwrap().1;
         self.phase.fetch_add(1, SeqCst);
-    }
-
-    /// `standby` is stopped at first, and `primary` is afterwards.
-    fn fail_over(&self, primary: &Postgres, standby: &Postgres) {
-        self.next_phase();
-        standby.follow(primary);
-        standby.fall_behind();
+        copy();
+        let copied = version();
         self.let_them_work();
-        primary.crash();
-        self.next_phase();
-        standby.promote();
-    }
-
-    fn restore_old_backup(&self, postgres: &Postgres) {
-        self.next_phase();
-        postgres.back_up(&postgres.url("chaos"));
-        self.let_them_work();
-        postgres.execute(&postgres.url("postgres"), "DROP DATABASE chaos WITH (FORCE)");
-        self.next_phase();
-        postgres.restore(&postgres.database("chaos"), &[]);
+        eventually("the watcher is past the copy", || self.watched.lock().unwrap().0.len() as u64 >= copied);
+        sleeper.signal("STOP");
+        let lost = version();
+        destroy();
+        self.phase.fetch_add(1, SeqCst);
+        revive();
+        while version() <= lost + 10 {
+            self.let_them_work();
+        }
+        sleeper.signal("CONT");
+        eventually("the watcher is told", || self.watched.lock().unwrap().1 > told);
     }
 }
 
@@ -147,7 +150,8 @@ fn what_the_new_primary_acknowledged_stays_after_failovers_and_restores() {
     let store = primary.url_with(&spare, "chaos");
     let start = || Server::on(&store, &["--snapshot-kb", "1", "--replicas", "2"]);
     let mut servers = [(); 3].map(|()| start());
-    let watched = servers[0].create("a", ":- dynamic made/1.");
+    let sleeper = start();
+    let watched = sleeper.create("a", ":- dynamic made/1.");
     let census = &Census {
         clients: History::new(servers.iter().map(|server| server.session("a")).collect(), &["unavailable"]),
         phase: AtomicU64::new(0),
@@ -163,10 +167,19 @@ fn what_the_new_primary_acknowledged_stays_after_failovers_and_restores() {
             census.let_them_work();
             match fault % 3 {
                 0 => {
-                    census.fail_over(&primary, &spare);
+                    let lag = || {
+                        spare.follow(&primary);
+                        spare.fall_behind();
+                    };
+                    census.go_back(&sleeper, lag, || primary.crash(), || spare.promote());
                     std::mem::swap(&mut primary, &mut spare);
                 }
-                1 => census.restore_old_backup(&primary),
+                1 => census.go_back(
+                    &sleeper,
+                    || primary.back_up(&primary.url("chaos")),
+                    || _ = primary.execute(&primary.url("postgres"), "DROP DATABASE chaos WITH (FORCE)"),
+                    || primary.restore(&primary.database("chaos"), &[]),
+                ),
                 _ => {
                     let next = start();
                     census.clients.servers.lock().unwrap()[1] = next.session("a");
@@ -183,15 +196,13 @@ fn what_the_new_primary_acknowledged_stays_after_failovers_and_restores() {
         let (stored, safe) = (facts(&newcomer), census.safe.lock().unwrap().clone());
         assert_eq!(safe.difference(&stored).next(), None, "an acknowledged write is gone");
         assert_eq!(newcomer.session("a").get("").version(), stored.len() as u64 + 1, "a write applied twice");
-        eventually("all servers agree", || servers.iter().all(|server| facts(server) == stored));
+        eventually("all servers agree", || {
+            servers.iter().chain([&sleeper]).all(|server| facts(server) == stored)
+        });
         eventually("the watcher agrees", || census.watched.lock().unwrap().0 == stored);
-        let (lost, told) =
-            (census.acknowledged.load(SeqCst) - stored.len() as u64, census.watched.lock().unwrap().1);
-        assert!(!safe.is_empty() && lost > 0 && told > 0);
-        println!(
-            "{} writes are there, {lost} were lost with old primaries; the watcher was told {told} times",
-            stored.len()
-        );
-        drop(servers);
+        let lost = census.acknowledged.load(SeqCst) - stored.len() as u64;
+        assert!(!safe.is_empty() && lost > 0);
+        println!("{} writes are there, and {lost} were lost with old primaries", stored.len());
+        drop(sleeper);
     });
 }

@@ -77,15 +77,15 @@ impl Server {
         String::from_utf8_lossy(&output.stdout).trim().parse::<u64>().unwrap() * 1024
     }
 
+    /// Sends a signal, such as `STOP`.
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.process.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
     /// Sends SIGTERM, and waits for the end.
     pub fn stop(&mut self) -> ExitStatus {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill {}", self.process.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        self.signal("TERM");
         eventually("the server stops", || self.process.try_wait().unwrap().is_some());
         self.process.wait().unwrap()
     }
