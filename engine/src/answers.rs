@@ -47,6 +47,13 @@ impl Answers {
         self.truths.clear();
     }
 
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(&[Value]) -> bool) {
+        let all = std::mem::replace(self, Answers { width: self.width, ..Answers::default() });
+        all.iter()
+            .filter(|(row, _)| keep(row))
+            .for_each(|(row, truth)| self.push(row.iter().copied(), truth));
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, row: impl Iterator<Item = Value>, truth: Truth) {
         self.values.extend(row);

@@ -97,6 +97,7 @@ impl Primitive {
     /// Whether it may accept a number where it would itself give a text.
     pub fn may_convert(self) -> bool {
         match self {
+            Primitive::Builtin(builtin) if builtin.name == "split_string" => false,
             Primitive::Builtin(builtin) => super::text::BUILTINS.iter().any(|it| it.name == builtin.name),
             other => matches!(other, Primitive::Concatenate | Primitive::SubText),
         }

@@ -6,7 +6,7 @@ use super::describe::RulePlan;
 use super::query::Summary;
 use super::route::{Router, Turn};
 use crate::answers::Answers;
-use crate::error::Result;
+use crate::error::{Error, ErrorCode, Result};
 use crate::logical::DatalogPart;
 use crate::slg::{Machine, Pause, Profile, World};
 
@@ -42,7 +42,7 @@ impl Run {
             self.time += started.elapsed();
         }
         if let Ok(false) = is_over {
-            self.router.note_answers(answers);
+            self.router.end_slice(answers);
         }
         is_over
     }
@@ -59,7 +59,13 @@ impl Run {
                 Turn::Machine => {}
                 turn => return Ok(turn == Turn::QueryOver),
             }
-            match self.machine.run(world, answers, started)? {
+            let pause = self.machine.run(world, answers, started);
+            self.router.withhold(answers);
+            let cause = |error: Error| match error.code() {
+                ErrorCode::MemoryLimit => self.router.take_suspected_error().unwrap_or(error),
+                _ => error,
+            };
+            match pause.map_err(cause)? {
                 Pause::Reports(report) => self.router.route(report, &mut self.machine, datalog, world),
                 Pause::SliceEnded => return Ok(false),
                 Pause::QueryOver => return Ok(true),

@@ -1,7 +1,7 @@
 //! Compiling the goals that read rows.
 
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Op, Site, Slot, Window};
+use super::instruction::{Access, Arg, Op, Site, Slot};
 use super::state::{Binding, Item};
 use crate::program::{Effects, GoalId, GoalKind, Kind, PredicateId};
 use crate::strategy::Tabling;
@@ -12,7 +12,7 @@ impl Compiler<'_> {
     pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
         let window = self.window(predicate, arguments);
         let mut access = self.access(predicate, arguments);
-        access.is_tail_call = self.is_tail_call(&access, arguments);
+        access.untabled = self.untabled(&access, arguments);
         access.window = window.filter(|_| !access.loose);
         self.state.may_repeat |= !access.once && access.arguments.contains(&Arg::Skip);
         self.emit(if self.program[predicate].kind == Kind::Facts {
@@ -145,57 +145,13 @@ impl Compiler<'_> {
 
             most_tables: None,
             forwards: false,
-            is_tail_call: false,
+            untabled: None,
             window: None,
         })
     }
 
-    /// A declared table is kept, and so are those of a recursion over finitely many values: other calls share them.
-    fn is_tail_call(&self, access: &Access, arguments: &[Value]) -> bool {
-        let (own, pattern) = (self.predicate(), self.state.site.pattern);
-        let results = arguments.iter().enumerate().filter(|(position, _)| !pattern.is_bound(*position));
-        access.predicate == self.state.site.predicate
-            && access.call.is_some_and(|call| call.1 == pattern && pattern.bound != 0)
-            && self.state.items == [Item::Leave { scope: None, guarded: false }]
-            && results.map(|(_, &argument)| argument).eq(self.answer_columns())
-            && !(own.is_declared || self.state.as_written || own.traits.strict || own.traits.provisional)
-            && own.traits.effects.any(Effects::GROWS)
-            && !own.traits.effects.any(Effects::UNDEFINED)
-    }
-
-    /// The column that the comparisons ahead bound best, if the goal would otherwise read many facts.
-    fn window(&mut self, predicate: PredicateId, arguments: &[Value]) -> Option<Box<Window>> {
-        const MANY_ROWS: f64 = 64.0;
-        let estimate = self.code.estimates.get(&Site { goal: self.goal, ..self.state.site });
-        if self.program[predicate].kind != Kind::Facts || estimate.is_none_or(|&rows| rows < MANY_ROWS) {
-            return None;
-        }
-        let is_pure = |kind: &&GoalKind| match kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
-            _ => matches!(kind, GoalKind::Compare(..) | GoalKind::Is(..) | GoalKind::Unify(..)),
-        };
-        let bounds_of = |column: usize| {
-            let mut bounds = [None, None];
-            for kind in self.state.goals().map(|id| &self.clause[id].kind).take_while(is_pure) {
-                let &GoalKind::Compare(comparison, a, b) = kind else { continue };
-                let [below, above] = comparison.bounds();
-                for (own, other, sides) in [(a, b, [below, above]), (b, a, [above, below])] {
-                    let applies = own == arguments[column] && self.is_ground(other);
-                    (0..2).filter(|&side| applies && sides[side]).for_each(|side| bounds[side] = Some(other));
-                }
-            }
-            (column, bounds)
-        };
-        let free = (0..arguments.len()).filter(|&column| self.unbound(arguments[column]).is_some());
-        let (column, bounds) =
-            free.map(bounds_of).max_by_key(|(_, bounds)| bounds.iter().flatten().count())?;
-        let bounds = bounds.map(|bound| bound.map(|term| self.expression(term)));
-        (arguments.len() <= 64 && bounds.iter().any(Option::is_some))
-            .then(|| Box::new(Window { column, bounds }))
-    }
-
     /// Whether a cut or a commitment may make further solutions of the current goal pointless.
-    fn may_stop_early(&self) -> bool {
+    pub fn may_stop_early(&self) -> bool {
         self.state.items.iter().any(|item| match *item {
             Item::Goal { id, .. } => self.clause[id].cuts,
             Item::End(id) => !matches!(self.clause[id].kind, GoalKind::Collect(_)),

@@ -105,6 +105,8 @@ impl Compiler<'_> {
         !effects.any(Effects::UNDEFINED | Effects::DYNAMIC | Effects::TANGLED)
             && last_tabled.is_some_and(|last| !order_matters || body[..=last].iter().all(is_unordered))
             && !is_ground_call
+// These read and change the table of the clause that they stand in.
+&& !self.clause.text.any_goal(body, &mut |goal| matches!(goal.kind, GoalKind::Incumbent(_) | GoalKind::Evict(_)))
             && variables < 64
             && !body.iter().any(|&id| self.clause[id].cuts)
     }

@@ -130,7 +130,7 @@ impl Code {
 
             most_tables: None,
             forwards: true,
-            is_tail_call: false,
+            untabled: None,
             window: None,
         };
         let call = self.add(Op::Call(Box::new(access)), site);

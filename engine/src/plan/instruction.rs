@@ -227,9 +227,17 @@ pub(crate) struct Access {
     pub most_tables: Option<usize>,
     /// Whether this is how a pruned generator gets its answers from the call that subsumes it.
     pub forwards: bool,
-    /// Whether it is the next turn of a loop, whose answers are those of the call that makes it.
-    pub is_tail_call: bool,
+    pub untabled: Option<Untabled>,
     pub window: Option<Box<Window>>,
+}
+
+/// Why a call may do without a table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Untabled {
+    /// Its clauses only compute.
+    Helper,
+    /// It is the next turn of a loop, and its answers are those of the call that makes it.
+    TailCall,
 }
 
 /// The numbers that later comparisons accept in one column of the facts that are read.

@@ -24,11 +24,13 @@ mod expression;
 mod instruction;
 mod order;
 mod state;
+mod untabled;
+mod window;
 
 pub(crate) use code::{Code, Entry, EntryKey, Sources};
 pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
 pub(crate) use expression::{Expression, Step};
 pub(crate) use instruction::{
-    Access, Arg, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Window,
+    Access, Arg, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Untabled, Window,
 };

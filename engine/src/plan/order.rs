@@ -100,6 +100,7 @@ impl Planner<'_> {
         let (site, (callee, arguments)) = (self.state.site, self.callee(&self.clause[goals[call]])?);
         let own = &self.program[site.predicate];
         if self.state.as_written
+            || !self.clause.text.is_grammar_rule
             || callee.traits.component != own.traits.component
             || !callee.traits.steadfast
             || callee.traits.strict

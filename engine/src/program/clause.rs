@@ -47,6 +47,7 @@ pub(crate) struct ClauseText {
     pub names: Vec<String>,
     /// How many goals keep a mark in the frame; see [`Goal::mark`].
     pub marks: usize,
+    pub is_grammar_rule: bool,
     /// `None` for the library and for goals made at run time, whose errors belong to their caller.
     pub source: Option<Arc<Source>>,
     pub offset: usize,

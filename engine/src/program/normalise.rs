@@ -44,7 +44,14 @@ pub(super) struct Normaliser<'a> {
 
 impl<'a> Normaliser<'a> {
     pub fn new(program: &'a mut Program, terms: &'a mut Terms, author: Author) -> Self {
-        let text = ClauseText { goals: Vec::new(), names: Vec::new(), marks: 0, source: None, offset: 0 };
+        let text = ClauseText {
+            goals: Vec::new(),
+            names: Vec::new(),
+            marks: 0,
+            is_grammar_rule: false,
+            source: None,
+            offset: 0,
+        };
         Normaliser { program, terms, author, text, positions: HashMap::new(), depth: 0 }
     }
 
@@ -53,6 +60,7 @@ impl<'a> Normaliser<'a> {
         (self.text.source, self.text.offset) = (source.cloned(), offset);
         if let Some(read) = read {
             self.text.names = read.variables.iter().map(|variable| variable.name.clone()).collect();
+            self.text.is_grammar_rule = read.is_grammar_rule;
             self.positions = read.positions.iter().rev().copied().collect();
         }
         self

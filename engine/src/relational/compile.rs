@@ -213,6 +213,7 @@ impl Compiler<'_, '_> {
                 comparison: *comparison,
                 sides: [self.formula(a), self.formula(b)],
                 source,
+                left_value: None,
             }),
             LiteralKind::Is(result, expression) => {
                 Box::new(Evaluate { formula: self.formula(expression), result: self.result(*result), source })
@@ -303,7 +304,9 @@ impl Compiler<'_, '_> {
         let finds_group = matches!(view, View::Arrangement(_)) && probe.keys.len() == columns.len();
         let keys: Vec<usize> = probe.keys.iter().map(|key| key.0).filter(|&place| place < 64).collect();
         probe.search = match range {
-            Some((column, bounds)) => Search::Range { columns: bits(&keys), column, bounds },
+            Some((column, bounds)) => {
+                Search::Range { columns: bits(&keys), column, bounds: Box::new(bounds) }
+            }
             None if view == View::Flat => Search::Index(self.fewest_columns(atom, &keys)),
             None => Search::Index(bits(&keys)),
         };

@@ -9,7 +9,7 @@ use std::task::Poll;
 use std::time::Instant;
 
 use super::context::{Context, Outcome};
-use super::grouping::choose_leaves;
+use super::grouping::{better_leaf, choose_leaves};
 use super::growth::{Growth, Intake};
 use super::job::{Event, Job};
 use super::pipeline::Pipeline;
@@ -20,12 +20,16 @@ use crate::rows::{BestFirst, GroupList, GroupReader};
 
 /// The rules that are planned to see which form suits a relation without recursion.
 const MOST_TRIED: usize = 16;
+/// With fewer rows, a bad leaf column costs little.
+const LEAST_REGROUPED: usize = 1 << 15;
 
 struct Member {
     growth: Growth,
     /// The jobs that read its delta.
     readers: Vec<usize>,
     is_queued: bool,
+    /// The rows at which to see whether its leaf column was well chosen, if that is still to do.
+    review_at: Option<usize>,
 }
 
 enum Activity {
@@ -48,10 +52,17 @@ pub(super) struct Fixpoint {
     activity: Activity,
     /// The job to which the time is due. Before the first one runs, it is that one.
     latest: usize,
+    /// Whether it may yet start again with other leaf columns.
+    may_regroup: bool,
 }
 
 impl Fixpoint {
     pub fn new(stratum: &Stratum, cx: &mut Context<'_>) -> Fixpoint {
+        Fixpoint::with_leaves(stratum, None, cx)
+    }
+
+    /// `leaves` has the leaf column of each member, unless they are to be chosen.
+    fn with_leaves(stratum: &Stratum, leaves: Option<Vec<Option<usize>>>, cx: &mut Context<'_>) -> Fixpoint {
         let (plan, mut jobs) = (cx.plan, Vec::new());
         for &relation in &stratum.members {
             for (number, rule) in plan[relation].rules.iter().enumerate() {
@@ -66,10 +77,11 @@ impl Fixpoint {
                 jobs.extend(seeds.into_iter().map(|seed| Job::new(relation, number, seed, SetsInHead::None)));
             }
         }
-        let leaves = match stratum.is_recursive {
+        let may_regroup = leaves.is_none() && stratum.is_recursive;
+        let leaves = leaves.unwrap_or_else(|| match stratum.is_recursive {
             true => choose_leaves(&stratum.members, cx),
             false => vec![leaf_by_plans(stratum.members[0], &mut jobs, cx)],
-        };
+        });
         let mut members = Vec::new();
         for (&relation, &leaf) in stratum.members.iter().zip(&leaves) {
             cx.stores[relation.0] = Store::growing(plan[relation].arity, leaf);
@@ -84,6 +96,7 @@ impl Fixpoint {
                 growth: Growth::new(relation, intake, cx),
                 readers: Vec::new(),
                 is_queued: false,
+                review_at: None,
             });
         }
         let mut fixpoint = Fixpoint {
@@ -94,6 +107,7 @@ impl Fixpoint {
             staged: BestFirst::default(),
             activity: Activity::Choosing,
             latest: 0,
+            may_regroup,
         };
         for number in 0..fixpoint.jobs.len() {
             let job = &fixpoint.jobs[number];
@@ -190,10 +204,17 @@ impl Fixpoint {
                 (self.activity, self.latest) = (Activity::Running(job), job);
             }
         } else if let Some(number) = self.turns.pop_front() {
+            if self.may_regroup && self.regroup(number, cx) {
+                return true;
+            }
             let member = &mut self.members[number];
             let store = &mut cx.stores[member.growth.relation.0];
             member.is_queued = false;
             member.growth.promote(store);
+            if member.growth.has_pending(store) {
+                member.is_queued = true;
+                self.turns.push_back(number);
+            }
             cx.counters.work += u64::from(store.delta.keys.end());
             self.agenda.extend(&member.readers);
             if store.arrangements.len() > 1 {
@@ -209,6 +230,30 @@ impl Fixpoint {
                 self.queue(member, cx);
             }
         }
+        true
+    }
+
+    /// Starts the stratum again if this member has most of its rows, in groups that stay nearly single.
+    fn regroup(&mut self, number: usize, cx: &mut Context<'_>) -> bool {
+        let relation = self.members[number].growth.relation;
+        let (rows, review_at) = (cx.len(relation), &mut self.members[number].review_at);
+        // In the first turns all groups are small.
+        if rows < *review_at.get_or_insert((4 * rows).max(LEAST_REGROUPED)) {
+            return false;
+        }
+        *review_at = Some(usize::MAX);
+        let all_rows: usize = self.members.iter().map(|member| cx.len(member.growth.relation)).sum();
+        let Some(better) = better_leaf(relation, cx).filter(|_| 2 * rows > all_rows) else { return false };
+        let leaf_of =
+            |member: &Member| cx.stores[member.growth.relation.0].primary().map(|it| it.layout.leaf);
+        let mut leaves: Vec<_> = self.members.iter().map(leaf_of).collect();
+        leaves[number] = better;
+        cx.counters.stored -= all_rows as u64;
+        let plan = cx.plan;
+        let anew =
+            Fixpoint::with_leaves(&plan[plan[relation].stratum.expect("it has rules")], Some(leaves), cx);
+        let old = std::mem::replace(self, anew);
+        self.jobs.iter_mut().zip(old.jobs).for_each(|(job, old)| job.time = old.time);
         true
     }
 

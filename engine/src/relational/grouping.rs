@@ -6,6 +6,7 @@
 use hashbrown::HashMap;
 
 use super::context::Context;
+use super::store::Layout;
 use crate::logical::{Conjunction, LiteralKind, RelationId, Term};
 
 /// The distinct values assumed of a column that is computed.
@@ -58,6 +59,24 @@ pub(super) fn choose_leaves(members: &[RelationId], cx: &mut Context<'_>) -> Vec
         }
     }
     chosen
+}
+
+/// If the groups of a growing relation are nearly single, as where a key column determines the leaf
+/// column: the column that has the largest sets, or `None` if none has any to speak of.
+pub(super) fn better_leaf(relation: RelationId, cx: &mut Context<'_>) -> Option<Option<usize>> {
+    let store = &mut cx.stores[relation.0];
+    let (primary, arity) = (store.primary()?, store.arity);
+    let (list, leaf) = (&primary.groups.list, primary.layout.leaf);
+    if list.members * 4 > list.leaves.len() * 5 {
+        return None;
+    }
+    let statistics = store.statistics(cx.tables);
+    let size = |column: usize| {
+        statistics.rows as f64 / statistics.spread(&Layout::of_all_columns(arity, column).keys).distinct
+    };
+    let columns = (0..arity).filter(|&column| column != leaf);
+    let best = columns.clone().zip(columns.map(size)).max_by(|a, b| a.1.total_cmp(&b.1));
+    Some(best.filter(|&(_, size)| size >= 1.8).map(|(column, _)| column))
 }
 
 impl Chooser<'_> {

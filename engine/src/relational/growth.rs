@@ -4,10 +4,11 @@ use std::task::Poll;
 
 use super::batch::{Sets, Slot};
 use super::context::Context;
+use super::pending::Pending;
 use super::pipeline::{Pipeline, leaves};
 use super::store::{Flat, Store, View};
 use crate::logical::{Keep, RelationId};
-use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, NO_GROUP, Offer, Relation, RowState};
+use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, Offer, Relation, RowState};
 use crate::term::Value;
 
 /// How a relation takes rows.
@@ -24,12 +25,10 @@ pub(super) struct Growth {
     pub relation: RelationId,
     intake: Intake,
     modes: Vec<Mode>,
-    /// What will be the next delta. A flat relation without modes only notes where that starts.
-    pending: GroupList,
+    /// What is not yet in a delta: of a grouped relation; of one with modes; and of any other, from which row on.
+    pending: Pending,
+    released: Relation,
     promoted: u32,
-    /// For each group of the relation, its place in `pending`; and the groups that have one.
-    places: Vec<u32>,
-    changed: Vec<u32>,
     /// The group for each row of the current batch, and the next row to add.
     groups: Vec<u32>,
     next: usize,
@@ -46,10 +45,9 @@ impl Growth {
             relation,
             intake,
             modes: cx.plan[relation].keep.iter().map(mode).collect(),
-            pending: GroupList::new(cx.stores[relation.0].delta.keys.width()),
+            pending: Pending::default(),
+            released: Relation::new(cx.plan[relation].arity),
             promoted: 0,
-            places: Vec::new(),
-            changed: Vec::new(),
             groups: Vec::new(),
             next: 0,
         }
@@ -107,7 +105,7 @@ impl Growth {
             let keys = batch.view(primary.layout.keys.iter().map(|&column| head[column]));
             primary.groups.enter_all(&keys, batch.len, &mut self.groups);
             if self.intake == Intake::Recursive {
-                self.places.resize(primary.groups.list.leaves.len(), NO_GROUP);
+                self.pending.make_room(primary.groups.list.leaves.len());
             }
             cx.counters.work += (batch.len * (2 + keys.len())) as u64;
         }
@@ -123,8 +121,7 @@ impl Growth {
         for (row, &value) in values.iter().enumerate() {
             let group = self.groups[row];
             if list.insert(group, value) && self.intake == Intake::Recursive {
-                let place = self.place_of(group, &list.keys);
-                self.pending.leaves[place].insert(value, &mut list.leaf_bytes);
+                self.pending.gain(group, |fresh| usize::from(fresh.insert(value, &mut list.leaf_bytes)));
             }
         }
         values.len() as u64
@@ -136,7 +133,7 @@ impl Growth {
         let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
         let (mut targets, mut bytes) = (std::mem::take(&mut list.leaves), list.leaf_bytes);
         let (numbers, sources) = (&pipeline.output()[leaf], leaves(Some(sets), &pipeline.stages, cx));
-        let keys = cx.rows(self.relation, View::Arrangement(0));
+
         let (mut solutions, mut added, mut work) = (0, 0, 0);
         while self.next < numbers.len() && work < 1 << 16 {
             let (group, number) = (self.groups[self.next], numbers[self.next].word() as usize);
@@ -150,38 +147,21 @@ impl Growth {
             };
             solutions += source.len();
             work += 1 + source.weight();
-            added += match self.places.get(group as usize) {
-                None => target.absorb(source, None, &mut bytes),
-                Some(&NO_GROUP) => {
-                    let mut fresh = Leaf::default();
-                    let count = target.absorb(source, Some(&mut fresh), &mut bytes);
-                    if count > 0 {
-                        let place = self.place_of(group, keys);
-                        self.pending.leaves[place] = fresh;
-                    }
-                    count
+            added += match self.intake {
+                Intake::Recursive => {
+                    self.pending.gain(group, |fresh| target.absorb(source, Some(fresh), &mut bytes))
                 }
-                Some(&place) => {
-                    target.absorb(source, Some(&mut self.pending.leaves[place as usize]), &mut bytes)
-                }
+                Intake::Appends | Intake::Once => target.absorb(source, None, &mut bytes),
             };
         }
         self.next = if self.next == numbers.len() { 0 } else { self.next };
         let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
+        // Growing a set costs more than passing it.
+        work += bytes.saturating_sub(list.leaf_bytes) / 4;
         (list.leaves, list.leaf_bytes) = (targets, bytes);
         list.members += added;
         cx.spend(work);
         solutions as u64
-    }
-
-    #[inline]
-    fn place_of(&mut self, group: u32, keys: &Relation) -> usize {
-        let place = &mut self.places[group as usize];
-        if *place == NO_GROUP {
-            *place = self.pending.push(keys.row(group));
-            self.changed.push(group);
-        }
-        *place as usize
     }
 
     /// Lets rules see a staged row, unless it has been beaten meanwhile.
@@ -189,7 +169,7 @@ impl Growth {
         let rows = cx.stores[self.relation.0].rows_mut(View::Flat, cx.tables);
         if rows.state(number) == RowState::Staged {
             rows.set_state(number, RowState::True);
-            self.pending.keys.append(rows.row(number));
+            self.released.append(rows.row(number));
         }
     }
 
@@ -199,29 +179,31 @@ impl Growth {
             Flat::Own(rows) if self.modes.is_empty() => {
                 self.intake == Intake::Recursive && rows.end() > self.promoted
             }
-            _ => self.pending.keys.end() > 0,
+            _ => self.released.end() > 0 || !self.pending.is_empty(),
         }
     }
 
-    /// Makes what is pending the delta.
+    /// Makes what is pending the delta, or some of it.
     pub fn promote(&mut self, store: &mut Store) {
-        if let (Flat::Own(rows), []) = (&store.flat, &self.modes[..]) {
-            self.pending.keys.append_rows(rows, std::mem::replace(&mut self.promoted, rows.end()));
-        }
-        self.changed.drain(..).for_each(|group| self.places[group as usize] = NO_GROUP);
-        std::mem::swap(&mut store.delta, &mut self.pending);
-        self.pending.clear();
         let delta = &mut store.delta;
-        delta.members = delta.keys.end() as usize;
-        if let (Flat::None, [primary, ..]) = (&store.flat, &mut store.arrangements[..]) {
-            delta.members = delta.leaves.iter().map(Leaf::len).sum();
-            // While they were pending, these leaves counted as the relation's.
-            delta.leaf_bytes = delta.leaves.iter().map(Leaf::heap_bytes).sum();
-            primary.groups.list.leaf_bytes -= delta.leaf_bytes;
+        delta.clear();
+        if let Flat::Own(rows) = &store.flat {
+            match self.modes[..] {
+                [] => delta.keys.append_rows(rows, std::mem::replace(&mut self.promoted, rows.end())),
+                _ => std::mem::swap(&mut delta.keys, &mut self.released),
+            }
+            delta.members = delta.keys.end() as usize;
+            return;
         }
+        let primary = &mut store.arrangements[0].groups.list;
+        self.pending.take_turn(&primary.keys, delta);
+        delta.members = delta.leaves.iter().map(Leaf::len).sum();
+        // While they were pending, these leaves counted as the relation's.
+        delta.leaf_bytes = delta.leaves.iter().map(Leaf::heap_bytes).sum();
+        primary.leaf_bytes -= delta.leaf_bytes;
     }
 
     pub fn bytes(&self) -> usize {
-        self.pending.bytes() + size_of_val(&self.places[..])
+        self.pending.bytes() + self.released.bytes()
     }
 }

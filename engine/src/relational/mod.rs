@@ -21,6 +21,7 @@ mod grouping;
 mod growth;
 mod job;
 mod operator;
+mod pending;
 mod pipeline;
 mod planner;
 mod publish;

@@ -32,6 +32,9 @@ pub(super) trait Operator: Send + Sync + UnwindSafe + RefUnwindSafe {
         false
     }
 
+    /// Drops what it holds of a run that is given up .
+    fn abandon(&mut self) {}
+
     /// Notes where the planner's estimates were wrong.
     fn report(&self, _corrections: &mut Corrections) {}
 
@@ -59,6 +62,10 @@ pub(super) struct Steps {
 }
 
 impl Steps {
+    pub fn abandon(&mut self) {
+        self.steps.iter_mut().for_each(|step| step.operator.abandon());
+    }
+
     pub fn report(&self, corrections: &mut Corrections) {
         self.steps.iter().for_each(|step| step.operator.report(corrections));
     }

@@ -22,13 +22,6 @@ impl GroupList {
         GroupList { keys: Relation::new(key_width), leaves: Vec::new(), members: 0, leaf_bytes: 0 }
     }
 
-    /// Adds a group for a key that has none. The caller must give it a member.
-    #[inline]
-    pub fn push(&mut self, key: &[Value]) -> u32 {
-        self.leaves.push(Leaf::default());
-        self.keys.append(key)
-    }
-
     #[inline(always)]
     pub fn insert(&mut self, group: u32, value: Value) -> bool {
         let is_new = self.leaves[group as usize].insert(value, &mut self.leaf_bytes);

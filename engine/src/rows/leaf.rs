@@ -6,19 +6,16 @@
 
 use smallvec::SmallVec;
 
+use super::buckets::{
+    Bucket, EMPTY, LANES, RUN, Run, capacity, keep, listed, probe, sift_by_buckets, used_lanes,
+};
 use super::word_map::Vacant;
 use crate::term::Value;
 
-/// No value has this word.
-const EMPTY: u32 = u32::MAX;
 /// As many as fit beside the other forms' fields.
 const FEW: usize = 7;
-const LANES: usize = 8;
 /// A new bitmap may have this many bits for each member. One that grows may have twice as many.
 const SPARSEST: usize = 128;
-
-/// Filled from the start. What a full bucket cannot take goes to the next.
-type Bucket = [u32; LANES];
 
 #[derive(Clone)]
 pub(crate) enum Leaf {
@@ -53,39 +50,6 @@ impl Vacant for Leaf {
     fn is_vacant(&self) -> bool {
         self.is_empty()
     }
-}
-
-/// Compares all items without a branch, which compiles to vector instructions.
-#[inline(always)]
-fn listed<const N: usize>(items: &[u32; N], word: u32) -> bool {
-    items.iter().fold(false, |found, &item| found | (item == word))
-}
-
-#[inline(always)]
-fn used_lanes(bucket: &Bucket) -> usize {
-    bucket.iter().map(|&word| u32::from(word != EMPTY)).sum::<u32>() as usize
-}
-
-/// `Ok` if the buckets have `word`, or else the bucket where it belongs.
-#[inline(always)]
-fn probe(buckets: &[Bucket], salt: u32, word: u32) -> Result<(), usize> {
-    let mixed = (word ^ salt).wrapping_mul(0x9e37_79b1);
-    let hash = (mixed ^ mixed >> 15).wrapping_mul(0x85eb_ca6b);
-    let mut at = ((u64::from(hash) * buckets.len() as u64) >> 32) as usize;
-    loop {
-        if listed(&buckets[at], word) {
-            return Ok(());
-        } else if buckets[at][LANES - 1] == EMPTY {
-            return Err(at);
-        }
-        at = if at + 1 == buckets.len() { 0 } else { at + 1 };
-    }
-}
-
-/// The members at which a hash set of so many buckets is full.
-#[inline(always)]
-fn capacity(buckets: usize) -> usize {
-    buckets * (LANES - 2) + 2
 }
 
 #[inline(always)]
@@ -281,20 +245,52 @@ impl Leaf {
     #[inline(always)]
     fn each_word(&self, mut visit: impl FnMut(u32)) {
         match self {
-            Leaf::Few { len, words } => words[..usize::from(*len)].iter().copied().for_each(visit),
+            Leaf::Bits { first, blocks, .. } => each_bit(*first, blocks, visit),
+            _ => self.each_run(|words| words.iter().for_each(|&word| visit(word))),
+        }
+    }
+
+    /// Shows the members, up to [`RUN`] at a time.
+    #[inline(always)]
+    fn each_run(&self, mut visit: impl FnMut(&[u32])) {
+        match self {
+            Leaf::Few { len, words } => visit(&words[..usize::from(*len)]),
             Leaf::Hash { buckets, .. } => {
                 // Packing the members first spares a mispredicted branch for each bucket.
-                let mut packed = [EMPTY; 16 * LANES];
-                for group in buckets.chunks(16) {
+                let mut packed = [EMPTY; RUN];
+                for group in buckets.chunks(RUN / LANES) {
                     let mut count = 0;
                     for bucket in group {
                         packed[count..count + LANES].copy_from_slice(bucket);
                         count += used_lanes(bucket);
                     }
-                    packed[..count].iter().copied().for_each(&mut visit);
+                    visit(&packed[..count]);
                 }
             }
-            Leaf::Bits { first, blocks, .. } => each_bit(*first, blocks, visit),
+            Leaf::Bits { first, blocks, .. } => {
+                let (mut packed, mut count) = ([EMPTY; RUN], 0);
+                each_bit(*first, blocks, |word| {
+                    packed[count] = word;
+                    count += 1;
+                    if count == RUN {
+                        visit(&packed[..std::mem::take(&mut count)]);
+                    }
+                });
+                visit(&packed[..count]);
+            }
+        }
+    }
+
+    /// Of up to [`RUN`] words: at least those that are members, or at least those that are not.
+    #[inline]
+    fn sift<'a>(&self, words: &[u32], are_in: bool, kept: &'a mut Run) -> &'a [u32] {
+        match self {
+            Leaf::Hash { salt, buckets, .. } => sift_by_buckets(buckets, *salt, words, are_in, kept),
+            Leaf::Few { words: members, .. } => keep(words, kept, |word| listed(members, word) == are_in),
+            Leaf::Bits { first, blocks, .. } => keep(words, kept, |word| {
+                let bits = blocks.get((word / 64).wrapping_sub(*first) as usize).unwrap_or(&0);
+                (bits >> (word % 64) & 1 == 1) == are_in
+            }),
         }
     }
 
@@ -321,8 +317,23 @@ impl Leaf {
             return self.absorb_bitmap(Bitmap::trimmed(*first, blocks, other.len()), fresh, bytes);
         }
         let before = self.len();
-        other.each_word(|word| self.absorb_word(word, &mut fresh, bytes));
+        match other {
+            Leaf::Few { len, words } => {
+                words[..usize::from(*len)].iter().for_each(|&word| self.absorb_word(word, &mut fresh, bytes))
+            }
+            _ => self.absorb_hash_set(other, fresh, bytes),
+        }
         self.len() - before
+    }
+
+    #[inline(never)]
+    fn absorb_hash_set(&mut self, other: &Leaf, mut fresh: Option<&mut Leaf>, bytes: &mut usize) {
+        let mut missing = [EMPTY; RUN];
+        other.each_run(|words| {
+            for &word in self.sift(words, false, &mut missing) {
+                self.absorb_word(word, &mut fresh, bytes);
+            }
+        });
     }
 
     #[inline(always)]
@@ -373,7 +384,7 @@ impl Leaf {
         let (small, large) = if self.len() <= other.len() { (self, other) } else { (other, self) };
         match (small, large) {
             (Leaf::Bits { .. }, Leaf::Bits { .. }) => small.combine_bitmaps(large, true),
-            _ => small.filter(|word| large.contains(Value::from_word(word))),
+            _ => small.filter(large, true),
         }
     }
 
@@ -390,7 +401,7 @@ impl Leaf {
                 });
                 Bitmap::trimmed(*first, &left, count_bits(&left)).to_leaf()
             }
-            _ => self.filter(|word| !other.contains(Value::from_word(word))),
+            _ => self.filter(other, false),
         }
     }
 
@@ -408,14 +419,23 @@ impl Leaf {
         Bitmap::trimmed(*first, &kept, count_bits(&kept)).to_leaf()
     }
 
-    #[inline(always)]
-    fn filter(&self, keep: impl Fn(u32) -> bool) -> Leaf {
+    /// The members that are in `other`, or those that are not.
+    #[inline]
+    fn filter(&self, other: &Leaf, are_in: bool) -> Leaf {
         let mut kept = Leaf::default();
-        self.each_word(|word| {
-            if keep(word) {
-                kept.insert_word(word, &mut 0);
+        let mut check = |words: &[u32]| {
+            for &word in words {
+                if other.contains(Value::from_word(word)) == are_in {
+                    kept.insert_word(word, &mut 0);
+                }
             }
-        });
+        };
+        if let Leaf::Few { len, words } = self {
+            check(&words[..usize::from(*len)]);
+        } else {
+            let mut candidates = [EMPTY; RUN];
+            self.each_run(|words| check(other.sift(words, are_in, &mut candidates)));
+        }
         kept
     }
 }

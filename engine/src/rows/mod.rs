@@ -3,6 +3,7 @@
 //! Facts and complete tables are both kept in a [`Relation`]: flat, append-only rows, so that a row's
 //! number is its time stamp. [`Groups`] keep rows by key instead, with one column as a set.
 
+mod buckets;
 mod bulk;
 mod groups;
 mod index;

@@ -12,8 +12,8 @@ use super::key::key_word;
 use super::relation::{Relation, SHARE};
 use crate::term::{Terms, Value, View};
 
-/// The rows are sorted in runs of up to this many, so that building one takes only a moment.
-const RUN: usize = 8 * SHARE as usize;
+/// The rows that are sorted at once. Runs are then merged, a share at a time.
+const RUN: usize = 4 * SHARE as usize;
 const MOST_ORDERED_INDEXES: usize = 8;
 
 pub(crate) struct OrderedIndex {
@@ -25,8 +25,18 @@ pub(crate) struct OrderedIndex {
     rows: Vec<u32>,
     /// Where each sorted run ends.
     ends: Vec<usize>,
+    merge: Merge,
     /// Whether some row has no number. Such rows stand at infinity.
     has_others: bool,
+}
+
+/// The last two runs as far as they have been merged.
+#[derive(Default)]
+struct Merge {
+    order: Vec<(u32, f64)>,
+    rows: Vec<u32>,
+    /// How many of those are from the earlier run.
+    from_earlier: usize,
 }
 
 /// The nearest float. A larger number never gives a smaller one.
@@ -41,16 +51,8 @@ pub(crate) fn rounded(value: Value, terms: &Terms) -> Option<f64> {
 
 impl OrderedIndex {
     fn add_run(&mut self, values: &[Value], width: usize, terms: &Terms) {
-        let (mut start, available) = (self.rows.len(), values.len() / width);
-        // Short runs are sorted again with the new rows, or a stream of changes would leave many.
-        while let Some(previous) = self.ends.len().checked_sub(1).map(|last| self.start_of(last))
-            && start - previous <= 2 * (available - start)
-            && available - previous <= RUN
-        {
-            self.ends.pop();
-            start = previous;
-        }
-        let end = available.min(start + RUN);
+        let start = self.rows.len();
+        let end = (values.len() / width).min(start + RUN);
         let entry = |number: usize| {
             let row = &values[number * width..][..width];
             let keyed =
@@ -61,11 +63,41 @@ impl OrderedIndex {
         };
         let mut entries: Vec<_> = (start..end).map(entry).collect();
         entries.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        self.order.truncate(start);
+
         self.order.extend(entries.iter().map(|entry| (entry.0, entry.1)));
-        self.rows.truncate(start);
+
         self.rows.extend(entries.iter().map(|entry| entry.2));
         self.ends.push(end);
+    }
+
+    /// Each run is kept over twice as long as the next, so a search has few to go through.
+    fn is_due_to_merge(&self) -> bool {
+        let [.., middle, end] = self.ends[..] else { return false };
+        middle - self.start_of(self.ends.len() - 2) <= 2 * (end - middle)
+    }
+
+    /// Does a share of merging the last two runs. Gives the rows moved.
+    fn merge_runs(&mut self) -> usize {
+        let last = self.ends.len() - 1;
+        let (start, middle, end) = (self.start_of(last - 1), self.start_of(last), self.ends[last]);
+        let Merge { order, rows, from_earlier } = &mut self.merge;
+        let count = (end - start - rows.len()).min(8 * RUN);
+        for _ in 0..count {
+            let (earlier, later) = (start + *from_earlier, middle + rows.len() - *from_earlier);
+            let takes_earlier =
+                later == end || (earlier < middle && self.order[earlier] <= self.order[later]);
+            let place = if takes_earlier { earlier } else { later };
+            *from_earlier += usize::from(takes_earlier);
+            order.push(self.order[place]);
+            rows.push(self.rows[place]);
+        }
+        if rows.len() == end - start {
+            let merged = std::mem::take(&mut self.merge);
+            self.order[start..].copy_from_slice(&merged.order);
+            self.rows[start..].copy_from_slice(&merged.rows);
+            self.ends.remove(last - 1);
+        }
+        count
     }
 
     fn start_of(&self, run: usize) -> usize {
@@ -118,14 +150,23 @@ impl Relation {
         if slot == MOST_ORDERED_INDEXES {
             return Poll::Ready(None);
         } else if known.is_none() {
-            let (order, rows, ends) = Default::default();
-            indexes.push(OrderedIndex { key_columns, column, order, rows, ends, has_others: false });
+            let (order, rows, ends, merge) = Default::default();
+            indexes.push(OrderedIndex { key_columns, column, order, rows, ends, merge, has_others: false });
         }
         let index = &mut indexes[slot];
-        if index.rows.len() < len {
-            index.add_run(&self.values, width, terms);
+        let mut work = 0;
+        while index.is_due_to_merge() || index.rows.len() < len {
+            if work >= 8 * RUN {
+                return Poll::Pending;
+            }
+            if index.is_due_to_merge() {
+                work += index.merge_runs();
+            } else {
+                work += 8 * (len - index.rows.len()).min(RUN);
+                index.add_run(&self.values, width, terms);
+            }
         }
-        if index.rows.len() < len { Poll::Pending } else { Poll::Ready(Some(slot as u8)) }
+        Poll::Ready(Some(slot as u8))
     }
 
     pub fn ordered(&self, slot: u8) -> &OrderedIndex {
@@ -166,7 +207,7 @@ mod tests {
                         && rounded(row[1], &terms).is_none_or(|number| bounds.contains(&number))
                 });
                 assert_eq!(found, expected.collect::<Vec<_>>());
-                assert!(index.ends.len() <= relation.end() as usize / RUN * 2 + 10);
+                assert!(index.ends.len() <= 1 + relation.end().ilog2() as usize);
             }
         }
     }

@@ -39,6 +39,9 @@ impl Machine {
 
     #[inline(always)]
     fn emit_row(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+        if let Some(caller) = self.header(self.frame).caller {
+            return self.return_from_helper(row, caller, cx);
+        }
         self.count_derived(1, (self.owner, self.pc), cx);
         let subgoal = &self.subgoals[self.owner as usize];
         if !(subgoal.flags.plain

@@ -4,7 +4,7 @@ use super::delay::Delays;
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::Depth;
 use super::walk::{Row, Walk};
-use crate::plan::{Access, Arg, Op};
+use crate::plan::{Access, Arg, Op, Untabled};
 
 use crate::strategy::{Scheduling, Tabling};
 use crate::table::{CallPattern, CallSetId, Status, TableId, TableSpace};
@@ -33,13 +33,13 @@ impl Machine {
     #[inline]
     fn find_table(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
         let variant = self.variant(call, self.scope(), cx);
-        if access.is_tail_call && variant.is_some() {
+        if access.untabled == Some(Untabled::TailCall) && variant.is_some() {
             cx.tables[call.set].has_repeats = true;
         }
         match variant.or_else(|| self.subsuming(call, access, cx)) {
             Some(table) if self.is_due_to_loop(table, cx) => self.loop_again(cx.tables[table].depth, true),
             Some(table) => self.use_table(access, table, cx),
-            None if access.is_tail_call && self.make_tail_call(call, cx) => Ok(true),
+            None if self.needs_no_table(access, call, cx) => self.call_untabled(access, call, cx),
             None if access.most_tables.is_some_and(|most| cx.tables[call.set].count() >= most) => {
                 self.call_general(access, cx)
             }

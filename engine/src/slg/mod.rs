@@ -42,12 +42,12 @@ mod residual;
 mod retroactive;
 mod sink;
 mod subgoal;
-mod tail_call;
+mod untabled;
 mod walk;
 mod well_founded;
 mod window;
 
 pub(crate) use handover::{OpenCall, Report, Reports};
-pub(crate) use machine::{Machine, Pause, Profile, Settings, World};
+pub(crate) use machine::{Counters, Machine, Pause, Profile, Settings, World};
 pub(crate) use report::out_of_memory;
 pub(crate) use sink::Sink;

@@ -364,7 +364,7 @@ impl Machine {
     }
 
     /// Matches any row with any arguments, and sets where to go on.
-    fn match_row(
+    pub(super) fn match_row(
         &mut self,
         access: &Access,
         bound: u64,

@@ -23,6 +23,7 @@ pub(crate) fn translate_grammar_rule(terms: &mut Terms, rule: &mut ReadTerm) -> 
     let clause = translator.rule(head, body)?;
     let calls = translator.calls;
     rule.term = heap.store(terms, clause, &mut numbering);
+    rule.is_grammar_rule = true;
 
     let offsets: HashMap<Value, u32> = rule.positions.iter().rev().copied().collect();
     for (non_terminal, call) in calls {

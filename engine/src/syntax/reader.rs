@@ -20,6 +20,8 @@ pub(crate) struct ReadTerm {
     pub offset: usize,
     /// The byte offset of each text and compound subterm, in reading order. Empty for a ground fact.
     pub positions: Vec<(Value, u32)>,
+    /// Whether `term` has been translated from one.
+    pub is_grammar_rule: bool,
 }
 
 pub(crate) struct Reader<'a> {
@@ -119,7 +121,7 @@ impl<'a> Reader<'a> {
             positions.sort_by_key(|&(_, offset)| offset);
         }
         let variables = std::mem::take(&mut self.stacks.variables);
-        ReadTerm { term, variables, offset: self.tokens[0].start, positions }
+        ReadTerm { term, variables, offset: self.tokens[0].start, positions, is_grammar_rule: false }
     }
 
     fn locate(&mut self, fault: Fault) -> Error {

@@ -47,7 +47,10 @@ macro_rules! case_files {
     )*};
 }
 
-case_files!(aggregates, arithmetic, builtins, control, grammars, mistakes, negation, order, overview, tables);
+case_files!(
+    aggregates, arithmetic, builtins, control, executors, grammars, mistakes, negation, order, overview,
+    tables
+);
 
 #[test]
 fn the_examples_of_the_manual() {

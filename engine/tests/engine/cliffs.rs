@@ -2,7 +2,7 @@
 //! work in a way that any engine runs well, and may take only a few times its steps.
 
 use fastrand::Rng;
-use tabulog_engine::{Database, Edit, Options, Query, Summary};
+use tabulog_engine::{Database, Edit, Executor, Options, Query, Summary};
 
 use crate::support::{edit, load, run, try_load_with};
 
@@ -161,6 +161,15 @@ fn a_key_that_many_rows_share_and_no_join_asks_for() {
     assert!(skewed.answers == even.answers && skewed.steps < 2 * even.steps, "{skewed:?}\n{even:?}");
 }
 
+/// A table for each node that the goal reaches would derive thousands of times as much as the twin does.
+#[track_caller]
+fn is_factored(rules: &str, goal: &str, edit: (&str, &str), facts: Facts) {
+    let twin = work(&mut loaded(&rules.replace(edit.0, edit.1), facts), &goal.replace(edit.0, edit.1));
+    let ours = work(&mut loaded(rules, facts), goal);
+    assert!(ours.answers == twin.answers && ours.answers > 9000, "{ours:?}\n{twin:?}");
+    assert!(ours.derived < 5 * twin.derived && ours.generators < 2000, "{ours:?}\n{twin:?}");
+}
+
 #[test]
 fn a_linear_recursion_from_its_other_end() {
     let edges = random(1, 60_000, &[20_000, 20_000, 50]);
@@ -168,10 +177,10 @@ fn a_linear_recursion_from_its_other_end() {
         edges.iter().flat_map(|row| [row.clone(), vec![row[1], row[0], row[2]]]).collect();
     let facts = [("leg", both_ways)];
     let rules = "reach(A, B) :- leg(A, B, _).  reach(A, C) :- leg(A, B, _), reach(B, C).";
-    costs_as_its_twin(rules, "reach(5, N)", ("reach(5, N)", "reach(N, 5)"), &facts);
+    is_factored(rules, "reach(5, N)", ("reach(5, N)", "reach(N, 5)"), &facts);
     let rules = ":- table fare(_, _, min).  fare(A, B, F) :- leg(A, B, F).
                  fare(A, C, F) :- fare(A, B, G), leg(B, C, H), F is G + H.";
-    costs_as_its_twin(rules, "fare(N, 5, F)", ("fare(N, 5, F)", "fare(5, N, F)"), &facts);
+    is_factored(rules, "fare(N, 5, F)", ("fare(N, 5, F)", "fare(5, N, F)"), &facts);
 }
 
 #[test]
@@ -222,4 +231,83 @@ fn a_deletion_switches_off_no_fast_path() {
         let (after, before) = (work(&mut database, goal), work(&mut loaded(rules, &facts), goal));
         assert!(after.steps < before.steps * 5 / 4, "{goal}: {after:?}\n{before:?}");
     }
+}
+
+/// Both executors must find the same answers, and these are many.
+fn relational_work(rules: &str, goal: &str, facts: Facts, memory_limit: usize) -> Summary {
+    let mut query = Query::new(goal);
+    query.memory_limit = Some(memory_limit);
+    let mut ours = run(&mut loaded(rules, facts), &query).unwrap();
+    (query.executor, query.memory_limit) = (Executor::Slg, None);
+    let mut expected = run(&mut loaded(rules, facts), &query).unwrap();
+    for reply in [&mut ours, &mut expected] {
+        reply.rows.sort_by_cached_key(|row| format!("{row:?}"));
+    }
+    assert!(ours.rows == expected.rows && ours.rows.len() > 40_000, "{:?}", ours.summary);
+    ours.summary
+}
+
+#[test]
+fn sets_gather_as_they_pass_along_a_chain() {
+    let rules = "sees(P, V) :- sets(P, V).  sees(Q, V) :- sees(P, V), next(P, Q), not clears(Q, V).";
+    let next = [each(600, |n| vec![n, n + 1]), each(12, |n| vec![50 * n + 9, 50 * n])].concat();
+    let facts =
+        [("next", next), ("sets", each(600, |n| vec![n, n])), ("clears", random(1, 600, &[600, 600]))];
+    let summary = relational_work(
+        rules,
+        "aggregate_all(count, sees(_, _), N), sees(P, V), P mod 2 =:= 0",
+        &facts,
+        64 << 20,
+    );
+    let counted = work(&mut loaded(rules, &facts), "sees(P, V)");
+    // One link in each turn would take three steps for each answer.
+    assert!(counted.steps < 2 * counted.answers && summary.answers < counted.answers, "{counted:?}");
+}
+
+#[test]
+fn a_leaf_column_that_another_column_determines_is_given_up() {
+    let rules = "carries(T, Load, S) :- starts(T, Load, S).  carries(T, Load, S) :- carries(T, Load, R), track(R, S).";
+    let facts =
+        [("starts", each(1000, |n| vec![n, n + 5000, n % 10])), ("track", each(150, |n| vec![n, n + 1]))];
+    // A group for each row would take 8 MB.
+    relational_work(rules, "carries(T, L, S)", &facts, 4 << 20);
+}
+
+#[test]
+fn a_recursion_through_two_relations_or_two_calls_from_one_node() {
+    let facts = [("leg", random(1, 30_000, &[10_000, 10_000]))];
+    let simple = "reach(A, C) :- reach(A, B), leg(B, C).";
+    for other in [
+        "reach(A, C) :- via(A, C).  via(A, C) :- leg(A, B), reach(B, C).",
+        "reach(A, C) :- reach(A, B), reach(B, C).",
+    ] {
+        is_factored(&format!("reach(A, B) :- leg(A, B).  {other}"), "reach(5, N)", (other, simple), &facts);
+    }
+}
+
+#[test]
+fn a_comparison_that_needs_only_one_partner() {
+    let facts = [("start", each(30_000, |n| vec![n])), ("finish", each(30_000, |n| vec![30_000 - n]))];
+    for rules in
+        ["early(X) :- start(X), finish(Y), Y > X.", "early(X) :- start(X), \\+ \\+ (finish(Y), Y + 0 > X)."]
+    {
+        let summary = work(&mut loaded(rules, &facts), "early(X)");
+        assert!(summary.answers == 30_000 && summary.steps < 30_000 * 30_000 / 20, "{summary:?}");
+    }
+}
+
+#[test]
+fn a_helper_that_only_computes_makes_no_table() {
+    let rules = "square(X, Y) :- Y is X * X.  total([], 0).  total([X|Xs], S) :- total(Xs, T), square(X, Y), S is T + Y.";
+    let summary = work(&mut load(rules), "numlist(1, 100, _L), total(_L, 338350)");
+    assert_eq!((summary.answers, summary.generators), (1, 0));
+}
+
+#[test]
+fn a_query_goes_back_to_the_machine_with_no_answer_sent_twice() {
+    let rules = "usable(X) :- X =:= 0.  usable(X) :- 1 / X > 0.";
+    let mut database = loaded(rules, &[("n", each(20_000, |n| vec![19_999 - n]))]);
+    let reply = run(&mut database, &Query::new("n(X), usable(X)")).unwrap();
+    let distinct: std::collections::HashSet<_> = reply.rows.iter().collect();
+    assert_eq!((reply.summary.answers, reply.rows.len(), distinct.len()), (20_000, 20_000, 20_000));
 }

@@ -105,7 +105,7 @@ fn recursion_goes_deep_under_every_strategy() {
 #[test]
 fn runaway_queries_hit_their_memory_limit_and_harm_nothing() {
     let program = "nat(0). nat(N) :- nat(M), N is M + 1.
-                   :- table wrap/1. wrap(X) :- wrap(f(X)).
+                   :- table wrap/1. wrap(X) :- wrap(f(X)), true(X).
                    loop([X]) :- loop([X]), true(X).  true(_).
                    small(1).";
     for strategy in strategies() {

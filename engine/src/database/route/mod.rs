@@ -23,7 +23,7 @@ pub(super) use self::race::Turn;
 use super::describe::RulePlan;
 use super::query::Query;
 use crate::answers::Answers;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::logical::{DatalogPart, Demand};
 use crate::program::{GoalKind, PredicateId, Program};
 use crate::relational::Counters;
@@ -37,7 +37,7 @@ const HEAD_START: u64 = 20_000;
 const STEPS_BETWEEN_REPORTS: u64 = 4096;
 /// Making a plan costs about as much for each predicate, so the head start has that added.
 const STEPS_PER_PREDICATE: u64 = 100;
-/// Once the machine has sent more answers than this, it keeps the query.
+/// Once more answers than this are sent, the query stays with its executor.
 const MOST_REMEMBERED_ANSWERS: u32 = 1 << 18;
 
 /// What a query's settings leave to the relational executor.
@@ -62,10 +62,15 @@ pub(super) struct Router {
     query: PredicateId,
     parameters: smallvec::SmallVec<[Value; 8]>,
     settings: race::Settings,
-    /// The answers that the machine has sent, as long as the relational executor may take the query over.
+    /// The answers that were sent, as long as the query may change executors, and how many of the
+    /// current slice are among them.
     sent: Option<Relation>,
-    /// The machine's steps at its last report.
+    noted: usize,
+    /// The same, once the query has gone back to the machine.
+    withheld: Option<Relation>,
+    /// The machine's steps at its last report, and the most memory that its stacks had at any.
     reported: u64,
+    most_bytes: usize,
     race: Option<Box<Race>>,
 }
 
@@ -103,7 +108,10 @@ impl Router {
             parameters,
             settings,
             sent: may_take_over.then(|| Relation::new(width)),
+            noted: 0,
+            withheld: None,
             reported: 0,
+            most_bytes: 0,
             race: None,
         }
     }
@@ -118,6 +126,9 @@ impl Router {
     ) {
         let steps = machine.counters.steps - std::mem::replace(&mut self.reported, machine.counters.steps);
         machine.next_report = machine.next_report.max(self.reported + STEPS_BETWEEN_REPORTS);
+        let growth = machine.bytes().saturating_sub(self.most_bytes);
+        self.most_bytes += growth;
+        let steps = steps + (growth / pursuit::BYTES_PER_STEP) as u64;
         let World { program, terms, tables, .. } = &*world;
 
         // Of the calls that the machine is working on, the outermost in the Datalog part covers the others.
@@ -171,20 +182,48 @@ impl Router {
     ) -> Result<Turn> {
         let Some(race) = &mut self.race else { return Ok(Turn::Machine) };
         let turn = race.advance(machine, datalog, world, answers, started)?;
-        if turn != Turn::TakesOver {
-            return Ok(turn);
+        match turn {
+            Turn::TakesOver => {
+                self.note_answers(answers);
+                let (Some(sent), Some(race)) = (&self.sent, &mut self.race) else { return Ok(Turn::Machine) };
+                let mut copy = Relation::new(sent.width());
+                sent.rows().for_each(|answer| _ = copy.append(answer));
+                race.take_over(copy);
+                self.advance(machine, datalog, world, answers, started)
+            }
+            Turn::HandsBack => {
+                self.note_answers(answers);
+                self.withheld = self.sent.take();
+                match self.withheld {
+                    Some(_) => Ok(Turn::SliceEnded),
+                    None => Err(self.take_suspected_error().expect("that is why it hands back")),
+                }
+            }
+            turn => Ok(turn),
         }
-        self.note_answers(answers);
-        let (Some(sent), Some(race)) = (self.sent.take(), &mut self.race) else { return Ok(Turn::Machine) };
-        machine.abandon(&mut world.tables);
-        race.take_over(sent);
-        race.advance(machine, datalog, world, answers, started)
     }
 
-    /// To be called on the answers of each slice.
-    pub fn note_answers(&mut self, answers: &Answers) {
+    pub fn take_suspected_error(&mut self) -> Option<Error> {
+        self.race.as_mut()?.take_suspected_error()
+    }
+
+    /// Takes out of the machine's answers those that the relational executor has sent.
+    pub fn withhold(&mut self, answers: &mut Answers) {
+        if let Some(withheld) = &mut self.withheld {
+            answers.retain(|answer| !withheld.contains(answer));
+        }
+    }
+
+    /// To be called after each slice but the last.
+    pub fn end_slice(&mut self, answers: &Answers) {
+        self.note_answers(answers);
+        self.noted = 0;
+    }
+
+    fn note_answers(&mut self, answers: &Answers) {
         if let Some(sent) = &mut self.sent {
-            answers.iter().for_each(|(answer, _)| _ = sent.append(answer));
+            answers.iter().skip(self.noted).for_each(|(answer, _)| _ = sent.append(answer));
+            self.noted = answers.len();
             self.sent.take_if(|sent| sent.end() > MOST_REMEMBERED_ANSWERS);
         }
     }

@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use crate::logical::{Demand, RelationId, StratumId};
 use crate::program::PredicateId;
 use crate::term::Value;
+use crate::{relational, slg};
 
 /// The relational executor's work that takes as long as one step of the machine.
 pub(super) const WORK_PER_STEP: f64 = 4.0;
@@ -16,8 +17,17 @@ pub(super) const WORK_PER_STEP: f64 = 4.0;
 pub(super) const FIRST_CREDIT: f64 = 4096.0;
 /// With fewer tables than this, the machine's calls are few and large, as they should be.
 const MANY_TABLES: u64 = 64;
+/// With so many steps for each table, making tables is not where its time goes.
+const LARGE_TABLE_STEPS: u64 = 256;
+/// The memory that the machine takes is credited too, so that as a hedge it stays small.
+pub(super) const BYTES_PER_STEP: usize = 8;
+/// With more work than this for each fact and each new row, even a relation that is wanted whole may
+/// be quicker on the machine.
+const WORK_PER_ROW: u64 = 128;
+
 const FAVOURED: f64 = 1.0 / 16.0;
 const EVEN: f64 = 1.0;
+const OUTSIDER: f64 = 8.0;
 const LONG_SHOT: f64 = 16.0;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -44,14 +54,25 @@ pub(super) struct Pursuit {
 
 impl Pursuit {
     /// The machine's steps that one of the relational executor's costs. `None` if it is not to run yet.
-    pub fn price(&self, demand: Demand, tables_made: u64, is_eager: bool) -> Option<f64> {
+    pub fn price(
+        &self,
+        demand: Demand,
+        machine: slg::Counters,
+        own: relational::Counters,
+        is_eager: bool,
+    ) -> Option<f64> {
+        let tables_made = machine.generators;
         match demand {
-            Demand::Certain => Some(0.0),
-            Demand::Broad => Some(FAVOURED),
+            Demand::Certain if own.work < WORK_PER_ROW * (own.stored + self.domain as u64 + 4096) => {
+                Some(0.0)
+            }
+            Demand::Certain | Demand::Broad => Some(FAVOURED),
             Demand::Narrow if is_eager => Some(FAVOURED),
             // Computing the whole costs at least a pass over the facts.
             Demand::Narrow if self.earned * WORK_PER_STEP < self.domain as f64 => None,
-            Demand::Narrow if tables_made >= MANY_TABLES => Some(EVEN),
+            Demand::Narrow if tables_made >= MANY_TABLES => {
+                Some(if machine.steps < tables_made * LARGE_TABLE_STEPS { EVEN } else { OUTSIDER })
+            }
             // The machine has few tables. That is as it should be, unless it joins them in a bad order.
             Demand::Narrow => (!matches!(self.target, Target::Whole(_, Demand::Narrow))).then_some(LONG_SHOT),
         }

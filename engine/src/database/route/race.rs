@@ -10,7 +10,7 @@ use super::pursuit::{FIRST_CREDIT, Pursuit, Target, WORK_PER_STEP, reason};
 use crate::answers::Answers;
 use crate::database::describe::RulePlan;
 use crate::error::{Error, Result};
-use crate::logical::{Builder, DatalogPart, Demand, Role, Sources, StratumId, needs};
+use crate::logical::{Builder, DatalogPart, Demand, Role, Source, Sources, StratumId, needs};
 use crate::relational::{Counters, Evaluation, Retention, Shared, Stop, Stream, whole_table};
 use crate::rows::Relation;
 use crate::slg::{Machine, OpenCall, World, out_of_memory};
@@ -23,6 +23,8 @@ const QUANTUM: u64 = 16_384;
 const MEMORY_ODDS: usize = 4;
 const BYTES_PER_FACT: usize = 256;
 const LEAST_BYTES: usize = 16 << 20;
+/// Some seconds. The machine might take hours to reach an error in a large program.
+const STEPS_TO_CLEAR_AN_ERROR: u64 = 50_000_000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Settings {
@@ -43,6 +45,8 @@ pub(in crate::database) enum Turn {
     SliceEnded,
     /// All that the query reads is computed.
     TakesOver,
+    /// The query's own rules have raised an error.
+    HandsBack,
     QueryOver,
 }
 
@@ -69,6 +73,8 @@ pub(super) struct Race {
     term_bytes: usize,
     /// The memory of its tables when the machine last looked for them.
     announced_bytes: usize,
+    /// See [`Race::take_suspected_error`]. It stands once the machine has taken so many steps.
+    suspected: Option<(Error, u64)>,
 }
 
 pub(super) fn shared(world: &mut World) -> (Shared<'_>, &crate::program::Program) {
@@ -94,6 +100,7 @@ impl Race {
             next_measuring: 0,
             term_bytes: 0,
             announced_bytes: 0,
+            suspected: None,
         }
     }
 
@@ -207,6 +214,9 @@ impl Race {
         answers: &mut Answers,
         started: Instant,
     ) -> Result<Turn> {
+        if let Some((error, _)) = self.suspected.take_if(|(_, steps)| machine.counters.steps > *steps) {
+            return Err(error);
+        }
         loop {
             let terms_before = world.terms.bytes();
             let turn = match (&self.stream, self.agenda.front()) {
@@ -238,7 +248,7 @@ impl Race {
         let allowed = LEAST_BYTES
             + MEMORY_ODDS * (machine.bytes() + machine.added_bytes)
             + BYTES_PER_FACT * pursuit.domain;
-        let price = pursuit.price(demand, machine.counters.generators, self.settings.is_eager);
+        let price = pursuit.price(demand, machine.counters, self.evaluation.counters, self.settings.is_eager);
         let can_pay =
             |&price: &f64| (price == 0.0 || pursuit.credit > 0.0) && (price < 1.0 || self.bytes < allowed);
         if plan[stratum].members.iter().any(|&member| plan[member].role == Role::Query) {
@@ -257,11 +267,8 @@ impl Race {
             Err(Stop::Raised { error, source, relation })
                 if demand == Demand::Certain && plan[relation].role != Role::Auxiliary =>
             {
-                return Err(world.program.clause(source.predicate, source.clause as u32).locate(
-                    error,
-                    source.goal,
-                    &world.terms,
-                ));
+                self.evaluation.give_up(stratum, plan);
+                self.suspect(error, source, machine, world);
             }
             Err(_) => self.evaluation.give_up(stratum, plan),
             Ok(()) => match self.check_memory(machine, world) {
@@ -322,12 +329,25 @@ impl Race {
         match self.evaluation.stream(stream, QUANTUM, self.builder.plan(), answers, &mut shared(world).0) {
             Ok(progress) if progress.is_ready() => Ok(Some(Turn::QueryOver)),
             Ok(_) => self.check_memory(machine, world).map(|()| None),
-            Err(Stop::Raised { error, source, .. }) => Err(world
-                .program
-                .clause(source.predicate, source.clause as u32)
-                .locate(error, source.goal, &world.terms)),
+            Err(Stop::Raised { error, source, .. }) => {
+                self.stream = None;
+                self.suspect(error, source, machine, world);
+                Ok(Some(Turn::HandsBack))
+            }
             Err(Stop::Assumption) => unreachable!("a query's own rules assume nothing"),
         }
+    }
+
+    /// The machine stops at a goal's first solution in more places, and so may never meet the error.
+    fn suspect(&mut self, error: Error, source: Source, machine: &Machine, world: &World) {
+        let clause = world.program.clause(source.predicate, source.clause as u32);
+        let error = clause.locate(error, source.goal, &world.terms);
+        self.suspected.get_or_insert((error, machine.counters.steps + STEPS_TO_CLEAR_AN_ERROR));
+    }
+
+    /// An error in rules that are sure to run, which the machine has neither met nor avoided yet.
+    pub fn take_suspected_error(&mut self) -> Option<Error> {
+        self.suspected.take().map(|(error, _)| error)
     }
 
     fn memory(&self, machine: &Machine) -> usize {

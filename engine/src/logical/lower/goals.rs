@@ -67,6 +67,9 @@ impl<'a> Lowering<'a, '_> {
                 self.expression(*a, frame, &mut branch)?,
                 self.expression(*b, frame, &mut branch)?,
             ),
+            GoalKind::Between([_, high, _]) if self.terms.as_text(*high).is_some() => {
+                return Err(self.unsupported(frame, id));
+            }
             GoalKind::Between(arguments) => {
                 let terms = self.all_terms(arguments, frame, &mut branch)?;
                 LiteralKind::Between([terms[0], terms[1], terms[2]])

@@ -217,6 +217,8 @@ fn ignores_order(collect: &Collect, branches: &[Conjunction]) -> bool {
     let never_repeats = match branches {
         [only] => only.body.iter().all(|literal| match &literal.kind {
             LiteralKind::Call { primitive, .. } => primitive.is_function(),
+            // It may stand for a disjunction, each of whose branches counts.
+            LiteralKind::Nested(nested) => nested.wanted != Wanted::SomeSolution,
             _ => true,
         }),
         others => others.is_empty(),

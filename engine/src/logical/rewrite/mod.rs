@@ -1,6 +1,7 @@
 //! Rewrites from rules to rules. Each keeps the answers, and the order in which a body can run.
 
 mod equalities;
+mod existence;
 mod independent;
 mod negations;
 mod numerals;
@@ -10,7 +11,7 @@ mod unused;
 mod views;
 
 use super::plan::{Plan, RelationId};
-use super::rule::{Conjunction, LiteralKind, Variable};
+use super::rule::{Atom, Conjunction, LiteralKind, Variable};
 use crate::graph::components;
 
 /// Runs every rewrite on the relations from number `first` on.
@@ -23,6 +24,16 @@ pub(super) fn run_all(plan: &mut Plan, first: usize, keeps_views: bool) {
         views::inline_views(plan, first);
     }
     records::index_fields(plan, first);
+    for members in recursions(plan, first) {
+        // A nested body reads only complete relations.
+        let is_complete = |atom: &Atom| !members.contains(&atom.relation);
+        for &member in &members {
+            plan[member]
+                .rules
+                .iter_mut()
+                .for_each(|rule| existence::test_for_existence(&mut rule.conjunction, is_complete));
+        }
+    }
     independent::split_independent_goals(plan, first);
     provisional::separate_provisional_answers(plan, first);
 }

@@ -1,6 +1,6 @@
 //! Built-ins that make a text also accept a number that is spelled so: `atom_concat(1, 2, 12)` holds.
 //! Where such a result is in a head, a call with that number would have an answer that the whole
-//! relation lacks. So the rule assumes that its results are no numerals.
+//! relation lacks. So the rule assumes that its results are no numerals, nor lists, which can be spelled in several ways too.
 
 use crate::logical::plan::{Plan, Role};
 use crate::logical::rule::{Assumption, Conjunction, Literal, LiteralKind, Term};

@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
+use super::paced::Paced;
 use crate::builtin::{self, Function, Number};
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
@@ -32,11 +33,12 @@ pub(crate) struct Formula {
     instructions: Vec<Instruction>,
     /// A column for each operand that is waiting. The result is the first.
     stack: Vec<Vec<i64>>,
+    paced: Paced<Number>,
 }
 
 impl Formula {
     pub fn new(instructions: Vec<Instruction>) -> Formula {
-        Formula { instructions, stack: Vec::new() }
+        Formula { instructions, stack: Vec::new(), paced: Paced::default() }
     }
 
     /// The value for each row, unless that takes more than machine integers.
@@ -62,31 +64,65 @@ impl Formula {
         Some(&self.stack[0])
     }
 
-    fn number(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Result<Number> {
-        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
-        for &instruction in &self.instructions {
-            let number = match instruction {
-                Instruction::Load(slot) => builtin::evaluate(
-                    &mut builtin::Context { terms, heap: &mut Heap::default(), limits },
-                    batch[slot][row],
-                )?,
-                Instruction::Apply(function) => {
-                    let start = stack.len() - function.arity();
-                    let result = function.apply(&stack[start..], limits)?;
-                    stack.truncate(start);
-                    result
-                }
-            };
-            terms.spend(if let Number::Big(n) = &number { n.bits() as usize / 8 } else { 1 });
-            stack.push(number);
+    /// The value in one row. `None` if the slice has ended first: then ask again.
+    fn poll_number(&mut self, batch: &Batch, row: usize, cx: &mut Context<'_>) -> Option<Result<Number>> {
+        let operands = self.operands(batch, row);
+        if self.is_quick(&operands, cx.terms) {
+            return Some(evaluate(&self.instructions, &operands, cx.terms, cx.limits));
         }
-        Ok(stack.pop().expect("an expression has a value"))
+        let (instructions, limits) = (&self.instructions, *cx.limits);
+        self.paced.poll(cx, || {
+            let instructions = instructions.clone();
+            move |terms: &mut Terms| evaluate(&instructions, &operands, terms, &limits)
+        })
     }
 
-    /// The nearest float to its value in one row, if it has one.
-    pub fn rounded(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Option<f64> {
-        self.number(batch, row, terms, limits).ok()?.to_float().ok()
+    fn operands(&self, batch: &Batch, row: usize) -> SmallVec<[Value; 8]> {
+        let load = |instruction: &Instruction| match *instruction {
+            Instruction::Load(slot) => Some(batch[slot][row]),
+            Instruction::Apply(_) => None,
+        };
+        self.instructions.iter().filter_map(load).collect()
     }
+
+    /// A big integer, a term that is itself an expression, or a long formula can take many slices.
+    fn is_quick(&self, operands: &[Value], terms: &Terms) -> bool {
+        self.instructions.len() <= 16
+            && operands.iter().all(|&it| matches!(terms.view(it), View::Int(_) | View::Float(_)))
+    }
+
+    /// The nearest float to its value in one row, if it has one that is quick to tell.
+    pub fn rounded(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Option<f64> {
+        let operands = Some(self.operands(batch, row)).filter(|operands| self.is_quick(operands, terms))?;
+        evaluate(&self.instructions, &operands, terms, limits).ok()?.to_float().ok()
+    }
+}
+
+/// `operands` has a value for each `Load`.
+fn evaluate(
+    instructions: &[Instruction],
+    operands: &[Value],
+    terms: &mut Terms,
+    limits: &Limits,
+) -> Result<Number> {
+    let (mut stack, mut operands) = (SmallVec::<[Number; 4]>::new(), operands.iter());
+    for &instruction in instructions {
+        let number = match instruction {
+            Instruction::Load(_) => {
+                let context = &mut builtin::Context { terms, heap: &mut Heap::default(), limits };
+                builtin::evaluate(context, *operands.next().expect("each load has an operand"))?
+            }
+            Instruction::Apply(function) => {
+                let start = stack.len() - function.arity();
+                let result = function.apply(&stack[start..], limits)?;
+                stack.truncate(start);
+                result
+            }
+        };
+        terms.spend(if let Number::Big(n) = &number { n.bits() as usize / 8 } else { 1 });
+        stack.push(number);
+    }
+    Ok(stack.pop().expect("an expression has a value"))
 }
 
 fn load_integers(values: &[Value], terms: &Terms, integers: &mut Vec<i64>) -> Option<()> {
@@ -95,25 +131,28 @@ fn load_integers(values: &[Value], terms: &Terms, integers: &mut Vec<i64>) -> Op
         integers.extend(values.iter().map(|value| value.as_small_int().unwrap_or_default()));
         return Some(());
     }
-    values.iter().try_for_each(|&value| match terms.view(value) {
-        View::Int(n) => Some(integers.push(n)),
-        _ => None,
-    })
+    for &value in values {
+        let View::Int(n) = terms.view(value) else { return None };
+        integers.push(n);
+    }
+    Some(())
 }
 
-/// Runs `test` on the next rows, as many as the slice allows, and lists those that pass.
+/// Runs `test` on the next rows, as many as the slice allows, and lists those that pass. It gives
+/// `None` to be run again on the same row.
 fn row_by_row(
     stage: &mut Stage,
     source: Source,
     cx: &mut Context<'_>,
-    mut test: impl FnMut(&Batch, usize, &mut Context<'_>) -> Result<bool>,
+    mut test: impl FnMut(&Batch, usize, &mut Context<'_>) -> Option<Result<bool>>,
 ) -> Outcome<Input> {
     stage.is_fresh = false;
     stage.parents.clear();
     while stage.next < stage.batch.len && !cx.is_due() {
         match test(&stage.batch, stage.next, cx) {
-            Ok(holds) => stage.parents.extend(holds.then_some(stage.next as u32)),
-            Err(error) => cx.raise(error, source)?,
+            Some(Ok(holds)) => stage.parents.extend(holds.then_some(stage.next as u32)),
+            Some(Err(error)) => cx.raise(error, source)?,
+            None => break,
         }
         stage.next += 1;
         let effort = cx.terms.take_effort() as usize;
@@ -130,6 +169,10 @@ pub(crate) struct Evaluate {
 }
 
 impl Operator for Evaluate {
+    fn abandon(&mut self) {
+        self.formula.paced = Paced::default();
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let results = io.output.start_column(self.result, None);
         if io.stage.is_fresh
@@ -141,8 +184,8 @@ impl Operator for Evaluate {
             return Ok(Input::Spent);
         }
         let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
-            results.push(self.formula.number(batch, row, cx.terms, cx.limits)?.store(cx.terms));
-            Ok(true)
+            let number = self.formula.poll_number(batch, row, cx)?;
+            Some(number.map(|number| results.push(number.store(cx.terms))).map(|()| true))
         })?;
         io.carry();
         Ok(input)
@@ -153,9 +196,16 @@ pub(crate) struct Compare {
     pub comparison: Comparison,
     pub sides: [Formula; 2],
     pub source: Source,
+    /// Kept while the right side takes several slices.
+    pub left_value: Option<Number>,
 }
 
 impl Operator for Compare {
+    fn abandon(&mut self) {
+        self.sides.iter_mut().for_each(|side| side.paced = Paced::default());
+        self.left_value = None;
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let ([left, right], batch) = (&mut self.sides, &io.stage.batch);
         if io.stage.is_fresh
@@ -173,8 +223,15 @@ impl Operator for Compare {
             return Ok(Input::Spent);
         }
         let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
-            let a = left.number(batch, row, cx.terms, cx.limits)?;
-            Ok(self.comparison.holds(a.compare(&right.number(batch, row, cx.terms, cx.limits)?)))
+            let a = match self.left_value.take().map(Ok).or_else(|| left.poll_number(batch, row, cx))? {
+                Ok(a) => a,
+                Err(error) => return Some(Err(error)),
+            };
+            let Some(b) = right.poll_number(batch, row, cx) else {
+                self.left_value = Some(a);
+                return None;
+            };
+            Some(b.map(|b| self.comparison.holds(a.compare(&b))))
         })?;
         io.carry();
         Ok(input)
@@ -234,10 +291,15 @@ impl Between {
 }
 
 impl Operator for Between {
+    fn abandon(&mut self) {
+        self.rest = None;
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         if self.only_tests {
-            let input =
-                row_by_row(io.stage, self.source, cx, |batch, row, cx| self.holds(batch, row, cx.terms))?;
+            let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
+                Some(self.holds(batch, row, cx.terms))
+            })?;
             io.carry();
             return Ok(input);
         }

@@ -37,6 +37,11 @@ impl Call {
 }
 
 impl Operator for Call {
+    fn abandon(&mut self) {
+        self.rest.clear();
+        self.paced = Paced::default();
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let Stage { batch, parents, next, .. } = &mut *io.stage;
         // Anything but a compound term is its own rank.

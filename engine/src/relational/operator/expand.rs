@@ -18,6 +18,10 @@ impl Expand {
 }
 
 impl Operator for Expand {
+    fn abandon(&mut self) {
+        self.rest.clear();
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let Stage { batch, parents, next, done, .. } = &mut *io.stage;
         let (sets, column) = (leaves(batch.sets(self.slot), io.earlier, cx), &batch[self.slot]);

@@ -140,6 +140,10 @@ impl Join {
 }
 
 impl Operator for Join {
+    fn abandon(&mut self) {
+        self.pairs.clear();
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         if io.stage.is_fresh && self.locate(io.stage, cx).is_pending() {
             return Ok(Input::Unfinished);

@@ -65,6 +65,10 @@ impl Distinct {
 }
 
 impl Operator for Distinct {
+    fn abandon(&mut self) {
+        self.seen.clear();
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let batch = &io.stage.batch;
         if (batch.len < LEAST_ROWS && self.seen.end() == 0) || self.trial.lets_pass(batch.len) {
@@ -146,6 +150,10 @@ impl Merge {
 }
 
 impl Operator for Merge {
+    fn abandon(&mut self) {
+        (self.groups, self.giving) = (None, None);
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         let len = io.stage.batch.len;
         if let Some(first) = self.giving {

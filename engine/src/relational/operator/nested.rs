@@ -3,6 +3,8 @@
 //! The body runs once for all the inputs in a batch that it has not had before. Its results go into
 //! a relation, with which the batch is then joined. The body reads only complete relations, so
 //! results stay right.
+//!
+//! A test needs only one solution for each input. Where there prove to be many, the inputs run one at a time.
 
 use std::task::Poll;
 
@@ -19,11 +21,16 @@ use crate::term::Value;
 
 /// Beyond so many inputs, the results are forgotten.
 const MOST_REMEMBERED: u32 = 1 << 18;
+/// With so many solutions or so much work for each input of a test, running them one at a time is cheaper.
+const MANY_SOLUTIONS: u64 = 128;
+const MUCH_WORK: u64 = 2048;
 
 #[derive(Clone, Copy)]
 enum Phase {
-    /// Running this branch, on the inputs from this value of `asked` on.
-    Branch(usize, usize),
+    /// Running this branch, on the inputs from this row of `asked` on.
+    Branch(usize, u32),
+    /// Running this branch on this one input, until it has a solution.
+    Single(usize, u32),
     Folding,
     Joining,
 }
@@ -40,6 +47,10 @@ pub(crate) struct Ask {
     source: Source,
     pipeline: Pipeline,
     phase: Phase,
+    /// Of a test: the solutions and the work for the current inputs, and how many batches had too many of either.
+    solutions: u64,
+    work: u64,
+    wasteful_batches: u8,
     asked: Relation,
     collector: Option<Collector>,
     paced: Paced<Relation>,
@@ -66,6 +77,9 @@ impl Ask {
             source,
             pipeline: Pipeline::default(),
             phase: Phase::Joining,
+            solutions: 0,
+            work: 0,
+            wasteful_batches: 0,
             asked: Relation::new(inputs.len()),
             collector: None,
             paced: Paced::default(),
@@ -97,13 +111,15 @@ impl Ask {
                 .for_each(|key| collector.open_group(self.asked.row(key)));
             self.collector = Some(collector);
         }
-        self.start_branch(0, before as usize * self.inputs.len());
+        (self.solutions, self.work) = (0, 0);
+        // The first may only have built an index.
+        if self.wasteful_batches >= 2 { self.start_single(0, before) } else { self.start_branch(0, before) }
     }
 
-    fn start_branch(&mut self, number: usize, first: usize) {
+    fn start_branch(&mut self, number: usize, first: u32) {
         self.phase = match self.branches.get(number) {
             Some(branch) => {
-                self.pipeline.start(branch, &self.asked.values()[first..]);
+                self.pipeline.start(branch, &self.asked.values()[first as usize * self.inputs.len()..]);
                 Phase::Branch(number, first)
             }
             None if self.collector.is_some() => Phase::Folding,
@@ -111,15 +127,60 @@ impl Ask {
         };
     }
 
+    /// Goes on with the first input from `input` on that has no solution yet, and a branch left from `number` on.
+    fn start_single(&mut self, mut number: usize, mut input: u32) {
+        while input < self.asked.end()
+            && (number == self.branches.len() || self.results.contains(self.asked.row(input)))
+        {
+            (number, input) = (0, input + 1);
+        }
+        self.phase = Phase::Joining;
+        if input < self.asked.end() {
+            self.pipeline.start(&self.branches[number], self.asked.row(input));
+            self.phase = Phase::Single(number, input);
+        }
+    }
+
+    /// Runs a branch on the inputs from `first` on, up to its next output. Whether a pause is due.
+    fn advance_branch(&mut self, number: usize, first: u32, cx: &mut Context<'_>) -> Outcome<bool> {
+        let before = cx.counters.work;
+        let flow = self.pipeline.next(&mut self.branches[number], cx)?;
+        self.work += cx.counters.work - before;
+        if flow == Flow::Batch {
+            self.solutions += self.pipeline.output().len as u64;
+            self.take_solutions(number, cx)?;
+        }
+        let inputs = u64::from(self.asked.end() - first);
+        if flow == Flow::Done {
+            self.start_branch(number + 1, first);
+        } else if self.collector.is_none()
+            && (self.solutions > MANY_SOLUTIONS * inputs || self.work > MUCH_WORK * inputs)
+        {
+            self.branches[number].abandon();
+            self.wasteful_batches = self.wasteful_batches.saturating_add(1);
+            self.start_single(0, first);
+        }
+        Ok(flow == Flow::Paused)
+    }
+
     /// Brings `results` up to date with `asked`.
     fn answer(&mut self, cx: &mut Context<'_>) -> Outcome<Poll<()>> {
         loop {
             match self.phase {
                 Phase::Joining => return Ok(Poll::Ready(())),
-                Phase::Branch(number, first) => match self.pipeline.next(&mut self.branches[number], cx)? {
-                    Flow::Batch => self.take_solutions(number, cx)?,
+                Phase::Branch(number, first) => {
+                    if self.advance_branch(number, first, cx)? {
+                        return Ok(Poll::Pending);
+                    }
+                }
+                Phase::Single(number, input) => match self.pipeline.next(&mut self.branches[number], cx)? {
+                    Flow::Batch => {
+                        self.results.insert(self.asked.row(input));
+                        self.branches[number].abandon();
+                        self.start_single(0, input + 1);
+                    }
                     Flow::Paused => return Ok(Poll::Pending),
-                    Flow::Done => self.start_branch(number + 1, first),
+                    Flow::Done => self.start_single(number + 1, input),
                 },
                 Phase::Folding => {
                     let (collector, limits) = (&mut self.collector, *cx.limits);
@@ -212,6 +273,14 @@ fn add_solutions(
 }
 
 impl Operator for Ask {
+    fn abandon(&mut self) {
+        if !matches!(std::mem::replace(&mut self.phase, Phase::Joining), Phase::Joining) {
+            self.branches.iter_mut().for_each(Steps::abandon);
+            [&mut self.asked, &mut self.results].into_iter().chain(&mut self.seen).for_each(Relation::clear);
+            (self.collector, self.paced) = (None, Paced::default());
+        }
+    }
+
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         if io.stage.is_fresh {
             if let Phase::Joining = self.phase {

@@ -16,7 +16,7 @@ pub(crate) enum Search {
     /// Through an index on these of the key's columns, a bit for each. With none, a scan.
     Index(u64),
     /// Through an ordered index on them and on `column`, between the bounds that are known.
-    Range { columns: u64, column: usize, bounds: [Option<Formula>; 2] },
+    Range { columns: u64, column: usize, bounds: Box<[Option<Formula>; 2]> },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -94,6 +94,7 @@ impl Operator for Assume {
                 (Assumption::NoNumeral, View::Text(text)) if is_numeral(text) => {
                     cx.fail_with(Stop::Assumption)?
                 }
+                (Assumption::NoNumeral, View::Compound(..)) => cx.fail_with(Stop::Assumption)?,
                 (Assumption::NoNumeral, _) | (Assumption::Integer, View::Int(_) | View::BigInt(_)) => {
                     io.stage.parents.push(row)
                 }

@@ -5,7 +5,8 @@ pub(super) const PROBE: [f64; 2] = [1.5, 3.5];
 /// Indexing a row by one column, and by several.
 pub(super) const INDEX_ROW: [f64; 2] = [2.5, 8.0];
 pub(super) const ORDERED_INDEX_ROW: f64 = 20.0;
-pub(super) const ORDERED_PROBE: f64 = 25.0;
+
+pub(super) const ORDERED_PROBE: f64 = 60.0;
 /// Building an arrangement.
 pub(super) const ARRANGE_ROW: f64 = 4.0;
 pub(super) const ARRANGE_GROUP: f64 = 8.0;

@@ -131,8 +131,13 @@ pub(super) fn forms(planner: &Planner<'_, '_>, literal: usize, partial: &Partial
         return forms;
     }
     let sides = |column: &usize| reading.range_sides(planner, *column, partial);
-    let ranged =
-        reading.used().filter(|_| !store.is_growing).max_by_key(sides).filter(|column| sides(column) > 0);
+    // One bound spares about half the rows, which is not worth giving up a plain index for.
+    let least_sides = 1 + usize::from(reading.used().any(|column| reading.is_bound(column)));
+    let ranged = reading
+        .used()
+        .filter(|_| !store.is_growing)
+        .max_by_key(sides)
+        .filter(|column| sides(column) >= least_sides);
     forms.extend(ranged.map(Form::Range));
     let has_free_column = reading.used().any(|column| !reading.is_bound(column));
     let mut leaves: Columns = reading

@@ -1,0 +1,59 @@
+//! Finding the calls that would gain nothing from a table.
+
+use super::compiler::Compiler;
+use super::instruction::{Access, Arg, Untabled};
+use super::state::Item;
+use crate::program::{Clause, Effects, GoalKind, Kind, Predicate};
+use crate::term::Value;
+
+impl Compiler<'_> {
+    /// A declared table is always kept.
+    pub fn untabled(&self, access: &Access, arguments: &[Value]) -> Option<Untabled> {
+        let callee = &self.program[access.predicate];
+        if callee.kind != Kind::Relation
+            || callee.is_declared
+            || callee.origin.functor().is_none()
+            || self.state.as_written
+        {
+            return None;
+        }
+        let rest = &self.state.items[self.state.goals().count()..];
+        let wants_a_set = self.is_relation()
+            && rest == [Item::Leave { scope: None, guarded: false }]
+            && !self.may_stop_early();
+        let is_ground = access.arguments.iter().all(|argument| matches!(argument, Arg::Key(_)));
+        if only_computes(callee) {
+            // Several clauses may give one answer twice, or in another order than a table would.
+            let has_one_answer = is_ground || matches!(&callee.clauses[..], [only] if !has_branches(only));
+            return (has_one_answer || wants_a_set).then_some(Untabled::Helper);
+        }
+        let (_, pattern) = access.call?;
+        // A recursion over finitely many values keeps its tables, since other calls share them.
+        let (own, results) = (
+            self.predicate(),
+            arguments.iter().enumerate().filter(|(position, _)| !pattern.is_bound(*position)),
+        );
+        let is_tail_call = wants_a_set
+            && self.state.items.len() == 1
+            && callee.traits.component == own.traits.component
+            && results.map(|(_, &argument)| argument).eq(self.answer_columns())
+            && !(own.traits.strict || own.traits.provisional || own.traits.effects.any(Effects::UNDEFINED))
+            && own.traits.effects.any(Effects::GROWS);
+        is_tail_call.then_some(Untabled::TailCall)
+    }
+}
+
+/// Whether it has a few clauses, which call nothing and generate nothing.
+fn only_computes(predicate: &Predicate) -> bool {
+    use GoalKind::{Builtin, Compare, Fail, If, Is, Or, Unify};
+    let does_more = |clause: &Clause| {
+        clause.text.any_goal(&clause.body, &mut |goal| {
+            !matches!(goal.kind, Unify(..) | Is(..) | Compare(..) | Builtin(..) | If { .. } | Or(_) | Fail)
+        })
+    };
+    predicate.modes.is_empty() && predicate.clauses.len() <= 16 && !predicate.clauses.iter().any(does_more)
+}
+
+fn has_branches(clause: &Clause) -> bool {
+    clause.text.any_goal(&clause.body, &mut |goal| matches!(goal.kind, GoalKind::Or(_)))
+}
