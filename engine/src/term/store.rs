@@ -89,7 +89,8 @@ impl Terms {
         Value::new(Kind::Text, self.texts.intern(text))
     }
 
-    /// Appends the values of `texts` to `values`. In a large store it is faster than a call for each.
+    /// Appends the values of `texts` to `values`. In a large store it is faster than a call for each,
+    /// most of all for one column of sorted rows.
     pub fn texts(&mut self, texts: &[&str], values: &mut Vec<Value>) {
         self.texts.intern_all(texts, |id| values.push(Value::new(Kind::Text, id)));
     }

@@ -4,6 +4,10 @@ use std::hash::{BuildHasher, Hasher};
 
 use super::interner::Interner;
 
+/// How many more wrong guesses than right ones [`Texts::intern_all`] makes: at first, and at most.
+const FIRST_CREDIT: u32 = 3;
+const MOST_CREDIT: u32 = 8;
+
 /// Where a text lies in the arena.
 #[derive(Clone, Copy)]
 struct Span {
@@ -35,9 +39,40 @@ impl Texts {
         self.intern_hashed(text, self.hash(text))
     }
 
-    /// Interns texts in groups, whose cache misses overlap.
+    /// Interns texts such as those of one column of a file.
+    ///
+    /// Files are mostly sorted, and the files of one source list things in one order. So a text is often
+    /// the one before it, or the one that was first seen after that. Trying these two takes no hash and
+    /// no cache miss. A guess needs the id before it, so once guesses fail the rest goes in groups.
     #[inline]
     pub fn intern_all(&mut self, texts: &[&str], mut each: impl FnMut(usize)) {
+        let (mut id, mut credit) = (0, FIRST_CREDIT);
+        for (done, text) in texts.iter().enumerate() {
+            if let Some(guessed) = (id..id + 2).find(|&guess| self.is(guess, text)) {
+                (id, credit) = (guessed, (credit + 1).min(MOST_CREDIT));
+            } else if credit > 0 {
+                (id, credit) = (self.intern(text), credit - 1);
+            } else {
+                return self.intern_in_groups(&texts[done..], each);
+            }
+            each(id);
+        }
+    }
+
+    /// Whether `id` is that of `text`. Never so for the empty text, which a freed id looks like.
+    #[inline]
+    fn is(&self, id: usize, text: &str) -> bool {
+        if id >= self.spans.span() || text.is_empty() {
+            return false;
+        }
+        let (known, text) = (&self.arena.as_bytes()[self.spans.get(id).range()], text.as_bytes());
+        // Neighbours tend to start alike, so their ends tell them apart soonest.
+        known.len() == text.len() && known.last_chunk::<8>() == text.last_chunk::<8>() && known == text
+    }
+
+    /// The cache misses of a group overlap.
+    #[inline]
+    fn intern_in_groups(&mut self, texts: &[&str], mut each: impl FnMut(usize)) {
         let mut hashes = [0; 64];
         for group in texts.chunks(hashes.len()) {
             let hashes = &mut hashes[..group.len()];
@@ -88,5 +123,38 @@ impl Texts {
             *span = Span { start: self.arena.len() as u32, len: text.len() as u32 };
             self.arena.push_str(text);
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_texts_get_the_ids_that_each_alone_gets() {
+        // The first is empty, and the others differ only at one end or the other.
+        let words: Vec<String> = (0..300_usize)
+            .map(|n| {
+                ["", &format!("{n} and a common end"), &format!("a start and {n}")][n.min(1 + n % 2)].into()
+            })
+            .collect();
+        for seed in 0..50 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (mut together, mut alone) = (Texts::default(), Texts::default());
+            for _ in 0..10 {
+                let (mut at, disorder) = (0, random.u8(..10));
+                let mut next = || {
+                    at =
+                        if random.u8(..10) < disorder { random.usize(..300) } else { at + random.usize(..2) };
+                    if random.u8(..20) == 0 { "" } else { words[at % 300].as_str() }
+                };
+                let (column, mut ids) = (Vec::from_iter((0..200).map(|_| next())), Vec::new());
+                together.intern_all(&column, |id| ids.push(id));
+                assert_eq!(ids, Vec::from_iter(column.iter().map(|text| alone.intern(text))), "seed {seed}");
+                let marked: Vec<bool> = (0..alone.span()).map(|_| random.bool()).collect();
+                together.sweep(&marked);
+                alone.sweep(&marked);
+            }
+        }
     }
 }

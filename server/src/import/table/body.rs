@@ -47,9 +47,11 @@ impl Body {
     }
 
     /// Reads the whole rows of `text`, which ends with a line end, and returns the bytes they took.
+    // Inlined into its callers, the loop would have few registers left.
+    #[inline(never)]
     pub fn read(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<usize> {
         let plain = !self.trailing_separator && !self.row.is_empty() && self.dialect.delimiter != b' ';
-        let (mut at, mut batch) = (0, Batch::default());
+        let (mut at, mut batch) = (0, Batch::new(self.row.len()));
         while at < text.len() {
             if plain && let Some(end) = self.plain_row(terms, text, at, &mut batch) {
                 (at, self.last_line, self.line) = (end, self.line, self.line + 1);
@@ -70,7 +72,7 @@ impl Body {
 
     /// The fast path: reads a row in one pass over its bytes, and returns where the next starts.
     /// Gives up on quotes, blank rows and errors, which are for [`Body::any_row`].
-    #[inline]
+    #[inline(always)]
     fn plain_row<'a>(
         &mut self,
         terms: &mut Terms,
@@ -82,14 +84,15 @@ impl Body {
         let (delimiter, line, arity) = (self.dialect.delimiter, self.line, self.row.len());
         for (index, (typing, column)) in self.typings.iter_mut().zip(&mut self.sink.columns).enumerate() {
             let terminator = if index + 1 == arity { b'\n' } else { delimiter };
-            let (number, digits) = leading_digits(&bytes[at..]);
-            let as_printed = digits == 1 || (2..=18).contains(&digits) && bytes[at] != b'0';
-            let may_be_int = matches!(typing.declared, None | Some(CellType::Int));
-            if bytes[at + digits] == terminator && as_printed && may_be_int {
-                first(&mut column.int, line);
-                batch.push(terms.int(number));
-                at += digits + 1;
-                continue;
+            if bytes[at].is_ascii_digit() && matches!(typing.declared, None | Some(CellType::Int)) {
+                let (number, digits) = leading_digits(&bytes[at..]);
+                let as_printed = digits == 1 || digits <= 18 && bytes[at] != b'0';
+                if bytes[at + digits] == terminator && as_printed {
+                    first(&mut column.int, line);
+                    batch.push(terms.int(number));
+                    at += digits + 1;
+                    continue;
+                }
             }
             let end = at + cell_length(&bytes[at..], delimiter);
             if bytes[end] != terminator {
@@ -98,7 +101,7 @@ impl Body {
             let cell = &text[at..end];
             if is_plain_text(cell.as_bytes(), typing.declared, self.dialect.quoting) {
                 column.saw_text(cell, line);
-                batch.push_text(cell);
+                batch.push_text(index, cell);
             } else {
                 let cell = trim(cell);
                 let quoted = cell.starts_with('"') && self.dialect.quoting != Quoting::None;
@@ -113,6 +116,7 @@ impl Body {
     }
 
     /// Reads the row that `text` starts with. Returns false if it goes on beyond `text`.
+    #[inline(never)]
     fn any_row(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<bool> {
         if !self.record.read(text, self.dialect, more)? {
             return Ok(false);

@@ -1,28 +1,30 @@
-//! Scans cells eight bytes at a time. The length of a cell is what a processor cannot predict, so a
+//! Scans cells many bytes at a time. The length of a cell is what a processor cannot predict, so a
 //! loop over single bytes pays for a wrong guess in each.
 
-/// Up to here, a call of the vector search costs more than it saves.
-const SHORT_BYTES: usize = 16;
+use wide::u8x16;
 
 /// The bytes before the first `delimiter` or line end. There must be one.
+///
+/// Most cells end within the first block, so that no branch depends on their length. That and the
+/// lack of a call make it faster than `memchr2`.
 #[inline]
 pub(super) fn cell_length(bytes: &[u8], delimiter: u8) -> usize {
-    const ONES: u64 = 0x0101_0101_0101_0101;
+    let (delimiters, line_ends) = (u8x16::splat(delimiter), u8x16::splat(b'\n'));
     let mut length = 0;
-    while length < SHORT_BYTES
-        && let Some(&word) = bytes[length..].first_chunk::<8>()
-    {
-        // The top bit of the first byte that is `byte`, and perhaps of later ones.
-        let find = |byte: u8| {
-            let differences = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
-            differences.wrapping_sub(ONES) & !differences & (ONES << 7)
-        };
-        match find(delimiter) | find(b'\n') {
-            0 => length += 8,
-            found => return length + found.trailing_zeros() as usize / 8,
+    while let Some(block) = bytes[length..].first_chunk::<64>() {
+        // A bit for each byte of the block that ends a cell.
+        let mut ends = 0;
+        for (index, &lanes) in block.as_chunks::<16>().0.iter().enumerate() {
+            let lanes = u8x16::from(lanes);
+            let found = lanes.simd_eq(delimiters) | lanes.simd_eq(line_ends);
+            ends |= u64::from(found.to_bitmask()) << (index * 16);
         }
+        if ends != 0 {
+            return length + ends.trailing_zeros() as usize;
+        }
+        length += block.len();
     }
-    length + memchr::memchr2(delimiter, b'\n', &bytes[length..]).expect("a line end follows")
+    length + bytes[length..].iter().take_while(|&&byte| byte != delimiter && byte != b'\n').count()
 }
 
 /// The number that the digits at the start of `bytes` spell, if they are at most 18, and their count.

@@ -24,6 +24,7 @@ impl Typing {
         Typing { declared, decimal_comma, ..Typing::default() }
     }
 
+    #[inline(never)]
     pub fn value(
         &mut self,
         cell: &str,
