@@ -2,8 +2,9 @@
 
 use std::io;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 use http_body_util::BodyExt;
 use tabulog_client::schemas::Diagnostics;
 use tabulog_client::{Body, Client, Host, Reply, Settings, Transport};
@@ -20,7 +21,8 @@ enum CommandLine {
 }
 
 fn main() -> ExitCode {
-    match CommandLine::parse() {
+    let mut matches = without_empty_variables(CommandLine::command()).get_matches();
+    match CommandLine::from_arg_matches_mut(&mut matches).unwrap_or_else(|error| error.exit()) {
         CommandLine::Client(command) => command.run(&Binary),
         CommandLine::Serve(arguments) => match tabulog_server::serve(*arguments) {
             Ok(()) => ExitCode::SUCCESS,
@@ -32,13 +34,22 @@ fn main() -> ExitCode {
     }
 }
 
+/// Makes an empty environment variable count as unset. Compose files and templates leave many such.
+fn without_empty_variables(command: clap::Command) -> clap::Command {
+    let unless_empty = |flag: clap::Arg| {
+        let value = flag.get_env().and_then(std::env::var_os);
+        if value.is_some_and(|value| value.is_empty()) { flag.env(None) } else { flag }
+    };
+    command.mut_subcommands(|subcommand| subcommand.mut_args(unless_empty))
+}
+
 struct Binary;
 
 impl Host for Binary {
     fn embedded(&self, interactive: bool) -> Client {
         let server = if interactive { InProcess::interactive() } else { InProcess::new() };
         let mut settings = Settings::default();
-        settings.retries = 0;
+        (settings.retries, settings.patience) = (0, Duration::MAX);
         Client::with_transport(Embedded(server), &settings).expect("there is no token to be wrong")
     }
 

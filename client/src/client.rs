@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use http::{HeaderValue, Method};
 use tabulog_schemas::{OneShotRequest, SessionList, SessionSummary, Status};
@@ -10,6 +11,7 @@ use tabulog_schemas::{OneShotRequest, SessionList, SessionSummary, Status};
 use crate::error::{Error, Result};
 use crate::lines::Lines;
 use crate::network::Network;
+use crate::patience::sleep_awake;
 use crate::request::{Connection, Request};
 use crate::session::Session;
 use crate::transport::Transport;
@@ -24,11 +26,14 @@ pub struct Settings {
     pub ca_certificates: Option<Vec<u8>>,
     /// How often to try again when the server is busy, its store is away or the connection breaks.
     pub retries: u32,
+    /// How long a server may give no sign of life before a call fails with [`Error::TimedOut`]. Work that
+    /// takes longer is waited for as long as the server answers `/healthz`. [`Duration::MAX`] waits for ever.
+    pub patience: Duration,
 }
 
 impl Default for Settings {
     fn default() -> Settings {
-        Settings { token: None, ca_certificates: None, retries: 5 }
+        Settings { token: None, ca_certificates: None, retries: 5, patience: Duration::from_secs(20) }
     }
 }
 
@@ -54,9 +59,10 @@ impl Client {
     /// A client whose requests go through `transport`.
     pub fn with_transport(transport: impl Transport, settings: &Settings) -> Result<Client> {
         let connection = Connection {
-            transport: Box::new(transport),
+            transport: Arc::new(transport),
             authorization: settings.token.as_deref().map(bearer).transpose()?,
             retries: settings.retries,
+            patience: settings.patience,
             reached: AtomicBool::new(false),
             shared_store: AtomicBool::new(false),
         };
@@ -80,15 +86,21 @@ impl Client {
         self.connection.fetch(Request::new(Method::GET, &["sessions"])?).await
     }
 
-    /// Succeeds if the server is up and can reach its store. It needs no token.
+    /// Succeeds if the server is up and can reach its store. It needs no token, and with all its retries
+    /// takes no longer than [`Settings::patience`].
     pub async fn ready(&self) -> Result<()> {
-        self.connection.fetch::<Status>(Request::to(Method::GET, "/readyz".into())).await.map(drop)
+        let patience = self.connection.patience;
+        tokio::select! {
+            biased;
+            status = self.connection.fetch::<Status>(Request::to(Method::GET, "/readyz".into())) => status.map(drop),
+            () = sleep_awake(patience) => Err(Error::TimedOut(format!("the server was not ready within {patience:?}"))),
+        }
     }
 
     /// Runs a query that brings its own rules and facts.
     pub async fn query(&self, query: &OneShotRequest) -> Result<Lines> {
-        let reply = self.connection.send(Request::new(Method::POST, &["query"])?.json(query)).await?;
-        Ok(Lines::new(reply.into_body()))
+        let request = Request::new(Method::POST, &["query"])?.timed_json(query, query.timeout_ms);
+        Ok(Lines::new(self.connection.send(request).await?.into_body()))
     }
 }
 

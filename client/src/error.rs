@@ -1,5 +1,6 @@
 //! Why a call failed.
 
+use std::time::Duration;
 use std::{fmt, io};
 
 use tabulog_schemas::ErrorCode;
@@ -14,6 +15,8 @@ pub enum Error {
     Connect(String),
     /// The connection broke. A change may or may not have been made.
     Interrupted(String),
+    /// The server stopped answering. A change may or may not have been made.
+    TimedOut(String),
     /// The reply is not tabulog's.
     Protocol(String),
     /// A URL, a token, a certificate or a name cannot be used.
@@ -33,6 +36,14 @@ impl Error {
             _ => None,
         }
     }
+
+    pub(crate) fn silent(time: Duration) -> Error {
+        Error::TimedOut(format!("the server has not answered for {time:?}"))
+    }
+
+    pub(crate) fn cut_off() -> Error {
+        Error::Interrupted("the reply ended before its last line".into())
+    }
 }
 
 impl From<tabulog_schemas::Error> for Error {
@@ -45,7 +56,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Error::Server(error) => error.fmt(f),
-            Error::Connect(cause) | Error::Invalid(cause) => f.write_str(cause),
+            Error::Connect(cause) | Error::TimedOut(cause) | Error::Invalid(cause) => f.write_str(cause),
             Error::Interrupted(cause) => write!(f, "the connection to the server broke: {cause}"),
             Error::Protocol(cause) => write!(f, "the reply is not that of a tabulog server: {cause}"),
             Error::Upload(error) => error.fmt(f),

@@ -6,16 +6,19 @@
 //!
 //! A client reads its own writes, through whichever server a load balancer picks, and retries
 //! what fails for a passing reason. A retried write carries an `Idempotency-Key` and applies once.
+//! It waits as long as a server works, and gives up on one that is frozen: see [`Settings::patience`].
 //!
 //! The `cli` feature, which is on by default, adds the commands of the `tabulog` binary.
 
 #[cfg(feature = "cli")]
 mod cli;
 mod client;
+mod download;
 mod error;
 mod files;
 mod lines;
 mod network;
+mod patience;
 mod request;
 mod session;
 #[cfg(test)]
@@ -26,9 +29,10 @@ mod upload;
 #[cfg(feature = "cli")]
 pub use cli::{Command, Host};
 pub use client::{Client, Settings};
+pub use download::Download;
 pub use error::{Error, Result};
 pub use files::Files;
-pub use lines::{Download, Lines};
+pub use lines::Lines;
 pub use session::Session;
 pub use tabulog_schemas as schemas;
 pub use transport::{Body, Reply, Transport};

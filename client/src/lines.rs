@@ -1,28 +1,14 @@
-//! Streamed replies. Dropping one hangs up, which cancels the work behind it.
+//! The lines of a streamed reply.
 
 use bytes::{Bytes, BytesMut};
-use http_body_util::BodyExt;
 use tabulog_schemas::{Answer, Done, Line};
 
+use crate::download::{Download, End};
 use crate::error::{Error, Result};
-use crate::transport::Body;
+use crate::request::Incoming;
 
-/// The bytes of a dump or an export.
-pub struct Download(pub(crate) Body);
-
-impl Download {
-    /// The next bytes, or `None` at the end.
-    pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        while let Some(frame) = self.0.frame().await {
-            if let Ok(data) = frame.map_err(|error| Error::Interrupted(error.to_string()))?.into_data() {
-                return Ok(Some(data));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// The reply to a query or a watch, a line at a time. Its methods are cancel safe.
+/// The reply to a query or a watch, a line at a time. Its methods are cancel safe, and dropping it
+/// cancels the query.
 pub struct Lines {
     download: Download,
     /// Whole lines that were not handed out yet.
@@ -34,9 +20,9 @@ pub struct Lines {
 }
 
 impl Lines {
-    pub(crate) fn new(body: Body) -> Lines {
+    pub(crate) fn new(body: Incoming) -> Lines {
         Lines {
-            download: Download(body),
+            download: Download::new(body, End::Unchecked),
             whole: Bytes::new(),
             partial: BytesMut::new(),
             done: None,
@@ -117,7 +103,7 @@ impl Lines {
         }
         while self.whole.is_empty() {
             let Some(mut chunk) = self.download.chunk().await? else {
-                return Err(Error::Interrupted("the reply ended before its last line".into()));
+                return Err(Error::cut_off());
             };
             if let Some(end) = memchr::memrchr(b'\n', &chunk) {
                 self.whole = chunk.split_to(end + 1);

@@ -1,9 +1,11 @@
 //! One request: its path and body, its retries, and the reading of its reply.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER};
+use bytes::Bytes;
+use http::header::{AUTHORIZATION, RETRY_AFTER};
 use http::{HeaderValue, Method, Response, StatusCode};
 use http_body_util::BodyExt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -12,6 +14,7 @@ use serde::de::DeserializeOwned;
 use tabulog_schemas::{ErrorBody, ErrorCode};
 
 use crate::error::{Error, Result};
+use crate::patience::{Patience, Promise};
 use crate::transport::{Body, Transport};
 use crate::upload::Upload;
 
@@ -23,8 +26,8 @@ pub(crate) struct Request {
     method: Method,
     uri: String,
     body: Upload,
-    content_type: Option<String>,
-    idempotency_key: Option<String>,
+    promise: Promise,
+    headers: Vec<(&'static str, String)>,
 }
 
 impl Request {
@@ -43,7 +46,7 @@ impl Request {
     }
 
     pub fn to(method: Method, uri: String) -> Request {
-        Request { method, uri, body: Upload::bytes(""), content_type: None, idempotency_key: None }
+        Request { method, uri, body: Upload::bytes(""), headers: Vec::new(), promise: Promise::Nothing }
     }
 
     pub fn query(mut self, options: &impl Serialize) -> Request {
@@ -59,18 +62,25 @@ impl Request {
         Request { body, ..self }
     }
 
-    pub fn typed_body(self, content_type: String, body: Upload) -> Request {
-        Request { body, content_type: Some(content_type), ..self }
+    pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Request {
+        self.headers.push((name, value.into()));
+        self
     }
 
     pub fn json(self, body: &impl Serialize) -> Request {
-        let body = Upload::bytes(serde_json::to_vec(body).expect("wire types always serialize"));
-        self.typed_body("application/json".to_owned(), body)
+        self.timed_json(body, None)
+    }
+
+    /// As `json`, for a query that the server ends after `timeout_ms`.
+    pub fn timed_json(self, body: &impl Serialize, timeout_ms: Option<u64>) -> Request {
+        let body = serde_json::to_vec(body).expect("wire types always serialize");
+        let promise = Promise::of_query(timeout_ms, body.len());
+        Request { promise, ..self }.header("content-type", "application/json").body(Upload::bytes(body))
     }
 
     /// Marks a change, which must apply once however often it is sent.
     pub fn once(self) -> Request {
-        Request { idempotency_key: Some(random_token()), ..self }
+        self.header("idempotency-key", random_token())
     }
 }
 
@@ -83,9 +93,10 @@ pub(crate) fn random_token() -> String {
 
 /// A transport, and what goes with every request on it.
 pub(crate) struct Connection {
-    pub transport: Box<dyn Transport>,
+    pub transport: Arc<dyn Transport>,
     pub authorization: Option<HeaderValue>,
     pub retries: u32,
+    pub patience: Duration,
     /// Whether a server has ever replied. Until then a refused connection is a wrong URL or a server
     /// that was never started, and a long wait would only put off the message.
     pub reached: AtomicBool,
@@ -95,7 +106,7 @@ pub(crate) struct Connection {
 
 impl Connection {
     /// Sends a request until it succeeds, fails for good or has used its retries.
-    pub async fn send(&self, mut request: Request) -> Result<Response<Body>> {
+    pub async fn send(&self, mut request: Request) -> Result<Response<Incoming>> {
         let mut retries = if request.body.can_repeat() { self.retries } else { 0 };
         let mut pause = FIRST_PAUSE;
         loop {
@@ -118,23 +129,21 @@ impl Connection {
         }
     }
 
-    async fn attempt(&self, request: &mut Request) -> Result<Response<Body>> {
+    async fn attempt(&self, request: &mut Request) -> Result<Response<Incoming>> {
         let mut head = http::Request::builder().method(&request.method).uri(&request.uri);
-        if let Some(content_type) = &request.content_type {
-            head = head.header(CONTENT_TYPE, content_type);
-        }
-        if let Some(key) = &request.idempotency_key {
-            head = head.header("idempotency-key", key);
+        for (name, value) in &request.headers {
+            head = head.header(*name, value);
         }
         if let Some(authorization) = &self.authorization {
             head = head.header(AUTHORIZATION, authorization);
         }
         let body = request.body.open().map_err(Error::Upload)?;
         let whole = head.body(body).map_err(|error| Error::Invalid(error.to_string()))?;
-        let reply = self.transport.send(whole).await?;
+        let patience = Patience::new(self.transport.clone(), self.patience, request.promise);
+        let reply = patience.wait(self.transport.send(whole)).await??;
         self.reached.store(true, Ordering::Relaxed);
         self.shared_store.fetch_or(reply.headers().contains_key("tabulog-shared"), Ordering::Relaxed);
-        Ok(reply)
+        Ok(reply.map(|body| Incoming { body, patience }))
     }
 
     fn may_pass(&self, error: &Error, retried: u32) -> bool {
@@ -147,20 +156,38 @@ impl Connection {
     }
 
     pub async fn fetch<T: DeserializeOwned>(&self, request: Request) -> Result<T> {
-        let bytes = read_all(self.send(request).await?).await?;
+        let bytes = self.send(request).await?.into_body().read_all().await?;
         serde_json::from_slice(&bytes).map_err(|error| Error::Protocol(error.to_string()))
     }
 }
 
-pub(crate) async fn read_all(reply: Response<Body>) -> Result<bytes::Bytes> {
-    let collected = reply.into_body().collect().await;
-    Ok(collected.map_err(|error| Error::Interrupted(error.to_string()))?.to_bytes())
+/// The body of a reply.
+pub(crate) struct Incoming {
+    pub body: Body,
+    pub patience: Patience,
+}
+
+impl Incoming {
+    /// The next bytes, which may be none, or `None` at the end.
+    pub async fn next(&mut self) -> Result<Option<Bytes>> {
+        let frame = self.patience.wait(self.body.frame()).await?.transpose();
+        let frame = frame.map_err(|error| Error::Interrupted(error.to_string()))?;
+        Ok(frame.map(|frame| frame.into_data().unwrap_or_default()))
+    }
+
+    pub async fn read_all(mut self) -> Result<Vec<u8>> {
+        let mut whole = Vec::new();
+        while let Some(data) = self.next().await? {
+            whole.extend_from_slice(&data);
+        }
+        Ok(whole)
+    }
 }
 
 /// The error in a 4xx or 5xx reply, which may come from a proxy.
-async fn refusal(reply: Response<Body>) -> Error {
+async fn refusal(reply: Response<Incoming>) -> Error {
     let status = reply.status();
-    let body = read_all(reply).await.unwrap_or_default();
+    let body = reply.into_body().read_all().await.unwrap_or_default();
     let code = match (serde_json::from_slice::<ErrorBody>(&body), status) {
         (Ok(body), _) => return body.error.into(),
         (_, StatusCode::TOO_MANY_REQUESTS) => ErrorCode::Busy,

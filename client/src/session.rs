@@ -5,15 +5,19 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::{Method, StatusCode};
 use tabulog_schemas::{
-    Changed, ErrorCode, Explanation, FactFormat, ImportOptions, LoadOptions, Plan, PlanRequest, QueryList,
-    QueryRequest, SessionInfo, TableList, Transaction,
+    Changed, ErrorCode, Explanation, ExportOptions, FactFormat, ImportOptions, LoadOptions, Plan,
+    PlanRequest, QueryList, QueryRequest, SessionInfo, TableList, Transaction,
 };
 
+use crate::download::{Download, End};
 use crate::error::{Error, Result};
 use crate::files::Files;
-use crate::lines::{Download, Lines};
-use crate::request::{Connection, Request, read_all};
+use crate::lines::Lines;
+use crate::request::{Connection, Request, random_token};
 use crate::upload::Upload;
+
+/// Asks the server to end an export with a line of our choice.
+const END_MARK: &str = "tabulog-end-mark";
 
 /// A named database on a server. Its reads see every change made through the same [`Client`](crate::Client).
 #[derive(Clone)]
@@ -76,8 +80,8 @@ impl Session {
 
     /// The text of the rule set `set`.
     pub async fn rules(&self, set: &str) -> Result<String> {
-        let bytes = read_all(self.connection.send(self.read(&["rules", set])?).await?).await?;
-        String::from_utf8(bytes.into()).map_err(|error| Error::Protocol(error.to_string()))
+        let bytes = self.connection.send(self.read(&["rules", set])?).await?.into_body().read_all().await?;
+        String::from_utf8(bytes).map_err(|error| Error::Protocol(error.to_string()))
     }
 
     /// Removes the rule set `set`.
@@ -104,8 +108,8 @@ impl Session {
     /// fails with `not_found`.
     pub async fn load(&self, files: Files, options: &LoadOptions) -> Result<Changed> {
         let (content_type, form) = files.into_form();
-        self.change(self.request(Method::POST, &["load"])?.query(options).typed_body(content_type, form))
-            .await
+        let request = self.request(Method::POST, &["load"])?.query(options);
+        self.change(request.header("content-type", content_type).body(form)).await
     }
 
     /// Whether the server knows [`Session::load`]. Ask before sending what can be read only once.
@@ -120,7 +124,24 @@ impl Session {
 
     /// The loaded facts of `relation`.
     pub async fn export_facts(&self, relation: &str, format: FactFormat) -> Result<Download> {
-        self.download(self.read(&["facts", relation])?.query(&[("format", format)])).await
+        let mut options = ExportOptions::default();
+        options.format = Some(format);
+        self.export_facts_with(relation, &options).await
+    }
+
+    /// As [`Session::export_facts`], with more options.
+    pub async fn export_facts_with(&self, relation: &str, options: &ExportOptions) -> Result<Download> {
+        let (mut options, mark) = (options.clone(), random_token());
+        options.min_version = options.min_version.max(self.min_version());
+        let request = self.request(Method::GET, &["facts", relation])?.query(&options);
+        let reply = self.connection.send(request.header(END_MARK, &mark)).await?;
+        let end = match options.format {
+            _ if reply.headers().contains_key(END_MARK) => End::of_line(&mark),
+            Some(FactFormat::Json) => End::of_array(),
+            // The server is too old to mark the end.
+            _ => End::Unchecked,
+        };
+        Ok(Download::new(reply.into_body(), end))
     }
 
     /// Removes the loaded facts of `relation`, which stays known.
@@ -140,7 +161,11 @@ impl Session {
 
     /// Streams the answers of a goal, and then their changes.
     pub async fn watch(&self, query: &QueryRequest) -> Result<Lines> {
-        Ok(Lines::new(self.connection.send(self.ask("watch", query)?).await?.into_body()))
+        // The timeout of a watch is for each evaluation, and says nothing of when a reply must come.
+        let request = self.request(Method::POST, &["watch"])?.json(&self.after_writes(query));
+        let mut body = self.connection.send(request).await?.into_body();
+        body.patience = body.patience.with_keep_alives();
+        Ok(Lines::new(body))
     }
 
     /// Why a goal holds, or why it does not.
@@ -152,7 +177,9 @@ impl Session {
     pub async fn plan(&self, query: &PlanRequest) -> Result<Plan> {
         let mut query = query.clone();
         query.min_version = query.min_version.max(self.min_version());
-        self.connection.fetch(self.request(Method::POST, &["plan"])?.json(&query)).await
+        self.connection
+            .fetch(self.request(Method::POST, &["plan"])?.timed_json(&query, query.timeout_ms))
+            .await
     }
 
     /// Its tables.
@@ -177,7 +204,7 @@ impl Session {
 
     /// Its rules and facts in portable form.
     pub async fn dump(&self) -> Result<Download> {
-        self.download(self.read(&["dump"])?).await
+        Ok(Download::new(self.connection.send(self.read(&["dump"])?).await?.into_body(), End::of_dump()))
     }
 
     /// Replaces its rules and facts with those of a dump.
@@ -194,18 +221,19 @@ impl Session {
     }
 
     fn ask(&self, route: &str, query: &QueryRequest) -> Result<Request> {
+        Ok(self.request(Method::POST, &[route])?.timed_json(&self.after_writes(query), query.timeout_ms))
+    }
+
+    /// The query, set to wait for what this client has written.
+    fn after_writes(&self, query: &QueryRequest) -> QueryRequest {
         let mut query = query.clone();
         query.min_version = query.min_version.max(self.min_version());
-        Ok(self.request(Method::POST, &[route])?.json(&query))
+        query
     }
 
     async fn change(&self, request: Request) -> Result<Changed> {
         let changed: Changed = self.connection.fetch(request.once()).await?;
         self.require_version(changed.version);
         Ok(changed)
-    }
-
-    async fn download(&self, request: Request) -> Result<Download> {
-        Ok(Download(self.connection.send(request).await?.into_body()))
     }
 }

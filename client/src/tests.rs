@@ -5,13 +5,17 @@ use std::io;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Frame;
 use http_body_util::BodyExt;
 use tabulog_schemas::{ErrorCode, FactFormat, ImportOptions, QueryRequest, Transaction};
 
-use crate::{Body, Client, Error, Lines, Reply, Session, Settings, Transport, Upload};
+use crate::download::End;
+use crate::patience::{Patience, Promise};
+use crate::request::Incoming;
+use crate::{Body, Client, Download, Error, Lines, Reply, Session, Settings, Transport, Upload};
 
 /// A status and a body; status 0 breaks the connection.
 type Scripted = (u16, &'static str);
@@ -51,6 +55,11 @@ impl http_body::Body for Chunked {
 
 fn chunked(text: &'static str, size: usize) -> Body {
     Chunked(text.as_bytes().chunks(size)).boxed_unsync()
+}
+
+fn incoming(text: &'static str, size: usize) -> Incoming {
+    let patience = Patience::new(Arc::new(Script::default()), Duration::MAX, Promise::Nothing);
+    Incoming { body: chunked(text, size), patience }
 }
 
 fn scripted(replies: &[Scripted]) -> (Session, Script) {
@@ -113,14 +122,14 @@ async fn every_read_waits_for_the_last_write() {
 #[tokio::test]
 async fn lines_do_not_depend_on_the_chunking() {
     for size in 1..ANSWERS.len() + 1 {
-        let mut lines = Lines::new(chunked(ANSWERS, size));
+        let mut lines = Lines::new(incoming(ANSWERS, size));
         let mut values = Vec::new();
         while let Some(answer) = lines.next_answer().await.unwrap() {
             values.extend(answer.bindings.get("X").unwrap().as_i64());
         }
         assert_eq!((values, lines.done().unwrap().answers), (vec![1, 2], 2));
 
-        let mut lines = Lines::new(chunked(ANSWERS, size));
+        let mut lines = Lines::new(incoming(ANSWERS, size));
         let mut raw = Vec::new();
         while let Some(block) = lines.next_raw().await.unwrap() {
             raw.extend_from_slice(&block);
@@ -131,7 +140,33 @@ async fn lines_do_not_depend_on_the_chunking() {
 
 #[tokio::test]
 async fn a_reply_that_stops_early_is_an_error() {
-    let mut lines = Lines::new(chunked(&ANSWERS[..45], 1000));
+    let mut lines = Lines::new(incoming(&ANSWERS[..45], 1000));
     assert!(lines.next_answer().await.unwrap().is_some());
     assert!(matches!(lines.next_answer().await, Err(Error::Interrupted(_))));
+}
+
+#[tokio::test]
+async fn a_download_is_whole_only_with_its_end_however_it_is_chunked() {
+    const DUMP: &str =
+        "{\"rules\":{\"text\":\"\\n{\\\"end\\\":\"}}\n[{\"end\":1}]\n{\"end\":{\"relations\":1}}\n";
+    let cases = [
+        (DUMP, DUMP, End::of_dump as fn() -> End),
+        ("[\n[[1]],\n[[2]]\n]\n", "[\n[[1]],\n[[2]]\n]\n", End::of_array),
+        ("aa\nab\naaab,\naab\n", "aa\nab\naaab,\n", || End::of_line("aab")),
+        ("aab\n", "", || End::of_line("aab")),
+    ];
+    for (sent, content, end) in cases {
+        for (length, size) in (0..=sent.len()).flat_map(|length| (1..20).map(move |size| (length, size))) {
+            let (mut download, mut bytes) =
+                (Download::new(incoming(&sent[..length], size), end()), Vec::new());
+            let is_whole = loop {
+                match download.chunk().await {
+                    Ok(Some(chunk)) => bytes.extend(chunk),
+                    ending => break ending.is_ok(),
+                }
+            };
+            assert_eq!(is_whole, length == sent.len(), "{:?}", &sent[..length]);
+            assert!(!is_whole || bytes == content.as_bytes(), "{sent:?} in chunks of {size}");
+        }
+    }
 }

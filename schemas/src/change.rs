@@ -95,6 +95,25 @@ pub struct LoadOptions {
     pub if_version: Option<u64>,
 }
 
+/// The query string of a request that exports facts.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// Wait until the session has reached this version.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_version: Option<u64>,
+    /// The format. Without it, `Accept` decides, and then NDJSON.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format: Option<FactFormat>,
+    /// Whether CSV and TSV start with a header, as they do by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<bool>,
+    /// In CSV and TSV, put no `'` before text that a spreadsheet would run as a formula.
+    #[serde(skip_serializing_if = "crate::is_default")]
+    pub raw: bool,
+}
+
 /// A column of a file that was loaded.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]

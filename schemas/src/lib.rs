@@ -16,6 +16,7 @@
 
 mod change;
 mod check;
+mod csv;
 mod error;
 mod explain;
 mod line;
@@ -25,8 +26,12 @@ mod query;
 mod session;
 mod term;
 
-pub use change::{Changed, Column, FactFormat, ImportOptions, LoadOptions, LoadedFile, Transaction};
+pub use change::{
+    Changed, Column, ExportOptions, FactFormat, ImportOptions, LoadOptions, LoadedFile, Transaction,
+};
 pub use check::{CheckRequest, Diagnostics};
+#[doc(hidden)]
+pub use csv::write_csv_cell;
 pub use error::{Error, ErrorBody, ErrorCode, Warning};
 pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};
 pub use line::{Answer, Done, Line, Stats, Truth};

@@ -65,12 +65,15 @@ struct QueryDocument {
     error: Option<Error>,
 }
 
-const FACT_TYPES: [&str; 5] = [
+/// The formats of an export, for which `*/*` covers JSON. Were that named, a generated client would parse
+/// every format as JSON.
+const EXPORT_TYPES: [&str; 6] = [
     "application/x-ndjson",
     "text/csv",
     "text/tab-separated-values",
     "text/x-prolog",
     "text/x-souffle-facts",
+    "*/*",
 ];
 
 fn text(types: &[&str]) -> Value {
@@ -118,8 +121,10 @@ impl Operation<'_> {
         self
     }
 
-    fn takes_text(self, types: &[&str]) -> Self {
-        self.json["requestBody"] = json!({"content": text(types)});
+    /// The server takes a file under any content type. This is the one that every generator knows.
+    fn takes_file(self, description: &str) -> Self {
+        let content = json!({"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}});
+        self.json["requestBody"] = json!({"description": description, "content": content});
         self
     }
 
@@ -158,8 +163,25 @@ impl Operation<'_> {
     /// OpenAPI 3.1 cannot give the schema of each line of a stream, so the description names it.
     fn gives_answers(self) -> Self {
         let description = "Each line of NDJSON, and the data of each event, is a `Line`: `vars`, answers, and `done` or `error`.";
-        self.gives_text(&["application/x-ndjson", "text/event-stream", "text/csv"], description)
+        // Generators that set `Accept` by themselves ignore this parameter, as OpenAPI tells them to. Those
+        // that do not would get NDJSON and parse it as a document.
+        let accept = json!({
+            "name": "Accept", "in": "header", "schema": {"type": "string", "default": "application/json"},
+            "description": "A generated client should ask for one document. Without the header, the reply is NDJSON.",
+        });
+        self.with(accept)
+            .may_be_csv()
+            .gives_text(&["application/x-ndjson", "text/event-stream", "text/csv"], description)
             .gives::<QueryDocument>("200", description)
+    }
+
+    fn may_be_csv(self) -> Self {
+        let raw = "In CSV and TSV, put no `'` before text that a spreadsheet would run as a formula.";
+        let mark = json!({
+            "name": "Tabulog-End-Mark", "in": "header", "schema": {"type": "string", "minLength": 1, "maxLength": 128},
+            "description": "The last line of a whole reply, in a format that does not show its own end.",
+        });
+        self.with(option("raw", json!({"type": "boolean", "default": false}), raw)).with(mark)
     }
 
     fn needs_no_token(self) -> Self {
@@ -202,10 +224,10 @@ impl Operation<'_> {
             plain.as_object_mut().and_then(|fields| fields.remove("default"));
             self = self.with(option(name, plain, schema["description"].as_str().unwrap_or_default()));
         }
-        let rows = self.json_of::<Rows>();
-        self = self.takes_text(&FACT_TYPES).changes();
-        self.json["requestBody"]["content"]["application/json"] = rows;
-        self
+        // With `Rows` as a second kind of body, openapi-python-client makes a call that fails for both.
+        let description = "A fact file, perhaps gzipped. Its format is that of `format`, of a content type such \
+            as `text/csv` or `application/json` (for `Rows`), or of the ending of `filename`.";
+        self.takes_file(description).changes()
     }
 }
 
@@ -258,9 +280,9 @@ fn session_routes(api: &mut Api) {
         .gives::<Status>("200", "They are gone.");
     api.add("GET .../dump", "dump", "Back up a session")
         .reads()
-        .gives_text(&["application/x-ndjson"], "Its rule sets and facts.");
+        .gives_text(&["application/x-ndjson", "text/plain"], "Its rule sets and facts.");
     api.add("POST .../restore", "restore", "Make a session, new or not, hold exactly what a dump holds")
-        .takes_text(&["application/x-ndjson", "text/plain"])
+        .takes_file("A dump, under any content type.")
         .changes();
 }
 
@@ -271,7 +293,7 @@ fn change_routes(api: &mut Api) {
             json!({"type": "string"}),
             "The text's encoding, if it should not be detected.",
         ))
-        .takes_text(&["text/plain"])
+        .takes_file("The text of the rules, under any content type.")
         .changes();
     api.add("GET .../rules/{set}", "get_rules", "Read a rule set")
         .reads()
@@ -289,8 +311,8 @@ fn change_routes(api: &mut Api) {
             json!({"type": "boolean", "default": true}),
             "Whether CSV and TSV start with a header.",
         ))
-        .gives_text(&FACT_TYPES, "")
-        .gives::<Rows>("200", "The facts.");
+        .may_be_csv()
+        .gives_text(&EXPORT_TYPES, "The facts. As `application/json` they are `Rows`.");
     api.add("DELETE .../facts/{relation}", "empty_facts", "Empty a relation, which stays known").changes();
     api.add("POST .../load", "load", "Load many rule files and fact files, all or none")
         .with(option(
@@ -337,8 +359,17 @@ fn describe(definitions_path: &'static str) -> (Value, Value, Map<String, Value>
     (api.paths, error, api.types.take_definitions(true))
 }
 
+/// Lets the terms inside a term be any JSON, since generators fail on a union that contains itself.
+fn without_recursion(term: &mut Value) {
+    let choices = &mut term["anyOf"];
+    choices[1]["items"] = json!({});
+    choices[2]["properties"]["args"]["items"] = json!({});
+    assert!(!term.to_string().contains("$ref"), "a term has a new place for terms");
+}
+
 fn openapi() -> Value {
-    let (paths, error, schemas) = describe("/components/schemas");
+    let (paths, error, mut schemas) = describe("/components/schemas");
+    without_recursion(&mut schemas["Term"]);
     json!({
         "openapi": "3.1.0",
         "info": {

@@ -3,6 +3,7 @@
 mod client;
 mod examples;
 mod formats;
+mod frozen;
 mod load;
 mod manual;
 mod remote;

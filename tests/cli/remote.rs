@@ -175,3 +175,59 @@ fn a_write_whose_reply_is_lost_is_sent_again_and_applies_once() {
     assert_eq!(shell.ok("tabulog assert 'p(3)'"), "1 fact added, version 3\n");
     assert_eq!(shell.rows("tabulog query 'p(X)'"), "1 2 3");
 }
+
+#[test]
+fn a_dump_without_its_end_replaces_no_backup() {
+    let mut shell = Shell::new();
+    // The mock's reply is whole as far as HTTP can tell.
+    shell.url = Some(shared_store_mock().0);
+    shell.fails("echo good > backup; tabulog dump -o backup", 1, "ended before its last line");
+    assert_eq!(shell.ok("cat backup*"), "good\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_dump_on_a_terminal_has_no_control_characters_and_still_restores() {
+    let (shell, _server) = with_server("");
+    let active = ['\u{1b}', '\u{7f}', '\u{9b}', '\u{202e}'];
+    let text: String = active.iter().map(|c| format!("é{c}")).collect();
+    shell.write("p.facts", (0..20_000).map(|number| format!("{number}\t{text}\n")).collect::<String>());
+    shell.write("rules.pl", format!("% {text}\n"));
+    let exact = shell.ok("tabulog load p.facts rules.pl > /dev/null && tabulog dump");
+    assert!(exact.contains('\u{9b}'));
+    for command in ["tabulog dump", "tabulog dump -o /dev/tty"] {
+        let screen = shell.ok(&format!("script --quiet --command '{command}' /dev/null"));
+        assert!(!screen.contains(active), "{command}");
+        shell.write("screen", screen);
+        let again = shell.ok("tabulog restore screen -s copy > /dev/null && tabulog dump -s copy");
+        assert!(again.lines().skip(1).eq(exact.lines().skip(1)), "{command}");
+    }
+}
+
+#[test]
+fn an_empty_variable_counts_as_unset() {
+    let mut shell = Shell::new();
+    let help = shell.ok("tabulog serve --help && tabulog query --help");
+    let names = help.split("[env: ").skip(1).map(|rest| rest.split(['=', ']']).next().unwrap());
+    // These say where the test's own server is.
+    let names = names.filter(|name| !["TABULOG_LISTEN", "TABULOG_URL"].contains(name));
+    let empty: String = names.map(|name| format!("{name}= ")).collect();
+    assert!(empty.contains("TABULOG_MAX_QUERY_MS= ") && empty.contains("TABULOG_RETRIES= "), "{empty}");
+
+    let mut server = shell.start(&format!("env {empty} tabulog serve --no-auth"));
+    shell.url = Some(crate::shell::address(&mut server));
+    shell.ok(&format!("{empty} tabulog assert 'p(1)' && test -d tabulog-data"));
+    assert_eq!(shell.rows("tabulog query 'p(X)' --session default"), "1");
+
+    // Only tokens that went missing must not pass in silence.
+    for name in ["TABULOG_TOKEN", "TABULOG_TOKEN_FILE"] {
+        shell.fails(
+            &format!("{name}= timeout 60 tabulog serve --store memory"),
+            1,
+            &format!("{name} is empty"),
+        );
+    }
+    let mut guarded = shell.start(&format!("env {empty} tabulog serve --store memory --token hush"));
+    shell.url = Some(crate::shell::address(&mut guarded));
+    shell.fails("tabulog sessions", 1, "unauthorized");
+}

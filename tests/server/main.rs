@@ -20,6 +20,7 @@ mod limits;
 mod manual;
 mod operations;
 mod oracle;
+mod proxy;
 mod queries;
 mod rewind;
 mod schema;

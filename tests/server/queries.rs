@@ -215,3 +215,20 @@ fn check_reports_every_error() {
     let lines: Vec<_> = found["errors"].as_array().unwrap().iter().map(|error| &error["line"]).collect();
     assert_eq!(lines, [1, 3]);
 }
+
+#[test]
+fn raw_csv_leaves_text_as_it_is() {
+    let server = Server::start(&[]);
+    let api = server.create("a", "").header("accept", "text/*");
+    api.assert("phone", json!([["+44 20", "=1,2"]]));
+    let (guarded, raw) = ("'+44 20,\"'=1,2\"\n", "+44 20,\"=1,2\"\n");
+    for (option, row) in [("", guarded), ("raw=false", guarded), ("raw=true", raw)] {
+        let answers = api.post(&format!("query?{option}"), json!({"goal": "phone(X, Y)"}));
+        assert_eq!(answers.text, format!("X,Y\n{row}"));
+        let one_shot = api.post(&format!("/v1/query?{option}"), json!({"goal": "X = '+44 20', Y = '=1,2'"}));
+        assert_eq!(one_shot.text, answers.text);
+        assert_eq!(api.get(&format!("facts/phone?header=false&{option}")).text, row);
+    }
+    assert_eq!(api.get("facts/phone?format=tsv&header=false&raw=true").text, "+44 20\t=1,2\n");
+    assert_eq!(api.post("query?raw=yes", json!({"goal": "true"})).failure(), "400 bad_request");
+}

@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 mod api;
+mod nginx;
 mod pgbouncer;
 mod postgres;
 mod server;
@@ -9,6 +10,7 @@ mod server;
 use std::time::{Duration, Instant};
 
 pub use api::{Api, Lines, Reply};
+pub use nginx::Nginx;
 pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use server::{Server, binary};

@@ -68,6 +68,11 @@ impl From<crate::Error> for Failure {
             crate::Error::Interrupted(_) | crate::Error::Protocol(_) => {
                 Error::new(ErrorCode::Unavailable, message).into()
             }
+            crate::Error::TimedOut(_) => {
+                let help =
+                    "it may be frozen or cut off; a change that was sent may or may not have been made";
+                Error::new(ErrorCode::Timeout, message).with_help(help).into()
+            }
             crate::Error::Invalid(_) => Failure::Usage(message),
             crate::Error::Upload(_) => Failure::message(message),
         }

@@ -1,7 +1,7 @@
 //! The commands that look at a server or a session as a whole.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use indicatif::HumanBytes;
@@ -82,9 +82,20 @@ pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
     renamed.inspect_err(|_| drop(fs::remove_file(&partial)))
 }
 
-async fn copy(mut download: Download, out: &mut impl Write) -> Outcome {
+/// On a terminal, control characters become JSON escapes, so what is shown is still the same dump.
+async fn copy(mut download: Download, out: &mut (impl Write + IsTerminal)) -> Outcome {
+    let (terminal, mut unfinished) = (out.is_terminal(), Vec::new());
     while let Some(chunk) = download.chunk().await? {
-        out.write_all(&chunk)?;
+        if !terminal {
+            out.write_all(&chunk)?;
+            continue;
+        }
+        // A chunk may end inside a character, which a line does not.
+        let (lines, rest) = chunk.split_at(memchr::memrchr(b'\n', &chunk).map_or(0, |end| end + 1));
+        if !lines.is_empty() {
+            safe::write_json(out, &[&std::mem::take(&mut unfinished), lines].concat(), terminal)?;
+        }
+        unfinished.extend_from_slice(rest);
     }
     Ok(out.flush()?)
 }

@@ -33,6 +33,10 @@ pub struct Remote {
     /// How often to try again when the server is busy or the connection breaks
     #[arg(long, env = "TABULOG_RETRIES", value_name = "N", default_value_t = Settings::default().retries)]
     retries: u32,
+    /// Give up on a server that shows no sign of life for so many milliseconds; 0 for never
+    #[arg(long, env = "TABULOG_PATIENCE_MS", value_name = "MS")]
+    #[arg(default_value_t = Settings::default().patience.as_millis() as u64)]
+    patience_ms: u64,
 }
 
 impl Remote {
@@ -42,6 +46,11 @@ impl Remote {
             token: self.token.clone().filter(|token| !token.is_empty()),
             ca_certificates: self.ca_cert.as_ref().map(read).transpose()?,
             retries: self.retries,
+            patience: if self.patience_ms == 0 {
+                Duration::MAX
+            } else {
+                Duration::from_millis(self.patience_ms)
+            },
         };
         Ok(Client::with_settings(&self.url, &settings)?)
     }

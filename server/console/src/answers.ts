@@ -1,5 +1,6 @@
 // The answers of one query or watch.
 
+import Papa from "papaparse";
 import type { Bindings, Line } from "./api";
 import { csvCell, sorted } from "./terms";
 
@@ -53,9 +54,13 @@ export class Answers {
   /** A last column tells the truth if any answer is undefined. */
   toCsv(): Blob {
     const marked = this.rows.some((row) => row.undefined);
-    const line = (cells: string[], truth: string) => `${(marked ? [...cells, truth] : cells).join(",")}\n`;
+    const line = (cells: string[], truth: string) => (marked ? [...cells, truth] : cells);
     const rows = this.rows.map((row) => line(row.values.map(csvCell), row.undefined ? "undefined" : "true"));
-    return new Blob([line(this.names, "truth"), rows.join("")], { type: "text/csv" });
+    // Spreadsheets of some countries split at semicolons and tabs, and importers trim spaces.
+    const quotes = (cell: string) => /^$|^\s|\s$|[;\t]/.test(cell);
+    const text = Papa.unparse([line(this.names, "truth"), ...rows], { quotes, newline: "\n" });
+    // Without the byte-order mark, Excel reads the file in the system's old encoding.
+    return new Blob([Papa.BYTE_ORDER_MARK, text, "\n"], { type: "text/csv;charset=utf-8" });
   }
 
   private row(bindings: Bindings, line: Line): Row {

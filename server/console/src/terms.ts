@@ -60,9 +60,8 @@ export function sorted(terms: Iterable<string>): string[] {
   return [...numbers.sort(byKey), ...others.sort(byKey)].map(({ term }) => term);
 }
 
-/** A cell of CSV that no spreadsheet runs as a formula. */
+/** A term as a cell of CSV that no spreadsheet runs as a formula. */
 export function csvCell(term: string): string {
   const text = unquote(term);
-  const safe = /^(\s*[-=+@]|[\t\r])/.test(text) && !isNumber(text) ? `'${text}` : text;
-  return /^$|^\s|\s$|[,;"\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+  return /^(\s*[-=+@]|[\t\r])/.test(text) && !isNumber(text) ? `'${text}` : text;
 }

@@ -85,7 +85,7 @@ scenario("an example loads in one click, and its answers sort, prove, draw and d
 
   const download = page.waitForEvent("download");
   await press(page, "Download CSV");
-  assert.match(readFileSync(await (await download).path(), "utf8"), /^To,Fare\nmad,90\nosl,95\n/);
+  assert.match(readFileSync(await (await download).path(), "utf8"), /^\ufeffTo,Fare\nmad,90\nosl,95\n/);
 
   await press(page, "Plan");
   await shows(page, ".plan", "flight(");
@@ -99,6 +99,12 @@ scenario("an example loads in one click, and its answers sort, prove, draw and d
   await ask(page, "reaches(lyr, ams)", "0 answers in");
   await press(page, "Why not?");
   await shows(page, ".proof", "stops here");
+
+  await ask(page, `member(X, ['Zürich', '=1,2', -5, '', 'a;"b"'])`, "5 answers in");
+  const odd = page.waitForEvent("download");
+  await press(page, "Download CSV");
+  const lines = readFileSync(await (await odd).path(), "utf8").split("\n");
+  assert.deepEqual(lines.sort(), ["\ufeffX", "Zürich", `"'=1,2"`, "-5", '""', '"a;""b"""', ""].sort());
 });
 
 scenario("errors are marked in place, and a query saves the mended rules", async (page) => {

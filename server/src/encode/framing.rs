@@ -15,7 +15,7 @@ pub(crate) enum Framing {
     Ndjson,
     Json,
     EventStream,
-    Csv,
+    Csv { raw: bool },
 }
 
 impl Framing {
@@ -24,8 +24,12 @@ impl Framing {
             Framing::Ndjson => "application/x-ndjson",
             Framing::Json => "application/json",
             Framing::EventStream => "text/event-stream",
-            Framing::Csv => "text/csv; charset=utf-8",
+            Framing::Csv { .. } => "text/csv; charset=utf-8",
         }
+    }
+
+    pub fn is_csv(self) -> bool {
+        matches!(self, Framing::Csv { .. })
     }
 
     /// What stands before and after each line of JSON.
@@ -64,7 +68,7 @@ impl Framing {
                 write!(out, r#"{{"vars":{},"answers":["#, serde_json::json!(names)).expect(IN_MEMORY);
                 named([",\n{\"answer\":", "}"]).in_array()
             }
-            Framing::Csv => {
+            Framing::Csv { raw } => {
                 // A CSV row needs a cell, so a goal without variables gets a column that says it holds.
                 let (header, open) = match names {
                     _ if count => ("count".to_owned(), ""),
@@ -72,7 +76,12 @@ impl Framing {
                     _ => (names.join(","), ""),
                 };
                 writeln!(out, "{header}").expect(IN_MEMORY);
-                RowEncoder::plain(names.len(), [open, ",", "\n"], Cells::Delimited(b','), max_bytes)
+                RowEncoder::plain(
+                    names.len(),
+                    [open, ",", "\n"],
+                    Cells::Delimited { delimiter: b',', raw },
+                    max_bytes,
+                )
             }
         }
     }
@@ -80,11 +89,11 @@ impl Framing {
     /// Appends the end of a query's reply, or gives back an error that the format cannot carry.
     pub fn close(self, ending: Result<Done, Error>, count: bool, out: &mut Vec<u8>) -> Result<(), Error> {
         match (self, ending) {
-            (Framing::Csv, Ok(done)) if count && done.undefined > 0 => {
+            (Framing::Csv { .. }, Ok(done)) if count && done.undefined > 0 => {
                 return Err(super::rows::cannot_say_undefined());
             }
-            (Framing::Csv, Ok(done)) if count => writeln!(out, "{}", done.answers).expect(IN_MEMORY),
-            (Framing::Csv, ending) => return ending.map(drop),
+            (Framing::Csv { .. }, Ok(done)) if count => writeln!(out, "{}", done.answers).expect(IN_MEMORY),
+            (Framing::Csv { .. }, ending) => return ending.map(drop),
             (_, Ok(done)) => self.last_field("done", &done, out),
             (_, Err(error)) => self.last_field("error", &error, out),
         }

@@ -3,7 +3,7 @@
 use std::task::Poll;
 
 use tabulog_engine::{TermWriter, Terms, Truth, Value, View};
-use tabulog_schemas::{Error, ErrorCode};
+use tabulog_schemas::{Error, ErrorCode, write_csv_cell};
 
 use super::block::{Block, Literal};
 use crate::error::{Result, from_engine};
@@ -20,8 +20,11 @@ pub(crate) enum Cells {
     ExactJson,
     /// Prolog syntax in a JSON string.
     JsonText,
-    /// For a spreadsheet: quoted where needed, and never a formula.
-    Delimited(u8),
+    /// Quoted where needed. Unless `raw`, it is for a spreadsheet, and never a formula.
+    Delimited {
+        delimiter: u8,
+        raw: bool,
+    },
     /// Soufflé's files, which have no quoting.
     Bare,
     /// Prolog syntax, as an argument.
@@ -223,10 +226,10 @@ impl RowEncoder {
         let view = terms.view(value);
         let text = match (self.cells, view) {
             (Cells::Json | Cells::ExactJson, _) => return self.json.write_piece(terms, value, out),
-            (Cells::Delimited(_) | Cells::Bare, View::Int(_) | View::Float(_) | View::BigInt(_)) => {
+            (Cells::Delimited { .. } | Cells::Bare, View::Int(_) | View::Float(_) | View::BigInt(_)) => {
                 return self.json.write_piece(terms, value, out);
             }
-            (Cells::Delimited(_) | Cells::Bare, View::Text(text)) => text,
+            (Cells::Delimited { .. } | Cells::Bare, View::Text(text)) => text,
             _ => {
                 let mut writer = self.text_writer.take().unwrap_or_else(|| {
                     self.text.clear();
@@ -240,7 +243,7 @@ impl RowEncoder {
             }
         };
         match self.cells {
-            Cells::Delimited(delimiter) => write_delimited(text, delimiter, out),
+            Cells::Delimited { delimiter, raw } => write_csv_cell(text, delimiter, !raw, out),
             Cells::Bare if text.contains(['\t', '\n', '\r']) => {
                 let message = "a value has a tab or a line break, which the facts format cannot hold";
                 return Err(Error::new(ErrorCode::BadData, message).with_help("export as csv, tsv or ndjson"));
@@ -267,19 +270,6 @@ fn needs_parentheses(view: View<'_>, written: &str) -> bool {
     }
 }
 
-fn write_delimited(text: &str, delimiter: u8, out: &mut Vec<u8>) {
-    // A spreadsheet would run such a cell as a formula. After an apostrophe it stays text.
-    let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    let is_special = |byte| byte == delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t');
-    let quoted = text.is_empty() || text.trim().len() != text.len() || text.bytes().any(is_special);
-    out.extend(quoted.then_some(b'"').into_iter().chain(is_formula.then_some(b'\'')));
-    for piece in text.split_inclusive('"') {
-        out.extend_from_slice(piece.as_bytes());
-        out.extend(piece.ends_with('"').then_some(b'"'));
-    }
-    out.extend(quoted.then_some(b'"'));
-}
-
 #[cold]
 pub(super) fn cannot_say_undefined() -> Error {
     Error::new(ErrorCode::UndefinedAnswer, "an answer is undefined, which CSV cannot tell from a true one")
@@ -301,7 +291,10 @@ mod tests {
         let written = format!("{numbers:?}").replace(' ', "");
         for (cells, expected) in [
             (Cells::Json, format!("1,2,3\n{written},\"{long}\",{written}\n4,5,6\n")),
-            (Cells::Delimited(b','), format!("1,2,3\n\"{written}\",{long},\"{written}\"\n4,5,6\n")),
+            (
+                Cells::Delimited { delimiter: b',', raw: false },
+                format!("1,2,3\n\"{written}\",{long},\"{written}\"\n4,5,6\n"),
+            ),
         ] {
             let mut encoder = RowEncoder::plain(3, ["", ",", "\n"], cells, usize::MAX);
             let (mut rest, mut out, mut calls) =
@@ -325,7 +318,8 @@ mod tests {
                 _ => terms.int(random.i64(-9..1 << 28) >> random.u32(..28)),
             };
             let rows: Vec<Vec<Value>> = (0..300).map(|_| names.iter().map(|_| value()).collect()).collect();
-            let cells = [Cells::Json, Cells::JsonText, Cells::Delimited(b',')][round % 3];
+            let cells =
+                [Cells::Json, Cells::JsonText, Cells::Delimited { delimiter: b',', raw: false }][round % 3];
             let encoder = || RowEncoder::named(&names, [",", "\n"], cells, usize::MAX).in_array();
 
             let (mut general, mut expected) = (encoder(), Vec::new());

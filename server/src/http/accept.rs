@@ -1,20 +1,52 @@
 //! The `Accept` header.
 
 use axum::http::{HeaderMap, header};
+use headers_accept::Accept;
+use mediatype::{MediaType, MediaTypeList, ReadParams, names};
 
-/// The offer that the client likes best. If it names none, the first.
+/// The offer that the client likes best, and of equals the first. If it likes none, the first.
 pub(super) fn choose<T: Copy>(headers: &HeaderMap, offers: &[(&str, T)]) -> T {
-    let mut best = (0.0, offers[0].1);
-    let wishes = headers.get_all(header::ACCEPT).into_iter().flat_map(|value| value.to_str());
-    for wish in wishes.flat_map(|list| list.split(',')) {
-        let mut parts = wish.split(';').map(str::trim);
-        let kind = parts.next().unwrap_or_default();
-        let quality = parts.find_map(|part| part.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
-        if let Some(&(_, offer)) = offers.iter().find(|(offered, _)| offered.eq_ignore_ascii_case(kind))
-            && quality > best.0
-        {
-            best = (quality, offer);
+    let parse = |&(name, _): &(_, T)| MediaType::parse(name).expect("an offer is a media type");
+    let types: Vec<MediaType<'_>> = offers.iter().map(parse).collect();
+    let best = wishes(headers).and_then(|wishes| wishes.negotiate(&types));
+    offers[types.iter().position(|offered| Some(offered) == best).unwrap_or(0)].1
+}
+
+/// The header without what would make a strict reading fail: ranges that are malformed, parameters such
+/// as `charset`, which no offer has, and odd forms of a weight, such as `.5`.
+fn wishes(headers: &HeaderMap) -> Option<Accept> {
+    let lists = headers.get_all(header::ACCEPT).into_iter().flat_map(|value| value.to_str());
+    let ranges = lists.flat_map(MediaTypeList::new).flatten().map(|range| {
+        let weight = range.get_param(names::Q).and_then(|weight| weight.as_str().parse::<f32>().ok());
+        format!("{};q={:.3}", range.essence(), weight.unwrap_or(1.0))
+    });
+    ranges.collect::<Vec<_>>().join(",").parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn weights_wildcards_and_order_decide() {
+        let offers = [("application/x-ndjson", "ndjson"), ("application/json", "json"), ("text/csv", "csv")];
+        for (accept, expected) in [
+            ("", "ndjson"),
+            ("*/*", "ndjson"),
+            ("text/*", "csv"),
+            ("image/png", "ndjson"),
+            ("Text/CSV; charset=utf-8; header=present", "csv"),
+            ("text/csv, application/json", "csv"),
+            ("*/*, application/json", "json"),
+            ("application/json, text/plain, */*", "json"),
+            ("text/csv;q=0.5, */*", "ndjson"),
+            ("application/*, application/x-ndjson;q=0", "json"),
+            ("application/*;q=0.1, */*", "csv"),
+            ("text/csv; q=.5, application/json; q=.9", "json"),
+            ("text/html, *; q=.2, ,text/csv", "csv"),
+        ] {
+            let headers = HeaderMap::from_iter([(header::ACCEPT, accept.parse().unwrap())]);
+            assert_eq!(choose(&headers, &offers), expected, "{accept}");
         }
     }
-    best.1
 }

@@ -4,9 +4,11 @@
 //! pointed at the server's address, which makes the browser take the two for one origin.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
-use axum::http::{HeaderMap, HeaderValue, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use tabulog_schemas::{Error, ErrorCode};
+use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use crate::error::Result;
 
@@ -19,9 +21,15 @@ pub(crate) struct BrowserRules {
     pub short_hosts: bool,
 }
 
+/// Where a request that may pass comes from.
+pub(super) enum Caller {
+    /// The server's own pages, or no page at all.
+    Own,
+    OtherOrigin,
+}
+
 impl BrowserRules {
-    /// Returns the request's origin if that is another one, which was allowed.
-    pub(super) fn check(&self, headers: &HeaderMap) -> Result<Option<HeaderValue>> {
+    pub(super) fn check(&self, headers: &HeaderMap) -> Result<Caller> {
         let text = |value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
         let host = headers.get(header::HOST);
         if let Some(host) = host.filter(|host| !host.to_str().is_ok_and(|host| self.allows_host(host))) {
@@ -31,21 +39,21 @@ impl BrowserRules {
             )
             .with_help("if that is its name, start it with --allow-host NAME"));
         }
-        let Some(value) = headers.get(header::ORIGIN) else { return Ok(None) };
+        let Some(value) = headers.get(header::ORIGIN) else { return Ok(Caller::Own) };
         let origin = text(value);
         let authority = origin.strip_prefix("http://").or_else(|| origin.strip_prefix("https://"));
         if authority
             .zip(host)
             .is_some_and(|(authority, host)| host.as_bytes().eq_ignore_ascii_case(authority.as_bytes()))
         {
-            return Ok(None);
+            return Ok(Caller::Own);
         }
         if self
             .origins
             .iter()
             .any(|allowed| allowed == "*" || allowed.trim_end_matches('/').eq_ignore_ascii_case(&origin))
         {
-            return Ok(Some(value.clone()));
+            return Ok(Caller::OtherOrigin);
         }
         Err(Error::new(ErrorCode::Forbidden, format!("pages from `{origin:.100}` may not use this server"))
             .with_help("to let them, start it with --cors-origin ORIGIN"))
@@ -63,19 +71,15 @@ impl BrowserRules {
     }
 }
 
-/// Tells a browser that `origin` may read the reply.
-pub(super) fn allow_origin(origin: HeaderValue, is_preflight: bool, headers: &mut HeaderMap) {
-    let mut set = |name, value| headers.insert(name, HeaderValue::from_static(value));
-    set(header::VARY, "origin");
-    if is_preflight {
-        set(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, DELETE");
-        set(
-            header::ACCESS_CONTROL_ALLOW_HEADERS,
-            "authorization, content-type, content-encoding, idempotency-key, x-request-id",
-        );
-        set(header::ACCESS_CONTROL_MAX_AGE, "600");
-    } else {
-        set(header::ACCESS_CONTROL_EXPOSE_HEADERS, "retry-after, x-request-id, tabulog-shared");
-    }
-    headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+/// Tells a browser that a page may read the reply. Use it only on requests whose origin was allowed.
+pub(super) fn cors() -> CorsLayer {
+    let named = HeaderName::from_static;
+    let standard = [header::AUTHORIZATION, header::CONTENT_TYPE, header::CONTENT_ENCODING];
+    let own = ["idempotency-key", "x-request-id", "tabulog-end-mark"].map(named);
+    CorsLayer::new()
+        .allow_origin(AllowOrigin::mirror_request())
+        .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
+        .allow_headers([standard, own].concat())
+        .expose_headers(["retry-after", "x-request-id", "tabulog-shared", "tabulog-end-mark"].map(named))
+        .max_age(Duration::from_secs(600))
 }

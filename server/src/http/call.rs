@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::extract::{FromRequestParts, RawPathParams, Request};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, HeaderName, header};
+use axum::http::{HeaderMap, HeaderName, Version, header};
 use serde::de::DeserializeOwned;
 
 use super::access::{Need, Rights};
@@ -54,6 +54,10 @@ impl Call {
 
     pub fn headers(&self) -> &HeaderMap {
         &self.parts.headers
+    }
+
+    pub fn version(&self) -> Version {
+        self.parts.version
     }
 
     pub fn content_type(&self) -> Option<&str> {

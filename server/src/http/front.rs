@@ -1,22 +1,22 @@
 //! What happens round every request that comes from a socket: the checks for browsers, the
 //! request's id, its line in the log, and its metrics.
 
-use std::panic::AssertUnwindSafe;
+use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use axum::Router;
-use axum::body::Body;
 use axum::extract::Request;
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode, Uri, header};
 use axum::response::Response;
-use futures_util::FutureExt;
 use tabulog_schemas::Error;
-use tower::ServiceExt;
+use tower::{ServiceBuilder, ServiceExt};
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::cors::CorsLayer;
+use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 
 use super::app::App;
-use super::browser::{BrowserRules, allow_origin};
+use super::browser::{BrowserRules, Caller, cors};
 use super::reply;
 use super::routes::{Operation, router};
 use crate::error::internal;
@@ -29,58 +29,51 @@ pub(crate) struct Front {
     app: Arc<App>,
     router: Router,
     browsers: BrowserRules,
+    cors: CorsLayer,
     is_shared: bool,
-    next_id: AtomicU64,
 }
 
 impl Front {
     pub fn new(app: Arc<App>, browsers: BrowserRules) -> Front {
-        // Counting from the clock keeps ids apart across restarts.
-        let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
         let is_shared = app.registry.shared_store().is_some();
         let router = router(app.clone(), crate::console::routes());
-        Front { router, app, browsers, is_shared, next_id: AtomicU64::new(now) }
+        let router = router.layer(CatchPanicLayer::custom(|_| reply::error(internal())));
+        Front { router, app, browsers, cors: cors(), is_shared }
     }
 
-    pub async fn handle(&self, request: Request) -> Response {
-        let (started, id) = (Instant::now(), self.id(&request));
+    pub async fn handle(&self, mut request: Request) -> Response {
+        // The id that a client or a proxy gave goes into the log, so it is kept only if it is plain.
+        if !request.headers().get(REQUEST_ID).is_none_or(is_plain) {
+            request.headers_mut().remove(REQUEST_ID);
+        }
+        let service = ServiceBuilder::new()
+            .layer(SetRequestIdLayer::new(REQUEST_ID, MakeRequestUuid))
+            .layer(PropagateRequestIdLayer::new(REQUEST_ID))
+            .service_fn(|request| self.answer(request));
+        let Ok(response) = service.oneshot(request).await;
+        response
+    }
+
+    async fn answer(&self, request: Request) -> Result<Response, Infallible> {
+        let (started, id) = (Instant::now(), request.headers()[REQUEST_ID].clone());
         let (method, uri) = (request.method().clone(), request.uri().clone());
         let mut response = match self.browsers.check(request.headers()) {
-            Ok(None) => self.route(request).await,
-            Ok(Some(origin)) => {
+            Ok(Caller::Own) => self.router.clone().oneshot(request).await?,
+            Ok(Caller::OtherOrigin) => {
+                let service = ServiceBuilder::new().layer(&self.cors).service(self.router.clone());
+                let response = service.oneshot(request).await?;
                 let is_preflight = method == Method::OPTIONS;
-                let no_content = || reply::with_status(StatusCode::NO_CONTENT, Response::new(Body::empty()));
-                let mut response = if is_preflight { no_content() } else { self.route(request).await };
-                allow_origin(origin, is_preflight, response.headers_mut());
-                response
+                if is_preflight { reply::with_status(StatusCode::NO_CONTENT, response) } else { response }
             }
             Err(error) => reply::error(error),
         };
         self.report(&id, &method, &uri, &response, started);
         let headers = response.headers_mut();
-        headers.insert(REQUEST_ID, id);
         headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
         if self.is_shared {
             headers.insert(SHARED, HeaderValue::from_static("1"));
         }
-        response
-    }
-
-    async fn route(&self, request: Request) -> Response {
-        match AssertUnwindSafe(self.router.clone().oneshot(request)).catch_unwind().await {
-            Ok(Ok(response)) => response,
-            Err(_) => reply::error(internal()),
-        }
-    }
-
-    /// The id that the client or a proxy gave, if it is plain, or else a new one.
-    fn id(&self, request: &Request) -> HeaderValue {
-        let is_plain = |id: &&HeaderValue| {
-            (1..=128).contains(&id.len())
-                && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:".contains(byte))
-        };
-        let new = || format!("{:016x}", self.next_id.fetch_add(1, Relaxed)).try_into().expect("hex digits");
-        request.headers().get(REQUEST_ID).filter(is_plain).cloned().unwrap_or_else(new)
+        Ok(response)
     }
 
     /// Logs no query string, header or body: they may hold tokens and data.
@@ -114,4 +107,9 @@ impl Front {
             log!(info);
         }
     }
+}
+
+fn is_plain(id: &HeaderValue) -> bool {
+    let is_allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.:".contains(byte);
+    (1..=128).contains(&id.len()) && id.as_bytes().iter().all(is_allowed)
 }

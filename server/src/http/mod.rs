@@ -13,6 +13,7 @@ mod queries;
 mod reply;
 mod routes;
 mod sessions;
+mod stream;
 
 pub(crate) use access::Tokens;
 pub(crate) use app::App;

@@ -1,10 +1,12 @@
 //! Routes that take a goal, and those that list and cancel running queries.
 
 use axum::response::Response;
+use serde::Deserialize;
 use tabulog_engine::{Database, Edit};
 use tabulog_schemas::{Error, ErrorCode, OneShotRequest, PlanRequest, QueryList, QueryRequest, Transaction};
 
 use super::call::Call;
+use super::stream::{Ending, stream};
 use super::{accept, reply};
 use crate::actor::Deadline;
 use crate::encode::Framing;
@@ -15,13 +17,26 @@ use crate::runtime::pipe;
 use crate::session::Ticket;
 use crate::write::{Change, Draft, transaction_edits};
 
-/// A watch never ends, so it can use only the first two.
-const FRAMINGS: [(&str, Framing); 4] = [
-    ("application/x-ndjson", Framing::Ndjson),
-    ("text/event-stream", Framing::EventStream),
-    ("application/json", Framing::Json),
-    ("text/csv", Framing::Csv),
-];
+/// A watch never ends, so it can use only these.
+const WATCH_FRAMINGS: [(&str, Framing); 2] =
+    [("application/x-ndjson", Framing::Ndjson), ("text/event-stream", Framing::EventStream)];
+
+/// The query string of a query. Other keys are ignored.
+#[derive(Deserialize)]
+struct AnswerOptions {
+    #[serde(default)]
+    raw: bool,
+}
+
+fn framing_of_answers(call: &Call) -> Result<Framing> {
+    let offers = [
+        ("application/x-ndjson", Framing::Ndjson),
+        ("application/json", Framing::Json),
+        ("text/csv", Framing::Csv { raw: call.options::<AnswerOptions>()?.raw }),
+        ("text/event-stream", Framing::EventStream),
+    ];
+    Ok(accept::choose(call.headers(), &offers))
+}
 
 fn admit<'a>(
     call: &'a Call,
@@ -33,22 +48,24 @@ fn admit<'a>(
 }
 
 async fn stream_answers(
+    call: Call,
     ticket: Ticket,
     request: QueryRequest,
-    framing: Framing,
     deadline: Deadline,
 ) -> Result<Response> {
-    let ((out, stream), (engine, load)) = (pipe(), ticket.reader());
+    let framing = framing_of_answers(&call)?;
+    let ((out, chunks), (engine, load)) = (pipe(), ticket.reader());
     engine.lane.clone().spawn(async move {
         read::answer(&engine, &request, framing, deadline, &out, (ticket, load)).await;
     });
-    reply::stream(framing.content_type(), stream, false).await
+    let ending = if framing.is_csv() { Ending::Unmarked } else { Ending::Shown };
+    stream(call, framing.content_type(), ending, chunks).await
 }
 
 pub(super) async fn query(mut call: Call) -> Result<Response> {
     let request: QueryRequest = call.json().await?;
     let (ticket, deadline) = admit(&call, &request).await?;
-    stream_answers(ticket, request, accept::choose(call.headers(), &FRAMINGS), deadline).await
+    stream_answers(call, ticket, request, deadline).await
 }
 
 pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
@@ -70,7 +87,7 @@ pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
     });
     let ticket = call.app.registry.one_shot()?;
     ticket.write_and_stay(Change::new(draft)).await?;
-    stream_answers(ticket, request.into(), accept::choose(call.headers(), &FRAMINGS), deadline).await
+    stream_answers(call, ticket, request.into(), deadline).await
 }
 
 /// A relation that was given without rows shows no arity, so it is empty at every likely one.
@@ -96,13 +113,13 @@ pub(super) async fn watch(mut call: Call) -> Result<Response> {
         Error::new(ErrorCode::Busy, format!("the session has {} watchers", ticket.watchers.limit()))
             .with_help("the server's --max-watchers sets this limit")
     })?;
-    let ((out, stream), framing) = (pipe(), accept::choose(call.headers(), &FRAMINGS[..2]));
+    let ((out, chunks), framing) = (pipe(), accept::choose(call.headers(), &WATCH_FRAMINGS));
     ticket
         .engine
         .lane
         .clone()
         .spawn(async move { ticket.followers.watch(Watcher { request, framing, out, place }) });
-    reply::stream(framing.content_type(), stream, true).await
+    stream(call, framing.content_type(), Ending::Never, chunks).await
 }
 
 pub(super) async fn explain(mut call: Call) -> Result<Response> {

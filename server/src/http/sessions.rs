@@ -3,10 +3,11 @@
 use axum::http::StatusCode;
 use axum::response::Response;
 use serde::Deserialize;
-use tabulog_schemas::{FactFormat, SessionList};
+use tabulog_schemas::{ExportOptions, FactFormat, SessionList};
 
 use super::access::Right;
 use super::call::Call;
+use super::stream::{Ending, stream};
 use super::{accept, reply};
 use crate::actor::Deadline;
 use crate::error::{Result, no_rule_set};
@@ -27,14 +28,6 @@ const FACT_FORMATS: [(&str, FactFormat); 6] = [
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ReadOptions {
-    min_version: Option<u64>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct ExportOptions {
-    format: Option<FactFormat>,
-    header: Option<bool>,
     min_version: Option<u64>,
 }
 
@@ -96,23 +89,27 @@ pub(super) async fn export(call: Call) -> Result<Response> {
     let content_type =
         FACT_FORMATS.iter().find(|(_, known)| *known == format).map_or("text/plain", |(name, _)| name);
     let ticket = ticket_at(&call, options.min_version).await?;
-    let ((out, stream), (engine, load), relation) = (pipe(), ticket.reader(), call.item);
+    let ((out, chunks), (engine, load), relation) = (pipe(), ticket.reader(), call.item.clone());
     engine.lane.clone().spawn(async move {
         let _held = (ticket, load);
-        let exported = read::export(&engine, &relation, format, options.header.unwrap_or(true), &out).await;
+        let exported = read::export(&engine, &relation, format, &options, &out).await;
         exported.unwrap_or_else(|error| out.fail(error));
     });
-    reply::stream(content_type, stream, false).await
+    let ending = if format == FactFormat::Json { Ending::Shown } else { Ending::Unmarked };
+    stream(call, content_type, ending, chunks).await
 }
 
 pub(super) async fn dump(call: Call) -> Result<Response> {
     let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
-    let ((out, stream), (engine, load)) = (pipe(), ticket.reader());
+    let ((out, chunks), (engine, load)) = (pipe(), ticket.reader());
     engine.lane.clone().spawn(async move {
         let _held = (ticket, load);
         read::dump(&engine, &out).await.unwrap_or_else(|error| out.fail(error));
     });
-    reply::stream("application/x-ndjson", stream, false).await
+    let offers =
+        [("application/x-ndjson", "application/x-ndjson"), ("text/plain", "text/plain; charset=utf-8")];
+    let content_type = accept::choose(call.headers(), &offers);
+    stream(call, content_type, Ending::Shown, chunks).await
 }
 
 pub(super) async fn tables(call: Call) -> Result<Response> {

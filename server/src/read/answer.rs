@@ -108,11 +108,8 @@ impl Reply<'_> {
             }
             let waited = run.elapsed() - self.sent_at;
             // CSV has no line for an error, so it keeps its status open as long as it can.
-            let is_due = if any_found {
-                waited >= LINGER
-            } else {
-                waited >= HOLD_START && self.framing != Framing::Csv
-            };
+            let is_due =
+                if any_found { waited >= LINGER } else { waited >= HOLD_START && !self.framing.is_csv() };
             if is_due && !self.buffer.is_empty() { self.send(run).await? } else { self.pause(run).await? }
         }
     }

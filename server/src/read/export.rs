@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tabulog_engine::{Database, Rows, Truth};
-use tabulog_schemas::{Error, ErrorCode, FactFormat};
+use tabulog_schemas::{Error, ErrorCode, ExportOptions, FactFormat};
 
 use crate::actor::Engine;
 use crate::encode::{CHUNK_BYTES, Cells, RowEncoder};
@@ -48,7 +48,7 @@ pub(crate) async fn export(
     engine: &Arc<Engine>,
     relation: &str,
     format: FactFormat,
-    header: bool,
+    options: &ExportOptions,
     out: &PipeWriter,
 ) -> Result<()> {
     let mut stream = Stream::new(engine, out)?;
@@ -72,11 +72,12 @@ pub(crate) async fn export(
         FactFormat::Facts => plain(["", "\t", "\n"], Cells::Bare),
         _ => {
             let delimiter = if format == FactFormat::Tsv { "\t" } else { "," };
-            if header {
+            if options.header.unwrap_or(true) {
                 let names: Vec<_> = (1..=rows.arity()).map(|column| format!("column{column}")).collect();
                 stream.buffer.extend((names.join(delimiter) + "\n").bytes());
             }
-            plain(["", delimiter, "\n"], Cells::Delimited(delimiter.as_bytes()[0]))
+            let cells = Cells::Delimited { delimiter: delimiter.as_bytes()[0], raw: options.raw };
+            plain(["", delimiter, "\n"], cells)
         }
     };
     let [open, close] = if format == FactFormat::Json { ["[", "\n]\n"] } else { ["", ""] };

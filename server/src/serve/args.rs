@@ -64,8 +64,15 @@ impl Args {
         let mut tokens = Tokens::default();
         text.split_whitespace().try_for_each(|entry| tokens.add(entry))?;
         // An unset shell variable or an emptied file must not open the server to all.
-        if tokens.is_empty() && !self.no_auth && (self.token_file.is_some() || !self.token.is_empty()) {
-            return Err(bad_request("--token or --token-file was given, but holds no token"));
+        if tokens.is_empty() && !self.no_auth {
+            let is_empty = |name: &&str| std::env::var_os(name).is_some_and(|value| value.is_empty());
+            if let Some(name) = ["TABULOG_TOKEN", "TABULOG_TOKEN_FILE"].into_iter().find(is_empty) {
+                return Err(bad_request(format!("{name} is empty, so the server holds no token"))
+                    .with_help("give it a value, or let anyone in with --no-auth"));
+            }
+            if self.token_file.is_some() || !self.token.is_empty() {
+                return Err(bad_request("--token or --token-file was given, but holds no token"));
+            }
         }
         Ok(tokens)
     }

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
-use tabulog_schemas::{Answer, Done, Error, ErrorCode, Line, QueryRequest, TermStyle, Truth};
+use tabulog_schemas::{Answer, Done, Error, ErrorCode, Line, QueryRequest, TermStyle, Truth, write_csv_cell};
 
 use super::grid::Grid;
 use super::{Out, counted, diagnostic, duration, flushed, passthrough, safe, stdout, value};
@@ -132,29 +132,22 @@ async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
     if !names.is_empty() {
         writeln!(out, "{}", names.join(","))?;
     }
-    let terminal = io::stdout().is_terminal();
+    let (terminal, mut row) = (io::stdout().is_terminal(), Vec::new());
     while let Some(answer) = next_answer(lines, out).await? {
         if answer.truth == Truth::Undefined {
             let error =
                 Error::new(ErrorCode::UndefinedAnswer, "an answer is undefined, which CSV cannot say");
             return Err(error.with_help("use --format table, ndjson or prolog, which mark it").into());
         }
+        row.clear();
         for (column, term) in value::values(&answer).enumerate() {
-            let mut cell = value::unquote(&term).unwrap_or(term);
-            if !raw && safe::is_formula(&cell) {
-                cell.insert(0, '\'');
-            }
-            if terminal {
-                cell = safe::line(&cell).into_owned();
-            }
-            let separator = if column > 0 { "," } else { "" };
-            // Spreadsheets of some countries split at semicolons and tabs, and importers trim spaces.
-            if cell.is_empty() || cell.trim() != cell || cell.contains([',', ';', '\t', '"', '\n', '\r']) {
-                write!(out, "{separator}\"{}\"", cell.replace('"', "\"\""))?;
-            } else {
-                write!(out, "{separator}{cell}")?;
-            }
+            let cell = value::unquote(&term).unwrap_or(term);
+            let guard = !raw && !value::is_negative_number(&cell);
+            let cell = if terminal { safe::line(&cell) } else { cell.as_str().into() };
+            row.extend((column > 0).then_some(b','));
+            write_csv_cell(&cell, b',', guard, &mut row);
         }
+        out.write_all(&row)?;
         writeln!(out, "{}", if names.is_empty() { "true" } else { "" })?;
     }
     Ok(())

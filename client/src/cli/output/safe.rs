@@ -1,4 +1,4 @@
-//! Keeps users' text from acting on a terminal or in a spreadsheet.
+//! Keeps users' text from acting on a terminal.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -35,17 +35,10 @@ pub fn line(text: &str) -> Cow<'_, str> {
 }
 
 /// Writes whole lines of JSON. On a terminal it escapes what JSON need not, which keeps the meaning.
-pub(super) fn write_json(out: &mut impl Write, json: &[u8], terminal: bool) -> io::Result<()> {
+pub fn write_json(out: &mut impl Write, json: &[u8], terminal: bool) -> io::Result<()> {
     if !terminal {
         return out.write_all(json);
     }
     let text = String::from_utf8_lossy(json);
     out.write_all(escape(&text, |c| (c != '\n').then(|| format!("\\u{:04x}", u32::from(c)))).as_bytes())
-}
-
-/// Whether a spreadsheet would run this cell as a formula.
-pub(super) fn is_formula(cell: &str) -> bool {
-    let number = cell.starts_with('-') && cell[1..].starts_with(|c: char| c.is_ascii_digit());
-    let opens = cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
-    opens && !(number && cell.parse::<f64>().is_ok())
 }

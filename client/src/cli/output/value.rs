@@ -22,6 +22,12 @@ pub(super) fn for_reading(term: String) -> String {
     unquote(&term).filter(is_clear).unwrap_or(term)
 }
 
+/// Such a cell starts like a formula, but a spreadsheet takes it for the number that it is.
+pub(super) fn is_negative_number(cell: &str) -> bool {
+    cell.strip_prefix('-').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+        && cell.parse::<f64>().is_ok()
+}
+
 /// The text of a term that is one quoted atom.
 pub(super) fn unquote(term: &str) -> Option<String> {
     let mut chars = term.strip_prefix('\'')?.strip_suffix('\'')?.chars();
