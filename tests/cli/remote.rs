@@ -182,7 +182,14 @@ fn a_dump_without_its_end_replaces_no_backup() {
     // The mock's reply is whole as far as HTTP can tell.
     shell.url = Some(shared_store_mock().0);
     shell.fails("echo good > backup; tabulog dump -o backup", 1, "ended before its last line");
+    shell.fails("ln -s backup latest; tabulog dump -o latest", 1, "ended before its last line");
     assert_eq!(shell.ok("cat backup*"), "good\n");
+
+    let (shell, _server) = with_server("");
+    shell.ok("tabulog assert 'p(1)' && touch backup && chmod 600 backup && ln -s backup latest");
+    shell.ok("tabulog dump -o latest && test -L latest && grep -q end backup");
+    assert!(shell.ok("ls -l backup").starts_with("-rw-------"));
+    assert!(shell.ok("tabulog dump -o /dev/stdout").ends_with("}}\n"));
 }
 
 #[test]

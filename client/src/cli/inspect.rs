@@ -70,12 +70,19 @@ pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
     let Some(path) = path else { return copy(download, &mut io::stdout().lock()).await };
     let unwritable =
         |error| Failure::message(format!("cannot write {}: {}", path.display(), without_number(&error)));
-    // Renaming over a link, a pipe or a device would replace it.
-    if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file()) {
+    // Behind a link, it is the file that is replaced.
+    let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let existing = path.symlink_metadata().ok();
+    // Renaming over a pipe, a device or a link to nothing would replace it.
+    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
         return copy(download, &mut File::create(path).map_err(unwritable)?).await;
     }
     let partial = path.with_added_extension(format!("{}.partial", std::process::id()));
     let mut file = File::create_new(&partial).map_err(unwritable)?;
+    if let Some(metadata) = existing {
+        // Not every file system has permissions.
+        let _ = file.set_permissions(metadata.permissions());
+    }
     let written = copy(download, &mut file).await;
     let renamed =
         written.and_then(|()| file.sync_all().and_then(|()| fs::rename(&partial, path)).map_err(unwritable));
