@@ -345,9 +345,14 @@ impl Evaluation {
         reports
     }
 
-    /// Its own memory. It takes time in proportion to the plan.
+    /// Its own memory, with what its tables are sure to need: a set can take a bit where a table takes a
+    /// row. It takes time in proportion to the plan.
     pub fn bytes(&self) -> usize {
         let running = self.strata.iter().map(|standing| match &standing.progress {
+            Progress::Running(fixpoint) if standing.retention == Retention::Tables => {
+                fixpoint.bytes()
+                    + fixpoint.relations().map(|it| self.stores[it.0].bytes_to_flatten()).sum::<usize>()
+            }
             Progress::Running(fixpoint) => fixpoint.bytes(),
             _ => 0,
         });

@@ -257,6 +257,10 @@ impl Fixpoint {
         true
     }
 
+    pub fn relations(&self) -> impl Iterator<Item = RelationId> {
+        self.members.iter().map(|member| member.growth.relation)
+    }
+
     pub fn bytes(&self) -> usize {
         let growth: usize = self.members.iter().map(|member| member.growth.bytes()).sum();
         growth + self.jobs.iter().map(Job::bytes).sum::<usize>()

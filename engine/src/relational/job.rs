@@ -7,6 +7,7 @@ use super::context::{Context, Outcome, Raising};
 use super::pipeline::{Flow, Pipeline, Steps};
 use super::planner::{self, Corrections, Order, Request, SetsInHead};
 use crate::logical::{Conjunction, Plan, RelationId};
+use crate::rows::GroupList;
 
 /// Less work than this is never worth a new plan.
 const LEAST_ALLOWANCE: f64 = 30_000.0;
@@ -30,6 +31,8 @@ struct Planned {
     steps: Steps,
     /// The relations that were still growing, each with the size at which to plan again.
     horizons: Vec<(RelationId, usize)>,
+    /// Likewise for the size of the delta's sets.
+    largest_sets: f64,
     /// The work of its finished runs, and the work after which to look at it again.
     spent: f64,
     review_at: f64,
@@ -113,12 +116,14 @@ impl Job {
         let growing = self.conjunction(cx.plan).atoms().filter(|atom| cx.stores[atom.relation.0].is_growing);
         let horizons = growing.map(|atom| (atom.relation, cx.len(atom.relation) * GROWTH + 16)).collect();
         let review_at = (order.cost * OVERRUN).max(LEAST_ALLOWANCE);
-        self.planned = Some(Planned { order, steps, horizons, spent: 0.0, review_at });
+        let largest_sets = self.size_of_sets(cx) * GROWTH as f64;
+        self.planned = Some(Planned { order, steps, horizons, largest_sets, spent: 0.0, review_at });
     }
 
     pub fn start(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) {
         let is_outdated = |planned: &Planned| {
             planned.spent > planned.review_at
+                || self.size_of_sets(cx) > planned.largest_sets
                 || planned.horizons.iter().any(|&(relation, size)| cx.len(relation) > size)
         };
         if self.planned.as_ref().is_none_or(is_outdated) {
@@ -136,10 +141,17 @@ impl Job {
 
     /// What `order` is expected to cost on the current delta.
     fn cost_of_run(&self, order: &Order, cx: &Context<'_>) -> f64 {
-        let seed = self.seed.and_then(|seed| self.conjunction(cx.plan).body[seed].kind.atom());
-        seed.map_or(order.cost, |atom| {
-            order.cost * cx.stores[atom.relation.0].delta.members as f64 / order.seed_rows
-        })
+        self.delta(cx).map_or(order.cost, |delta| order.cost * delta.members as f64 / order.seed_rows)
+    }
+
+    fn delta<'a>(&self, cx: &'a Context<'_>) -> Option<&'a GroupList> {
+        let atom = self.conjunction(cx.plan).body[self.seed?].kind.atom()?;
+        Some(&cx.stores[atom.relation.0].delta)
+    }
+
+    /// The mean size of the delta's sets. A few large ones say little, and do not raise it much.
+    fn size_of_sets(&self, cx: &Context<'_>) -> f64 {
+        self.delta(cx).map_or(1.0, |delta| (delta.members + 64) as f64 / (delta.keys.end() + 64) as f64)
     }
 
     /// Counts what its caller has done with its solutions.

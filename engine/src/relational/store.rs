@@ -291,6 +291,10 @@ impl Store {
         self.statistics.as_mut().expect("it was just drawn")
     }
 
+    pub fn bytes_to_flatten(&self) -> usize {
+        self.primary().map_or(0, |primary| primary.groups.list.members * self.arity * size_of::<Value>())
+    }
+
     /// Its own memory. A table's is not.
     pub fn bytes(&self) -> usize {
         let flat = match &self.flat {

@@ -23,6 +23,7 @@ pub(in crate::database) fn rule_plan(
     let (relation, source) = (&plan[report.relation], report.source);
     let call = match relation.role {
         Role::Whole(id) => world.program[id].show_pattern(CallPattern::WHOLE, &world.terms),
+        Role::Query => world.program[source.predicate].show_pattern(CallPattern::WHOLE, &world.terms),
         _ => relation.name.clone(),
     };
     Some(RulePlan {
