@@ -63,7 +63,7 @@ impl Database {
         let world = &mut self.world;
         let successors = program.successors(&world.program, &mut world.terms);
         world.tables.renumber(|old| successors[old].map(|new| new.0));
-        for old in world.program.ids().filter(|&old| matches!(world.program[old].origin, Origin::Written(_)))
+        for old in world.program.ids().filter(|&old| matches!(world.program[old].origin, Origin::Written(..)))
         {
             match successors[old.0] {
                 Some(new) => program[new].facts = world.program[old].facts,
@@ -161,9 +161,11 @@ impl Database {
     fn warn_if_written(&mut self, name: &str, rows: &Rows) -> Option<Warning> {
         let world = &mut self.world;
         let functor: Functor = (world.terms.text(name), rows.arity);
-        let predicate = world.program.with_origin(&Origin::Written(functor))?;
-        let written = &mut world.tables[world.program[predicate].facts].answers;
-        let fact = world.terms.apply(functor.0, rows.iter().find(|row| written.contains(row))?);
+        let row = world.program.written_facts(functor).find_map(|run| {
+            let written = &mut world.tables[world.program[run].facts].answers;
+            rows.iter().find(|row| written.contains(row))
+        })?;
+        let fact = world.terms.apply(functor.0, row);
         let message = format!("`{}` stands in rule text, so it still holds", show(&world.terms, fact, &[]));
         Some(Warning { message, place: None, help: Some("remove it from its rule set".to_owned()) })
     }

@@ -18,9 +18,8 @@ impl Database {
     /// The loaded and the written facts of a predicate.
     pub(super) fn fact_tables(&self, functor: Functor) -> impl Iterator<Item = TableId> {
         let program = &self.world.program;
-        [Origin::Loaded(functor), Origin::Written(functor)]
-            .into_iter()
-            .filter_map(|origin| Some(program[program.with_origin(&origin)?].facts))
+        let loaded = program.with_origin(&Origin::Loaded(functor));
+        loaded.into_iter().chain(program.written_facts(functor)).map(|id| program[id].facts)
     }
 
     /// The user's predicates, by name and arity.

@@ -2,7 +2,7 @@
 
 use super::datalog::DatalogPart;
 use super::factor::Factoring;
-use super::lower::lower;
+use super::lower::{Callees, Given, Verdict, lower};
 use super::plan::{Draft, Plan, RelationId, Role, Stratum, StratumId};
 use super::rewrite::{self, recursions};
 use crate::program::{Kind, PredicateId, Program};
@@ -59,14 +59,11 @@ impl Builder {
         call: &[Value],
         sources: &Sources<'_>,
     ) -> Option<RelationId> {
-        let relation = self.add_whole(id, sources);
-        let constant =
-            |&argument: &Value| argument.is_ground().then(|| self.draft.constant(argument, sources.terms));
-        let given: Vec<_> = call.iter().map(constant).collect();
-        let zero = self.draft.constant(Value::small_int(0)?, sources.terms);
-        let answers = Factoring::of(relation, &given, &self.draft.plan)?.apply(zero, &mut self.draft.plan);
+        let factoring =
+            Factoring::of(id, call, sources.datalog, (sources.program, sources.terms), &mut self.draft);
+        let answers = factoring.map(|factoring| factoring.apply(&mut self.draft.plan));
         self.finish(sources);
-        Some(answers)
+        answers
     }
 
     fn add_rules(
@@ -76,7 +73,13 @@ impl Builder {
         parameters: &[Value],
         sources: &Sources<'_>,
     ) {
-        let rules = lower(id, parameters, sources.datalog, (sources.program, sources.terms), &mut self.draft);
+        let rules = lower(
+            id,
+            Given::Parameters(parameters),
+            sources.datalog,
+            (sources.program, sources.terms),
+            &mut self.draft,
+        );
         self.draft.plan[relation].rules = rules.ok().expect("the test for the Datalog part has lowered it");
     }
 
@@ -86,6 +89,10 @@ impl Builder {
         while let Some(relation) = self.draft.plan.relations.get_mut(next) {
             match relation.role {
                 Role::Whole(id) if sources.program[id].kind == Kind::Facts => relation.role = Role::Facts(id),
+
+                Role::Whole(id) if matches!(sources.datalog.verdict(id), Verdict::NeedsInputs(_)) => {
+                    relation.role = Role::Unsafe(id)
+                }
                 Role::Whole(id) if (sources.has_table)(id) => relation.role = Role::Table(id),
                 Role::Whole(id) => self.add_rules(RelationId(next), id, &[], sources),
                 _ => {}

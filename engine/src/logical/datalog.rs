@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::lower::{Callees, Refusal, Verdict, lower};
+use super::lower::{Callees, Given, Refusal, Verdict, lower};
 use super::plan::Draft;
 use crate::graph::components;
 use crate::program::{Kind, Origin, PredicateId, Program, Use, calls};
@@ -31,8 +31,14 @@ impl DatalogPart {
         self.judge_reachable(id, program, terms);
         match self.verdict(id) {
             Verdict::Relation => Ok(()),
-            Verdict::Helper(reason) | Verdict::Outside(reason) => Err(reason),
+            Verdict::Helper(reason) | Verdict::NeedsInputs(reason) | Verdict::Outside(reason) => Err(reason),
         }
+    }
+
+    /// Whether the answers of some calls of the predicate, if not all its answers, can be computed bottom-up.
+    pub fn admits_calls(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> bool {
+        self.judge_reachable(id, program, terms);
+        matches!(self.verdict(id), Verdict::Relation | Verdict::NeedsInputs(_))
     }
 
     /// As `check`, for a query that is given its first arguments.
@@ -45,7 +51,8 @@ impl DatalogPart {
     ) -> Result<(), Arc<str>> {
         match self.check(id, program, terms) {
             Err(_) if !parameters.is_empty() && matches!(self.verdict(id), Verdict::Helper(_)) => {
-                let rules = lower(id, parameters, self, (program, terms), &mut Draft::default());
+                let rules =
+                    lower(id, Given::Parameters(parameters), self, (program, terms), &mut Draft::default());
                 rules.map(drop).map_err(|refusal| refusal.reason(id, program, terms))
             }
             outcome => outcome,
@@ -75,13 +82,17 @@ impl DatalogPart {
         for component in components(&successors) {
             let members: Vec<PredicateId> = component.into_iter().map(|place| found[place]).collect();
             self.verdicts.extend(members.iter().map(|&id| (id, Verdict::Relation)));
-            let refused = members.iter().find_map(|&id| {
-                let refusal = self.try_lowering(id, program, terms, &mut scratch).err()?;
-                let can_be_inlined = !program[id].traits.recursive && program[id].modes.is_empty();
-                Some(match refusal {
-                    Refusal::Unbound if can_be_inlined => Verdict::Helper(refusal.reason(id, program, terms)),
-                    _ => Verdict::Outside(refusal.reason(id, program, terms)),
-                })
+            let refusals = members
+                .iter()
+                .filter_map(|&id| Some((id, self.try_lowering(id, program, terms, &mut scratch).err()?)));
+            let gravest = refusals.min_by_key(|(_, refusal)| matches!(refusal, Refusal::Unbound));
+            let refused = gravest.map(|(id, refusal)| {
+                let verdict = match refusal {
+                    Refusal::Unbound if program[id].traits.recursive => Verdict::NeedsInputs,
+                    Refusal::Unbound if program[id].modes.is_empty() => Verdict::Helper,
+                    _ => Verdict::Outside,
+                };
+                verdict(refusal.reason(id, program, terms))
             });
             if let Some(verdict) = refused {
                 self.verdicts.extend(members.iter().map(|&id| (id, verdict.clone())));
@@ -115,7 +126,7 @@ impl DatalogPart {
             {
                 "recurses through a negation, an aggregate or a condition"
             }
-            Kind::Relation => return lower(id, &[], self, (program, terms), scratch).map(drop),
+            Kind::Relation => return lower(id, Given::NOTHING, self, (program, terms), scratch).map(drop),
         };
         Err(Refusal::Because(cause.to_owned()))
     }

@@ -17,12 +17,18 @@
 //! Relations that call each other in this way get a `calls` each, and share `answers`. Under a transitive
 //! rule, `path(A, C) :- path(A, B), path(B, C)`, each answer is a call.
 //!
-//! A `min` or `max` column to which each step adds is summed on the way down instead. That is exact
-//! only for integers, so the rules assume them.
+//! A `min` or `max` column that each step adds to, or takes the least or the greatest with, is combined
+//! on the way down instead. A sum is exact in any order only for integers, so the rules assume them.
+//!
+//! Each rule is lowered for the call that reaches it, so it may rest on what that gives, as `path(A, A)` does.
 
-use super::plan::{Keep, Plan, RelationId, Role};
-use super::rule::{Assumption, Atom, Conjunction, Literal, LiteralKind, Operation, Rule, Term};
+use super::lower::{Callees, Given, Verdict, lower};
+use super::plan::{Draft, Keep, Plan, RelationId, Role};
+use super::rewrite::resolve_equalities;
+use super::rule::{Assumption, Atom, Conjunction, Expression, Literal, LiteralKind, Operation, Rule, Term};
 use crate::builtin::Function;
+use crate::program::{PredicateId, Program};
+use crate::term::{Terms, Value};
 
 /// Calls of more kinds than this are left to their tables.
 const MOST_CALLS: usize = 16;
@@ -32,6 +38,8 @@ const MOST_CALLS: usize = 16;
 struct Call {
     relation: RelationId,
     given: Vec<bool>,
+    /// Whether the steps that lead to it have a value to combine with its own.
+    carries_value: bool,
 }
 
 impl Call {
@@ -44,19 +52,44 @@ impl Call {
 /// What one rule does, seen from its call.
 enum Shape {
     Exit,
-    /// Makes the call `next` in the literal at `place`, and hands up its answers. `addition` is the place of
-    /// the literal that adds to the ranked column, with what it adds.
-    Descends {
-        place: usize,
-        next: Call,
-        addition: Option<(usize, Vec<Operation>)>,
-    },
-    /// Makes the same call, and derives further answers from its answers.
-    Extends {
-        place: usize,
-    },
+    /// Makes another call, and hands up its answers.
+    Descends(Descent),
+    /// Makes the same call in the literal at this place, and derives further answers from its answers.
+    Extends(usize),
     /// Makes the same call, and then one for each of its answers.
     Composes,
+}
+
+struct Descent {
+    next: Call,
+    /// What works out the next call from this one, and the arguments that it is given.
+    body: Vec<Literal>,
+    arguments: Vec<Term>,
+    /// What the rule combines with the value of the next call.
+    step: Option<Expression>,
+}
+
+/// The recursion that is being factored. Its members count as relations, whatever they need given.
+struct Recursion<'a> {
+    component: usize,
+    program: &'a Program,
+    others: &'a dyn Callees,
+}
+
+impl Callees for Recursion<'_> {
+    fn verdict(&self, predicate: PredicateId) -> Verdict {
+        match self.program[predicate].traits.component == self.component {
+            true => Verdict::Relation,
+            false => self.others.verdict(predicate),
+        }
+    }
+}
+
+impl Recursion<'_> {
+    fn member(&self, relation: RelationId, plan: &Plan) -> Option<PredicateId> {
+        let (Role::Whole(id) | Role::Table(id) | Role::Unsafe(id)) = plan[relation].role else { return None };
+        (self.program[id].traits.component == self.component).then_some(id)
+    }
 }
 
 pub(super) struct Factoring {
@@ -66,54 +99,72 @@ pub(super) struct Factoring {
     /// Each rule with the place of its call.
     rules: Vec<(usize, Rule, Shape)>,
     is_ranked: bool,
+    /// How the steps combine their values. All must do it alike.
+    combination: Option<Function>,
 }
 
 impl Factoring {
-    /// `given` has the call's constant for each column. `None` unless each rule of the recursion has one
-    /// of the shapes, and some make further calls.
-    pub fn of(relation: RelationId, given: &[Option<Term>], plan: &Plan) -> Option<Factoring> {
-        let is_ranked = match plan[relation].keep[..] {
+    /// `None` unless each rule of the recursion has one of the shapes, and some make further calls.
+    pub fn of(
+        id: PredicateId,
+        arguments: &[Value],
+        others: &dyn Callees,
+        (program, terms): (&Program, &Terms),
+        draft: &mut Draft,
+    ) -> Option<Factoring> {
+        let relation = draft.relation(id, program, terms);
+        let is_ranked = match draft.plan[relation].keep[..] {
             [] => false,
             [Keep::Min | Keep::Max] => true,
             _ => return None,
         };
-        if given.iter().all(Option::is_some) {
+        let given: Vec<bool> = arguments.iter().map(|argument| argument.is_ground()).collect();
+        if !given.contains(&false) {
             return None;
         }
-        let first = Call { relation, given: given.iter().map(Option::is_some).collect() };
-        let constants = given.iter().flatten().copied().collect();
-        let (mut factoring, mut next) =
-            (Factoring { constants, calls: vec![first], rules: Vec::new(), is_ranked }, 0);
-        while let Some(call) = factoring.calls.get(next).cloned() {
-            if plan[call.relation].keep != plan[relation].keep || next == MOST_CALLS {
+        let constants =
+            arguments.iter().filter(|it| it.is_ground()).map(|&it| draft.constant(it, terms)).collect();
+        let calls = vec![Call { relation, given, carries_value: false }];
+        let mut factoring = Factoring { constants, calls, rules: Vec::new(), is_ranked, combination: None };
+        let recursion = Recursion { component: program[id].traits.component, program, others };
+        let mut place = 0;
+        while let Some(call) = factoring.calls.get(place).cloned() {
+            let member = recursion.member(call.relation, &draft.plan)?;
+            // The calls are made with other arguments given than the written order gives them.
+            if !program[member].traits.has_steadfast_rules
+                || draft.plan[call.relation].keep != draft.plan[relation].keep
+                || place == MOST_CALLS
+            {
                 return None;
             }
-            for rule in &plan[call.relation].rules {
-                let shape = factoring.shape(&call, &rule.conjunction, plan)?;
-                if let Shape::Descends { next, .. } = &shape
-                    && !factoring.calls.contains(next)
-                {
-                    factoring.calls.push(next.clone());
+            for mut rule in
+                lower(member, Given::Columns(&call.given), &recursion, (program, terms), draft).ok()?
+            {
+                if resolve_equalities(&mut rule.conjunction, &[]) {
+                    let is_recursive = |relation| recursion.member(relation, &draft.plan).is_some();
+                    let shape = factoring.shape(&call, &rule.conjunction, is_recursive)?;
+                    factoring.rules.push((place, rule, shape));
                 }
-                factoring.rules.push((next, rule.clone(), shape));
             }
-            next += 1;
+            place += 1;
         }
         let any = |test: fn(&Shape) -> bool| factoring.rules.iter().any(|(_, _, shape)| test(shape));
-        let calls_further = any(|shape| matches!(shape, Shape::Descends { .. } | Shape::Composes));
+        let calls_further = any(|shape| matches!(shape, Shape::Descends(_) | Shape::Composes));
         // A step that starts from an answer must hold for the answers of every call. And the order of two
         // kinds of step does not matter to a set of answers, but it can to their values.
-        let reads_answers = any(|shape| matches!(shape, Shape::Extends { .. } | Shape::Composes));
+        let reads_answers = any(|shape| matches!(shape, Shape::Extends(_) | Shape::Composes));
         (calls_further && !(reads_answers && (is_ranked || factoring.calls.len() > 1))).then_some(factoring)
     }
 
-    fn shape(&self, call: &Call, rule: &Conjunction, plan: &Plan) -> Option<Shape> {
+    /// It notes any new kind of call that the rule makes.
+    fn shape(
+        &mut self,
+        call: &Call,
+        rule: &Conjunction,
+        is_recursive: impl Fn(RelationId) -> bool,
+    ) -> Option<Shape> {
         let recursive = rule.body.iter().enumerate().filter_map(|(place, literal)| {
-            literal
-                .kind
-                .atom()
-                .filter(|it| plan[it.relation].stratum == plan[call.relation].stratum)
-                .map(|it| (place, it))
+            literal.kind.atom().filter(|atom| is_recursive(atom.relation)).map(|atom| (place, atom))
         });
         let (place, atom) = match recursive.collect::<Vec<_>>()[..] {
             [] => return Some(Shape::Exit),
@@ -124,126 +175,152 @@ impl Factoring {
             }
             _ => return None,
         };
-        let is_handed_on = |(ours, its): (&Term, &Term)| {
-            ours == its && ours.variable().is_some_and(|variable| rule.occurrences(variable) == 2)
-        };
         if atom.relation == call.relation
-            && call
-                .columns(&rule.head, true)
-                .iter()
-                .zip(&call.columns(&atom.arguments, true))
-                .all(is_handed_on)
+            && are_handed_on(&call.columns(&rule.head, true), &call.columns(&atom.arguments, true), rule)
         {
-            return Some(Shape::Extends { place });
+            return Some(Shape::Extends(place));
         }
-        let mut ours = call.columns(&rule.head, false);
+        let descent = self.descent(call, rule, place)?;
+        if !self.calls.contains(&descent.next) {
+            self.calls.push(descent.next.clone());
+        }
+        Some(Shape::Descends(descent))
+    }
+
+    fn descent(&mut self, call: &Call, rule: &Conjunction, place: usize) -> Option<Descent> {
+        let (atom, mut ours) = (rule.body[place].kind.atom()?, call.columns(&rule.head, false));
         let is_given = |(column, term): (usize, &Term)| {
             !(ours.contains(term) || (self.is_ranked && column + 1 == atom.arguments.len()))
         };
-        let next = Call {
-            relation: atom.relation,
-            given: atom.arguments.iter().enumerate().map(is_given).collect(),
-        };
-        let mut its = next.columns(&atom.arguments, false);
-        let addition = match self.is_ranked && ours.last() != its.last() {
-            true => Some(find_addition(rule, ours.pop()?, its.pop()?)?),
-            false => None,
-        };
-        if ours.len() != its.len() || !ours.iter().zip(&its).all(is_handed_on) {
+        let given = atom.arguments.iter().enumerate().map(is_given).collect();
+        let mut next = Call { relation: atom.relation, given, carries_value: call.carries_value };
+        let (mut its, mut rest, mut step) = (next.columns(&atom.arguments, false), rule.body.clone(), None);
+        if self.is_ranked && ours.last() != its.last() {
+            let (combining, function, operand) = find_combination(rule, ours.pop()?, its.pop()?)?;
+            if *self.combination.get_or_insert(function) != function {
+                return None;
+            }
+            // It needs the call's value, so it stands after the call.
+            rest.remove(combining);
+            step = Some(operand);
+            next.carries_value = true;
+        }
+        rest.remove(place);
+        if !are_handed_on(&ours, &its, rule) {
             return None;
         }
-        // The rest of the body must work out the next call from this one.
         let mut bound = call.columns(&rule.head, true);
-        for (other, literal) in rule.body.iter().enumerate() {
-            if other != place && addition.as_ref().is_none_or(|addition| addition.0 != other) {
-                literal.kind.is_ready(|variable| bound.contains(&Term::Variable(variable))).then_some(())?;
-                bound.extend(literal.kind.terms());
-            }
-        }
-        let added =
-            addition.iter().flat_map(|addition| &addition.1).filter_map(|operation| match operation {
-                Operation::Push(term) => Some(*term),
-                Operation::Apply(_) => None,
-            });
-        let is_known =
-            |term: Term| matches!(term, Term::Constant(_)) || (term != Term::Any && bound.contains(&term));
-        let are_known = next.columns(&atom.arguments, true).into_iter().chain(added).all(is_known);
-        are_known.then_some(Shape::Descends { place, next, addition })
+        let body = in_running_order(rest, &mut bound)?;
+        let arguments = next.columns(&atom.arguments, true);
+        let operands = step.iter().flatten().filter_map(|operation| match operation {
+            Operation::Push(term) => Some(term),
+            Operation::Apply(_) => None,
+        });
+        let is_known = |term: &Term| matches!(term, Term::Constant(_)) || bound.contains(term);
+        let are_known = arguments.iter().chain(operands).all(is_known);
+        are_known.then_some(Descent { next, body, arguments, step })
     }
 
     /// Adds the relations, and gives the one with the answers.
-    pub fn apply(mut self, zero: Term, plan: &mut Plan) -> RelationId {
+    pub fn apply(mut self, plan: &mut Plan) -> RelationId {
         let count =
             |call: &Call, are_given: bool| call.given.iter().filter(|&&given| given == are_given).count();
-        let (first, ranks) = (&self.calls[0], usize::from(self.is_ranked));
-        let calls: Vec<RelationId> = self
-            .calls
-            .iter()
-            .map(|call| plan.add_auxiliary(call.relation, "calls", count(call, true) + ranks))
-            .collect();
-        let answers = plan.add_auxiliary(first.relation, "answers", count(first, false));
-        for &relation in calls.iter().chain([&answers]) {
-            plan[relation].keep = plan[first.relation].keep.clone();
+        let (first, mut calls) = (&self.calls[0], Vec::new());
+        let keep = plan[first.relation].keep.clone();
+        for call in &self.calls {
+            let relation = plan.add_auxiliary(
+                call.relation,
+                "calls",
+                count(call, true) + usize::from(call.carries_value),
+            );
+            if call.carries_value {
+                plan[relation].keep.clone_from(&keep);
+            }
+            calls.push(relation);
         }
-        let start = self.constants.iter().copied().chain(self.is_ranked.then_some(zero)).collect();
-        let seed = Conjunction { head: start, body: Vec::new() };
+        let answers = plan.add_auxiliary(first.relation, "answers", count(first, false));
+        plan[answers].keep = keep;
+        let seed = Conjunction { head: self.constants.clone(), body: Vec::new() };
         plan[calls[0]].rules.push(Rule { conjunction: seed, ..self.rules[0].1.clone() });
         for (call, mut rule, shape) in std::mem::take(&mut self.rules) {
             let relation = match &shape {
-                Shape::Descends { next, .. } => {
+                Shape::Descends(Descent { next, .. }) => {
                     calls[self.calls.iter().position(|it| it == next).expect("it was added")]
                 }
                 Shape::Composes => calls[call],
-                Shape::Exit | Shape::Extends { .. } => answers,
+                Shape::Exit | Shape::Extends(_) => answers,
             };
             self.rewrite(&self.calls[call], &mut rule, shape, [calls[call], answers]);
             plan[relation].rules.push(rule);
         }
-        debug_assert_eq!(plan[answers].role, Role::Auxiliary);
         answers
     }
 
     fn rewrite(&self, call: &Call, rule: &mut Rule, shape: Shape, [calls, answers]: [RelationId; 2]) {
-        let (source, so_far) = (rule.source, self.is_ranked.then(|| rule.fresh_variable("Sum")));
+        let (source, so_far) = (rule.source, call.carries_value.then(|| rule.fresh_variable("SoFar")));
         let read =
             |relation, arguments| Literal { kind: LiteralKind::Atom(Atom { relation, arguments }), source };
         let mut made = call.columns(&rule.conjunction.head, true);
         made.extend(so_far);
         let (made, mut results) = (read(calls, made), call.columns(&rule.conjunction.head, false));
-        let arguments_of = |literal: &Literal| literal.kind.atom().expect("it is the call").arguments.clone();
         match shape {
             Shape::Composes => {
                 rule.conjunction = Conjunction { head: results.clone(), body: vec![read(answers, results)] }
             }
-            Shape::Extends { place } => {
-                let arguments = call.columns(&arguments_of(&rule.conjunction.body[place]), false);
-                rule.conjunction.body[place] = read(answers, arguments);
+            Shape::Extends(place) => {
+                let atom = rule.conjunction.body[place].kind.atom().expect("it is the call");
+                rule.conjunction.body[place] = read(answers, call.columns(&atom.arguments, false));
                 rule.conjunction.head = results;
             }
             Shape::Exit => {
-                if let (Some(so_far), Some(value)) = (so_far, results.last_mut()) {
-                    *value = add_integer(rule, so_far, *value);
+                if let (Some(_), Some(value)) = (so_far, results.last_mut()) {
+                    *value = self.combine(rule, so_far, *value);
                 }
                 rule.conjunction.body.insert(0, made);
                 rule.conjunction.head = results;
             }
-            Shape::Descends { place, next, addition } => {
-                let mut head = next.columns(&arguments_of(&rule.conjunction.body[place]), true);
-                let mut sum = so_far;
-                if let (Some(so_far), Some((adding, added))) = (so_far, addition) {
+            Shape::Descends(Descent { body, mut arguments, step, .. }) => {
+                rule.conjunction.body = std::iter::once(made).chain(body).collect();
+                if let Some(expression) = step {
                     let step = rule.fresh_variable("Step");
-                    rule.conjunction.body.remove(adding);
-                    rule.conjunction.body.push(Literal { kind: LiteralKind::Is(step, added), source });
-                    sum = Some(add_integer(rule, so_far, step));
+                    rule.conjunction.body.push(Literal { kind: LiteralKind::Is(step, expression), source });
+                    arguments.push(self.combine(rule, so_far, step));
+                } else {
+                    arguments.extend(so_far);
                 }
-                head.extend(sum);
-                // An addition needs the call's value, so it stood after the call.
-                rule.conjunction.body.remove(place);
-                rule.conjunction.body.insert(0, made);
-                rule.conjunction.head = head;
+                rule.conjunction.head = arguments;
             }
         }
     }
+
+    /// Appends the literals that combine `value` with what the earlier steps came to, and gives the result.
+    fn combine(&self, rule: &mut Rule, so_far: Option<Term>, value: Term) -> Term {
+        let (function, source) = (self.combination.expect("a step has a value"), rule.source);
+        let assumption = if function == Function::Add { Assumption::Integer } else { Assumption::Number };
+        rule.conjunction.body.push(Literal { kind: LiteralKind::Assume(assumption, value), source });
+        let Some(so_far) = so_far else { return value };
+        let result = rule.fresh_variable("Value");
+        let expression = vec![Operation::Push(so_far), Operation::Push(value), Operation::Apply(function)];
+        rule.conjunction.body.push(Literal { kind: LiteralKind::Is(result, expression), source });
+        result
+    }
+}
+
+/// Whether these columns of the head and of a call have the same variables, which nothing else uses.
+fn are_handed_on(ours: &[Term], its: &[Term], rule: &Conjunction) -> bool {
+    ours == its && ours.iter().all(|term| term.variable().is_some_and(|it| rule.occurrences(it) == 2))
+}
+
+/// The literals, each as soon as it can run from what is `bound`. `None` if some never can.
+fn in_running_order(mut literals: Vec<Literal>, bound: &mut Vec<Term>) -> Option<Vec<Literal>> {
+    let mut ordered = Vec::new();
+    while !literals.is_empty() {
+        let is_ready = |literal: &Literal| literal.kind.is_ready(|it| bound.contains(&Term::Variable(it)));
+        let next = literals.remove(literals.iter().position(is_ready)?);
+        bound.extend(next.kind.terms());
+        ordered.push(next);
+    }
+    Some(ordered)
 }
 
 /// Whether the rule is just `p(Given, Free) :- p(Given, Between), p(Between, Free)`.
@@ -259,17 +336,22 @@ fn is_transitive(call: &Call, rule: &Conjunction, [first, second]: [&Atom; 2]) -
         && links.iter().all(|(one, other)| one == other && one.iter().all(is_link))
 }
 
-/// The place of `ours is its + Step` or `ours is Step + its`, and `Step`, if that is all that uses the two.
-fn find_addition(rule: &Conjunction, ours: Term, its: Term) -> Option<(usize, Vec<Operation>)> {
+/// The place of `ours is its + Step`, `ours is min(Step, its)` or the like, with the function and `Step`, if
+/// that is all that uses the two.
+fn find_combination(rule: &Conjunction, ours: Term, its: Term) -> Option<(usize, Function, Expression)> {
     if rule.occurrences(ours.variable()?) != 2 || rule.occurrences(its.variable()?) != 2 {
         return None;
     }
     rule.body.iter().enumerate().find_map(|(place, literal)| match &literal.kind {
         LiteralKind::Is(result, expression) if *result == ours => {
-            let operands = expression.strip_suffix(&[Operation::Apply(Function::Add)])?;
+            let (&Operation::Apply(function @ (Function::Add | Function::Min | Function::Max)), operands) =
+                expression.split_last()?
+            else {
+                return None;
+            };
             let its = [Operation::Push(its)];
             let step = operands.strip_suffix(&its).or_else(|| operands.strip_prefix(&its))?;
-            is_one_expression(step).then(|| (place, step.to_vec()))
+            is_one_expression(step).then(|| (place, function, step.to_vec()))
         }
         _ => None,
     })
@@ -281,13 +363,4 @@ fn is_one_expression(operations: &[Operation]) -> bool {
         Operation::Apply(function) => Some(height.checked_sub(function.arity())? + 1),
     });
     height == Some(1)
-}
-
-/// Appends the literals that add `integer` to `so_far`, and gives the sum.
-fn add_integer(rule: &mut Rule, so_far: Term, integer: Term) -> Term {
-    let sum = rule.fresh_variable("Sum");
-    let addition = vec![Operation::Push(so_far), Operation::Push(integer), Operation::Apply(Function::Add)];
-    let kinds = [LiteralKind::Assume(Assumption::Integer, integer), LiteralKind::Is(sum, addition)];
-    rule.conjunction.body.extend(kinds.map(|kind| Literal { kind, source: rule.source }));
-    sum
 }

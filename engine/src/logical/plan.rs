@@ -40,6 +40,8 @@ pub(crate) enum Role {
     Table(PredicateId),
     /// All answers of the predicate.
     Whole(PredicateId),
+    /// A recursion that needs arguments given. It has no rules, and factoring leaves none that reads it.
+    Unsafe(PredicateId),
     /// The answers of a query, which nothing reads.
     Query,
     /// Made by a rewrite.

@@ -96,6 +96,7 @@ impl<'a> Printer<'a> {
             LiteralKind::Between(terms) => self.call("between", terms),
             LiteralKind::Call { primitive, arguments, .. } => self.call(primitive.name(), arguments),
             LiteralKind::Assume(Assumption::Integer, term) => format!("assume integer({})", self.term(*term)),
+            LiteralKind::Assume(Assumption::Number, term) => format!("assume number({})", self.term(*term)),
             LiteralKind::Assume(Assumption::NoNumeral, term) => {
                 format!("assume not numeral({})", self.term(*term))
             }

@@ -49,6 +49,7 @@ pub(crate) type Expression = Vec<Operation>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Assumption {
     Integer,
+    Number,
     /// No number is spelled like this text, and it is no list of characters, codes or parts.
     NoNumeral,
 }

@@ -43,6 +43,7 @@ impl Compiler<'_> {
             && self.state.items[self.state.goals().count()..]
                 == [Item::Leave { scope: None, guarded: false }]
             && !self.may_stop_early()
+            && !self.may_answer_a_turn()
             && !self.state.bindings.iter().any(|binding| matches!(binding, Binding::Loose(_)));
         let applies = self.state.may_repeat && pays && is_set;
         if applies {
@@ -78,7 +79,11 @@ impl Compiler<'_> {
         let is_unused = |argument: &Arg| matches!(argument, Arg::Key(_) | Arg::Skip);
         access.once = self.is_relation() && access.arguments.iter().all(is_unused);
         access.direct = self.direct(&access);
-        access.batches = self.is_relation() && !access.loose && !access.once && !self.may_stop_early();
+        access.batches = self.is_relation()
+            && !access.loose
+            && !access.once
+            && !self.may_stop_early()
+            && !self.may_answer_a_turn();
 
         access.most_tables = self.most_tables(&access);
         access

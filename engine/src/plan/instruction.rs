@@ -238,6 +238,8 @@ pub(crate) enum Untabled {
     Helper,
     /// It is the next turn of a loop, and its answers are those of the call that makes it.
     TailCall,
+    /// It is the next turn of a recursion that only computes with the answer.
+    Turn,
 }
 
 /// The numbers that later comparisons accept in one column of the facts that are read.

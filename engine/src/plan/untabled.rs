@@ -3,8 +3,10 @@
 use super::compiler::Compiler;
 use super::instruction::{Access, Arg, Untabled};
 use super::state::Item;
-use crate::program::{Clause, Effects, GoalKind, Kind, Predicate};
+use crate::program::{Clause, Effects, Goal, GoalKind, Kind, Predicate};
 use crate::term::Value;
+
+const FEW_CLAUSES: usize = 16;
 
 impl Compiler<'_> {
     /// A declared table is always kept.
@@ -33,25 +35,55 @@ impl Compiler<'_> {
             self.predicate(),
             arguments.iter().enumerate().filter(|(position, _)| !pattern.is_bound(*position)),
         );
-        let is_tail_call = wants_a_set
-            && self.state.items.len() == 1
+        let is_loop = wants_a_set
             && callee.traits.component == own.traits.component
-            && results.map(|(_, &argument)| argument).eq(self.answer_columns())
             && !(own.traits.strict || own.traits.provisional || own.traits.effects.any(Effects::UNDEFINED))
             && own.traits.effects.any(Effects::GROWS);
-        is_tail_call.then_some(Untabled::TailCall)
+        if !is_loop {
+            None
+        } else if self.state.items.len() == 1
+            && results.map(|(_, &argument)| argument).eq(self.answer_columns())
+        {
+            Some(Untabled::TailCall)
+        } else {
+            self.may_answer_a_turn().then_some(Untabled::Turn)
+        }
     }
+
+    /// Whether the rule's answers may go to an earlier turn of its recursion, and not to a table. Each clause
+    /// must make one call at most and have no other choice, or the repeats that a table drops would multiply.
+    pub fn may_answer_a_turn(&self) -> bool {
+        let (id, own) = (self.state.site.predicate, self.predicate());
+        let is_linear = |clause: &Clause| {
+            let mut calls = 0;
+            let does_more = clause.text.any_goal(&clause.body, &mut |goal| match goal.kind {
+                GoalKind::Call { predicate, .. } => {
+                    calls += 1;
+                    predicate != id
+                        && !(self.program[predicate].kind == Kind::Facts && clause.body.len() == 1)
+                }
+                _ => !computes(goal),
+            });
+            !does_more && calls <= 1 && !has_branches(clause)
+        };
+        own.traits.recursive
+            && !own.is_declared
+            && own.clauses.len() <= FEW_CLAUSES
+            && own.clauses.iter().all(is_linear)
+    }
+}
+
+fn computes(goal: &Goal) -> bool {
+    use GoalKind::{Builtin, Compare, Fail, If, Is, Or, Unify};
+    matches!(goal.kind, Unify(..) | Is(..) | Compare(..) | Builtin(..) | If { .. } | Or(_) | Fail)
 }
 
 /// Whether it has a few clauses, which call nothing and generate nothing.
 fn only_computes(predicate: &Predicate) -> bool {
-    use GoalKind::{Builtin, Compare, Fail, If, Is, Or, Unify};
-    let does_more = |clause: &Clause| {
-        clause.text.any_goal(&clause.body, &mut |goal| {
-            !matches!(goal.kind, Unify(..) | Is(..) | Compare(..) | Builtin(..) | If { .. } | Or(_) | Fail)
-        })
-    };
-    predicate.modes.is_empty() && predicate.clauses.len() <= 16 && !predicate.clauses.iter().any(does_more)
+    let does_more = |clause: &Clause| clause.text.any_goal(&clause.body, &mut |goal| !computes(goal));
+    predicate.modes.is_empty()
+        && predicate.clauses.len() <= FEW_CLAUSES
+        && !predicate.clauses.iter().any(does_more)
 }
 
 fn has_branches(clause: &Clause) -> bool {

@@ -90,11 +90,19 @@ impl Program {
                     new.steadfast &= flow.is_steadfast();
                     new.needs |= flow.needs(old.needs);
                 }
-                new.steadfast &= predicate.modes.is_empty() || new.grounding;
+
                 changed |= recursive
                     && (new.grounding, new.steadfast, new.needs) != (old.grounding, old.steadfast, old.needs);
                 self[id].traits = new;
             }
+        }
+        // A call with a free key gets `best(_, 0)` beside `best(a, 5)`, and a bound one only the better.
+        let has_open_keys =
+            members.iter().any(|&id| !self[id].modes.is_empty() && !self[id].traits.grounding);
+        for &id in members {
+            let traits = &mut self[id].traits;
+            traits.has_steadfast_rules = traits.steadfast;
+            traits.steadfast &= !has_open_keys;
         }
     }
 

@@ -25,6 +25,16 @@ struct Merged<'a> {
     loaded: bool,
 }
 
+/// One clause of a predicate that has rules.
+enum Part<'a> {
+    Written(&'a Arc<Source>, &'a ReadClause),
+    /// It reads the rows of this predicate.
+    Facts(PredicateId),
+}
+
+/// Beside rules, so many facts with variables are clauses, which analysis can see into. More are rows, for their index.
+const MOST_OPEN_FACTS: usize = 16;
+
 impl Program {
     /// Builds what can be built, and adds to `errors` what cannot. The caller then gives each
     /// `Facts` predicate its rows.
@@ -36,9 +46,9 @@ impl Program {
     ) -> Program {
         let mut program = Program::default();
         let merged = merge(sets, loaded, terms, errors);
-        let sources: Vec<_> =
+        let parts: Vec<_> =
             merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
-        for ((functor, merged), sources) in merged.iter().zip(sources) {
+        for ((functor, merged), parts) in merged.iter().zip(parts) {
             let Some(id) = program.with_origin(&Origin::Rules(*functor)) else { continue };
             if program[id].kind == Kind::Relation && functor.1 > CallPattern::WIDEST {
                 let message = format!(
@@ -50,45 +60,46 @@ impl Program {
                 errors.push(Error::new(ErrorCode::TooLarge, message).at(source.place(offset)));
                 continue;
             }
-            let keeps_facts = program[id].kind == Kind::Procedure;
-            for &(source, read) in
-                merged.clauses.iter().filter(|(_, read)| keeps_facts || read.body.is_some())
-            {
+            for part in parts {
                 if errors.len() < MOST_REPORTS {
-                    errors.extend(program.add_clause(id, Some(source), read, terms).err());
+                    let added = match part {
+                        Part::Written(source, read) => program.add_clause(id, Some(source), read, terms),
+                        Part::Facts(facts) => {
+                            program.add_facts_clause(id, facts, merged.first_mention, terms)
+                        }
+                    };
+                    errors.extend(added.err());
                 }
-            }
-            for source in sources {
-                errors.extend(program.add_facts_clause(id, source, merged.first_mention, terms).err());
             }
         }
         program.complete(terms);
         program
     }
 
-    /// Makes the predicates for one name, and gives those that hold its facts.
-    fn declare(&mut self, functor: Functor, merged: &Merged<'_>, terms: &Terms) -> Vec<PredicateId> {
+    /// Makes the predicates for one name, and gives its clauses in written order. Loaded facts come last.
+    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<Part<'a>> {
         let declaration = &merged.declaration;
         let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
         let is_procedure = declaration.untabled
             || (!declaration.tabled
                 && has_rules
                 && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)));
-        let facts = merged.clauses.iter().filter(|(_, read)| !is_procedure && read.body.is_none());
-        let written: Vec<Value> = facts.map(|(_, read)| read.head).collect();
         let has_own_table = has_rules || is_procedure || declaration.tabled;
-        let mut sources = Vec::new();
-        if !written.is_empty() || !(merged.loaded || has_own_table) {
-            let id = self.add(Origin::Written(functor), functor.1, Kind::Facts);
-            self[id].written = written;
-            sources.push(id);
-        }
+        let open_facts =
+            merged.clauses.iter().filter(|(_, read)| read.body.is_none() && !read.head.is_ground());
+        let keeps_open_facts = has_rules && open_facts.count() <= MOST_OPEN_FACTS;
+        let is_row = |read: &ReadClause| {
+            !is_procedure && read.body.is_none() && (read.head.is_ground() || !keeps_open_facts)
+        };
+        let mut parts = self.add_runs(functor, merged, is_row);
         if merged.loaded {
-            sources.push(self.add(Origin::Loaded(functor), functor.1, Kind::Facts));
+            parts.push(Part::Facts(self.add(Origin::Loaded(functor), functor.1, Kind::Facts)));
+        } else if parts.is_empty() && !has_own_table {
+            parts.push(Part::Facts(self.add(Origin::Written(functor, 0), functor.1, Kind::Facts)));
         }
-        if let (&[only], false) = (&sources[..], has_own_table) {
+        if let (&[Part::Facts(only)], false) = (&parts[..], has_own_table) {
             self.names.insert(functor, only);
-            return sources;
+            return parts;
         }
         let id = self.add(
             Origin::Rules(functor),
@@ -104,7 +115,30 @@ impl Program {
                 (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
             self[id].modes = declaration.modes.iter().map(|&(_, mode)| mode).collect();
         }
-        sources
+        parts
+    }
+
+    /// Makes a predicate of each run of facts that are to be rows.
+    fn add_runs<'a>(
+        &mut self,
+        functor: Functor,
+        merged: &Merged<'a>,
+        is_row: impl Fn(&ReadClause) -> bool,
+    ) -> Vec<Part<'a>> {
+        let (mut parts, mut runs) = (Vec::new(), 0);
+        for &(source, read) in &merged.clauses {
+            match parts.last() {
+                _ if !is_row(read) => parts.push(Part::Written(source, read)),
+                Some(&Part::Facts(run)) => self[run].written.push(read.head),
+                _ => {
+                    let run = self.add(Origin::Written(functor, runs), functor.1, Kind::Facts);
+                    self[run].written.push(read.head);
+                    parts.push(Part::Facts(run));
+                    runs += 1;
+                }
+            }
+        }
+        parts
     }
 
     fn add_clause(

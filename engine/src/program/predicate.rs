@@ -17,8 +17,8 @@ pub(crate) enum Origin {
     Rules(Functor),
     /// The loaded facts of a relation.
     Loaded(Functor),
-    /// The facts that stand in rule text.
-    Written(Functor),
+    /// Facts that stand in rule text with no rule in between, and the number of that run.
+    Written(Functor, usize),
     Library(Functor),
     /// Called, and defined nowhere.
     Missing(Functor),
@@ -41,7 +41,7 @@ impl Origin {
 
     pub fn functor(&self) -> Option<Functor> {
         match *self {
-            Self::Rules(functor) | Self::Loaded(functor) | Self::Written(functor) => Some(functor),
+            Self::Rules(functor) | Self::Loaded(functor) | Self::Written(functor, _) => Some(functor),
             Self::Library(functor) | Self::Missing(functor) => Some(functor),
             Self::Auxiliary(..) | Self::Delta(_) | Self::Transient(_) => None,
         }
@@ -241,6 +241,8 @@ pub(crate) struct Traits {
     pub provisional: bool,
     /// Whether binding an argument before a call gives the same answers as binding it after.
     pub steadfast: bool,
+    /// The same of its rules alone. Modes over answers with variables make only the table unsteady.
+    pub has_steadfast_rules: bool,
     /// Whether all its answers are ground, however it is called.
     pub grounding: bool,
     /// A bit for each argument that a test inside it waits for.

@@ -60,6 +60,11 @@ impl Program {
         self.origins.get(origin).copied()
     }
 
+    /// The predicates that hold the facts in rule text with this name.
+    pub fn written_facts(&self, functor: Functor) -> impl Iterator<Item = PredicateId> {
+        (0..).map_while(move |run| self.with_origin(&Origin::Written(functor, run)))
+    }
+
     /// What one of the user's names means.
     pub fn with_name(&self, functor: Functor) -> Option<PredicateId> {
         self.names.get(&functor).copied()

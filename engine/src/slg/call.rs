@@ -33,7 +33,7 @@ impl Machine {
     #[inline]
     fn find_table(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
         let variant = self.variant(call, self.scope(), cx);
-        if access.untabled == Some(Untabled::TailCall) && variant.is_some() {
+        if matches!(access.untabled, Some(Untabled::TailCall | Untabled::Turn)) && variant.is_some() {
             cx.tables[call.set].has_repeats = true;
         }
         match variant.or_else(|| self.subsuming(call, access, cx)) {

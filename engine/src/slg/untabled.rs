@@ -5,7 +5,8 @@
 //! In `sum(I, N, S0, S) :- I < N, J is I + 1, S1 is S0 + I, sum(J, N, S1, S)`, the answers of the *tail call*
 //! are the caller's own. So that call can run its clauses for the caller's table. Every so many turns one
 //! still gets a table, which ends any cycle. Once a turn finds a table that is there already, calls do
-//! repeat, and from then on each gets its own.
+//! repeat, and from then on each gets its own. A recursion that goes on computing after its one call, as a
+//! factorial does, is treated alike, but each turn returns to the one before.
 
 use super::call::Call;
 use super::delay::Delays;
@@ -26,7 +27,7 @@ impl Machine {
         let is_due = match access.untabled {
             None => return false,
             Some(Untabled::Helper) => true,
-            Some(Untabled::TailCall) => {
+            Some(Untabled::TailCall | Untabled::Turn) => {
                 self.owner != ROOT
                     && self.delays == Delays::NONE
                     && self.subgoals[self.owner as usize].tail_calls < MOST_TAIL_CALLS
@@ -39,8 +40,10 @@ impl Machine {
     pub(super) fn call_untabled(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
         let key = self.entry_key(call.pattern);
         let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
-        let caller = (access.untabled == Some(Untabled::Helper)).then_some((self.frame, self.pc));
-        if caller.is_none() {
+        let answers_table =
+            access.untabled == Some(Untabled::TailCall) && self.header(self.frame).caller.is_none();
+        let caller = (!answers_table).then_some((self.frame, self.pc));
+        if access.untabled != Some(Untabled::Helper) {
             let subgoal = self.subgoal(self.owner);
             subgoal.tail_calls += 1;
             // Repair follows the clauses for the table's own call only.

@@ -184,6 +184,38 @@ fn a_linear_recursion_from_its_other_end() {
 }
 
 #[test]
+fn a_linear_recursion_that_starts_from_any_node_or_keeps_its_narrowest_step() {
+    let edges = random(1, 30_000, &[10_000, 10_000, 50]);
+    let both_ways: Vec<_> =
+        edges.iter().flat_map(|row| [row.clone(), vec![row[1], row[0], row[2]]]).collect();
+    let facts = [("leg", both_ways)];
+    let cases = [
+        ("reach(A, A).  reach(A, C) :- leg(A, B, _), reach(B, C).", "reach(5, N)", "reach(N, 5)"),
+        (
+            "reach(A, B) :- A = B.  reach(A, C) :- reach(A, B), B \\== 7, leg(B, C, _).",
+            "reach(N, 5)",
+            "reach(5, N)",
+        ),
+        (
+            ":- table fare(_, _, min).  fare(A, A, 0).  fare(A, C, F) :- leg(A, B, G), fare(B, C, H), F is G + H.",
+            "fare(5, N, F)",
+            "fare(N, 5, F)",
+        ),
+        (
+            ":- table width(_, _, max).  width(A, B, W) :- leg(A, B, W).
+          width(A, C, W) :- leg(A, B, U), width(B, C, V), W is min(U, V).",
+            "width(5, N, W)",
+            "width(N, 5, W)",
+        ),
+    ];
+    for (rules, goal, twin) in cases {
+        let summary = work(&mut loaded(rules, &facts), goal);
+        assert!(summary.answers > 9000 && summary.derived < 1_000_000, "{goal}: {summary:?}");
+        assert!(summary.answers.abs_diff(work(&mut loaded(rules, &facts), twin).answers) < 5, "{goal}");
+    }
+}
+
+#[test]
 fn a_join_on_a_range_whether_whole_or_bound() {
     let facts =
         [("reading", each(20_000, |n| vec![7 * n])), ("shift", each(20_000, |n| vec![7 * n, 7 * n + 12]))];
@@ -212,6 +244,17 @@ fn a_loop_makes_few_tables_unless_its_calls_repeat() {
     assert!(summary.answers == 1 && summary.generators < 2000, "{summary:?}");
     let summary = work(&mut load(rules), "between(1, 20000, N), even(N)");
     assert!(summary.answers == 10_000 && summary.steps < 20_000 * 50, "{summary:?}");
+}
+
+#[test]
+fn a_recursion_that_computes_on_its_way_back_makes_few_tables() {
+    let rules = "total(0, 0).  total(N, S) :- N > 0, M is N - 1, total(M, T), S is T + N.
+        stairs(0, 0).  stairs(N, S) :- N > 0, M is N - 1, stairs(M, T), S is T + 1.
+        stairs(N, S) :- N > 1, M is N - 2, stairs(M, T), S is T + 1.";
+    let summary = work(&mut load(rules), "total(40000, S), S =:= 800020000");
+    assert!(summary.answers == 1 && summary.generators < 1000, "{summary:?}");
+    let summary = work(&mut load(rules), "stairs(300, S)");
+    assert!(summary.answers == 151 && summary.steps < 3_000_000, "{summary:?}");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use tabulog_engine::{Database, Edit, Options, Rows};
 
-use crate::support::{any_strategy, ask, edit, for_seeds, query, try_load_with};
+use crate::support::{RELATIONAL, any_strategy, ask, edit, for_seeds, load, query, try_load_with};
 
 type Row = [i64; 3];
 type Edges = BTreeSet<(i64, i64)>;
@@ -124,6 +124,53 @@ fn large_recursions_agree_with_a_fixpoint_over_sets() {
             let (changed, asserts) = (some_edges(rng, 6), rng.bool());
             change(&mut database, if asserts { Edit::Assert } else { Edit::Retract }, &changed);
             edges = if asserts { &edges | &changed } else { &edges - &changed };
+        }
+    });
+}
+
+/// Bound calls of a linear recursion with a best value, beside Bellman and Ford's method.
+#[test]
+fn factored_calls_agree_with_relaxation() {
+    type Combine = fn(i64, i64) -> i64;
+    const STEPS: [(&str, &str, Combine, i64); 4] = [
+        ("min", "U + V", |u, v| u + v, 0),
+        ("max", "min(U, V)", i64::min, 99),
+        ("min", "max(V, U)", i64::max, 0),
+        ("max", "max(U, V)", i64::max, 0),
+    ];
+    for_seeds(150, |rng| {
+        let (mode, expression, combine, empty) = STEPS[rng.usize(..STEPS.len())];
+        let (is_reflexive, is_left, avoided) = (rng.bool(), rng.bool(), rng.i64(0..9));
+        let legs: Vec<Row> = (0..rng.usize(1..14)).map(|_| [6, 6, 9].map(|most| rng.i64(0..most))).collect();
+        let base =
+            if is_reflexive { format!("p(A, A, {empty}).") } else { "p(A, B, W) :- leg(A, B, W).".into() };
+        let (first, second) = if is_left { ("p", "leg") } else { ("leg", "p") };
+        let step = format!(
+            "p(A, C, W) :- {first}(A, B, U), B \\== {avoided}, {second}(B, C, V), W is {expression}."
+        );
+        let facts: String = legs.iter().map(|[a, b, w]| format!("leg({a}, {b}, {w}). ")).collect();
+        let program = format!(":- table p(_, _, {mode}).\n{base}\n{step}\n{facts}");
+        let mut offers =
+            if is_reflexive { (0..6).map(|node| [node, node, empty]).collect() } else { legs.clone() };
+        let mut best = std::collections::BTreeMap::new();
+        while let Some([a, b, w]) = offers.pop() {
+            if best.get(&(a, b)).is_none_or(|&held| if mode == "min" { w < held } else { w > held }) {
+                best.insert((a, b), w);
+                offers.extend(legs.iter().filter_map(|&[from, to, u]| match is_left {
+                    true => (from == b && b != avoided).then(|| [a, to, combine(w, u)]),
+                    false => (to == a && a != avoided).then(|| [from, b, combine(u, w)]),
+                }));
+            }
+        }
+        let (node, is_forward) = (rng.i64(0..6), rng.bool());
+        let goal = if is_forward { format!("p({node}, N, W)") } else { format!("p(N, {node}, W)") };
+        let ends = best.iter().map(|(&(a, b), w)| if is_forward { (a, b, w) } else { (b, a, w) });
+        let mut expected: Vec<_> =
+            ends.filter(|it| it.0 == node).map(|(_, n, w)| format!("N = {n}, W = {w}")).collect();
+        expected.sort();
+        for strategy in [RELATIONAL, any_strategy(rng)] {
+            let answers = ask(&mut load(&program), &query(&goal, strategy)).unwrap();
+            assert_eq!(answers, expected, "{program}\n?- {goal} {strategy:?}");
         }
     });
 }

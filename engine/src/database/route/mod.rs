@@ -136,20 +136,20 @@ impl Router {
             Report::Call(call) => vec![call],
             Report::Work => machine.open_calls(tables).collect(),
         };
-        calls.retain(|call| datalog.check(call.predicate, program, terms).is_ok());
-        let outermost = calls.first().map(|call| {
+        calls.retain(|call| datalog.admits_calls(call.predicate, program, terms));
+        let whole = calls.iter().find(|call| datalog.check(call.predicate, program, terms).is_ok());
+        let outermost = whole.map(|call| {
             Target::Whole(call.predicate, if call.is_whole { Demand::Certain } else { Demand::Narrow })
         });
 
         if self.race.is_none() {
-            let is_worth_it =
-                !is_one_call(self.query, program) || calls.first().is_some_and(|call| call.is_whole);
+            let is_worth_it = !is_one_call(self.query, program) || whole.is_some_and(|call| call.is_whole);
             if self.sent.is_some()
                 && !(is_worth_it && datalog.check_query(self.query, &self.parameters, program, terms).is_ok())
             {
                 self.sent = None;
             }
-            if self.sent.is_none() && outermost.is_none() {
+            if self.sent.is_none() && calls.is_empty() {
                 return;
             }
         }

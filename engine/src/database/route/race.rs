@@ -305,7 +305,7 @@ impl Race {
         }
         let World { program, terms, tables, .. } = world;
         let answered = machine.open_calls(tables).find(|call| {
-            datalog.check(call.predicate, program, terms).is_ok()
+            datalog.admits_calls(call.predicate, program, terms)
                 && (whole_table(call.predicate, program, tables, terms).is_some()
                     || call.table.is_some_and(|it| tables.has_complete_twin(it)))
         });

@@ -25,6 +25,8 @@ pub(in crate::logical) enum Verdict {
     Relation,
     /// Inline it: it does not recurse, and it needs some of its arguments given.
     Helper(Arc<str>),
+    /// Nothing: it is a recursion that needs some of its arguments given. One call of it may be factored.
+    NeedsInputs(Arc<str>),
     Outside(Arc<str>),
 }
 

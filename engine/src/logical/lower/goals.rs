@@ -121,7 +121,7 @@ impl<'a> Lowering<'a, '_> {
             return self.primitive(primitive, arguments, source, branch);
         }
         match self.callees.verdict(id) {
-            Verdict::Outside(reason) => Err(Refusal::Callee(reason)),
+            Verdict::NeedsInputs(reason) | Verdict::Outside(reason) => Err(Refusal::Callee(reason)),
             Verdict::Relation => {
                 let relation = self.draft.relation(id, self.program, self.terms);
                 self.add(LiteralKind::Atom(Atom { relation, arguments }), source, &mut branch)?;
@@ -207,7 +207,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// Places the waiting goals that have their inputs, the earliest first.
-    fn wake(&mut self, branch: &mut Branch<'a>) -> Result<(), Refusal> {
+    pub fn wake(&mut self, branch: &mut Branch<'a>) -> Result<(), Refusal> {
         while let Some(place) = branch.waiting.iter().position(|waiting| is_ready(waiting, branch)) {
             match branch.waiting.remove(place) {
                 Waiting::Literal(Literal { kind, source }) => branch.place(kind, source)?,

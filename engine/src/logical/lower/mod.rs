@@ -33,14 +33,31 @@ impl Refusal {
     }
 }
 
-/// The rules for all clauses of `id`. Its first arguments are the `parameters`, and are left out of the heads.
+/// What a predicate's rules are called with.
+#[derive(Clone, Copy)]
+pub(super) enum Given<'a> {
+    /// The values of its first arguments, which are left out of the heads.
+    Parameters(&'a [Value]),
+    /// Whether each argument is ground. The rules cannot run until an atom is added that binds those.
+    Columns(&'a [bool]),
+}
+
+impl Given<'_> {
+    pub const NOTHING: Given<'static> = Given::Parameters(&[]);
+}
+
+/// The rules for all clauses of `id`.
 pub(super) fn lower(
     id: PredicateId,
-    parameters: &[Value],
+    given: Given<'_>,
     callees: &dyn Callees,
     (program, terms): (&Program, &Terms),
     draft: &mut Draft,
 ) -> Result<Vec<Rule>, Refusal> {
+    let (parameters, columns) = match given {
+        Given::Parameters(parameters) => (parameters, &[][..]),
+        Given::Columns(columns) => (&[][..], columns),
+    };
     let mut rules = Vec::new();
     for (number, clause) in program[id].clauses.iter().enumerate() {
         let source = Source { predicate: id, clause: number, goal: None };
@@ -51,6 +68,11 @@ pub(super) fn lower(
             let sides = (lowering.term(argument, &frame, &mut start)?, lowering.draft.constant(value, terms));
             lowering.add(LiteralKind::Equal(sides.0, sides.1), source, &mut start)?;
         }
+        for (&argument, _) in clause.head.iter().zip(columns).filter(|(_, is_given)| **is_given) {
+            let term = lowering.term(argument, &frame, &mut start)?;
+            start.bound.extend(term.variable());
+        }
+        lowering.wake(&mut start)?;
         start.push_goals(&frame, &clause.body);
         let mut conjunctions = Vec::new();
         for mut branch in lowering.walk(start)? {

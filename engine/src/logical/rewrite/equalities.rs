@@ -2,7 +2,7 @@
 
 use crate::logical::rule::{Conjunction, LiteralKind, Term, Variable};
 
-pub(super) fn resolve_equalities(conjunction: &mut Conjunction, inputs: &[Variable]) -> bool {
+pub(in crate::logical) fn resolve_equalities(conjunction: &mut Conjunction, inputs: &[Variable]) -> bool {
     let mut place = 0;
     while let Some(literal) = conjunction.body.get(place) {
         let LiteralKind::Equal(a, b) = literal.kind else {

@@ -10,13 +10,14 @@ mod records;
 mod unused;
 mod views;
 
+pub(super) use self::equalities::resolve_equalities;
 use super::plan::{Plan, RelationId};
 use super::rule::{Atom, Conjunction, LiteralKind, Variable};
 use crate::graph::components;
 
 /// Runs every rewrite on the relations from number `first` on.
 pub(super) fn run_all(plan: &mut Plan, first: usize, keeps_views: bool) {
-    each_rule(plan, first, equalities::resolve_equalities);
+    each_rule(plan, first, resolve_equalities);
     each_rule(plan, first, unused::ignore_unused_columns);
     each_rule(plan, first, negations::simplify_negations);
     numerals::guard_numerals(plan, first);

@@ -95,10 +95,10 @@ impl Operator for Assume {
                     cx.fail_with(Stop::Assumption)?
                 }
                 (Assumption::NoNumeral, View::Compound(..)) => cx.fail_with(Stop::Assumption)?,
-                (Assumption::NoNumeral, _) | (Assumption::Integer, View::Int(_) | View::BigInt(_)) => {
-                    io.stage.parents.push(row)
-                }
-                (Assumption::Integer, _) => cx.fail_with(Stop::Assumption)?,
+                (Assumption::NoNumeral, _)
+                | (_, View::Int(_) | View::BigInt(_))
+                | (Assumption::Number, View::Float(_)) => io.stage.parents.push(row),
+                (Assumption::Integer | Assumption::Number, _) => cx.fail_with(Stop::Assumption)?,
             }
         }
         cx.spend(io.stage.batch.len);
