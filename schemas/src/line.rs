@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::error::Error;
+use crate::error::{Error, Warning};
 use crate::term::Bindings;
 
 /// Truth under the well-founded semantics. An answer is never false; a goal to explain may be.
@@ -44,6 +44,9 @@ pub struct Done {
     pub version: u64,
     /// The work that it took.
     pub stats: Stats,
+    /// What looks like a mistake, in the goal or in the rules that it can reach.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 /// The work that a query took.

@@ -54,6 +54,30 @@ fn check_reports_every_error_in_place() {
 }
 
 #[test]
+fn a_query_and_the_repl_show_each_warning_once() {
+    let shell = Shell::new();
+    shell.write("crates.pl", "needs(hyper, 'http-body').\nuser(X) :- needs(X, http-body).\n");
+    for line in
+        ["tabulog run crates.pl --query 'user(X)'", "printf 'user(X)\\nuser(X)\\n' | tabulog run crates.pl"]
+    {
+        let ran = shell.fails(line, 0, "--> crates.pl:2");
+        assert_eq!(ran.stderr.matches("is a compound term").count(), 1, "{ran:?}");
+    }
+    shell.fails("echo 'needs(X, http-body)' | tabulog run crates.pl", 0, "--> query:1");
+}
+
+#[test]
+fn the_dialect_flag_serves_files_that_name_none() {
+    let shell = Shell::new();
+    shell.write("plain.pl", "p(2). p(1). p(2). % no line break");
+    shell.write("own.pl", ":- dialect(tabulog).\np(2). p(1). p(2).\n");
+    let list =
+        |rest: &str| shell.ok(&format!("tabulog run --query 'findall(X, p(X), L)' --format prolog {rest}"));
+    assert_eq!(list("plain.pl --dialect prolog"), "answer([2,1,2]).\n");
+    assert_eq!([list("plain.pl"), list("own.pl --dialect prolog")], ["answer([1,2]).\n"; 2]);
+}
+
+#[test]
 fn explain_and_plan_take_files() {
     let shell = Shell::new();
     let dot = shell.ok("tabulog explain 'reaches(osl, lyr)' examples/routes --format dot");

@@ -32,6 +32,17 @@ fn a_reply_is_vars_answers_and_done() {
 }
 
 #[test]
+fn a_likely_mistake_is_a_warning_in_done() {
+    let server = Server::start(&[]);
+    let api = server.create("crates", "needs(hyper, 'http-body').");
+    let done = |goal| api.post("query", json!({"goal": goal})).done();
+    let warning = &done("needs(X, http-body)")["warnings"][0];
+    assert_eq!((&warning["source"], &warning["line"]), (&json!("query"), &json!(1)));
+    assert!(warning["message"].as_str().unwrap().contains("'http-body'"), "{warning}");
+    assert_eq!(done("needs(X, 'http-body')").get("warnings"), None);
+}
+
+#[test]
 fn limit_count_and_strategies_reach_the_engine() {
     let server = Server::start(&[]);
     let api = chain(&server);

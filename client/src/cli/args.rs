@@ -243,6 +243,15 @@ pub struct Import {
     /// The number of columns; lets an empty file declare a relation
     #[arg(long, value_name = "N")]
     arity: Option<usize>,
+    /// The dialect of rule files that name none: prolog is plain Prolog with tabling [default: tabulog]
+    #[arg(long, value_enum)]
+    pub(super) dialect: Option<Dialect>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Dialect {
+    Tabulog,
+    Prolog,
 }
 
 impl Import {

@@ -16,7 +16,10 @@ use crate::Session;
 pub(super) async fn load(arguments: Load) -> Outcome {
     let mut options = arguments.import.options();
     options.format = options.format.or(arguments.format);
-    let inputs = Input::resolve(&arguments.files, Role::Either, &options)?;
+    let inputs = Input::in_dialect(
+        Input::resolve(&arguments.files, Role::Either, &options)?,
+        arguments.import.dialect,
+    );
     let session = arguments.remote.created_session().await?;
     let outcome = load_all(&session, &inputs, arguments.replace).await;
     arguments.remote.remember(&session);

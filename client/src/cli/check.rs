@@ -1,7 +1,5 @@
 //! Reports all that is wrong or doubtful in a program.
 
-use std::fs::File;
-use std::io::{self, Read};
 use std::path::Path;
 
 use tabulog_schemas::Diagnostics;
@@ -15,7 +13,7 @@ use crate::Session;
 pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Host) -> Outcome {
     let count = inputs.len() as u64;
     let (rules, facts): (Vec<_>, Vec<_>) = inputs.into_iter().partition(|input| input.facts.is_none());
-    let contents = rules.iter().map(|input| read(&input.path)).collect::<Outcome<Vec<_>>>()?;
+    let contents = rules.iter().map(Input::rules).collect::<Outcome<Vec<_>>>()?;
     let mut files: Vec<_> =
         rules.iter().zip(&contents).map(|(input, bytes)| (&*input.path, &**bytes)).collect();
 
@@ -69,13 +67,4 @@ async fn check_facts(session: &Session, files: &[Input]) -> (usize, usize) {
         groups.extend([second, first]);
     }
     (errors, warnings)
-}
-
-fn read(path: &str) -> Outcome<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = match path {
-        "-" => io::stdin().read_to_end(&mut bytes),
-        _ => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
-    };
-    read.map(|_| bytes).map_err(|error| Failure::unreadable(path, &error))
 }

@@ -1,11 +1,12 @@
 //! The files that a command line names: which are rules, and which are facts.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tabulog_schemas::ImportOptions;
 
+use super::args::{Dialect, Import};
 use super::failure::{Failure, Outcome};
 use super::output::safe;
 use crate::Upload;
@@ -33,6 +34,8 @@ pub(super) struct Input {
     pub set: String,
     /// For a fact file: its relation, and how to read it.
     pub facts: Option<(String, ImportOptions)>,
+    /// For a rule file: its dialect, unless it names one.
+    dialect: Option<Dialect>,
 }
 
 impl Input {
@@ -54,10 +57,40 @@ impl Input {
     }
 
     /// The files of the form `RULES... [--facts FILE]...`.
-    pub fn of_program(rules: &[String], facts: &[String], defaults: &ImportOptions) -> Outcome<Vec<Input>> {
-        let mut inputs = Input::resolve(rules, Role::Rules, defaults)?;
-        inputs.extend(Input::resolve(facts, Role::Facts, defaults)?);
-        Ok(inputs)
+    pub fn of_program(rules: &[String], facts: &[String], import: &Import) -> Outcome<Vec<Input>> {
+        let mut inputs = Input::resolve(rules, Role::Rules, &import.options())?;
+        inputs.extend(Input::resolve(facts, Role::Facts, &import.options())?);
+        Ok(Input::in_dialect(inputs, import.dialect))
+    }
+
+    pub fn in_dialect(inputs: Vec<Input>, dialect: Option<Dialect>) -> Vec<Input> {
+        inputs.into_iter().map(|input| Input { dialect, ..input }).collect()
+    }
+
+    /// The text of a rule file, with a last line for the dialect that was asked for.
+    pub fn rules(&self) -> Outcome<Vec<u8>> {
+        // After a clause that lacks its full stop, `:-` would be read as that clause's body.
+        const PROLOG: &str = "\n?- dialect(prolog).\n";
+        let mut bytes = Vec::new();
+        let read = match self.path.as_str() {
+            "-" => io::stdin().read_to_end(&mut bytes),
+            path => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+        };
+        read.map_err(|error| Failure::unreadable(&self.path, &error))?;
+        match bytes[..] {
+            _ if self.dialect != Some(Dialect::Prolog) => {}
+            [0xff, 0xfe, ..] => bytes.extend(PROLOG.encode_utf16().flat_map(u16::to_le_bytes)),
+            [0xfe, 0xff, ..] => bytes.extend(PROLOG.encode_utf16().flat_map(u16::to_be_bytes)),
+            _ => bytes.extend(PROLOG.bytes()),
+        }
+        Ok(bytes)
+    }
+
+    pub fn upload(&self) -> Outcome<Upload> {
+        match (&self.facts, self.dialect) {
+            (None, Some(Dialect::Prolog)) => self.rules().map(Upload::bytes),
+            _ => Ok(upload(&self.path)),
+        }
     }
 
     fn new(name: Option<&str>, path: String, role: Role, mut options: ImportOptions) -> Outcome<Input> {
@@ -69,14 +102,14 @@ impl Input {
                 Role::Facts => false,
             };
         if is_rules {
-            return Ok(Input { set: file_name(&path).to_owned(), path, facts: None });
+            return Ok(Input { set: file_name(&path).to_owned(), path, facts: None, dialect: None });
         }
         if path == "-" && name.is_none() {
             return Err(Failure::Usage("name the relation that standard input is for: NAME=-".into()));
         }
         let relation = name.unwrap_or(stem).to_owned();
         options.filename = Some(path.clone());
-        Ok(Input { path, set: String::new(), facts: Some((relation, options)) })
+        Ok(Input { path, set: String::new(), facts: Some((relation, options)), dialect: None })
     }
 }
 

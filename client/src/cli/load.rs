@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use tabulog_schemas::{Changed, LoadOptions, LoadedFile};
 
 use super::failure::{Failure, Outcome};
-use super::input::{Input, upload};
+use super::input::Input;
 use super::output::diagnostic;
 use crate::{Files, Session};
 
@@ -16,8 +16,8 @@ pub(super) async fn together(session: &Session, inputs: &[Input], replace: bool)
     options.replace = replace;
     for input in inputs {
         match &input.facts {
-            None => files.add_rules(&input.set, upload(&input.path)),
-            Some((relation, options)) => files.add_facts(relation, upload(&input.path), options),
+            None => files.add_rules(&input.set, input.upload()?),
+            Some((relation, options)) => files.add_facts(relation, input.upload()?, options),
         }
     }
     reported(session.load(files, &options).await, inputs)
@@ -33,7 +33,7 @@ pub(super) async fn in_turn(
 ) -> Outcome {
     let mut relations = HashSet::new();
     for input in inputs {
-        let (body, mut file) = (upload(&input.path), LoadedFile::default());
+        let (body, mut file) = (input.upload()?, LoadedFile::default());
         let result = match &input.facts {
             None => {
                 file.rule_set = Some(input.set.clone());

@@ -106,7 +106,7 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
         Action::Dump { output, remote } => inspect::dump(&remote.session()?, output.as_deref()).await,
         Action::Restore { file, remote } => change::restore(&file, &remote).await,
         Action::Check { rules, facts, deny_warnings, import } => {
-            check::check(Input::of_program(&rules, &facts, &import.options())?, deny_warnings, host).await
+            check::check(Input::of_program(&rules, &facts, &import)?, deny_warnings, host).await
         }
         Action::Ready { remote } => Ok(remote.client()?.ready().await?),
         Action::Completions { shell } => {
@@ -137,7 +137,7 @@ async fn embedded_session(
     facts: &[String],
     import: &args::Import,
 ) -> Outcome<Session> {
-    let (mut inputs, mut rule_files) = (Input::of_program(rules, facts, &import.options())?, HashSet::new());
+    let (mut inputs, mut rule_files) = (Input::of_program(rules, facts, import)?, HashSet::new());
     inputs.retain(|input| input.facts.is_some() || rule_files.insert(input.path.clone()));
     // Named by their paths, the rule files of two folders cannot clash.
     inputs.iter_mut().for_each(|input| input.set = input.path.clone());

@@ -13,6 +13,7 @@ use crate::term::{Terms, Value};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FoldKind {
     Count,
+    CountDistinct,
     Sum,
     Average,
     Min,
@@ -34,6 +35,15 @@ pub(crate) enum Grouping {
 }
 
 impl FoldKind {
+    pub fn makes_list(self) -> bool {
+        matches!(self, FoldKind::Bag | FoldKind::Set)
+    }
+
+    /// Whether its result is a number, whatever it is given.
+    pub fn is_numeric(self) -> bool {
+        self.adds() || matches!(self, FoldKind::Count | FoldKind::CountDistinct)
+    }
+
     /// Whether its input is a number to add.
     pub fn adds(self) -> bool {
         matches!(self, FoldKind::Sum | FoldKind::Average)
@@ -345,6 +355,15 @@ impl Accumulator {
                 let result = witness.map_or(value, |witness| terms.compound(name, &[value, witness]));
                 apart.rename(result, terms)
             }),
+            Accumulator::Items(items) if kind == FoldKind::CountDistinct => {
+                // Equal terms are equal words, so any order brings them together.
+                items.sort_unstable_by(|a, b| {
+                    terms.spend(1);
+                    a.cmp(b)
+                });
+                items.dedup();
+                Some(terms.int(items.len() as i64))
+            }
             Accumulator::Items(items) => {
                 if relational || kind == FoldKind::Set {
                     items.sort_by(|&a, &b| terms.compare_paced(a, b));

@@ -7,6 +7,7 @@ mod context;
 mod definition;
 mod effects;
 mod fold;
+mod format;
 mod helpers;
 mod lists;
 mod pattern;
@@ -26,6 +27,7 @@ pub(crate) use context::Context;
 pub(crate) use definition::Builtin;
 pub(crate) use effects::is_side_effect;
 pub(crate) use fold::{Collector, FoldKind, Grouping, Solution, ranked};
+pub(crate) use format::is_text_sink;
 pub(crate) use primitive::Primitive;
 
 /// The library's source. Each predicate's clauses are together, and each clause starts a line.
@@ -48,6 +50,7 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
         sets::BUILTINS,
         text::BUILTINS,
         pattern::BUILTINS,
+        format::BUILTINS,
         helpers::BUILTINS,
     ];
     groups.into_iter().flatten()

@@ -77,6 +77,19 @@ impl Primitive {
         !given.contains(&false) || self.modes().iter().any(fits)
     }
 
+    /// Whether the written order runs it once the arguments that are marked are ground. It may not be able to run here.
+    pub fn is_due(self, given: &[bool]) -> bool {
+        self.can_run(given) || (self == Primitive::Concatenate && given[2])
+    }
+
+    /// Whether it can tell which of its arguments are given.
+    pub fn is_conversion(self) -> bool {
+        match self {
+            Primitive::Builtin(builtin) => builtin.is_conversion(),
+            other => matches!(other, Primitive::Concatenate | Primitive::SubText),
+        }
+    }
+
     /// Whether it waits for its inputs. If not, it runs where it is written.
     pub fn waits(self) -> bool {
         !self.modes().is_empty() && !matches!(self, Primitive::Member | Primitive::Length)
@@ -91,15 +104,6 @@ impl Primitive {
         match self {
             Primitive::Builtin(builtin) => builtin.can_raise,
             other => other != Primitive::Member,
-        }
-    }
-
-    /// Whether it may accept a number where it would itself give a text.
-    pub fn may_convert(self) -> bool {
-        match self {
-            Primitive::Builtin(builtin) if builtin.name == "split_string" => false,
-            Primitive::Builtin(builtin) => super::text::BUILTINS.iter().any(|it| it.name == builtin.name),
-            other => matches!(other, Primitive::Concatenate | Primitive::SubText),
         }
     }
 

@@ -4,7 +4,7 @@
 use hashbrown::HashSet;
 
 use super::context::Context;
-use super::definition::Builtin;
+use super::definition::{Builtin, FIRST, SECOND, THIRD};
 use crate::error::{Error, ErrorCode, Result};
 use crate::syntax::{TermWriter, read_goal, read_number};
 use crate::term::{Terms, Value, View};
@@ -15,25 +15,36 @@ const EITHER_WAY: &[&str] = &["+-", "-+"];
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::waiting("atom_length", FORWARD, length).core(),
     Builtin::waiting("string_length", FORWARD, length),
-    Builtin::waiting("atom_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character)).sensitive().core(),
-    Builtin::waiting("atom_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code)).sensitive().core(),
-    Builtin::waiting("string_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character)).sensitive(),
-    Builtin::waiting("string_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code)).sensitive(),
-    Builtin::waiting("number_chars", EITHER_WAY, |c, a| spell_number(c, a, Unit::Character)).core(),
-    Builtin::waiting("number_codes", EITHER_WAY, |c, a| spell_number(c, a, Unit::Code)).core(),
-    Builtin::waiting("char_code", EITHER_WAY, char_code).core(),
-    Builtin::waiting("atom_number", EITHER_WAY, |c, a| text_number(c, a[0], a[1], |text| text)),
-    Builtin::waiting("number_string", EITHER_WAY, |c, a| text_number(c, a[1], a[0], str::trim)),
-    Builtin::waiting("atom_string", EITHER_WAY, same_text).sensitive(),
-    Builtin::waiting("string_to_atom", EITHER_WAY, same_text).sensitive(),
+    Builtin::waiting("atom_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character))
+        .observing(FIRST | SECOND)
+        .core(),
+    Builtin::waiting("atom_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code))
+        .observing(FIRST | SECOND)
+        .core(),
+    Builtin::waiting("string_chars", EITHER_WAY, |c, a| spell(c, a, Unit::Character))
+        .observing(FIRST | SECOND),
+    Builtin::waiting("string_codes", EITHER_WAY, |c, a| spell(c, a, Unit::Code)).observing(FIRST | SECOND),
+    Builtin::waiting("number_chars", EITHER_WAY, |c, a| spell_number(c, a, Unit::Character))
+        .observing(SECOND)
+        .core(),
+    Builtin::waiting("number_codes", EITHER_WAY, |c, a| spell_number(c, a, Unit::Code))
+        .observing(SECOND)
+        .core(),
+    Builtin::waiting("char_code", EITHER_WAY, char_code).observing(FIRST).core(),
+    Builtin::waiting("atom_number", EITHER_WAY, |c, a| text_number(c, a[0], a[1], |text| text))
+        .observing(FIRST),
+    Builtin::waiting("number_string", EITHER_WAY, |c, a| text_number(c, a[1], a[0], str::trim))
+        .observing(SECOND),
+    Builtin::waiting("atom_string", EITHER_WAY, same_text).observing(FIRST | SECOND),
+    Builtin::waiting("string_to_atom", EITHER_WAY, same_text).observing(FIRST | SECOND),
     Builtin::waiting("text_to_string", FORWARD, text_to_string),
-    Builtin::waiting("upcase_atom", FORWARD, |c, a| map_case(c, a, char::to_uppercase)),
-    Builtin::waiting("string_upper", FORWARD, |c, a| map_case(c, a, char::to_uppercase)),
-    Builtin::waiting("downcase_atom", FORWARD, |c, a| map_case(c, a, char::to_lowercase)),
-    Builtin::waiting("string_lower", FORWARD, |c, a| map_case(c, a, char::to_lowercase)),
+    Builtin::waiting("upcase_atom", FORWARD, |c, a| map_case(c, a, char::to_uppercase)).observing(SECOND),
+    Builtin::waiting("string_upper", FORWARD, |c, a| map_case(c, a, char::to_uppercase)).observing(SECOND),
+    Builtin::waiting("downcase_atom", FORWARD, |c, a| map_case(c, a, char::to_lowercase)).observing(SECOND),
+    Builtin::waiting("string_lower", FORWARD, |c, a| map_case(c, a, char::to_lowercase)).observing(SECOND),
     Builtin::waiting("string_code", &["++-"], code_at),
-    Builtin::waiting("atomic_list_concat", FORWARD, |c, a| join(c, a[0], "", a[1])),
-    Builtin::waiting("atomic_list_concat", &["++-", "-++"], join_or_split).sensitive(),
+    Builtin::waiting("atomic_list_concat", FORWARD, |c, a| join(c, a[0], "", a[1])).observing(SECOND),
+    Builtin::waiting("atomic_list_concat", &["++-", "-++"], join_or_split).observing(FIRST | SECOND | THIRD),
     Builtin::waiting("split_string", &["+++-"], split),
     Builtin::in_place("term_to_atom", 2, term_text).sensitive(),
     Builtin::in_place("term_string", 2, term_text).sensitive(),
@@ -65,7 +76,7 @@ pub(super) fn character(c: &mut Context, term: Value) -> Result<char> {
 }
 
 /// The text that a list of characters or codes spells. Text, as in `atom_codes(A, "abc")`, spells itself.
-fn spelled(c: &mut Context, term: Value) -> Result<String> {
+pub(super) fn spelled(c: &mut Context, term: Value) -> Result<String> {
     match c.view(term) {
         View::Text(_) => c.text(term),
         _ => c.items(term)?.into_iter().map(|item| character(c, item)).collect(),
@@ -233,14 +244,18 @@ fn unify_pieces<'a>(
     c.unify_list(list, &items)
 }
 
+pub(super) fn write_term(c: &mut Context, mut writer: TermWriter, out: &mut String) -> Result<()> {
+    while writer.write_piece(c.terms, out)?.is_pending() {
+        c.terms.announce(out.len());
+        c.terms.spend(TermWriter::PIECE_BYTES);
+    }
+    Ok(())
+}
+
 fn term_text(c: &mut Context, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[1]) {
         let (stored, mut text) = (c.store(a[0]), String::new());
-        let mut writer = TermWriter::new(stored, c.limits.term_bytes);
-        while writer.write_piece(c.terms, &mut text)?.is_pending() {
-            c.terms.announce(text.len());
-            c.terms.spend(TermWriter::PIECE_BYTES);
-        }
+        write_term(c, TermWriter::new(stored, c.limits.term_bytes), &mut text)?;
         return c.unify_text(a[1], &text);
     }
     let text = c.text(a[1])?;

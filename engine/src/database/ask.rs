@@ -8,9 +8,10 @@ use super::Database;
 use super::query::{Progress, Query, QueryId};
 use super::route::{Router, reports_for};
 use super::run::{Measurements, Run};
+use super::warnings::QuerySuspicions;
 use crate::answers::Answers;
 use crate::discard::discard;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::plan::{EntryKey, answers_are_distinct, streamed_view};
 use crate::program::PredicateId;
 use crate::rows::Relation;
@@ -26,6 +27,7 @@ pub(super) struct Goal {
     pub pattern: CallPattern,
     variables: Vec<String>,
     distinct: bool,
+    suspicions: QuerySuspicions,
 }
 
 struct Running {
@@ -94,6 +96,7 @@ impl Database {
             bound: (0..parameters.len()).fold(0, |bound, position| bound | 1 << position),
             flat: true,
         };
+        let suspicions = self.suspicions.of_query(predicate, &world.program, &mut world.terms);
         let predicate =
             streamed_view(predicate, &world.program).filter(|_| parameters.is_empty()).unwrap_or(predicate);
         let distinct = answers_are_distinct(predicate, &world.program);
@@ -103,6 +106,7 @@ impl Database {
             pattern,
             variables,
             distinct,
+            suspicions,
         });
         self.queries.goals.entry(query.goal.clone()).or_default().push(goal.clone());
         Ok(goal)
@@ -118,7 +122,8 @@ impl Database {
         }
         let goal = self.goal(query)?;
         let (code, mut sources) = self.world.compiler();
-        let key = EntryKey { pattern: goal.pattern, as_written: query.tabling != Tabling::Auto };
+        let key =
+            EntryKey { pattern: goal.pattern, as_written: query.tabling != Tabling::Auto, in_order: false };
         let entry = code.ensure_entry(goal.predicate, key, &mut sources);
         let settings = Settings {
             query: self.queries.next_stamp(),
@@ -146,6 +151,12 @@ impl Database {
     /// The names of a running query's variables, in the order of an answer's values.
     pub fn variables(&self, query: QueryId) -> &[String] {
         self.queries.running.get(&query).map_or(&[], |running| &running.goal.variables)
+    }
+
+    /// What looks like a mistake in a running query, or in the rules that it can reach.
+    pub fn warnings(&self, query: QueryId) -> Vec<Warning> {
+        let running = self.queries.running.get(&query).filter(|running| running.run.is_some());
+        running.map_or_else(Vec::new, |running| running.goal.suspicions.warnings(&self.world, self.commits))
     }
 
     /// Does about a millisecond of a query's work, and replaces `answers` with what that found:

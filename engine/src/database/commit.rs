@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use super::change::{Edit, Outcome, Rows};
 use super::prepare::Prepared;
 use super::repair::{FEW_ROWS, is_sweeping};
+use super::warnings::{RuleSuspicions, facts_of};
 use super::{Database, RuleSets};
 use crate::error::Warning;
 use crate::plan::Code;
@@ -21,10 +22,12 @@ impl Database {
     /// panic goes on, so a caller that catches it can build a sound database from them.
     pub fn commit(&mut self, change: Prepared) -> Outcome {
         self.supersede_queries();
+        self.commits += 1;
         if !self.options.incremental {
             self.clear_tables();
         }
         let mut outcome = Outcome { warnings: change.warnings, ..Outcome::default() };
+        let mut new_sets = Vec::new();
         if let Some((sets, program)) = change.rules {
             self.install(sets, program);
         }
@@ -40,12 +43,18 @@ impl Database {
                     let (added, removed) = self.replace(&name, distinct(rows));
                     (outcome.added, outcome.removed) = (outcome.added + added, outcome.removed + removed);
                 }
-                Edit::SetRules(..) | Edit::RemoveRules(_) => {}
+                Edit::SetRules(name, _) => new_sets.push(name),
+                Edit::RemoveRules(_) => {}
             }
             outcome.by_edit.push((outcome.added - before.0, outcome.removed - before.1));
         }
         if let Some(fault) = self.fault.get_mut().expect("it is never locked").take() {
             resume_unwind(fault);
+        }
+        if !new_sets.is_empty() {
+            outcome.warnings.extend(
+                self.suspicions.warnings(facts_of(&self.world), |set| new_sets.iter().any(|it| it == set)),
+            );
         }
         self.note_change(&outcome);
         outcome
@@ -91,6 +100,7 @@ impl Database {
             };
         }
         (world.program, world.code, self.rule_sets) = (program, Code::default(), sets);
+        self.suspicions = RuleSuspicions::new(&world.program, &mut world.terms);
         self.datalog = Default::default();
         self.queries.forget_goals();
         self.measure_tables();

@@ -31,6 +31,8 @@ pub struct PredicateInfo {
     pub facts: usize,
     /// Its other clauses.
     pub rules: usize,
+    /// The positions, from 0, of the arguments that a call of it waits for.
+    pub waits_for: Vec<usize>,
 }
 
 /// One table.

@@ -29,8 +29,11 @@ impl Database {
             let facts: usize =
                 self.fact_tables(functor).map(|table| self.world.tables[table].answers.live()).sum();
             // Each source of facts has a clause that reads it.
-            let clauses = program[id].clauses.len().saturating_sub(self.fact_tables(functor).count());
-            let unit_clauses = program[id].clauses.iter().filter(|clause| clause.body.is_empty()).count();
+            let written = &program[program.with_written_clauses(id)].clauses;
+            let clauses = written.len().saturating_sub(self.fact_tables(functor).count());
+            let unit_clauses = written.iter().filter(|clause| clause.body.is_empty()).count();
+            let needed: Vec<bool> =
+                (0..functor.1).map(|it| it < 64 && program[id].traits.needs >> it & 1 == 1).collect();
             PredicateInfo {
                 name: self.terms().as_text(functor.0).unwrap_or_default().to_owned(),
                 arity: functor.1,
@@ -42,6 +45,12 @@ impl Database {
                 loaded: program.with_origin(&Origin::Loaded(functor)).is_some(),
                 facts: facts + unit_clauses,
                 rules: clauses - unit_clauses,
+                waits_for: program[id]
+                    .written_order(&needed)
+                    .into_iter()
+                    .zip(0..)
+                    .filter_map(|(is_needed, position)| is_needed.then_some(position))
+                    .collect(),
             }
         };
         let mut predicates: Vec<PredicateInfo> = program.named().map(describe).collect();
@@ -63,15 +72,17 @@ impl Database {
     /// The tables of the user's predicates.
     pub fn tables(&self) -> impl Iterator<Item = TableInfo> {
         let (tables, terms) = (&self.world.tables, self.terms());
+        let views = tables.sizes_of_views(terms);
         tables.ids().filter_map(move |id| {
+            let (shared_answers, shared_bytes) = views.get(&id).copied().unwrap_or_default();
             let (status, predicate) =
                 (tables[id].status, &self.world.program[PredicateId(tables[tables[id].set].predicate)]);
             let is_shown =
                 status == Status::Incomplete || (status == Status::Complete && tables.is_listed(id));
             (is_shown && predicate.origin.functor().is_some()).then(|| TableInfo {
                 call: predicate.show_call(&tables.call(id, terms), terms),
-                answers: tables[id].answers.live(),
-                bytes: tables.table_bytes(id),
+                answers: tables[id].answers.live() + shared_answers,
+                bytes: tables.table_bytes(id) + shared_bytes,
                 complete: status == Status::Complete,
             })
         })

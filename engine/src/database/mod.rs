@@ -13,6 +13,7 @@ mod repair;
 mod route;
 mod run;
 mod tidy;
+mod warnings;
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -70,6 +71,8 @@ pub struct Database {
     /// Which predicates the relational executor can run.
     datalog: DatalogPart,
     rule_sets: RuleSets,
+    suspicions: warnings::RuleSuspicions,
+    commits: u64,
     loaded: BTreeMap<String, (Functor, TableId)>,
     /// Where repairs put the changed rows of each arity.
     scratch: HashMap<usize, TableId>,

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use super::change::{Edit, Pin, Rows};
 use super::describe::Diagnostics;
+use super::warnings::RuleSuspicions;
 use super::{Database, RuleSets};
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::limits::Limits;
+use crate::lint::Facts;
 use crate::program::{Functor, Program, RuleSet, indicator, is_construct};
 use crate::rows::Relation;
 use crate::term::Terms;
@@ -160,6 +162,10 @@ impl Database {
         let program = Program::build(&sets.iter().collect::<Vec<_>>(), &[], &mut terms, &mut found.errors);
         found.warnings.extend(sets.into_iter().flat_map(|set| set.warnings));
         found.warnings.extend(program.missing_warnings(true, &mut terms));
+        let suspicions = RuleSuspicions::new(&program, &mut terms);
+        found
+            .warnings
+            .extend(suspicions.warnings(Facts { program: &program, tables: None, terms: &terms }, |_| true));
         let order = |place: Option<&crate::error::Place>| {
             place.map(|place| {
                 (rule_sets.iter().position(|(name, _)| *name == place.source), place.line, place.column)

@@ -231,7 +231,8 @@ impl Database {
         let (pattern, arguments) =
             (world.tables[world.tables[table].set].pattern, world.tables.call(table, &world.terms));
         let (code, mut sources) = world.compiler();
-        let entry = code.ensure_entry(rule, EntryKey { pattern, as_written: false }, &mut sources);
+        let entry =
+            code.ensure_entry(rule, EntryKey { pattern, as_written: false, in_order: false }, &mut sources);
         let settings = Settings {
             query,
             scheduling: Scheduling::Local,
@@ -244,8 +245,7 @@ impl Database {
         };
         let mut machine =
             Machine::new(rule, entry, &arguments, Sink::new(derived.width(), true, None, false), settings);
-        // A table made from the old state would miss the deletions that have been passed on already.
-        machine.untracked = (repair.phase == Phase::Overdelete).then(Vec::new);
+
         let (mut answers, spent) = (Answers::default(), repair.spent + STEPS_PER_RUN);
         let ended = loop {
             answers.reset(derived.width());
@@ -258,8 +258,11 @@ impl Database {
             }
         };
         machine.abandon(&mut world.tables);
-        repair.doomed.extend(machine.untracked.take().unwrap_or_default());
-        self.upkeep.note_work(machine.added_bytes, machine.counters.steps);
+        if repair.phase == Phase::Overdelete {
+            // A table made from the old state would miss the deletions that have been passed on already.
+            repair.doomed.extend(&machine.made);
+        }
+        self.upkeep.note_work(machine.table_bytes(), machine.counters.steps);
         ended
     }
 

@@ -104,7 +104,7 @@ impl Run {
 
     /// The memory that it has added to the tables.
     pub fn table_bytes(&self) -> usize {
-        self.machine.added_bytes + self.router.bytes().1
+        self.machine.table_bytes() + self.router.bytes().1
     }
 
     /// The memory that is freed when it ends.

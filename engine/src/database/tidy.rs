@@ -82,6 +82,7 @@ impl Database {
             let tables = &mut self.world.tables;
             tables.drop_with_readers(tables.ids().filter(|&id| !tables.is_listed(id)).collect());
         }
+        self.world.tables.drop_new_shared_indexes();
         self.measure_if_due();
         if self.upkeep.table_bytes > self.options.table_budget {
             self.measure_tables();

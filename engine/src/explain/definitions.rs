@@ -89,7 +89,10 @@ impl Definitions {
             steadfast: predicate.traits.steadfast,
             grows: predicate.traits.effects.any(Effects::GROWS) && predicate.modes.is_empty(),
             moded: predicate.positions.get(predicate.key_arity()..).unwrap_or_default().to_vec(),
-            joins: predicate.modes.iter().any(|mode| matches!(mode, Mode::Lattice(_))),
+            joins: predicate
+                .modes
+                .iter()
+                .any(|mode| matches!(mode, Mode::Lattice(_) | Mode::Least | Mode::Greatest | Mode::Sum)),
             facts: HashMap::new(),
             rules: Vec::new(),
         };

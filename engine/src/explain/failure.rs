@@ -165,7 +165,7 @@ fn is_ready(terms: &Terms, position: usize, remaining: &[Value], taken: &[Value]
 fn inputs(terms: &Terms, goal: Value) -> Vec<Vec<Value>> {
     match terms.callable(goal).unwrap_or_default() {
         ("is", &[_, input]) | ("aggregate_all" | "findall", &[_, input, _, ..]) => vec![vec![input]],
-        ("\\+" | "not" | "tnot" | "forall" | "<" | ">" | "=<" | ">=" | "=:=" | "=\\=", all) => {
+        ("\\+" | "not" | "tnot" | "forall" | "dif" | "<" | ">" | "=<" | ">=" | "=:=" | "=\\=", all) => {
             vec![all.to_vec()]
         }
         (name, arguments) => {

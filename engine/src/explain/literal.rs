@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::body::Instance;
 use super::definitions::{Definition, Definitions};
 use crate::database::Database;
+use crate::program::is_library_module;
 use crate::term::{Terms, Value};
 
 #[derive(Clone)]
@@ -34,6 +35,7 @@ pub(super) fn classify(
         }
         let terms = database.terms_mut();
         let inner = match terms.callable(goal.term) {
+            Some((":", &[module, _])) if is_library_module(module, terms) => None,
             Some(("once" | "call" | "distinct", &[inner])) => Some(inner),
             Some(("limit" | "offset" | "distinct" | "order_by" | "^" | ":", &[_, inner])) => Some(inner),
             Some(("ignore", &[inner])) => {

@@ -1,11 +1,14 @@
 //! Making a plan, and extending it as more relations are wanted.
 
+use hashbrown::HashSet;
+
 use super::datalog::DatalogPart;
 use super::factor::Factoring;
 use super::lower::{Callees, Given, Verdict, lower};
 use super::plan::{Draft, Plan, RelationId, Role, Stratum, StratumId};
 use super::rewrite::{self, recursions};
 use crate::program::{Kind, PredicateId, Program};
+use crate::table::CallPattern;
 use crate::term::{Terms, Value};
 
 /// What a plan is made from.
@@ -24,11 +27,13 @@ pub(crate) struct Builder {
     finished: usize,
     /// Whether each relation of the program is to have a table, as repair after a change needs.
     keeps_views: bool,
+    /// The ways of calling that factoring has refused, whatever their constants.
+    unfactored: HashSet<(PredicateId, CallPattern)>,
 }
 
 impl Builder {
     pub fn new(keeps_views: bool) -> Builder {
-        Builder { draft: Draft::default(), finished: 0, keeps_views }
+        Builder { draft: Draft::default(), finished: 0, keeps_views, unfactored: HashSet::new() }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -59,9 +64,14 @@ impl Builder {
         call: &[Value],
         sources: &Sources<'_>,
     ) -> Option<RelationId> {
+        let way = (id, CallPattern::of(call));
+        if self.unfactored.contains(&way) {
+            return None;
+        }
         let factoring =
             Factoring::of(id, call, sources.datalog, (sources.program, sources.terms), &mut self.draft);
         let answers = factoring.map(|factoring| factoring.apply(&mut self.draft.plan));
+        self.unfactored.extend(answers.is_none().then_some(way));
         self.finish(sources);
         answers
     }

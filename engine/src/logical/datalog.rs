@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::lower::{Callees, Given, Refusal, Verdict, lower};
 use super::plan::Draft;
 use crate::graph::components;
-use crate::program::{Kind, Origin, PredicateId, Program, Use, calls};
+use crate::program::{Effects, Kind, PredicateId, Program, Quota, Use, calls};
 use crate::rows::Mode;
 use crate::strategy::Tabling;
 use crate::term::{Terms, Value};
@@ -38,7 +38,13 @@ impl DatalogPart {
     /// Whether the answers of some calls of the predicate, if not all its answers, can be computed bottom-up.
     pub fn admits_calls(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> bool {
         self.judge_reachable(id, program, terms);
-        matches!(self.verdict(id), Verdict::Relation | Verdict::NeedsInputs(_))
+        match self.verdict(id) {
+            // A loop that counts from its inputs has one call at a time, and perhaps no end.
+            Verdict::NeedsInputs(_) => {
+                program[id].is_ranked() || !program[id].traits.effects.any(Effects::GROWS)
+            }
+            verdict => matches!(verdict, Verdict::Relation),
+        }
     }
 
     /// As `check`, for a query that is given its first arguments.
@@ -114,9 +120,7 @@ impl DatalogPart {
             Kind::Facts if predicate.traits.grounding => return Ok(()),
             Kind::Facts => "has a fact with a variable",
             Kind::Procedure | Kind::Missing => "is a procedure",
-            Kind::Relation if matches!(predicate.origin, Origin::Auxiliary(..)) => {
-                "stops at the answers needed"
-            }
+            Kind::Relation if predicate.quota != Quota::All => "stops at the answers needed",
             Kind::Relation if predicate.tabling != Tabling::Auto => "declares how its calls share tables",
             Kind::Relation if !has_simple_modes(&predicate.modes) => {
                 "keeps its answers by other modes than min and max"
@@ -135,5 +139,7 @@ impl DatalogPart {
 /// Whether the modes are none, or `min` and `max` columns with any witnesses.
 fn has_simple_modes(modes: &[Mode]) -> bool {
     let is_ranked = modes.iter().any(|mode| matches!(mode, Mode::Min | Mode::Max));
-    modes.is_empty() || (is_ranked && modes.iter().all(|mode| mode.predicate().is_none()))
+    modes.is_empty()
+        || (is_ranked
+            && modes.iter().all(|mode| matches!(mode, Mode::Min | Mode::Max | Mode::First | Mode::Last)))
 }

@@ -94,12 +94,13 @@ impl<'a> Printer<'a> {
             }
             LiteralKind::Is(result, value) => format!("{} is {}", self.term(*result), self.expression(value)),
             LiteralKind::Between(terms) => self.call("between", terms),
-            LiteralKind::Call { primitive, arguments, .. } => self.call(primitive.name(), arguments),
+            LiteralKind::Call { primitive, arguments, no_numerals, .. } => {
+                let call = self.call(primitive.name(), arguments);
+                let assumed = |&it: &usize| format!(" assuming not numeral({})", self.term(arguments[it]));
+                call + &no_numerals.iter().map(assumed).collect::<String>()
+            }
             LiteralKind::Assume(Assumption::Integer, term) => format!("assume integer({})", self.term(*term)),
             LiteralKind::Assume(Assumption::Number, term) => format!("assume number({})", self.term(*term)),
-            LiteralKind::Assume(Assumption::NoNumeral, term) => {
-                format!("assume not numeral({})", self.term(*term))
-            }
             LiteralKind::Nested(nested) => {
                 let branch = |branch: &Conjunction| match &branch.head[..] {
                     [] => self.body(branch),

@@ -50,8 +50,6 @@ pub(crate) type Expression = Vec<Operation>;
 pub(crate) enum Assumption {
     Integer,
     Number,
-    /// No number is spelled like this text, and it is no list of characters, codes or parts.
-    NoNumeral,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -77,6 +75,8 @@ pub(crate) enum LiteralKind {
         primitive: Primitive,
         given: Vec<bool>,
         arguments: Vec<Term>,
+        /// The arguments whose results are assumed to be spelled like no number, and to be no list.
+        no_numerals: Vec<usize>,
     },
     Assume(Assumption, Term),
     Nested(Box<Nested>),

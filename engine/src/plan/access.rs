@@ -157,12 +157,13 @@ impl Compiler<'_> {
 
     /// Whether a cut or a commitment may make further solutions of the current goal pointless.
     pub fn may_stop_early(&self) -> bool {
-        self.state.items.iter().any(|item| match *item {
-            Item::Goal { id, .. } => self.clause[id].cuts,
-            Item::End(id) => !matches!(self.clause[id].kind, GoalKind::Collect(_)),
-            Item::Leave { .. } => false,
-            Item::Found => true,
-        })
+        self.state.in_order
+            || self.state.items.iter().any(|item| match *item {
+                Item::Goal { id, .. } => self.clause[id].cuts,
+                Item::End(id, _) => !matches!(self.clause[id].kind, GoalKind::Collect(_)),
+                Item::Leave { .. } => false,
+                Item::Found => true,
+            })
     }
 
     /// When a whole relation is wanted, most of those that it recurses through are wanted too. Unless
@@ -171,6 +172,7 @@ impl Compiler<'_> {
         let (callee, pattern) = (&self.program[access.predicate], self.state.site.pattern);
         let applies = access.call.is_some_and(|(_, pattern)| pattern.bound != 0)
             && (pattern.bound, pattern.flat, self.state.as_written) == (0, true, false)
+            && !self.state.in_order
             && callee.traits.component == self.predicate().traits.component
             && callee.tabling == Tabling::Auto
             && callee.sharing(Tabling::Auto, false) == Tabling::Subsumptive
@@ -190,7 +192,9 @@ impl Compiler<'_> {
 
     fn direct(&mut self, access: &Access) -> Option<Box<[Value]>> {
         let columns = self.answer_columns();
-        let is_last = self.is_relation() && self.state.items == [Item::Leave { scope: None, guarded: false }];
+        let is_last = self.is_relation()
+            && !self.state.in_order
+            && self.state.items == [Item::Leave { scope: None, guarded: false }];
         let is_simple = |&column: &Value| column.kind() != TermKind::Pattern && self.is_ground(column);
         let is_call = self.goal.is_some_and(|goal| matches!(self.clause[goal].kind, GoalKind::Call { .. }));
         if !is_last || !is_call || access.loose || access.once || !columns.iter().all(is_simple) {

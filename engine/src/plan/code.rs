@@ -27,6 +27,8 @@ pub(crate) struct EntryKey {
     pub pattern: CallPattern,
     /// Whether tabled calls keep their written place.
     pub as_written: bool,
+    /// Whether it is for a call under a commitment, whose answers must come in the order of its clauses and goals.
+    pub in_order: bool,
 }
 
 impl EntryKey {
@@ -37,8 +39,11 @@ impl EntryKey {
 pub(crate) struct Entry {
     pub start: Pc,
     pub frame_size: Slot,
-    /// Of a relation: the alternative that takes all answers from a more general table.
+    /// Of a relation: the alternative that takes all answers from another table. That is a more general
+    /// one or, in a plan that is `in_order`, the ordinary one.
     pub forwarder: Pc,
+    /// In a plan that is `in_order`: the alternative that takes so many answers as the slot after the arguments says.
+    pub first_rows: Pc,
 }
 
 #[derive(Default)]

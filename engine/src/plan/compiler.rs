@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::code::{Code, Sources};
 use super::expression::Expression;
-use super::instruction::{Op, Pc, Refine, Site, Slot, Target};
-use super::order::{Choice, Planner};
+use super::instruction::{Fallback, Op, Pc, Refine, Site, Slot, Target};
+use super::order::{Choice, Planner, Retry};
 use super::state::{Binding, Item, Layout, State};
-use crate::program::{Clause, Effects, GoalId, GoalKind, Kind, Predicate, PredicateId, Program};
+use crate::program::{Clause, Effects, GoalId, GoalKind, Kind, Order, Predicate, PredicateId, Program};
 use crate::table::TableSpace;
 use crate::term::{Kind as TermKind, Terms, Value};
 
@@ -25,6 +25,8 @@ pub(super) struct Compiler<'a> {
     at: Pc,
     /// Whether an instruction may have bound a loose variable.
     pub touched: bool,
+    /// For the instructions of the goal being compiled.
+    pub fallback: Option<Fallback>,
 }
 
 impl<'a> Compiler<'a> {
@@ -33,7 +35,19 @@ impl<'a> Compiler<'a> {
         let layout = code.layouts[&(predicate, clause)].clone();
         let clause = sources.program[predicate].clauses[clause as usize].clone();
         let Sources { program, tables, terms } = sources;
-        Compiler { code, program, tables, terms, state, clause, layout, goal: None, at, touched: false }
+        Compiler {
+            code,
+            program,
+            tables,
+            terms,
+            state,
+            clause,
+            layout,
+            goal: None,
+            at,
+            touched: false,
+            fallback: None,
+        }
     }
 
     pub fn predicate(&self) -> &Predicate {
@@ -42,6 +56,10 @@ impl<'a> Compiler<'a> {
 
     pub fn is_relation(&self) -> bool {
         self.predicate().kind == Kind::Relation
+    }
+
+    pub fn order(&self) -> Order<'_> {
+        Order { program: self.program, clause: &self.clause, terms: self.terms }
     }
 
     pub fn effects(&self, body: &[GoalId]) -> Effects {
@@ -65,6 +83,7 @@ impl<'a> Compiler<'a> {
     pub fn finish_with(&mut self, op: Op) {
         let instruction = &mut self.code.instructions[self.at as usize];
         (instruction.op, instruction.site) = (op, Site { goal: self.goal, ..self.state.site });
+        instruction.fallback = self.fallback;
     }
 
     /// Leaves the rest of the rule for when it is first reached.
@@ -112,7 +131,7 @@ impl<'a> Compiler<'a> {
 
     /// Matches the head with the call's arguments, which are in the first slots.
     pub fn head(mut self) {
-        if self.is_relation() {
+        if self.is_relation() && !self.state.in_order {
             self.emit(Op::Alternative);
         }
         let (pattern, key_arity) = (self.state.site.pattern, self.predicate().key_arity());
@@ -121,12 +140,16 @@ impl<'a> Compiler<'a> {
         for position in bound.into_iter().chain(free.into_iter().filter(|_| !pattern.flat)) {
             self.match_term(self.clause.head[position], Value::var(position), pattern.is_bound(position));
         }
+        if self.is_relation() && self.predicate().ranks_variables() {
+            // The variables of a flat call are in their standard order from left to right.
+            self.operands(&self.answer_columns());
+        }
         self.suspend();
     }
 
     pub fn step(mut self) {
         self.release_guard();
-        if self.start_existence_test() || self.table_goals_before_cut() {
+        if self.start_existence_test() {
             return;
         }
         let planner = Planner {
@@ -137,7 +160,7 @@ impl<'a> Compiler<'a> {
             clause: &self.clause,
             state: &self.state,
         };
-        let Some(Choice { index, moved, estimate }) = planner.choose() else { return self.end_scope() };
+        let Some(Choice { index, retry, estimate }) = planner.choose() else { return self.end_scope() };
         let Item::Goal { id, .. } = self.state.items[index] else {
             unreachable!("the planner chooses goals")
         };
@@ -147,12 +170,8 @@ impl<'a> Compiler<'a> {
             return self.suspend();
         }
         self.guard_for_cut(index);
-        let fallback = moved.then(|| {
-            let mut state = self.state.clone();
-            state.items[index] = Item::Goal { id, pinned: true };
-            self.continuation(state, false)
-        });
-        self.state.items.remove(index);
+        self.fallback = self.put_back(index, retry);
+        self.state.take_goal(index);
         let text = self.clause.text.clone();
         let op = match &text.goals[id.0 as usize].kind {
             GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_relation() => {
@@ -170,11 +189,18 @@ impl<'a> Compiler<'a> {
                 return self.suspend();
             }
             GoalKind::Builtin(builtin, arguments) => match (builtin.name, &arguments[..]) {
-                ("\\=" | "\\==" | "dif", &[a, b]) if self.is_ground(a) && self.is_ground(b) => {
+                ("\\=" | "\\==", &[a, b]) if self.is_ground(a) && self.is_ground(b) => {
                     Op::Differ(self.operand(a), self.operand(b))
+                }
+                ("==", &[a, b]) if self.is_ground(a) && self.is_ground(b) => {
+                    Op::Equal(self.operand(a), self.operand(b))
                 }
                 _ => Op::Builtin(builtin, self.operands(arguments)),
             },
+            &GoalKind::Dif(a, b) if self.is_ground(a) && self.is_ground(b) => {
+                Op::Differ(self.operand(a), self.operand(b))
+            }
+            &GoalKind::Dif(a, b) => Op::Dif(self.operand(a), self.operand(b)),
             GoalKind::Is(result, expression) => {
                 let expression = self.expression(*expression);
                 Op::Is(self.target(*result), expression)
@@ -191,9 +217,21 @@ impl<'a> Compiler<'a> {
             GoalKind::Fail => return self.finish_with(Op::Fail),
             _ => return self.construct(id, index),
         };
-        let pc = self.emit(op);
-        self.code.instructions[pc as usize].fallback = fallback;
+        self.emit(op);
         self.suspend();
+    }
+
+    /// How the rule goes on if the goal at `index` raises an error.
+    fn put_back(&mut self, index: usize, retry: Retry) -> Option<Fallback> {
+        let mut state = (retry != Retry::Never).then(|| self.state.clone())?;
+        if let Item::Goal { has_raised, .. } = &mut state.items[index] {
+            *has_raised = true;
+        }
+        if let Retry::Behind(last) = retry {
+            state.items[index..=last].rotate_left(1);
+        }
+        let pc = self.continuation(state, false);
+        Some(if retry == Retry::AtItsPlace { Fallback::Always(pc) } else { Fallback::IfUnbound(pc) })
     }
 
     pub fn is_ground(&self, term: Value) -> bool {
@@ -223,7 +261,7 @@ impl<'a> Compiler<'a> {
 
     /// The number of `term`, if it is a variable that no goal has touched.
     pub fn unbound(&self, term: Value) -> Option<usize> {
-        (term.is_variable() && self.state.bindings[term.id()] == Binding::Unbound).then(|| term.id())
+        self.state.is_untouched(term).then(|| term.id())
     }
 
     /// Where a ground result goes.

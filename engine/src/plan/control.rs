@@ -6,9 +6,9 @@
 
 use super::compiler::Compiler;
 use super::instruction::{Gathering, Op, Opens, Pc, Slot};
-use super::state::{Item, State, goals};
+use super::state::{Binding, Item, State, goals};
 use crate::builtin::FoldKind;
-use crate::program::{Collect, Effects, GoalId, GoalKind, Kind, Negation, PredicateId, Sequence};
+use crate::program::{Collect, Effects, GoalId, GoalKind, Kind, Negation, Part, PredicateId, Sequence};
 use crate::term::{Kind as TermKind, Value, has_pattern};
 
 impl Compiler<'_> {
@@ -26,11 +26,15 @@ impl Compiler<'_> {
             GoalKind::If { condition, then, otherwise, soft } => {
                 let otherwise = self.continuation(self.with_goals(index, otherwise), false);
                 self.state = self.with_goals(index, then);
+                let is_used = self.may_bind_for_later();
+                let only_tests = !soft
+                    && !self.order().binds_any(condition, |variable| is_used[variable])
+                    && !self.effects(condition).any(Effects::GROWS);
                 self.open(
                     id,
                     Opens::Otherwise(otherwise),
                     condition,
-                    !soft && self.may_stream(condition, true),
+                    only_tests && self.gains_from_table(condition),
                 );
             }
             GoalKind::Not(body, negation) => self.negation(id, body, *negation),
@@ -38,8 +42,7 @@ impl Compiler<'_> {
             GoalKind::Sequence(sequence, argument, body) => {
                 let count =
                     if *sequence == Sequence::Distinct { Value::NIL } else { self.operand(*argument) };
-                let streams = *sequence == Sequence::Limit && self.may_stream(body, true);
-                self.open(id, Opens::Sequence(*sequence, count), body, streams);
+                self.open(id, Opens::Sequence(*sequence, count), body, false);
             }
             GoalKind::Opaque(body) => {
                 self.emit(Op::Mark(self.mark(Some(id))));
@@ -64,8 +67,11 @@ impl Compiler<'_> {
 
     /// Enters the scope of `id` and goes on with `body`, or with its auxiliary table.
     fn open(&mut self, id: GoalId, opens: Opens, body: &[GoalId], tabled: bool) {
-        self.emit(Op::Enter(self.mark(Some(id)), opens));
-        self.state.items.insert(0, Item::End(id));
+        let is_used = self.may_bind_for_later();
+        let solutions = self.order().solutions_inside(&self.clause[id], |variable| is_used[variable]);
+        self.emit(Op::Enter(self.mark(Some(id)), opens, solutions));
+        self.fallback = None;
+        self.state.items.insert(0, Item::End(id, solutions));
         if tabled {
             let (auxiliary, arguments) = self.auxiliary(id);
             return self.read_relation(auxiliary, &arguments);
@@ -76,39 +82,28 @@ impl Compiler<'_> {
 
     fn auxiliary(&mut self, id: GoalId) -> (PredicateId, Vec<Value>) {
         let site = self.state.site;
-        let auxiliary = self.program.auxiliary(site.predicate, site.clause as usize, id, self.terms);
+        let auxiliary =
+            self.program.auxiliary(site.predicate, Part::Body(site.clause as usize, id), self.terms);
         (auxiliary, self.program[auxiliary].clauses[0].head.clone())
     }
 
-    /// Whether goals of which only the first solutions matter should get a table of their own.
-    /// That table is complete at its quota, and the tables under it stream their answers, so an
-    /// infinite relation is no obstacle. Where `order_matters`, none may come in Prolog's order.
-    fn may_stream(&self, body: &[GoalId], order_matters: bool) -> bool {
-        let effects = self.effects(body);
-        let last_tabled = body.iter().rposition(|&id| self.effects(&[id]).any(Effects::TABLES));
-        let is_unordered = |&id: &GoalId| match &self.clause[id].kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
-            kind => matches!(
-                kind,
-                GoalKind::Unify(..)
-                    | GoalKind::Is(..)
-                    | GoalKind::Compare(..)
-                    | GoalKind::Builtin(..)
-                    | GoalKind::Not(..)
-            ),
+    /// For each variable, whether binding it now would show in what is left to do.
+    fn may_bind_for_later(&self) -> Vec<bool> {
+        let is_used = |(binding, is_needed): (&Binding, bool)| match binding {
+            Binding::Unbound => is_needed,
+            Binding::Loose(_) => true,
+            Binding::Ground(_) => false,
         };
+        self.state.bindings.iter().zip(self.needed(&self.state)).map(is_used).collect()
+    }
+
+    /// Whether goals of which any one solution will do should get a table of their own.
+    fn gains_from_table(&self, body: &[GoalId]) -> bool {
         // A ground call is complete at its first answer anyway.
         let is_ground_call = self
             .single_call(body)
             .is_some_and(|(_, arguments)| arguments.iter().all(|&it| self.is_ground(it)));
-        let variables: usize = body.iter().map(|&id| self.clause[id].variables.len()).sum();
-        !effects.any(Effects::UNDEFINED | Effects::DYNAMIC | Effects::TANGLED)
-            && last_tabled.is_some_and(|last| !order_matters || body[..=last].iter().all(is_unordered))
-            && !is_ground_call
-// These read and change the table of the clause that they stand in.
-&& !self.clause.text.any_goal(body, &mut |goal| matches!(goal.kind, GoalKind::Incumbent(_) | GoalKind::Evict(_)))
-            && variables < 64
-            && !body.iter().any(|&id| self.clause[id].cuts)
+        !is_ground_call && self.order().can_stand_alone(body)
     }
 
     /// The relation and arguments, if `body` is one call of a relation that has no modes.
@@ -162,7 +157,7 @@ impl Compiler<'_> {
         }
         let otherwise: Pc = self.continuation(self.state.clone(), false);
         self.state.items = vec![Item::Leave { scope: None, guarded: false }];
-        self.open(id, Opens::Otherwise(otherwise), body, self.may_stream(body, false));
+        self.open(id, Opens::Otherwise(otherwise), body, self.gains_from_table(body));
     }
 
     fn collect(&mut self, id: GoalId, collect: &Collect) {
@@ -220,10 +215,14 @@ impl Compiler<'_> {
             Item::Leave { scope: None, .. } if !self.is_relation() => return self.finish_with(Op::Proceed),
             Item::Leave { scope: None, .. } => {
                 let columns = self.operands(&self.answer_columns());
-                return self.finish_with(Op::Emit(columns));
+                return self.finish_with(if self.state.in_order {
+                    Op::Yield(columns)
+                } else {
+                    Op::Emit(columns)
+                });
             }
-            Item::Found => Op::Cut { scope: Some((self.mark(None), 0)), guarded: false },
-            Item::End(id) => {
+            Item::Found => Op::Cut { scope: Some(self.mark(None)), guarded: false },
+            Item::End(id, _) => {
                 self.goal = Some(id);
                 let mark = self.mark(Some(id));
                 match &text.goals[id.0 as usize].kind {
@@ -231,10 +230,7 @@ impl Compiler<'_> {
                         let gathering = self.gathering(collect);
                         return self.finish_with(Op::Gather(mark, Box::new(gathering)));
                     }
-                    GoalKind::Not(..) => {
-                        self.emit(Op::Commit(mark));
-                        return self.finish_with(Op::Fail);
-                    }
+                    GoalKind::Not(..) => return self.finish_with(Op::Refute(mark)),
                     GoalKind::Sequence(sequence, argument, _) => {
                         Op::Pass(mark, *sequence, self.operand(*argument))
                     }
@@ -254,12 +250,10 @@ impl Compiler<'_> {
     }
 
     fn cut(&mut self) {
-        let (scope, guarded) = match self.state.items[self.scope_end()] {
-            Item::Leave { scope, guarded } => (scope.map(|id| (self.mark(Some(id)), 0)), guarded),
-            Item::End(id) => (Some((self.mark(Some(id)), 1)), true),
-            Item::Found | Item::Goal { .. } => unreachable!("no cut stands here"),
+        let Item::Leave { scope, guarded } = self.state.items[self.scope_end()] else {
+            unreachable!("a cut in any other scope is enclosed")
         };
-        self.emit(Op::Cut { scope, guarded });
+        self.emit(Op::Cut { scope: scope.map(|id| self.mark(Some(id))), guarded });
         self.suspend();
     }
 
@@ -285,25 +279,6 @@ impl Compiler<'_> {
         }
     }
 
-    /// At the start of a clause like `p(X) :- nat(X), X > 9, !`, tables the goals before the cut.
-    pub fn table_goals_before_cut(&mut self) -> bool {
-        let body = self.clause.body.clone();
-        let Some(count) = body.iter().position(|&id| matches!(self.clause[id].kind, GoalKind::Cut)) else {
-            return false;
-        };
-        let is_at_start =
-            self.state.items.len() == body.len() + 1 && self.state.goals().eq(body.iter().copied());
-        if !is_at_start || !self.may_stream(&body[..count], true) {
-            return false;
-        }
-        self.goal = Some(body[0]);
-        self.guard_for_cut(0);
-        self.state.items.drain(..count);
-        let (auxiliary, arguments) = self.auxiliary(body[count]);
-        self.read_relation(auxiliary, &arguments);
-        true
-    }
-
     /// Once the head is known, one solution of the remaining goals is as good as all.
     pub fn start_existence_test(&mut self) -> bool {
         let rest: Vec<GoalId> = self.state.goals().collect();
@@ -318,6 +293,7 @@ impl Compiler<'_> {
             matches!(self.clause[id].kind, GoalKind::Call { .. }) && !self.is_ground(self.clause[id].term)
         };
         let applies = self.is_relation()
+            && !self.state.in_order
             && rest.len() > 1
             && self.state.items[rest.len()..] == [Item::Leave { scope: None, guarded: false }]
             && self.answer_columns().into_iter().all(|column| self.is_ground(column))

@@ -2,9 +2,9 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::order::{Class, Planner};
+use super::order::Planner;
 use super::state::Binding;
-use crate::program::{GoalId, GoalKind, Kind, Origin, PredicateId, Program, inputs};
+use crate::program::{Class, GoalId, GoalKind, Kind, Origin, PredicateId, Program};
 use crate::rows;
 use crate::table::{TableId, TableSpace};
 
@@ -232,8 +232,10 @@ pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classe
         follows_alias |= class == Class::Alias;
         match class {
             Class::Waiting => {
-                model.tests.extend(inputs(goal, planner.program).iter().map(|input| (of_terms(input), all)))
+                let inputs = planner.order().inputs(goal);
+                model.tests.extend(inputs.iter().map(|input| (variables(planner, input), all)));
             }
+            Class::Alias if matches!(goal.kind, GoalKind::Dif(..)) => model.tests.push((all, all)),
             Class::Alias => {
                 model.tests.extend(goal.kind.arguments().iter().map(|&side| (of_terms(&[side]), all)))
             }

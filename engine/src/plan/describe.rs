@@ -38,6 +38,7 @@ pub(crate) fn answers_are_distinct(query: PredicateId, program: &Program) -> boo
         GoalKind::Between(_) => goal.variables.iter().all(is_shown),
         GoalKind::Collect(collect) => collect.grouping == Grouping::All,
         GoalKind::Unify(..)
+        | GoalKind::Dif(..)
         | GoalKind::Is(..)
         | GoalKind::Compare(..)
         | GoalKind::Builtin(..)
@@ -71,7 +72,7 @@ impl Code {
         sources: &mut Sources<'_>,
     ) -> Vec<Outline> {
         let (mut walk, mut seen) = (Walk { calls, outlines: Vec::new(), tabling }, HashSet::new());
-        let key = EntryKey { pattern, as_written: tabling != Tabling::Auto };
+        let key = EntryKey { pattern, as_written: tabling != Tabling::Auto, in_order: false };
         let mut pending = vec![self.ensure_entry(predicate, key, sources).start];
         while let Some(pc) = pending.pop().filter(|_| seen.len() < MOST_INSTRUCTIONS) {
             if seen.insert(pc) {
@@ -92,10 +93,10 @@ impl Code {
                 vec![known.unwrap_or_else(|| self.add_version(pc, all))]
             }
             Op::Branch(alternatives) => alternatives.to_vec(),
-            Op::Enter(_, Opens::Otherwise(other) | Opens::Collector { finish: other, .. }) => {
+            Op::Enter(_, Opens::Otherwise(other) | Opens::Collector { finish: other, .. }, _) => {
                 vec![self[pc].next, *other]
             }
-            Op::Fail | Op::Emit(_) | Op::Proceed | Op::Gather(..) => Vec::new(),
+            Op::Fail | Op::Refute(_) | Op::Emit(_) | Op::Proceed | Op::Gather(..) => Vec::new(),
             _ => vec![self[pc].next],
         }
     }
@@ -112,10 +113,12 @@ impl Code {
             }
             Op::Unrepeated(_) => "once for each distinct binding so far".to_owned(),
             Op::Procedure { .. } => "procedure".to_owned(),
-            Op::Enter(_, Opens::Collector { .. }) => "aggregate over the goals below".to_owned(),
+            Op::Enter(_, Opens::Collector { .. }, _) => "aggregate over the goals below".to_owned(),
             Op::Enter(..) => "decided by the goals below".to_owned(),
             Op::Branch(_) if site.goal.is_some() => "each branch below".to_owned(),
-            Op::Equal(..) | Op::Differ(..) | Op::Compare(..) if site.goal.is_some() => "test".to_owned(),
+            Op::Equal(..) | Op::Differ(..) | Op::Dif(..) | Op::Compare(..) if site.goal.is_some() => {
+                "test".to_owned()
+            }
             Op::Is(..) | Op::Builtin(..) | Op::Between(..) => "compute".to_owned(),
             Op::Unify(..) | Op::Match { .. } if site.goal.is_some() => "unify".to_owned(),
             Op::Cut { .. } if site.goal.is_some() => "cut".to_owned(),

@@ -8,7 +8,7 @@ use super::code::{Code, Entry, EntryKey, Sources};
 use super::compiler::Compiler;
 use super::instruction::{Access, Arg, Op, Pc, Site, Slot};
 use super::state::{Binding, Item, Layout, State, goals};
-use crate::program::{Kind, Predicate, PredicateId};
+use crate::program::{Kind, Part, Predicate, PredicateId};
 use crate::table::TableId;
 use crate::term::{Heap, Terms, Value};
 
@@ -30,7 +30,7 @@ impl Code {
         sources: &mut Sources<'_>,
     ) -> Entry {
         let site = Site { predicate: id, clause: 0, goal: None, pattern: key.pattern };
-        let (mut clauses, mut frame_size) = (Vec::new(), sources.program[id].arity as Slot);
+        let (mut clauses, mut frame_size) = (Vec::new(), sources.program[id].arity as Slot + 1);
         for number in 0..sources.program[id].clauses.len() as u32 {
             let (predicate, site) = (&sources.program[id], Site { clause: number, ..site });
             let clause = &predicate.clauses[number as usize];
@@ -41,6 +41,7 @@ impl Code {
             let state = State {
                 site,
                 as_written: key.as_written,
+                in_order: key.in_order,
                 may_repeat: false,
                 items,
                 bindings: vec![Binding::Unbound; clause.variable_count()],
@@ -54,9 +55,16 @@ impl Code {
         for position in (0..predicate.key_arity().min(4)).rev().filter(can_be_bound) {
             start = self.switch(predicate, position, &clauses, (start, site), sources.terms).unwrap_or(start);
         }
-        let forwarder =
-            if predicate.kind == Kind::Relation { self.forwarder(predicate, site) } else { start };
-        Entry { start, frame_size, forwarder }
+        let mut entry = Entry { start, frame_size, forwarder: start, first_rows: start };
+        if predicate.kind == Kind::Relation {
+            entry.forwarder = self.forwarder(id, predicate.arity, site, key.in_order);
+        }
+        if key.in_order && predicate.has_first_answers() {
+            let arity = predicate.arity;
+            let first_answers = sources.program.auxiliary(id, Part::FirstAnswers, sources.terms);
+            entry.first_rows = self.forwarder(first_answers, arity, site, true);
+        }
+        entry
     }
 
     pub(super) fn branch(&mut self, alternatives: &[Pc], site: Site) -> Pc {
@@ -101,20 +109,21 @@ impl Code {
         Some(pc)
     }
 
-    /// The code of `p(Arguments) :- p(Arguments)`, where the call goes to a more general table.
-    fn forwarder(&mut self, predicate: &Predicate, site: Site) -> Pc {
+    /// The code of `p(Arguments) :- callee(Arguments)`. A callee other than `p` gets the next slot as a first argument.
+    fn forwarder(&mut self, callee: PredicateId, arity: usize, site: Site, in_order: bool) -> Pc {
         let pattern = site.pattern;
         let argument = |position| match (pattern.is_bound(position), pattern.flat) {
             (true, _) => Arg::Key(Value::var(position)),
             (false, true) => Arg::Bind(position as Slot),
             (false, false) => Arg::Loose(Value::var(position)),
         };
-        let positions = || 0..predicate.arity;
-        let emit = self
-            .add(Op::Emit(positions().filter(|&it| !pattern.is_bound(it)).map(Value::var).collect()), site);
+        let positions = || 0..arity;
+        let columns = positions().filter(|&it| !pattern.is_bound(it)).map(Value::var).collect();
+        let emit = self.add(if in_order { Op::Yield(columns) } else { Op::Emit(columns) }, site);
+        let count = (callee != site.predicate).then(|| Arg::Key(Value::var(arity)));
         let access = Access {
-            predicate: site.predicate,
-            arguments: positions().map(argument).collect(),
+            predicate: callee,
+            arguments: count.into_iter().chain(positions().map(argument)).collect(),
             facts: TableId::NONE,
             call: None,
             loose: !pattern.flat,
@@ -129,7 +138,7 @@ impl Code {
             carried: Box::default(),
 
             most_tables: None,
-            forwards: true,
+            forwards: !in_order,
             untabled: None,
             window: None,
         };

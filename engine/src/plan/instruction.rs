@@ -8,7 +8,7 @@ use super::expression::Expression;
 use super::state::State;
 use crate::builtin::Builtin;
 use crate::builtin::{FoldKind, Grouping};
-use crate::program::{Comparison, GoalId, PredicateId, Sequence};
+use crate::program::{Comparison, GoalId, PredicateId, Sequence, Solutions};
 use crate::table::{CallPattern, CallSetId, TableId};
 use crate::term::Value;
 
@@ -20,9 +20,15 @@ pub(crate) type Slot = u32;
 pub(crate) struct Instruction {
     pub op: Op,
     pub next: Pc,
-    /// Where to go if a test that was moved forward raises an error.
-    pub fallback: Option<Pc>,
+    pub fallback: Option<Fallback>,
     pub site: Site,
+}
+
+/// Where to go on, with the goal put back for later, if it raises an error.
+#[derive(Clone, Copy)]
+pub(crate) enum Fallback {
+    Always(Pc),
+    IfUnbound(Pc),
 }
 
 impl Instruction {
@@ -89,6 +95,8 @@ pub(crate) enum Op {
     /// Whether two ground operands differ.
     Differ(Value, Value),
     Unify(Value, Value),
+    /// Posts the constraint that two operands differ.
+    Dif(Value, Value),
     /// Unifies `pattern` with `value`, filling the `unset` slots on the way.
     Match {
         pattern: Value,
@@ -120,6 +128,8 @@ pub(crate) enum Op {
     Negate(Box<Access>),
     /// Offers an answer to the table that the clause belongs to, and fails.
     Emit(Box<[Value]>),
+    /// Gives an answer to the call that the clause runs in place for.
+    Yield(Box<[Value]>),
     /// Gives the clause's own table's rows for the key that the first operands make.
     Incumbents(Box<[Value]>, Box<Access>),
     Evict(Value),
@@ -136,18 +146,21 @@ pub(crate) enum Op {
     /// Notes the height of the choice stack in a slot.
     Mark(Slot),
     /// Notes the delay list in the slot after this one, and starts to refuse answers that are not settled.
+    /// Relations then give their answers in Prolog's order.
     Guard(Slot),
     /// `Mark`, `Guard`, and a choice.
-    Enter(Slot, Opens),
+    Enter(Slot, Opens, Solutions),
     /// Cuts back to an `Enter`, and ends its refusal.
     Commit(Slot),
+    /// As `Commit`, and fails: the body of a negation has a solution.
+    Refute(Slot),
     /// As `Commit`, but removes only the choice that the `Enter` made.
     SoftCommit(Slot),
     /// Ends the refusal of a `Guard`, with no commitment.
     Release(Slot),
-    /// Cuts the clause, or back to so many choices above a `Mark`.
+    /// Cuts the clause, or back to a `Mark`.
     Cut {
-        scope: Option<(Slot, u32)>,
+        scope: Option<Slot>,
         guarded: bool,
     },
     /// Adds a solution to the collector of an `Enter`, and fails.

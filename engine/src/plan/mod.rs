@@ -32,5 +32,6 @@ pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
 pub(crate) use expression::{Expression, Step};
 pub(crate) use instruction::{
-    Access, Arg, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Untabled, Window,
+    Access, Arg, Fallback, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Untabled,
+    Window,
 };

@@ -1,38 +1,29 @@
-//! Which goal of a relation's rule runs next.
-//!
-//! Reordering must change no answer and add no error or endless loop, so each goal is given a
-//! class by what is bound now, and only goals whose classes allow it change places.
+//! Which goal of a rule runs next: the cheapest of those that [`Order`] allows.
 
 use super::cost::{self, Statistics};
-use super::state::{Binding, Item, State};
-use crate::builtin::Grouping;
-use crate::program::{Clause, Effects, Goal, GoalId, GoalKind, Kind, Predicate, Program, inputs};
-
+use super::state::{Item, State};
+use crate::program::{
+    Class, Clause, Goal, GoalId, GoalKind, Kind, Order, Origin, Predicate, Program, Solutions,
+};
 use crate::table::TableSpace;
-use crate::term::{Kind as TermKind, Terms, Value};
+use crate::term::{Terms, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Class {
-    /// Has its inputs and at most one solution. It runs at once; if that raises an error before
-    /// its written place, it is tried again there.
-    Test,
-    /// Lacks an input. It runs when that arrives, or when nothing else is left.
-    Waiting,
-    /// Unifies terms that later goals will make ground, so it is cheaper after those.
-    Alias,
-    /// A finite relation that cannot raise an error, however it is called.
-    Free,
-    /// Later goals may go before it, but it may not go before earlier ones, which might spare it an error.
-    Anchored,
-    /// Its meaning depends on its place.
-    Fixed,
+/// What becomes of a goal that raises an error where it has been put.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Retry {
+    Never,
+    /// It is a test that has gone ahead of goals which might spare it the error.
+    AtItsPlace,
+    /// If it lacks an input, it waits for that.
+    AfterWaiting,
+    /// If it lacks an input, it goes behind the goal at this place.
+    Behind(usize),
 }
 
 pub(super) struct Choice {
     /// The goal's place among the items.
     pub index: usize,
-    /// Whether it is a test that runs before its written place.
-    pub moved: bool,
+    pub retry: Retry,
     pub estimate: f64,
 }
 
@@ -48,49 +39,99 @@ pub(super) struct Planner<'a> {
 /// The most goals that are not waiting among which one is chosen.
 const WINDOW: usize = 48;
 
-impl Planner<'_> {
-    /// `None` at the end of a scope.
-    pub fn choose(mut self) -> Option<Choice> {
-        let goals: Vec<GoalId> = self.state.goals().collect();
-        let (index, moved) = if self.program[self.state.site.predicate].kind == Kind::Relation {
-            self.pick(&goals)
-        } else {
-            (0, false)
-        };
-        let id = *goals.get(index)?;
-        Some(Choice { index, moved, estimate: cost::solutions(&mut self, id) })
+impl<'a> Planner<'a> {
+    pub fn order(&self) -> Order<'a> {
+        Order { program: self.program, clause: self.clause, terms: self.terms }
     }
 
-    fn pick(&mut self, goals: &[GoalId]) -> (usize, bool) {
-        let (mut classes, mut active) = (Vec::new(), 0);
-        for (index, &id) in goals.iter().enumerate() {
-            let class = self.classify(id, &goals[index + 1..]);
-            let pinned = matches!(self.state.items[index], Item::Goal { pinned: true, .. });
-            if class == Class::Test && (active == 0 || !pinned) {
-                return (index, active > 0);
+    /// `None` at the end of a scope.
+    pub fn choose(mut self) -> Option<Choice> {
+        let (goals, ground): (Vec<GoalId>, _) = (self.state.goals().collect(), self.state.ground());
+        if goals.is_empty() {
+            return None;
+        }
+        let is_free = self.program[self.state.site.predicate].kind == Kind::Relation
+            && self.state.solutions(self.clause) == Solutions::Any;
+        let (index, mut retry) =
+            if is_free { self.cheapest(&goals, &ground) } else { self.as_written(&goals, &ground) };
+        if retry == Retry::Never && index == 0 {
+            retry = self.late_supplier(&goals, &ground).map_or(Retry::Never, Retry::Behind);
+        }
+        Some(Choice { index, retry, estimate: cost::solutions(&mut self, goals[index]) })
+    }
+
+    fn has_raised(&self, index: usize) -> bool {
+        matches!(self.state.items[index], Item::Goal { has_raised: true, .. })
+    }
+
+    fn is_overtaken(&self, index: usize) -> bool {
+        matches!(self.state.items.get(index), Some(Item::Goal { is_overtaken: true, .. }))
+    }
+
+    fn as_written(&self, goals: &[GoalId], ground: &[bool]) -> (usize, Retry) {
+        let next = self.order().next(goals, ground);
+        let is_tried = |&index: &usize| {
+            !self.has_raised(index) && self.order().is_tried_in_place(&self.clause[goals[index]], ground)
+        };
+        match (0..next).find(is_tried) {
+            Some(index) if self.state.wants_first_solution(self.clause) => (index, Retry::AfterWaiting),
+            _ => (next, Retry::Never),
+        }
+    }
+
+    /// A procedure's goals do not wait. But among those that it commits to or negates, one that would be
+    /// `unbound` is given a second chance behind the rest, if a relation with rules is among those.
+    fn late_supplier(&self, goals: &[GoalId], ground: &[bool]) -> Option<usize> {
+        let (order, goal) = (self.order(), &self.clause[goals[0]]);
+        let text = &self.clause.text;
+        if self.clause.waits || text.is_prolog || text.source.is_none() || self.has_raised(0) {
+            return None;
+        }
+        let end = goals.iter().position(|&id| self.clause[id].cuts).or_else(|| {
+            let is_part = matches!(self.program[self.state.site.predicate].origin, Origin::Auxiliary(..));
+            let is_inner = matches!(self.state.items[goals.len()], Item::End(id, _) if !matches!(self.clause[id].kind, GoalKind::Collect(_)));
+            (is_part || is_inner).then_some(goals.len())
+        })?;
+        let has_rules =
+            |&id: &GoalId| self.callee(&self.clause[id]).is_some_and(|it| it.0.kind == Kind::Relation);
+        let is_call = matches!(goal.kind, GoalKind::Call { .. });
+        (!is_call
+            && !order.has_input(goal, ground)
+            && !order.copes(goal)
+            && goals[..end].iter().any(has_rules))
+        .then(|| end - 1)
+    }
+
+    fn cheapest(&mut self, goals: &[GoalId], ground: &[bool]) -> (usize, Retry) {
+        let (order, mut classes, mut active) = (self.order(), Vec::new(), 0);
+        let mut first_raised = None;
+        for (index, class) in order.classes(goals, ground, self.state.as_written).enumerate() {
+            if class == Class::Test && !self.has_raised(index) {
+                let is_early = active > 0 || first_raised.is_some() || self.is_overtaken(index + 1);
+                return (index, if is_early { Retry::AtItsPlace } else { Retry::Never });
             }
-            classes.push(if class == Class::Test { Class::Anchored } else { class });
-            active += usize::from(class != Class::Waiting);
+            first_raised = first_raised.or((class == Class::Test).then_some(index));
+            classes.push(if class == Class::Test { Class::Waiting } else { class });
+            active += usize::from(classes[index] != Class::Waiting);
             if class == Class::Fixed || active == WINDOW {
                 break;
             }
         }
-        let Some(first) = classes.iter().position(|&class| class != Class::Waiting) else {
-            return (0, false);
-        };
-        if let Some(index) = self.handed_down(goals, first).filter(|_| classes[first] == Class::Fixed) {
-            return (index, false);
-        }
-        let index = match classes[first] {
-            Class::Fixed => {
-                (0..first).find(|&waiting| self.must_precede(goals[waiting], goals[first])).unwrap_or(first)
+        let first = classes.iter().position(|&class| !matches!(class, Class::Waiting | Class::Fixed));
+        let index = match (first_raised, first) {
+            (Some(raised), _) if first.is_none_or(|first| raised < first && !self.is_overtaken(first)) => {
+                raised
             }
-            _ if !classes.contains(&Class::Free) => first,
+            (_, None) => {
+                let next = order.next(goals, ground);
+                self.handed_down(goals, next).unwrap_or(next)
+            }
+            (_, Some(first)) if !classes.contains(&Class::Free) => first,
             _ => self
                 .recursive_driver(goals, &classes)
                 .unwrap_or_else(|| cost::cheapest_start(self, goals, &classes)),
         };
-        (index, false)
+        (index, Retry::Never)
     }
 
     /// The place of a later `Rest = End` that gives the recursive call at `call` an argument that the rule
@@ -110,102 +151,14 @@ impl Planner<'_> {
         let is_given = |term: Value| {
             (0..own.key_arity()).any(|it| site.pattern.is_bound(it) && self.clause.head[it] == term)
         };
-        let is_result = |term: Value| {
-            term.is_variable() && arguments.contains(&term) && self.state.has_unbound(term, self.terms)
-        };
+        let is_result = |term: Value| arguments.contains(&term) && self.state.is_untouched(term);
         let is_pure = |index: &usize| match &self.clause[goals[*index]].kind {
-            GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty(),
+            GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty() && !builtin.is_conversion(),
             kind => matches!(kind, GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..)),
         };
         (call + 1..goals.len()).take_while(is_pure).find(|&index| {
 matches!(self.clause[goals[index]].kind, GoalKind::Unify(a, b) if (is_result(a) && is_given(b)) || (is_result(b) && is_given(a)))
 })
-    }
-
-    /// Whether a goal that still waits has to run anyway before this fixed one.
-    fn must_precede(&self, waiting: GoalId, fixed: GoalId) -> bool {
-        let (waiting, fixed) = (&self.clause[waiting], &self.clause[fixed]);
-        let inputs: Vec<usize> = inputs(waiting, self.program)
-            .concat()
-            .into_iter()
-            .flat_map(|it| self.terms.variables(it))
-            .collect();
-        let is_open = |variable: &usize| !matches!(self.state.bindings[*variable], Binding::Ground(_));
-        let feeds_it = waiting
-            .visible
-            .iter()
-            .any(|it| is_open(it) && !inputs.contains(it) && fixed.variables.contains(it));
-        // These may do well without their inputs, and the fixed goal might not end without their outputs.
-        let may_cope =
-            matches!(&waiting.kind, GoalKind::Call { .. } | GoalKind::Builtin(..) | GoalKind::Collect(_));
-        let gets_input = fixed.visible.iter().any(|it| is_open(it) && inputs.contains(it));
-        fixed.cuts
-            || matches!(fixed.kind, GoalKind::Fence)
-            || (may_cope && feeds_it && !(gets_input && matches!(fixed.kind, GoalKind::Or(_))))
-    }
-
-    fn classify(&self, id: GoalId, later: &[GoalId]) -> Class {
-        let goal = &self.clause[id];
-        let inputs = inputs(goal, self.program);
-        let ground = |term: &Value| self.state.is_ground(*term, self.terms);
-        let ready = inputs.iter().any(|input| input.iter().all(ground));
-        // A loose input may be a term with variables that is meant to stay so.
-        let lacks_input =
-            || inputs.iter().all(|input| input.iter().any(|&term| self.state.has_unbound(term, self.terms)));
-        let effects = || self.program.effects_of(self.clause, &[id], self.terms);
-        let keeps_place = |effects: Effects| {
-            effects.any(Effects::GROWS | Effects::TANGLED)
-                || (self.state.as_written && effects.any(Effects::TABLES))
-        };
-        match &goal.kind {
-            GoalKind::Unify(a, b) if ground(a) || ground(b) => Class::Test,
-            GoalKind::Unify(a, b) if self.gets_ground(*a, *b, later) || self.gets_ground(*b, *a, later) => {
-                Class::Alias
-            }
-            GoalKind::Builtin(..) if inputs.is_empty() => Class::Fixed,
-            GoalKind::Builtin(builtin, _)
-                if !ready && !lacks_input() && builtin.modes.iter().any(|mode| mode.contains('-')) =>
-            {
-                Class::Fixed
-            }
-            GoalKind::Call { predicate, .. } => match &self.program[*predicate] {
-                callee if callee.kind == Kind::Facts => Class::Free,
-                callee if !callee.input_modes.is_empty() && lacks_input() => Class::Waiting,
-                callee if callee.kind != Kind::Relation => Class::Fixed,
-                _ if !ready && lacks_input() => Class::Waiting,
-                callee if self.state.as_written || !(callee.traits.steadfast || ground(&goal.term)) => {
-                    Class::Fixed
-                }
-                callee if callee.traits.effects.any(Effects::GROWS | Effects::TANGLED) => Class::Fixed,
-                callee if callee.traits.effects.any(Effects::RAISES) || !callee.traits.steadfast => {
-                    Class::Anchored
-                }
-                _ => Class::Free,
-            },
-            _ if !ready && !inputs.is_empty() => Class::Waiting,
-            GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..) => Class::Test,
-            GoalKind::Between([_, _, value]) if ground(value) => Class::Test,
-            GoalKind::Not(_, negation)
-                if keeps_place(effects()) || effects().any(Effects::RAISES) || !negation.well_founded =>
-            {
-                Class::Anchored
-            }
-            GoalKind::Not(..) => Class::Test,
-            GoalKind::Collect(collect) if collect.grouping == Grouping::All => Class::Anchored,
-            _ => Class::Fixed,
-        }
-    }
-
-    /// Whether later calls of relations mention all of `side`, so that `other` need not be built with variables.
-    fn gets_ground(&self, side: Value, other: Value, later: &[GoalId]) -> bool {
-        let calls =
-            later.iter().take(WINDOW).map(|&id| &self.clause[id]).filter(|goal| self.callee(goal).is_some());
-        let is_covered = |variable: usize| {
-            matches!(self.state.bindings[variable], Binding::Ground(_))
-                || calls.clone().any(|goal| goal.variables.contains(&variable))
-        };
-        (side.kind() == TermKind::Pattern || other.is_variable())
-            && self.terms.variables(side).into_iter().all(is_covered)
     }
 
     pub fn callee<'g>(&self, goal: &'g Goal) -> Option<(&Predicate, &'g [Value])> {
@@ -224,7 +177,7 @@ matches!(self.clause[goals[index]].kind, GoalKind::Unify(a, b) if (is_result(a) 
         let is_own_call = |arguments: &[Value]| {
             arguments.iter().enumerate().all(|(position, &argument)| match site.pattern.is_bound(position) {
                 true => argument == self.clause.head[position],
-                false => argument.is_variable() && self.state.bindings[argument.id()] == Binding::Unbound,
+                false => self.state.is_untouched(argument),
             })
         };
         let has_started =

@@ -1,7 +1,7 @@
 //! What the compiler knows at one point of a rule, and where the rule's values lie in its frame.
 
 use super::instruction::{Site, Slot};
-use crate::program::{Clause, GoalId, GoalKind, Kind, Predicate};
+use crate::program::{Clause, GoalId, GoalKind, Kind, Predicate, Solutions};
 use crate::term::{Kind as TermKind, Terms, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -17,10 +17,10 @@ pub(super) enum Binding {
 /// Something left to do. All but `Goal` end a scope: goals are ordered within one, and cuts stay in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Item {
-    /// A `pinned` test raised an error when it was moved forward, and now waits for its written place.
-    Goal { id: GoalId, pinned: bool },
+    /// One that `has_raised` an error was put back for later. One that `is_overtaken` has seen a later goal run.
+    Goal { id: GoalId, has_raised: bool, is_overtaken: bool },
     /// The end of the inner body of this construct.
-    End(GoalId),
+    End(GoalId, Solutions),
     /// The end of an opaque body, or of the clause. `guarded` while a cut is still to come after
     /// goals that use tables.
     Leave { scope: Option<GoalId>, guarded: bool },
@@ -34,6 +34,8 @@ pub(crate) struct State {
     pub(super) site: Site,
     /// Whether tabled calls keep their written place.
     pub(super) as_written: bool,
+    /// See [`EntryKey::in_order`](super::EntryKey::in_order).
+    pub(super) in_order: bool,
     /// Whether a variable has been dropped, so that the same bindings may come here more than once.
     pub(super) may_repeat: bool,
     pub(super) items: Vec<Item>,
@@ -48,8 +50,45 @@ impl State {
             .all(|variable| matches!(self.bindings[variable], Binding::Ground(_)))
     }
 
-    pub(super) fn has_unbound(&self, term: Value, terms: &Terms) -> bool {
-        terms.variables(term).into_iter().any(|variable| self.bindings[variable] == Binding::Unbound)
+    pub(super) fn is_untouched(&self, term: Value) -> bool {
+        term.is_variable() && self.bindings[term.id()] == Binding::Unbound
+    }
+
+    /// For each variable, whether it is ground.
+    pub(super) fn ground(&self) -> Vec<bool> {
+        self.bindings.iter().map(|binding| matches!(binding, Binding::Ground(_))).collect()
+    }
+
+    /// The cut or the construct that decides the order of the next goal's solutions, and that order.
+    fn ordering(&self, clause: &Clause) -> Option<(GoalId, Solutions)> {
+        self.items.iter().find_map(|item| match *item {
+            Item::Goal { id, .. } if clause[id].cuts => Some((id, Solutions::AsProlog)),
+            Item::End(id, solutions) if solutions != Solutions::AsAround => Some((id, solutions)),
+            _ => None,
+        })
+    }
+
+    /// The order in which the next goal must give its solutions.
+    pub(super) fn solutions(&self, clause: &Clause) -> Solutions {
+        let outermost = if self.in_order { Solutions::AsProlog } else { Solutions::Any };
+        self.ordering(clause).map_or(outermost, |(_, solutions)| solutions)
+    }
+
+    /// Whether they must come in Prolog's order, and a repeat of one does no harm.
+    pub(super) fn wants_first_solution(&self, clause: &Clause) -> bool {
+        let counts =
+            self.ordering(clause).is_some_and(|(id, _)| matches!(clause[id].kind, GoalKind::Sequence(..)));
+        self.solutions(clause) == Solutions::AsProlog && !counts
+    }
+
+    /// Takes out the goal that is about to run. Those that have raised an error may then be tried again.
+    pub(super) fn take_goal(&mut self, index: usize) {
+        self.items.remove(index);
+        for (place, item) in self.items.iter_mut().enumerate() {
+            let Item::Goal { has_raised, is_overtaken, .. } = item else { break };
+            *has_raised = false;
+            *is_overtaken |= place < index;
+        }
     }
 
     /// The goals of the current scope.
@@ -64,7 +103,7 @@ impl State {
     pub(super) fn needed(&self, predicate: &Predicate, clause: &Clause, terms: &Terms) -> Vec<bool> {
         let mut needed = vec![false; self.bindings.len()];
         for item in &self.items {
-            if let Item::Goal { id, .. } | Item::End(id) = *item {
+            if let Item::Goal { id, .. } | Item::End(id, _) = *item {
                 // An aggregate or a sequence counts bindings that it does not use.
                 let counts = matches!(clause[id].kind, GoalKind::Collect(_) | GoalKind::Sequence(..));
                 if counts || matches!(item, Item::Goal { .. }) {
@@ -83,7 +122,7 @@ impl State {
 }
 
 pub(super) fn goals(body: &[GoalId]) -> impl Iterator<Item = Item> {
-    body.iter().map(|&id| Item::Goal { id, pinned: false })
+    body.iter().map(|&id| Item::Goal { id, has_raised: false, is_overtaken: false })
 }
 
 /// A frame has the arguments, a slot for each variable, two for each mark, and those in which goals

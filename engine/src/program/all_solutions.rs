@@ -59,20 +59,22 @@ impl Normaliser<'_> {
             }
             _ => self.folds(spec, result, &mut after)?,
         };
-        let inner = self.body(goal)?;
+        let inner = self.inner_body(goal)?;
         if grouping == Grouping::Free {
             quantified.extend(self.terms.variables(spec));
         }
         let mut groups: Vec<usize> = inner.iter().flat_map(|&id| self.goal(id).visible.clone()).collect();
         groups.retain(|variable| match grouping {
             Grouping::All => false,
-            Grouping::Free => !quantified.contains(variable) && self.text.names[*variable] != "_",
+            Grouping::Free => {
+                !quantified.contains(variable) && (self.text.is_prolog || self.text.names[*variable] != "_")
+            }
             Grouping::Ordered => true,
         });
         groups.sort_unstable();
         groups.dedup();
-        let relational = self.mentions_relation(&inner) && self.is_declarative(&inner);
-        let checked = name == "aggregate_all" && self.mentions_relation(&inner);
+        let relational = self.is_over_relations(&inner);
+        let checked = name == "aggregate_all" && self.mentions_relation(&inner) && !self.text.is_prolog;
         let collect = Collect { body: inner, folds, results, grouping, groups, relational, checked };
         for kind in [GoalKind::Collect(Box::new(collect))].into_iter().chain(after) {
             body.push(self.push(kind, term));
@@ -80,10 +82,15 @@ impl Normaliser<'_> {
         Ok(true)
     }
 
+    /// Whether the solutions of `body` are a set, which has no order and no repeats.
+    pub(super) fn is_over_relations(&self, body: &[GoalId]) -> bool {
+        !self.text.is_prolog && self.mentions_relation(body) && self.is_declarative(body)
+    }
+
     /// Whether nothing in `body` gives several solutions in an order, or repeats one.
     fn is_declarative(&self, body: &[GoalId]) -> bool {
         body.iter().all(|&id| match &self.goal(id).kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].is_relation(),
+            GoalKind::Call { predicate, .. } => self.program[*predicate].is_set(),
             GoalKind::Or(branches) => branches.iter().all(|branch| self.is_declarative(branch)),
             GoalKind::If { condition, then, otherwise, soft } => {
                 self.is_declarative(then)
@@ -103,7 +110,15 @@ impl Normaliser<'_> {
     fn fold(&self, spec: Value) -> Option<Fold> {
         let (name, inputs) = self.terms.callable(spec)?;
         let kind = match (name, inputs.len()) {
-            ("count", 0 | 1) => return Some(Fold { kind: FoldKind::Count, inputs: Vec::new() }),
+            ("count", 0 | 1) => {
+                return match inputs.first().and_then(|&counted| self.terms.callable(counted)) {
+                    None | Some((_, [])) => Some(Fold { kind: FoldKind::Count, inputs: Vec::new() }),
+                    Some(("distinct", &[counted])) => {
+                        Some(Fold { kind: FoldKind::CountDistinct, inputs: vec![counted] })
+                    }
+                    Some(_) => None,
+                };
+            }
             ("sum", 1) => FoldKind::Sum,
             ("avg", 1) => FoldKind::Average,
             ("min", 1 | 2) => FoldKind::Min,
@@ -125,11 +140,13 @@ impl Normaliser<'_> {
         if let Some(fold) = self.fold(spec) {
             return Ok((vec![fold], vec![result]));
         }
-        let several = self.terms.parts(spec).and_then(|(name, parts)| {
+        // `count(sum(X))` is no term of several.
+        let is_count = matches!(self.terms.callable(spec), Some(("count", [_])));
+        let several = self.terms.parts(spec).filter(|_| !is_count).and_then(|(name, parts)| {
             Some((name, parts.iter().map(|&part| self.fold(part)).collect::<Option<Vec<Fold>>>()?))
         });
         let Some((name, folds)) = several else {
-            let help = "use `count`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
+            let help = "use `count`, `count(distinct(T))`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
             return Err(self
                 .error(ErrorCode::Syntax, format!("`{}` is not an aggregate", self.show(spec)), spec)
                 .with_help(help));

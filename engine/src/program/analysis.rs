@@ -72,6 +72,7 @@ impl Program {
                 .collect();
             self.find_flow(&members, !inner.is_empty(), terms);
             self.find_effects(&members, &inner, terms);
+            self.find_tolerance(&members, !inner.is_empty(), terms);
         }
     }
 
@@ -84,15 +85,19 @@ impl Program {
                 let mut new = old;
                 new.grounding &=
                     predicate.kind != Kind::Missing && predicate.written.iter().all(|head| head.is_ground());
+                new.wildcards |=
+                    predicate.written.iter().fold(0, |bits, &fact| bits | wildcards(fact, terms));
                 for clause in &predicate.clauses {
-                    let flow = Flow { program: self, predicate, clause, terms };
-                    new.grounding &= flow.grounds_head();
+                    let flow = Flow::new(self, predicate, clause, terms);
+                    if !flow.grounds_head() {
+                        new.grounding = false;
+                        new.wildcards |= if predicate.kind == Kind::Relation { flow.wildcards() } else { 0 };
+                    }
                     new.steadfast &= flow.is_steadfast();
                     new.needs |= flow.needs(old.needs);
                 }
 
-                changed |= recursive
-                    && (new.grounding, new.steadfast, new.needs) != (old.grounding, old.steadfast, old.needs);
+                changed |= recursive && new != old;
                 self[id].traits = new;
             }
         }
@@ -103,6 +108,23 @@ impl Program {
             let traits = &mut self[id].traits;
             traits.has_steadfast_rules = traits.steadfast;
             traits.steadfast &= !has_open_keys;
+        }
+    }
+
+    /// What each member does with fewer arguments than it needs, and with more.
+    fn find_tolerance(&mut self, members: &[PredicateId], recursive: bool, terms: &Terms) {
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for &id in members.iter().rev() {
+                let (predicate, old) = (&self[id], self[id].traits);
+                let flows =
+                    || predicate.clauses.iter().map(|clause| Flow::new(self, predicate, clause, terms));
+                let copes = old.needs == 0 || flows().any(|flow| flow.copes());
+                let checks_arguments =
+                    old.effects.any(Effects::RAISES) && flows().any(|flow| flow.checks_arguments(old.needs));
+                self[id].traits = Traits { copes, checks_arguments, ..old };
+                changed |= recursive && self[id].traits != old;
+            }
         }
     }
 
@@ -121,7 +143,7 @@ impl Program {
                 .when(any_member(&|member| member.written.iter().any(|head| !head.is_ground())));
         for predicate in members.iter().map(|&id| &self[id]) {
             for clause in &predicate.clauses {
-                let flow = Flow { program: self, predicate, clause, terms };
+                let flow = Flow::new(self, predicate, clause, terms);
                 effects |= self.effects_of(clause, &clause.body, terms)
                     | Effects::CONSTRUCTS.when(has_pattern(&clause.head))
                     | Effects::RAISES.when(flow.may_lack_input())
@@ -173,10 +195,11 @@ impl Program {
                     | Effects::CONSTRUCTS.when(!callee.traits.grounding && has_pattern(arguments))
             }
             GoalKind::Builtin(builtin, _) => {
-                let only_tests =
-                    !builtin.modes.is_empty() && builtin.modes.iter().all(|mode| !mode.contains('-'));
-                Effects::RAISES.when(builtin.can_raise) | Effects::CONSTRUCTS.when(!only_tests)
+                Effects::RAISES.when(builtin.can_raise)
+                    | Effects::CONSTRUCTS.when(!builtin.only_tests())
+                    | Effects::RANKS.when(builtin.ranks())
             }
+
             GoalKind::Unify(a, b) => Effects::CONSTRUCTS.when(has_pattern(&[*a, *b])),
             GoalKind::Compare(..) => Effects::RAISES,
             GoalKind::Is(..) | GoalKind::Collect(_) | GoalKind::Sequence(..) => computes,
@@ -213,4 +236,14 @@ impl Program {
         let is_made = |key: &Value| key.is_variable() && made.contains(&key.id());
         predicate.kind == Kind::Procedure || has_pattern(&keys) || keys.iter().any(is_made)
     }
+}
+
+/// A bit for each argument of a fact that has a variable which no other argument has.
+fn wildcards(fact: Value, terms: &Terms) -> u64 {
+    let Some((_, arguments)) = terms.parts(fact).filter(|_| !fact.is_ground()) else { return 0 };
+    let variables: Vec<Vec<usize>> = arguments.iter().take(64).map(|&it| terms.variables(it)).collect();
+    let is_alone =
+        |variable: &usize| variables.iter().filter(|others| others.contains(variable)).count() == 1;
+    let wild = variables.iter().enumerate().filter(|(_, own)| own.iter().any(is_alone));
+    wild.fold(0, |bits, (position, _)| bits | 1 << position)
 }

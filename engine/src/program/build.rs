@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::clause::{Body, Clause, GoalKind, Negation, PredicateId, Source};
+use super::clause::{GoalKind, PredicateId, Source};
 use super::declaration::{Declaration, Functor};
 use super::library;
 use super::normalise::{Author, Normaliser};
-use super::predicate::{Kind, Origin};
+use super::predicate::{Kind, Origin, Part};
 use super::rule_set::{MOST_REPORTS, ReadClause, RuleSet, conflicting, indicator};
 use super::store::Program;
 use crate::error::{Error, ErrorCode, Result};
@@ -23,17 +23,20 @@ struct Merged<'a> {
     declaration: Declaration,
     first_mention: Option<(&'a Arc<Source>, usize)>,
     loaded: bool,
+    /// Whether a rule set in the dialect `prolog` speaks of it.
+    is_prolog: bool,
 }
 
 /// One clause of a predicate that has rules.
-enum Part<'a> {
+enum Piece<'a> {
     Written(&'a Arc<Source>, &'a ReadClause),
     /// It reads the rows of this predicate.
     Facts(PredicateId),
 }
 
-/// Beside rules, so many facts with variables are clauses, which analysis can see into. More are rows, for their index.
-const MOST_OPEN_FACTS: usize = 16;
+/// So many facts stay clauses where that helps: those with variables beside rules, which analysis can then see
+/// into, and those of a procedure in the dialect `prolog`. More are rows, for their indexes.
+const MOST_FACT_CLAUSES: usize = 16;
 
 impl Program {
     /// Builds what can be built, and adds to `errors` what cannot. The caller then gives each
@@ -44,13 +47,20 @@ impl Program {
         terms: &mut Terms,
         errors: &mut Vec<Error>,
     ) -> Program {
+        let has_clauses =
+            |set: &RuleSet| set.definitions.iter().any(|definition| !definition.clauses.is_empty());
+        let is_prolog = sets.iter().any(|set| set.source.is_prolog)
+            && sets.iter().all(|set| set.source.is_prolog || !has_clauses(set));
         let mut program = Program::default();
+        program.is_prolog = is_prolog;
         let merged = merge(sets, loaded, terms, errors);
-        let parts: Vec<_> =
+        let pieces: Vec<_> =
             merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
-        for ((functor, merged), parts) in merged.iter().zip(parts) {
+        for ((functor, merged), pieces) in merged.iter().zip(pieces) {
             let Some(id) = program.with_origin(&Origin::Rules(*functor)) else { continue };
-            if program[id].kind == Kind::Relation && functor.1 > CallPattern::WIDEST {
+            if program[id].kind == Kind::Relation
+                && functor.1 + usize::from(program[id].modes.contains(&Mode::Sum)) > CallPattern::WIDEST
+            {
                 let message = format!(
                     "`{}` has rules, so it can have at most {} arguments",
                     indicator(*functor, terms),
@@ -60,11 +70,14 @@ impl Program {
                 errors.push(Error::new(ErrorCode::TooLarge, message).at(source.place(offset)));
                 continue;
             }
-            for part in parts {
+            if program[id].modes.contains(&Mode::Sum) {
+                program.add_sum(id, merged.first_mention, terms);
+            }
+            for piece in pieces {
                 if errors.len() < MOST_REPORTS {
-                    let added = match part {
-                        Part::Written(source, read) => program.add_clause(id, Some(source), read, terms),
-                        Part::Facts(facts) => {
+                    let added = match piece {
+                        Piece::Written(source, read) => program.add_clause(id, Some(source), read, terms),
+                        Piece::Facts(facts) => {
                             program.add_facts_clause(id, facts, merged.first_mention, terms)
                         }
                     };
@@ -77,29 +90,33 @@ impl Program {
     }
 
     /// Makes the predicates for one name, and gives its clauses in written order. Loaded facts come last.
-    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<Part<'a>> {
+    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<Piece<'a>> {
         let declaration = &merged.declaration;
         let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
-        let is_procedure = declaration.untabled
-            || (!declaration.tabled
-                && has_rules
-                && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)));
-        let has_own_table = has_rules || is_procedure || declaration.tabled;
-        let open_facts =
-            merged.clauses.iter().filter(|(_, read)| read.body.is_none() && !read.head.is_ground());
-        let keeps_open_facts = has_rules && open_facts.count() <= MOST_OPEN_FACTS;
-        let is_row = |read: &ReadClause| {
-            !is_procedure && read.body.is_none() && (read.head.is_ground() || !keeps_open_facts)
+        let facts = || merged.clauses.iter().map(|(_, read)| read).filter(|read| read.body.is_none());
+        let is_procedure = match (declaration.tabled, merged.is_prolog) {
+            (true, _) => false,
+            _ if declaration.untabled => true,
+            // Distinct facts alone are read in their order, so they need no clause.
+            (_, true) => has_rules || (merged.loaded && facts().next().is_some()) || has_repeats(facts()),
+            (_, false) => has_rules && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)),
         };
-        let mut parts = self.add_runs(functor, merged, is_row);
+        let has_own_table = has_rules || is_procedure || declaration.tabled;
+        let keeps_all = is_procedure && !(merged.is_prolog && facts().count() > MOST_FACT_CLAUSES);
+        let keeps_open =
+            has_rules && facts().filter(|read| !read.head.is_ground()).count() <= MOST_FACT_CLAUSES;
+        let is_row =
+            |read: &ReadClause| !keeps_all && read.body.is_none() && (read.head.is_ground() || !keeps_open);
+        let mut pieces = self.add_runs(functor, merged, is_row);
         if merged.loaded {
-            parts.push(Part::Facts(self.add(Origin::Loaded(functor), functor.1, Kind::Facts)));
-        } else if parts.is_empty() && !has_own_table {
-            parts.push(Part::Facts(self.add(Origin::Written(functor, 0), functor.1, Kind::Facts)));
+            pieces.push(Piece::Facts(self.add(Origin::Loaded(functor), functor.1, Kind::Facts)));
+        } else if pieces.is_empty() && !has_own_table {
+            pieces.push(Piece::Facts(self.add(Origin::Written(functor, 0), functor.1, Kind::Facts)));
         }
-        if let (&[Part::Facts(only)], false) = (&parts[..], has_own_table) {
+        if let (&[Piece::Facts(only)], false) = (&pieces[..], has_own_table) {
             self.names.insert(functor, only);
-            return parts;
+            self[only].is_prolog = merged.is_prolog && !merged.loaded;
+            return pieces;
         }
         let id = self.add(
             Origin::Rules(functor),
@@ -113,32 +130,44 @@ impl Program {
             let moded = || declaration.modes.iter().map(|&(position, _)| position);
             self[id].positions =
                 (0..functor.1).filter(|position| !moded().any(|it| it == *position)).chain(moded()).collect();
-            self[id].modes = declaration.modes.iter().map(|&(_, mode)| mode).collect();
+            // In SWI-Prolog each column keeps one value, with no regard to the others.
+            let in_dialect = |&(_, mode): &(usize, Mode)| match (mode, declaration.modes.len()) {
+                _ if !merged.is_prolog => mode,
+                (Mode::Min, 2..) => Mode::Least,
+                (Mode::Max, 2..) => Mode::Greatest,
+                (Mode::PartialOrder(name), _) => Mode::Preferred(name),
+                _ => mode,
+            };
+            self[id].modes = declaration.modes.iter().map(in_dialect).collect();
         }
-        parts
+        pieces
     }
 
-    /// Makes a predicate of each run of facts that are to be rows.
+    /// Makes a predicate of each run of facts that are to be rows. Rows are distinct, so where a repeat
+    /// must be kept it starts a new run.
     fn add_runs<'a>(
         &mut self,
         functor: Functor,
         merged: &Merged<'a>,
         is_row: impl Fn(&ReadClause) -> bool,
-    ) -> Vec<Part<'a>> {
-        let (mut parts, mut runs) = (Vec::new(), 0);
+    ) -> Vec<Piece<'a>> {
+        let (mut pieces, mut runs, mut in_run) = (Vec::new(), 0, HashSet::new());
         for &(source, read) in &merged.clauses {
-            match parts.last() {
-                _ if !is_row(read) => parts.push(Part::Written(source, read)),
-                Some(&Part::Facts(run)) => self[run].written.push(read.head),
+            match pieces.last() {
+                _ if !is_row(read) => pieces.push(Piece::Written(source, read)),
+                Some(&Piece::Facts(run)) if !merged.is_prolog || in_run.insert(read.head) => {
+                    self[run].written.push(read.head)
+                }
                 _ => {
+                    in_run = HashSet::from([read.head]);
                     let run = self.add(Origin::Written(functor, runs), functor.1, Kind::Facts);
                     self[run].written.push(read.head);
-                    parts.push(Part::Facts(run));
+                    pieces.push(Piece::Facts(run));
                     runs += 1;
                 }
             }
         }
-        parts
+        pieces
     }
 
     fn add_clause(
@@ -153,9 +182,23 @@ impl Program {
         let mut normaliser =
             Normaliser::new(self, terms, author).located(source, read.offset, read.details.as_deref());
         let body = read.body.map_or(Ok(Vec::new()), |body| normaliser.body(body))?;
-        let clause = normaliser.rule(id, head, body)?;
-        self[id].clauses.push(clause);
+        let (owner, clause) = normaliser.clause_of(id, (head, body), read.head)?;
+        self[owner].clauses.push(clause);
         Ok(())
+    }
+
+    /// Gives a predicate with a `sum` column its one clause, which adds up what its written ones give.
+    fn add_sum(&mut self, id: PredicateId, at: Option<(&Arc<Source>, usize)>, terms: &mut Terms) {
+        let (name, arity) = self[id].origin.functor().expect("it is declared");
+        let addends = self.add(self.auxiliary_origin(id, Part::Addends), arity + 1, Kind::Relation);
+        let (source, offset) = at.map_or((None, 0), |(source, offset)| (Some(source), offset));
+        let mut normaliser = Normaliser::new(self, terms, Author::User).located(source, offset, None);
+        let arguments: Vec<Value> = (0..=arity).map(|_| normaliser.variable()).collect();
+        let (head, term) = (arguments[..arity].to_vec(), normaliser.terms.apply(name, &arguments[..arity]));
+        let body =
+            vec![normaliser.push(GoalKind::Call { predicate: addends, arguments, closure: None }, term)];
+        let clause = normaliser.folding(id, (head, body), None, term);
+        self[id].clauses.push(clause);
     }
 
     /// Adds the clause that makes the rows of `facts` answers of `id`.
@@ -173,8 +216,8 @@ impl Program {
         let (head, term) =
             (normaliser.program[id].kept_order(&arguments), normaliser.terms.apply(name, &arguments));
         let body = vec![normaliser.push(GoalKind::Call { predicate: facts, arguments, closure: None }, term)];
-        let clause = normaliser.rule(id, head, body)?;
-        self[id].clauses.push(clause);
+        let (owner, clause) = normaliser.clause_of(id, (head, body), term)?;
+        self[owner].clauses.push(clause);
         Ok(())
     }
 
@@ -189,6 +232,11 @@ impl Program {
         }
         self.analyse(terms);
     }
+}
+
+fn has_repeats<'a>(mut facts: impl Iterator<Item = &'a &'a ReadClause>) -> bool {
+    let mut seen = HashSet::new();
+    facts.any(|fact| !seen.insert(fact.head))
 }
 
 fn merge<'a>(
@@ -208,6 +256,7 @@ fn merge<'a>(
         for definition in &set.definitions {
             let slot = slot_of(definition.functor, &mut all);
             let merged = &mut all[slot].1;
+            merged.is_prolog |= set.source.is_prolog;
             merged.first_mention.get_or_insert((&set.source, definition.offset));
             merged.clauses.extend(definition.clauses.iter().map(|clause| (&set.source, clause)));
             if let Err(conflict) = merged.declaration.merge(&definition.declaration) {
@@ -236,63 +285,4 @@ fn is_procedural(read: &ReadClause, terms: &Terms) -> bool {
         }
     }
     arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
-}
-
-impl Normaliser<'_> {
-    /// Finishes a clause of `predicate`. The modes that call the user's predicates become goals.
-    fn rule(mut self, predicate: PredicateId, mut head: Vec<Value>, mut body: Body) -> Result<Clause> {
-        let key_arity = self.program[predicate].key_arity();
-        let modes = self.program[predicate].modes.clone();
-        // What a caller binds in a moded argument is compared afterwards, and never seen here.
-        let outside: Vec<usize> = head.iter().flat_map(|&argument| self.terms.variables(argument)).collect();
-        for (column, mode) in modes.iter().enumerate() {
-            let Some(name) = mode.predicate() else { continue };
-            body.push(self.push(GoalKind::Fence, name));
-            let incumbent: Vec<Value> = (0..=modes.len()).map(|_| self.variable()).collect();
-            let (offered, held) = (head[key_arity + column], incumbent[column]);
-            if let Mode::Lattice(_) = mode {
-                head[key_arity + column] = self.variable();
-                body.push(self.join(name, incumbent, [held, offered, head[key_arity + column]])?);
-            } else {
-                body.extend(self.keep_front(name, &incumbent, held, offered)?);
-            }
-        }
-        Ok(self.finish(head, body, &outside))
-    }
-
-    /// `( incumbent(Held) -> once(Join(Held, Offered, Joined)) ; Joined = Offered )`
-    fn join(
-        &mut self,
-        name: Value,
-        incumbent: Vec<Value>,
-        arguments: [Value; 3],
-    ) -> Result<super::clause::GoalId> {
-        let join = self.terms.apply(name, &arguments);
-        let condition = vec![self.push(GoalKind::Incumbent(incumbent), join)];
-        let (call, fail) = (self.body(join)?, self.push(GoalKind::Fail, join));
-        let once = GoalKind::If { condition: call, then: Vec::new(), otherwise: vec![fail], soft: false };
-        let then = vec![self.push(once, join)];
-        let otherwise = vec![self.push(GoalKind::Unify(arguments[2], arguments[1]), join)];
-        Ok(self.push(GoalKind::If { condition, then, otherwise, soft: false }, join))
-    }
-
-    /// Fails if an incumbent equals or beats the offered value; else evicts those that it beats.
-    fn keep_front(&mut self, name: Value, incumbent: &[Value], held: Value, offered: Value) -> Result<Body> {
-        let negation = Negation { well_founded: false, checked: false, quantifies: true };
-        let (beaten, beats) =
-            (self.terms.apply(name, &[held, offered]), self.terms.apply(name, &[offered, held]));
-        let equal = self.terms.compound("=@=", &[held, offered]);
-        let refused = self.terms.compound(";", &[equal, beaten]);
-        let mut goals = Vec::new();
-        for (test, evicts) in [(refused, false), (beats, true)] {
-            let mut inner = vec![self.push(GoalKind::Incumbent(incumbent.to_vec()), test)];
-            inner.extend(self.body(test)?);
-            if evicts {
-                inner.push(self.push(GoalKind::Evict(incumbent[incumbent.len() - 1]), test));
-                inner.push(self.push(GoalKind::Fail, test));
-            }
-            goals.extend([self.push(GoalKind::Not(inner, negation), test), self.push(GoalKind::Fence, test)]);
-        }
-        Ok(goals)
-    }
 }

@@ -14,6 +14,8 @@ use crate::term::{Terms, Value};
 pub(crate) struct Source {
     pub name: String,
     pub text: String,
+    /// Whether it is in the dialect `prolog`.
+    pub is_prolog: bool,
 }
 
 impl Source {
@@ -36,6 +38,8 @@ pub(crate) struct Clause {
     /// The arguments, with those of moded columns last.
     pub head: Vec<Value>,
     pub body: Body,
+    /// Whether its goals wait for their inputs, as in a relation's rule or a query. See [`Order`](super::Order).
+    pub waits: bool,
     pub text: Arc<ClauseText>,
 }
 
@@ -48,6 +52,7 @@ pub(crate) struct ClauseText {
     /// How many goals keep a mark in the frame; see [`Goal::mark`].
     pub marks: usize,
     pub is_grammar_rule: bool,
+    pub is_prolog: bool,
     /// `None` for the library and for goals made at run time, whose errors belong to their caller.
     pub source: Option<Arc<Source>>,
     pub offset: usize,
@@ -126,6 +131,7 @@ pub(crate) enum GoalKind {
     },
     Builtin(&'static Builtin, Vec<Value>),
     Unify(Value, Value),
+    Dif(Value, Value),
     Is(Value, Value),
     Compare(Comparison, Value, Value),
     Between([Value; 3]),
@@ -265,7 +271,7 @@ impl GoalKind {
             Self::Call { arguments, .. } | Self::Builtin(_, arguments) | Self::Incumbent(arguments) => {
                 arguments.clone()
             }
-            Self::Unify(a, b) | Self::Is(a, b) | Self::Compare(_, a, b) => vec![*a, *b],
+            Self::Unify(a, b) | Self::Dif(a, b) | Self::Is(a, b) | Self::Compare(_, a, b) => vec![*a, *b],
             Self::Between(arguments) => arguments.to_vec(),
             Self::Collect(collect) => {
                 collect.folds.iter().flat_map(|fold| &fold.inputs).chain(&collect.results).copied().collect()

@@ -42,6 +42,9 @@ impl Declaration {
 
 pub(super) enum Directive {
     Declares(Vec<(Functor, Declaration)>),
+    Dialect {
+        is_prolog: bool,
+    },
     /// Known, with nothing left to do.
     Accepted,
     Unknown,
@@ -61,7 +64,13 @@ pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directiv
         Some(("use_subsumptive_tabling", &[specs])) => {
             (specs, Declaration { tabling: Tabling::Subsumptive, ..Declaration::default() })
         }
-        Some(("dynamic", &[specs])) => (specs, Declaration::default()),
+        Some(("dynamic", &[specs] | &[specs, _])) => (specs, Declaration::default()),
+        Some(("dialect", &[dialect])) => {
+            return match terms.as_text(dialect) {
+                Some(name @ ("prolog" | "tabulog")) => Ok(Directive::Dialect { is_prolog: name == "prolog" }),
+                _ => Err(malformed("a dialect", dialect, terms).with_help("use `prolog` or `tabulog`")),
+            };
+        }
         Some((name, _)) if ACCEPTED.contains(&name) => return Ok(Directive::Accepted),
         _ => return Ok(Directive::Unknown),
     };
@@ -142,6 +151,16 @@ fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Resul
                 )
                 .with_help("put the values in one compound term, and compare those"));
             }
+            let modes = || declaration.modes.iter().map(|&(_, mode)| mode);
+            if modes().any(|mode| mode == Mode::Sum)
+                && !modes().all(|mode| matches!(mode, Mode::Sum | Mode::Min | Mode::Max))
+            {
+                return Err(Error::new(
+                    ErrorCode::Syntax,
+                    "a `sum` column can be combined only with `sum`, `min` and `max`",
+                )
+                .with_help("keep the other value in a table of its own"));
+            }
             Ok((terms.parts(spec).map_or(spec, |(name, _)| name), arguments.len()))
         }
         _ => Err(wrong()),
@@ -151,8 +170,7 @@ fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Resul
 /// `None` for a column of the key.
 fn read_mode(mode: Value, terms: &Terms) -> Result<Option<Mode>> {
     let wrong = || {
-        let help =
-            "use `_` for the key, or `min`, `max`, `first`, `last`, `lattice(Join/3)` or `po(Better/2)`";
+        let help = "use `_` for the key, or `min`, `max`, `sum`, `first`, `last`, `lattice(Join/3)` or `po(Better/2)`";
         malformed("a table mode", mode, terms).with_help(help)
     };
     let predicate = |spec: Value, arity: i64| {
@@ -173,6 +191,7 @@ fn read_mode(mode: Value, terms: &Terms) -> Result<Option<Mode>> {
         Some(("max", [])) => Mode::Max,
         Some(("first" | "-", [])) => Mode::First,
         Some(("last", [])) => Mode::Last,
+        Some(("sum", [])) => Mode::Sum,
         Some(("lattice", &[join])) => Mode::Lattice(predicate(join, 3)?),
         Some(("po", &[better])) => Mode::PartialOrder(predicate(better, 2)?),
         _ => return Err(wrong()),

@@ -2,14 +2,16 @@
 //!
 //! For `path(X, Y) :- path(X, Z), edge(Z, Y)`, the answers that changed `edge` rows take part in
 //! are those of `delta(Z, Y), path(X, Z)`. Which of some `path` rows still have a derivation is
-//! told by `delta(X, Y), path(X, Z), edge(Z, Y)`.
+//! told by `delta(X, Y), path(X, Z), edge(Z, Y)`. If a goal could tell that the changed rows have bound its
+//! variables early, those are read at their written place instead.
 
 use std::sync::Arc;
 
 use hashbrown::HashSet;
 
-use super::analysis::calls;
+use super::analysis::{Use, calls};
 use super::clause::{Body, Clause, GoalId, GoalKind, PredicateId};
+use super::flow::Flow;
 use super::predicate::{Effects, Kind, Origin};
 use super::scope;
 use super::store::Program;
@@ -18,6 +20,13 @@ use crate::term::{Terms, Value};
 
 /// Beyond this, running the rules costs more than it saves.
 const MOST_RULES: usize = 64;
+
+/// A clause with its body cut at the goal that is to read the changed rows.
+struct Variant {
+    before: Body,
+    arguments: Vec<Value>,
+    after: Body,
+}
 
 impl Program {
     /// The delta rules of `id` for a change in `changed`, or with `None` for rederiving its own
@@ -43,9 +52,7 @@ impl Program {
                 self[delta].facts = scratch(arity);
                 bodies
                     .into_iter()
-                    .map(|(clause, arguments, rest)| {
-                        self.add_delta_rule(clause, delta, arguments, rest, terms)
-                    })
+                    .map(|(clause, variant)| self.add_delta_rule(id, clause, delta, variant, terms))
                     .collect()
             });
         self.analyse(terms);
@@ -53,12 +60,8 @@ impl Program {
         rules
     }
 
-    /// For each rule to make: its clause, the arguments of its delta goal, and its other goals.
-    fn delta_bodies(
-        &self,
-        id: PredicateId,
-        changed: Option<PredicateId>,
-    ) -> Option<Vec<(Clause, Vec<Value>, Body)>> {
+    /// The rules to make.
+    fn delta_bodies(&self, id: PredicateId, changed: Option<PredicateId>) -> Option<Vec<(Clause, Variant)>> {
         let (predicate, traits) = (&self[id], self[id].traits);
         let is_repairable =
             traits.steadfast && traits.grounding && !traits.strict && !traits.effects.any(Effects::UNDEFINED);
@@ -66,30 +69,35 @@ impl Program {
             return None;
         }
         let Some(changed) = changed else {
+            let rederiving = |clause: &Clause| Variant {
+                before: Vec::new(),
+                arguments: clause.head.clone(),
+                after: clause.body.clone(),
+            };
             return Some(
-                predicate
-                    .clauses
-                    .iter()
-                    .map(|clause| (clause.clone(), clause.head.clone(), clause.body.clone()))
-                    .collect(),
+                predicate.clauses.iter().map(|clause| (clause.clone(), rederiving(clause))).collect(),
             );
         };
         let mut bodies = Vec::new();
         for clause in &predicate.clauses {
             let found = uses(clause, &clause.body, changed);
-            bodies.extend(found.into_iter().map(|(arguments, rest)| (clause.clone(), arguments, rest)));
+            bodies.extend(found.into_iter().map(|variant| (clause.clone(), variant)));
         }
         (bodies.len() == self.reads(id, changed)).then_some(bodies)
     }
 
-    /// In how many places a table of `id` may read `changed`, directly or through procedures.
+    /// In how many places a table of `id` may read `changed`: directly, through procedures, or through
+    /// relations that a commitment runs in place.
     fn reads(&self, id: PredicateId, changed: PredicateId) -> usize {
-        let (mut pending, mut seen, mut count) = (vec![id], HashSet::new(), 0);
-        while let Some(next) = pending.pop() {
-            for (callee, _) in calls(&self[next]) {
+        let (mut pending, mut seen, mut count) = (vec![(id, false)], HashSet::new(), 0);
+        while let Some((next, is_committed)) = pending.pop() {
+            for (callee, usage) in calls(&self[next]) {
+                let is_committed = is_committed || usage == Use::Committed;
                 count += usize::from(callee == changed);
-                if self[callee].kind == Kind::Procedure && seen.insert(callee) {
-                    pending.push(callee);
+                if (is_committed || self[callee].kind == Kind::Procedure)
+                    && seen.insert((callee, is_committed))
+                {
+                    pending.push((callee, is_committed));
                 }
             }
         }
@@ -98,38 +106,45 @@ impl Program {
 
     fn add_delta_rule(
         &mut self,
+        id: PredicateId,
         clause: Clause,
         delta: PredicateId,
-        arguments: Vec<Value>,
-        rest: Body,
+        variant: Variant,
         terms: &Terms,
     ) -> PredicateId {
+        let Variant { before, arguments, after } = variant;
+        let variables: Vec<usize> =
+            arguments.iter().flat_map(|&argument| terms.variables(argument)).collect();
+        let goes_first = Flow::new(self, &self[id], &clause, terms).is_blind_to(&variables);
         let mut text = Arc::unwrap_or_clone(clause.text);
-        let mut body = Vec::new();
-        for kind in [GoalKind::Call { predicate: delta, arguments, closure: None }, GoalKind::Fence] {
-            body.push(GoalId(text.goals.len() as u32));
-            text.goals.push(scope::describe(kind, Value::NIL, (text.offset, 0), &text.goals, terms));
-        }
-        body.extend(rest);
-        self.add_transient(Clause { head: clause.head, body, text: Arc::new(text) }, Kind::Relation)
+        let [read, fence] = [GoalKind::Call { predicate: delta, arguments, closure: None }, GoalKind::Fence]
+            .map(|kind| {
+                text.goals.push(scope::describe(kind, Value::NIL, (text.offset, 0), &text.goals, terms));
+                GoalId(text.goals.len() as u32 - 1)
+            });
+        let body = if goes_first { [vec![read, fence], before, after] } else { [before, vec![read], after] }
+            .concat();
+        self.add_transient(Clause { body, text: Arc::new(text), ..clause }, Kind::Relation)
     }
 }
 
-/// Each plain call of `changed` in `body`: its arguments, and the goals that run with it.
-fn uses(clause: &Clause, body: &[GoalId], changed: PredicateId) -> Vec<(Vec<Value>, Body)> {
+/// Each plain call of `changed` in `body`, with the goals that run with it.
+fn uses(clause: &Clause, body: &[GoalId], changed: PredicateId) -> Vec<Variant> {
     let mut found = Vec::new();
     for (position, &id) in body.iter().enumerate() {
         let inner = match &clause[id].kind {
             GoalKind::Call { predicate, arguments, .. } if *predicate == changed => {
-                vec![(arguments.clone(), Vec::new())]
+                vec![Variant { before: Vec::new(), arguments: arguments.clone(), after: Vec::new() }]
             }
             GoalKind::Or(branches) => {
                 branches.iter().flat_map(|branch| uses(clause, branch, changed)).collect()
             }
             _ => Vec::new(),
         };
-        found.extend(inner.into_iter().map(|(arguments, rest)| {
-            (arguments, [&body[..position], &rest, &body[position + 1..]].concat())
+        found.extend(inner.into_iter().map(|Variant { before, arguments, after }| Variant {
+            before: [&body[..position], &before].concat(),
+            arguments,
+            after: [&after, &body[position + 1..]].concat(),
         }));
         if found.len() > MOST_RULES {
             break;

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::clause::{GoalId, GoalKind, PredicateId, Sequence, Source};
+use super::clause::{Clause, GoalId, GoalKind, PredicateId, Source};
+use super::library::is_library_module;
 use super::normalise::{Author, Normaliser};
-use super::predicate::{Kind, Origin, Quota};
+use super::predicate::{Kind, Part, Quota};
 use super::store::Program;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
@@ -36,14 +37,24 @@ pub(crate) struct Shape {
     key: Value,
     /// The live value of each variable.
     pub arguments: SmallVec<[Value; 8]>,
+    is_prolog: bool,
 }
 
 impl Shape {
-    pub fn of(goal: Value, extra: &[Value], terms: &mut Terms, heap: &mut Heap) -> Result<Shape> {
-        let mut goal = heap.resolve(goal);
-        while let Some((name, &[_, inner])) = heap.parts(terms, goal)
+    pub fn of(
+        goal: Value,
+        extra: &[Value],
+        is_prolog: bool,
+        terms: &mut Terms,
+        heap: &mut Heap,
+    ) -> Result<Shape> {
+        let (mut goal, mut module) = (heap.resolve(goal), None);
+        while let Some((name, &[its_module, inner])) = heap.parts(terms, goal)
             && terms.as_text(name) == Some(":")
         {
+            module = Some(heap.resolve(its_module))
+                .filter(|&it| is_library_module(it, terms))
+                .map(|it| (name, it));
             goal = heap.resolve(inner);
         }
         let (name, arguments) = heap.parts(terms, goal).unwrap_or((goal, &[]));
@@ -57,17 +68,20 @@ impl Shape {
         if !is_control(text, arguments.len()) {
             let variables: SmallVec<[Value; 8]> = (0..arguments.len()).map(Value::var).collect();
             let general = terms.apply(name, &variables);
-            return Ok(Shape { key: terms.apply(Value::CONS, &[general, general]), arguments });
+            let goal = module.map_or(general, |(colon, module)| terms.apply(colon, &[module, general]));
+            return Ok(Shape { key: terms.apply(Value::CONS, &[goal, general]), arguments, is_prolog });
         }
         let (whole, mut lifted) = (heap.compound(terms, name, &arguments), Vec::new());
         let general = lift(whole, terms, heap, &mut lifted, &mut 200);
+        let general =
+            module.map_or(general, |(colon, module)| heap.compound(terms, colon, &[module, general]));
         let holes: Vec<Value> = lifted.iter().map(|&(hole, _)| hole).collect();
         let holes = heap.list(terms, &holes, Value::NIL);
         let (key, mut numbering) =
             (heap.compound(terms, Value::CONS, &[general, holes]), Numbering::default());
         let key = heap.store(terms, key, &mut numbering);
         lifted.into_iter().for_each(|(hole, value)| heap.bind(hole, value));
-        Ok(Shape { key, arguments: numbering.variables().into() })
+        Ok(Shape { key, arguments: numbering.variables().into(), is_prolog })
     }
 }
 
@@ -103,7 +117,7 @@ fn lift(
 impl Program {
     #[inline]
     pub fn dynamic_goal(&self, shape: &Shape) -> Option<PredicateId> {
-        self.dynamic.get(&shape.key).copied()
+        self.dynamic.get(&(shape.key, shape.is_prolog)).copied()
     }
 
     /// Adds the procedure that runs goals of this shape.
@@ -112,13 +126,15 @@ impl Program {
         let outside = terms.variables(holes);
         let mut normaliser = Normaliser::new(self, terms, Author::Runtime);
         normaliser.text.names = (0..shape.arguments.len()).map(|number| format!("_{number}")).collect();
+        normaliser.text.is_prolog = shape.is_prolog;
         let head = (0..shape.arguments.len()).map(Value::var).collect();
-        let clause = normaliser.body(goal).map(|body| normaliser.finish(head, body, &outside));
+        let clause =
+            normaliser.body(goal).map(|body| normaliser.finish(head, body, &outside, Kind::Procedure));
         let added = clause.map(|clause| self.add_transient(clause, Kind::Procedure));
         self.complete(terms);
         let id = added?;
         self.check_reachable(id, terms)?;
-        self.dynamic.insert(shape.key, id);
+        self.dynamic.insert((shape.key, shape.is_prolog), id);
         Ok(id)
     }
 
@@ -149,7 +165,8 @@ impl Program {
             Some(("?-", &[goal])) => goal,
             _ => read.term,
         };
-        let source = Arc::new(Source { name: "query".to_owned(), text: text.to_owned() });
+        let source =
+            Arc::new(Source { name: "query".to_owned(), text: text.to_owned(), is_prolog: self.is_prolog });
         let mut normaliser =
             Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(&read));
         let clause = normaliser.body(goal).map(|body| {
@@ -161,7 +178,7 @@ impl Program {
             wanted.sort_unstable();
             wanted.dedup();
             let head = given.iter().chain(&wanted).copied().map(Value::var).collect();
-            normaliser.finish(head, body, &given)
+            normaliser.finish(head, body, &given, Kind::Relation)
         });
         let added = clause.map(|clause| self.add_transient(clause, Kind::Relation));
         self.complete(terms);
@@ -177,51 +194,53 @@ impl Program {
         ))
     }
 
-    /// The relation that tables a part of a clause: the body of a negation or of `limit`, the
-    /// condition of a conditional, or the goals before a cut. Its clause's head is the call to make.
-    pub fn auxiliary(
-        &mut self,
-        parent: PredicateId,
-        clause: usize,
-        goal: GoalId,
-        terms: &mut Terms,
-    ) -> PredicateId {
-        if let Some(known) =
-            self.with_origin(&Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal))
-        {
+    /// The relation for a body or for the first answers of `parent`. It is made on first need.
+    pub fn auxiliary(&mut self, parent: PredicateId, part: Part, terms: &mut Terms) -> PredicateId {
+        let origin = self.auxiliary_origin(parent, part);
+        if let Some(known) = self.with_origin(&origin) {
             return known;
         }
-        let (head, body, quota) = self[parent].clauses[clause].auxiliary_parts(goal);
-        let id = self.add_auxiliary((parent, clause, goal), head, body);
+        let (clause, quota) = match part {
+            Part::Body(clause, goal) => (self[parent].clauses[clause].part(goal), Quota::One),
+            Part::FirstAnswers => (self.first_answers_clause(parent, terms), Quota::FirstArgument),
+            Part::Addends => unreachable!("those are built with their predicate"),
+        };
+        let id = self.add(origin, clause.head.len(), Kind::Relation);
+        self[id].clauses.push(clause);
         (self[id].quota, self[id].tabling) = (quota, Tabling::Variant);
         self.analyse(terms);
         id
     }
+
+    /// `first(Count, Arguments) :- parent(Arguments)`
+    fn first_answers_clause(&mut self, parent: PredicateId, terms: &mut Terms) -> Clause {
+        let arity = self[parent].arity;
+        let mut normaliser = Normaliser::new(self, terms, Author::Library);
+        let head: Vec<Value> = (0..=arity).map(|_| normaliser.variable()).collect();
+        let call = GoalKind::Call { predicate: parent, arguments: head[1..].to_vec(), closure: None };
+        let body = vec![normaliser.push(call, Value::NIL)];
+        normaliser.finish(head, body, &[], Kind::Relation)
+    }
 }
 
-impl super::clause::Clause {
-    /// The head, the body and the quota of the auxiliary relation for `goal`.
-    pub fn auxiliary_parts(&self, goal: GoalId) -> (Vec<Value>, Vec<GoalId>, Quota) {
-        let (body, count) = match &self[goal].kind {
-            GoalKind::Not(body, _) => {
-                return (
-                    self[goal].shared.iter().copied().map(Value::var).collect(),
-                    body.clone(),
-                    Quota::One,
-                );
+impl Clause {
+    /// The body of a negation or of a condition as a clause of its own. Its head is the call to make.
+    fn part(&self, goal: GoalId) -> Clause {
+        let (body, mut variables) = match &self[goal].kind {
+            GoalKind::Not(body, _) => (body, self[goal].shared.clone()),
+            GoalKind::If { condition, .. } => {
+                let mut variables: Vec<usize> =
+                    condition.iter().flat_map(|&id| self[id].visible.clone()).collect();
+                self.text.any_goal(condition, &mut |inner| {
+                    variables.extend(&inner.shared);
+                    false
+                });
+                (condition, variables)
             }
-            GoalKind::If { condition, .. } => (condition.clone(), None),
-            GoalKind::Sequence(Sequence::Limit, count, body) => (body.clone(), Some(*count)),
-            _ => (self.body.iter().copied().take_while(|&id| id != goal).collect(), None),
+            _ => unreachable!("no other goal's body stands alone"),
         };
-        let mut variables: Vec<usize> = body.iter().flat_map(|&id| self[id].visible.clone()).collect();
-        self.text.any_goal(&body, &mut |inner| {
-            variables.extend(&inner.shared);
-            false
-        });
         variables.sort_unstable();
         variables.dedup();
-        let head = count.into_iter().chain(variables.into_iter().map(Value::var)).collect();
-        (head, body, if count.is_some() { Quota::FirstArgument } else { Quota::One })
+        Clause { head: variables.into_iter().map(Value::var).collect(), body: body.clone(), ..self.clone() }
     }
 }

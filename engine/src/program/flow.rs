@@ -2,83 +2,86 @@
 //! tell how it was called.
 
 use super::clause::{Clause, Goal, GoalId, GoalKind};
-use super::predicate::{Kind, Predicate};
+use super::order::Order;
+use super::predicate::{Effects, Predicate};
 use super::store::Program;
 use crate::builtin::Grouping;
 use crate::term::{Terms, Value};
 
 pub(super) struct Flow<'a> {
-    pub program: &'a Program,
-    pub predicate: &'a Predicate,
-    pub clause: &'a Clause,
-    pub terms: &'a Terms,
+    order: Order<'a>,
+    predicate: &'a Predicate,
 }
 
 /// For each variable of the clause, whether it has some property.
 type Flags = Vec<bool>;
 
-/// Whether to count a variable as bound if it is sure to be ground, or if a goal may bind it.
+/// When to count a variable as bound.
 #[derive(Clone, Copy, PartialEq)]
 enum Assume {
+    /// If it is sure to be ground.
     Worst,
+    /// If a goal may bind it, and not just by a column that can be a wildcard.
+    Likely,
+    /// If a goal may bind it, even one that would rather wait.
     Best,
 }
 
-/// The lists of arguments with which a goal can run. Empty if it does not wait.
-pub(crate) fn inputs(goal: &Goal, program: &Program) -> Vec<Vec<Value>> {
-    match &goal.kind {
-        GoalKind::Is(_, expression) => vec![vec![*expression]],
-        GoalKind::Compare(_, a, b) | GoalKind::Between([a, b, _]) => vec![vec![*a, *b]],
-        GoalKind::Builtin(builtin, arguments) => given(builtin.modes, arguments),
-        GoalKind::Call { predicate, arguments, .. } if program[*predicate].kind == Kind::Procedure => {
-            given(program[*predicate].input_modes, arguments)
-        }
-        GoalKind::Not(..) | GoalKind::Collect(_) => {
-            vec![goal.shared.iter().copied().map(Value::var).collect()]
-        }
-        GoalKind::Call { predicate, arguments, .. } if program[*predicate].kind == Kind::Relation => {
-            let needs = program[*predicate].traits.needs;
-            vec![
-                arguments
-                    .iter()
-                    .enumerate()
-                    .filter(|(position, _)| needs >> position & 1 == 1)
-                    .map(|(_, &it)| it)
-                    .collect(),
-            ]
-        }
-        _ => Vec::new(),
-    }
+/// What a caller might change by binding a variable beforehand.
+#[derive(Clone, Copy, PartialEq)]
+enum Concern {
+    Answers,
+    Errors,
 }
 
-/// For each mode such as `+-`, the arguments marked `+`.
-fn given(modes: &[&str], arguments: &[Value]) -> Vec<Vec<Value>> {
-    let marked = |mode: &&str| {
-        mode.chars().zip(arguments).filter(|&(mode, _)| mode == '+').map(|(_, &it)| it).collect()
-    };
-    modes.iter().map(marked).collect()
+/// How far a caller's bindings can have spread.
+struct Exposure {
+    now: Flags,
+    /// By the end of the clause. That counts once a goal has had to wait, as later ones may then go first.
+    ever: Flags,
+    has_waited: bool,
+}
+
+impl Exposure {
+    fn hides(&self, variables: &[usize], ground: &Flags) -> bool {
+        variables.iter().all(|&it| ground[it] || !(self.now[it] || (self.has_waited && self.ever[it])))
+    }
 }
 
 fn set(flags: &mut Flags, variables: &[usize]) {
     variables.iter().for_each(|&variable| flags[variable] = true);
 }
 
-impl Flow<'_> {
-    fn none(&self) -> Flags {
-        vec![false; self.clause.variable_count()]
+impl<'a> Flow<'a> {
+    pub fn new(program: &'a Program, predicate: &'a Predicate, clause: &'a Clause, terms: &'a Terms) -> Self {
+        Flow { order: Order { program, clause, terms }, predicate }
     }
 
-    fn variables(&self, arguments: &[Value]) -> Vec<usize> {
-        arguments.iter().flat_map(|&argument| self.terms.variables(argument)).collect()
+    fn goal(&self, id: GoalId) -> &'a Goal {
+        &self.order.clause[id]
+    }
+
+    fn key(&self) -> &'a [Value] {
+        &self.order.clause.head[..self.predicate.key_arity().min(64)]
+    }
+
+    /// The variables of the head's arguments that have a bit in `given`.
+    fn given(&self, given: u64) -> Flags {
+        let mut bound = vec![false; self.order.clause.variable_count()];
+        for (_, &argument) in self.key().iter().enumerate().filter(|(position, _)| given >> position & 1 == 1)
+        {
+            set(&mut bound, &self.order.terms.variables(argument));
+        }
+        bound
     }
 
     fn all(&self, arguments: &[Value], bound: &Flags) -> bool {
-        self.variables(arguments).into_iter().all(|variable| bound[variable])
+        self.order.variables(arguments).into_iter().all(|variable| bound[variable])
     }
 
-    fn has_input(&self, goal: &Goal, bound: &Flags) -> bool {
-        let inputs = inputs(goal, self.program);
-        inputs.is_empty() || inputs.iter().any(|input| self.all(input, bound))
+    fn can_run(&self, goal: &Goal, bound: &Flags, assume: Assume) -> bool {
+        self.order.has_input(goal, bound)
+            || (assume == Assume::Best && self.order.reads_relation(goal) && self.order.copes(goal))
     }
 
     /// What `body` binds, in whatever order it runs.
@@ -86,9 +89,7 @@ impl Flow<'_> {
         loop {
             let before = bound.clone();
             // There and back, so that goals written in reverse order take one round.
-            body.iter()
-                .chain(body.iter().rev())
-                .for_each(|&id| self.bind(&self.clause[id], &mut bound, assume));
+            body.iter().chain(body.iter().rev()).for_each(|&id| self.bind(self.goal(id), &mut bound, assume));
             if bound == before {
                 return bound;
             }
@@ -98,22 +99,35 @@ impl Flow<'_> {
     /// One pass only: iterating at each level would take time exponential in the nesting.
     fn after(&self, body: &[GoalId], bound: &Flags, assume: Assume) -> Flags {
         let mut bound = bound.clone();
-        body.iter().for_each(|&id| self.bind(&self.clause[id], &mut bound, assume));
+        body.iter().for_each(|&id| self.bind(self.goal(id), &mut bound, assume));
         bound
     }
 
     fn bind(&self, goal: &Goal, bound: &mut Flags, assume: Assume) {
-        let hopeful = assume == Assume::Best;
+        let hopeful = assume != Assume::Worst;
         let binds_all = match &goal.kind {
-            GoalKind::Call { predicate, .. } => {
-                self.program[*predicate].traits.grounding || (hopeful && self.has_input(goal, bound))
+            GoalKind::Call { predicate, arguments, .. } => {
+                let traits = self.order.program[*predicate].traits;
+                if !traits.grounding && !(hopeful && self.can_run(goal, bound, assume)) {
+                    return;
+                }
+                let wildcards = if assume == Assume::Likely { traits.wildcards } else { 0 };
+                for (_, &argument) in
+                    arguments.iter().enumerate().filter(|(it, _)| *it >= 64 || wildcards >> it & 1 == 0)
+                {
+                    set(bound, &self.order.terms.variables(argument));
+                }
+                false
             }
             GoalKind::Builtin(builtin, _) if builtin.modes.is_empty() => hopeful,
-            GoalKind::Builtin(..) | GoalKind::Is(..) | GoalKind::Between(_) => self.has_input(goal, bound),
+            GoalKind::Builtin(..) | GoalKind::Is(..) | GoalKind::Between(_) => {
+                self.order.has_input(goal, bound)
+            }
             GoalKind::Unify(a, b) => self.all(&[*a], bound) || self.all(&[*b], bound),
             GoalKind::Collect(collect) => {
                 let inner = self.after(&collect.body, bound, assume);
-                let gathered = collect.folds.iter().all(|fold| self.all(&fold.inputs, &inner));
+                let gathered =
+                    collect.folds.iter().all(|fold| fold.kind.is_numeric() || self.all(&fold.inputs, &inner));
                 hopeful || (gathered && collect.groups.iter().all(|&variable| inner[variable]))
             }
             GoalKind::Dynamic(..) | GoalKind::Incumbent(_) => hopeful,
@@ -132,130 +146,180 @@ impl Flow<'_> {
 
     /// Whether the clause's answers are ground when nothing is given.
     pub fn grounds_head(&self) -> bool {
-        self.all(&self.clause.head, &self.closure(&self.clause.body, self.none(), Assume::Worst))
+        let clause = self.order.clause;
+        self.all(&clause.head, &self.closure(&clause.body, self.given(0), Assume::Worst))
     }
 
-    /// The variables that tests would wait for in vain, if the arguments in `given` were bound.
-    fn lacking(&self, given: u64) -> Vec<usize> {
-        let mut bound = self.none();
-        for (_, &argument) in
-            self.clause.head.iter().take(64).enumerate().filter(|(position, _)| given >> position & 1 == 1)
-        {
-            set(&mut bound, &self.terms.variables(argument));
-        }
+    /// A bit for each key argument that may be left a variable even if all the others are given.
+    pub fn wildcards(&self) -> u64 {
+        let is_bound = |position: usize, given: u64| {
+            let bound = self.closure(&self.order.clause.body, self.given(given), Assume::Likely);
+            self.all(&[self.key()[position]], &bound)
+        };
+        let wild = (0..self.key().len()).filter(|&it| !is_bound(it, !(1 << it)));
+        wild.fold(0, |bits, position| bits | 1 << position)
+    }
+
+    /// The variables that goals would wait for in vain, if the arguments in `given` were bound.
+    fn lacking(&self, given: u64, assume: Assume) -> Vec<usize> {
         let mut lacking = Vec::new();
-        self.add_lacking(&self.clause.body, bound, &mut lacking);
+        self.add_lacking(&self.order.clause.body, self.given(given), assume, &mut lacking);
         lacking
     }
 
-    fn add_lacking(&self, body: &[GoalId], bound: Flags, lacking: &mut Vec<usize>) {
-        let bound = self.closure(body, bound, Assume::Best);
-        for goal in body.iter().map(|&id| &self.clause[id]) {
+    fn add_lacking(&self, body: &[GoalId], bound: Flags, assume: Assume, lacking: &mut Vec<usize>) {
+        let bound = self.closure(body, bound, assume);
+        for goal in body.iter().map(|&id| self.goal(id)) {
             let tolerates = matches!(&goal.kind, GoalKind::Collect(collect) if !collect.checked);
-            if !tolerates && !self.has_input(goal, &bound) {
-                lacking.extend(
-                    self.variables(&inputs(goal, self.program)[0])
-                        .into_iter()
-                        .filter(|&variable| !bound[variable]),
-                );
+            if !tolerates && !self.can_run(goal, &bound, assume) {
+                lacking.extend(self.order.inputs(goal)[0].iter().filter(|&&variable| !bound[variable]));
             }
-            branches(goal).iter().for_each(|branch| self.add_lacking(branch, bound.clone(), lacking));
+            branches(goal).iter().for_each(|branch| self.add_lacking(branch, bound.clone(), assume, lacking));
         }
     }
 
+    /// Whether a goal may wait in vain, or a `dif` be left undecided.
     pub fn may_lack_input(&self) -> bool {
-        !self.lacking(0).is_empty()
+        let clause = self.order.clause;
+        let mut is_left_open = |goal: &Goal| matches!(goal.kind, GoalKind::Dif(a, b) if !self.all(&[a, b], &self.closure(&clause.body, self.given(0), Assume::Worst)));
+        !self.lacking(0, Assume::Likely).is_empty() || clause.text.any_goal(&clause.body, &mut is_left_open)
     }
 
-    /// The key arguments that must be given besides `known`, if no test is to wait in vain.
+    /// Whether it may give an answer with no argument given.
+    pub fn copes(&self) -> bool {
+        self.lacking(0, Assume::Best).is_empty()
+    }
+
+    /// The key arguments that must be given besides `known`, if no goal is to wait in vain.
     pub fn needs(&self, known: u64) -> u64 {
-        let lacking = if self.predicate.kind == Kind::Relation { self.lacking(known) } else { Vec::new() };
-        let key = &self.clause.head[..self.predicate.key_arity().min(64)];
+        let lacking = |given: u64| self.lacking(given, Assume::Likely);
+        let (open, key) = (if self.order.clause.waits { lacking(known) } else { Vec::new() }, self.key());
         let is_lacking =
-            |position: &usize| self.terms.variables(key[*position]).iter().any(|it| lacking.contains(it));
+            |position: &usize| self.order.terms.variables(key[*position]).iter().any(|it| open.contains(it));
         let candidates: Vec<usize> = (0..key.len()).filter(is_lacking).collect();
         if candidates.is_empty() {
             return 0;
         }
         // Some follow from the others, as `Y` does from `X` in `Y > 0, Y is X + 1`.
         let all = candidates.iter().fold(known, |needs, position| needs | 1 << position);
-        let least = self.lacking(all).len();
-        let without = |needs: u64, position: &usize| needs & !(1 << position);
+        let least = lacking(all).len();
         candidates.iter().rev().fold(all, |needs, position| {
-            if self.lacking(without(needs, position)).len() == least {
-                without(needs, position)
-            } else {
-                needs
-            }
+            let without = needs & !(1 << position);
+            if lacking(without).len() == least { without } else { needs }
         })
     }
 
     /// Whether no goal whose outcome depends on instantiation can see a binding of the caller's.
     pub fn is_steadfast(&self) -> bool {
-        let mut exposed = self.none();
-        set(&mut exposed, &self.variables(&self.clause.head[..self.predicate.key_arity()]));
-        self.is_steady(&self.clause.body, self.none(), &mut exposed)
+        self.is_blind_to(&[])
     }
 
-    fn is_steady(&self, body: &[GoalId], mut ground: Flags, exposed: &mut Flags) -> bool {
+    /// The same, if these `variables` too may be bound before the body starts.
+    pub fn is_blind_to(&self, variables: &[usize]) -> bool {
+        self.is_unconcerned(Concern::Answers, variables, 0)
+    }
+
+    /// Whether a goal may raise an error on an argument beyond the `needed` ones, where without that argument
+    /// it would wait for a better value: `big(X) :- X > 9, size(X)`, called with a text.
+    pub fn checks_arguments(&self, needed: u64) -> bool {
+        !self.is_unconcerned(Concern::Errors, &[], needed)
+    }
+
+    fn is_unconcerned(&self, concern: Concern, variables: &[usize], given: u64) -> bool {
+        let clause = self.order.clause;
+        let mut start = self.given(0);
+        set(&mut start, &self.order.variables(&clause.head[..self.predicate.key_arity()]));
+        set(&mut start, variables);
+        let mut exposure = Exposure { now: start.clone(), ever: start.clone(), has_waited: false };
+        let is_steady = self.is_steady(concern, &clause.body, self.given(given), &mut exposure);
+        if !is_steady || !exposure.has_waited || concern == Concern::Errors {
+            return is_steady;
+        }
+        let exposure = &mut Exposure { now: start, ever: exposure.now, has_waited: false };
+        self.is_steady(concern, &clause.body, self.given(given), exposure)
+    }
+
+    fn is_steady(
+        &self,
+        concern: Concern,
+        body: &[GoalId],
+        mut ground: Flags,
+        exposure: &mut Exposure,
+    ) -> bool {
         for (position, &id) in body.iter().enumerate() {
-            let goal = &self.clause[id];
-            let hidden =
-                |variables: &[usize], ground: &Flags| variables.iter().all(|&it| ground[it] || !exposed[it]);
-            // A goal that waits sees what later goals bind, up to a cut, and cuts are never steady.
-            let eventually = || match self.predicate.kind {
-                Kind::Relation => self.closure(&body[position + 1..], ground.clone(), Assume::Worst),
-                _ => ground.clone(),
+            let goal = self.goal(id);
+            let waits = self.order.waits(goal, &ground);
+            exposure.has_waited |= waits;
+            let is_steady_itself = match concern {
+                Concern::Answers => self.keeps_answers(goal, &body[position + 1..], &ground, exposure),
+                Concern::Errors => self.adds_no_error(id, &ground, exposure),
             };
-            let steady = match &goal.kind {
-                GoalKind::Cut => false,
-                GoalKind::Call { predicate, closure, .. } => {
-                    (closure.is_none() && self.program[*predicate].traits.steadfast)
-                        || hidden(&goal.variables, &ground)
-                }
-                GoalKind::Builtin(builtin, _) if builtin.sensitive => {
-                    let only_tests = builtin.modes.iter().all(|mode| !mode.contains('-'));
-                    let ground =
-                        if only_tests && !builtin.modes.is_empty() { eventually() } else { ground.clone() };
-                    hidden(&goal.variables, &ground)
-                        || (!builtin.modes.is_empty() && self.has_input(goal, &ground))
-                }
-                GoalKind::Not(_, negation) => {
-                    negation.checked
-                        || goal.shared.iter().all(|&it| ground[it])
-                        || hidden(&goal.shared, &eventually())
-                }
-                GoalKind::Collect(collect) => {
-                    let binds_groups =
-                        collect.grouping == Grouping::All || hidden(&collect.groups, &ground) || {
-                            let inner = self.closure(&collect.body, ground.clone(), Assume::Worst);
-                            collect.groups.iter().all(|&it| inner[it])
-                                && self.is_steady(&collect.body, ground.clone(), &mut exposed.clone())
-                        };
-                    binds_groups && hidden(&goal.shared, &eventually())
-                }
-                GoalKind::Dynamic(..) | GoalKind::Sequence(..) | GoalKind::Opaque(_) => {
-                    hidden(&goal.variables, &ground)
-                }
+            let is_steady_inside = match &goal.kind {
                 GoalKind::If { condition, then, otherwise, .. } => {
-                    condition.iter().all(|&id| hidden(&self.clause[id].variables, &ground))
-                        && self.is_steady(then, self.after(condition, &ground, Assume::Worst), exposed)
-                        && self.is_steady(otherwise, ground.clone(), exposed)
+                    self.is_steady(concern, then, self.after(condition, &ground, Assume::Worst), exposure)
+                        && self.is_steady(concern, otherwise, ground.clone(), exposure)
                 }
                 GoalKind::Or(branches) => {
-                    branches.iter().all(|branch| self.is_steady(branch, ground.clone(), exposed))
+                    branches.iter().all(|branch| self.is_steady(concern, branch, ground.clone(), exposure))
+                }
+                // It binds its groups as a relation does, if its body is like one.
+                GoalKind::Collect(collect) if collect.grouping != Grouping::All => {
+                    let inner = self.closure(&collect.body, ground.clone(), Assume::Worst);
+                    exposure.hides(&collect.groups, &ground)
+                        || ((concern == Concern::Errors || collect.groups.iter().all(|&it| inner[it]))
+                            && self.is_steady(concern, &collect.body, ground.clone(), exposure))
                 }
                 _ => true,
             };
-            if !steady {
+            if !is_steady_itself || !is_steady_inside {
                 return false;
             }
-            if goal.visible.iter().any(|&variable| exposed[variable] && !ground[variable]) {
-                set(exposed, &goal.visible);
+            if goal.visible.iter().chain(&goal.shared).any(|&it| exposure.now[it] && !ground[it]) {
+                set(&mut exposure.now, &goal.visible);
             }
-            self.bind(goal, &mut ground, Assume::Worst);
+            if !waits {
+                self.bind(goal, &mut ground, Assume::Worst);
+            }
         }
         true
+    }
+
+    fn keeps_answers(&self, goal: &Goal, later: &[GoalId], ground: &Flags, exposure: &Exposure) -> bool {
+        let inputs = match &goal.kind {
+            GoalKind::Cut => return false,
+            GoalKind::Builtin(builtin, _) if builtin.modes.is_empty() && !builtin.sensitive => return true,
+            GoalKind::Builtin(..) | GoalKind::Not(..) if self.order.copes(goal) => {
+                self.order.inputs(goal).concat()
+            }
+            GoalKind::Collect(_) => goal.shared.clone(),
+            _ => Vec::new(),
+        };
+        // A goal that copes without its inputs has another outcome then. It gets those that later goals
+        // supply, unless those are held behind it.
+        let eventually = || {
+            let only_tests = matches!(goal.kind, GoalKind::Not(..))
+                || matches!(goal.kind, GoalKind::Builtin(builtin, _) if builtin.only_tests());
+            let suppliers =
+                later.iter().copied().filter(|&id| only_tests || self.order.is_never_held(self.goal(id)));
+            self.closure(&suppliers.collect::<Vec<_>>(), ground.clone(), Assume::Worst)
+        };
+        exposure.hides(&self.order.observed(goal), ground)
+            && (exposure.hides(&inputs, ground)
+                || (self.order.clause.waits && exposure.hides(&inputs, &eventually())))
+    }
+
+    fn adds_no_error(&self, id: GoalId, ground: &Flags, exposure: &Exposure) -> bool {
+        let (Order { program, clause, terms }, goal) = (self.order, self.goal(id));
+        match goal.kind {
+            GoalKind::Call { predicate, .. } if program[predicate].traits.checks_arguments => {
+                exposure.hides(&goal.variables, ground)
+            }
+            _ if self.order.has_input(goal, ground) => true,
+            _ => {
+                exposure.hides(&self.order.inputs(goal).concat(), ground)
+                    || !program.effects_of(clause, &[id], terms).any(Effects::RAISES)
+            }
+        }
     }
 }
 

@@ -7,9 +7,9 @@ use hashbrown::HashMap;
 
 use super::declaration::Functor;
 use super::rule_set::{Definition, RuleSet};
-use crate::builtin::LIBRARY;
+use crate::builtin::{self, LIBRARY, library_modes};
 use crate::limits::Limits;
-use crate::term::Terms;
+use crate::term::{Terms, Value};
 
 /// For each name, the part of the text from its first clause to its last.
 static EXTENTS: LazyLock<HashMap<&str, Range<usize>>> = LazyLock::new(|| {
@@ -41,6 +41,12 @@ pub(super) fn definition((name, arity): Functor, terms: &mut Terms) -> Option<De
     definitions(&name, terms).into_iter().find(|definition| definition.functor.1 == arity)
 }
 
+/// Whether the library or a built-in has this name and arity.
+pub(crate) fn is_in_library(functor: Functor, terms: &mut Terms) -> bool {
+    builtin::lookup(terms.as_text(functor.0).unwrap_or_default(), functor.1).is_some()
+        || definition(functor, terms).is_some()
+}
+
 /// The names that users may call.
 pub(super) fn public_names() -> impl Iterator<Item = &'static str> {
     EXTENTS.keys().copied().filter(|name| !name.starts_with('$'))
@@ -56,4 +62,30 @@ pub(super) fn closure_arguments(name: &str, arity: usize) -> Option<usize> {
         ("predsort", 3) => Some(3),
         _ => None,
     }
+}
+
+/// Whether `module:goal` means the library's predicate, even if the program has one of that name.
+pub(crate) fn is_library_module(module: Value, terms: &Terms) -> bool {
+    const MODULES: [&str; 13] = [
+        "aggregate",
+        "apply",
+        "backcomp",
+        "basics",
+        "dif",
+        "library",
+        "lists",
+        "ordsets",
+        "pairs",
+        "pcre",
+        "solution_sequences",
+        "sort",
+        "system",
+    ];
+    terms.as_text(module).is_some_and(|name| MODULES.contains(&name))
+}
+
+/// See [`Predicate::is_logical`](super::Predicate::is_logical).
+pub(super) fn is_logical(name: &str) -> bool {
+    matches!(name, "length" | "nth0" | "nth1" | "reverse" | "arg" | "append")
+        || !library_modes(name).is_empty()
 }

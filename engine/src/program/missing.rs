@@ -13,7 +13,8 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::term::Terms;
 
 /// The goals that the compiler knows itself.
-const CONSTRUCTS: [(&str, usize); 16] = [
+const CONSTRUCTS: [(&str, usize); 17] = [
+    ("dif", 2),
     ("aggregate_all", 3),
     ("aggregate", 3),
     ("findall", 3),
@@ -89,7 +90,10 @@ impl Program {
                 ErrorCode::NotAllowed,
                 format!("`{name}` is not allowed: rules cannot have side effects"),
             )
-            .with_help("a query that can reach this call is refused; return the value as an answer instead")
+            .with_help(match terms.as_text(functor.0) {
+                Some("format") => "to make a text, write `format(atom(Text), Template, Values)`",
+                _ => "a query that can reach this call is refused; return the value as an answer instead",
+            })
         } else {
             let help = match &self.near_misses(functor, terms)[..] {
                 [] => format!(

@@ -49,6 +49,7 @@ impl<'a> Normaliser<'a> {
             names: Vec::new(),
             marks: 0,
             is_grammar_rule: false,
+            is_prolog: false,
             source: None,
             offset: 0,
         };
@@ -58,6 +59,7 @@ impl<'a> Normaliser<'a> {
     /// Takes the names and places from what the reader found.
     pub fn located(mut self, source: Option<&Arc<Source>>, offset: usize, read: Option<&ReadTerm>) -> Self {
         (self.text.source, self.text.offset) = (source.cloned(), offset);
+        self.text.is_prolog = source.is_some_and(|source| source.is_prolog);
         if let Some(read) = read {
             self.text.names = read.variables.iter().map(|variable| variable.name.clone()).collect();
             self.text.is_grammar_rule = read.is_grammar_rule;
@@ -66,10 +68,15 @@ impl<'a> Normaliser<'a> {
         self
     }
 
-    /// The clause. `outside` are the variables that its caller can bind.
-    pub fn finish(mut self, head: Vec<Value>, body: Body, outside: &[usize]) -> Clause {
+    /// The clause, for a predicate of this `kind`. `outside` are the variables that its caller can bind.
+    pub fn finish(mut self, head: Vec<Value>, body: Body, outside: &[usize], kind: Kind) -> Clause {
         scope::find_shared(&mut self.text.goals, &body, outside, self.text.names.len());
-        Clause { head, body, text: Arc::new(self.text) }
+        Clause {
+            head,
+            body,
+            waits: kind == Kind::Relation && !self.text.is_prolog,
+            text: Arc::new(self.text),
+        }
     }
 
     pub fn variable(&mut self) -> Value {
@@ -110,8 +117,8 @@ impl<'a> Normaliser<'a> {
 
     pub fn body(&mut self, term: Value) -> Result<Body> {
         self.depth += 1;
-        let (mut body, mut pending, mut steps) = (Vec::new(), vec![term], 0);
-        while let Some(next) = pending.pop() {
+        let (mut body, mut pending, mut steps) = (Vec::new(), vec![(term, false)], 0);
+        while let Some((next, wants_library)) = pending.pop() {
             steps += 1;
             let too_many = body.len() > LONGEST_CONJUNCTION || steps.max(self.text.goals.len()) > MOST_GOALS;
             if too_many || self.depth > DEEPEST {
@@ -124,13 +131,31 @@ impl<'a> Normaliser<'a> {
             }
             self.check_variables(next)?;
             match self.terms.callable(next) {
-                Some((",", &[first, rest])) => pending.extend([rest, first]),
-                Some((":", &[_, unqualified])) => pending.push(unqualified),
-                _ => self.literal(next, &mut body)?,
+                Some((",", &[first, rest])) => {
+                    pending.extend([(rest, wants_library), (first, wants_library)])
+                }
+                Some((":", &[module, goal])) => {
+                    pending.push((goal, library::is_library_module(module, self.terms)))
+                }
+                _ => self.literal(next, wants_library, &mut body)?,
             }
         }
         self.depth -= 1;
         Ok(body)
+    }
+
+    /// The goals of a negation, a condition or the like, whose cuts stay inside it.
+    pub fn inner_body(&mut self, term: Value) -> Result<Body> {
+        let body = self.body(term)?;
+        Ok(self.enclosing_cuts(body, term))
+    }
+
+    pub fn enclosing_cuts(&mut self, body: Body, term: Value) -> Body {
+        if body.iter().any(|&id| self.goal(id).cuts) {
+            vec![self.push(GoalKind::Opaque(body), term)]
+        } else {
+            body
+        }
     }
 
     fn check_variables(&self, at: Value) -> Result<()> {
@@ -143,7 +168,7 @@ impl<'a> Normaliser<'a> {
     }
 
     /// Adds the goals for a term that is not a conjunction.
-    fn literal(&mut self, term: Value, body: &mut Body) -> Result<()> {
+    fn literal(&mut self, term: Value, wants_library: bool, body: &mut Body) -> Result<()> {
         if term.is_variable() {
             body.push(self.push(GoalKind::Dynamic(term, Vec::new()), term));
             return Ok(());
@@ -153,7 +178,9 @@ impl<'a> Normaliser<'a> {
         };
         let (name, arguments) = (name.to_owned(), arguments.to_vec());
         let functor = (self.terms.text(&name), arguments.len());
-        let users = self.program.names.get(&functor).filter(|_| self.author != Author::Library);
+        let skips_users =
+            self.author == Author::Library || (wants_library && self.is_provided(&name, functor));
+        let users = self.program.names.get(&functor).filter(|_| !skips_users);
         let kind = if let Some(&predicate) = users {
             self.call(predicate, &arguments, None)
         } else if let Some(kind) = self.simple(&name, &arguments) {
@@ -162,6 +189,8 @@ impl<'a> Normaliser<'a> {
             || self.all_solutions(&name, &arguments, term, body)?
         {
             return Ok(());
+        } else if let Some(kind) = self.format(&name, &arguments) {
+            kind
         } else if let Some(builtin) = builtin::lookup(&name, arguments.len()).filter(|_| self.may_see(&name))
         {
             GoalKind::Builtin(builtin, arguments)
@@ -173,6 +202,33 @@ impl<'a> Normaliser<'a> {
         };
         body.push(self.push(kind, term));
         Ok(())
+    }
+
+    /// Whether the language or its library has this predicate.
+    fn is_provided(&mut self, name: &str, functor: Functor) -> bool {
+        self.is_built_in(name, functor.1)
+            || super::dynamic::is_control(name, functor.1)
+            || library::definition(functor, self.terms).is_some()
+    }
+
+    fn is_built_in(&self, name: &str, arity: usize) -> bool {
+        self.simple(name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(name, arity).is_some()
+    }
+
+    /// `format/3` as it is written: into a text, which waits like any function, or to a stream, which is refused.
+    fn format(&mut self, name: &str, arguments: &[Value]) -> Option<GoalKind> {
+        let ("format", &[sink, template, values]) = (name, arguments) else { return None };
+        match self.terms.parts(sink) {
+            Some((kind, &[result])) if self.terms.as_text(kind).is_some_and(builtin::is_text_sink) => {
+                Some(GoalKind::Builtin(builtin::lookup("$format", 4)?, vec![kind, template, values, result]))
+            }
+            _ if sink.is_variable() && self.author == Author::Runtime => None,
+            _ => {
+                let functor = (self.terms.text(name), 3);
+                let refused = self.library_or_missing(functor);
+                Some(self.call(refused, arguments, None))
+            }
+        }
     }
 
     fn may_see(&self, name: &str) -> bool {
@@ -194,8 +250,9 @@ impl<'a> Normaliser<'a> {
                 return known;
             } else if library::definition(functor, self.terms).is_some() {
                 let id = self.program.add(Origin::Library(functor), functor.1, Kind::Procedure);
-                self.program[id].input_modes =
-                    builtin::library_modes(self.terms.as_text(functor.0).unwrap_or_default());
+                let name = self.terms.as_text(functor.0).unwrap_or_default();
+                self.program[id].input_modes = builtin::library_modes(name);
+                self.program[id].is_logical = library::is_logical(name);
                 self.program.unread.push(id);
                 return id;
             }
@@ -215,9 +272,7 @@ impl<'a> Normaliser<'a> {
         if let Some(&predicate) = self.program.names.get(&functor) {
             return Some(predicate);
         }
-        let is_built_in =
-            self.simple(&name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(&name, arity).is_some();
-        if is_built_in {
+        if self.is_built_in(&name, arity) {
             // Built-ins have no entry. This one stands in: it calls nothing, and may raise.
             let stand_in = (self.terms.text("length"), 2);
             return Some(self.library_or_missing(stand_in))
@@ -232,6 +287,7 @@ impl<'a> Normaliser<'a> {
             ("fail" | "false", []) => GoalKind::Fail,
             ("undefined", []) => GoalKind::Undefined,
             ("=", &[a, b]) => GoalKind::Unify(a, b),
+            ("dif", &[a, b]) => GoalKind::Dif(a, b),
             ("is", &[result, expression]) => GoalKind::Is(result, expression),
             ("<", &[a, b]) => GoalKind::Compare(Comparison::Less, a, b),
             ("=<", &[a, b]) => GoalKind::Compare(Comparison::AtMost, a, b),
@@ -252,32 +308,36 @@ impl<'a> Normaliser<'a> {
             ("once" | "ignore", &[goal]) => {
                 let otherwise =
                     if name == "once" { vec![self.push(GoalKind::Fail, term)] } else { Vec::new() };
-                GoalKind::If { condition: self.body(goal)?, then: Vec::new(), otherwise, soft: false }
+                GoalKind::If { condition: self.inner_body(goal)?, then: Vec::new(), otherwise, soft: false }
             }
             ("\\+" | "not" | "tnot", &[goal]) => {
-                let inner = self.body(goal)?;
-                let checked = self.mentions_relation(&inner);
+                let inner = self.inner_body(goal)?;
+                let is_over_sets = self.mentions_relation(&inner);
                 let unknown = self.any_goal(&inner, &mut |goal| {
                     matches!(goal.kind, GoalKind::Dynamic(..) | GoalKind::Undefined)
                 });
                 GoalKind::Not(
                     inner,
-                    Negation { well_founded: checked || unknown, checked, quantifies: false },
+                    Negation {
+                        well_founded: is_over_sets || unknown,
+                        checked: is_over_sets && !self.text.is_prolog,
+                        quantifies: false,
+                    },
                 )
             }
             ("forall", &[condition, action]) => {
-                let mut inner = self.body(condition)?;
+                let mut inner = self.inner_body(condition)?;
                 let negation = Negation { well_founded: false, checked: false, quantifies: true };
-                let checked = self.mentions_relation(&inner);
-                let action = self.body(action)?;
+                let checked = self.mentions_relation(&inner) && !self.text.is_prolog;
+                let action = self.inner_body(action)?;
                 inner.push(self.push(GoalKind::Not(action, negation), term));
                 GoalKind::Not(inner, Negation { checked, ..negation })
             }
-            ("limit", &[count, goal]) => GoalKind::Sequence(Sequence::Limit, count, self.body(goal)?),
-            ("offset", &[count, goal]) => GoalKind::Sequence(Sequence::Offset, count, self.body(goal)?),
-            ("distinct", &[goal]) => GoalKind::Sequence(Sequence::Distinct, goal, self.body(goal)?),
+            ("limit", &[count, goal]) => GoalKind::Sequence(Sequence::Limit, count, self.inner_body(goal)?),
+            ("offset", &[count, goal]) => GoalKind::Sequence(Sequence::Offset, count, self.inner_body(goal)?),
+            ("distinct", &[goal]) => GoalKind::Sequence(Sequence::Distinct, goal, self.inner_body(goal)?),
             ("distinct", &[witness, goal]) => {
-                GoalKind::Sequence(Sequence::Distinct, witness, self.body(goal)?)
+                GoalKind::Sequence(Sequence::Distinct, witness, self.inner_body(goal)?)
             }
             ("^", &[_, goal]) => return self.called(goal, &[], term, body).map(|()| true),
             ("call", [goal, extra @ ..]) => return self.called(*goal, extra, term, body).map(|()| true),
@@ -299,23 +359,21 @@ impl<'a> Normaliser<'a> {
 
     /// Adds the goals for `call(goal, extra...)`.
     fn called(&mut self, mut goal: Value, extra: &[Value], term: Value, body: &mut Body) -> Result<()> {
-        while let Some((":", &[_, unqualified])) = self.terms.callable(goal) {
-            goal = unqualified;
+        let (written, mut module) = (goal, None);
+        while let Some((":", &[its_module, unqualified])) = self.terms.callable(goal) {
+            (module, goal) = (Some(its_module), unqualified);
         }
         let Some((name, arguments)) = self.terms.callable(goal) else {
-            body.push(self.push(GoalKind::Dynamic(goal, extra.to_vec()), term));
+            body.push(self.push(GoalKind::Dynamic(written, extra.to_vec()), term));
             return Ok(());
         };
         let (name, arguments) = (name.to_owned(), [arguments, extra].concat());
         let whole = self.terms.compound(&name, &arguments);
         let offset = self.offset_of(term) as u32;
         self.positions.entry(whole).or_insert(offset);
-        let inner = self.body(whole)?;
-        if inner.iter().any(|&id| self.goal(id).cuts) {
-            body.push(self.push(GoalKind::Opaque(inner), term));
-        } else {
-            body.extend(inner);
-        }
+        let qualified = module.map_or(whole, |module| self.terms.compound(":", &[module, whole]));
+        let inner = self.body(qualified)?;
+        body.extend(self.enclosing_cuts(inner, term));
         Ok(())
     }
 
@@ -341,7 +399,7 @@ impl<'a> Normaliser<'a> {
             unreachable!("a conditional")
         };
         let soft = arrow == "*->";
-        let (condition, then) = (self.body(condition)?, self.body(then)?);
+        let (condition, then) = (self.inner_body(condition)?, self.body(then)?);
         let otherwise = match otherwise {
             Some(otherwise) => self.body(otherwise)?,
             None => vec![self.push(GoalKind::Fail, term)],
@@ -355,7 +413,7 @@ impl<'a> Normaliser<'a> {
 
     pub fn mentions_relation(&self, body: &[GoalId]) -> bool {
         self.any_goal(body, &mut |goal| {
-            matches!(goal.kind, GoalKind::Call { predicate, .. } if self.program[predicate].is_relation())
+            matches!(goal.kind, GoalKind::Call { predicate, .. } if self.program[predicate].is_set())
         })
     }
 }

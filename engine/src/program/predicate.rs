@@ -22,12 +22,22 @@ pub(crate) enum Origin {
     Library(Functor),
     /// Called, and defined nowhere.
     Missing(Functor),
-    /// A part of a clause that has its own table: the clause's predicate, its number, the goal.
-    Auxiliary(Box<Origin>, usize, GoalId),
+    /// A relation that is made for the sake of another predicate.
+    Auxiliary(Box<Origin>, Part),
     /// The rows of this arity that have just been added or removed, while tables are repaired.
     Delta(usize),
     /// A query, or a goal made at run time.
     Transient(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Part {
+    /// The body of a negation or a condition, by the number of its clause.
+    Body(usize, GoalId),
+    /// So many of its answers as a further, first argument says.
+    FirstAnswers,
+    /// For the mode `sum`: what each clause adds, with the clause's number as a last argument.
+    Addends,
 }
 
 impl Origin {
@@ -86,6 +96,10 @@ pub(crate) struct Predicate {
     pub quota: Quota,
     /// Of a library predicate: the modes outside which it can only raise an error, if it has any.
     pub input_modes: &'static [&'static str],
+    /// Of a library predicate: whether it tests its arguments only to choose a way, so that it may supply a value.
+    pub is_logical: bool,
+    /// Whether it is defined in the dialect `prolog`.
+    pub is_prolog: bool,
     pub traits: Traits,
 }
 
@@ -104,6 +118,8 @@ impl Predicate {
             positions: Vec::new(),
             quota: Quota::All,
             input_modes: &[],
+            is_logical: false,
+            is_prolog: false,
             traits: Traits::default(),
         }
     }
@@ -114,6 +130,31 @@ impl Predicate {
 
     pub fn is_relation(&self) -> bool {
         matches!(self.kind, Kind::Facts | Kind::Relation)
+    }
+
+    /// Whether its answers are a set with no order of its own. Facts in the dialect `prolog` are a sequence.
+    pub fn is_set(&self) -> bool {
+        self.kind == Kind::Relation || (self.kind == Kind::Facts && !self.is_prolog)
+    }
+
+    /// Whether a commitment gets its answers in the order of its clauses. A best value needs them all.
+    pub fn has_clause_order(&self) -> bool {
+        self.kind == Kind::Relation && self.modes.is_empty()
+    }
+
+    /// Whether it can have the relation [`Part::FirstAnswers`].
+    pub fn has_first_answers(&self) -> bool {
+        self.arity < CallPattern::WIDEST
+            && self.quota == Quota::All
+            && !self.traits.effects.any(Effects::UNDEFINED | Effects::DYNAMIC | Effects::TANGLED)
+    }
+
+    /// Whether its answers can depend on the standard order of the variables in a call.
+    #[inline]
+    pub fn ranks_variables(&self) -> bool {
+        !self.traits.steadfast
+            && self.traits.effects.any(Effects::RANKS)
+            && matches!(self.tabling, Tabling::Auto | Tabling::Variant)
     }
 
     /// Whether it has a `min` or `max` column.
@@ -180,7 +221,7 @@ impl Predicate {
 
 /// What running a goal may involve, through any depth of calls.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Effects(u8);
+pub(crate) struct Effects(u16);
 
 impl Effects {
     pub const NONE: Effects = Effects(0);
@@ -200,7 +241,9 @@ impl Effects {
     pub const TANGLED: Effects = Effects(64);
     /// Reaches a predicate that is missing.
     pub const REFUSED: Effects = Effects(128);
-    /// All that a goal made at run time may do.
+    /// Compares terms in the standard order.
+    pub const RANKS: Effects = Effects(256);
+    /// What a goal made at run time is taken to do.
     pub const ANY: Effects = Effects(127);
 
     pub fn any(self, of: Effects) -> bool {
@@ -226,7 +269,7 @@ impl BitOrAssign for Effects {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Traits {
     pub effects: Effects,
     /// Its strongly connected component of the call graph.
@@ -245,8 +288,14 @@ pub(crate) struct Traits {
     pub has_steadfast_rules: bool,
     /// Whether all its answers are ground, however it is called.
     pub grounding: bool,
-    /// A bit for each argument that a test inside it waits for.
+    /// A bit for each argument that it may leave a variable even if all the others are given.
+    pub wildcards: u64,
+    /// A bit for each argument that a goal inside it waits for.
     pub needs: u64,
+    /// Whether it may have answers without those.
+    pub copes: bool,
+    /// Whether giving it any other argument can make it raise an error.
+    pub checks_arguments: bool,
     /// Whether its calls can take answers from a table that is not complete yet, as they are found.
     pub streams: bool,
 }

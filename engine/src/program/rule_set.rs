@@ -51,7 +51,10 @@ pub(crate) fn is_construct(name: &str, arity: usize) -> bool {
 }
 
 struct Builder<'a> {
-    set: RuleSet,
+    source: Source,
+    is_prolog: Option<bool>,
+    definitions: Vec<Definition>,
+    warnings: Vec<Warning>,
     slots: HashMap<Functor, usize>,
     terms: &'a mut Terms,
 }
@@ -65,20 +68,30 @@ impl RuleSet {
         limits: Limits,
         errors: &mut Vec<Error>,
     ) -> RuleSet {
-        let source = Arc::new(Source { name: name.to_owned(), text: text.to_owned() });
-        let set = RuleSet { source, definitions: Vec::new(), warnings: Vec::new() };
-        let mut builder = Builder { set, slots: HashMap::new(), terms };
+        let source = Source { name: name.to_owned(), text: text.to_owned(), is_prolog: false };
+        let mut builder = Builder {
+            source,
+            is_prolog: None,
+            definitions: Vec::new(),
+            warnings: Vec::new(),
+            slots: HashMap::new(),
+            terms,
+        };
         let mut reader = Reader::new(name, text, limits);
         while errors.len() < MOST_REPORTS
             && let Some(read) = reader.next_clause(builder.terms)
         {
             let added = read.and_then(|read| {
                 let offset = read.offset;
-                builder.add(read).map_err(|error| error.at(builder.set.source.place(offset)))
+                builder.add(read).map_err(|error| error.at(builder.source.place(offset)))
             });
             errors.extend(added.err());
         }
-        builder.set
+        RuleSet {
+            source: Arc::new(builder.source),
+            definitions: builder.definitions,
+            warnings: builder.warnings,
+        }
     }
 
     pub fn mark(&self, marks: &mut Marks<'_>) {
@@ -140,6 +153,10 @@ impl Builder<'_> {
     fn add_directive(&mut self, directive: Value, offset: usize) -> Result<()> {
         match read_directive(directive, self.terms)? {
             Directive::Accepted => {}
+            // The first counts, so that a tool can add a default at the end.
+            Directive::Dialect { is_prolog } => {
+                self.source.is_prolog = *self.is_prolog.get_or_insert(is_prolog)
+            }
             Directive::Unknown => {
                 self.warn(
                     format!("the directive `{}` is ignored", show(self.terms, directive, &[])),
@@ -158,7 +175,7 @@ impl Builder<'_> {
     }
 
     fn definition(&mut self, functor: Functor, offset: usize) -> Result<&mut Definition> {
-        let definitions = &mut self.set.definitions;
+        let definitions = &mut self.definitions;
         if let Some(&slot) = self.slots.get(&functor) {
             return Ok(&mut definitions[slot]);
         }
@@ -194,8 +211,8 @@ impl Builder<'_> {
     }
 
     fn warn(&mut self, message: String, offset: usize, help: Option<String>) {
-        if self.set.warnings.len() < MOST_REPORTS {
-            self.set.warnings.push(Warning { message, place: Some(self.set.source.place(offset)), help });
+        if self.warnings.len() < MOST_REPORTS {
+            self.warnings.push(Warning { message, place: Some(self.source.place(offset)), help });
         }
     }
 }

@@ -1,8 +1,7 @@
 //! The scope of variables: which are local to a negation or an aggregate, and which it shares.
 //!
 //! In `\+ (ban(U, R), R \== old), user(U)` the negation shares `U`, so it waits for it; `R` is
-//! its own. Two aggregates may each use a name for a variable of their own. Two negations may
-//! not: there a repeated name is likelier to be meant as one variable, which nothing binds.
+//! its own. Two negations or aggregates may each use a name for a variable of their own.
 
 use super::clause::{Goal, GoalId, GoalKind};
 use crate::builtin::Grouping;
@@ -47,31 +46,23 @@ pub(super) fn describe(
 
 /// Fills in [`Goal::shared`]. `outside` are the variables that the clause's caller can bind.
 pub(super) fn find_shared(goals: &mut [Goal], body: &[GoalId], outside: &[usize], variables: usize) {
-    let mut around = Around { binders: vec![0; variables], negations: vec![0; variables] };
+    let mut around = Around { binders: vec![0; variables] };
     count(&mut around.binders, outside, 1);
     around.walk(goals, body);
 }
 
-/// For each variable, how many goals around the current one mention it.
+/// For each variable, how many goals around the current one may bind it.
 struct Around {
     binders: Vec<i32>,
-    negations: Vec<i32>,
 }
 
 fn count(counts: &mut [i32], variables: &[usize], change: i32) {
     variables.iter().for_each(|&variable| counts[variable] += change);
 }
 
-fn is_plain_negation(goal: &Goal) -> bool {
-    matches!(goal.kind, GoalKind::Not(_, negation) if negation.checked && !negation.quantifies)
-}
-
 impl Around {
     fn count(&mut self, goal: &Goal, change: i32) {
         count(&mut self.binders, &goal.visible, change);
-        if is_plain_negation(goal) {
-            count(&mut self.negations, &goal.variables, change);
-        }
     }
 
     fn walk(&mut self, goals: &mut [Goal], body: &[GoalId]) {
@@ -86,9 +77,7 @@ impl Around {
 
     fn enter(&mut self, goals: &mut [Goal], index: usize) {
         let goal = &goals[index];
-        let is_shared = |&variable: &usize| {
-            self.binders[variable] > 0 || (is_plain_negation(goal) && self.negations[variable] > 0)
-        };
+        let is_shared = |&variable: &usize| self.binders[variable] > 0;
         let inside = || {
             distinct(
                 goal.kind

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::clause::{Body, Clause, GoalId, PredicateId};
+use super::clause::{Clause, PredicateId};
 use super::declaration::Functor;
-use super::predicate::{Kind, Origin, Predicate};
+use super::predicate::{Kind, Origin, Part, Predicate};
 use crate::term::{Marks, Value};
 
 pub(crate) type DeltaRules = Option<Arc<[PredicateId]>>;
@@ -20,12 +20,14 @@ pub(crate) struct Program {
     pub(super) names: HashMap<Functor, PredicateId>,
     /// The predicates before this one have been analysed.
     pub(super) analysed: usize,
+    /// Whether all its clauses are in the dialect `prolog`, and so its queries are too.
+    pub is_prolog: bool,
     /// Whether any predicate is moded.
     pub(super) has_modes: bool,
     /// Library predicates that are called and whose clauses have not been read yet.
     pub(super) unread: Vec<PredicateId>,
-    /// Goals made at run time, by their shape.
-    pub(super) dynamic: HashMap<Value, PredicateId>,
+    /// Goals made at run time, by their shape and by whether they are in the dialect `prolog`.
+    pub(super) dynamic: HashMap<(Value, bool), PredicateId>,
     /// See [`Program::delta_rules`].
     pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), DeltaRules>,
     /// How many goals the queries and the goals made at run time have. Only a new build frees them.
@@ -89,23 +91,17 @@ impl Program {
         id
     }
 
-    /// A relation whose one clause is `head :- body`, with the goals and variables of another clause.
-    pub(super) fn add_auxiliary(
-        &mut self,
-        at: (PredicateId, usize, GoalId),
-        head: Vec<Value>,
-        body: Body,
-    ) -> PredicateId {
-        let (parent, clause, goal) = at;
-        let origin = Origin::Auxiliary(Box::new(self[parent].origin.clone()), clause, goal);
-        let id = self.add(origin, head.len(), Kind::Relation);
-        let text = self[parent].clauses[clause].text.clone();
-        self[id].clauses.push(Clause { head, body, text });
-        id
+    pub(super) fn auxiliary_origin(&self, parent: PredicateId, part: Part) -> Origin {
+        Origin::Auxiliary(Box::new(self[parent].origin.clone()), part)
+    }
+
+    /// The predicate that has the clauses as they were written.
+    pub fn with_written_clauses(&self, id: PredicateId) -> PredicateId {
+        self.with_origin(&self.auxiliary_origin(id, Part::Addends)).unwrap_or(id)
     }
 
     pub fn mark(&self, marks: &mut Marks<'_>) {
-        self.dynamic.keys().for_each(|&shape| marks.mark(shape));
+        self.dynamic.keys().for_each(|&(shape, _)| marks.mark(shape));
         for predicate in &self.predicates {
             let name = predicate.origin.functor().map(|(name, _)| name);
             let clauses = predicate.clauses.iter().flat_map(|clause| {

@@ -2,7 +2,7 @@
 
 use super::analysis::calls;
 use super::clause::{Clause, PredicateId};
-use super::predicate::{Effects, Origin, Predicate};
+use super::predicate::{Effects, Origin, Part, Predicate};
 use super::store::Program;
 use crate::term::Terms;
 
@@ -16,7 +16,7 @@ impl Program {
             .map(|new| !predecessor(new).is_some_and(|was| self.is_alike(new, old, was)))
             .collect();
         let users = |program: &Program| program.names.len();
-        if changed.contains(&true) || users(self) != users(old) {
+        if changed.contains(&true) || users(self) != users(old) || self.is_prolog != old.is_prolog {
             self.ids().for_each(|id| changed[id.0] |= self[id].traits.effects.any(Effects::DYNAMIC));
         }
         let mut callers = vec![Vec::new(); changed.len()];
@@ -31,9 +31,9 @@ impl Program {
         for predicate in &old.predicates {
             successors.push(match &predicate.origin {
                 Origin::Transient(_) | Origin::Delta(_) => None,
-                Origin::Auxiliary(parent, clause, goal) => {
+                Origin::Auxiliary(parent, part) if *part != Part::Addends => {
                     let parent = old.with_origin(parent).and_then(|parent| successors[parent.0]);
-                    parent.map(|parent| self.auxiliary(parent, *clause, *goal, terms))
+                    parent.map(|parent| self.auxiliary(parent, *part, terms))
                 }
                 origin => self.with_origin(origin).filter(|id| !changed[id.0]),
             });
@@ -44,14 +44,16 @@ impl Program {
     fn is_alike(&self, new: &Predicate, old_program: &Program, old: &Predicate) -> bool {
         let same_clause = |(a, b): (&Clause, &Clause)| {
             let terms = |clause: &Clause| clause.text.goals.iter().map(|goal| goal.term).collect::<Vec<_>>();
-            (&a.head, &a.body, &a.text.names) == (&b.head, &b.body, &b.text.names) && terms(a) == terms(b)
+            (&a.head, &a.body, &a.text.names) == (&b.head, &b.body, &b.text.names)
+                && a.text.is_prolog == b.text.is_prolog
+                && terms(a) == terms(b)
         };
         let callees = |program: &Program, predicate| {
             calls(predicate).iter().map(|&(id, _)| program[id].origin.clone()).collect::<Vec<_>>()
         };
         (new.kind, new.tabling, &new.modes, &new.positions)
             == (old.kind, old.tabling, &old.modes, &old.positions)
-            && new.written == old.written
+            && (new.is_prolog, &new.written) == (old.is_prolog, &old.written)
             && new.clauses.len() == old.clauses.len()
             && new.clauses.iter().zip(&old.clauses).all(same_clause)
             && callees(self, new) == callees(old_program, old)

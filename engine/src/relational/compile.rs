@@ -223,13 +223,14 @@ impl Compiler<'_, '_> {
                 let value = if only_tests { self.operand(*value) } else { self.result(*value) };
                 Box::new(Between::new(bounds, value, only_tests, source, observation))
             }
-            LiteralKind::Call { primitive, given, arguments } => {
+            LiteralKind::Call { primitive, given, arguments, no_numerals } => {
                 let slot = |(&term, &is_given)| {
                     (if is_given { self.operand(term) } else { self.result(term) }, is_given)
                 };
                 Box::new(Call::new(
                     *primitive,
                     arguments.iter().zip(given).map(slot).collect(),
+                    no_numerals.clone(),
                     source,
                     observation,
                 ))

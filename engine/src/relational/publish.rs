@@ -22,7 +22,7 @@ pub(crate) fn whole_table(
     }
     let table = tables.general(id.0, terms).filter(|&table| tables[table].status == Status::Complete)?;
     (tables[table].serves_every_call || (predicate.traits.steadfast && predicate.traits.grounding))
-        .then_some(table)
+        .then(|| tables.rows_of(table))
 }
 
 /// Moves the flat rows of `store` into a complete table for the call with these arguments.

@@ -37,7 +37,9 @@ impl GroupList {
     }
 
     pub fn bytes(&self) -> usize {
-        self.keys.bytes() + size_of_val(&self.leaves[..]) + self.leaf_bytes
+        // Only among few leaves can one be much of the whole.
+        let reserved: usize = self.leaves.iter().rev().take(8).map(Leaf::reserved_bytes).sum();
+        self.keys.bytes() + size_of_val(&self.leaves[..]) + self.leaf_bytes + reserved
     }
 }
 

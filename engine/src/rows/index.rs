@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::key::{KeySpec, RowKey};
 use super::relation::SHARE;
 use super::word_map::{Vacant, WordMap};
+use crate::footprint;
 use crate::term::{Terms, Value};
 
 #[derive(Clone, Copy, Default)]
@@ -131,10 +132,15 @@ impl Index {
         let bucket = self.buckets.entry(key);
         if bucket.len == 0 || (bucket.len >= 4 && bucket.len.is_power_of_two()) || bucket.start < self.packed
         {
-            let start = self.arena.len();
-            self.arena.extend_from_within(bucket.start as usize..(bucket.start + bucket.len) as usize);
-            self.arena.resize(start + (bucket.len as usize + 1).next_power_of_two().max(4), 0);
-            bucket.start = start as u32;
+            let is_last =
+                bucket.start >= self.packed && (bucket.start + bucket.len) as usize == self.arena.len();
+            if !is_last {
+                let old = bucket.start as usize..(bucket.start + bucket.len) as usize;
+                bucket.start = self.arena.len() as u32;
+                self.arena.extend_from_within(old);
+            }
+            self.arena
+                .resize(bucket.start as usize + (bucket.len as usize + 1).next_power_of_two().max(4), 0);
         }
         self.arena[(bucket.start + bucket.len) as usize] = self.covered;
         bucket.len += 1;
@@ -152,6 +158,6 @@ impl Index {
     }
 
     pub fn bytes(&self) -> usize {
-        self.buckets.bytes() + (self.arena.len() + self.open.len()) * 4
+        self.buckets.bytes() + footprint::of_vec(&self.arena) + footprint::of_vec(&self.open)
     }
 }

@@ -55,6 +55,18 @@ pub(crate) struct Key {
 }
 
 impl Key {
+    /// The search that a call with these stored arguments makes.
+    pub fn of_call(arguments: &[Value], terms: &Terms) -> Key {
+        let (mut key, columns) = (Key::default(), arguments.iter().copied().enumerate());
+        for (column, value) in columns.clone().filter(|(_, value)| value.is_ground()) {
+            key.push_column(column, value);
+        }
+        for (column, term) in columns.filter(|(_, term)| !term.is_ground() && !term.is_variable()) {
+            key.push_inner_parts(column, term, terms, &Heap::default());
+        }
+        key
+    }
+
     #[inline]
     pub fn clear(&mut self) {
         self.spec.columns = 0;
@@ -146,7 +158,7 @@ impl KeySpec {
         let columns = row.iter().take(64).enumerate().filter(|(column, _)| self.columns >> column & 1 == 1);
         let mut parts: SmallVec<[Value; 8]> = columns.map(|(_, &value)| value).collect();
         for path in &self.paths {
-            let mut part = row[path.column];
+            let mut part = terms.constrained(row[path.column]).map_or(row[path.column], |[value, _]| value);
             for &position in &path.arguments {
                 match terms.parts(part).and_then(|(_, arguments)| arguments.get(usize::from(position))) {
                     Some(&argument) => part = argument,

@@ -10,6 +10,7 @@ use super::buckets::{
     Bucket, EMPTY, LANES, RUN, Run, capacity, keep, listed, probe, sift_by_buckets, used_lanes,
 };
 use super::word_map::Vacant;
+use crate::footprint;
 use crate::term::Value;
 
 /// As many as fit beside the other forms' fields.
@@ -130,9 +131,16 @@ impl Leaf {
     pub fn heap_bytes(&self) -> usize {
         match self {
             Leaf::Few { .. } => 0,
-            Leaf::Hash { buckets, .. } => size_of_val(&**buckets),
-            Leaf::Bits { blocks, .. } => size_of_val(&**blocks),
+            Leaf::Hash { buckets, .. } => footprint::of_allocation(size_of_val(&**buckets)),
+            Leaf::Bits { blocks, .. } => footprint::of_allocation(size_of_val(&**blocks)),
         }
+    }
+
+    /// What it counts for beyond `heap_bytes`, as it is about to grow.
+    pub fn reserved_bytes(&self) -> usize {
+        let Leaf::Hash { len, buckets, .. } = self else { return 0 };
+        let bytes = size_of_val(&**buckets);
+        footprint::of_hash_table(bytes, *len as usize, capacity(buckets.len())) - bytes
     }
 
     #[inline(always)]

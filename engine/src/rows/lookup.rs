@@ -88,7 +88,9 @@ impl Lookup {
     pub fn bytes(&self) -> usize {
         match self {
             Lookup::None => 0,
-            Lookup::Leaves(leaves) => leaves.children.bytes() + leaves.heap_bytes,
+            Lookup::Leaves(leaves) => {
+                leaves.children.bytes() + leaves.heap_bytes + leaves.root.reserved_bytes()
+            }
             Lookup::Numbers(numbers) => numbers.bytes(),
         }
     }

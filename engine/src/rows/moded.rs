@@ -20,6 +20,13 @@ pub(crate) enum Mode {
     Max,
     First,
     Last,
+    /// The least or the greatest, whatever the other columns keep.
+    Least,
+    Greatest,
+    /// The rule has added up all that there is for the key.
+    Sum,
+    /// The rule has kept the table's value if the named predicate prefers that, and else the offered one.
+    Preferred(Value),
     /// The rule has joined the offered value with the table's, using the named predicate.
     Lattice(Value),
     /// The rule has checked that no row beats the offered one under the named predicate, and
@@ -40,7 +47,7 @@ impl Mode {
     /// The name of the user's predicate that decides.
     pub fn predicate(self) -> Option<Value> {
         match self {
-            Mode::Lattice(name) | Mode::PartialOrder(name) => Some(name),
+            Mode::Lattice(name) | Mode::Preferred(name) | Mode::PartialOrder(name) => Some(name),
             _ => None,
         }
     }
@@ -66,7 +73,9 @@ impl Relation {
         }
         let merged = modes.iter().zip(offered.iter().zip(held)).map(|(mode, (&offered, &held))| {
             let replace = match (mode, rank) {
-                (Mode::Lattice(_), _) => true,
+                (Mode::Lattice(_) | Mode::Preferred(_), _) => true,
+                (Mode::Least, _) => terms.compare(offered, held).is_lt(),
+                (Mode::Greatest, _) => terms.compare(offered, held).is_gt(),
                 (_, Some(rank)) => rank.is_lt(),
                 (mode, None) => *mode == Mode::Last,
             };
@@ -173,6 +182,13 @@ pub(crate) struct BestFirst<T> {
     /// How many rows were let out, and how many of those were beaten later.
     released: u64,
     beaten: u64,
+}
+
+impl<T> BestFirst<T> {
+    /// About what it takes, if few rows share a value.
+    pub fn bytes(&self) -> usize {
+        self.staged.len() * 2 * size_of::<(i64, SmallVec<[(T, u32); 2]>)>()
+    }
 }
 
 impl<T> Default for BestFirst<T> {

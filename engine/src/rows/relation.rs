@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::index::Index;
 use super::lookup::Lookup;
 use super::ordered::OrderedIndex;
+use crate::footprint;
 use crate::term::Value;
 
 /// Up to this many rows, searching them all beats building anything.
@@ -216,9 +217,15 @@ impl Relation {
                 .map(Index::bytes)
                 .chain(extras.ordered.iter().map(OrderedIndex::bytes))
                 .sum();
-            size_of::<Extras>() + extras.lookup.bytes() + indexes + extras.states.len()
+            let lists = footprint::of_vec(&extras.indexes) + footprint::of_vec(&extras.states);
+            let next_lookup = extras.next_lookup.as_ref().map_or(0, |next| next.0.bytes());
+            footprint::of_allocation(size_of::<Extras>())
+                + extras.lookup.bytes()
+                + next_lookup
+                + indexes
+                + lists
         });
-        self.values.len() * 4 + extras
+        footprint::of_vec(&self.values) + extras
     }
 }
 

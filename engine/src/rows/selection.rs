@@ -84,6 +84,7 @@ impl Relation {
         if slot == MOST_INDEXES {
             return Poll::Ready(None);
         } else if slot == indexes.len() {
+            indexes.reserve_exact(1);
             indexes.push(Index::new(spec.clone(), &self.values, width));
         }
         let index = &mut indexes[slot];

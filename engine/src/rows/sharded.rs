@@ -6,6 +6,8 @@
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
+use crate::footprint;
+
 const SHARDS: usize = 256;
 /// The entries beyond which a table is split. Unit tests reach that with few.
 const LARGEST_WHOLE: usize = if cfg!(test) { 64 } else { 1 << 20 };
@@ -88,8 +90,10 @@ impl<T> Sharded<T> {
         matches!(self, Sharded::Whole(table) if table.is_empty())
     }
 
-    pub fn capacity(&self) -> usize {
-        self.shards().iter().map(HashTable::capacity).sum()
+    pub fn bytes(&self) -> usize {
+        let of_shard =
+            |it: &HashTable<T>| footprint::of_hash_table(it.allocation_size(), it.len(), it.capacity());
+        self.shards().iter().map(of_shard).sum()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {

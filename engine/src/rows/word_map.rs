@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::DefaultHashBuilder;
 
 use super::sharded::Sharded;
+use crate::footprint;
 
 /// A value whose default stands for "no entry".
 pub(crate) trait Vacant: Default {
@@ -151,7 +152,7 @@ impl<T: Vacant> WordMap<T> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.dense.len() * size_of::<T>() + self.sparse.capacity() * (size_of::<(u32, T)>() + 1)
+        footprint::of_vec(&self.dense) + self.sparse.bytes()
     }
 }
 

@@ -4,15 +4,12 @@ use super::choice::Kind;
 use super::delay::{Delays, Derivation};
 use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, ROOT};
-use super::walk::Row;
+use super::walk::{Row, Walk};
 use crate::error::{Error, ErrorCode};
 use crate::plan::Pc;
 use crate::rows::{Mode, Offer, Relation, RowState};
 use crate::strategy::Scheduling;
-use crate::term::Value;
-
-/// What a stored answer takes beyond its values, roughly.
-const ROW_BYTES: usize = 6;
+use crate::term::{HeapMark, Value};
 
 impl Machine {
     #[inline(always)]
@@ -20,7 +17,7 @@ impl Machine {
         let mut row = std::mem::take(&mut self.row);
         row.clear();
         row.extend(columns.iter().map(|&operand| self.load(operand, cx)));
-        let is_ground = row.iter().all(|value| value.is_ground());
+        let is_ground = row.iter().all(|value| value.is_ground()) && !self.heap.has_constraints();
         let outcome = if is_ground { self.emit_row(&row, cx) } else { self.emit_live(&row, cx) };
         self.row = row;
         outcome
@@ -29,12 +26,21 @@ impl Machine {
     /// A live term is its own operand.
     #[inline(never)]
     fn emit_live(&mut self, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
-        self.walk(
-            cx,
-            terms,
-            |walk, terms| walk.stored_row(terms),
-            |machine, row, cx| machine.emit_row(&row, cx),
-        )
+        if self.header(self.frame).caller.is_some() {
+            // A helper posts no constraint. Those on the heap are its caller's.
+            return self.walk(
+                cx,
+                terms,
+                |walk, terms| walk.stored_row(terms),
+                |machine, row, cx| machine.emit_row(&row, cx),
+            );
+        } else if self.owner == ROOT
+            || !cx.program[self.subgoals[self.owner as usize].predicate()].modes.is_empty()
+        {
+            self.check_decided(HeapMark::default(), cx)?;
+        }
+        let store = |walk: &mut Walk<'_>, terms: &[Value]| walk.stored_answer(terms, HeapMark::default());
+        self.walk(cx, terms, store, |machine, row, cx| machine.emit_row(&row?, cx))
     }
 
     #[inline(always)]
@@ -51,7 +57,7 @@ impl Machine {
             return self.answer(row, cx);
         }
         if cx.tables[subgoal.table].answers.insert(row) {
-            self.count_stored(self.owner, 1, row.len());
+            self.count_stored(self.owner, 1);
         }
         Ok(false)
     }
@@ -65,10 +71,10 @@ impl Machine {
     }
 
     #[inline(always)]
-    pub(super) fn count_stored(&mut self, depth: Depth, count: u32, width: usize) {
+    pub(super) fn count_stored(&mut self, depth: Depth, count: u32) {
         self.counters.stored += u64::from(count);
         self.progress += 1;
-        self.added_bytes += count as usize * (width * 4 + ROW_BYTES);
+
         self.mark_dirty(depth);
     }
 
@@ -81,6 +87,9 @@ impl Machine {
             return self.answer_query(row, cx);
         } else if subgoal.flags.satisfied {
             return Ok(false);
+        } else if subgoal.rows != table {
+            self.share_answer(row, cx);
+            return self.stream(owner, cx);
         } else if !predicate.modes.is_empty() {
             return self.answer_moded(row, &predicate.modes, cx);
         } else if self.delays.is_conditional() {
@@ -91,8 +100,7 @@ impl Machine {
         }
         let answers = &mut cx.tables[table].answers;
         if answers.insert(row) {
-            self.count_stored(owner, 1, row.len());
-            self.share_answer(row, cx);
+            self.count_stored(owner, 1);
         } else if let Some(number) = answers.find_conditional(row) {
             // Whoever has consumed it delayed on it, and completion will find that it is true.
             answers.set_state(number, RowState::True);
@@ -127,7 +135,6 @@ impl Machine {
         let answers = &mut cx.tables[table].answers;
         if !may_delay {
             if !answers.contains(row) {
-                self.added_bytes += row.len() * 4 + 32;
                 self.agenda(owner).held.push((owner, row.into()));
             }
             return;
@@ -135,7 +142,7 @@ impl Machine {
         let number = answers.find(row).unwrap_or_else(|| {
             let number = answers.append(row);
             answers.set_state(number, RowState::Conditional);
-            self.count_stored(owner, 1, row.len());
+            self.count_stored(owner, 1);
             number
         });
         if answers.state(number) == RowState::Conditional {
@@ -151,7 +158,7 @@ impl Machine {
             let answers = &mut cx.tables[subgoal.table].answers;
             if !subgoal.flags.satisfied && answers.insert(row) {
                 answers.set_state(answers.end() - 1, RowState::Undefined);
-                self.count_stored(*depth, 1, row.len());
+                self.count_stored(*depth, 1);
             }
         }
         !held.is_empty()
@@ -173,7 +180,7 @@ impl Machine {
         if staged {
             self.agenda(owner).staged.stage(owner, answers, (number, replaced), modes, cx.terms);
         }
-        self.count_stored(owner, 1, row.len() + 4);
+        self.count_stored(owner, 1);
         Ok(false)
     }
 

@@ -201,9 +201,20 @@ impl Machine {
             && let term = self.load(operand, cx)
             && !self.heap.resolve(term).is_variable()
         {
-            for (operand, unbounded) in [(low, false), (high, true), (operand, false)] {
-                self.bound(operand, unbounded, cx)
-                    .or_else(|error| if error.code() == ErrorCode::TooLarge { Ok(0) } else { Err(error) })?;
+            let site = cx.code[self.pc].site;
+            let is_written = cx.program.clause(site.predicate, site.clause).text.source.is_some();
+            // As in `Builtin::run_leniently`.
+            let is_result = [false, false, is_written && operand.is_variable()];
+            for ((operand, unbounded), is_result) in
+                [(low, false), (high, true), (operand, false)].into_iter().zip(is_result)
+            {
+                match self.bound(operand, unbounded, cx) {
+                    Err(_) if is_result && !matches!(self.heap.view(cx.terms, term), View::BigInt(_)) => {
+                        return Ok(false);
+                    }
+                    Err(error) if error.code() != ErrorCode::TooLarge => return Err(error.into()),
+                    _ => {}
+                }
             }
             // In the standard order, `inf` comes after every number.
             let (low, high) = (self.load(low, cx), self.load(high, cx));

@@ -13,6 +13,7 @@ use super::delay::Delays;
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::ROOT;
 use crate::builtin::Solution;
+use crate::footprint::of_vec;
 use crate::plan::{Expression, Op, Slot, Step, Target};
 use crate::rows::{passing, runs};
 use crate::table::TableId;
@@ -132,7 +133,10 @@ impl Batch {
     }
 
     pub fn bytes(&self) -> usize {
-        self.len * self.slots.len() * 4
+        size_of::<Batch>()
+            + of_vec(&self.ranges)
+            + of_vec(&self.columns)
+            + self.columns.iter().map(of_vec).sum::<usize>()
     }
 }
 
@@ -313,6 +317,7 @@ impl Machine {
         let (table, is_plain, modes) =
             (subgoal.table, subgoal.flags.plain, &cx.program[subgoal.predicate()].modes);
         let applies = self.delays == Delays::NONE
+            && !self.heap.has_constraints()
             && !operands.is_empty()
             && (is_plain || owner == ROOT || !modes.is_empty());
         let Some(numbers) = applies.then(|| self.columns_of(batch, operands.iter().copied())).flatten()
@@ -324,7 +329,7 @@ impl Machine {
         if is_plain && cx.tables[table].answers.is_settled() {
             let stored = cx.tables[table].answers.insert_columns(&columns);
             if stored > 0 {
-                self.count_stored(owner, stored, columns.len());
+                self.count_stored(owner, stored);
             }
             return Ok(Some(Effect::Finished));
         }

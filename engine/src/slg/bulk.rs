@@ -25,6 +25,7 @@ impl Machine {
         let relation = &source.answers;
         if !self.sink.takes_bulk()
             || self.delays != Delays::NONE
+            || self.heap.has_constraints()
             || relation.is_open()
             || !relation.is_settled()
         {

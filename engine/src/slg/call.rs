@@ -26,12 +26,14 @@ impl Machine {
             return self.use_table(access, general, cx);
         } else if self.may_give_up() {
             return Ok(false);
+        } else if self.delays.has(Delays::COMMITTED) {
+            return self.with_stored_call(access, cx, Machine::call_in_order);
         }
         self.with_stored_call(access, cx, Machine::find_table)
     }
 
     #[inline]
-    fn find_table(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn find_table(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
         let variant = self.variant(call, self.scope(), cx);
         if matches!(access.untabled, Some(Untabled::TailCall | Untabled::Turn)) && variant.is_some() {
             cx.tables[call.set].has_repeats = true;
@@ -103,16 +105,21 @@ impl Machine {
             let call = Call { arguments: arguments.collect(), pattern, set };
             return sequel(self, access, &call, cx);
         }
+        let ranks_variables = cx.program[access.predicate].ranks_variables();
         let store = move |walk: &mut Walk<'_>, arguments: &[Arg]| {
-            let mut numbering = Numbering::default();
-            let stored = arguments.iter().enumerate().map(|(position, argument)| {
-                let term = match *argument {
-                    Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => walk.load(operand),
-                    _ => walk.heap.variable(),
-                };
-                walk.heap.store(walk.terms, term, &mut numbering)
+            let live = arguments.iter().enumerate().map(|(position, argument)| match *argument {
+                Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => walk.load(operand),
+                _ => walk.heap.variable(),
             });
-            stored.collect::<Row>()
+            let (live, mut numbering): (Row, _) = (live.collect(), Numbering::default());
+            if ranks_variables {
+                // Numbered by age, they make another call of each order, and the callee can restore that.
+                let mut variables: Vec<Value> =
+                    live.iter().flat_map(|&it| walk.heap.variables(walk.terms, it)).collect();
+                variables.sort_unstable();
+                variables.into_iter().for_each(|variable| _ = numbering.number(variable));
+            }
+            live.iter().map(|&term| walk.heap.store(walk.terms, term, &mut numbering)).collect::<Row>()
         };
         self.walk(cx, &access.arguments[..], store, |machine, arguments, cx| {
             let (access, pattern) = (cx.code[machine.pc].access(), CallPattern::of(&arguments));
@@ -170,10 +177,10 @@ impl Machine {
         general.find_map(|set| set.subsuming(&call.arguments, cx.terms, accept))
     }
 
-    fn use_table(&mut self, access: &Access, table: TableId, cx: &mut Context<'_>) -> Outcome {
+    pub(super) fn use_table(&mut self, access: &Access, table: TableId, cx: &mut Context<'_>) -> Outcome {
         if cx.tables[table].status == Status::Complete {
             cx.tables[table].query = self.settings.query;
-            return self.read(access, table, 0, cx);
+            return self.read(access, cx.tables.rows_of(table), 0, cx);
         }
         let depth = cx.tables[table].depth;
         if self.delays.has(Delays::GUARDED) {
@@ -181,7 +188,7 @@ impl Machine {
         }
         self.depend_on(depth);
         if self.settings.scheduling == Scheduling::Linear {
-            return self.consume_looping(table, cx);
+            return self.consume_looping(cx.tables.rows_of(table), cx);
         }
         self.suspend(access, depth, cx, |machine, consumer, cx| {
             // A stream must not wait for a fixpoint that may never come.

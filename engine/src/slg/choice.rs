@@ -1,9 +1,11 @@
 //! Choices, and backtracking to them.
 
 use super::batch::Batch;
+use super::call::Call;
 use super::consumer::ConsumerId;
 use super::delay::Delays;
 use super::machine::{Context, Machine, Outcome};
+use super::sequences::{SequenceId, Supply};
 use super::subgoal::Depth;
 use crate::builtin::Collector;
 use crate::plan::{Op, Pc};
@@ -52,17 +54,38 @@ pub(super) enum Kind {
     Countdown(u64),
     /// The solutions that a `distinct` has let through.
     Seen(Box<Relation>),
+    /// A call under a commitment.
+    Reader(Box<Reader>),
+    /// The reader at this place has given its caller an answer in the middle of its search.
+    Returned(usize),
     /// Nothing is left to try.
     Spent,
+}
+
+/// A call that goes through the sequence of its answers in Prolog's order, and extends that as need be.
+pub(super) struct Reader {
+    pub sequence: SequenceId,
+    pub call: Call,
+    /// The number of the next answer to give.
+    pub next: u32,
+    /// The supply that it has started on, and how many answers that has offered.
+    pub seeks_in: Option<Supply>,
+    pub offered: u32,
+    pub serial: u32,
+    /// The place of the reader through which its recursion was entered, which may be its own.
+    pub root: usize,
+    /// The height of the completion stack when it was called.
+    pub subgoals: Depth,
 }
 
 impl Kind {
     pub fn owned_bytes(&self) -> usize {
         match self {
             Kind::Rows { selection: Selection::Picked(rows), .. } => rows.len() * 4,
-            Kind::Solutions(rows, _) | Kind::Seen(rows) => rows.bytes(),
-            Kind::Collector(collector) => collector.bytes(),
+            Kind::Solutions(rows, _) | Kind::Seen(rows) => size_of::<Relation>() + rows.bytes(),
+            Kind::Collector(collector) => size_of::<Collector>() + collector.bytes(),
             Kind::Batch(batch) => batch.bytes(),
+            Kind::Reader(_) => size_of::<Reader>(),
             _ => 0,
         }
     }
@@ -82,6 +105,12 @@ impl Machine {
             delays: self.delays,
             heap,
         });
+    }
+
+    /// Goes back to the instruction that made the choice at `place`, and keeps all bindings and choices.
+    pub(super) fn return_to(&mut self, place: usize) {
+        let choice = &self.choices[place];
+        (self.pc, self.frame, self.delays) = (choice.pc, choice.frame as usize, choice.delays);
     }
 
     /// Takes the next alternative of the newest choice.
@@ -113,6 +142,8 @@ impl Machine {
         match self.choices[self.choices.len() - 1].kind {
             Kind::Solutions(..) => return self.next_solution(cx),
             Kind::Integers(..) => return self.next_integer(cx),
+            Kind::Reader(_) => return self.advance_reader(cx),
+            Kind::Returned(place) => return self.resume_reader(place, cx),
             Kind::Completion { subgoal, returns } => return self.check_completion(subgoal, returns, cx),
             _ => {}
         }

@@ -148,6 +148,21 @@ impl Machine {
         self.abandon_above(depth, cx.tables);
     }
 
+    /// Gives up the subgoals from `depth` on. False if it cannot, as older ones depend on them.
+    pub(super) fn abandon_from(&mut self, depth: Depth, tables: &mut TableSpace) -> bool {
+        let Some(table) = self.subgoals.get(depth as usize).map(|subgoal| subgoal.table) else { return true };
+        if self.components[self.component_of(depth)].leader != depth {
+            return false;
+        }
+        self.abandon_above(depth, tables);
+        if tables[table].status == Status::Incomplete {
+            tables.abandon(table);
+        }
+        self.components.pop();
+        self.pop_subgoals(depth, tables);
+        true
+    }
+
     /// Gives up the subgoals above `depth`, which leads its component, and all that waits there.
     pub(super) fn abandon_above(&mut self, depth: Depth, tables: &mut TableSpace) {
         for subgoal in &self.subgoals[depth as usize + 1..] {

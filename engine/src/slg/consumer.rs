@@ -13,8 +13,8 @@ use super::machine::{Context, Machine, Outcome};
 use super::subgoal::{Depth, Task};
 use super::walk::{Row, Walk};
 use crate::plan::{Access, Pc};
-use crate::rows::{KeySpec, RowKey, Selection, Vacant, WordMap};
-use crate::term::{Kind, Value};
+use crate::rows::{Key, KeySpec, RowKey, Selection, Vacant, WordMap};
+use crate::term::{HeapMark, Kind, Value};
 
 /// How many new rows are matched with waiting consumers before the slice may end.
 const ROWS_AT_ONCE: u32 = 1 << 17;
@@ -35,6 +35,7 @@ pub(super) struct Consumer {
     /// Its call instruction.
     pc: Pc,
     /// Where its frames are saved, outermost first: each is an instruction, a size and the live slots.
+    /// The list of its open constraints comes last, if it has any.
     saved: u32,
     /// It has been through the producer's rows below this.
     seen: u32,
@@ -64,6 +65,12 @@ pub(super) struct Channel {
     seen: u32,
 }
 
+impl Channel {
+    pub fn bytes(&self) -> usize {
+        self.waiters.bytes()
+    }
+}
+
 impl Machine {
     #[inline]
     fn consumer(&mut self, id: ConsumerId) -> &mut Consumer {
@@ -85,10 +92,16 @@ impl Machine {
         };
         let saved = self.saved.len();
         debug_assert!(!live.iter().any(|term| matches!(term.kind(), Kind::Var | Kind::Pattern)));
-        let store = |walk: &mut Walk<'_>, live: &[Value]| walk.stored_row(live);
+        let store = |walk: &mut Walk<'_>, live: &[Value]| {
+            let open = walk.heap.undecided(walk.terms, HeapMark::default());
+            let constraints = (!open.is_empty()).then(|| walk.heap.list(walk.terms, &open, Value::NIL));
+            let mut stored = Row::new();
+            walk.store_all(live.iter().chain(&constraints), &mut stored);
+            stored
+        };
         self.walk(cx, &live[..], store, move |machine, stored, cx| {
             machine.saved.extend_from_slice(&stored);
-            let table = machine.subgoals[producer as usize].table;
+            let table = machine.subgoals[producer as usize].rows;
             machine.with_key(cx.code[machine.pc].access(), table, cx, move |machine, _, cx| {
                 let id = machine.add_consumer(producer, saved, cx);
                 sequel(machine, id, cx)
@@ -104,22 +117,28 @@ impl Machine {
         cx: &mut Context<'_>,
     ) -> Result<ConsumerId, Vec<Value>> {
         let saved = self.save_frames(cx);
-        if access.loose || !self.saved[saved..].iter().all(|value| value.is_ground()) {
+        if access.loose
+            || self.heap.has_constraints()
+            || !self.saved[saved..].iter().all(|value| value.is_ground())
+        {
             return Err(self.saved.split_off(saved));
         }
-        self.make_key(access, self.subgoals[producer as usize].table, cx);
+        self.make_key(access, self.subgoals[producer as usize].rows, cx);
         Ok(self.add_consumer(producer, saved, cx))
     }
 
     /// `self.key` has what the consumer wants.
     #[inline(always)]
     fn add_consumer(&mut self, producer: Depth, saved: usize, cx: &mut Context<'_>) -> ConsumerId {
-        let (table, saved) = (self.subgoals[producer as usize].table, saved as u32);
+        let (table, saved) = (self.subgoals[producer as usize].rows, saved as u32);
         self.record_read(table, cx);
         let id = ConsumerId(self.consumers.len() as u32 + 1);
         let subgoal = &mut self.subgoals[producer as usize];
         subgoal.flags.has_consumers = true;
-        let first = if self.key.spec.is_empty() || subgoal.flags.staged {
+        // In a shared table, what a subgoal's own call binds is part of every key.
+        let own_parts = || Key::of_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms).spec;
+        let wants_all = self.key.spec.is_empty() || (table != subgoal.table && self.key.spec == own_parts());
+        let first = if wants_all || subgoal.flags.staged {
             &mut subgoal.consumers
         } else {
             let channels = &mut subgoal.extra().channels;
@@ -166,7 +185,7 @@ impl Machine {
     fn available(&self, depth: Depth, cx: &Context<'_>) -> u32 {
         let subgoal = &self.subgoals[depth as usize];
         match &subgoal.extra {
-            _ if !subgoal.flags.staged => cx.tables[subgoal.table].answers.end(),
+            _ if !subgoal.flags.staged => cx.tables[subgoal.rows].answers.end(),
             extra => extra.as_ref().map_or(0, |extra| extra.feed.len() as u32),
         }
     }
@@ -198,7 +217,7 @@ impl Machine {
         mut visit: impl FnMut(&mut Machine, ConsumerId, &mut Context<'_>),
     ) {
         let subgoal = &mut self.subgoals[depth as usize];
-        let answers = &cx.tables[subgoal.table].answers;
+        let answers = &cx.tables[subgoal.rows].answers;
         let mut lists: SmallVec<[ConsumerId; 8]> = SmallVec::from_slice(&[subgoal.consumers]);
         let mut is_unfinished = false;
         for channel in subgoal.extra.iter_mut().flat_map(|extra| &mut extra.channels) {
@@ -294,7 +313,7 @@ impl Machine {
         self.restore(frames, cx);
         (self.owner, self.delays, self.pc) = (owner, delays, pc);
         let (access, subgoal) = (cx.code[pc].access(), &self.subgoals[producer as usize]);
-        let table = subgoal.table;
+        let table = subgoal.rows;
         if let Some(extra) = subgoal.extra.as_ref().filter(|_| subgoal.flags.staged) {
             let rows = extra.feed[seen as usize..].iter().rev().copied().collect();
             return self.deliver(access, table, Selection::Picked(rows), false, cx);
@@ -313,7 +332,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn restore(&mut self, mut frames: &[Value], cx: &Context<'_>) {
+    fn restore(&mut self, mut frames: &[Value], cx: &mut Context<'_>) {
         let mut caller = None;
         while let [pc, size, rest @ ..] = frames {
             self.push_frame(caller, size.word());
@@ -323,6 +342,10 @@ impl Machine {
             }
             (caller, frames) = (Some((self.frame, pc.word())), &rest[live.len()..]);
             self.fuel -= 1;
+        }
+        self.heap.hide_constraints(HeapMark::default());
+        if let &[constraints] = frames {
+            self.heap.constrain(cx.terms, constraints);
         }
     }
 }

@@ -8,10 +8,10 @@ use super::delay::{Delays, Literal};
 use super::machine::{Context, Machine, Outcome};
 use super::walk::Walk;
 use crate::builtin::Collector;
-use crate::builtin::FoldKind;
+
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{Op, Opens, Slot};
-use crate::program::Sequence;
+use crate::program::{Sequence, Solutions};
 use crate::rows::Relation;
 use crate::term::Value;
 
@@ -20,8 +20,14 @@ impl Machine {
     pub(super) fn control(&mut self, op: &Op, cx: &mut Context<'_>) -> Result<bool> {
         match op {
             Op::Mark(mark) => self.mark(*mark),
-            Op::Guard(mark) => self.guard(*mark, self.delays.has(Delays::ORDERED)),
-            Op::Enter(mark, opens) => return self.enter(*mark, opens, cx),
+            Op::Guard(mark) => self.guard(*mark, Solutions::AsProlog),
+            Op::Enter(mark, opens, solutions) => return self.enter(*mark, opens, *solutions, cx),
+            Op::Refute(mark) => {
+                self.commit(*mark)?;
+                self.check_decided(self.choices[self.height(*mark)].heap, cx)?;
+                self.choices.truncate(self.height(*mark));
+                return Ok(false);
+            }
             Op::Commit(mark) => {
                 self.commit(*mark)?;
                 self.choices.truncate(self.height(*mark));
@@ -41,8 +47,7 @@ impl Machine {
                 if *guarded {
                     self.check_settled()?;
                 }
-                let height = scope
-                    .map_or(self.header(self.frame).cut, |(mark, above)| self.height(mark) + above as usize);
+                let height = scope.map_or(self.header(self.frame).cut, |mark| self.height(mark));
                 self.choices.truncate(height);
             }
             _ => unreachable!("not a control instruction"),
@@ -63,9 +68,9 @@ impl Machine {
         &mut self.choices[height].kind
     }
 
-    fn guard(&mut self, mark: Slot, ordered: bool) {
+    fn guard(&mut self, mark: Slot, solutions: Solutions) {
         self.set_slot(mark + 1, Value::from_word(self.delays.0));
-        self.delays = Delays::guarded(ordered);
+        self.delays = self.delays.guarded(solutions);
     }
 
     pub(super) fn check_settled(&self) -> Result<()> {
@@ -82,27 +87,28 @@ impl Machine {
         Ok(())
     }
 
-    fn enter(&mut self, mark: Slot, opens: &Opens, cx: &mut Context<'_>) -> Result<bool> {
-        let inherited = self.delays.has(Delays::ORDERED);
-        let (kind, pc, ordered) = match opens {
-            Opens::Otherwise(pc) => (Kind::Otherwise, *pc, false),
+    fn enter(
+        &mut self,
+        mark: Slot,
+        opens: &Opens,
+        solutions: Solutions,
+        cx: &mut Context<'_>,
+    ) -> Result<bool> {
+        let (kind, pc) = match opens {
+            Opens::Otherwise(pc) => (Kind::Otherwise, *pc),
             Opens::Collector { finish, folds, grouping, relational } => {
-                let ordered = !relational
-                    && folds.iter().any(|&(kind, _)| !matches!(kind, FoldKind::Count | FoldKind::Set));
-                (Kind::Collector(Box::new(Collector::new(folds, *grouping, *relational))), *finish, ordered)
+                (Kind::Collector(Box::new(Collector::new(folds, *grouping, *relational))), *finish)
             }
-            Opens::Sequence(Sequence::Distinct, _) => {
-                (Kind::Seen(Box::new(Relation::new(1))), self.pc, inherited)
-            }
+            Opens::Sequence(Sequence::Distinct, _) => (Kind::Seen(Box::new(Relation::new(1))), self.pc),
             Opens::Sequence(sequence, count) => match self.bound(*count, true, cx)? {
                 ..=0 if *sequence == Sequence::Limit => return Ok(false),
-                count => (Kind::Countdown(count.max(0) as u64), self.pc, true),
+                count => (Kind::Countdown(count.max(0) as u64), self.pc),
             },
         };
         self.mark(mark);
         self.push_choice(kind);
         self.choices.last_mut().expect("just pushed").pc = pc;
-        self.guard(mark, ordered);
+        self.guard(mark, solutions);
         Ok(true)
     }
 

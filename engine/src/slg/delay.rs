@@ -1,5 +1,6 @@
 //! Delay lists: the literals on which the current derivation is conditional.
 
+use crate::program::Solutions;
 use crate::table::TableId;
 use crate::term::Value;
 
@@ -14,7 +15,7 @@ pub(super) enum Literal {
     Undefined,
 }
 
-/// A delay list, with two flags that say how tables may be read. It is one word, and zero in the
+/// A delay list, with flags that say how tables may be read. It is one word, and zero in the
 /// common case, so programs without negative loops pay one comparison for each answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Delays(pub u32);
@@ -25,9 +26,11 @@ impl Delays {
     pub const GUARDED: Delays = Delays(1 << 31);
     /// The order of its solutions will show, so it reads tables in standard order.
     pub const ORDERED: Delays = Delays(1 << 30);
+    /// Its first solutions count, so it calls relations in Prolog's order. `ORDERED` is set too.
+    pub const COMMITTED: Delays = Delays(1 << 29);
     /// The list of `Literal::Undefined` alone, which needs no memory.
     const UNDEFINED: u32 = 1;
-    const LIST: u32 = (1 << 30) - 1;
+    const LIST: u32 = (1 << 29) - 1;
 
     #[inline]
     pub fn has(self, flag: Delays) -> bool {
@@ -36,8 +39,14 @@ impl Delays {
 
     /// An empty list under a guard.
     #[inline]
-    pub fn guarded(ordered: bool) -> Delays {
-        Delays(Self::GUARDED.0 | if ordered { Self::ORDERED.0 } else { 0 })
+    pub fn guarded(self, solutions: Solutions) -> Delays {
+        let order = match solutions {
+            Solutions::Any => 0,
+            Solutions::Sorted => Self::ORDERED.0,
+            Solutions::AsProlog => Self::ORDERED.0 | Self::COMMITTED.0,
+            Solutions::AsAround => self.0 & !Self::LIST,
+        };
+        Delays(Self::GUARDED.0 | order)
     }
 
     #[inline]

@@ -7,7 +7,8 @@ use super::delay::Literal;
 use super::machine::{Context, Machine, Need, Outcome, Stop};
 use super::walk::Walk;
 use crate::builtin::Builtin;
-use crate::plan::{Code, EntryKey, Instruction, Op, Refine, Slot, functor_key};
+use crate::error::ErrorCode;
+use crate::plan::{Code, EntryKey, Fallback, Instruction, Op, Refine, Slot, functor_key};
 use crate::program::{PredicateId, Shape};
 use crate::term::{Numbering, Value};
 
@@ -36,12 +37,11 @@ impl Machine {
     fn take_outcome(&mut self, outcome: Outcome, code: &Code) -> Option<Stop> {
         match outcome {
             Ok(goes_on) => self.failing = !goes_on,
-            Err(Stop::Error(_))
-                if !self.failing
-                    && let Some(fallback) = code[self.pc].fallback =>
-            {
-                self.pc = fallback
-            }
+            Err(Stop::Error(error)) if !self.failing => match code[self.pc].fallback {
+                Some(Fallback::Always(pc)) => self.pc = pc,
+                Some(Fallback::IfUnbound(pc)) if error.code() == ErrorCode::Unbound => self.pc = pc,
+                _ => return Some(Stop::Error(error)),
+            },
             Err(stop) => return Some(stop),
         }
         None
@@ -112,6 +112,13 @@ impl Machine {
                     Ok(walk.heap.unify(walk.terms, a, b))
                 });
             }
+            &Op::Dif(a, b) => {
+                return self.test(cx, &(), move |walk, ()| {
+                    let (a, b) = (walk.load(a), walk.load(b));
+                    Ok(walk.heap.differ(walk.terms, a, b))
+                });
+            }
+            Op::Yield(columns) => return self.yield_answer(columns, cx),
             &Op::Match { pattern, value, ref unset } => {
                 return self.test(cx, &unset[..], move |walk, unset| {
                     let value = walk.load(value);
@@ -176,10 +183,14 @@ impl Machine {
         cx: &mut Context<'_>,
     ) -> Outcome {
         self.fuel -= BUILTIN_STEPS;
+        let (program, site) = (cx.program, &cx.code[self.pc].site);
+        let is_written = program.clause(site.predicate, site.clause).text.source.is_some();
         self.test(cx, operands, move |walk, operands| {
             let arguments: SmallVec<[Value; 6]> =
                 operands.iter().map(|&operand| walk.load(operand)).collect();
-            (builtin.run)(&mut walk.builtins(), &arguments)
+            builtin.run_leniently(&mut walk.builtins(), &arguments, |it| {
+                is_written && operands[it].is_variable()
+            })
         })
     }
 
@@ -196,7 +207,10 @@ impl Machine {
             Some(predicate) => predicate,
             None => {
                 self.fuel -= BUILTIN_STEPS;
-                let shape = Shape::of(arguments[0], &arguments[1..], cx.terms, &mut self.heap)?;
+                let site = cx.code[self.pc].site;
+                let is_prolog =
+                    cx.program.is_prolog || cx.program.clause(site.predicate, site.clause).text.is_prolog;
+                let shape = Shape::of(arguments[0], &arguments[1..], is_prolog, cx.terms, &mut self.heap)?;
                 let Some(predicate) = cx.program.dynamic_goal(&shape) else {
                     return Err(Need::DynamicGoal(shape).into());
                 };

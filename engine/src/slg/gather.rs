@@ -39,6 +39,7 @@ impl Walk<'_> {
 impl Machine {
     pub(super) fn gather(&mut self, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
         self.check_settled()?;
+        self.check_decided(self.choices[self.height(mark)].heap, cx)?;
         let mut spare = self.scratch.solution.take();
         let fill = move |walk: &mut Walk<'_>, gathering: &Gathering| {
             let mut solution = spare.take().unwrap_or_default();
@@ -64,7 +65,7 @@ impl Machine {
         cx: &mut Context<'_>,
     ) -> Result<Option<Effect>> {
         let Gathering { groups, inputs, ranked, addends, identity } = gathering;
-        let numbers = (identity.is_none() && !self.delays.is_conditional())
+        let numbers = (identity.is_none() && !self.delays.is_conditional() && !self.heap.has_constraints())
             .then(|| self.integers(batch, &addends.iter().collect::<SmallVec<[_; 4]>>(), cx.terms))
             .flatten()
             .and_then(|()| self.columns_of(batch, groups.iter().chain(inputs).copied()));

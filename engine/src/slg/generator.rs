@@ -6,14 +6,13 @@ use super::consumer::ConsumerId;
 use super::delay::Delays;
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::{Depth, ROOT, Subgoal};
+use super::walk::Walk;
 use crate::plan::{Access, Pc};
 use crate::program::{Effects, Predicate, Quota};
 use crate::strategy::{Scheduling, Tabling};
 use crate::table::Status;
-use crate::term::Value;
+use crate::term::{HeapMark, Value};
 
-/// What a generator adds to the table space, roughly.
-const TABLE_BYTES: usize = 96;
 /// Answers stream several times slower than they pass in batches, so a higher limit is not worth it.
 const FEW_ANSWERS: u64 = 10_000;
 
@@ -72,10 +71,12 @@ impl Machine {
         subgoal.flags.plain =
             !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
 
+        if subgoal.flags.retroactive && !subgoal.flags.private {
+            subgoal.rows = self.share_rows(table, call, access.predicate, cx);
+        }
         self.push_subgoal(subgoal);
         self.counters.generators += u64::from(predicate.quota == Quota::All);
-        self.added_bytes += TABLE_BYTES;
-        self.untracked.iter_mut().for_each(|tables| tables.push(table));
+        self.made.push(table);
         self.fuel -= 8;
 
         if !streams {
@@ -98,7 +99,7 @@ impl Machine {
     ) -> Outcome {
         let Subgoal { flags, entry, caller, .. } = self.subgoals[depth as usize];
         if flags.retroactive {
-            self.share_retroactively(depth, call, scope, cx);
+            self.start_retroactively(depth, call, scope, cx);
         }
         self.push_choice(Kind::Completion { subgoal: depth, returns: caller == ConsumerId::NONE });
         self.start_alternative(depth, entry.start, &call.arguments, cx)
@@ -117,6 +118,20 @@ impl Machine {
         let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
         self.push_root_frame(subgoal.entry.frame_size);
         (self.owner, self.delays, self.pc) = (depth, Delays::NONE, pc);
+        self.heap.hide_constraints(HeapMark::default());
+        let predicate = &cx.program[self.subgoals[depth as usize].predicate()];
+        self.fill_arguments(arguments, flat, predicate, cx)
+    }
+
+    /// Puts the live form of a stored call of `predicate` in the first slots of the frame.
+    #[inline]
+    pub(super) fn fill_arguments(
+        &mut self,
+        arguments: &[Value],
+        flat: bool,
+        predicate: &Predicate,
+        cx: &mut Context<'_>,
+    ) -> Outcome {
         let fill = |machine: &mut Machine, arguments: &[Value]| {
             machine.slots[machine.frame..]
                 .iter_mut()
@@ -127,12 +142,12 @@ impl Machine {
         if flat {
             return fill(self, arguments);
         }
-        self.walk(
-            cx,
-            arguments,
-            |walk, arguments| walk.live_row(arguments),
-            move |machine, live, _| fill(machine, &live),
-        )
+        let ranks_variables = predicate.ranks_variables();
+        let refresh = move |walk: &mut Walk<'_>, arguments: &[Value]| match ranks_variables {
+            true => walk.live_row_by_age(arguments),
+            false => walk.live_row(arguments),
+        };
+        self.walk(cx, arguments, refresh, move |machine, live, _| fill(machine, &live))
     }
 
     /// Runs one alternative of a subgoal again.

@@ -118,6 +118,7 @@ impl Machine {
                 .general_table(access, cx)
                 .filter(|&table| cx.tables[table].status == Status::Complete)?;
             cx.tables[table].query = self.settings.query;
+            table = cx.tables.rows_of(table);
         }
         let relation = &cx.tables[table].answers;
         (!relation.is_open() && relation.is_settled()).then_some(table)

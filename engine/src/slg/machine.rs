@@ -9,15 +9,18 @@ use super::choice::Choice;
 use super::consumer::Consumer;
 use super::delay::{DelayLists, Delays, Derivation};
 use super::handover::{Report, Reports};
+use super::memory::{Measurement, Memory};
 use super::prefix::Prefixes;
 use super::residual::Settlement;
 use super::retroactive::SharedAnswers;
+use super::sequences::Sequences;
 use super::sink::Sink;
 use super::subgoal::{Component, Depth, ROOT, Subgoal};
 use super::walk::{LongStep, Work};
 use crate::answers::Answers;
 use crate::builtin::Collector;
 use crate::error::{Error, Result};
+use crate::footprint;
 use crate::limits::Limits;
 use crate::plan::{Code, Entry, EntryKey, Pc, Site, Sources};
 use crate::program::{PredicateId, Program, Shape};
@@ -37,6 +40,11 @@ pub(crate) struct World {
 }
 
 impl World {
+    /// The memory of what any query may add to, apart from the tables' rows.
+    pub fn shared_bytes(&self) -> usize {
+        self.terms.bytes() + self.code.bytes() + self.tables.readers_bytes()
+    }
+
     pub fn compiler(&mut self) -> (&mut Code, Sources<'_>) {
         (
             &mut self.code,
@@ -153,6 +161,7 @@ pub(crate) struct Machine {
     /// This query's own tables for calls whose listed table it cannot use.
     pub(super) private: HashMap<(CallSetId, Value), Vec<Depth>>,
     pub(super) shared_answers: SharedAnswers,
+    pub(super) sequences: Sequences,
     /// Rises with every new answer. Linear tabling is at a fixpoint when a round leaves it alone.
     pub(super) progress: u64,
     pub(super) last_round: u32,
@@ -170,15 +179,12 @@ pub(crate) struct Machine {
     pub(super) row: Vec<Value>,
 
     pub(super) settings: Settings,
-    /// The memory that this query has added to the world, estimated.
-    pub added_bytes: usize,
-    /// The memory that choices own, and the steps until it is measured again.
-    pub(super) choice_bytes: (usize, usize),
+    pub memory: Memory,
     pub sink: Sink,
     pub counters: Counters,
     pub profile: Option<Profile>,
-    /// The tables that it has made, if nothing records what they read.
-    pub untracked: Option<Vec<TableId>>,
+    /// The tables that it has made.
+    pub made: Vec<TableId>,
     /// The steps at which to report on its work.
     pub next_report: u64,
     /// The predicates whose calls it has reported, and whether those were whole.
@@ -222,6 +228,7 @@ impl Machine {
             residual: Vec::new(),
             private: HashMap::new(),
             shared_answers: SharedAnswers::default(),
+            sequences: Sequences::default(),
             progress: 0,
             last_round: 0,
             last_serial: 0,
@@ -234,12 +241,11 @@ impl Machine {
 
             row: Vec::new(),
             settings,
-            added_bytes: 0,
-            choice_bytes: (0, 0),
+            memory: Memory::new(settings.memory_limit),
             sink,
             counters: Counters::default(),
             profile: settings.profile.then(Profile::new),
-            untracked: None,
+            made: Vec::new(),
             next_report: u64::MAX,
             reported: HashSet::new(),
         };
@@ -257,9 +263,13 @@ impl Machine {
             let fuel = self.fuel;
             // What was spent outside the instructions is not this query's to pay for.
             world.terms.take_effort();
-            let before = world.terms.bytes() + world.code.bytes();
+            let before = world.shared_bytes();
             let World { terms, program, code, tables, limits } = world;
-            let stop = self.execute(&mut Context { code, program, tables, terms, limits, answers });
+            let cx = &mut Context { code, program, tables, terms, limits, answers };
+            let stop = match self.execute(cx) {
+                Some(Stop::Error(error)) => self.recover(error, cx).err().map(Stop::Error),
+                stop => stop,
+            };
             self.counters.steps += (fuel - self.fuel) as u64;
             let pause = match stop {
                 None => Ok(None),
@@ -267,7 +277,7 @@ impl Machine {
                 Some(Stop::Need(need)) => self.provide(*need, world),
                 Some(Stop::Error(error)) => Err(error),
             };
-            self.added_bytes += (world.terms.bytes() + world.code.bytes()).saturating_sub(before);
+            self.memory.note_shared(before, world.shared_bytes());
             let now = Instant::now();
             if let (Some(profile), Some(sampled)) = (&mut self.profile, &mut sampled) {
                 profile.entry(world.code[self.pc].site.rule()).or_default().1 +=
@@ -309,10 +319,37 @@ impl Machine {
         self.abandon_above(ROOT, tables);
     }
 
-    /// The memory of the query's own stacks.
+    /// The memory that is freed when the query ends.
     pub fn bytes(&self) -> usize {
+        self.stack_bytes() + self.memory.held_by_stacks()
+    }
+
+    /// The memory of the tables that it has made.
+    pub fn table_bytes(&self) -> usize {
+        self.memory.tables(self.counters)
+    }
+
+    /// All that counts towards its limit.
+    pub fn total_bytes(&self) -> usize {
+        self.memory.total(self.stack_bytes(), self.counters)
+    }
+
+    pub(super) fn measure(&mut self, tables: &TableSpace) {
+        let choices: usize = self.choices.iter().map(|choice| choice.kind.owned_bytes()).sum();
+        let subgoals: usize = self.subgoals.iter().map(Subgoal::owned_bytes).sum();
+        let components: usize = self.components.iter().map(Component::owned_bytes).sum();
+        let private = footprint::of_map(&self.private) + self.private.len() * 32;
+        let measurement = Measurement {
+            stacks: choices + subgoals + components + private + self.shared_answers.bytes(),
+            tables: self.made.iter().map(|&table| tables.table_bytes(table)).sum(),
+            records: self.choices.len() + self.subgoals.len() + self.made.len(),
+        };
+        self.memory.set(measurement, self.stack_bytes(), self.counters);
+    }
+
+    pub(super) fn stack_bytes(&self) -> usize {
         let frames = size_of_val(&self.slots[..]) + size_of_val(&self.saved[..]) + self.heap.bytes();
-        let choices = size_of_val(&self.choices[..]) + self.choice_bytes.0;
+        let choices = size_of_val(&self.choices[..]) + size_of_val(&self.made[..]);
         let tabling = size_of_val(&self.subgoals[..])
             + size_of_val(&self.components[..])
             + size_of_val(&self.consumers[..]);
@@ -321,9 +358,10 @@ impl Machine {
             + tabling
             + size_of_val(&self.residual[..])
             + self.delay_lists.bytes()
-            + self.long_step.as_ref().map_or(0, |step| step.heap_bytes)
+            + self.long_step.as_ref().map_or(0, |step| step.heap_bytes + step.announced_bytes)
             + self.sink.bytes()
             + self.prefixes.bytes
+            + self.sequences.bytes
     }
 
     /// As `bytes`, with what a long step has taken for the time being. That is a guess, so it counts
@@ -333,6 +371,6 @@ impl Machine {
     }
 
     pub(super) fn entry_key(&self, pattern: crate::table::CallPattern) -> EntryKey {
-        EntryKey { pattern, as_written: self.settings.tabling != Tabling::Auto }
+        EntryKey { pattern, as_written: self.settings.tabling != Tabling::Auto, in_order: false }
     }
 }

@@ -13,6 +13,7 @@
 //!
 //! That is local scheduling (Freire, Swift and Warren). The other strategies are small departures
 //! from it, each made where it applies: see `generator`, `answer`, `linear` and `retroactive`.
+//! Under a cut or a condition, relations answer in Prolog's order instead: see `in_order`.
 
 mod answer;
 mod arithmetic;
@@ -22,6 +23,7 @@ mod call;
 mod choice;
 
 mod completion;
+mod constraint;
 mod consumer;
 mod control;
 mod delay;
@@ -30,9 +32,11 @@ mod frames;
 mod gather;
 mod generator;
 mod handover;
+mod in_order;
 mod join;
 mod linear;
 mod machine;
+mod memory;
 mod negation;
 
 mod prefix;
@@ -40,6 +44,7 @@ mod read;
 mod report;
 mod residual;
 mod retroactive;
+mod sequences;
 mod sink;
 mod subgoal;
 mod untabled;

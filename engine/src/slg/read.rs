@@ -363,6 +363,21 @@ impl Machine {
         self.go_on_if(holds, cx)
     }
 
+    /// Matches an answer that comes from no table with the current instruction's arguments.
+    pub(super) fn accept_answer(
+        &mut self,
+        access: &Access,
+        bound: u64,
+        row: &[Value],
+        cx: &mut Context<'_>,
+    ) -> Outcome {
+        if !access.loose && row.iter().all(|value| value.is_ground()) {
+            let holds = match_ground(&access.arguments, bound, row, false, &mut self.slots[self.frame..]);
+            return self.go_on_if(holds, cx);
+        }
+        self.match_row(access, bound, Row::from_slice(row), cx, |_| ())
+    }
+
     /// Matches any row with any arguments, and sets where to go on.
     pub(super) fn match_row(
         &mut self,
@@ -375,8 +390,10 @@ impl Machine {
         let is_ground = row.iter().all(|value| value.is_ground());
         let next = if is_ground { cx.code[self.pc].next } else { access.open_next };
         let matches = move |walk: &mut Walk<'_>, arguments: &[Arg]| {
-            let mut variables = Vec::new();
-            columns(arguments, bound).zip(&row).all(|(argument, &stored)| {
+            let (mut variables, mut constraints) = (Vec::new(), Value::NIL);
+            let unifies = columns(arguments, bound).zip(&row).all(|(argument, &column)| {
+                let [stored, list] = walk.terms.constrained(column).unwrap_or([column, constraints]);
+                constraints = list;
                 let value = walk.heap.refresh(walk.terms, stored, &mut variables);
                 let other = match argument {
                     Arg::Key(operand) | Arg::Loose(operand) => walk.load(operand),
@@ -388,7 +405,9 @@ impl Machine {
                     Arg::Skip => return true,
                 };
                 walk.heap.unify(walk.terms, value, other)
-            })
+            });
+            let constraints = walk.heap.refresh(walk.terms, constraints, &mut variables);
+            unifies && walk.heap.constrain(walk.terms, constraints)
         };
         self.walk(cx, &access.arguments[..], matches, move |machine, holds, _| {
             machine.pc = next;

@@ -147,15 +147,11 @@ impl Machine {
     }
 
     pub(super) fn check_memory(&mut self, world: &World) -> Result<()> {
-        // Walking the choices costs a step each, so it waits until as many steps have been run.
-        self.choice_bytes = match self.choice_bytes {
-            (_, 0) => {
-                (self.choices.iter().map(|choice| choice.kind.owned_bytes()).sum(), self.choices.len() / 256)
-            }
-            (bytes, wait) => (bytes, wait - 1),
-        };
-        let error = if self.bytes() + self.added_bytes > self.settings.memory_limit {
-            out_of_memory(Some(self.settings.memory_limit))
+        if self.memory.is_due(self.stack_bytes(), self.counters) {
+            self.measure(&world.tables);
+        }
+        let error = if self.total_bytes() > self.memory.limit() {
+            out_of_memory(Some(self.memory.limit()))
         } else if self.bytes() > LARGEST_STACKS
             || self.heap.is_full()
             || world.terms.is_full()

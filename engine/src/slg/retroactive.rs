@@ -1,23 +1,26 @@
 //! Retroactive call subsumption (Cruz and Rocha).
 //!
-//! All calls of a predicate put their answers in one time-stamped table. A new call starts with
-//! the answers that are there for it. If it is more general than calls that are still running,
-//! those are pruned: their clauses stop, and they consume the new call's answers instead.
+//! All calls of a predicate put their answers in one time-stamped table, and keep no copy: the table of a
+//! call is only a *view*, which says that the call is being evaluated or is complete. Its consumers read
+//! the shared table by key from the time stamp that they have reached, so a new call starts with the answers
+//! that are there for it. If it is more general than calls that are still running, those are pruned: their
+//! clauses stop, and their consumers get what the new call finds.
 //!
-//! The paper keeps for each subgoal a list of the answers that it has returned and an index of
-//! the pending ones. Here the subgoal's own rows are both: an answer of the shared table is
-//! pending for it as long as it is not among them. The shared table lasts for one query.
+//! The shared table is one query's to fill. A call keeps rows of its own if it is ground or too large for the
+//! directory to search, or if answers may have variables or be undefined. It is still pruned, and then takes
+//! the general call's answers as a consumer.
 
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 
 use super::call::Call;
 use super::consumer::ConsumerId;
 use super::delay::Delays;
 use super::machine::{Context, Machine};
 use super::subgoal::{Depth, Task};
-use crate::program::PredicateId;
-use crate::rows::{Key, Relation};
-use crate::table::{CallSetId, TableId};
+use crate::footprint;
+use crate::program::{Effects, PredicateId};
+use crate::table::{CallSetId, Status, TableId};
 use crate::term::Value;
 
 /// The running calls that may be looked at for each generator, on average.
@@ -25,41 +28,69 @@ const CHECKS_PER_GENERATOR: usize = 64;
 
 #[derive(Default)]
 pub(super) struct SharedAnswers {
-    tables: HashMap<PredicateId, Relation>,
+    tables: HashMap<PredicateId, TableId>,
     /// The generators that may be pruned. Some have ended since.
     running: HashMap<CallSetId, Vec<TableId>>,
     checks_left: usize,
 }
 
+impl SharedAnswers {
+    pub fn bytes(&self) -> usize {
+        self.running.values().map(footprint::of_vec).sum()
+    }
+}
+
 impl Machine {
-    /// Enters a new answer of the current clause's subgoal in its predicate's table.
+    /// Makes the new `table` of a call a view, if it can be one. Gives the table that is to have its answers.
+    pub(super) fn share_rows(
+        &mut self,
+        table: TableId,
+        call: &Call,
+        id: PredicateId,
+        cx: &mut Context<'_>,
+    ) -> TableId {
+        let traits = cx.program[id].traits;
+        let are_plain = traits.steadfast && traits.grounding && !traits.effects.any(Effects::UNDEFINED);
+        let can_be_found =
+            cx.tables[call.set].subsuming(&call.arguments, cx.terms, |it| it == table).is_some();
+        if !are_plain || !can_be_found || cx.tables[table].answers.width() == 0 {
+            return table;
+        }
+        let shared = *self.shared_answers.tables.entry(id).or_insert_with(|| {
+            let shared = cx.tables.add_shared(id.0, call.arguments.len());
+            self.made.push(shared);
+            shared
+        });
+        cx.tables.make_view(table, shared);
+        shared
+    }
+
+    /// Enters an answer of the current clause's subgoal in the shared table, for every call that it answers.
     pub(super) fn share_answer(&mut self, row: &[Value], cx: &mut Context<'_>) {
         let subgoal = &self.subgoals[self.owner as usize];
-        if !subgoal.flags.retroactive || !row.iter().all(|value| value.is_ground()) {
+        let (shared, answer) = (subgoal.rows, cx.tables.whole_answer(subgoal.table, row, cx.terms));
+        if !cx.tables[shared].answers.insert(&answer) {
             return;
         }
-        let answer = cx.tables.whole_answer(subgoal.table, row, cx.terms);
-        let shared = self
-            .shared_answers
-            .tables
-            .entry(subgoal.predicate())
-            .or_insert_with(|| Relation::new(answer.len()));
-        if shared.insert(&answer) {
-            self.added_bytes += answer.len() * 4;
-        } else {
-            self.counters.stored -= 1;
-        }
+        let views = cx.tables.views_with(shared, &answer, cx.terms).map(|view| &cx.tables[view]);
+        let waiting: SmallVec<[Depth; 4]> =
+            views.filter(|view| view.status == Status::Incomplete).map(|view| view.depth).collect();
+        waiting.into_iter().for_each(|depth| self.mark_dirty(depth));
+        self.count_stored(self.owner, 1);
     }
 
     /// Called for a new generator, before its clauses run.
-    pub(super) fn share_retroactively(
+    pub(super) fn start_retroactively(
         &mut self,
         depth: Depth,
         call: &Call,
         scope: Option<Depth>,
         cx: &mut Context<'_>,
     ) {
-        self.take_known_answers(depth, call, cx);
+        let caller = self.subgoals[depth as usize].caller;
+        if caller != ConsumerId::NONE {
+            self.catch_up(caller, cx);
+        }
         if self.delays.has(Delays::GUARDED) {
             return;
         }
@@ -97,41 +128,9 @@ impl Machine {
         // Its rules have not run to their end, so they cannot repair it: a change is to drop it.
         cx.tables[specific].is_repairable = false;
         self.depend_on(depth);
-        self.agenda(depth).tasks.push_back(Task::Forward(depth));
+        if cx.tables.rows_of(specific) != cx.tables.rows_of(general) {
+            self.agenda(depth).tasks.push_back(Task::Forward(depth));
+        }
         true
-    }
-
-    fn take_known_answers(&mut self, depth: Depth, call: &Call, cx: &mut Context<'_>) {
-        let subgoal = &self.subgoals[depth as usize];
-        // An instance of an answer with variables would be one answer too many for an aggregate.
-        let applies =
-            call.pattern.flat && subgoal.quota == 0 && cx.program[subgoal.predicate()].traits.grounding;
-        let Some(shared) = self.shared_answers.tables.get_mut(&subgoal.predicate()).filter(|_| applies)
-        else {
-            return;
-        };
-        let mut key = Key::default();
-        let bound =
-            || call.arguments.iter().copied().enumerate().filter(|(_, argument)| argument.is_ground());
-        bound().for_each(|(column, argument)| key.push_column(column, argument));
-        let (selection, _) = shared.select(&key, cx.terms);
-        for known in shared.numbers(selection).into_iter().map(|number| shared.row(number)) {
-            if bound().all(|(column, argument)| known[column] == argument) {
-                self.row.clear();
-                self.row.extend(
-                    known
-                        .iter()
-                        .zip(&call.arguments)
-                        .filter(|(_, argument)| !argument.is_ground())
-                        .map(|(&value, _)| value),
-                );
-                cx.tables[subgoal.table].answers.insert(&self.row);
-                self.added_bytes += self.row.len() * 4;
-                self.progress += 1;
-            }
-        }
-        if subgoal.caller != ConsumerId::NONE {
-            self.catch_up(subgoal.caller, cx);
-        }
     }
 }

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use super::consumer::{Channel, ConsumerId};
 use super::machine::Machine;
+use crate::footprint::{of_allocation, of_vec};
 use crate::plan::{Entry, Pc};
 use crate::program::PredicateId;
 use crate::rows::BestFirst;
@@ -22,6 +23,8 @@ pub(super) const ROOT: Depth = 0;
 
 pub(super) struct Subgoal {
     pub table: TableId,
+    /// The table that has its answers: its own, or under retroactive subsumption its predicate's.
+    pub rows: TableId,
     pub predicate: u32,
     /// How many generators the query had started with it. Unlike its depth, this is not used again.
     pub serial: u32,
@@ -86,6 +89,7 @@ impl Subgoal {
     pub fn new(table: TableId, predicate: PredicateId, entry: Entry, parent: Depth) -> Subgoal {
         Subgoal {
             table,
+            rows: table,
             predicate: predicate.0 as u32,
             serial: 0,
             entry,
@@ -121,6 +125,12 @@ impl Subgoal {
     pub fn extra(&mut self) -> &mut Extra {
         self.extra.get_or_insert_default()
     }
+
+    pub fn owned_bytes(&self) -> usize {
+        let Some(extra) = &self.extra else { return 0 };
+        let lists = of_vec(&extra.channels) + of_vec(&extra.feed) + of_vec(&extra.looping);
+        of_allocation(size_of::<Extra>()) + lists + extra.channels.iter().map(Channel::bytes).sum::<usize>()
+    }
 }
 
 #[derive(Default)]
@@ -132,6 +142,16 @@ pub(super) struct Component {
     pub residual: u32,
     pub delay_lists: u32,
     pub agenda: Option<Box<Agenda>>,
+}
+
+impl Component {
+    pub fn owned_bytes(&self) -> usize {
+        let Some(agenda) = &self.agenda else { return 0 };
+        let held =
+            agenda.held.last().map_or(0, |(_, row)| agenda.held.len() * of_allocation(size_of_val(&**row)));
+        let tasks = of_allocation(agenda.tasks.capacity() * size_of::<Task>());
+        of_allocation(size_of::<Agenda>()) + tasks + agenda.staged.bytes() + of_vec(&agenda.held) + held
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -12,7 +12,6 @@ use super::call::Call;
 use super::delay::Delays;
 use super::machine::{Context, Machine, Need, Outcome};
 use super::subgoal::ROOT;
-use super::walk::Row;
 use crate::plan::{Access, Pc, Untabled};
 use crate::strategy::Scheduling;
 use crate::term::Value;
@@ -69,17 +68,6 @@ impl Machine {
         }
         let bound = cx.code[self.pc].site.pattern.bound;
         (self.frame, self.pc) = caller;
-        let access = cx.code[self.pc].access();
-        if !access.loose && row.iter().all(|value| value.is_ground()) {
-            let holds = super::read::match_ground(
-                &access.arguments,
-                bound,
-                row,
-                false,
-                &mut self.slots[self.frame..],
-            );
-            return self.go_on_if(holds, cx);
-        }
-        self.match_row(access, bound, Row::from_slice(row), cx, |_| ())
+        self.accept_answer(cx.code[self.pc].access(), bound, row, cx)
     }
 }

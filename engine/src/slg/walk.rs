@@ -66,6 +66,14 @@ impl Walk<'_> {
         stored.iter().map(|&term| self.heap.refresh(self.terms, term, &mut variables)).collect()
     }
 
+    /// As `live_row`, with the variables the younger the higher their number.
+    pub fn live_row_by_age(&mut self, stored: &[Value]) -> Row {
+        let count =
+            stored.iter().flat_map(|&term| self.terms.variables(term)).max().map_or(0, |last| last + 1);
+        let mut variables: Vec<Value> = (0..count).map(|_| self.heap.variable()).collect();
+        stored.iter().map(|&term| self.heap.refresh(self.terms, term, &mut variables)).collect()
+    }
+
     #[inline]
     pub fn builtins(&mut self) -> builtin::Context<'_> {
         builtin::Context { terms: self.terms, heap: self.heap, limits: self.limits }
@@ -80,6 +88,8 @@ pub(super) struct LongStep {
     /// The mutex only keeps the database `Sync`.
     coroutine: Mutex<Coroutine<(Heap, Vec<Value>, Sequel)>>,
     pub heap_bytes: usize,
+    /// What it has said that it builds.
+    pub announced_bytes: usize,
     steps: usize,
     /// About what it takes for itself: lists of items, sets of visited terms, the term that it builds.
     pub scratch_bytes: usize,
@@ -150,8 +160,13 @@ impl Machine {
                 format!("there is no room for work on so large a term: {error}"),
             )
         })?;
-        self.long_step =
-            Some(LongStep { coroutine: Mutex::new(coroutine), heap_bytes, steps: 0, scratch_bytes: 0 });
+        self.long_step = Some(LongStep {
+            coroutine: Mutex::new(coroutine),
+            heap_bytes,
+            announced_bytes: 0,
+            steps: 0,
+            scratch_bytes: 0,
+        });
         Ok(())
     }
 
@@ -164,7 +179,8 @@ impl Machine {
         let effort = cx.terms.take_effort();
         (self.fuel, step.steps) = (self.fuel - effort, step.steps + effort as usize);
         let walked = (step.steps * SCRATCH_PER_STEP).min(cx.terms.bytes() + step.heap_bytes);
-        step.scratch_bytes = step.scratch_bytes.max(walked).max(cx.terms.take_announced());
+        step.announced_bytes = step.announced_bytes.max(cx.terms.take_announced());
+        step.scratch_bytes = walked.saturating_sub(step.announced_bytes);
         let (heap, frame, sequel) = ended?;
         (self.heap, self.long_step) = (heap, None);
         self.slots[self.frame..][..frame.len()].copy_from_slice(&frame);

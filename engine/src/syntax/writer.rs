@@ -29,6 +29,7 @@ impl Terms {
 /// Does what [`Terms::write`] does a piece at a time, so that other work can go on in between.
 /// Hold a [`Pin`](crate::Pin) meanwhile.
 pub struct TermWriter {
+    is_plain: bool,
     root: Value,
     max_bytes: usize,
     written: usize,
@@ -42,14 +43,25 @@ impl TermWriter {
 
     /// A writer that has yet to write all of `value`.
     pub fn new(value: Value, max_bytes: usize) -> TermWriter {
-        TermWriter { root: value, max_bytes, written: 0, agenda: Agenda::of(value) }
+        TermWriter { is_plain: false, root: value, max_bytes, written: 0, agenda: Agenda::of(value) }
+    }
+
+    /// Has it leave out the quotes round texts.
+    pub(crate) fn plain(self) -> TermWriter {
+        TermWriter { is_plain: true, ..self }
     }
 
     /// Appends the next piece to `out`, which must end with the earlier ones. It is ready after the last.
     pub fn write_piece(&mut self, terms: &Terms, out: &mut String) -> Result<Poll<()>> {
         let (start, max_bytes) = (out.len() - self.written, self.max_bytes);
-        let mut writer =
-            Writer { terms, out, start, max_bytes, style: Style::default(), agenda: &mut self.agenda };
+        let mut writer = Writer {
+            terms,
+            out,
+            start,
+            max_bytes,
+            style: Style { is_plain: self.is_plain, ..Style::default() },
+            agenda: &mut self.agenda,
+        };
         let is_whole = writer.write_up_to(max_bytes.min(self.written + Self::PIECE_BYTES));
         let before = std::mem::replace(&mut self.written, out.len() - start);
         let is_time_to_measure = !is_whole && (before..self.written).contains(&Self::UNMEASURED_BYTES);
@@ -100,7 +112,7 @@ pub(crate) fn show(terms: &Terms, value: Value, variable_names: &[&str]) -> Stri
 /// As [`show`], cut off after `max_bytes`.
 pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], max_bytes: usize) -> String {
     let mut out = String::new();
-    let style = Style { variable_names, for_people: true };
+    let style = Style { variable_names, for_people: true, is_plain: false };
     if !write_styled(terms, value, style, &mut out, max_bytes) {
         out.truncate(out.floor_char_boundary(max_bytes));
         out.push('…');
@@ -117,7 +129,7 @@ pub(crate) fn write_named(
     out: &mut String,
     max_bytes: usize,
 ) -> bool {
-    write_styled(terms, value, Style { variable_names, for_people: false }, out, max_bytes)
+    write_styled(terms, value, Style { variable_names, ..Style::default() }, out, max_bytes)
 }
 
 fn write_styled(terms: &Terms, value: Value, style: Style<'_>, out: &mut String, max_bytes: usize) -> bool {
@@ -130,6 +142,8 @@ struct Style<'a> {
     variable_names: &'a [&'a str],
     /// With more spaces, and with `'$VAR'(N)` shown as a variable.
     for_people: bool,
+    /// With no quotes round texts, so that it may not read back.
+    is_plain: bool,
 }
 
 /// What is still to be written.
@@ -301,7 +315,7 @@ impl<'a> Writer<'a> {
     fn text(&mut self, text: &str) {
         // What lies beyond the limit would be thrown away.
         let text = &text[..text.ceil_char_boundary(self.max_bytes.saturating_add(1))];
-        if needs_quotes(text) {
+        if !self.style.is_plain && needs_quotes(text) {
             self.separate('\'');
             write_quoted(text, self.out);
         } else {

@@ -115,7 +115,8 @@ impl CallSet {
         self.tables.get(key.word()).and_then(|number| number.checked_sub(1)).map(TableId)
     }
 
-    pub(super) fn key(&mut self, arguments: &[Value], terms: &mut Terms) -> Value {
+    /// The word that tells this call from the others of the set.
+    pub fn key(&mut self, arguments: &[Value], terms: &mut Terms) -> Value {
         if !self.pattern.flat && self.shapes.len() < MOST_SHAPES {
             let mut budget = LARGEST_SHAPE;
             let shape = arguments.iter().map(|&argument| shape(argument, terms, &mut budget)).collect();
@@ -156,21 +157,24 @@ impl CallSet {
     pub fn subsuming(
         &self,
         call: &[Value],
-        terms: &mut Terms,
+        terms: &Terms,
         accept: impl Fn(TableId) -> bool,
     ) -> Option<TableId> {
-        if self.pattern.flat {
-            return self.get(call, terms).filter(|&table| accept(table));
-        }
-        self.shapes.iter().find_map(|shape| {
+        self.all_subsuming(call, terms).find(|&table| accept(table))
+    }
+
+    #[inline]
+    pub fn all_subsuming(&self, call: &[Value], terms: &Terms) -> impl Iterator<Item = TableId> {
+        let by_shape = self.shapes.iter().filter_map(move |shape| {
             let mut met = Vec::new();
             let parts = shape
                 .iter()
                 .zip(call)
                 .map(|(&shape, &argument)| generalise(shape, argument, terms, &mut met));
             let general: SmallVec<[Value; 8]> = parts.collect::<Option<_>>()?;
-            self.get(&general, terms).filter(|&table| accept(table))
-        })
+            self.get(&general, terms)
+        });
+        self.pattern.flat.then(|| self.get(call, terms)).flatten().into_iter().chain(by_shape)
     }
 
     pub(super) fn shapes(&self) -> impl Iterator<Item = Value> {
@@ -196,8 +200,8 @@ fn shape(term: Value, terms: &mut Terms, budget: &mut usize) -> Option<Value> {
     Some(terms.apply(name, &parts?))
 }
 
-/// The term of that shape of which `term` is an instance. `met` has what each variable stands for.
-fn generalise(shape: Value, term: Value, terms: &mut Terms, met: &mut Vec<Value>) -> Option<Value> {
+/// The term of that shape of which `term` is an instance, if it has been stored. `met` has what each variable stands for.
+fn generalise(shape: Value, term: Value, terms: &Terms, met: &mut Vec<Value>) -> Option<Value> {
     match shape.kind() {
         Kind::Var => {
             if shape.id() == met.len() {
@@ -210,10 +214,11 @@ fn generalise(shape: Value, term: Value, terms: &mut Terms, met: &mut Vec<Value>
             if (name, shapes.len()) != (its_name, arguments.len()) {
                 return None;
             }
-            let pairs: Vec<(Value, Value)> = shapes.iter().copied().zip(arguments.iter().copied()).collect();
-            let parts: Option<Vec<Value>> =
-                pairs.into_iter().map(|(s, t)| generalise(s, t, terms, met)).collect();
-            Some(terms.apply(name, &parts?))
+            let parts = shapes
+                .iter()
+                .zip(arguments)
+                .map(|(&shape, &argument)| generalise(shape, argument, terms, met));
+            terms.find(name, &parts.collect::<Option<SmallVec<[Value; 8]>>>()?)
         }
         _ => term.is_ground().then_some(term),
     }

@@ -50,38 +50,73 @@ struct Keyed {
     parts: WordMap<Parts>,
 }
 
+impl Keyed {
+    #[inline]
+    fn keys(&self) -> usize {
+        self.lists.count() + self.parts.count()
+    }
+}
+
+/// About how much some records of readers hold.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub reads: usize,
+    keys: usize,
+    specs: usize,
+}
+
+impl Tally {
+    /// A list of up to four readers lies in its key's entry, in a hash table that is over half full.
+    pub fn bytes(self) -> usize {
+        self.reads.saturating_sub(self.keys) * 6 + self.keys * 56 + self.specs * (size_of::<Keyed>() + 128)
+    }
+}
+
 #[derive(Default)]
-pub(crate) struct Readers {
+pub(super) struct Readers {
     of_all_rows: List,
     by_key: Vec<Keyed>,
 }
 
 impl Readers {
-    /// Whether the record grew.
     #[inline]
-    pub fn add(&mut self, key: &Key, reader: TableId) -> bool {
+    pub fn add(&mut self, key: &Key, reader: TableId, tally: &mut Tally) {
         if key.spec.is_empty() {
-            return self.of_all_rows.add(reader);
+            tally.reads += usize::from(self.of_all_rows.add(reader));
+            return;
         }
-        let keyed = self.keyed(&key.spec);
+        let keyed = self.keyed(&key.spec, tally);
+        let keys = keyed.keys();
         if !key.parts.iter().all(|part| part.as_small_int().is_some()) {
             let known = &mut keyed.parts.entry(key.word).0;
             if !known.chunks(key.parts.len()).any(|parts| *parts == *key.parts) {
                 known.extend_from_slice(&key.parts);
             }
         }
-        keyed.lists.entry(key.word).add(reader)
+        tally.reads += usize::from(keyed.lists.entry(key.word).add(reader));
+        tally.keys += keyed.keys() - keys;
     }
 
-    /// Records a read of each of `keys` in one column. Gives by how much the record grew.
-    pub fn add_all(&mut self, column: usize, keys: &[Value], reader: TableId) -> usize {
-        let lists = &mut self.keyed(&KeySpec::of_columns(1 << column)).lists;
-        keys.iter().filter(|key| lists.entry(key.word()).add(reader)).count()
+    /// Records a read of each of `keys` in one column.
+    pub fn add_all(&mut self, column: usize, keys: &[Value], reader: TableId, tally: &mut Tally) {
+        let lists = &mut self.keyed(&KeySpec::of_columns(1 << column), tally).lists;
+        let known = lists.count();
+        tally.reads += keys.iter().filter(|key| lists.entry(key.word()).add(reader)).count();
+        tally.keys += lists.count() - known;
+    }
+
+    /// Takes its own record out of a `tally`.
+    pub fn deduct_from(&self, tally: &mut Tally) {
+        tally.reads = tally.reads.saturating_sub(self.all().count());
+        tally.keys = tally.keys.saturating_sub(self.by_key.iter().map(Keyed::keys).sum());
+        tally.specs = tally.specs.saturating_sub(self.by_key.len());
     }
 
     #[inline]
-    fn keyed(&mut self, spec: &KeySpec) -> &mut Keyed {
+    fn keyed(&mut self, spec: &KeySpec, tally: &mut Tally) -> &mut Keyed {
         let slot = self.by_key.iter().position(|keyed| keyed.spec == *spec).unwrap_or_else(|| {
+            tally.specs += 1;
+            self.by_key.reserve_exact(1);
             self.by_key.push(Keyed {
                 spec: spec.clone(),
                 lists: WordMap::default(),
@@ -106,10 +141,10 @@ impl Readers {
         keyed.chain([&self.of_all_rows]).flat_map(|list| list.0.iter().copied())
     }
 
-    /// Forgets the readers that `keep` rejects, and counts the others.
-    pub(super) fn retain(&mut self, keep: impl Fn(TableId) -> bool) -> usize {
+    /// Forgets the readers that `keep` rejects, and adds the others to `tally`.
+    pub(super) fn retain(&mut self, keep: impl Fn(TableId) -> bool, tally: &mut Tally) {
         self.of_all_rows.0.retain(|reader| keep(*reader));
-        let mut left = self.of_all_rows.0.len();
+        tally.reads += self.of_all_rows.0.len();
         for Keyed { lists, parts, .. } in &mut self.by_key {
             let old_parts = std::mem::take(parts);
             for (key, list) in std::mem::take(lists).iter() {
@@ -118,10 +153,11 @@ impl Readers {
                 if let Some(its) = old_parts.get(key).filter(|its| kept > 0 && !its.is_vacant()) {
                     parts.entry(key).0.clone_from(&its.0);
                 }
-                left += kept;
+                tally.reads += kept;
             }
+            tally.keys += lists.count() + parts.count();
+            tally.specs += 1;
         }
-        left
     }
 
     pub(super) fn mark(&self, marks: &mut Marks<'_>) {

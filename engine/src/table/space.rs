@@ -2,14 +2,17 @@
 
 use std::ops::{Index, IndexMut};
 
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::calls::{CallPattern, CallSet, CallSetId};
 
-use super::readers::Readers;
+use super::readers::{Readers, Tally};
 use crate::discard::discard;
 use crate::rows::{Key, Relation};
 use crate::term::{Marks, Terms, Value};
+
+const DIRECTORY_ENTRY_BYTES: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TableId(pub(super) u32);
@@ -44,6 +47,8 @@ pub(crate) struct Table {
     pub is_repairable: bool,
     /// Whether it is known to answer every call of its predicate, whatever analysis says of the rules.
     pub serves_every_call: bool,
+    /// Whether its answers are in a table that it shares with other calls. See [`TableSpace::rows_of`].
+    pub is_view: bool,
 }
 
 #[derive(Default)]
@@ -55,10 +60,12 @@ pub(crate) struct TableSpace {
     sets: Vec<CallSet>,
     /// For each predicate, its call sets with the most specific first.
     sets_by_predicate: Vec<SmallVec<[CallSetId; 2]>>,
+    /// For each view, the table that has its answers.
+    shared: HashMap<TableId, TableId>,
+    new_shared: Vec<TableId>,
     /// By table, as far as any has readers.
     readers: Vec<Readers>,
-    /// About how many entries `readers` has.
-    reads: usize,
+    tally: Tally,
     reads_after_purge: usize,
 }
 
@@ -116,6 +123,7 @@ impl TableSpace {
             churn: 0,
             is_repairable: true,
             serves_every_call: false,
+            is_view: false,
         };
         let Some(id) = self.free.pop() else {
             self.tables.push(table);
@@ -138,6 +146,29 @@ impl TableSpace {
         id
     }
 
+    /// An empty table for whole answers of a predicate, which no call finds in the directory.
+    pub fn add_shared(&mut self, predicate: usize, arity: usize) -> TableId {
+        let set = self.call_set(predicate, CallPattern::WHOLE, arity);
+        let id = self.add(Relation::new(arity), 0, set, Value::CONS, Status::Complete);
+        self[id].is_repairable = false;
+        self.new_shared.push(id);
+        id
+    }
+
+    /// Has the call of `id` keep its answers in `shared`. Neither table can then stay without the other.
+    pub fn make_view(&mut self, id: TableId, shared: TableId) {
+        self.shared.insert(id, shared);
+        (self[id].is_view, self[id].is_repairable) = (true, false);
+        self.record_read(shared, &Key::default(), id);
+        self.record_read(id, &Key::default(), shared);
+    }
+
+    /// The table that has the answers of `id`. For a view it has others too, and all arguments as columns.
+    #[inline]
+    pub fn rows_of(&self, id: TableId) -> TableId {
+        if self[id].is_view { self.shared[&id] } else { id }
+    }
+
     /// Marks a table complete, and makes it the one for its call unless another got there first.
     pub fn publish(&mut self, id: TableId) {
         self[id].status = Status::Complete;
@@ -153,6 +184,9 @@ impl TableSpace {
     }
 
     fn drop_rows(&mut self, id: TableId) {
+        if std::mem::take(&mut self[id].is_view) {
+            self.shared.remove(&id);
+        }
         let empty = Relation::new(self[id].answers.width());
         let rows = std::mem::replace(&mut self[id].answers, empty);
         let bytes = if rows.is_large() { rows.bytes() } else { 0 };
@@ -180,7 +214,7 @@ impl TableSpace {
 
     /// About how many records a pass over the tables and their readers visits.
     pub fn records(&self) -> usize {
-        self.tables.len() + self.reads
+        self.tables.len() + self.tally.reads
     }
 
     /// Frees some tables or fact relations, and all tables that depend on them.
@@ -202,9 +236,8 @@ impl TableSpace {
     /// The tables that read `id`, which forgets them.
     pub fn take_readers(&mut self, id: TableId) -> Vec<TableId> {
         let readers = self.readers.get_mut(id.0 as usize).map(std::mem::take).unwrap_or_default();
-        let readers: Vec<TableId> = readers.all().collect();
-        self.reads = self.reads.saturating_sub(readers.len());
-        readers.into_iter().filter(|&reader| self.is_table(reader)).collect()
+        readers.deduct_from(&mut self.tally);
+        readers.all().filter(|&reader| self.is_table(reader)).collect()
     }
 
     /// The tables that would have seen the ground `row` in `id`.
@@ -220,19 +253,20 @@ impl TableSpace {
 
     #[inline]
     pub fn record_read(&mut self, id: TableId, key: &Key, reader: TableId) {
-        self.reads += usize::from(self.readers_mut(id).add(key, reader));
+        self.make_room_for_readers(id);
+        self.readers[id.0 as usize].add(key, reader, &mut self.tally);
     }
 
     pub fn record_reads(&mut self, id: TableId, column: usize, keys: &[Value], reader: TableId) {
-        self.reads += self.readers_mut(id).add_all(column, keys, reader);
+        self.make_room_for_readers(id);
+        self.readers[id.0 as usize].add_all(column, keys, reader, &mut self.tally);
     }
 
     #[inline]
-    fn readers_mut(&mut self, id: TableId) -> &mut Readers {
+    fn make_room_for_readers(&mut self, id: TableId) {
         if self.readers.len() <= id.0 as usize {
             self.readers.resize_with(self.tables.len(), Readers::default);
         }
-        &mut self.readers[id.0 as usize]
     }
 
     fn is_table(&self, id: TableId) -> bool {
@@ -324,13 +358,52 @@ impl TableSpace {
         answer
     }
 
+    /// The views of `shared` whose calls the ground `answer` answers.
+    pub fn views_with<'a>(
+        &'a self,
+        shared: TableId,
+        answer: &'a [Value],
+        terms: &'a Terms,
+    ) -> impl Iterator<Item = TableId> {
+        let sets = self.call_sets(self[self[shared].set].predicate).iter();
+        let calls = sets.flat_map(|&set| self[set].all_subsuming(answer, terms));
+        calls.filter(move |&call| self[call].is_view && self.rows_of(call) == shared)
+    }
+
+    /// Frees the indexes that views were read by while they were evaluated. No query may be running.
+    pub fn drop_new_shared_indexes(&mut self) {
+        for shared in std::mem::take(&mut self.new_shared) {
+            if self.tables.get(shared.0 as usize).is_some_and(|table| table.status == Status::Complete) {
+                self[shared].answers.drop_indexes();
+            }
+        }
+    }
+
+    /// For each view: how many answers it has, and its part of the shared table's memory.
+    pub fn sizes_of_views(&self, terms: &Terms) -> HashMap<TableId, (usize, usize)> {
+        let mut sizes: HashMap<TableId, (usize, usize)> =
+            self.shared.keys().map(|&view| (view, (0, 0))).collect();
+        for shared in self.shared.values().copied().collect::<hashbrown::HashSet<_>>() {
+            let rows = &self[shared].answers;
+            let row_bytes = self.table_bytes(shared) / rows.live().max(1);
+            for row in rows.rows() {
+                for (place, view) in self.views_with(shared, row, terms).enumerate() {
+                    let (answers, bytes) = sizes.entry(view).or_default();
+                    *answers += 1;
+                    *bytes += if place == 0 { row_bytes } else { 0 };
+                }
+            }
+        }
+        sizes
+    }
+
     /// The number of tables and fact relations.
     pub fn in_use(&self) -> usize {
         self.tables.len() - self.free.len() - self.retired.len()
     }
 
     pub fn table_bytes(&self, id: TableId) -> usize {
-        size_of::<Table>() + 8 + self[id].answers.bytes()
+        size_of::<Table>() + DIRECTORY_ENTRY_BYTES + self[id].answers.bytes()
     }
 
     pub fn fact_bytes(&self) -> usize {
@@ -340,7 +413,7 @@ impl TableSpace {
 
     /// The memory of the record of who read what.
     pub fn readers_bytes(&self) -> usize {
-        self.readers.len() * size_of::<Readers>() + self.reads * 24
+        self.readers.len() * size_of::<Readers>() + self.tally.bytes()
     }
 
     /// Marks the terms in use.
@@ -361,15 +434,19 @@ impl TableSpace {
     /// Whether enough of dropped tables is left to pay for a purge.
     pub fn needs_purge(&self) -> bool {
         let stale = self.retired.len()
-            + if self.retired.is_empty() { 0 } else { self.reads.saturating_sub(self.reads_after_purge) };
+            + if self.retired.is_empty() {
+                0
+            } else {
+                self.tally.reads.saturating_sub(self.reads_after_purge)
+            };
         stale > (self.tables.len() + self.reads_after_purge) / 2 + 256
     }
 
     /// Takes the dropped tables off all lists, so that their ids can be used again.
     pub fn purge(&mut self) {
-        let mut readers = std::mem::take(&mut self.readers);
-        self.reads = readers.iter_mut().map(|readers| readers.retain(|id| self.is_table(id))).sum();
-        (self.readers, self.reads_after_purge) = (readers, self.reads);
+        let (mut readers, mut tally) = (std::mem::take(&mut self.readers), Tally::default());
+        readers.iter_mut().for_each(|readers| readers.retain(|id| self.is_table(id), &mut tally));
+        (self.readers, self.tally, self.reads_after_purge) = (readers, tally, tally.reads);
         self.sets.iter_mut().for_each(CallSet::shrink);
         self.free.append(&mut self.retired);
     }

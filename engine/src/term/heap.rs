@@ -1,5 +1,7 @@
 //! The heap: variables that can be bound, and the terms that hold them.
 
+use hashbrown::HashMap;
+
 use super::{Kind, Terms, Value, View};
 
 /// The live terms of one query. Backtracking truncates it and undoes the bindings on the trail.
@@ -12,6 +14,24 @@ pub(crate) struct Heap {
     /// Structures point to older cells, and only a binding can lead to a newer one. No binding
     /// does so to a cell from this one on.
     unreached: usize,
+    /// `None` while there are none, as is usual.
+    pub(super) constraints: Option<Box<Constraints>>,
+}
+
+/// The state of `dif`. Each entry has its moment: the place on the trail whose undoing takes it back.
+#[derive(Default)]
+pub(super) struct Constraints {
+    pub posted: Vec<(u32, Constraint)>,
+    /// The cells that are watched, oldest first, and for each the places in `posted` of those who watch it.
+    pub watches: Vec<(u32, u32)>,
+    pub watchers: HashMap<u32, Vec<usize>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Constraint {
+    Differ(Value, Value),
+    /// Those from this moment up to here are not the current derivation's.
+    HidesSince(u32),
 }
 
 /// A moment to which a heap can return.
@@ -19,6 +39,12 @@ pub(crate) struct Heap {
 pub(crate) struct HeapMark {
     cells: u32,
     trail: u32,
+}
+
+impl HeapMark {
+    pub(super) fn moment(self) -> u32 {
+        self.trail
+    }
 }
 
 impl Heap {
@@ -111,10 +137,46 @@ impl Heap {
         }
         self.cells.truncate(mark.cells as usize);
         self.unreached = self.unreached.min(self.cells.len());
+        if self.has_constraints() {
+            self.undo_constraints(mark);
+        }
+    }
+
+    #[cold]
+    fn undo_constraints(&mut self, mark: HeapMark) {
+        let Some(constraints) = &mut self.constraints else { return };
+        while let Some((_, cell)) = constraints.watches.pop_if(|watch| watch.0 >= mark.trail) {
+            constraints.watchers.get_mut(&cell).and_then(Vec::pop);
+        }
+        while constraints.posted.pop_if(|posted| posted.0 >= mark.trail).is_some() {}
+        self.constraints.take_if(|constraints| constraints.posted.is_empty());
+    }
+
+    #[inline(always)]
+    pub fn has_constraints(&self) -> bool {
+        self.constraints.is_some()
+    }
+
+    /// The cells of the variables that were bound since `mark`.
+    pub(super) fn bound_since(&self, mark: HeapMark) -> &[u32] {
+        &self.trail[mark.trail as usize..]
+    }
+
+    pub(super) fn binding_of(&self, variable: Value) -> Value {
+        self.cells[variable.id()]
+    }
+
+    /// The place on the trail of the latest binding.
+    pub(super) fn latest_moment(&self) -> u32 {
+        self.trail.len() as u32 - 1
     }
 
     pub fn bytes(&self) -> usize {
-        (self.cells.len() + self.trail.len()) * 4
+        let constraints = self
+            .constraints
+            .as_ref()
+            .map_or(0, |it| it.posted.len() * 16 + it.watches.len() * 16 + it.watchers.len() * 96);
+        (self.cells.len() + self.trail.len()) * 4 + constraints
     }
 
     /// Whether the heap is close to running out of addresses.

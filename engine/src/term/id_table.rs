@@ -5,6 +5,7 @@
 //! with the upper half of its hash, so growing looks at nothing else.
 
 use super::Value;
+use crate::footprint;
 
 /// Mixes words so that both the high and the low bits of the result depend on all of them.
 #[inline]
@@ -67,7 +68,7 @@ impl IdTable {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.buckets)
+        footprint::of_hash_table(size_of_val(&*self.buckets), self.len, self.buckets.len() * FULLEST)
     }
 
     #[inline]

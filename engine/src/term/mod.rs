@@ -6,6 +6,7 @@
 //! no copying. Every walk over a term uses an explicit stack.
 
 mod copy;
+mod dif;
 mod heap;
 mod id_table;
 mod interner;

@@ -193,6 +193,11 @@ impl Terms {
         self.nodes.find(hash, equal).map(|id| compound_value(id, arguments))
     }
 
+    /// The text `text`, if it has been stored.
+    pub(crate) fn find_text(&self, text: &str) -> Option<Value> {
+        self.texts.find(text).map(|id| Value::new(Kind::Text, id))
+    }
+
     pub(crate) fn list_with_tail(&mut self, items: &[Value], tail: Value) -> Value {
         items.iter().rev().fold(tail, |rest, &item| self.apply(Value::CONS, &[item, rest]))
     }

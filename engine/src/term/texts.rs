@@ -104,6 +104,10 @@ impl Texts {
         self.spans.add(hash, Span { start: end - text.len() as u32, len: text.len() as u32 })
     }
 
+    pub fn find(&self, text: &str) -> Option<usize> {
+        self.spans.find(self.hash(text), |span| &self.arena[span.range()] == text)
+    }
+
     pub fn span(&self) -> usize {
         self.spans.span()
     }

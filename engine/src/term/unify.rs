@@ -33,6 +33,13 @@ impl Heap {
     /// Unifies two live terms. A failure may leave bindings behind, for backtracking to undo.
     #[inline]
     pub fn unify(&mut self, terms: &mut Terms, a: Value, b: Value) -> bool {
+        let mark = self.mark();
+        self.unify_freely(terms, a, b) && (!self.has_constraints() || self.keeps_constraints(terms, mark))
+    }
+
+    /// As `unify`, with no regard to constraints.
+    #[inline]
+    pub(super) fn unify_freely(&mut self, terms: &mut Terms, a: Value, b: Value) -> bool {
         let (a, b) = (self.resolve(a), self.resolve(b));
         if a.is_ground() && b.is_ground() {
             return a == b;

@@ -211,7 +211,9 @@ fn a_linear_recursion_that_starts_from_any_node_or_keeps_its_narrowest_step() {
     for (rules, goal, twin) in cases {
         let summary = work(&mut loaded(rules, &facts), goal);
         assert!(summary.answers > 9000 && summary.derived < 1_000_000, "{goal}: {summary:?}");
-        assert!(summary.answers.abs_diff(work(&mut loaded(rules, &facts), twin).answers) < 5, "{goal}");
+        let other_end = work(&mut loaded(rules, &facts), twin);
+        assert!(summary.answers.abs_diff(other_end.answers) < 5, "{goal}");
+        assert!(other_end.derived < 3_000_000, "{twin}: {other_end:?}");
     }
 }
 

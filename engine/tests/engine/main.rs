@@ -12,4 +12,6 @@ mod recursion;
 mod robustness;
 mod support;
 mod syntax;
+mod warnings;
 mod work;
+mod written;

@@ -74,15 +74,49 @@ fn a_complete_general_table_answers_specific_calls_by_its_index() {
 }
 
 #[test]
+fn retroactive_calls_keep_one_copy_of_each_answer() {
+    // Each `path(N, Y)` is complete before `path(X, Y)` is called.
+    let goal = "( edge(N, _), path(N, _), fail ; path(X, Y) ), N = 0";
+    for (scheduling, ..) in strategies() {
+        let [retroactive, subsumptive] = [Tabling::Retroactive, Tabling::Subsumptive].map(|tabling| {
+            let mut database = chain(LEFT, 300);
+            let summary = work(&mut database, goal, (scheduling, tabling, Executor::Slg));
+            let answers: usize = database.tables().map(|table| table.answers).sum();
+            assert_eq!((summary.answers, answers), (44_850, 2 * 44_850), "{scheduling:?}");
+            database.tidy();
+            // Adding a rule set has the tables measured.
+            database.apply(vec![Edit::SetRules("more".into(), String::new())]).unwrap();
+            (summary.stored, database.memory().tables)
+        });
+        assert_eq!((retroactive.0, subsumptive.0), (44_850, 2 * 44_850), "{scheduling:?}");
+        assert!(retroactive.1 < subsumptive.1, "{scheduling:?}: {retroactive:?} {subsumptive:?}");
+    }
+}
+
+#[test]
+fn retroactive_calls_with_compound_arguments_keep_one_copy_too() {
+    let rules = ":- table path/2.
+        path(f(X), f(Y)) :- edge(X, Y).  path(f(X), f(Y)) :- path(f(X), f(Z)), edge(Z, Y).";
+    let goal = "( edge(N, _), path(f(N), f(_)), fail ; path(f(X), f(Y)) ), N = 0";
+    for (scheduling, ..) in strategies() {
+        let summary = work(&mut chain(rules, 50), goal, (scheduling, Tabling::Retroactive, Executor::Slg));
+        assert_eq!((summary.answers, summary.stored), (1225, 1225), "{scheduling:?}");
+    }
+}
+
+#[test]
 fn a_general_call_prunes_a_running_specific_one_when_retroactive() {
-    // `path(1, Y)` has found its answers, and has a clause left, when it calls `path(X, Y)`.
-    let rules = "path(X, Y) :- far(X, Y).  path(X, Y) :- edge(X, Z), path(W, Y), W = Z.  path(X, Y) :- far(X, Y), X > 0.
-                 far(X, Y) :- edge(X, Y).  far(X, Y) :- far(X, Z), edge(Z, Y).";
+    // `path(1, Y)` has its dear clause left when it calls `path(X, Y)`, which runs that clause too.
+    let rules = "path(X, Y) :- edge(X, Y).  path(X, Y) :- edge(X, Z), path(W, Y), W = Z, X = 1.
+        path(X, Y) :- edge(X, _), X = 1, between(1, 20000, N), Y is N mod 7.";
     for (scheduling, ..) in strategies() {
         let [retroactive, subsumptive] = [Tabling::Retroactive, Tabling::Subsumptive]
-            .map(|tabling| work(&mut chain(rules, 40), "path(1, Y)", (scheduling, tabling, Executor::Slg)));
-        assert_eq!((retroactive.answers, subsumptive.answers), (39, 39));
-        assert!(retroactive.stored < subsumptive.stored, "{scheduling:?}: {retroactive:?} {subsumptive:?}");
+            .map(|tabling| work(&mut chain(rules, 10), "path(1, Y)", (scheduling, tabling, Executor::Slg)));
+        assert_eq!((retroactive.answers, subsumptive.answers), (7, 7));
+        assert!(
+            retroactive.derived < 20_100 && subsumptive.derived > 40_000,
+            "{scheduling:?}: {retroactive:?} {subsumptive:?}"
+        );
     }
 }
 
@@ -148,6 +182,41 @@ fn an_existence_test_and_a_ground_call_stop_at_the_first_answer() {
         let summary = work(&mut chain(LEFT, 1000), goal, AUTO);
         assert!(summary.answers == 1 && summary.stored < 10, "{goal}: {summary:?}");
     }
+}
+
+#[test]
+fn a_commitment_uses_tables_where_they_give_the_same() {
+    let mut database = chain(LEFT, 1000);
+    // As written, the search for this answer that is not there would go through the whole closure.
+    let summary = work(&mut database, "once(path(X, 1))", AUTO);
+    assert!(summary.answers == 0 && summary.steps < 5000, "{summary:?}");
+    let check = "( path(1, 900), 1 < 2 -> R = yes ; R = no )";
+    let [cold, warm] = [(); 2].map(|()| work(&mut database, check, AUTO));
+    assert!(cold.generators > 0 && warm.generators == 0 && warm.steps < 100, "{cold:?} {warm:?}");
+}
+
+#[test]
+fn a_commitment_takes_from_an_endless_table_only_what_it_needs() {
+    let mut database = load("count(N) :- count(M), N is M + 1.  count(0).");
+    let summary = work(&mut database, "once((count(N), N > 40, N < 42))", AUTO);
+    assert!(summary.answers == 1 && summary.stored < 500, "{summary:?}");
+}
+
+#[test]
+fn a_change_reaches_what_a_commitment_has_read_and_respects_its_place() {
+    let rules = "band(S, high) :- S >= 80, !.  band(_, low).
+        report(W, T) :- score(W, S), band(S, B), label(B, T).  score(ann, 90).
+        hop(Y) :- edge(1, Y).  next(Y) :- once(hop(Y)).  again(Y) :- once(hop(Y)).";
+    let mut database = with_edges(rules, [(1, 2), (1, 3)]);
+    let mut step = |kind: fn(_, _) -> _, name, row: [&str; 2], goal: &str| {
+        let edit = edit(&mut database, kind, (name, 2), [row.map(str::to_owned).to_vec()]);
+        database.apply(vec![edit]).unwrap();
+        crate::support::ask(&mut database, &Query::new(goal)).unwrap()
+    };
+    assert_eq!(step(Edit::Assert, "label", ["high", "pass"], "report(ann, T)"), ["T = pass"]);
+    assert_eq!(step(Edit::Assert, "label", ["low", "fail"], "report(ann, T)"), ["T = pass"]);
+    assert_eq!(step(Edit::Assert, "edge", ["5", "6"], "next(A), again(B)"), ["A = 2, B = 2"]);
+    assert_eq!(step(Edit::Retract, "edge", ["1", "2"], "again(B)"), ["B = 3"]);
 }
 
 #[test]

@@ -38,6 +38,7 @@ export interface Done {
   truncated: boolean;
   version: number;
   stats: { elapsed_ms: number; generators: number; derived: number; stored: number; consumed: number };
+  warnings?: Problem[];
 }
 
 export type Bindings = Record<string, string>;

@@ -34,6 +34,7 @@ export class QueryPane {
   private readonly download = button("Download CSV", () => this.saveAsFile(), "quiet");
   private readonly tabs = TABS.map((tab) => button(tab, () => this.select(tab)));
   private readonly failure = h("div");
+  private readonly warnings = h("div");
   private readonly content = h("div", "content");
   private readonly status = h("div", { className: "status", role: "status" });
   readonly element: HTMLElement;
@@ -72,6 +73,7 @@ export class QueryPane {
       ),
       h("div", "bar", h("div", "tabs", ...this.tabs), h("span", "spacer"), this.download),
       this.failure,
+      this.warnings,
       this.content,
       this.proof.element,
       this.status,
@@ -110,6 +112,7 @@ export class QueryPane {
     this.answers = new Answers(goal);
     this.cancelButton.disabled = false;
     fill(this.failure);
+    fill(this.warnings);
     this.progress();
     let ending: Child;
     let problem: Problem | undefined;
@@ -131,7 +134,10 @@ export class QueryPane {
     for await (const lines of this.session.stream(route, { goal: answers.goal, limit }, signal)) {
       for (const line of lines) answers.take(line);
       const done = lines.at(-1)?.done;
-      if (done) return summary(done);
+      if (done) {
+        fill(this.warnings, ...(done.warnings ?? []).map((warning) => problemBox(warning, "warning")));
+        return summary(done);
+      }
       if (answers.rows.length > MOST_ANSWERS) {
         this.cancel();
         return;

@@ -118,6 +118,15 @@ scenario("errors are marked in place, and a query saves the mended rules", async
   await shows(page, ".query .problem", "unknown predicate");
 });
 
+scenario("a query shows its warnings, and the next one clears them", async (page) => {
+  await createSession(page);
+  await page.getByRole("textbox", { name: "Rules" }).fill("needs(hyper, 'http-body').");
+  await ask(page, "needs(X, http-body)", "0 answers in");
+  await shows(page, ".query .problem", "is a compound term");
+  await ask(page, "needs(X, 'http-body')", "1 answer in");
+  assert.equal(await page.locator(".query .problem").count(), 0);
+});
+
 scenario("a dropped file shows its types, and its values stay exact and are never markup", async (page) => {
   await createSession(page);
   const dataTransfer = await page.evaluateHandle(() => {

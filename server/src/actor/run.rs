@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use super::engine::Engine;
 use super::gate::Reader;
 use super::request::{Deadline, engine_query};
-use crate::error::{Result, from_engine, stopping};
+use crate::error::{Result, from_engine, stopping, warning_from_engine};
 use crate::runtime::{Waker, yield_now};
 
 /// How long a query holds back its first answers for a write that was there before it.
@@ -64,11 +64,17 @@ pub(crate) struct Run<'a, W: Work = QueryId> {
     /// Whether writes wait for it.
     pub protected: bool,
     pub waker: Option<Waker>,
+    warnings: Vec<engine::Warning>,
 }
 
 impl<'a> Run<'a> {
     pub fn start(engine: &'a Arc<Engine>, request: &'a QueryRequest, deadline: Deadline) -> Result<Run<'a>> {
-        Run::start_with(engine, request, deadline, |database, query| database.start(&query))
+        let mut warnings = Vec::new();
+        let mut run = Run::start_with(engine, request, deadline, |database, query| {
+            database.start(&query).inspect(|&id| warnings = database.warnings(id))
+        })?;
+        run.warnings = warnings;
+        Ok(run)
     }
 
     /// Does one slice. `answers` has what it found, also after an error.
@@ -99,11 +105,12 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn done(&self, summary: Summary) -> Done {
+    fn done(&mut self, summary: Summary) -> Done {
         let mut done = Done::default();
         (done.answers, done.undefined, done.truncated) =
             (summary.answers, summary.undefined, summary.truncated);
         done.version = self.version;
+        done.warnings = self.warnings.drain(..).map(warning_from_engine).collect();
         let stats = &mut done.stats;
         stats.elapsed_ms = self.elapsed().as_micros() as f64 / 1e3;
         (stats.generators, stats.derived) = (summary.generators, summary.derived);
@@ -140,6 +147,7 @@ impl<'a, W: Work> Run<'a, W> {
             id: None,
             protected: true,
             waker: None,
+            warnings: Vec::new(),
         })
     }
 

@@ -30,6 +30,7 @@ pub(in crate::cli) async fn query(session: &Session, mut request: QueryRequest, 
         Format::Prolog => prolog(&mut lines, &mut out).await,
     };
     flushed(out, printed)?;
+    lines.done().into_iter().flat_map(|done| &done.warnings).for_each(diagnostic::warning_once);
     let for_a_person = format == Format::Table && !request.count && io::stdout().is_terminal();
     if let Some(done) = lines.done().filter(|_| style.stats || for_a_person) {
         diagnostic::note(&summary(done, style.stats));

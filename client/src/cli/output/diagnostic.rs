@@ -1,6 +1,7 @@
 //! Errors and warnings on standard error, in the manner of rustc.
 
 use std::io::{self, Write};
+use std::sync::{Mutex, PoisonError};
 
 use anstyle::AnsiColor;
 use tabulog_schemas::{Error, Warning};
@@ -21,8 +22,22 @@ pub fn plain_error(message: &str) {
     print("error", AnsiColor::Red, &Warning::new(message));
 }
 
+/// The warnings about rules that this process has printed.
+static SHOWN: Mutex<Vec<Warning>> = Mutex::new(Vec::new());
+
 pub fn warning(warning: &Warning) {
+    if warning.source.as_deref() != Some("query") {
+        SHOWN.lock().unwrap_or_else(PoisonError::into_inner).push(warning.clone());
+    }
     print("warning", AnsiColor::Yellow, warning);
+}
+
+/// A query repeats the warnings about the rules that it reaches, which may have been shown when those were loaded.
+pub fn warning_once(warning: &Warning) {
+    let is_shown = SHOWN.lock().unwrap_or_else(PoisonError::into_inner).contains(warning);
+    if !is_shown {
+        self::warning(warning);
+    }
 }
 
 /// A remark that is no part of the output.

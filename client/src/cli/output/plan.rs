@@ -23,6 +23,7 @@ pub(in crate::cli) async fn plan(
     if format == ReportFormat::Json {
         return json(&plan);
     }
+    plan.done.iter().flat_map(|done| &done.warnings).for_each(super::diagnostic::warning_once);
     let mut out = stdout();
     let written = write(&plan, &mut out);
     flushed(out, written)

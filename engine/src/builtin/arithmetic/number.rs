@@ -72,7 +72,7 @@ impl Number {
         Ok(n.to_i64().map_or(Number::Big(n), Number::Int))
     }
 
-    pub(super) fn to_big(&self) -> Result<BigInt> {
+    pub(in crate::builtin) fn to_big(&self) -> Result<BigInt> {
         match self {
             Number::Int(n) => Ok(BigInt::from(*n)),
             Number::Big(n) => Ok(n.clone()),
@@ -91,7 +91,7 @@ impl Number {
         }
     }
 
-    pub(super) fn is_float(&self) -> bool {
+    pub(in crate::builtin) fn is_float(&self) -> bool {
         matches!(self, Number::Float(_))
     }
 

@@ -2,13 +2,14 @@
 
 use super::{Function, Number, evaluate};
 use crate::builtin::context::Context;
-use crate::builtin::definition::Builtin;
+use crate::builtin::definition::{Builtin, FIRST, SECOND};
 use crate::error::Result;
 use crate::term::Value;
 
 pub(in crate::builtin) const BUILTINS: &[Builtin] = &[
     Builtin::waiting("succ", &["+-", "-+"], successor),
-    Builtin::waiting("plus", &["++-", "+-+", "-++"], plus),
+    // Floats round, so a difference may not add up again.
+    Builtin::waiting("plus", &["++-", "+-+", "-++"], plus).observing(FIRST | SECOND),
     Builtin::waiting("numlist", &["++-"], numlist),
     Builtin::waiting("sum_list", &["+-"], sum),
     Builtin::waiting("sumlist", &["+-"], sum),

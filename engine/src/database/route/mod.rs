@@ -168,7 +168,7 @@ impl Router {
             targets.extend(outermost);
         }
         race.see(&calls);
-        targets.iter().for_each(|target| race.back(target, steps, machine, datalog, world));
+        targets.iter().for_each(|target| race.back(target, steps, datalog, world));
     }
 
     /// Gives the relational executor its turn, if it has one.

@@ -49,6 +49,8 @@ pub(super) struct Pursuit {
     /// The machine's steps that were credited to it, and what is left of them.
     pub earned: f64,
     pub credit: f64,
+    /// For a call: how many calls of its predicate were factored before it.
+    pub precedents: usize,
     pub is_over: bool,
 }
 
@@ -66,6 +68,9 @@ impl Pursuit {
             Demand::Certain if own.work < WORK_PER_ROW * (own.stored + self.domain as u64 + 4096) => {
                 Some(0.0)
             }
+            // Tables share work among calls, and factoring does not. So now and then the machine gets half
+            // of what all those calls have cost, in which it may finish the tables for the rest too.
+            _ if self.precedents.is_power_of_two() && !is_eager => Some(self.precedents as f64 / 2.0),
             Demand::Certain | Demand::Broad => Some(FAVOURED),
             Demand::Narrow if is_eager => Some(FAVOURED),
             // Computing the whole costs at least a pass over the facts.

@@ -11,6 +11,7 @@ use crate::answers::Answers;
 use crate::database::describe::RulePlan;
 use crate::error::{Error, Result};
 use crate::logical::{Builder, DatalogPart, Demand, Role, Source, Sources, StratumId, needs};
+use crate::program::PredicateId;
 use crate::relational::{Counters, Evaluation, Retention, Shared, Stop, Stream, whole_table};
 use crate::rows::Relation;
 use crate::slg::{Machine, OpenCall, World, out_of_memory};
@@ -63,14 +64,16 @@ pub(super) struct Race {
     agenda: VecDeque<usize>,
     /// The highest demand at which each stratum was wanted.
     demands: HashMap<StratumId, Demand>,
+    /// For each predicate, how many of its calls were factored after the first.
+    factored: HashMap<PredicateId, usize>,
     /// The calls that the machine had open at its last report.
     seen: Vec<u32>,
     /// Once it has taken the query over: the stream, and the answers that were sent before.
     stream: Option<(Stream, u64)>,
-    /// Its memory as last measured, the work at which to do so again, and what it has added to the term store.
+    /// Its memory as last measured, and the work at which to do so again.
     bytes: usize,
     next_measuring: u64,
-    term_bytes: usize,
+
     /// The memory of its tables when the machine last looked for them.
     announced_bytes: usize,
     /// See [`Race::take_suspected_error`]. It stands once the machine has taken so many steps.
@@ -94,11 +97,12 @@ impl Race {
             places,
             agenda,
             demands,
+            factored: HashMap::new(),
             seen,
             stream,
             bytes: 0,
             next_measuring: 0,
-            term_bytes: 0,
+
             announced_bytes: 0,
             suspected: None,
         }
@@ -137,6 +141,13 @@ impl Race {
                 (Some(self.builder.add_query(*id, parameters, sources)), Demand::Certain)
             }
             Target::Whole(id, demand) => (Some(self.builder.add_whole(*id, sources)), *demand),
+            // With one value in each, tables for all calls cost about what factoring costs for one.
+            Target::Call(id, call)
+                if self.factored.contains_key(id)
+                    && call[..program[*id].key_arity()].iter().all(|it| it.is_ground()) =>
+            {
+                return None;
+            }
             Target::Call(id, call) if CallPattern::of(call).flat => {
                 (self.builder.add_factored_call(*id, call, sources), Demand::Broad)
             }
@@ -166,6 +177,10 @@ impl Race {
             self.demands.entry(stratum).and_modify(|known| *known = demand.max(*known)).or_insert(demand);
         }
         let (strata, domain) = (need.strata.into(), need.domain);
+        let precedents = match target {
+            Target::Call(id, _) => *self.factored.entry(*id).and_modify(|count| *count += 1).or_insert(0),
+            _ => 0,
+        };
         Some(Pursuit {
             target: target.clone(),
             relation,
@@ -173,6 +188,7 @@ impl Race {
             domain,
             earned: FIRST_CREDIT,
             credit: FIRST_CREDIT,
+            precedents,
             is_over: false,
         })
     }
@@ -188,17 +204,7 @@ impl Race {
     }
 
     /// Credits the machine's latest `steps` to a target, and gives it a turn.
-    pub fn back(
-        &mut self,
-        target: &Target,
-        steps: u64,
-        machine: &Machine,
-        datalog: &DatalogPart,
-        world: &mut World,
-    ) {
-        if self.bytes > 0 && self.memory(machine) > self.settings.memory_limit {
-            self.give_up_all();
-        }
+    pub fn back(&mut self, target: &Target, steps: u64, datalog: &DatalogPart, world: &mut World) {
         if let Some(place) = self.pursuit(target, datalog, world) {
             self.pursuits[place].earned += steps as f64;
             self.pursuits[place].credit += steps as f64;
@@ -217,8 +223,11 @@ impl Race {
         if let Some((error, _)) = self.suspected.take_if(|(_, steps)| machine.counters.steps > *steps) {
             return Err(error);
         }
+        if self.bytes > 0 && self.stream.is_none() && self.memory(machine) > self.settings.memory_limit {
+            self.give_up_all();
+        }
         loop {
-            let terms_before = world.terms.bytes();
+            let before = world.shared_bytes();
             let turn = match (&self.stream, self.agenda.front()) {
                 (Some(_), _) => self.send_answers(machine, world, answers)?,
                 (None, Some(&place)) => self.pursue(place, machine, world)?,
@@ -227,7 +236,8 @@ impl Race {
                     Some(Turn::Machine)
                 }
             };
-            self.term_bytes += world.terms.bytes().saturating_sub(terms_before);
+            machine.memory.note_shared(before, world.shared_bytes());
+            machine.memory.received = self.evaluation.published_bytes;
             if let Some(turn) = turn {
                 return Ok(turn);
             } else if started.elapsed() >= SLICE || answers.is_full() {
@@ -246,7 +256,7 @@ impl Race {
         };
         pursuit.is_over |= self.evaluation.has_failed(stratum);
         let allowed = LEAST_BYTES
-            + MEMORY_ODDS * (machine.bytes() + machine.added_bytes)
+            + MEMORY_ODDS * (machine.bytes() + machine.table_bytes())
             + BYTES_PER_FACT * pursuit.domain;
         let price = pursuit.price(demand, machine.counters, self.evaluation.counters, self.settings.is_eager);
         let can_pay =
@@ -351,7 +361,7 @@ impl Race {
     }
 
     fn memory(&self, machine: &Machine) -> usize {
-        machine.bytes() + machine.added_bytes + self.bytes + self.term_bytes + self.evaluation.published_bytes
+        machine.total_bytes() + self.bytes
     }
 
     fn check_memory(&mut self, machine: &Machine, world: &World) -> std::result::Result<(), Error> {

@@ -53,6 +53,11 @@ pub(super) struct Frame<'a> {
 }
 
 impl Frame<'_> {
+    /// For each variable of the clause, whether `branch` has bound it.
+    pub fn ground(&self, branch: &Branch<'_>) -> Vec<bool> {
+        self.variables.iter().map(|variable| branch.bound.contains(variable)).collect()
+    }
+
     pub fn source_of(&self, goal: GoalId) -> Source {
         Source { goal: Some(goal), ..self.source }
     }
@@ -73,6 +78,12 @@ pub(super) enum Waiting<'a> {
     Call(Primitive, Vec<Term>, Source),
     /// A negation or an aggregate.
     Nested(Frame<'a>, GoalId),
+}
+
+impl Waiting<'_> {
+    pub fn is_conversion(&self) -> bool {
+        matches!(self, Waiting::Call(primitive, ..) if primitive.is_conversion())
+    }
 }
 
 #[derive(Clone, Default)]
@@ -109,6 +120,8 @@ pub(super) struct Lowering<'a, 'd> {
     pub callees: &'a dyn Callees,
     pub draft: &'d mut Draft,
     pub names: Vec<String>,
+    /// Whether the rule may be called with more given than the walk assumes, and could tell.
+    pub is_call_sensitive: bool,
     goals: usize,
 }
 
@@ -119,7 +132,7 @@ impl<'a, 'd> Lowering<'a, 'd> {
         callees: &'a dyn Callees,
         draft: &'d mut Draft,
     ) -> Self {
-        Lowering { program, terms, callees, draft, names: Vec::new(), goals: 0 }
+        Lowering { program, terms, callees, draft, names: Vec::new(), is_call_sensitive: false, goals: 0 }
     }
 
     pub fn fresh(&mut self, name: &str) -> Variable {

@@ -3,7 +3,7 @@
 use super::branch::{Branch, Frame, Lowering, Refusal, Task, Verdict, Waiting};
 use crate::builtin::{Function, Primitive};
 use crate::logical::rule::{Atom, Expression, Literal, LiteralKind, Operation, Source, Term};
-use crate::program::{GoalId, GoalKind, Origin, PredicateId};
+use crate::program::{Goal, GoalId, GoalKind, Order, Origin, PredicateId};
 use crate::syntax::show;
 use crate::term::Value;
 
@@ -43,7 +43,22 @@ impl<'a> Lowering<'a, '_> {
         others: usize,
     ) -> Result<Vec<Branch<'a>>, Refusal> {
         let (goal, source) = (&frame.clause[id], frame.source_of(id));
+        let order = Order { program: self.program, clause: frame.clause, terms: self.terms };
+        if let Some(&Waiting::Call(_, _, conversion)) = branch.waiting.iter().find(|it| it.is_conversion())
+            && !keeps_its_turn(goal, order)
+        {
+            return Err(self.depends_on_call(conversion));
+        } else if !frame.clause.waits && !order.has_input(goal, &frame.ground(&branch)) {
+            return Err(Refusal::Unbound);
+        }
         let kind = match &goal.kind {
+            GoalKind::Call { predicate, .. }
+                if !self.program[*predicate].traits.steadfast
+                    && order.reads_relation(goal)
+                    && !order.has_input(goal, &frame.ground(&branch)) =>
+            {
+                return Err(Refusal::Unbound);
+            }
             GoalKind::Call { predicate, arguments, .. } => {
                 let arguments = self.all_terms(arguments, frame, &mut branch)?;
                 return self.call(*predicate, arguments, (source, frame.depth), branch);
@@ -51,12 +66,15 @@ impl<'a> Lowering<'a, '_> {
             GoalKind::Builtin(builtin, arguments) => {
                 let arguments = self.all_terms(arguments, frame, &mut branch)?;
                 match (builtin.name, &arguments[..]) {
-                    ("\\=" | "\\==" | "dif", &[a, b]) => LiteralKind::Differ(a, b),
+                    ("\\=" | "\\==", &[a, b]) => LiteralKind::Differ(a, b),
                     _ => return self.primitive(Primitive::Builtin(builtin), arguments, source, branch),
                 }
             }
             GoalKind::Unify(a, b) => {
                 LiteralKind::Equal(self.term(*a, frame, &mut branch)?, self.term(*b, frame, &mut branch)?)
+            }
+            GoalKind::Dif(a, b) => {
+                LiteralKind::Differ(self.term(*a, frame, &mut branch)?, self.term(*b, frame, &mut branch)?)
             }
             GoalKind::Is(result, expression) => LiteralKind::Is(
                 self.term(*result, frame, &mut branch)?,
@@ -104,6 +122,13 @@ impl<'a> Lowering<'a, '_> {
     pub fn unsupported(&self, frame: &Frame<'_>, id: GoalId) -> Refusal {
         let goal = show(self.terms, frame.clause[id].term, &frame.clause.names());
         Refusal::Because(format!("has the goal `{goal}`"))
+    }
+
+    /// The refusal for a conversion that a call with other arguments given would run another way.
+    fn depends_on_call(&self, Source { predicate, clause, goal }: Source) -> Refusal {
+        let clause = &self.program[predicate].clauses[clause];
+        let goal = show(self.terms, clause[goal.expect("it is a goal")].term, &clause.names());
+        Refusal::Because(format!("has the goal `{goal}`, whose result depends on what is bound first"))
     }
 
     fn call(
@@ -158,10 +183,26 @@ impl<'a> Lowering<'a, '_> {
         match arguments[..] {
             _ if !has_inputs && !primitive.waits() => return Err(Refusal::Unbound),
             [a, b] if primitive.name() == "==" => self.add(LiteralKind::Equal(a, b), source, &mut branch)?,
+            _ if has_inputs => self.place_call(primitive, arguments, source, &mut branch)?,
             _ => branch.waiting.push(Waiting::Call(primitive, arguments, source)),
         }
         self.wake(&mut branch)?;
         Ok(vec![branch])
+    }
+
+    fn place_call(
+        &self,
+        primitive: Primitive,
+        arguments: Vec<Term>,
+        source: Source,
+        branch: &mut Branch<'a>,
+    ) -> Result<(), Refusal> {
+        let given = given(&arguments, branch);
+        let may_turn = matches!(primitive, Primitive::Builtin(it) if it.is_conversion() && !it.has_settled_direction(&given));
+        if !primitive.can_run(&given) || (may_turn && self.is_call_sensitive) {
+            return Err(self.depends_on_call(source));
+        }
+        branch.place(LiteralKind::Call { primitive, given, arguments, no_numerals: Vec::new() }, source)
     }
 
     pub fn expression(
@@ -212,13 +253,32 @@ impl<'a> Lowering<'a, '_> {
             match branch.waiting.remove(place) {
                 Waiting::Literal(Literal { kind, source }) => branch.place(kind, source)?,
                 Waiting::Call(primitive, arguments, source) => {
-                    let given = given(&arguments, branch);
-                    branch.place(LiteralKind::Call { primitive, given, arguments }, source)?;
+                    // Called with its input, the rule would run it before its result is bound.
+                    if self.is_call_sensitive
+                        && primitive.is_conversion()
+                        && branch.is_bound(arguments[arguments.len() - 1])
+                    {
+                        return Err(self.depends_on_call(source));
+                    }
+                    self.place_call(primitive, arguments, source, branch)?;
                 }
                 Waiting::Nested(frame, id) => self.negation_or_aggregate(&frame, id, branch)?,
             }
         }
         Ok(())
+    }
+}
+
+/// Whether the written order takes a goal up where the walk does, also behind one that waits. Otherwise
+/// variables may be bound in another order, which only a conversion can tell.
+fn keeps_its_turn(goal: &Goal, order: Order<'_>) -> bool {
+    match goal.kind {
+        GoalKind::Call { .. } if order.reads_relation(goal) => {
+            order.is_never_held(goal) && order.inputs(goal).is_empty()
+        }
+        GoalKind::Between(_) => false,
+        GoalKind::Unify(..) | GoalKind::Dif(..) | GoalKind::Or(_) => true,
+        _ => !order.inputs(goal).is_empty(),
     }
 }
 
@@ -229,7 +289,7 @@ fn given(arguments: &[Term], branch: &Branch<'_>) -> Vec<bool> {
 fn is_ready(waiting: &Waiting<'_>, branch: &Branch<'_>) -> bool {
     match waiting {
         Waiting::Literal(literal) => literal.kind.is_ready(|variable| branch.bound.contains(&variable)),
-        Waiting::Call(primitive, arguments, _) => primitive.can_run(&given(arguments, branch)),
+        Waiting::Call(primitive, arguments, _) => primitive.is_due(&given(arguments, branch)),
         Waiting::Nested(frame, id) => {
             frame.clause[*id].shared.iter().all(|&shared| branch.bound.contains(&frame.variables[shared]))
         }

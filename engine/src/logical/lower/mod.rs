@@ -62,6 +62,7 @@ pub(super) fn lower(
     for (number, clause) in program[id].clauses.iter().enumerate() {
         let source = Source { predicate: id, clause: number, goal: None };
         let mut lowering = Lowering::new(program, terms, callees, draft);
+        lowering.is_call_sensitive = !program[id].traits.steadfast && program[id].origin.named().is_some();
         let frame: Frame<'_> = lowering.frame(source, 0);
         let mut start = Branch::default();
         for (&argument, &value) in clause.head.iter().zip(parameters) {

@@ -137,7 +137,12 @@ impl<'a> Lowering<'a, '_> {
             let arguments = vec![terms[0], Term::Variable(self.fresh("_"))];
             terms[0] = arguments[1];
             branch.place(
-                LiteralKind::Call { primitive: Primitive::Rank, given: vec![true, false], arguments },
+                LiteralKind::Call {
+                    primitive: Primitive::Rank,
+                    given: vec![true, false],
+                    arguments,
+                    no_numerals: Vec::new(),
+                },
                 source,
             )?;
         }
@@ -169,8 +174,8 @@ impl<'a> Lowering<'a, '_> {
         let is_seen_outside =
             |goals: &[GoalId]| own.iter().any(|&it| occurs_outside(it, goals, clause, self.terms));
         let has_one_solution = condition.iter().all(|&goal| {
-            use GoalKind::{Builtin, Compare, Is, Not, Unify};
-            matches!(clause[goal].kind, Unify(..) | Is(..) | Compare(..) | Builtin(..) | Not(..))
+            use GoalKind::{Builtin, Compare, Dif, Is, Not, Unify};
+            matches!(clause[goal].kind, Unify(..) | Dif(..) | Is(..) | Compare(..) | Builtin(..) | Not(..))
         });
         let takes_all_solutions = *soft || has_one_solution || own.is_empty();
         if is_seen_outside(&[&condition[..], then].concat()) {
@@ -224,7 +229,7 @@ fn ignores_order(collect: &Collect, branches: &[Conjunction]) -> bool {
         others => others.is_empty(),
     };
     collect.folds.iter().all(|fold| match fold.kind {
-        FoldKind::Set => true,
+        FoldKind::Set | FoldKind::CountDistinct => true,
         FoldKind::Min | FoldKind::Max => fold.inputs.len() == 1,
         FoldKind::Count => never_repeats,
         _ => false,

@@ -3,7 +3,7 @@
 //! relation lacks. So the rule assumes that its results are no numerals, nor lists, which can be spelled in several ways too.
 
 use crate::logical::plan::{Plan, Role};
-use crate::logical::rule::{Assumption, Conjunction, Literal, LiteralKind, Term};
+use crate::logical::rule::{Conjunction, LiteralKind, Term};
 
 pub(super) fn guard_numerals(plan: &mut Plan, first: usize) {
     let called =
@@ -20,17 +20,13 @@ fn guard(conjunction: &mut Conjunction) {
             shown.extend(fields);
         }
     }
-    let mut guards = Vec::new();
-    for literal in &conjunction.body {
-        if let LiteralKind::Call { primitive, given, arguments } = &literal.kind
-            && primitive.may_convert()
+    // The call itself checks: any later literal might reject the text, and accept the number.
+    for literal in &mut conjunction.body {
+        if let LiteralKind::Call { primitive, given, arguments, no_numerals } = &mut literal.kind
+            && primitive.is_conversion()
         {
-            let results = arguments.iter().zip(given).filter(|(_, is_given)| !**is_given).map(|(&it, _)| it);
-            let guarded =
-                results.filter(|result| matches!(result, Term::Variable(_)) && shown.contains(result));
-            let guard = |result| LiteralKind::Assume(Assumption::NoNumeral, result);
-            guards.extend(guarded.map(|result| Literal { kind: guard(result), source: literal.source }));
+            let is_shown = |term: Term| matches!(term, Term::Variable(_)) && shown.contains(&term);
+            *no_numerals = (0..arguments.len()).filter(|&it| !given[it] && is_shown(arguments[it])).collect();
         }
     }
-    conjunction.body.extend(guards);
 }

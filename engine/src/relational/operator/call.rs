@@ -6,10 +6,10 @@ use super::paced::Paced;
 use crate::builtin::Primitive;
 use crate::logical::Source;
 use crate::relational::batch::{BATCH_ROWS, Slot};
-use crate::relational::context::{Context, Outcome};
+use crate::relational::context::{Context, Outcome, Stop};
 use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
-use crate::term::{Kind, Value};
+use crate::term::{Kind, Terms, Value, View};
 
 /// What one call counts as, beside the steps that it spends on terms.
 const CALL_WORK: usize = 32;
@@ -18,6 +18,8 @@ pub(crate) struct Call {
     primitive: Primitive,
     /// For each argument, its column, and whether that is given.
     arguments: Vec<(Slot, bool)>,
+    /// The arguments whose results must be no numerals.
+    no_numerals: Vec<usize>,
     source: Source,
     paced: Paced<Vec<Value>>,
     /// What is left of the solutions for the row before `stage.next`.
@@ -29,11 +31,39 @@ impl Call {
     pub fn new(
         primitive: Primitive,
         arguments: Vec<(Slot, bool)>,
+        no_numerals: Vec<usize>,
         source: Source,
         observation: Observation,
     ) -> Call {
-        Call { primitive, arguments, source, paced: Paced::default(), rest: Vec::new(), observation }
+        Call {
+            primitive,
+            arguments,
+            no_numerals,
+            source,
+            paced: Paced::default(),
+            rest: Vec::new(),
+            observation,
+        }
     }
+
+    fn has_numeral(&self, solutions: &[Value], terms: &Terms) -> bool {
+        let results = |&column: &usize| solutions.iter().skip(column).step_by(self.arguments.len());
+        self.no_numerals.iter().flat_map(results).any(|&result| match terms.view(result) {
+            View::Text(text) => is_numeral(text),
+            View::Compound(..) => true,
+            _ => false,
+        })
+    }
+}
+
+/// Whether some number, or the empty list, may be written so.
+fn is_numeral(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let has_leading_zero = digits.len() > 1 && digits.starts_with('0') && !digits.starts_with("0.");
+    text == "[]"
+        || (digits.starts_with(|c: char| c.is_ascii_digit())
+            && !has_leading_zero
+            && text.parse::<f64>().is_ok())
 }
 
 impl Operator for Call {
@@ -73,6 +103,7 @@ impl Operator for Call {
                 break;
             };
             match result {
+                Ok(found) if self.has_numeral(&found, cx.terms) => cx.fail_with(Stop::Assumption)?,
                 Ok(found) => self.rest = found,
                 Err(error) => cx.raise(error, self.source)?,
             }

@@ -76,28 +76,14 @@ pub(crate) struct Assume {
     pub slot: Slot,
 }
 
-/// Whether some number, or the empty list, may be written so.
-fn is_numeral(text: &str) -> bool {
-    let digits = text.strip_prefix('-').unwrap_or(text);
-    let has_leading_zero = digits.len() > 1 && digits.starts_with('0') && !digits.starts_with("0.");
-    text == "[]"
-        || (digits.starts_with(|c: char| c.is_ascii_digit())
-            && !has_leading_zero
-            && text.parse::<f64>().is_ok())
-}
-
 impl Operator for Assume {
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
         io.stage.parents.clear();
         for (row, &value) in (0..).zip(&io.stage.batch[self.slot]) {
             match (self.assumption, cx.terms.view(value)) {
-                (Assumption::NoNumeral, View::Text(text)) if is_numeral(text) => {
-                    cx.fail_with(Stop::Assumption)?
+                (_, View::Int(_) | View::BigInt(_)) | (Assumption::Number, View::Float(_)) => {
+                    io.stage.parents.push(row)
                 }
-                (Assumption::NoNumeral, View::Compound(..)) => cx.fail_with(Stop::Assumption)?,
-                (Assumption::NoNumeral, _)
-                | (_, View::Int(_) | View::BigInt(_))
-                | (Assumption::Number, View::Float(_)) => io.stage.parents.push(row),
                 (Assumption::Integer | Assumption::Number, _) => cx.fail_with(Stop::Assumption)?,
             }
         }

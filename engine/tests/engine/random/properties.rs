@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use fastrand::Rng;
-use tabulog_engine::{Answers, Database, Edit, Options, Query, Rows, Terms, Truth, Value};
+use tabulog_engine::{
+    Answers, Database, Edit, ErrorCode, Options, Progress, Query, Rows, Terms, Truth, Value,
+};
 
 use super::generate::{self, Family};
 use super::oracle::{Model, any_assignment};
@@ -165,6 +167,23 @@ fn reordering_adds_no_error_that_the_written_order_avoids() {
     });
 }
 
+/// Under `limit` a recursion runs as in Prolog, and turns to tables where Prolog would loop.
+#[test]
+fn a_limit_that_is_never_reached_loses_no_answer() {
+    for_seeds(300, |rng| {
+        let family = [Family::Positive, Family::Open, Family::Stratified][rng.usize(..3)];
+        let flags = Program { has_helpers: rng.u8(..4) == 0, ..Program::default() };
+        let program = generate::program(rng, family, flags);
+        let (model, mut database) = (Model::of(&program), install(&program, Options::default()));
+        for _ in 0..4 {
+            let goal = generate::goal(rng, &program, family);
+            let mut question = Question::new(rng, &goal, &model);
+            question.text = format!("limit(1000000000, ({}))", question.text);
+            question.check(&mut database, &query(&question.text, any_strategy(rng)), &|| program.to_string());
+        }
+    });
+}
+
 #[test]
 fn programs_with_larger_tables() {
     for_seeds(15, |rng| {
@@ -226,10 +245,15 @@ fn warm_tables_follow_changes() {
             let (edits, lines): (Vec<Edit>, Vec<String>) = changes.unzip();
             log += &format!("\n{}", lines.join(" and "));
             // A query that has begun must not survive the change, nor leave anything behind.
-            let unfinished = database.start(&Query::new(goals[0].to_string())).unwrap();
+            let endless =
+                format!("(({}), between(1, inf, _N), _N < 0 ; between(1, inf, _N), _N < 0)", goals[0]);
+            let unfinished = database.start(&query(&endless, any_strategy(rng))).unwrap();
+            assert_eq!(database.step(unfinished, &mut Answers::default()), Ok(Progress::Running), "{log}");
             database.apply(edits).unwrap_or_else(|error| panic!("{error}\n{log}"));
-            _ = database.step(unfinished, &mut Answers::default());
-            database.cancel(unfinished);
+            let mut answers = Answers::default();
+            let outcome = database.step(unfinished, &mut answers).map_err(|error| error.code());
+            assert_eq!((outcome, answers.len()), (Err(ErrorCode::Superseded), 0), "{log}");
+            assert!(database.tables().all(|table| table.complete), "{log}");
         }
     });
 }
