@@ -58,7 +58,7 @@ fn memory_is_limited_for_the_query_the_session_and_the_server() {
 #[test]
 fn the_process_stays_near_the_memory_limit_of_its_query() {
     const LIMIT_MB: u64 = 24;
-    let rules = ":- table words/1, pairs/2, small/2.
+    let rules = ":- table pairs/2, small/2.
         words([a|T]) :- words(T).  words([b|T]) :- words(T).
         pairs(0, 0).  pairs(N, M) :- pairs(K, _), N is K + 1, pairs(K, M).
         small(K, I) :- between(1, 12, J), I is K * J * 1001 mod 1000000007.
@@ -66,7 +66,7 @@ fn the_process_stays_near_the_memory_limit_of_its_query() {
         wide(A, B, C) :- between(1, 1000000000, A), B is A * 7, C is -A.
         wins(N) :- M is N + 1, not wins(M).";
     let goals = [
-        "words(W)",
+        "words(_)",
         "pairs(_, X), X < 0",
         "between(1, inf, K), small(K, I), I < 0",
         "share(X), X < 0",
@@ -78,7 +78,11 @@ fn the_process_stays_near_the_memory_limit_of_its_query() {
         let api = server.create("a", rules);
         api.post("query", json!({"goal": "small(1, I)"})).done();
         let idle = server.peak_memory();
-        assert_eq!(api.post("query", json!({"goal": goal, "memory_mb": LIMIT_MB})).code(), "memory_limit");
+        assert_eq!(
+            api.post("query", json!({"goal": goal, "memory_mb": LIMIT_MB})).code(),
+            "memory_limit",
+            "{goal}"
+        );
         let taken = server.peak_memory() - idle;
         assert!(taken <= (LIMIT_MB << 20) * 13 / 10, "{goal} took {} MB", taken >> 20);
     }

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::context::Context;
 use super::definition::{Builtin, Run};
 use crate::error::Result;
-use crate::term::{Value, View};
+use crate::term::{Numbering, Value, View};
 
 macro_rules! type_test {
     ($name:literal, $pattern:pat) => {
@@ -77,7 +77,11 @@ fn subsumes(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 fn copy_term(c: &mut Context, a: &[Value]) -> Result<bool> {
-    let copy = c.copy(a[0]);
+    let mut numbering = Numbering::default();
+    let mut stored = [c.heap.store(c.terms, a[0], &mut numbering)];
+    c.heap.store_own_constraints(c.terms, &mut stored, &mut numbering);
+    let copy = c.heap.refresh(c.terms, stored[0], &mut Vec::new());
+    let copy = c.heap.unwrap_constraints(c.terms, copy);
     c.unify(a[1], copy)
 }
 

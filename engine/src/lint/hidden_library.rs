@@ -18,6 +18,7 @@ pub(super) fn check(site: Site<'_>, terms: &mut Terms) -> Vec<Suspicion> {
     let (name, program, terms) = (indicator(functor, terms), site.program, &*terms);
     let of_column = |(column, &argument): (usize, _)| {
         let given = Tracer::new(program, terms).term(argument, site.clause, Some(*predicate));
+
         if !given.iter().any(|it| matches!(it, Provenance::List | Provenance::Column(..))) {
             return None;
         }

@@ -4,7 +4,7 @@
 use super::provenance::Tracer;
 use super::suspicion::{Evidence, Site, Suspicion};
 use crate::builtin::FoldKind;
-use crate::program::{Clause, GoalKind, Kind, PredicateId, Program, indicator};
+use crate::program::{Clause, GoalId, GoalKind, Kind, PredicateId, Program, indicator};
 use crate::syntax::show;
 use crate::term::{Terms, Value};
 
@@ -25,8 +25,11 @@ pub(super) fn check(site: Site<'_>, terms: &Terms) -> Option<Suspicion> {
     let fold = collect.folds.iter().find(|fold| fold.kind.adds() || fold.kind == FoldKind::Bag)?;
     // A list of whole rows is wanted as the set that it is.
     let is_amount = fold.kind.adds() || fold.inputs[0].is_variable();
-    let amounts =
-        if is_amount && !site.clause.text.is_prolog { terms.variables(fold.inputs[0]) } else { Vec::new() };
+    let amounts = if is_amount && !site.clause.text.is_prolog {
+        made_into(fold.inputs[0], &collect.body, site.clause, terms)
+    } else {
+        Vec::new()
+    };
     collect.body.iter().find_map(|&id| {
         let GoalKind::Call { predicate, arguments, .. } = &site.clause[id].kind else { return None };
         let column = arguments.iter().position(|it| it.is_variable() && amounts.contains(&it.id()))?;
@@ -59,7 +62,7 @@ fn find_loss(
     }
     predicate.clauses.iter().take(MOST_CLAUSES).find_map(|clause| {
         let (amount, shown) = (clause.head[column], variables(&clause.head, terms));
-        let amounts = made_into(amount, clause, terms);
+        let amounts = made_into(amount, &clause.body, clause, terms);
         clause.body.iter().find_map(|&id| {
             let goal = &clause[id];
             let GoalKind::Call { predicate: callee, arguments, .. } = &goal.kind else { return None };
@@ -86,9 +89,9 @@ fn variables(arguments: &[Value], terms: &Terms) -> Vec<usize> {
 }
 
 /// The variables of `amount`, and those that it is computed from.
-fn made_into(amount: Value, clause: &Clause, terms: &Terms) -> Vec<usize> {
+fn made_into(amount: Value, body: &[GoalId], clause: &Clause, terms: &Terms) -> Vec<usize> {
     let mut amounts = terms.variables(amount);
-    for goal in clause.body.iter().rev().map(|&id| &clause[id]) {
+    for goal in body.iter().rev().map(|&id| &clause[id]) {
         if matches!(goal.kind, GoalKind::Is(result, _) if result.is_variable() && amounts.contains(&result.id()))
         {
             amounts.extend(&goal.variables);

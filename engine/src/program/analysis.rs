@@ -178,6 +178,11 @@ impl Program {
         let mut effects = Effects::NONE;
         clause.text.any_goal(body, &mut |goal| {
             effects |= self.own_effects(goal, terms);
+            if let GoalKind::Not(inner, _) = &goal.kind {
+                // A `dif` that is still open at the end of a negation is an error.
+                let has_dif = clause.text.any_goal(inner, &mut |it| matches!(it.kind, GoalKind::Dif(..)));
+                effects |= Effects::RAISES.when(has_dif);
+            }
             false
         });
         effects

@@ -161,38 +161,37 @@ impl<'a> Flow<'a> {
     }
 
     /// The variables that goals would wait for in vain, if the arguments in `given` were bound.
-    fn lacking(&self, given: u64, assume: Assume) -> Vec<usize> {
-        let mut lacking = Vec::new();
-        self.add_lacking(&self.order.clause.body, self.given(given), assume, &mut lacking);
-        lacking
-    }
-
-    fn add_lacking(&self, body: &[GoalId], bound: Flags, assume: Assume, lacking: &mut Vec<usize>) {
-        let bound = self.closure(body, bound, assume);
-        for goal in body.iter().map(|&id| self.goal(id)) {
-            let tolerates = matches!(&goal.kind, GoalKind::Collect(collect) if !collect.checked);
-            if !tolerates && !self.can_run(goal, &bound, assume) {
-                lacking.extend(self.order.inputs(goal)[0].iter().filter(|&&variable| !bound[variable]));
+    fn lacking(&self, given: u64, assume: Assume, counts: fn(&Goal) -> bool) -> Vec<usize> {
+        let (mut lacking, mut bodies) =
+            (Vec::new(), vec![(self.order.clause.body.clone(), self.given(given))]);
+        while let Some((body, bound)) = bodies.pop() {
+            let bound = self.closure(&body, bound, assume);
+            for goal in body.iter().map(|&id| self.goal(id)) {
+                if counts(goal) && !self.can_run(goal, &bound, assume) {
+                    lacking.extend(self.order.inputs(goal)[0].iter().filter(|&&variable| !bound[variable]));
+                }
+                bodies.extend(branches(goal).into_iter().map(|branch| (branch, bound.clone())));
             }
-            branches(goal).iter().for_each(|branch| self.add_lacking(branch, bound.clone(), assume, lacking));
         }
+        lacking
     }
 
     /// Whether a goal may wait in vain, or a `dif` be left undecided.
     pub fn may_lack_input(&self) -> bool {
         let clause = self.order.clause;
         let mut is_left_open = |goal: &Goal| matches!(goal.kind, GoalKind::Dif(a, b) if !self.all(&[a, b], &self.closure(&clause.body, self.given(0), Assume::Worst)));
-        !self.lacking(0, Assume::Likely).is_empty() || clause.text.any_goal(&clause.body, &mut is_left_open)
+        !self.lacking(0, Assume::Likely, insists).is_empty()
+            || clause.text.any_goal(&clause.body, &mut is_left_open)
     }
 
     /// Whether it may give an answer with no argument given.
     pub fn copes(&self) -> bool {
-        self.lacking(0, Assume::Best).is_empty()
+        self.lacking(0, Assume::Best, insists).is_empty()
     }
 
     /// The key arguments that must be given besides `known`, if no goal is to wait in vain.
     pub fn needs(&self, known: u64) -> u64 {
-        let lacking = |given: u64| self.lacking(given, Assume::Likely);
+        let lacking = |given: u64| self.lacking(given, Assume::Likely, |_| true);
         let (open, key) = (if self.order.clause.waits { lacking(known) } else { Vec::new() }, self.key());
         let is_lacking =
             |position: &usize| self.order.terms.variables(key[*position]).iter().any(|it| open.contains(it));
@@ -321,6 +320,11 @@ impl<'a> Flow<'a> {
             }
         }
     }
+}
+
+/// `findall` and its kin wait for their shared variables, but have a result without them too.
+fn insists(goal: &Goal) -> bool {
+    !matches!(&goal.kind, GoalKind::Collect(collect) if !collect.checked)
 }
 
 /// The conjunctions of which one runs each time that `goal` succeeds, or that run inside it.

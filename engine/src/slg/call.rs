@@ -6,6 +6,7 @@ use super::subgoal::Depth;
 use super::walk::{Row, Walk};
 use crate::plan::{Access, Arg, Op, Untabled};
 
+use crate::program::Quota;
 use crate::strategy::{Scheduling, Tabling};
 use crate::table::{CallPattern, CallSetId, Status, TableId, TableSpace};
 use crate::term::{Numbering, Value};
@@ -106,6 +107,9 @@ impl Machine {
             return sequel(self, access, &call, cx);
         }
         let ranks_variables = cx.program[access.predicate].ranks_variables();
+        // A callee that commits to an answer must pass over those that the caller's `dif` rules out.
+        let callee = &cx.program[access.predicate];
+        let heeds_constraints = !callee.traits.steadfast || callee.quota != Quota::All;
         let store = move |walk: &mut Walk<'_>, arguments: &[Arg]| {
             let live = arguments.iter().enumerate().map(|(position, argument)| match *argument {
                 Arg::Key(operand) | Arg::Loose(operand) if position < key_arity => walk.load(operand),
@@ -119,7 +123,12 @@ impl Machine {
                 variables.sort_unstable();
                 variables.into_iter().for_each(|variable| _ = numbering.number(variable));
             }
-            live.iter().map(|&term| walk.heap.store(walk.terms, term, &mut numbering)).collect::<Row>()
+            let mut stored: Row =
+                live.iter().map(|&term| walk.heap.store(walk.terms, term, &mut numbering)).collect();
+            if heeds_constraints {
+                walk.heap.store_own_constraints(walk.terms, &mut stored, &mut numbering);
+            }
+            stored
         };
         self.walk(cx, &access.arguments[..], store, |machine, arguments, cx| {
             let (access, pattern) = (cx.code[machine.pc].access(), CallPattern::of(&arguments));

@@ -8,6 +8,31 @@ use crate::syntax::show;
 use crate::term::{Heap, HeapMark, Numbering, Terms, Value};
 
 impl Walk<'_> {
+    /// The stored operands, with all constraints that are about their variables alone.
+    pub fn constrained_row(&mut self, operands: &[Value]) -> Row {
+        let (mut row, mut numbering) = (Row::new(), Numbering::default());
+        for &operand in operands {
+            let term = self.load(operand);
+            row.push(self.heap.store(self.terms, term, &mut numbering));
+        }
+        self.heap.store_own_constraints(self.terms, &mut row, &mut numbering);
+        row
+    }
+
+    /// Fails if a copy of the operands would lose a constraint.
+    pub fn check_unconstrained(&mut self, operands: &[Value]) -> Result<()> {
+        if !self.heap.has_constraints() {
+            return Ok(());
+        }
+        let row = self.constrained_row(operands);
+        let Some([_, list]) = row.iter().find_map(|&column| self.terms.constrained(column)) else {
+            return Ok(());
+        };
+        let list = self.heap.refresh(self.terms, list, &mut Vec::new());
+        let pair = self.heap.parts(self.terms, list).map_or(list, |(_, cell)| cell[0]);
+        Err(undecidable(pair, self.heap, self.terms))
+    }
+
     /// The stored answer, with the constraints on it that were posted since `mark`.
     pub fn stored_answer(&mut self, operands: &[Value], mark: HeapMark) -> Result<Row> {
         if !self.heap.has_constraints() {

@@ -119,7 +119,7 @@ impl Machine {
         witness: Value,
         cx: &mut Context<'_>,
     ) -> Outcome {
-        let store = |walk: &mut Walk<'_>, witness: &Value| walk.stored_row(&[*witness])[0];
+        let store = |walk: &mut Walk<'_>, witness: &Value| walk.constrained_row(&[*witness])[0];
         self.walk(cx, &witness, store, move |machine, witness, cx| {
             let passes = machine.admit(mark, sequence, witness)?;
             machine.go_on_if(passes, cx)

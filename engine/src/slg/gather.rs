@@ -22,6 +22,7 @@ impl Walk<'_> {
                 self.store_all(operands, identity);
             }
         }
+        self.check_unconstrained(&gathering.inputs)?;
         values.clear();
         self.store_all(gathering.groups.iter().chain(&gathering.inputs), values);
         *key_width = gathering.groups.len();

@@ -143,9 +143,12 @@ impl Machine {
             return fill(self, arguments);
         }
         let ranks_variables = predicate.ranks_variables();
-        let refresh = move |walk: &mut Walk<'_>, arguments: &[Value]| match ranks_variables {
-            true => walk.live_row_by_age(arguments),
-            false => walk.live_row(arguments),
+        let refresh = move |walk: &mut Walk<'_>, arguments: &[Value]| {
+            let live =
+                if ranks_variables { walk.live_row_by_age(arguments) } else { walk.live_row(arguments) };
+            live.into_iter()
+                .map(|it| walk.heap.unwrap_constraints(walk.terms, it))
+                .collect::<super::walk::Row>()
         };
         self.walk(cx, arguments, refresh, move |machine, live, _| fill(machine, &live))
     }

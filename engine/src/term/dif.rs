@@ -3,7 +3,7 @@
 //! An undecided one watches a variable that would have to be bound for that, and is looked at again
 //! when it is. Where terms leave the heap, for a table or a consumer, their constraints go with them.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::heap::{Constraint, Constraints};
@@ -154,6 +154,24 @@ impl Heap {
             *column = terms.apply(CONSTRAINED, &[*column, list]);
         }
         Ok(())
+    }
+
+    /// As `store_constraints`, for all open constraints that binding the row's variables alone could break.
+    pub fn store_own_constraints(&mut self, terms: &mut Terms, row: &mut [Value], numbering: &mut Numbering) {
+        if !self.has_constraints() {
+            return;
+        }
+        let own: HashSet<Value> = numbering.variables().iter().copied().collect();
+        let mut open = self.undecided(terms, HeapMark::default());
+        open.retain(|&pair| self.variables(terms, pair).iter().all(|variable| own.contains(variable)));
+        self.store_constraints(terms, &open, row, numbering).expect("they have no other variables");
+    }
+
+    /// Posts the constraints that wrap a live `column`, if any do, and gives what they wrap.
+    pub fn unwrap_constraints(&mut self, terms: &mut Terms, column: Value) -> Value {
+        let Some((CONSTRAINED, &[value, list])) = self.parts(terms, column) else { return column };
+        self.constrain(terms, list);
+        value
     }
 }
 

@@ -46,6 +46,7 @@ fn amounts_that_a_view_merges() {
             ),
             ("aggregate_all(avg(A), amount(_, A), _)", "equal amounts count once"),
             ("aggregate(sum(A * 2), again(O, A), _)", "`amount/2`"),
+            ("aggregate_all(sum(C), (amount(o1, A), C is A * 100), _)", "`amount/2`"),
             ("findall(A, amount(o1, A), _)", "equal amounts count once"),
             ("aggregate_all(sum(A), line(o1, _, A), _)", ""),
             ("aggregate_all(max(A), amount(o1, A), _)", ""),

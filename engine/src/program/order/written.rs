@@ -28,6 +28,8 @@ impl Order<'_> {
         for (place, goal) in goals.iter().map(|&id| &self.clause[id]).enumerate() {
             if goal.cuts || matches!(goal.kind, GoalKind::Fence) {
                 break;
+            } else if matches!(goal.kind, GoalKind::Fail) {
+                return place;
             }
             let open =
                 |variables: &[usize]| Vec::from_iter(variables.iter().copied().filter(|&it| !ground[it]));
@@ -41,6 +43,7 @@ impl Order<'_> {
                 waiting.extend(first_held.is_none().then_some(place));
                 continue;
             }
+            self.spread_promises(goals[place], &mut outlook, ground);
             let seen = open(&self.seen_in_place(goal));
             let is_held = seen.iter().any(|&it| outlook[it].is_promised)
                 || (self.may_run_away(goal)
@@ -60,6 +63,27 @@ impl Order<'_> {
             seen.into_iter().for_each(|it| outlook[it].is_reserved = true);
         }
         self.first_to_give_in(goals, &waiting, first_held)
+    }
+
+    /// After `List = [First|_]`, whatever binds `List` binds `First` too. Any `=` or call that is written
+    /// before `goal` may have tied its open variables together like that.
+    fn spread_promises(&self, goal: GoalId, outlook: &mut [Outlook], ground: &[bool]) {
+        let earlier = self.clause.text.goals[..self.first_inside(goal).0 as usize].iter();
+        let mut ties: Vec<&Goal> =
+            earlier.filter(|it| matches!(it.kind, GoalKind::Unify(..) | GoalKind::Call { .. })).collect();
+        while let Some(place) =
+            ties.iter().rposition(|tie| tie.variables.iter().any(|&it| outlook[it].is_promised))
+        {
+            for &variable in &ties.swap_remove(place).variables {
+                outlook[variable].is_promised = !ground[variable];
+            }
+        }
+    }
+
+    /// Goals are numbered in their written order, but a construct after the goals inside it.
+    fn first_inside(&self, goal: GoalId) -> GoalId {
+        let inner = self.clause[goal].kind.bodies().into_iter().flatten().min();
+        inner.map_or(goal, |&first| self.first_inside(first))
     }
 
     /// When no input can come any more: a goal that may bind something all the same, else the held one

@@ -242,6 +242,13 @@ impl Interpreter<'_> {
         let mut seen = HashSet::new();
         solutions.retain(|solution| !is_set || seen.insert(solution.resolve(&identity).canonical()));
         let Some(template) = template else { return Ok(Term::Constant(solutions.len().to_string())) };
+        let loses_constraint = |solution: &State| {
+            let constrained = solution.undecided_since(&State::default());
+            solution.resolve(&frame.term(template)).variables().iter().any(|it| constrained.contains(it))
+        };
+        if solutions.iter().any(loses_constraint) {
+            return Err(Halt::Error);
+        }
         let mut items: Vec<Term> =
             solutions.iter().map(|it| self.renamed(&it.resolve(&frame.term(template)))).collect();
         if is_set {

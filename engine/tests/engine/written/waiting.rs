@@ -1,6 +1,6 @@
 //! Which goal runs next, as the manual's "The order of goals" says.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use super::program::{Goal, Kind, Manner, Program};
@@ -141,7 +141,9 @@ impl Waiting<'_> {
                 awaited.extend(inputs.iter().flat_map(|input| input & open));
                 waiting.extend(held.is_none().then_some(place));
                 continue;
-            } else if held.is_none() && goal.variables().is_disjoint(&promised) {
+            }
+            promised = tied(promised, goal, open, clause);
+            if held.is_none() && goal.variables().is_disjoint(&promised) {
                 return place;
             }
             let (seen, supplies) = (&self.seen(goal) & open, Waiting::supplies(goal, &awaited, open, clause));
@@ -168,4 +170,23 @@ impl Waiting<'_> {
         });
         relation.copied().or(for_held).unwrap_or(0)
     }
+}
+
+/// With the open variables that an `=` or a call before `goal` has in common with them.
+fn tied(mut variables: Variables, goal: &Goal, open: &Variables, clause: &[Goal]) -> Variables {
+    let ties = RefCell::new(Vec::new());
+    let is_reached = |other: &Goal| {
+        if !std::ptr::eq(other, goal) && matches!(other, Goal::Unify(..) | Goal::Call(..)) {
+            ties.borrow_mut().push(&other.variables() & open);
+        }
+        std::ptr::eq(other, goal)
+    };
+    assert!(clause.iter().any(|other| other.has(&is_reached)));
+    let ties = ties.into_inner();
+    for tie in ties.iter().cycle().take(ties.len() * ties.len()) {
+        if !tie.is_disjoint(&variables) {
+            variables.extend(tie);
+        }
+    }
+    variables
 }
