@@ -49,7 +49,8 @@ impl Host for Binary {
     fn embedded(&self, interactive: bool) -> Client {
         let server = if interactive { InProcess::interactive() } else { InProcess::new() };
         let mut settings = Settings::default();
-        (settings.retries, settings.patience) = (0, Duration::MAX);
+        settings.retries = 0;
+        settings.patience = Duration::MAX;
         Client::with_transport(Embedded(server), &settings).expect("there is no token to be wrong")
     }
 

@@ -15,6 +15,7 @@ use crate::patience::sleep_awake;
 use crate::request::{Connection, Request};
 use crate::session::Session;
 use crate::transport::Transport;
+use crate::tuning;
 
 /// How to reach a server. Start from the default and set the fields that you need.
 #[derive(Clone)]
@@ -33,7 +34,12 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Settings {
-        Settings { token: None, ca_certificates: None, retries: 5, patience: Duration::from_secs(20) }
+        Settings {
+            token: None,
+            ca_certificates: None,
+            retries: tuning::DEFAULT_RETRIES,
+            patience: tuning::DEFAULT_PATIENCE,
+        }
     }
 }
 

@@ -4,9 +4,7 @@ use bytes::{Bytes, BytesMut};
 
 use crate::error::{Error, Result};
 use crate::request::Incoming;
-
-/// More than the last line of a dump takes.
-const TAIL_BYTES: usize = 256;
+use crate::tuning;
 
 /// The bytes of a dump or an export. A reply that was cut off ends with an error, even if a proxy
 /// passed it on as whole.
@@ -17,11 +15,12 @@ pub struct Download {
 
 /// What shows that a reply is whole.
 pub(crate) enum End {
-    /// Only what HTTP says, or what the caller finds in it.
+    /// No check here. HTTP reports a broken connection, and the caller may look for a last line itself.
     Unchecked,
-    /// It ends like `is_whole` wants. `tail` is its last bytes so far.
+    /// `is_whole` must accept the reply's last bytes, which `tail` keeps.
     Tail { is_whole: fn(&[u8]) -> bool, tail: Vec<u8> },
-    /// It ends with `mark`, which is no part of it. `held` is the bytes that may turn out to be that.
+    /// The server appends `mark` to a whole reply. It is not handed out, so bytes that could be its start
+    /// are `held` back.
     Mark { mark: Vec<u8>, held: Bytes },
 }
 
@@ -49,8 +48,8 @@ impl End {
         match self {
             End::Unchecked => {}
             End::Tail { tail, .. } => {
-                tail.extend_from_slice(&data[data.len().saturating_sub(TAIL_BYTES)..]);
-                tail.drain(..tail.len().saturating_sub(TAIL_BYTES));
+                tail.extend_from_slice(&data[data.len().saturating_sub(tuning::DOWNLOAD_TAIL_BYTES)..]);
+                tail.drain(..tail.len().saturating_sub(tuning::DOWNLOAD_TAIL_BYTES));
             }
             End::Mark { mark, held } => {
                 if !held.is_empty() {

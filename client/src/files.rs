@@ -40,7 +40,8 @@ impl Files {
 
     /// The content type and the body of a `multipart/form-data` request.
     pub(crate) fn into_form(self) -> (String, Upload) {
-        let (boundary, mut body) = (random_token(), Vec::new());
+        let boundary = random_token();
+        let mut body = Vec::new();
         for (name, content) in self.parts {
             let head = format!("--{boundary}\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n");
             body.extend([head.into(), content, "\r\n".into()]);

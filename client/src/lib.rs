@@ -24,6 +24,7 @@ mod session;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod tuning;
 mod upload;
 
 #[cfg(feature = "cli")]

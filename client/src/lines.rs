@@ -60,7 +60,7 @@ impl Lines {
         if !self.fill().await? {
             return Ok(None);
         }
-        // Only the last line of a reply can close it, and so only the last that has come.
+        // Only the last line received can be the reply's `done` or `error`, so no other needs parsing.
         let last = memchr::memrchr(b'\n', self.whole.trim_ascii_end()).map_or(0, |end| end + 1);
         if self.whole[last..].starts_with(b"{\"answer\"") {
             return Ok(Some(std::mem::take(&mut self.whole)));

@@ -1,7 +1,6 @@
 //! The transport over TCP and TLS.
 
 use std::io;
-use std::time::Duration;
 
 use http_body::Body as _;
 use http_body_util::BodyExt;
@@ -9,6 +8,7 @@ use reqwest::{Certificate, Url};
 
 use crate::error::{Error, Result, root_cause};
 use crate::transport::{Body, Reply, Transport};
+use crate::tuning;
 
 pub(crate) struct Network {
     http: reqwest::Client,
@@ -27,8 +27,8 @@ impl Network {
         };
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("tabulog/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(Duration::from_secs(10))
-            .tcp_keepalive(Duration::from_secs(30))
+            .connect_timeout(tuning::CONNECT_TIME)
+            .tcp_keepalive(tuning::TCP_KEEPALIVE)
             .redirect(reqwest::redirect::Policy::none())
             // Reading the system's roots takes longer than most commands do.
             .tls_built_in_root_certs(url.scheme() == "https" && ca_certificates.is_none());

@@ -12,14 +12,10 @@ use tokio::time::Instant;
 
 use crate::error::{Error, Result};
 use crate::transport::{Body, Transport};
+use crate::tuning;
 
 /// How long a server lets a watch be silent before it sends a blank line.
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
-/// How long after its `timeout_ms` the end of a query may take to come.
-const GRACE: Duration = Duration::from_secs(3);
-/// A query's time starts when the server has its request. This is how slowly that may travel.
-const SLOWEST_BYTES_PER_MS: u64 = 100;
-const TICK: Duration = Duration::from_millis(100);
 
 /// What the server has promised of a reply.
 #[derive(Clone, Copy)]
@@ -33,7 +29,7 @@ pub(crate) enum Promise {
 
 impl Promise {
     pub fn of_query(timeout_ms: Option<u64>, request_bytes: usize) -> Promise {
-        let travel_ms = request_bytes as u64 / SLOWEST_BYTES_PER_MS;
+        let travel_ms = request_bytes as u64 / tuning::SLOWEST_BYTES_PER_MS;
         timeout_ms.map_or(Promise::Nothing, |ms| {
             Promise::Timeout(Duration::from_millis(ms.saturating_add(travel_ms)))
         })
@@ -74,8 +70,12 @@ impl Patience {
         match self.promise {
             Promise::Nothing => std::future::pending().await,
             Promise::Timeout(timeout) => {
-                // A caller that reads slowly gets here late, and the rest may be on its way even so.
-                sleep_awake(timeout.saturating_sub(self.started.elapsed()).saturating_add(GRACE)).await;
+                // The grace counts from now at the earliest: a caller that reads slowly gets here after the
+                // timeout, while the rest of the reply may be on its way.
+                sleep_awake(
+                    timeout.saturating_sub(self.started.elapsed()).saturating_add(tuning::TIMEOUT_GRACE),
+                )
+                .await;
                 "the query's time is over, and the server has not ended it".to_owned()
             }
             Promise::KeepAlive => {
@@ -92,7 +92,8 @@ impl Patience {
             let probe = Request::get("/healthz").body(Body::default()).expect("the request is well formed");
             tokio::select! {
                 biased;
-                // Even a refusal will do: a server that is shutting down still finishes its requests.
+                // Any outcome, even a refused connection, means to wait on: a server that is shutting down
+                // still finishes its requests.
                 _ = self.transport.send(probe) => {}
                 () = sleep_awake(self.limit / 2) => return,
             }
@@ -107,7 +108,7 @@ pub(crate) async fn sleep_awake(mut left: Duration) {
         return std::future::pending().await;
     }
     while !left.is_zero() {
-        let step = left.min(TICK);
+        let step = left.min(tuning::WAIT_STEP);
         tokio::time::sleep(step).await;
         left -= step;
     }

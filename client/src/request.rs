@@ -16,11 +16,10 @@ use tabulog_schemas::{ErrorBody, ErrorCode};
 use crate::error::{Error, Result};
 use crate::patience::{Patience, Promise};
 use crate::transport::{Body, Transport};
+use crate::tuning;
 use crate::upload::Upload;
 
 pub(crate) const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 pub(crate) struct Request {
     method: Method,
@@ -108,7 +107,7 @@ impl Connection {
     /// Sends a request until it succeeds, fails for good or has used its retries.
     pub async fn send(&self, mut request: Request) -> Result<Response<Incoming>> {
         let mut retries = if request.body.can_repeat() { self.retries } else { 0 };
-        let mut pause = FIRST_PAUSE;
+        let mut pause = tuning::FIRST_RETRY_PAUSE;
         loop {
             let (error, asked_pause) = match self.attempt(&mut request).await {
                 Ok(reply) if reply.status().is_success() => return Ok(reply),
@@ -124,8 +123,9 @@ impl Connection {
                 return Err(error);
             }
             let jittered = pause.mul_f64(0.5 + fastrand::f64());
-            tokio::time::sleep(asked_pause.unwrap_or(jittered).min(LONGEST_PAUSE)).await;
-            (retries, pause) = (retries - 1, (pause * 2).min(LONGEST_PAUSE));
+            tokio::time::sleep(asked_pause.unwrap_or(jittered).min(tuning::LONGEST_RETRY_PAUSE)).await;
+            retries -= 1;
+            pause = (pause * 2).min(tuning::LONGEST_RETRY_PAUSE);
         }
     }
 
@@ -146,10 +146,13 @@ impl Connection {
         Ok(reply.map(|body| Incoming { body, patience }))
     }
 
+    /// Whether the cause of `error` may go away by itself, so that another try is worth it.
     fn may_pass(&self, error: &Error, retried: u32) -> bool {
         match error {
-            // A moment is granted to a server that was started just before.
-            Error::Connect(_) => retried < 2 || self.reached.load(Ordering::Relaxed),
+            // A server that never replied gets only a few tries, in case it is just starting.
+            Error::Connect(_) => {
+                retried < tuning::RETRIES_BEFORE_CONTACT || self.reached.load(Ordering::Relaxed)
+            }
             Error::Interrupted(_) => true,
             _ => matches!(error.code(), Some(ErrorCode::Busy | ErrorCode::Unavailable)),
         }

@@ -131,7 +131,8 @@ impl Session {
 
     /// As [`Session::export_facts`], with more options.
     pub async fn export_facts_with(&self, relation: &str, options: &ExportOptions) -> Result<Download> {
-        let (mut options, mark) = (options.clone(), random_token());
+        let mut options = options.clone();
+        let mark = random_token();
         options.min_version = options.min_version.max(self.min_version());
         let request = self.request(Method::GET, &["facts", relation])?.query(&options);
         let reply = self.connection.send(request.header(END_MARK, &mark)).await?;

@@ -14,9 +14,7 @@ use http_body_util::{BodyExt, Full};
 
 use crate::error::without_number;
 use crate::transport::Body;
-
-/// Small enough to be still in the processor's cache when a server in this process reads it.
-const CHUNK_BYTES: usize = 64 << 10;
+use crate::tuning;
 
 type Progress = Arc<dyn Fn(u64) + Send + Sync>;
 
@@ -24,7 +22,8 @@ type Progress = Arc<dyn Fn(u64) + Send + Sync>;
 pub struct Upload {
     /// What is sent, one after another.
     sources: Vec<(Source, Option<Progress>)>,
-    /// Why reading failed. A transport would report it as a broken connection.
+    /// Why reading a source failed. It is kept here because the transport would only report a broken
+    /// connection.
     failure: Arc<Mutex<Option<io::Error>>>,
 }
 
@@ -54,7 +53,9 @@ impl Upload {
     /// Has `report` called with the bytes of a file or a reader that were sent so far.
     pub fn on_progress(mut self, report: impl Fn(u64) + Send + Sync + 'static) -> Upload {
         let report: Progress = Arc::new(report);
-        self.sources.iter_mut().for_each(|(_, progress)| *progress = Some(report.clone()));
+        for (_, progress) in &mut self.sources {
+            *progress = Some(report.clone());
+        }
         self
     }
 
@@ -145,7 +146,7 @@ struct Reading {
 
 struct Chunks {
     readings: VecDeque<Reading>,
-    /// The memory of the last chunk, which serves again if the transport is done with it.
+    /// The last chunk's buffer, which is reused if the transport has let go of it.
     buffer: Bytes,
     failure: Arc<Mutex<Option<io::Error>>>,
 }
@@ -159,11 +160,15 @@ impl Chunks {
                 break;
             }
             match reading.reader.read(&mut chunk[filled..]) {
-                Ok(0) => drop(self.readings.pop_front()),
+                Ok(0) => {
+                    self.readings.pop_front();
+                }
                 Ok(length) => {
                     filled += length;
                     reading.sent += length as u64;
-                    reading.progress.iter().for_each(|report| report(reading.sent));
+                    if let Some(report) = &reading.progress {
+                        report(reading.sent);
+                    }
                 }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
@@ -179,7 +184,7 @@ impl http_body::Body for Chunks {
 
     fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Option<io::Result<Frame<Bytes>>>> {
         let mut chunk: BytesMut = std::mem::take(&mut self.buffer).try_into_mut().unwrap_or_default();
-        chunk.resize(CHUNK_BYTES, 0);
+        chunk.resize(tuning::UPLOAD_CHUNK_BYTES, 0);
         Poll::Ready(match self.fill(&mut chunk) {
             Ok(0) => None,
             Ok(length) => {

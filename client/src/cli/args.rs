@@ -52,7 +52,7 @@ pub enum Action {
         #[command(flatten)]
         question: Question,
         #[command(flatten)]
-        files: Files,
+        files: LocalFiles,
         #[command(flatten)]
         remote: Remote,
     },
@@ -69,7 +69,7 @@ pub enum Action {
         #[command(flatten)]
         question: Question,
         #[command(flatten)]
-        files: Files,
+        files: LocalFiles,
         #[command(flatten)]
         remote: Remote,
     },
@@ -167,7 +167,7 @@ pub struct Run {
 }
 
 #[derive(Args)]
-pub struct Files {
+pub struct LocalFiles {
     /// Use these rule files or folders in this process, and no server
     pub(super) rules: Vec<String>,
     /// Use this fact file in this process, and no server

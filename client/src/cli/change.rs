@@ -9,8 +9,9 @@ use super::args::{Facts, Load};
 use super::failure::{Failure, Outcome};
 use super::input::{Input, Role, upload};
 use super::load;
-use super::output::{counted, diagnostic, safe};
+use super::output::counted;
 use super::remote::Remote;
+use super::terminal::{diagnostic, safe};
 use crate::Session;
 
 pub(super) async fn load(arguments: Load) -> Outcome {
@@ -50,7 +51,11 @@ pub(super) async fn load_all(session: &Session, inputs: &[Input], replace: bool)
 pub(super) async fn transact(arguments: Facts, assert: bool) -> Outcome {
     let mut transaction = Transaction::default();
     transaction.if_version = arguments.if_version;
-    *if assert { &mut transaction.assert_text } else { &mut transaction.retract_text } = arguments.facts;
+    if assert {
+        transaction.assert_text = arguments.facts;
+    } else {
+        transaction.retract_text = arguments.facts;
+    }
     let session = arguments.remote.created_session().await?;
     report(&session.transact(&transaction).await?);
     arguments.remote.remember(&session);

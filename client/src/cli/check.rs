@@ -5,9 +5,11 @@ use std::path::Path;
 use tabulog_schemas::Diagnostics;
 
 use super::failure::{Failure, Outcome};
+use super::host::Host;
 use super::input::Input;
-use super::output::{counted, diagnostic};
-use super::{Host, load};
+use super::load;
+use super::output::counted;
+use super::terminal::diagnostic;
 use crate::Session;
 
 pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Host) -> Outcome {
@@ -43,10 +45,12 @@ pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Ho
 
 /// Loads the sound files, reports what is wrong or doubtful, and counts the errors and the warnings.
 ///
-/// Files that go together cost far less than each alone, but only their first fault is told. So a
-/// group that fails is tried again in halves, down to single files.
+/// Loading files together is far cheaper than one by one, but reports only the first fault. So a group that
+/// fails is tried again in halves, down to single files.
 async fn check_facts(session: &Session, files: &[Input]) -> (usize, usize) {
-    let (mut errors, mut warnings, mut groups) = (0, 0, vec![files]);
+    let mut errors = 0;
+    let mut warnings = 0;
+    let mut groups = vec![files];
     let can_be_read_again = |file: &Input| file.path != "-" && Path::new(&file.path).is_file();
     while let Some(group) = groups.pop() {
         if group.len() == 1 || group.iter().all(can_be_read_again) {

@@ -4,7 +4,7 @@ use std::io;
 
 use tabulog_schemas::{Error, ErrorCode};
 
-use super::output::diagnostic;
+use super::terminal::diagnostic;
 use crate::error::without_number;
 
 pub(super) type Outcome<T = ()> = Result<T, Failure>;
@@ -12,13 +12,13 @@ pub(super) type Outcome<T = ()> = Result<T, Failure>;
 #[derive(Debug)]
 pub(super) enum Failure {
     Error(Box<Error>),
-    /// An error that standard output has told of already, in the format that was asked for.
+    /// An error that was already written to standard output as JSON, and must not be written there again.
     Written(Box<Error>),
     /// The command line is wrong in a way that its parser cannot see.
     Usage(String),
-    /// All was said on standard error.
+    /// The details are on standard error already, so only the exit status is left to set.
     Reported,
-    /// Whoever read the output has had enough, which is no error.
+    /// The reader of the output has gone, as with `| head`. That is no error.
     PipeClosed,
 }
 

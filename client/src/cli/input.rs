@@ -8,13 +8,12 @@ use tabulog_schemas::ImportOptions;
 
 use super::args::{Dialect, Import};
 use super::failure::{Failure, Outcome};
-use super::output::safe;
+use super::terminal::safe;
 use crate::Upload;
+use crate::tuning;
 
 const RULE_ENDINGS: &[&str] = &["pl", "p", "dl", "pro", "prolog", "datalog"];
 const FACT_ENDINGS: &[&str] = &["csv", "tsv", "tab", "facts", "json", "ndjson", "jsonl"];
-/// A smaller file is loaded before a bar could be seen.
-const PROGRESS_BYTES: u64 = 1 << 20;
 
 /// What a file is taken for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,8 +28,8 @@ pub(super) enum Role {
 pub(super) struct Input {
     /// As it was given, or `-` for standard input.
     pub path: String,
-    /// For a rule file: the name of its rule set. At first that is the file's name, which is the same
-    /// from whichever folder it is loaded.
+    /// For a rule file: the name of its rule set. By default that is the file's name without its folder, so
+    /// that loading it again from elsewhere replaces the same set.
     pub set: String,
     /// For a fact file: its relation, and how to read it.
     pub facts: Option<(String, ImportOptions)>,
@@ -69,7 +68,8 @@ impl Input {
 
     /// The text of a rule file, with a last line for the dialect that was asked for.
     pub fn rules(&self) -> Outcome<Vec<u8>> {
-        // After a clause that lacks its full stop, `:-` would be read as that clause's body.
+        // Written with `?-`: if the file's last clause lacked its full stop, `:-` would silently become that
+        // clause's body.
         const PROLOG: &str = "\n?- dialect(prolog).\n";
         let mut bytes = Vec::new();
         let read = match self.path.as_str() {
@@ -119,7 +119,7 @@ pub(super) fn upload(path: &str) -> Upload {
         return Upload::reader(io::stdin());
     }
     let bytes = Path::new(path).metadata().map_or(0, |metadata| metadata.len());
-    if bytes < PROGRESS_BYTES || !io::stderr().is_terminal() {
+    if bytes < tuning::PROGRESS_BAR_BYTES || !io::stderr().is_terminal() {
         return Upload::file(path);
     }
     let style = ProgressStyle::with_template("{msg} [{wide_bar}] {bytes}/{total_bytes} {eta}");

@@ -9,7 +9,8 @@ use tabulog_schemas::SessionInfo;
 
 use super::args::{ReportFormat, Sessions};
 use super::failure::{Failure, Outcome};
-use super::output::{self, counted, safe};
+use super::output::{self, counted};
+use super::terminal::safe;
 use crate::error::without_number;
 use crate::{Download, Session};
 
@@ -35,7 +36,9 @@ pub(super) async fn sessions(arguments: Sessions) -> Outcome {
 pub(super) fn describe(session: &SessionInfo) -> Outcome {
     let sets: Vec<&str> = session.rule_sets.iter().map(|set| &*set.name).collect();
     let sets = if sets.is_empty() { "none".to_owned() } else { sets.join(", ") };
-    let (name, version, memory) = (&session.name, session.version, HumanBytes(session.memory.total));
+    let name = &session.name;
+    let version = session.version;
+    let memory = HumanBytes(session.memory.total);
     let heading = format!("session {name}, version {version}, {memory}; rule sets: {sets}");
     writeln!(io::stdout(), "{}\n", safe::line(&heading))?;
     let rows = session.predicates.iter().map(|predicate| {
@@ -70,7 +73,7 @@ pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
     let Some(path) = path else { return copy(download, &mut io::stdout().lock()).await };
     let unwritable =
         |error| Failure::message(format!("cannot write {}: {}", path.display(), without_number(&error)));
-    // Behind a link, it is the file that is replaced.
+    // Follows symbolic links, so that the rename replaces the file and not the link.
     let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let existing = path.symlink_metadata().ok();
     // Renaming over a pipe, a device or a link to nothing would replace it.
@@ -86,18 +89,23 @@ pub(super) async fn dump(session: &Session, path: Option<&Path>) -> Outcome {
     let written = copy(download, &mut file).await;
     let renamed =
         written.and_then(|()| file.sync_all().and_then(|()| fs::rename(&partial, path)).map_err(unwritable));
-    renamed.inspect_err(|_| drop(fs::remove_file(&partial)))
+    if renamed.is_err() {
+        let _ = fs::remove_file(&partial);
+    }
+    renamed
 }
 
 /// On a terminal, control characters become JSON escapes, so what is shown is still the same dump.
 async fn copy(mut download: Download, out: &mut (impl Write + IsTerminal)) -> Outcome {
-    let (terminal, mut unfinished) = (out.is_terminal(), Vec::new());
+    let terminal = out.is_terminal();
+    let mut unfinished = Vec::new();
     while let Some(chunk) = download.chunk().await? {
         if !terminal {
             out.write_all(&chunk)?;
             continue;
         }
-        // A chunk may end inside a character, which a line does not.
+        // Escaping needs whole characters, and a chunk may end inside one. So write whole lines, and hold
+        // back the rest.
         let (lines, rest) = chunk.split_at(memchr::memrchr(b'\n', &chunk).map_or(0, |end| end + 1));
         if !lines.is_empty() {
             safe::write_json(out, &[&std::mem::take(&mut unfinished), lines].concat(), terminal)?;

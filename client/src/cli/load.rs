@@ -6,13 +6,14 @@ use tabulog_schemas::{Changed, LoadOptions, LoadedFile};
 
 use super::failure::{Failure, Outcome};
 use super::input::Input;
-use super::output::diagnostic;
+use super::terminal::diagnostic;
 use crate::{Files, Session};
 
 /// Loads all the files or none, and reports their warnings. With `replace`, the facts of each
 /// relation are only those of its files.
 pub(super) async fn together(session: &Session, inputs: &[Input], replace: bool) -> Outcome<Changed> {
-    let (mut files, mut options) = (Files::default(), LoadOptions::default());
+    let mut files = Files::default();
+    let mut options = LoadOptions::default();
     options.replace = replace;
     for input in inputs {
         match &input.facts {
@@ -33,7 +34,8 @@ pub(super) async fn in_turn(
 ) -> Outcome {
     let mut relations = HashSet::new();
     for input in inputs {
-        let (body, mut file) = (input.upload()?, LoadedFile::default());
+        let body = input.upload()?;
+        let mut file = LoadedFile::default();
         let result = match &input.facts {
             None => {
                 file.rule_set = Some(input.set.clone());
@@ -52,7 +54,9 @@ pub(super) async fn in_turn(
             Err(crate::Error::Upload(error)) => return Err(Failure::unreadable(&input.path, &error)),
             result => reported(result, std::slice::from_ref(input))?,
         };
-        (file.added, file.removed, file.columns) = (changed.added, changed.removed, changed.columns.clone());
+        file.added = changed.added;
+        file.removed = changed.removed;
+        file.columns = changed.columns.clone();
         changed.files = vec![file];
         report(&changed);
     }
@@ -77,7 +81,8 @@ fn reported(result: crate::Result<Changed>, inputs: &[Input]) -> Outcome<Changed
     }
 }
 
-/// The server names a rule file by its set, and options as they are in a URL. A user knows paths and flags.
+/// Rewords a message for the command line. The server names a rule file by its rule set, and options as they
+/// are in a URL, but the user typed paths and flags.
 fn locate(source: &mut Option<String>, help: &mut Option<String>, inputs: &[Input]) {
     let is_named = |input: &Input, name: &str| match input.facts {
         Some(_) => input.path == name,

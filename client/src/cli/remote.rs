@@ -9,11 +9,8 @@ use clap::Args;
 use tabulog_schemas::ErrorCode;
 
 use super::failure::{Failure, Outcome};
+use crate::tuning;
 use crate::{Client, Session, Settings};
-
-/// How long a write is remembered. Servers that share a store have caught up long before, and a
-/// version of a store that was wiped since must not be waited for for ever.
-const MEMORY: Duration = Duration::from_secs(60);
 
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
@@ -75,13 +72,17 @@ impl Remote {
         }
     }
 
-    /// Notes the version that was written, where the next command may reach a server that lags.
+    /// Saves the version that this command wrote. If several servers share the store, the next command may
+    /// reach one that lags, and can then wait for this version.
     pub(super) fn remember(&self, session: &Session) {
-        if let (true, Some(version), Some(path)) =
-            (session.is_shared(), session.min_version(), self.note(session.name()))
+        if session.is_shared()
+            && let Some(version) = session.min_version()
+            && let Some(path) = self.note(session.name())
         {
             // The change was made, so a home that cannot be written must not fail the command.
-            let _ = path.parent().map(fs::create_dir_all);
+            if let Some(folder) = path.parent() {
+                let _ = fs::create_dir_all(folder);
+            }
             let _ = fs::write(path, version.to_string());
         }
     }
@@ -89,9 +90,13 @@ impl Remote {
     fn recall(&self, session: &str) -> Option<u64> {
         let path = self.note(session)?;
         let age = path.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default();
-        (age < MEMORY).then(|| fs::read_to_string(path).ok()?.parse().ok())?
+        if age >= tuning::REMEMBER_WRITE_TIME {
+            return None;
+        }
+        fs::read_to_string(path).ok()?.parse().ok()
     }
 
+    /// The file that holds the last version written to `session` through this URL.
     fn note(&self, session: &str) -> Option<PathBuf> {
         let mut hasher = DefaultHasher::new();
         (&self.url, session).hash(&mut hasher);

@@ -1,20 +1,22 @@
 //! Runs a query and prints its answers in the format that was asked for.
 
 use std::io::{self, IsTerminal, Write};
-use std::time::Duration;
 
-use tabulog_schemas::{Answer, Done, Error, ErrorCode, Line, QueryRequest, TermStyle, Truth, write_csv_cell};
+use tabulog_schemas::{
+    Answer, Done, Error, ErrorCode, Line, QueryRequest, Stats, TermStyle, Truth, write_csv_cell,
+};
 
 use super::grid::Grid;
-use super::{Out, counted, diagnostic, duration, flushed, passthrough, safe, stdout, value};
+use super::stream::{Out, flushed, stdout};
+use super::wording::{counted, duration};
+use super::{passthrough, value};
 use crate::cli::args::{Format, Style};
 use crate::cli::failure::Outcome;
+use crate::cli::terminal::{diagnostic, safe};
+use crate::tuning;
 use crate::{Lines, Session};
 
-/// How long a table's first rows wait for more to be aligned with.
-const PATIENCE: Duration = Duration::from_millis(200);
-
-pub(in crate::cli) async fn query(session: &Session, mut request: QueryRequest, style: &Style) -> Outcome {
+pub(crate) async fn query(session: &Session, mut request: QueryRequest, style: &Style) -> Outcome {
     let format = style.format.unwrap_or(Format::Table);
     if !matches!(format, Format::Ndjson | Format::Json) {
         request.terms = TermStyle::Text;
@@ -30,7 +32,9 @@ pub(in crate::cli) async fn query(session: &Session, mut request: QueryRequest, 
         Format::Prolog => prolog(&mut lines, &mut out).await,
     };
     flushed(out, printed)?;
-    lines.done().into_iter().flat_map(|done| &done.warnings).for_each(diagnostic::warning_once);
+    if let Some(done) = lines.done() {
+        done.warnings.iter().for_each(diagnostic::warning_once);
+    }
     let for_a_person = format == Format::Table && !request.count && io::stdout().is_terminal();
     if let Some(done) = lines.done().filter(|_| style.stats || for_a_person) {
         diagnostic::note(&summary(done, style.stats));
@@ -44,14 +48,12 @@ pub(super) fn summary(done: &Done, with_counters: bool) -> String {
     if done.undefined > 0 {
         text += &format!(" ({} undefined)", done.undefined);
     }
-    let stats = &done.stats;
-    text += &format!(" in {}", duration(stats.elapsed_ms));
+    text += &format!(" in {}", duration(done.stats.elapsed_ms));
     if done.truncated {
         text += ", stopped at the limit";
     }
     if with_counters {
-        let (generators, derived, stored, consumed) =
-            (stats.generators, stats.derived, stats.stored, stats.consumed);
+        let Stats { generators, derived, stored, consumed, .. } = done.stats;
         text +=
             &format!("; generators {generators}, derived {derived}, stored {stored}, consumed {consumed}");
     }
@@ -113,7 +115,8 @@ async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
     let mut deadline = None;
     loop {
         let next = if grid.is_holding() {
-            let deadline = *deadline.get_or_insert_with(|| tokio::time::Instant::now() + PATIENCE);
+            let deadline =
+                *deadline.get_or_insert_with(|| tokio::time::Instant::now() + tuning::ALIGNMENT_WAIT);
             let Ok(next) = tokio::time::timeout_at(deadline, next_answer(lines, out)).await else {
                 grid.release(out)?;
                 continue;
@@ -133,7 +136,8 @@ async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
     if !names.is_empty() {
         writeln!(out, "{}", names.join(","))?;
     }
-    let (terminal, mut row) = (io::stdout().is_terminal(), Vec::new());
+    let terminal = io::stdout().is_terminal();
+    let mut row = Vec::new();
     while let Some(answer) = next_answer(lines, out).await? {
         if answer.truth == Truth::Undefined {
             let error =
@@ -145,7 +149,9 @@ async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
             let cell = value::unquote(&term).unwrap_or(term);
             let guard = !raw && !value::is_negative_number(&cell);
             let cell = if terminal { safe::line(&cell) } else { cell.as_str().into() };
-            row.extend((column > 0).then_some(b','));
+            if column > 0 {
+                row.push(b',');
+            }
             write_csv_cell(&cell, b',', guard, &mut row);
         }
         out.write_all(&row)?;

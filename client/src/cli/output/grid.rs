@@ -4,19 +4,16 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Painter, flushed, safe, stdout};
+use super::stream::{flushed, stdout};
 use crate::cli::failure::Outcome;
-
-/// The rows that are held back to size the columns.
-const HELD_ROWS: usize = 2000;
-/// One long cell must not push all other rows apart.
-const WIDEST: usize = 60;
+use crate::cli::terminal::{Painter, safe};
+use crate::tuning;
 
 pub(super) struct Grid {
     /// The header and the first rows, until they are printed.
     held: Vec<Vec<String>>,
     widths: Vec<usize>,
-    /// Which columns go to the right, since they have only numbers.
+    /// Which columns have only numbers, and so are aligned to the right.
     numeric: Vec<bool>,
     started: bool,
 }
@@ -35,7 +32,8 @@ impl Grid {
         self.held.len() > 1
     }
 
-    /// Adds a row. Cells beyond the header's are remarks.
+    /// Adds a row. A cell beyond the header's columns, such as `(undefined)`, is printed after them with no
+    /// alignment.
     pub fn row(&mut self, out: &mut impl Write, cells: Vec<String>) -> io::Result<()> {
         let cells = self.fit(cells);
         if self.started {
@@ -45,7 +43,7 @@ impl Grid {
             *numeric &= cell.ends_with(|c: char| c.is_ascii_digit()) && cell.parse::<f64>().is_ok();
         }
         self.held.push(cells);
-        if self.held.len() > HELD_ROWS { self.release(out) } else { Ok(()) }
+        if self.held.len() > tuning::ALIGNED_ROWS { self.release(out) } else { Ok(()) }
     }
 
     /// Prints what was held back.
@@ -68,7 +66,7 @@ impl Grid {
             if cell.contains(safe::is_active) {
                 *cell = safe::line(cell).into_owned();
             }
-            *width = cell.width().min(WIDEST).max(*width);
+            *width = cell.width().min(tuning::WIDEST_COLUMN).max(*width);
         }
         cells
     }
@@ -88,11 +86,12 @@ impl Grid {
 }
 
 /// Prints a table that is known whole.
-pub(in crate::cli) fn table<const N: usize>(
+pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Outcome {
-    let (mut out, mut grid) = (stdout(), Grid::new(header.map(str::to_owned).into()));
+    let mut out = stdout();
+    let mut grid = Grid::new(header.map(str::to_owned).into());
     let written = rows.into_iter().try_for_each(|row| grid.row(&mut out, row.into()));
     let written = written.and_then(|()| grid.release(&mut out));
     flushed(out, written.map_err(Into::into))

@@ -4,11 +4,13 @@ use std::io::{self, IsTerminal, Write};
 
 use tabulog_schemas::ErrorBody;
 
-use super::{Out, safe};
+use super::stream::Out;
 use crate::Lines;
 use crate::cli::failure::{Failure, Outcome};
+use crate::cli::terminal::safe;
 
-/// An error line is printed by whoever reports the failure, as for errors before the first line.
+/// Prints the lines as they come. An error is returned and not printed, since `Command::run` prints every
+/// error as JSON, whenever it came.
 pub(super) async fn ndjson(lines: &mut Lines, out: &mut Out) -> Outcome {
     let terminal = io::stdout().is_terminal();
     while let Some(block) = lines.next_raw().await? {

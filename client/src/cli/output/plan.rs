@@ -6,12 +6,15 @@ use tabulog_schemas::{Plan, PlanRequest, QueryRequest};
 use unicode_width::UnicodeWidthStr;
 
 use super::answers::summary;
-use super::{Out, Painter, counted, duration, flushed, json, safe, stdout};
+use super::stream::{Out, flushed, json, stdout};
+use super::wording::{counted, duration};
 use crate::Session;
 use crate::cli::args::ReportFormat;
 use crate::cli::failure::Outcome;
+use crate::cli::terminal::{Painter, diagnostic, safe};
+use crate::tuning;
 
-pub(in crate::cli) async fn plan(
+pub(crate) async fn plan(
     session: &Session,
     query: QueryRequest,
     profile: bool,
@@ -23,7 +26,9 @@ pub(in crate::cli) async fn plan(
     if format == ReportFormat::Json {
         return json(&plan);
     }
-    plan.done.iter().flat_map(|done| &done.warnings).for_each(super::diagnostic::warning_once);
+    if let Some(done) = &plan.done {
+        done.warnings.iter().for_each(diagnostic::warning_once);
+    }
     let mut out = stdout();
     let written = write(&plan, &mut out);
     flushed(out, written)
@@ -45,7 +50,8 @@ fn write(plan: &Plan, out: &mut Out) -> Outcome {
         let cells: Vec<_> =
             rule.steps.iter().map(|step| [safe::line(&step.goal), safe::line(&step.access)]).collect();
         let padded = |row: usize, column: usize| {
-            let width = cells.iter().map(|cells| cells[column].width().min(60)).max().unwrap_or(0);
+            let width =
+                cells.iter().map(|cells| cells[column].width().min(tuning::WIDEST_COLUMN)).max().unwrap_or(0);
             format!("{}{}", cells[row][column], " ".repeat(width.saturating_sub(cells[row][column].width())))
         };
         for (row, step) in rule.steps.iter().enumerate() {
@@ -54,5 +60,8 @@ fn write(plan: &Plan, out: &mut Out) -> Outcome {
             writeln!(out, "  {}. {}  {}  {estimate}", row + 1, padded(row, 0), padded(row, 1))?;
         }
     }
-    Ok(plan.done.iter().try_for_each(|done| writeln!(out, "\n{}", summary(done, true)))?)
+    if let Some(done) = &plan.done {
+        writeln!(out, "\n{}", summary(done, true))?;
+    }
+    Ok(())
 }

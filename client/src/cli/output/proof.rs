@@ -6,19 +6,19 @@ use std::io::{self, Write};
 use anstyle::AnsiColor;
 use tabulog_schemas::{Explanation, Failure, ProofStep, Truth};
 
-use super::{Painter, flushed, json, safe, stdout};
+use super::stream::{flushed, json, stdout};
 use crate::cli::args::ProofFormat;
 use crate::cli::failure::Outcome;
+use crate::cli::terminal::{Painter, safe};
+use crate::tuning;
 
-/// A deeper step starts a tree of its own, or indentation would grow with the square of the depth.
-const DEEPEST: usize = 16;
-
-pub(in crate::cli) fn explanation(explanation: &Explanation, goal: &str, format: ProofFormat) -> Outcome {
+pub(crate) fn explanation(explanation: &Explanation, goal: &str, format: ProofFormat) -> Outcome {
     let mut indexes = explanation.root.iter().chain(explanation.steps.iter().flat_map(|step| &step.premises));
     if indexes.any(|&index| index >= explanation.steps.len()) {
         return Err(crate::Error::Protocol("a proof refers to a step that it lacks".into()).into());
     }
-    let (mut out, painter) = (stdout(), Painter::of(&io::stdout()));
+    let mut out = stdout();
+    let painter = Painter::of(&io::stdout());
     let goal = goal.trim().trim_end_matches('.');
     let failures = explanation.failures.as_deref().unwrap_or_default();
     let written = match (format, explanation.root.filter(|_| explanation.truth != Truth::False)) {
@@ -45,7 +45,9 @@ fn reason(step: &ProofStep) -> String {
 
 fn tree(steps: &[ProofStep], root: usize, painter: Painter, out: &mut impl Write) -> io::Result<()> {
     let mut uses = vec![0_usize; steps.len()];
-    steps.iter().flat_map(|step| &step.premises).chain([&root]).for_each(|&index| uses[index] += 1);
+    for &index in steps.iter().flat_map(|step| &step.premises).chain([&root]) {
+        uses[index] += 1;
+    }
     // The steps that are drawn in one place and referred to from others.
     let mut labels: HashMap<usize, usize> = HashMap::new();
     let mut roots = VecDeque::from([root]);
@@ -57,7 +59,7 @@ fn tree(steps: &[ProofStep], root: usize, painter: Painter, out: &mut impl Write
         while let Some((index, depth, indent, branch)) = pending.pop() {
             let step = &steps[index];
             let drawn = depth > 0 && labels.contains_key(&index);
-            let deferred = !drawn && depth == DEEPEST && !step.premises.is_empty();
+            let deferred = !drawn && depth == tuning::DEEPEST_PROOF_STEP && !step.premises.is_empty();
             if deferred || uses[index] > 1 && !step.premises.is_empty() {
                 let next = labels.len() + 1;
                 labels.entry(index).or_insert(next);
@@ -103,7 +105,8 @@ fn refutation(goal: &str, failures: &[Failure], painter: Painter, out: &mut impl
         for held in &failure.held {
             writeln!(out, "{}{}  {}", dim(&format!("{indent}├─ ")), safe::line(held), dim("holds"))?;
         }
-        let (stop, fails) = (safe::line(&failure.goal), painter.colour(AnsiColor::Red, "fails"));
+        let stop = safe::line(&failure.goal);
+        let fails = painter.colour(AnsiColor::Red, "fails");
         writeln!(out, "{}{stop}  {fails}: {}", dim(&format!("{indent}└─ ")), safe::line(&failure.reason))?;
     }
     Ok(())
@@ -146,12 +149,13 @@ mod tests {
         let step = |(index, premises): (usize, Vec<usize>)| {
             let mut step = ProofStep::default();
             step.by = if premises.is_empty() { "fact" } else { "rule" }.into();
-            (step.goal, step.premises) = (format!("g{index}"), premises);
+            step.goal = format!("g{index}");
+            step.premises = premises;
             step
         };
         let steps: Vec<_> = premises.into_iter().enumerate().map(step).collect();
         let mut out = Vec::new();
-        tree(&steps, 0, Painter(false), &mut out).unwrap();
+        tree(&steps, 0, Painter::PLAIN, &mut out).unwrap();
         String::from_utf8(out).unwrap()
     }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use tabulog_schemas::Answer;
 
-use super::safe;
+use crate::cli::terminal::safe;
 
 /// The values of an answer that was asked for with `terms: text`.
 pub(super) fn values(answer: &Answer) -> impl Iterator<Item = String> {
@@ -22,7 +22,8 @@ pub(super) fn for_reading(term: String) -> String {
     unquote(&term).filter(is_clear).unwrap_or(term)
 }
 
-/// Such a cell starts like a formula, but a spreadsheet takes it for the number that it is.
+/// A negative number starts with `-` as a formula may, but needs no guard: a spreadsheet reads it as a
+/// number.
 pub(super) fn is_negative_number(cell: &str) -> bool {
     cell.strip_prefix('-').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
         && cell.parse::<f64>().is_ok()
@@ -62,11 +63,16 @@ fn unescape(chars: &mut std::str::Chars<'_>) -> Option<char> {
 
 /// A term as an argument: in parentheses if it may have an operator that binds looser than a comma.
 pub(super) fn as_argument(term: &str) -> Cow<'_, str> {
-    let (mut depth, mut quoted, mut loose) = (0_usize, false, false);
+    let mut depth = 0_usize;
+    let mut quoted = false;
+    let mut loose = false;
     let mut chars = term.chars();
     while let Some(c) = chars.next() {
         match c {
-            '\\' if quoted => _ = unescape(&mut chars),
+            '\\' if quoted => {
+                // Skips the escape, which may hold a quote.
+                unescape(&mut chars);
+            }
             '\'' => quoted = !quoted,
             _ if quoted => {}
             '(' | '[' | '{' => depth += 1,

@@ -6,16 +6,14 @@ use anstyle::AnsiColor;
 use tabulog_schemas::{Answer, Line, QueryRequest, TermStyle, Truth};
 
 use super::answers::next_line;
-use super::{Out, Painter, flushed, passthrough, safe, stdout, value};
+use super::stream::{Out, flushed, stdout};
+use super::{passthrough, value};
 use crate::cli::args::WatchFormat;
 use crate::cli::failure::Outcome;
+use crate::cli::terminal::{Painter, safe};
 use crate::{Lines, Session};
 
-pub(in crate::cli) async fn watch(
-    session: &Session,
-    mut request: QueryRequest,
-    format: WatchFormat,
-) -> Outcome {
+pub(crate) async fn watch(session: &Session, mut request: QueryRequest, format: WatchFormat) -> Outcome {
     if format == WatchFormat::Table {
         request.terms = TermStyle::Text;
     }

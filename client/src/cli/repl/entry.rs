@@ -1,4 +1,5 @@
-//! What a line typed at the prompt asks for, and whether it goes on. The server does the real reading.
+//! What a line typed at the prompt asks for, and whether it goes on to the next. This only skims the text:
+//! the server parses it.
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Entry<'a> {
@@ -85,7 +86,8 @@ pub(super) fn squeezed(text: &str) -> Vec<u8> {
     kept.map(|(byte, _)| byte).collect()
 }
 
-/// `text` with each byte of a comment as a space, and each byte of something quoted as a quote.
+/// `text` with comments blanked out and each byte of quoted text replaced by `'`. Offsets stay the same, so
+/// brackets and periods can be searched for in the result.
 fn outline(text: &str) -> String {
     let mut code = String::with_capacity(text.len());
     while let Some(c) = text[code.len()..].chars().next() {

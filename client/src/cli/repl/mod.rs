@@ -14,7 +14,8 @@ use self::prompt::Prompt;
 use super::args::{Format, ProofFormat, ReportFormat, Style};
 use super::failure::{Failure, Outcome};
 use super::input::{Input, Role};
-use super::output::{self, diagnostic, safe};
+use super::output;
+use super::terminal::{diagnostic, safe};
 use super::{change, inspect};
 use crate::Session;
 
@@ -46,7 +47,8 @@ struct Repl<'a> {
 
 /// Reads and performs entries to the end of the input. A script fails if any of its entries did.
 pub(super) async fn run(session: &Session, template: QueryRequest, style: Style) -> Outcome {
-    let (mut repl, mut prompt) = (Repl { session, template, style }, Prompt::new()?);
+    let mut repl = Repl { session, template, style };
+    let mut prompt = Prompt::new()?;
     let terminal = prompt.is_terminal();
     if terminal {
         diagnostic::note(concat!("tabulog ", env!("CARGO_PKG_VERSION"), ". Type a goal, or :help."));
@@ -61,7 +63,9 @@ pub(super) async fn run(session: &Session, template: QueryRequest, style: Style)
         if matches!(entry, Entry::Command("quit" | "q" | "exit", _) | Entry::Query("halt" | "halt.")) {
             return outcome;
         }
-        match if terminal { interruptible(repl.perform(entry)).await } else { repl.perform(entry).await } {
+        let performed =
+            if terminal { interruptible(repl.perform(entry)).await } else { repl.perform(entry).await };
+        match performed {
             Ok(()) => {}
             Err(Failure::PipeClosed) => return Err(Failure::PipeClosed),
             Err(failure) => {
@@ -98,7 +102,8 @@ impl Repl<'_> {
     }
 
     async fn command(&mut self, name: &str, argument: &str) -> Outcome {
-        let (session, mut request) = (self.session, self.request(argument));
+        let session = self.session;
+        let mut request = self.request(argument);
         match name {
             "why" | "count" | "plan" | "profile" | "load" if argument.is_empty() => {
                 Err(Failure::Usage(format!(":{name} needs an argument; see :help")))
@@ -190,7 +195,9 @@ impl Repl<'_> {
         let lines_before = before.lines().count() as u64;
         for rule in rules {
             match clauses.iter().position(|known| entry::squeezed(known) == entry::squeezed(rule)) {
-                Some(index) if !add => drop(clauses.remove(index)),
+                Some(index) if !add => {
+                    clauses.remove(index);
+                }
                 Some(_) => {}
                 None if add => clauses.push(rule),
                 None => {

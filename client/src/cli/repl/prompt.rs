@@ -11,8 +11,9 @@ use rustyline::{CompletionType, Config, Context, Editor};
 
 use super::entry::goes_on;
 use crate::cli::failure::{Failure, Outcome};
-use crate::cli::output::safe;
 use crate::cli::remote::state_folder;
+use crate::cli::terminal::safe;
+use crate::tuning;
 
 const COMMANDS: &[&str] = &[
     "assert", "count", "format", "help", "list", "load", "plan", "profile", "quit", "retract", "rules",
@@ -30,13 +31,15 @@ impl Prompt {
             return Ok(Prompt::Script);
         }
         let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true);
-        let config = config.max_history_size(10_000).map_err(unusable)?.build();
+        let config = config.max_history_size(tuning::HISTORY_ENTRIES).map_err(unusable)?.build();
         let mut editor = Box::new(Editor::with_config(config).map_err(unusable)?);
         editor.set_helper(Some(Assistant { predicates: Vec::new(), files: FilenameCompleter::new() }));
         // History is a convenience: the prompt works without a home to keep it in.
         let folder = state_folder().filter(|folder| std::fs::create_dir_all(folder).is_ok());
         let history = folder.map(|folder| folder.join("history"));
-        let _ = history.as_ref().map(|path| editor.load_history(path));
+        if let Some(path) = &history {
+            let _ = editor.load_history(path);
+        }
         Ok(Prompt::Terminal { editor, history })
     }
 
@@ -58,7 +61,9 @@ impl Prompt {
         let Prompt::Terminal { editor, history } = self else { return read_script() };
         match editor.readline("?- ") {
             Ok(text) => {
-                let _ = history.as_ref().map(|path| editor.append_history(path));
+                if let Some(path) = history {
+                    let _ = editor.append_history(path);
+                }
                 Ok(Some(text))
             }
             Err(ReadlineError::Interrupted) => Ok(Some(String::new())),

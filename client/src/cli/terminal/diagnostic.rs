@@ -7,14 +7,19 @@ use anstyle::AnsiColor;
 use tabulog_schemas::{Error, Warning};
 use unicode_width::UnicodeWidthStr;
 
-use super::{Painter, safe};
+use super::painter::Painter;
+use super::safe;
 
 pub fn error(error: &Error) {
     // Apart from its code, an error has the fields of a warning.
     let Error { code, message, source, line, column, help, excerpt, excerpt_column, .. } = error.clone();
     let mut fields = Warning::new(message);
-    (fields.source, fields.line, fields.column) = (source, line, column);
-    (fields.help, fields.excerpt, fields.excerpt_column) = (help, excerpt, excerpt_column);
+    fields.source = source;
+    fields.line = line;
+    fields.column = column;
+    fields.help = help;
+    fields.excerpt = excerpt;
+    fields.excerpt_column = excerpt_column;
     print(&format!("error[{}]", safe::line(code.as_str())), AnsiColor::Red, &fields);
 }
 
@@ -72,7 +77,8 @@ fn render(level: &str, colour: AnsiColor, fields: &Warning, painter: Painter) ->
         let show = |part: &str| safe::line(&part.replace('\t', "    ")).into_owned();
         let (before, after) = (show(&excerpt[..split]), show(&excerpt[split..]));
         let word = after.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
-        let (bar, carets) = (frame("|"), painter.colour(colour, &"^".repeat(word.width().max(1))));
+        let bar = frame("|");
+        let carets = painter.colour(colour, &"^".repeat(word.width().max(1)));
         text += &format!("{margin} {bar}\n{} {bar} {before}{after}\n", frame(&number));
         text += &format!("{margin} {bar} {}{carets}\n", " ".repeat(before.width()));
     }
@@ -89,8 +95,11 @@ mod tests {
     #[test]
     fn the_carets_stand_under_the_word_past_tabs_and_wide_letters() {
         let mut warning = Warning::new("Lone occurs once").with_help("name it _Lone");
-        (warning.source, warning.line, warning.column) = (Some("a\x1b.pl".into()), Some(12), Some(9));
-        (warning.excerpt, warning.excerpt_column) = (Some("\tp('漢', Lone).".into()), Some(9));
+        warning.source = Some("a\x1b.pl".into());
+        warning.line = Some(12);
+        warning.column = Some(9);
+        warning.excerpt = Some("\tp('漢', Lone).".into());
+        warning.excerpt_column = Some(9);
         let expected = "\
 warning: Lone occurs once
   --> a\\x1b\\.pl:12:9
@@ -99,6 +108,6 @@ warning: Lone occurs once
    |             ^^^^
    = help: name it _Lone
 ";
-        assert_eq!(render("warning", AnsiColor::Yellow, &warning, Painter(false)), expected);
+        assert_eq!(render("warning", AnsiColor::Yellow, &warning, Painter::PLAIN), expected);
     }
 }

@@ -1,10 +1,10 @@
-//! Keeps users' text from acting on a terminal.
+//! Escapes the characters in users' text that a terminal would act on.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
 
 /// Control characters, and those that reorder the text round them.
-pub(super) fn is_active(c: char) -> bool {
+pub fn is_active(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
