@@ -11,6 +11,8 @@ mod error;
 mod import;
 #[path = "../../server/src/json/mod.rs"]
 mod json;
+#[path = "../../server/src/tuning.rs"]
+mod tuning;
 
 use tabulog_engine::{Database, Limits, Options, Value};
 use tabulog_schemas::{FactFormat, ImportOptions, Warning};

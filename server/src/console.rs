@@ -4,7 +4,8 @@ use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::routing::get;
 
-/// Nothing from elsewhere, and no script but the console's. The editor needs inline styles.
+/// The page may load nothing from other origins, and run no script but the console's. The editor needs
+/// inline styles.
 const POLICY: &str = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'";
 
 const FILES: [(&str, &str, &str); 5] = [

@@ -1,4 +1,5 @@
-//! The server speaks in the errors of the wire. This turns the engine's into them.
+//! The server uses the API's error type throughout. This file converts the engine's errors to it, and words
+//! the common ones.
 
 use tabulog_engine as engine;
 use tabulog_schemas::{Error, ErrorCode, Warning};
@@ -14,9 +15,10 @@ pub(crate) fn from_engine(from: engine::Error) -> Error {
     error.help = from.help().map(str::to_owned);
     if let Some(place) = from.place() {
         error.source = Some(place.source.clone());
-        (error.line, error.column) = (Some(place.line.into()), Some(place.column.into()));
-        (error.excerpt, error.excerpt_column) =
-            (Some(place.excerpt.clone()), Some(place.excerpt_column.into()));
+        error.line = Some(place.line.into());
+        error.column = Some(place.column.into());
+        error.excerpt = Some(place.excerpt.clone());
+        error.excerpt_column = Some(place.excerpt_column.into());
     }
     error
 }
@@ -26,8 +28,10 @@ pub(crate) fn warning_from_engine(from: engine::Warning) -> Warning {
     warning.help = from.help;
     if let Some(place) = from.place {
         warning.source = Some(place.source);
-        (warning.line, warning.column) = (Some(place.line.into()), Some(place.column.into()));
-        (warning.excerpt, warning.excerpt_column) = (Some(place.excerpt), Some(place.excerpt_column.into()));
+        warning.line = Some(place.line.into());
+        warning.column = Some(place.column.into());
+        warning.excerpt = Some(place.excerpt);
+        warning.excerpt_column = Some(place.excerpt_column.into());
     }
     warning
 }

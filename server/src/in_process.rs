@@ -13,6 +13,7 @@ use crate::http::{App, Tokens, check_files, router};
 use crate::machine;
 use crate::session::Registry;
 use crate::settings::Settings;
+use crate::tuning;
 
 /// A server in this process, with its sessions in memory. It asks for no token, and limits nothing
 /// but single terms and its share of the machine's memory.
@@ -48,7 +49,7 @@ impl InProcess {
         let settings = Settings {
             max_query_ms: 0,
             max_query_mb: 0,
-            max_server_mb: machine::memory_mb() / 4 * 3,
+            max_server_mb: machine::memory_mb() / 4 * tuning::IN_PROCESS_MEMORY_QUARTERS,
             max_body_mb: u64::MAX,
             max_file_mb: u64::MAX,
             stall_ms: u64::MAX,

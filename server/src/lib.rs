@@ -1,6 +1,8 @@
 //! The tabulog server. [`serve`] listens on a socket; [`InProcess`] is the same API without one.
 
 // Each module imports only those in the groups above its own.
+mod tuning;
+
 mod allocator;
 mod console;
 mod error;

@@ -2,8 +2,7 @@
 
 use std::fs::read_to_string;
 
-/// Taken where the system does not say.
-const ASSUMED_MB: u64 = 16 << 10;
+use crate::tuning;
 
 /// The least of the machine's memory and the limits of the process and its control group.
 pub(crate) fn memory_mb() -> u64 {
@@ -19,5 +18,5 @@ pub(crate) fn memory_mb() -> u64 {
         number_after("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
         number_after("/proc/self/limits", "Max address space"),
     ];
-    bytes.into_iter().flatten().min().map_or(ASSUMED_MB, |bytes| bytes >> 20)
+    bytes.into_iter().flatten().min().map_or(tuning::ASSUMED_MACHINE_MB, |bytes| bytes >> 20)
 }

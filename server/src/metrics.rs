@@ -1,4 +1,4 @@
-//! What `/metrics` reports. No label holds a name or a text of a user's.
+//! What `/metrics` reports. No label holds a session's name or any other text from users.
 
 use prometheus::core::Collector;
 use prometheus::{

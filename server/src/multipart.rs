@@ -8,11 +8,8 @@ use memchr::memmem::Finder;
 use tabulog_schemas::Error;
 
 use crate::error::{Result, bad_request};
+use crate::tuning;
 use crate::upload::{SizeLimit, Upload};
-
-/// The most that a part's headers may take, and the text before the first part or after the last.
-const FRAMING_BYTES: usize = 32 << 10;
-const MOST_HEADERS: usize = 16;
 
 /// What the headers of a part say.
 #[derive(Debug, PartialEq, Eq)]
@@ -55,7 +52,7 @@ impl Multipart {
         let mut preamble_bytes = 0;
         while let Some(piece) = self.next_content().await? {
             preamble_bytes += piece.len();
-            if preamble_bytes > FRAMING_BYTES {
+            if preamble_bytes > tuning::MULTIPART_FRAMING_BYTES {
                 return Err(malformed("it does not start with the boundary that its content type names"));
             }
         }
@@ -68,7 +65,7 @@ impl Multipart {
                 self.content_bytes = Some(0);
                 return Ok(Some(part));
             }
-            if self.unread.len() > FRAMING_BYTES {
+            if self.unread.len() > tuning::MULTIPART_FRAMING_BYTES {
                 return Err(malformed("the headers of a part are too long"));
             }
             self.read_more().await?;
@@ -122,7 +119,7 @@ impl Multipart {
     /// Reads the body to its end, where gzip has its checksum.
     async fn skip_epilogue(&mut self) -> Result<()> {
         let mut bytes = self.unread.len();
-        while bytes <= FRAMING_BYTES {
+        while bytes <= tuning::MULTIPART_FRAMING_BYTES {
             match self.upload.next_piece().await? {
                 Some(piece) => bytes += piece.len(),
                 None => return Ok(()),
@@ -142,7 +139,7 @@ fn parse_head(bytes: &[u8]) -> Result<Option<(Part, usize)>> {
     if !bytes[..line_end].trim_ascii().is_empty() {
         return Err(malformed("a line starts with the boundary and goes on"));
     }
-    let mut room = [httparse::EMPTY_HEADER; MOST_HEADERS];
+    let mut room = [httparse::EMPTY_HEADER; tuning::MULTIPART_HEADERS];
     let (length, headers) = match httparse::parse_headers(&bytes[line_end + 1..], &mut room) {
         Ok(httparse::Status::Complete(parsed)) => parsed,
         Ok(httparse::Status::Partial) => return Ok(None),
@@ -176,14 +173,14 @@ fn parameter<'a>(header: &'a str, wanted: &str) -> Option<&'a str> {
     let mut rest = header;
     loop {
         let (key, after_key) = rest.split_once(';')?.1.split_once('=')?;
-        let value;
-        (value, rest) = match after_key.strip_prefix('"') {
+        let (value, after_value) = match after_key.strip_prefix('"') {
             Some(quoted) => quoted.split_once('"')?,
             None => (essence(after_key), after_key),
         };
         if key.trim().eq_ignore_ascii_case(wanted) {
             return Some(value);
         }
+        rest = after_value;
     }
 }
 
@@ -240,7 +237,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_malformed_body_is_refused_with_the_cause() {
-        let long = "x".repeat(FRAMING_BYTES * 2);
+        let long = "x".repeat(tuning::MULTIPART_FRAMING_BYTES * 2);
         let cases = [
             (long.clone(), "does not start with the boundary"),
             (format!("--ab\r\nName: {long}"), "too long"),

@@ -33,7 +33,7 @@ const REMOVE_RULES: u8 = 4;
 
 /// The record of a change.
 pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
-    let mut writer = Writer::new(terms);
+    let mut writer = RecordWriter::new(terms);
     for edit in edits {
         match edit {
             Edit::Assert(name, rows) => writer.rows(ASSERT, name, rows.arity(), rows.len(), rows.iter()),
@@ -49,7 +49,7 @@ pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
 
 /// The record that makes `database` from nothing.
 pub(crate) fn of_database(database: &Database) -> Bytes {
-    let mut writer = Writer::new(database.terms());
+    let mut writer = RecordWriter::new(database.terms());
     for relation in database.predicates().iter().filter(|predicate| predicate.loaded) {
         let count = database.facts(&relation.name).count();
         writer.rows(ASSERT, &relation.name, relation.arity, count, database.facts(&relation.name));
@@ -62,7 +62,7 @@ pub(crate) fn of_database(database: &Database) -> Bytes {
 
 /// The record of an empty database.
 pub(crate) fn of_nothing() -> Bytes {
-    Writer::new(&Terms::default()).finish(true)
+    RecordWriter::new(&Terms::default()).finish(true)
 }
 
 /// Whether the record applies to an empty database, in place of the one before it.
@@ -83,7 +83,7 @@ pub(crate) fn verify(record: &[u8]) -> Result<&[u8]> {
 
 /// The edits of a record, with their terms made in `database`.
 pub(crate) fn read(database: &mut Database, record: &[u8]) -> Result<Vec<Edit>> {
-    let mut reader = Reader { rest: verify(record)?, known: Vec::new() };
+    let mut reader = RecordReader { rest: verify(record)?, known: Vec::new() };
     reader.record(database).ok_or_else(|| damaged("a record cannot be read"))
 }
 
@@ -100,7 +100,7 @@ fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
     out.extend_from_slice(bytes);
 }
 
-struct Writer<'a> {
+struct RecordWriter<'a> {
     terms: &'a Terms,
     indexes: HashMap<Value, u32>,
     pending: Vec<Value>,
@@ -109,16 +109,26 @@ struct Writer<'a> {
     edit_count: u64,
 }
 
-impl<'a> Writer<'a> {
-    fn new(terms: &'a Terms) -> Writer<'a> {
-        let (definitions, edits) = (Vec::new(), Vec::new());
-        Writer { terms, indexes: HashMap::default(), pending: Vec::new(), definitions, edits, edit_count: 0 }
+impl<'a> RecordWriter<'a> {
+    fn new(terms: &'a Terms) -> RecordWriter<'a> {
+        let definitions = Vec::new();
+        let edits = Vec::new();
+        RecordWriter {
+            terms,
+            indexes: HashMap::default(),
+            pending: Vec::new(),
+            definitions,
+            edits,
+            edit_count: 0,
+        }
     }
 
     fn edit(&mut self, kind: u8, texts: &[&str]) {
         self.edit_count += 1;
         self.edits.push(kind);
-        texts.iter().for_each(|text| put_bytes(text.as_bytes(), &mut self.edits));
+        for text in texts {
+            put_bytes(text.as_bytes(), &mut self.edits);
+        }
     }
 
     fn rows<'r>(
@@ -138,7 +148,8 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// How to refer to `value`, unless it has to be defined first.
+    /// The `value` of the grammar above that refers to a term, or `None` if the term has to be defined
+    /// first.
     fn code(&self, value: Value) -> Option<u64> {
         match self.terms.view(value) {
             View::Int(n) if i32::try_from(n).is_ok() => Some((((n << 1) ^ (n >> 63)) as u64) << 1),
@@ -173,7 +184,8 @@ impl<'a> Writer<'a> {
         if *self.indexes.entry(value).or_insert(index) != index {
             return;
         }
-        let (view, out) = (self.terms.view(value), &mut self.definitions);
+        let view = self.terms.view(value);
+        let out = &mut self.definitions;
         match view {
             View::Text(text) => {
                 out.push(TEXT);
@@ -213,12 +225,12 @@ impl<'a> Writer<'a> {
     }
 }
 
-struct Reader<'a> {
+struct RecordReader<'a> {
     rest: &'a [u8],
     known: Vec<Value>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> RecordReader<'a> {
     fn record(&mut self, database: &mut Database) -> Option<Vec<Edit>> {
         let mut values = Vec::new();
         for _ in 0..self.number()? {
@@ -245,7 +257,8 @@ impl<'a> Reader<'a> {
     }
 
     fn edit(&mut self, database: &mut Database, row: &mut Vec<Value>) -> Option<Edit> {
-        let (kind, name) = (self.array()?, self.text()?.to_owned());
+        let kind = self.array()?;
+        let name = self.text()?.to_owned();
         let edit = match kind {
             [ASSERT] => Edit::Assert,
             [RETRACT] => Edit::Retract,

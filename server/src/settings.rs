@@ -1,4 +1,4 @@
-//! Limits and tuning. Each is a flag of `tabulog serve` and an environment variable.
+//! The limits that an operator can set. Each is a flag of `tabulog serve` and an environment variable.
 
 use std::time::Duration;
 

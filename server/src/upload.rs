@@ -13,11 +13,7 @@ use tabulog_schemas::{Error, ErrorCode};
 use crate::error::{Result, bad_request};
 use crate::runtime::Charge;
 use crate::settings::{Settings, megabytes};
-
-/// Small enough that handling one piece takes about a millisecond.
-const PIECE_BYTES: usize = 64 << 10;
-/// Gzip can expand a thousandfold.
-const GZIP_PIECE_BYTES: usize = 4 << 10;
+use crate::tuning;
 
 /// A limit on a body's size, and the flag that sets it.
 #[derive(Clone, Copy)]
@@ -55,14 +51,24 @@ pub(crate) struct Upload {
     gunzip: Option<Box<MultiGzDecoder<Vec<u8>>>>,
     limit: SizeLimit,
     stall: Duration,
-    /// Bytes that came in, and bytes that they stood for.
-    sizes: [usize; 2],
+    received_bytes: usize,
+    /// The bytes that were handed out, which after gunzip can be far more than those received.
+    unpacked_bytes: usize,
     checksum: Option<crc32fast::Hasher>,
 }
 
 impl Upload {
     pub fn new(body: Body, limit: SizeLimit, stall: Duration) -> Upload {
-        Upload { body, unread: Bytes::new(), gunzip: None, limit, stall, sizes: [0; 2], checksum: None }
+        Upload {
+            body,
+            unread: Bytes::new(),
+            gunzip: None,
+            limit,
+            stall,
+            received_bytes: 0,
+            unpacked_bytes: 0,
+            checksum: None,
+        }
     }
 
     pub fn gunzip(&mut self) {
@@ -82,18 +88,20 @@ impl Upload {
     pub async fn next_piece(&mut self) -> Result<Option<Bytes>> {
         while self.unread.is_empty() {
             let promised = usize::try_from(self.body.size_hint().lower()).unwrap_or(usize::MAX);
-            self.check_size(self.sizes[0].saturating_add(promised))?;
+            self.check_size(self.received_bytes.saturating_add(promised))?;
             match self.next_frame().await? {
                 Some(frame) => self.unread = frame,
                 None => return self.finish_gunzip(),
             }
-            self.sizes[0] += self.unread.len();
-            self.checksum.iter_mut().for_each(|checksum| checksum.update(&self.unread));
+            self.received_bytes += self.unread.len();
+            if let Some(checksum) = &mut self.checksum {
+                checksum.update(&self.unread);
+            }
         }
         let piece = match &mut self.gunzip {
-            None => self.unread.split_to(self.unread.len().min(PIECE_BYTES)),
+            None => self.unread.split_to(self.unread.len().min(tuning::UPLOAD_PIECE_BYTES)),
             Some(gunzip) => {
-                let packed = self.unread.split_to(self.unread.len().min(GZIP_PIECE_BYTES));
+                let packed = self.unread.split_to(self.unread.len().min(tuning::GZIP_PIECE_BYTES));
                 gunzip.write_all(&packed).map_err(not_gzip)?;
                 std::mem::take(gunzip.get_mut()).into()
             }
@@ -106,7 +114,7 @@ impl Upload {
         let mut whole = Vec::new();
         while let Some(piece) = self.next_piece().await? {
             whole.extend_from_slice(&piece);
-            if whole.len() > PIECE_BYTES {
+            if whole.len() > tuning::UPLOAD_PIECE_BYTES {
                 charge.set(whole.len() * 2);
                 if charge.meter().is_over() {
                     return Err(Error::new(
@@ -139,8 +147,8 @@ impl Upload {
     }
 
     fn count(&mut self, piece: Bytes) -> Result<Option<Bytes>> {
-        self.sizes[1] += piece.len();
-        self.check_size(self.sizes[1]).map(|()| Some(piece))
+        self.unpacked_bytes += piece.len();
+        self.check_size(self.unpacked_bytes).map(|()| Some(piece))
     }
 
     fn check_size(&self, bytes: usize) -> Result<()> {

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::metrics::Metrics;
 use crate::runtime::{Meter, Pool};
 use crate::settings::Settings;
+use crate::tuning;
 
 pub(crate) struct Context {
     pub settings: Settings,
@@ -20,9 +21,11 @@ pub(crate) struct Context {
 
 impl Context {
     pub fn new(settings: Settings, incremental: bool) -> Arc<Context> {
-        // More threads than cores: some steps cannot be sliced, and must not hold up other sessions.
         let threads = match settings.threads {
-            0 => std::thread::available_parallelism().map_or(1, NonZero::get).max(2) * 4,
+            0 => {
+                std::thread::available_parallelism().map_or(1, NonZero::get).max(tuning::LEAST_CORES)
+                    * tuning::THREADS_PER_CORE
+            }
             threads => threads as usize,
         };
         Arc::new(Context {

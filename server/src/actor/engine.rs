@@ -1,9 +1,9 @@
-//! A database with the lane that drives it.
+//! A database, with the [`Lane`] that runs all work on it, one task at a time.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 use tabulog_engine::{Database, Options, Outcome};
@@ -15,10 +15,9 @@ use crate::error::{Result, from_engine, internal};
 use crate::record;
 use crate::runtime::{Charge, Lane, Meter};
 use crate::settings::milliseconds;
+use crate::tuning;
 
-/// Memory is counted at least this often while queries run, however long counting takes.
-const LONGEST_UNCOUNTED: Duration = Duration::from_millis(250);
-
+/// One copy of a session's data. A session has its own, the *leader*, and may have followers: see `follow`.
 pub(crate) struct Engine {
     pub context: Arc<Context>,
     pub options: Options,
@@ -27,19 +26,20 @@ pub(crate) struct Engine {
     /// The queries that were sent here and have not ended.
     pub load: Arc<Meter>,
     /// Locked only from the lane, so nobody ever waits for it.
-    state: Mutex<State>,
+    state: Mutex<EngineState>,
     memory: Charge,
     has_tables: AtomicBool,
     next_sample: Mutex<Instant>,
 }
 
-pub(crate) struct State {
+pub(crate) struct EngineState {
     pub database: Database,
-    /// Counts the times that the database was replaced, which voids every value and query id.
+    /// Counts how often the database was replaced. Term values and query ids belong to one database, so
+    /// those of an earlier generation must not be used.
     pub generation: u64,
 }
 
-impl State {
+impl EngineState {
     pub fn replace(&mut self, database: Database) {
         self.database = database;
         self.generation += 1;
@@ -56,7 +56,7 @@ impl Engine {
             lane: context.pool.lane(),
             gate: Gate::default(),
             load: Meter::new(usize::MAX),
-            state: Mutex::new(State { database: Database::new(options), generation: 0 }),
+            state: Mutex::new(EngineState { database: Database::new(options), generation: 0 }),
             memory: context.memory.charge(0),
             has_tables: AtomicBool::new(false),
             next_sample: Mutex::new(Instant::now()),
@@ -65,7 +65,7 @@ impl Engine {
 
     /// Works on the database. Call it only from the lane. If `work` panics, the database is built
     /// again from its rules and facts, since its tables can no longer be trusted.
-    pub fn with<T>(&self, work: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+    pub fn with<T>(&self, work: impl FnOnce(&mut EngineState) -> Result<T>) -> Result<T> {
         let mut state = self.state.lock();
         catch_unwind(AssertUnwindSafe(|| work(&mut state))).unwrap_or_else(|_| {
             self.context.metrics.panics.inc();
@@ -81,7 +81,8 @@ impl Engine {
         })
     }
 
-    /// As `with`, for work that holds values from the database of `generation`.
+    /// As `with`, for work that holds term values or query ids from an earlier call. Fails if the database
+    /// has been replaced since `generation`.
     pub fn resume<T>(&self, generation: u64, work: impl FnOnce(&mut Database) -> Result<T>) -> Result<T> {
         self.with(|state| {
             if state.generation != generation {
@@ -94,7 +95,8 @@ impl Engine {
         })
     }
 
-    /// As `with`, from anywhere. `work` also gets the version.
+    /// As `with`, for callers that are not on the lane: it sends `work` there. `work` also gets the
+    /// session's version.
     pub async fn call<T: Send + 'static>(
         self: &Arc<Engine>,
         work: impl FnOnce(&mut Database, u64) -> Result<T> + Send + 'static,
@@ -105,15 +107,16 @@ impl Engine {
             .await
     }
 
-    /// Waits for older queries, as every change must. Commit before the next `await`.
+    /// Gives the running queries time to finish, since a commit ends them. Commit before the next `await`,
+    /// or new queries could start in between and be ended with no such time.
     pub async fn wait_for_readers(&self) {
         self.context.metrics.writes_waiting.inc();
         self.gate.wait_for_readers(milliseconds(self.context.settings.write_wait_ms)).await;
         self.context.metrics.writes_waiting.dec();
     }
 
-    /// Applies a record that was checked where it was made.
-    pub fn replay(&self, state: &mut State, record: &[u8]) -> Result<Outcome> {
+    /// Applies a stored change or snapshot. Whoever first made the change has checked that it is valid.
+    pub fn replay(&self, state: &mut EngineState, record: &[u8]) -> Result<Outcome> {
         let apply = |database: &mut Database| {
             let edits = record::read(database, record)?;
             database.apply(edits).map_err(from_engine)
@@ -133,7 +136,7 @@ impl Engine {
         self.count_memory(database);
     }
 
-    /// Brings the server's count up to date, and returns this engine's part of it.
+    /// Measures the database, updates the server's total of memory, and returns the database's bytes.
     pub fn count_memory(&self, database: &Database) -> usize {
         let memory = database.memory();
         self.memory.set(memory.total());
@@ -141,12 +144,16 @@ impl Engine {
         memory.total()
     }
 
-    /// As `count_memory`, but only so often that counting takes a fiftieth of the time. It costs
-    /// next to nothing with a few predicates, and as much as a slice with a thousand.
+    /// As `count_memory`, but gives `None` if the last count was too recent. Counting costs next to nothing
+    /// with a few predicates, but as much as a slice of a query with a thousand.
     pub fn sample_memory(&self, database: &Database) -> Option<usize> {
-        let (mut next, started) = (self.next_sample.lock(), Instant::now());
-        let bytes = (started >= *next).then(|| self.count_memory(database))?;
-        *next = started + (started.elapsed() * 50).min(LONGEST_UNCOUNTED);
+        let mut next = self.next_sample.lock();
+        let started = Instant::now();
+        if started < *next {
+            return None;
+        }
+        let bytes = self.count_memory(database);
+        *next = started + (started.elapsed() * tuning::WORK_PER_MEMORY_COUNT).min(tuning::LONGEST_UNCOUNTED);
         Some(bytes)
     }
 
@@ -191,7 +198,8 @@ impl Engine {
     }
 
     fn check_room(&self, database: &Database, coming: usize) -> Result<()> {
-        let (server, session_limit) = (&self.context.memory, self.context.settings.session_bytes());
+        let server = &self.context.memory;
+        let session_limit = self.context.settings.session_bytes();
         self.count_memory(database);
         let (who, limit, flag) = if server.used().saturating_add(coming) > server.limit() {
             ("server", server.limit(), "--max-server-mb")

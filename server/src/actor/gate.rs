@@ -1,4 +1,4 @@
-//! An engine's version, and the rule by which reads and writes take turns.
+//! An engine's version, and the rule by which queries and writes take turns.
 //!
 //! A commit ends every query that is running. So a write first waits, for a bounded time, for the
 //! *protected* ones: those that were there before it, or that have sent answers. A query that
@@ -17,33 +17,35 @@ use tokio::time::Instant;
 use crate::error::Result;
 use crate::runtime::Waker;
 
+/// Holds the version, and the list of running queries that a write may have to wait for.
 #[derive(Default)]
 pub(crate) struct Gate {
-    state: Mutex<State>,
+    state: Mutex<GateState>,
     changed: Notify,
 }
 
 #[derive(Default)]
-struct State {
+struct GateState {
     version: u64,
     /// Why the engine serves no more, as when its session was dropped.
     closed: Option<Box<Error>>,
     write_waiting: bool,
-    readers: BTreeMap<u64, Reader>,
+    readers: BTreeMap<u64, ListedQuery>,
 }
 
-/// A query that has outlasted its first slice.
-pub(super) struct Reader {
+/// A running query. One that ends within its first slice is never listed, since no write can come in
+/// between.
+pub(super) struct ListedQuery {
     pub goal: String,
     pub started: Instant,
     pub version: u64,
     pub protected: bool,
     pub cancelled: bool,
-    /// For one that may be waiting for its client.
+    /// Wakes the query if it is waiting for a slow client, so that it notices a cancellation or a commit.
     pub waker: Option<Waker>,
 }
 
-impl State {
+impl GateState {
     fn check_open(&self) -> Result<()> {
         self.closed.as_deref().cloned().map_or(Ok(()), Err)
     }
@@ -76,17 +78,22 @@ impl Gate {
         })
     }
 
-    /// Waits until no protected query is left, or for `patience`. Commit before the next `await`.
+    /// Waits until no protected query is left, or for at most `patience`. Commit before the next `await`, so
+    /// that no new query starts in between.
     pub async fn wait_for_readers(&self, patience: Duration) {
         self.state.lock().write_waiting = true;
-        let all_gone = |state: &State| !state.readers.values().any(|reader| reader.protected);
+        let all_gone = |state: &GateState| !state.readers.values().any(|reader| reader.protected);
         self.wait(Instant::now() + patience, all_gone).await;
         self.update(|state| state.write_waiting = false);
     }
 
     /// Moves to `version`, which ends the queries that are still running.
     pub fn advance(&self, version: u64) -> Result<()> {
-        self.update(|state| state.check_open().map(|()| state.version = version))
+        self.update(|state| {
+            state.check_open()?;
+            state.version = version;
+            Ok(())
+        })
     }
 
     /// Waits until the version is at least `version`, and returns whether it is.
@@ -96,9 +103,11 @@ impl Gate {
     }
 
     pub fn running(&self) -> Vec<RunningQuery> {
-        let describe = |(id, reader): (&u64, &Reader)| {
+        let describe = |(id, reader): (&u64, &ListedQuery)| {
             let mut query = RunningQuery::default();
-            (query.id, query.goal, query.version) = (id.to_string(), reader.goal.clone(), reader.version);
+            query.id = id.to_string();
+            query.goal = reader.goal.clone();
+            query.version = reader.version;
             query.elapsed_ms = reader.started.elapsed().as_micros() as f64 / 1e3;
             query
         };
@@ -107,11 +116,15 @@ impl Gate {
 
     /// Returns whether the query was running here.
     pub fn cancel(&self, id: u64) -> bool {
-        self.update(|state| state.readers.get_mut(&id).map(|reader| reader.cancelled = true).is_some())
+        self.update(|state| {
+            let Some(reader) = state.readers.get_mut(&id) else { return false };
+            reader.cancelled = true;
+            true
+        })
     }
 
     /// Lists a query, and returns its id.
-    pub(super) fn enter(&self, reader: Reader) -> u64 {
+    pub(super) fn enter(&self, reader: ListedQuery) -> u64 {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Relaxed);
         self.state.lock().readers.insert(id, reader);
@@ -123,10 +136,13 @@ impl Gate {
         self.changed.notify_waiters();
     }
 
-    /// Gives a waiting write until `deadline` to commit, and then protects the query from it.
+    /// Lets a write that is already waiting go first, until `deadline`. From then on, writes wait for the
+    /// query.
     pub(super) async fn protect(&self, id: u64, deadline: Instant) {
         self.wait(deadline, |state| !state.write_waiting).await;
-        self.state.lock().readers.entry(id).and_modify(|reader| reader.protected = true);
+        if let Some(reader) = self.state.lock().readers.get_mut(&id) {
+            reader.protected = true;
+        }
     }
 
     /// Whether a query may go on.
@@ -147,7 +163,7 @@ impl Gate {
         }
     }
 
-    fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+    fn update<T>(&self, change: impl FnOnce(&mut GateState) -> T) -> T {
         let mut state = self.state.lock();
         let result = change(&mut state);
         state.readers.values().flat_map(|reader| &reader.waker).for_each(Waker::wake);
@@ -156,8 +172,8 @@ impl Gate {
         result
     }
 
-    async fn wait(&self, deadline: Instant, is_ready: impl Fn(&State) -> bool) {
-        let is_over = |state: &State| state.closed.is_some() || is_ready(state);
+    async fn wait(&self, deadline: Instant, is_ready: impl Fn(&GateState) -> bool) {
+        let is_over = |state: &GateState| state.closed.is_some() || is_ready(state);
         loop {
             let changed = self.changed.notified();
             if is_over(&self.state.lock()) || tokio::time::timeout_at(deadline, changed).await.is_err() {

@@ -7,6 +7,6 @@ mod request;
 mod run;
 
 pub(crate) use context::Context;
-pub(crate) use engine::{Engine, State};
+pub(crate) use engine::{Engine, EngineState};
 pub(crate) use request::{Deadline, engine_query, memory_limit};
 pub(crate) use run::Run;

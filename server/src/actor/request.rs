@@ -44,7 +44,8 @@ pub(crate) fn engine_query(
         })?;
         query.params.push((name.to_owned(), value));
     }
-    (query.limit, query.count) = (request.limit, request.count);
+    query.limit = request.limit;
+    query.count = request.count;
     query.memory_limit = Some(memory_limit(request, &context.settings));
     query.scheduling = match request.scheduling {
         Scheduling::Local => engine::Scheduling::Local,

@@ -9,20 +9,14 @@ use tabulog_schemas::{Done, QueryRequest};
 use tokio::time::Instant;
 
 use super::engine::Engine;
-use super::gate::Reader;
+use super::gate::ListedQuery;
 use super::request::{Deadline, engine_query};
 use crate::error::{Result, from_engine, stopping, warning_from_engine};
 use crate::runtime::{Waker, yield_now};
+use crate::tuning;
 
-/// How long a query holds back its first answers for a write that was there before it.
-const GIVE_WAY: Duration = Duration::from_millis(500);
-/// A query that added less than this is not blamed for a shortage.
-const HARMLESS_BYTES: usize = 256 << 10;
-/// Characters of a goal that the list of running queries shows.
-const GOAL_SHOWN: usize = 1000;
-
-/// What an engine works at in slices.
-pub(crate) trait Work {
+/// Work that the engine does a slice at a time: a query or an explanation.
+pub(crate) trait SlicedWork {
     fn cancel(&mut self, database: &mut Database);
 
     /// Why it might be running without end, and what to do about that.
@@ -31,7 +25,7 @@ pub(crate) trait Work {
     }
 }
 
-impl Work for QueryId {
+impl SlicedWork for QueryId {
     fn cancel(&mut self, database: &mut Database) {
         database.cancel(*self);
     }
@@ -41,14 +35,14 @@ impl Work for QueryId {
     }
 }
 
-impl Work for Explainer {
+impl SlicedWork for Explainer {
     fn cancel(&mut self, database: &mut Database) {
         Explainer::cancel(self, database);
     }
 }
 
 /// A query that was started. It lives on its engine's lane, and dropping it ends it.
-pub(crate) struct Run<'a, W: Work = QueryId> {
+pub(crate) struct Run<'a, W: SlicedWork = QueryId> {
     engine: &'a Arc<Engine>,
     goal: &'a str,
     work: W,
@@ -56,10 +50,11 @@ pub(crate) struct Run<'a, W: Work = QueryId> {
     pub version: u64,
     pub deadline: Deadline,
     started: Instant,
-    /// The memory that its own slices have added, as far as they were sampled.
+    /// The memory that the session gained during this query's slices. Only some slices are measured.
     grown: usize,
+    /// The session's memory before the current slice, if that slice is one of those measured.
     bytes_when_resumed: Option<usize>,
-    /// Its id at the gate, once it has outlasted a slice.
+    /// Its id in the gate's list of running queries, which it enters after its first slice.
     id: Option<u64>,
     /// Whether writes wait for it.
     pub protected: bool,
@@ -85,7 +80,7 @@ impl<'a> Run<'a> {
             Ok(())
         });
         if stepped.is_err() {
-            // Whatever they hold is from a database that is gone.
+            // The database was replaced, so the term values in the answers no longer mean anything.
             *answers = Answers::default();
         }
         match stepped.map(|()| progress.expect("set by a step that ran"))?.map_err(from_engine)? {
@@ -107,19 +102,22 @@ impl<'a> Run<'a> {
 
     fn done(&mut self, summary: Summary) -> Done {
         let mut done = Done::default();
-        (done.answers, done.undefined, done.truncated) =
-            (summary.answers, summary.undefined, summary.truncated);
+        done.answers = summary.answers;
+        done.undefined = summary.undefined;
+        done.truncated = summary.truncated;
         done.version = self.version;
         done.warnings = self.warnings.drain(..).map(warning_from_engine).collect();
         let stats = &mut done.stats;
         stats.elapsed_ms = self.elapsed().as_micros() as f64 / 1e3;
-        (stats.generators, stats.derived) = (summary.generators, summary.derived);
-        (stats.stored, stats.consumed) = (summary.stored, summary.consumed);
+        stats.generators = summary.generators;
+        stats.derived = summary.derived;
+        stats.stored = summary.stored;
+        stats.consumed = summary.consumed;
         done
     }
 }
 
-impl<'a, W: Work> Run<'a, W> {
+impl<'a, W: SlicedWork> Run<'a, W> {
     /// As `start`, for a caller that starts the engine's query in its own way.
     pub fn start_with(
         engine: &'a Arc<Engine>,
@@ -127,7 +125,8 @@ impl<'a, W: Work> Run<'a, W> {
         deadline: Deadline,
         start: impl FnOnce(&mut Database, Query) -> std::result::Result<W, engine::Error>,
     ) -> Result<Run<'a, W>> {
-        let (version, started) = (engine.gate.open_version()?, Instant::now());
+        let version = engine.gate.open_version()?;
+        let started = Instant::now();
         let (work, generation) = engine.with(|state| {
             let database = &mut state.database;
             let query = engine_query(&engine.context, database, request)
@@ -162,7 +161,11 @@ impl<'a, W: Work> Run<'a, W> {
         if let Some(before) = self.bytes_when_resumed.take() {
             self.engine.resume(self.generation, |database| {
                 self.grown = (self.grown + self.engine.count_memory(database)).saturating_sub(before);
-                if self.grown < HARMLESS_BYTES { Ok(()) } else { self.engine.check_memory(database, 0) }
+                if self.grown < tuning::HARMLESS_QUERY_BYTES {
+                    Ok(())
+                } else {
+                    self.engine.check_memory(database, 0)
+                }
             })?;
         }
         yield_now().await;
@@ -187,11 +190,12 @@ impl<'a, W: Work> Run<'a, W> {
         Ok(())
     }
 
-    /// To be called before anything is sent: from then on the query cannot start again unseen.
+    /// Makes writes wait for the query. Call it before sending anything: until then a commit can make the
+    /// query start again without its client noticing, and afterwards it cannot.
     pub async fn protect(&mut self) -> Result<()> {
         if !self.protected {
             let id = self.enter();
-            self.engine.gate.protect(id, self.started + GIVE_WAY).await;
+            self.engine.gate.protect(id, self.started + tuning::GIVE_WAY_TO_WRITE).await;
             self.check()?;
             self.protected = true;
         }
@@ -209,8 +213,8 @@ impl<'a, W: Work> Run<'a, W> {
 
     fn enter(&mut self) -> u64 {
         *self.id.get_or_insert_with(|| {
-            self.engine.gate.enter(Reader {
-                goal: self.goal.chars().take(GOAL_SHOWN).collect(),
+            self.engine.gate.enter(ListedQuery {
+                goal: self.goal.chars().take(tuning::LISTED_GOAL_CHARS).collect(),
                 started: self.started,
                 version: self.version,
                 protected: self.protected,
@@ -221,7 +225,7 @@ impl<'a, W: Work> Run<'a, W> {
     }
 }
 
-impl<W: Work> Drop for Run<'_, W> {
+impl<W: SlicedWork> Drop for Run<'_, W> {
     fn drop(&mut self) {
         if let Some(id) = self.id {
             self.engine.gate.leave(id);
@@ -230,9 +234,11 @@ impl<W: Work> Drop for Run<'_, W> {
             if state.generation == self.generation {
                 self.work.cancel(&mut state.database);
                 state.database.tidy();
-                match self.id {
-                    Some(_) => _ = self.engine.count_memory(&state.database),
-                    None => _ = self.engine.sample_memory(&state.database),
+                // A query that ended within its first slice is too cheap to pay for a full count.
+                if self.id.is_some() {
+                    self.engine.count_memory(&state.database);
+                } else {
+                    self.engine.sample_memory(&state.database);
                 }
             }
             Ok(())

@@ -4,14 +4,12 @@
 //! finding the answer did. Here the position stays in a register, and pieces are copied as whole
 //! words; what is copied too much is overwritten by the next piece.
 
-const BLOCK_BYTES: usize = 2048;
-/// With less room than this, a row is likely not to fit.
-const ROW_BYTES: usize = 256;
-const LITERAL_BYTES: usize = 32;
+use crate::tuning;
 
 /// The digits of each number below 10,000, the first in the lowest byte, as values from 0 to 9.
 static FOUR_DIGITS: [u32; 10_000] = {
-    let (mut table, mut n) = ([0; 10_000], 0);
+    let mut table = [0; 10_000];
+    let mut n = 0;
     while n < 10_000 {
         table[n as usize] = (n / 1000) | ((n / 100 % 10) << 8) | ((n / 10 % 10) << 16) | ((n % 10) << 24);
         n += 1;
@@ -21,7 +19,7 @@ static FOUR_DIGITS: [u32; 10_000] = {
 
 /// Text between the values of a row.
 pub(super) struct Literal {
-    padded: [u8; LITERAL_BYTES],
+    padded: [u8; tuning::ENCODER_LITERAL_BYTES],
     text: Vec<u8>,
 }
 
@@ -36,24 +34,26 @@ impl Literal {
 }
 
 pub(super) struct Block {
-    bytes: [u8; BLOCK_BYTES],
+    bytes: [u8; tuning::ENCODER_BLOCK_BYTES],
     used: usize,
 }
 
 impl Block {
     pub fn new() -> Block {
-        Block { bytes: [0; BLOCK_BYTES], used: 0 }
+        Block { bytes: [0; tuning::ENCODER_BLOCK_BYTES], used: 0 }
     }
 
-    /// Keeps what `write` wrote if it gives its cursor back, and returns whether it did.
+    /// Lets `write` append to the block. If it returns `None`, what it wrote is discarded. Returns whether
+    /// it was kept.
     #[inline(always)]
     pub fn all_or_nothing(&mut self, write: impl FnOnce(Cursor<'_>) -> Option<Cursor<'_>>) -> bool {
-        let room = write(Cursor(&mut self.bytes[self.used..])).map(|cursor| cursor.0.len());
-        room.map(|room| self.used = BLOCK_BYTES - room).is_some()
+        let Some(Cursor(room)) = write(Cursor(&mut self.bytes[self.used..])) else { return false };
+        self.used = tuning::ENCODER_BLOCK_BYTES - room.len();
+        true
     }
 
     pub fn is_nearly_full(&self) -> bool {
-        self.used > BLOCK_BYTES - ROW_BYTES
+        self.used > tuning::ENCODER_BLOCK_BYTES - tuning::ENCODER_ROW_BYTES
     }
 
     /// Moves its contents to the end of `out`.
@@ -62,7 +62,8 @@ impl Block {
     }
 }
 
-/// The room that is left. Each method gives `None` if it does not apply or the piece does not fit.
+/// The unused end of a block. Each method appends a piece and returns the rest, or `None` if the piece does
+/// not fit or is not of the simple kind that the method handles.
 pub(super) struct Cursor<'a>(&'a mut [u8]);
 
 impl<'a> Cursor<'a> {
@@ -82,7 +83,8 @@ impl<'a> Cursor<'a> {
     pub fn small_int(self, n: i64) -> Option<Cursor<'a>> {
         let n = u32::try_from(n).ok()? as usize;
         let digits = u64::from(*FOUR_DIGITS.get(n / 10_000)?) | (u64::from(FOUR_DIGITS[n % 10_000]) << 32);
-        // The last digit stays even if it is a zero.
+        // Counts the leading zeros, which are in the low bytes. The extra bit keeps the last digit of 0
+        // itself.
         let zeros = (digits | (1 << 56)).trailing_zeros() / 8;
         self.put(((digits | 0x3030_3030_3030_3030) >> (zeros * 8)).to_le_bytes(), 8 - zeros as usize)
     }
@@ -93,7 +95,8 @@ impl<'a> Cursor<'a> {
         let ([open, middle @ .., close], rest) = self.0.split_at_mut_checked(text.len() + 2)? else {
             return None;
         };
-        (*open, *close) = (b'"', b'"');
+        *open = b'"';
+        *close = b'"';
         middle.copy_from_slice(text.as_bytes());
         // A fold without an early exit, so that it compiles to vector instructions.
         let is_plain =

@@ -2,14 +2,20 @@
 
 use foldhash::HashSet;
 
+use crate::tuning;
+
 /// The lines that only `old` has and those that only `new` has, without their line ends. Each text
 /// is of distinct lines that end in `\n`.
 pub(crate) fn difference<'a>(old: &'a [u8], new: &'a [u8]) -> (Vec<&'a [u8]>, Vec<&'a [u8]>) {
-    // Tables keep their order through most changes, so most lines need no hashing.
-    let start = old[..equal_bytes(old.chunks(BLOCK), new.chunks(BLOCK))].iter().rposition(is_line_end);
+    // Tables keep their order through most changes, so the lines that are equal at both ends are skipped,
+    // and only those between are hashed.
+    let start = old
+        [..equal_bytes(old.chunks(tuning::DIFF_BLOCK_BYTES), new.chunks(tuning::DIFF_BLOCK_BYTES))]
+        .iter()
+        .rposition(is_line_end);
     let start = start.map_or(0, |line_end| line_end + 1);
     let (old, new) = (&old[start..], &new[start..]);
-    let equal_end = equal_bytes(old.rchunks(BLOCK), new.rchunks(BLOCK));
+    let equal_end = equal_bytes(old.rchunks(tuning::DIFF_BLOCK_BYTES), new.rchunks(tuning::DIFF_BLOCK_BYTES));
     let end = old[old.len() - equal_end..]
         .iter()
         .position(is_line_end)
@@ -20,8 +26,6 @@ pub(crate) fn difference<'a>(old: &'a [u8], new: &'a [u8]) -> (Vec<&'a [u8]>, Ve
     let added = lines(new).filter(|line| !only_old.remove(line)).collect();
     (lines(old).filter(|line| only_old.contains(line)).collect(), added)
 }
-
-const BLOCK: usize = 64;
 
 fn is_line_end(byte: &u8) -> bool {
     *byte == b'\n'

@@ -102,7 +102,8 @@ impl Framing {
 
     fn last_field(self, key: &str, value: &impl Serialize, out: &mut Vec<u8>) {
         if self != Framing::Json {
-            return self.line(key, value, out);
+            self.line(key, value, out);
+            return;
         }
         write!(out, "],\n\"{key}\":").expect(IN_MEMORY);
         serde_json::to_writer(&mut *out, value).expect(IN_MEMORY);

@@ -7,4 +7,4 @@ mod rows;
 
 pub(crate) use diff::difference;
 pub(crate) use framing::Framing;
-pub(crate) use rows::{CHUNK_BYTES, Cells, RowEncoder};
+pub(crate) use rows::{Cells, RowEncoder};

@@ -8,9 +8,7 @@ use tabulog_schemas::{Error, ErrorCode, write_csv_cell};
 use super::block::{Block, Literal};
 use crate::error::{Result, from_engine};
 use crate::json::{JsonWriter, write_string};
-
-/// Rows leave in chunks of about this size.
-pub(crate) const CHUNK_BYTES: usize = 96 << 10;
+use crate::tuning;
 
 /// How one value is written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,12 +51,12 @@ struct HugeRow {
     values: Vec<Value>,
     truth: Truth,
     bytes: Vec<u8>,
-    place: Place,
+    place: RowPosition,
 }
 
 /// How far a row has been written.
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct RowPosition {
     column: usize,
     is_in_cell: bool,
 }
@@ -117,7 +115,7 @@ impl RowEncoder {
         RowEncoder { drop_comma: true, ..self }
     }
 
-    /// The bytes that it keeps back.
+    /// The bytes of a huge row that is only partly written, and so is not in the output yet.
     pub fn held_bytes(&self) -> usize {
         self.huge_row.as_ref().map_or(0, |row| row.bytes.len() + self.text.len())
     }
@@ -151,7 +149,7 @@ impl RowEncoder {
             } else {
                 block.flush(out);
                 let start = out.len();
-                let stopped = self.any_row(terms, (row, truth), Place::default(), out, start);
+                let stopped = self.any_row(terms, (row, truth), RowPosition::default(), out, start);
                 if let Some(place) = stopped.inspect_err(|_| out.truncate(start))? {
                     self.huge_row =
                         Some(HugeRow { values: row.to_vec(), truth, bytes: out.split_off(start), place });
@@ -166,7 +164,8 @@ impl RowEncoder {
         Ok(false)
     }
 
-    /// Writes a row of small integers and plain texts, which most are. Does nothing for another.
+    /// The fast path, for rows of small integers and texts that need no escapes. For any other row it writes
+    /// nothing and returns false.
     #[inline(always)]
     fn quick_row(&self, terms: &Terms, row: &[Value], block: &mut Block) -> bool {
         let is_json = matches!(self.cells, Cells::Json | Cells::ExactJson);
@@ -184,26 +183,27 @@ impl RowEncoder {
             })
     }
 
-    /// Goes on at `from` with the row that begins at `start` of `out`. Gives where it stopped, unless it is done.
+    /// Writes a row of any values, starting at `from`. The row's first byte is at `start` in `out`. Returns
+    /// `None` when the row is whole, or else the position to go on from in the next call.
     #[inline(never)]
     fn any_row(
         &mut self,
         terms: &Terms,
         (row, truth): (&[Value], Truth),
-        from: Place,
+        from: RowPosition,
         out: &mut Vec<u8>,
         start: usize,
-    ) -> Result<Option<Place>> {
+    ) -> Result<Option<RowPosition>> {
         let resumed_at = out.len();
         for (column, &value) in row.iter().enumerate().skip(from.column) {
-            if out.len() - resumed_at > CHUNK_BYTES {
-                return Ok(Some(Place { column, is_in_cell: false }));
+            if out.len() - resumed_at > tuning::CHUNK_BYTES {
+                return Ok(Some(RowPosition { column, is_in_cell: false }));
             } else if !(from.is_in_cell && column == from.column) {
                 self.check_size(out.len() - start)?;
                 out.extend_from_slice(self.before[column].text());
             }
             if self.cell(terms, value, out)?.is_pending() {
-                return Ok(Some(Place { column, is_in_cell: true }));
+                return Ok(Some(RowPosition { column, is_in_cell: true }));
             }
         }
         let end = if truth == Truth::True { Some(&self.end) } else { self.undefined_end.as_ref() };
@@ -285,7 +285,7 @@ mod tests {
     fn a_huge_row_is_written_in_pieces_and_given_whole() {
         let (mut terms, numbers) = (Terms::default(), Vec::from_iter(0..60_000));
         let items: Vec<Value> = numbers.iter().map(|&n| terms.int(n)).collect();
-        let (list, long) = (terms.list(&items), "x".repeat(2 * CHUNK_BYTES));
+        let (list, long) = (terms.list(&items), "x".repeat(2 * tuning::CHUNK_BYTES));
         let rows =
             [[items[1], items[2], items[3]], [list, terms.text(&long), list], [items[4], items[5], items[6]]];
         let written = format!("{numbers:?}").replace(' ', "");
@@ -327,7 +327,7 @@ mod tests {
                 let start = expected.len();
                 assert!(
                     general
-                        .any_row(&terms, (row, Truth::True), Place::default(), &mut expected, start)
+                        .any_row(&terms, (row, Truth::True), RowPosition::default(), &mut expected, start)
                         .unwrap()
                         .is_none()
                 );

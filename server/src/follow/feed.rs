@@ -14,9 +14,7 @@ use crate::actor::Engine;
 use crate::error::Result;
 use crate::runtime::{Charge, yield_now};
 use crate::store::Entry;
-
-/// A follower with this much unreplayed is given up, however young the records are.
-const MAX_BACKLOG_BYTES: usize = 1 << 30;
+use crate::tuning;
 
 pub(super) enum Item {
     Change(Entry),
@@ -29,7 +27,7 @@ impl Item {
     }
 }
 
-/// A follower: its engine, and what that has yet to take.
+/// A follower: its engine, and the queue of changes and new watchers that it has yet to handle.
 pub(super) struct Feed {
     pub engine: Arc<Engine>,
     queue: Mutex<VecDeque<(Instant, Item)>>,
@@ -49,7 +47,10 @@ impl Feed {
 
     /// Gives `item` back if the follower has ended.
     pub fn push(&self, item: Item) -> std::result::Result<(), Item> {
-        if self.backlog.amount() > MAX_BACKLOG_BYTES.min(self.backlog.meter().limit() / 4) {
+        if self.backlog.amount()
+            > tuning::FOLLOWER_BACKLOG_BYTES
+                .min(self.backlog.meter().limit() / tuning::FOLLOWER_BACKLOG_DIVISOR)
+        {
             self.close(lagged("changes came faster than the watched goals could be evaluated"));
         }
         let mut queue = self.queue.lock();
@@ -96,7 +97,7 @@ impl Feed {
         self.arrived.notify_one();
     }
 
-    /// Ends the follower, unless something has just arrived for it.
+    /// Ends a follower that is no longer needed, unless a new watcher is waiting in its queue.
     pub fn retire(&self) {
         let queue = self.queue.lock();
         if !queue.iter().any(|(_, item)| matches!(item, Item::Watcher(_))) {

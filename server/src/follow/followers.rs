@@ -13,21 +13,23 @@ use crate::actor::Engine;
 use crate::error::Result;
 use crate::record;
 use crate::store::Entry;
+use crate::tuning;
 
 pub(crate) struct Followers {
+    /// The session's own engine, which takes the writes.
     leader: Arc<Engine>,
-    state: Mutex<State>,
+    state: Mutex<Roster>,
 }
 
 #[derive(Default)]
-struct State {
+struct Roster {
     watching: Option<Arc<Feed>>,
     replicas: Vec<Arc<Replica>>,
     /// Whether a replica has been asked for and is not in the list yet.
     replica_coming: bool,
 }
 
-impl State {
+impl Roster {
     fn feeds(&self) -> impl Iterator<Item = &Arc<Feed>> {
         self.watching.iter().chain(self.replicas.iter().map(|replica| &replica.feed))
     }
@@ -42,7 +44,8 @@ impl Followers {
         self.state.lock().feeds().next().is_none()
     }
 
-    /// Passes on a change. Call it from the leader's lane, with no `await` since the commit.
+    /// Queues a change for every follower. Call it on the leader's lane with no `await` since the commit, or
+    /// a follower that starts in between would get the change twice.
     pub fn publish(&self, entry: &Entry) {
         for feed in self.state.lock().feeds() {
             let _ = feed.push(Item::Change(entry.clone()));
@@ -57,11 +60,15 @@ impl Followers {
     }
 
     pub fn close(&self, reason: &Error) {
-        self.state.lock().feeds().for_each(|feed| feed.close(reason.clone()));
+        for feed in self.state.lock().feeds() {
+            feed.close(reason.clone());
+        }
     }
 
     pub fn end_watches(&self, reason: &Error) {
-        self.state.lock().watching.iter().for_each(|feed| feed.close(reason.clone()));
+        if let Some(feed) = &self.state.lock().watching {
+            feed.close(reason.clone());
+        }
     }
 
     /// The engines that answer queries, the leader first.
@@ -102,7 +109,8 @@ impl Followers {
         if allowed <= 1 || self.leader.load.used() == 0 {
             return self.leader.clone();
         }
-        let (mut state, version) = (self.state.lock(), self.leader.gate.version());
+        let mut state = self.state.lock();
+        let version = self.leader.gate.version();
         let load = |replica: &Replica| replica.feed.engine.load.used();
         let best = state
             .replicas
@@ -125,10 +133,10 @@ impl Followers {
         engine
     }
 
-    /// A replica is a luxury: it must leave half of the server's memory free.
+    /// A replica only adds speed, so it is started only if much of the server's memory stays free.
     fn has_room(&self) -> bool {
         let memory = &self.leader.context.memory;
-        memory.used() + self.leader.bytes() < memory.limit() / 2
+        memory.used() + self.leader.bytes() < memory.limit() / tuning::REPLICA_MEMORY_DIVISOR
     }
 
     fn add_replica(&self) {
@@ -138,8 +146,9 @@ impl Followers {
         self.state.lock().replica_coming = false;
     }
 
-    /// Lists a new follower. If the session was closed meanwhile, that did not reach it.
-    fn adopt(&self, feed: &Feed, list: impl FnOnce(&mut State)) {
+    /// Adds a new follower through `list`. If the session was closed before that, the follower missed it,
+    /// and is closed here.
+    fn adopt(&self, feed: &Feed, list: impl FnOnce(&mut Roster)) {
         list(&mut self.state.lock());
         if let Err(reason) = self.leader.gate.open_version() {
             feed.close(reason);

@@ -1,16 +1,13 @@
 //! An extra engine for the reads of a busy session.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::feed::{Feed, Item};
 use crate::error::Result;
-
-/// How long a replica without queries lives.
-const IDLE: Duration = Duration::from_secs(60);
+use crate::tuning;
 
 pub(super) struct Replica {
     pub feed: Arc<Feed>,
@@ -42,13 +39,14 @@ impl Replica {
         *self.last_used.lock() = Some(Instant::now());
     }
 
+    /// Replays changes until the replica is closed, and fails with the reason for that.
     async fn follow(&self) -> Result<std::convert::Infallible> {
         loop {
-            if let Some(Item::Change(entry)) = self.feed.next(IDLE).await? {
+            if let Some(Item::Change(entry)) = self.feed.next(tuning::REPLICA_IDLE_TIME).await? {
                 self.feed.apply(&entry).await?;
             }
             let mut last_used = self.last_used.lock();
-            if last_used.get_or_insert_with(Instant::now).elapsed() > IDLE
+            if last_used.get_or_insert_with(Instant::now).elapsed() > tuning::REPLICA_IDLE_TIME
                 && self.feed.engine.load.used() == 0
             {
                 *last_used = None;

@@ -5,15 +5,16 @@ use std::time::Duration;
 use tabulog_schemas::{Error, ErrorCode, QueryRequest};
 
 use crate::actor::Context;
-use crate::encode::{CHUNK_BYTES, Framing, difference};
+use crate::encode::{Framing, difference};
 use crate::runtime::{Charge, PipeWriter};
+use crate::tuning;
 
 /// A client that wants to watch.
 pub(crate) struct Watcher {
     pub request: QueryRequest,
     pub framing: Framing,
     pub out: PipeWriter,
-    /// Its place among the session's watchers.
+    /// Counts against `--max-watchers` for as long as the watcher lives.
     pub place: Charge,
 }
 
@@ -32,7 +33,8 @@ impl Watcher {
 
 struct Subscriber {
     out: PipeWriter,
-    /// The size of the largest message that it may still be reading, which is not held against it.
+    /// The size of the largest batch that the client may still be reading. Its backlog may exceed the limit
+    /// by this much, so that one large batch does not make it count as slow.
     largest: usize,
     _place: Charge,
 }
@@ -42,8 +44,8 @@ struct Subscriber {
 pub(super) struct Snapshot {
     pub version: u64,
     pub names: Vec<String>,
-    /// A line for each, such as `{"X":1}` or `{"X":2},"truth":"undefined"`. As text they need no
-    /// terms kept alive, and a change of truth is a removal and an addition.
+    /// One line for each answer, such as `{"X":1}` or `{"X":2},"truth":"undefined"`. Kept as text, they hold
+    /// no terms of the database alive, and an answer whose truth changes shows as a removal and an addition.
     pub lines: Vec<u8>,
 }
 
@@ -59,7 +61,8 @@ pub(super) struct Topic {
 
 impl Topic {
     pub fn new(watcher: &Watcher, known: Snapshot, context: &Context) -> Topic {
-        let (request, memory) = (watcher.request.clone(), context.memory.charge(known.lines.capacity()));
+        let request = watcher.request.clone();
+        let memory = context.memory.charge(known.lines.capacity());
         Topic {
             request,
             spent: Duration::ZERO,
@@ -82,17 +85,19 @@ impl Topic {
         self.write("answer", lines, &mut message);
         self.framing.line("version", &self.known.version, &mut message);
         let message = self.memory.meter().charged(message);
-        if message.len() > CHUNK_BYTES && self.memory.meter().is_over() {
-            return watcher
+        if message.len() > tuning::CHUNK_BYTES && self.memory.meter().is_over() {
+            watcher
                 .out
                 .fail(Error::new(ErrorCode::Busy, "the server has no memory to spare for these answers"));
+            return;
         }
         let subscriber = Subscriber { out: watcher.out, largest: message.len(), _place: watcher.place };
         subscriber.out.push(message);
         self.subscribers.push(subscriber);
     }
 
-    /// Sends what `now` changes. Whoever has more than `buffer` bytes unread gets `lagged` instead.
+    /// Sends the subscribers the difference between the known answers and `now`. One that has more than
+    /// `buffer` bytes unread is ended with the error `lagged()` instead.
     pub fn update(&mut self, now: Snapshot, buffer: usize, lagged: impl Fn() -> Error) {
         let (removed, added) = difference(&self.known.lines, &now.lines);
         if !(removed.is_empty() && added.is_empty()) {
@@ -100,11 +105,13 @@ impl Topic {
             self.write("removed", removed.into_iter(), &mut message);
             self.write("added", added.into_iter(), &mut message);
             self.framing.line("version", &now.version, &mut message);
-            let (message, framing) = (self.memory.meter().charged(message), self.framing);
+            let message = self.memory.meter().charged(message);
+            let framing = self.framing;
             self.subscribers.retain_mut(|subscriber| {
                 let backlog = subscriber.out.backlog();
                 if backlog > buffer.saturating_add(subscriber.largest) {
-                    // Each chunk is a whole batch, so what it has read stays true of some version.
+                    // Each chunk is all that one version changed, so dropping the unread ones leaves the
+                    // client with the exact answers of an earlier version.
                     subscriber.out.discard();
                     say_last(framing, &subscriber.out, &lagged());
                     return false;
@@ -127,16 +134,19 @@ impl Topic {
     }
 
     pub fn end(self, error: &Error) {
-        self.subscribers.iter().for_each(|subscriber| say_last(self.framing, &subscriber.out, error));
+        for subscriber in &self.subscribers {
+            say_last(self.framing, &subscriber.out, error);
+        }
     }
 
     fn write<'a>(&self, kind: &str, lines: impl Iterator<Item = &'a [u8]>, out: &mut Vec<u8>) {
         let [before, after] = self.framing.around_line();
-        let (open, close) = (format!("{before}{{\"{kind}\":"), format!("}}{after}"));
+        let open = format!("{before}{{\"{kind}\":");
+        let close = format!("}}{after}");
         for line in lines {
-            [open.as_bytes(), line, close.as_bytes()]
-                .into_iter()
-                .for_each(|part| out.extend_from_slice(part));
+            out.extend_from_slice(open.as_bytes());
+            out.extend_from_slice(line);
+            out.extend_from_slice(close.as_bytes());
         }
     }
 }

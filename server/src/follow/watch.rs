@@ -12,13 +12,12 @@ use tokio::time::Instant;
 use super::feed::{Feed, Item, lagged};
 use super::topic::{Snapshot, Topic, Watcher};
 use crate::actor::{Deadline, Run, memory_limit};
-use crate::encode::{CHUNK_BYTES, RowEncoder};
+use crate::encode::RowEncoder;
 use crate::error::Result;
 use crate::runtime::yield_now;
 use crate::settings::milliseconds;
+use crate::tuning;
 
-/// How often an idle follower looks for watchers that have left.
-const LOOK_EVERY: Duration = Duration::from_millis(500);
 const TOO_SLOW: &str = "changes come faster than its goal can be evaluated";
 
 pub(super) fn start(feed: Arc<Feed>) {
@@ -32,7 +31,7 @@ pub(super) fn start(feed: Arc<Feed>) {
 struct Watches {
     feed: Arc<Feed>,
     topics: BTreeMap<String, Topic>,
-    /// Its part of the server's count of watchers.
+    /// How many watchers this follower has added to the metric `watchers`.
     counted: i64,
     last_shed: Instant,
 }
@@ -40,7 +39,7 @@ struct Watches {
 impl Watches {
     async fn serve(&mut self) -> Result<std::convert::Infallible> {
         loop {
-            match self.feed.next(LOOK_EVERY).await? {
+            match self.feed.next(tuning::WATCHER_CHECK_INTERVAL).await? {
                 Some(Item::Watcher(watcher)) => self.join(*watcher).await,
                 Some(Item::Change(entry)) => {
                     self.feed.apply(&entry).await?;
@@ -61,12 +60,14 @@ impl Watches {
     async fn join(&mut self, watcher: Watcher) {
         let key = watcher.key();
         if !self.topics.contains_key(&key) {
-            match evaluate(&self.feed, &watcher.request, || watcher.out.is_hung_up()).await {
-                Ok(known) => {
-                    self.topics.insert(key.clone(), Topic::new(&watcher, known, &self.feed.engine.context))
+            let known = match evaluate(&self.feed, &watcher.request, || watcher.out.is_hung_up()).await {
+                Ok(known) => known,
+                Err(error) => {
+                    watcher.out.fail(error);
+                    return;
                 }
-                Err(error) => return watcher.out.fail(error),
             };
+            self.topics.insert(key.clone(), Topic::new(&watcher, known, &self.feed.engine.context));
         }
         self.topics.get_mut(&key).expect("found or just made").subscribe(watcher);
     }
@@ -90,17 +91,19 @@ impl Watches {
     /// While the follower is too far behind, ends the costliest topic now and then, so that the
     /// cheap ones can catch up.
     fn shed(&mut self) {
-        let (lag, limit) = (self.feed.lag(), milliseconds(self.feed.engine.context.settings.watch_lag_ms));
+        let lag = self.feed.lag();
+        let limit = milliseconds(self.feed.engine.context.settings.watch_lag_ms);
         if lag.is_zero() {
-            self.topics.values_mut().for_each(|topic| topic.spent = Duration::ZERO);
-        } else if lag > limit && self.last_shed.elapsed() > limit / 4 {
+            for topic in self.topics.values_mut() {
+                topic.spent = Duration::ZERO;
+            }
+        } else if lag > limit && self.last_shed.elapsed() > limit / tuning::WATCHES_ENDED_PER_LAG_LIMIT {
             self.last_shed = Instant::now();
             let costliest =
                 self.topics.iter().max_by_key(|(_, topic)| topic.spent).map(|(key, _)| key.clone());
-            costliest
-                .and_then(|key| self.topics.remove(&key))
-                .into_iter()
-                .for_each(|topic| topic.end(&lagged(TOO_SLOW)));
+            if let Some(topic) = costliest.and_then(|key| self.topics.remove(&key)) {
+                topic.end(&lagged(TOO_SLOW));
+            }
         }
     }
 
@@ -112,7 +115,9 @@ impl Watches {
     fn end(&mut self, reason: &Error) {
         self.feed.close(reason.clone());
         self.count(0);
-        std::mem::take(&mut self.topics).into_values().for_each(|topic| topic.end(reason));
+        for topic in std::mem::take(&mut self.topics).into_values() {
+            topic.end(reason);
+        }
         while let Some(item) = self.feed.pop() {
             if let Item::Watcher(watcher) = item {
                 watcher.out.fail(reason.clone());
@@ -130,23 +135,26 @@ impl Drop for Watches {
 
 /// All answers of `request` at the follower's version.
 async fn evaluate(feed: &Feed, request: &QueryRequest, is_unwanted: impl Fn() -> bool) -> Result<Snapshot> {
-    let (settings, limits) = (&feed.engine.context.settings, feed.engine.options.limits);
+    let settings = &feed.engine.context.settings;
+    let limits = feed.engine.options.limits;
     let mut run = Run::start(&feed.engine, request, Deadline::new(request.timeout_ms, settings))?;
     let names = run.with(|database, query| Ok(database.variables(*query).to_vec()))?;
     let mut encoder = RowEncoder::named(&names, ["", "\n"], request.terms.into(), limits.term_bytes);
-    let (mut answers, mut lines) = (Answers::default(), Vec::new());
-    let (memory, memory_limit) = (feed.engine.context.memory.charge(0), memory_limit(request, settings));
+    let mut answers = Answers::default();
+    let mut lines = Vec::new();
+    let memory = feed.engine.context.memory.charge(0);
+    let memory_limit = memory_limit(request, settings);
     loop {
         let done = run.step(&mut answers)?;
         let mut rows = answers.iter();
         loop {
-            let enough = lines.len() + CHUNK_BYTES;
+            let enough = lines.len() + tuning::CHUNK_BYTES;
             let pin = run.with(|database, _| {
                 Ok(encoder.fill(database.terms(), &mut rows, &mut lines, enough)?.then(|| database.pin()))
             })?;
             let bytes = lines.len() + encoder.held_bytes();
             memory.set(bytes);
-            if bytes > memory_limit || (bytes > CHUNK_BYTES && memory.meter().is_over()) {
+            if bytes > memory_limit || (bytes > tuning::CHUNK_BYTES && memory.meter().is_over()) {
                 return Err(Error::new(
                     ErrorCode::MemoryLimit,
                     "the answers to watch do not fit the memory limit",

@@ -4,7 +4,8 @@ use axum::http::{HeaderMap, header};
 use headers_accept::Accept;
 use mediatype::{MediaType, MediaTypeList, ReadParams, names};
 
-/// The offer that the client likes best, and of equals the first. If it likes none, the first.
+/// The offered type that the `Accept` header ranks highest. The first offer wins a tie, and is also taken if
+/// the header allows none.
 pub(super) fn choose<T: Copy>(headers: &HeaderMap, offers: &[(&str, T)]) -> T {
     let parse = |&(name, _): &(_, T)| MediaType::parse(name).expect("an offer is a media type");
     let types: Vec<MediaType<'_>> = offers.iter().map(parse).collect();
@@ -12,8 +13,8 @@ pub(super) fn choose<T: Copy>(headers: &HeaderMap, offers: &[(&str, T)]) -> T {
     offers[types.iter().position(|offered| Some(offered) == best).unwrap_or(0)].1
 }
 
-/// The header without what would make a strict reading fail: ranges that are malformed, parameters such
-/// as `charset`, which no offer has, and odd forms of a weight, such as `.5`.
+/// Parses the header leniently. The parser is strict, so this first drops malformed ranges and parameters
+/// such as `charset`, and rewrites odd weights such as `.5`.
 fn wishes(headers: &HeaderMap) -> Option<Accept> {
     let lists = headers.get_all(header::ACCEPT).into_iter().flat_map(|value| value.to_str());
     let ranges = lists.flat_map(MediaTypeList::new).flatten().map(|range| {

@@ -10,7 +10,7 @@ use tabulog_schemas::{Error, ErrorCode};
 use crate::error::{Result, bad_request};
 use crate::names;
 
-/// Each includes those before it.
+/// What a token may do. Each right includes those listed before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Right {
     Read,
@@ -34,7 +34,7 @@ struct Grant {
     sessions: Vec<String>,
 }
 
-/// What a caller may do. `None` is anything: the server has no tokens.
+/// What a caller may do. `None` allows anything, as on a server without tokens.
 #[derive(Clone)]
 pub(super) struct Rights(Option<Arc<Vec<Grant>>>);
 
@@ -99,10 +99,8 @@ impl Tokens {
         let rights = Rights(Some(self.find(headers)?));
         match need {
             Need::Right(right) if !rights.allow(right, session) => {
-                let (right, what) = (
-                    format!("{right:?}").to_lowercase(),
-                    if session.is_some() { "this session" } else { "all sessions" },
-                );
+                let right = format!("{right:?}").to_lowercase();
+                let what = if session.is_some() { "this session" } else { "all sessions" };
                 Err(Error::new(ErrorCode::Forbidden, format!("the token lacks the {right} right to {what}")))
             }
             _ => Ok(rights),
@@ -119,7 +117,7 @@ impl Tokens {
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .ok_or_else(|| unauthorized("this server needs a token"))?;
         let secret = digest(&SHA256, secret.trim().as_bytes());
-        // Every digest is compared in full, whichever matches.
+        // Every digest is compared in full even after a match, so that the time taken reveals nothing.
         let matches = self.0.iter().filter(|(known, _)| known.as_ref().ct_eq(secret.as_ref()).into());
         matches
             .fold(None, |_, (_, grants)| Some(grants.clone()))

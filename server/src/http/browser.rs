@@ -4,13 +4,13 @@
 //! pointed at the server's address, which makes the browser take the two for one origin.
 
 use std::net::IpAddr;
-use std::time::Duration;
 
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 use tabulog_schemas::{Error, ErrorCode};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use crate::error::Result;
+use crate::tuning;
 
 pub(crate) struct BrowserRules {
     /// Origins that may call from a browser; `*` is all.
@@ -81,5 +81,5 @@ pub(super) fn cors() -> CorsLayer {
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
         .allow_headers([standard, own].concat())
         .expose_headers(["retry-after", "x-request-id", "tabulog-shared", "tabulog-end-mark"].map(named))
-        .max_age(Duration::from_secs(600))
+        .max_age(tuning::PREFLIGHT_CACHE_TIME)
 }

@@ -17,18 +17,17 @@ use crate::runtime::Charge;
 use crate::session::Ticket;
 use crate::settings::milliseconds;
 use crate::store::Key;
+use crate::tuning;
 use crate::upload::{SizeLimit, Upload};
 
-/// A larger body is parsed off the threads that serve sockets.
-const PARSE_INLINE_BYTES: usize = 256 << 10;
 const KEY_BYTES: usize = 255;
 const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
 pub(super) struct Call {
     pub app: Arc<App>,
-    /// The session in the path, or nothing.
+    /// The session that the path names. Empty if it names none.
     pub session: String,
-    /// The rule set, relation or query in the path, or nothing.
+    /// The rule set, relation or query that the path names. Empty if it names none.
     pub item: String,
     pub rights: Rights,
     /// The size of the body that `bytes` or `json` read.
@@ -44,7 +43,8 @@ impl Call {
         let (mut parts, body) = request.into_parts();
         let path = RawPathParams::from_request_parts(&mut parts, &()).await;
         let mut names = path.iter().flatten().map(|(_, name)| name.to_owned());
-        let (session, item) = (names.next(), names.next().unwrap_or_default());
+        let session = names.next();
+        let item = names.next().unwrap_or_default();
         let rights = app.tokens.authorize(&parts.headers, need, session.as_deref())?;
         path.map_err(|_| bad_request("a name in the path is not UTF-8"))?;
         session.as_deref().map_or(Ok(()), names::check_session)?;
@@ -74,12 +74,14 @@ impl Call {
         self.app.registry.open(&self.session)
     }
 
-    /// The body of a request that brings a file. The importer finds and undoes gzip by itself.
+    /// The body of a request that brings a file. Pass `gunzip` as false for a fact file: the importer
+    /// detects and unpacks gzip by itself.
     pub fn file(&mut self, gunzip: bool) -> Result<Upload> {
         Ok(self.upload(SizeLimit::of_file(self.app.settings()), gunzip)?.with_checksum(self.start_checksum()))
     }
 
-    /// The body of a request that brings many files. Each has a limit, and the whole has none.
+    /// The body of a request that brings many files. The size limit applies to each file, not to their
+    /// total.
     pub fn form(&mut self) -> Result<Multipart> {
         Multipart::new(self.upload(SizeLimit::NONE, true)?, self.content_type())
     }
@@ -88,14 +90,15 @@ impl Call {
         let limit = SizeLimit::of_body(self.app.settings());
         let mut upload = self.upload(limit, true)?.with_checksum(self.start_checksum());
         let bytes = upload.collect(self.body_memory.insert(self.app.context().memory.charge(0))).await?;
-        (self.checksum, self.body_bytes) = (upload.checksum(), bytes.len());
+        self.checksum = upload.checksum();
+        self.body_bytes = bytes.len();
         Ok(bytes)
     }
 
     /// The body, whatever its content type says, so that a bare `curl -d` works.
     pub async fn json<T: DeserializeOwned + Send + 'static>(&mut self) -> Result<T> {
         let bytes = self.bytes().await?;
-        if bytes.len() <= PARSE_INLINE_BYTES {
+        if bytes.len() <= tuning::PARSE_INLINE_BYTES {
             return parse(&bytes);
         }
         tokio::task::spawn_blocking(move || parse(&bytes)).await.unwrap_or_else(|_| Err(internal()))
@@ -112,10 +115,12 @@ impl Call {
         }
     }
 
-    /// If the request has a key: a checksum of its method and its URL, to which its body is to be added.
+    /// For a request with an `Idempotency-Key`: a checksum of its method and URL, to which the body is then
+    /// added. It tells a retry from another request that reuses the key.
     pub fn start_checksum(&self) -> Option<crc32fast::Hasher> {
         self.headers().get(IDEMPOTENCY_KEY)?;
-        let (mut checksum, uri) = (crc32fast::Hasher::new(), &self.parts.uri);
+        let mut checksum = crc32fast::Hasher::new();
+        let uri = &self.parts.uri;
         for text in [self.parts.method.as_str(), uri.path(), uri.query().unwrap_or_default()] {
             checksum.update(text.as_bytes());
         }

@@ -12,10 +12,8 @@ use crate::error::{Result, no_relation, no_rule_set};
 use crate::import::{Importer, decode_rules};
 use crate::names;
 use crate::settings::megabytes;
+use crate::tuning;
 use crate::write::{Change, Draft, Load, read_dump, transaction_edits};
-
-/// A transaction of up to this size may share a write to the log with others.
-const SMALL_BYTES: usize = 64 << 10;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -30,7 +28,8 @@ struct RuleOptions {
     if_version: Option<u64>,
 }
 
-/// Makes a change whose body, if it has one, `call` has read.
+/// Submits `change` and replies with its outcome. `call` must have read the body, which is part of the
+/// checksum for an `Idempotency-Key`.
 async fn make(call: Call, change: Change, if_version: Option<u64>) -> Result<Response> {
     let change = Change { if_version, key: call.key(None)?, ..change };
     Ok(reply::json(&call.ticket().await?.write(change).await?))
@@ -38,7 +37,9 @@ async fn make(call: Call, change: Change, if_version: Option<u64>) -> Result<Res
 
 pub(super) async fn put_rules(mut call: Call) -> Result<Response> {
     names::check_rule_set(&call.item)?;
-    let (options, name, bytes) = (call.options::<RuleOptions>()?, call.item.clone(), call.bytes().await?);
+    let options = call.options::<RuleOptions>()?;
+    let name = call.item.clone();
+    let bytes = call.bytes().await?;
     let draft = Draft::edits(move |_, warnings| {
         let (text, warning) = decode_rules(&name, &bytes, options.encoding.as_deref())?;
         warnings.extend(warning);
@@ -48,7 +49,10 @@ pub(super) async fn put_rules(mut call: Call) -> Result<Response> {
 }
 
 pub(super) async fn delete_rules(mut call: Call) -> Result<Response> {
-    let (options, name, _) = (call.options::<ChangeOptions>()?, call.item.clone(), call.bytes().await?);
+    let options: ChangeOptions = call.options()?;
+    let name = call.item.clone();
+    // The body is not used, but reading it completes the checksum that goes with an `Idempotency-Key`.
+    call.bytes().await?;
     let draft = Draft::edits(move |database, _| {
         let exists = database.rule_sets().any(|(known, _)| known == name);
         if exists { Ok(vec![Edit::RemoveRules(name)]) } else { Err(no_rule_set(&name)) }
@@ -57,7 +61,10 @@ pub(super) async fn delete_rules(mut call: Call) -> Result<Response> {
 }
 
 pub(super) async fn empty_facts(mut call: Call) -> Result<Response> {
-    let (options, name, _) = (call.options::<ChangeOptions>()?, call.item.clone(), call.bytes().await?);
+    let options: ChangeOptions = call.options()?;
+    let name = call.item.clone();
+    // Read for the checksum, as in `delete_rules`.
+    call.bytes().await?;
     let draft = Draft::edits(move |database, _| {
         let no_rows = database.rows(database.arity(&name).ok_or_else(|| no_relation(&name))?);
         Ok(vec![Edit::Replace(name, no_rows)])
@@ -66,12 +73,14 @@ pub(super) async fn empty_facts(mut call: Call) -> Result<Response> {
 }
 
 pub(super) async fn transact(mut call: Call) -> Result<Response> {
-    let (options, transaction) = (call.options::<ChangeOptions>()?, call.json::<Transaction>().await?);
-    let (if_version, limits) =
-        (transaction.if_version.or(options.if_version), call.app.settings().term_limits());
+    let options = call.options::<ChangeOptions>()?;
+    let transaction = call.json::<Transaction>().await?;
+    let if_version = transaction.if_version.or(options.if_version);
+    let limits = call.app.settings().term_limits();
     let draft =
         Draft::edits(move |database, warnings| transaction_edits(database, &transaction, limits, warnings));
-    let change = Change { joins_others: call.body_bytes <= SMALL_BYTES, ..Change::new(draft) };
+    let change =
+        Change { joins_others: call.body_bytes <= tuning::BATCHED_TRANSACTION_BYTES, ..Change::new(draft) };
     make(call, change, if_version).await
 }
 
@@ -85,14 +94,17 @@ pub(super) async fn replace_facts(call: Call) -> Result<Response> {
 
 async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Response> {
     names::check_relation(&call.item)?;
-    let (options, settings) = (call.options::<ImportOptions>()?, call.app.settings());
+    let options = call.options::<ImportOptions>()?;
+    let settings = call.app.settings();
     let max_bytes = megabytes(settings.max_file_mb) as u64;
     let importer =
         Importer::new(&call.item, &options, call.content_type(), max_bytes, settings.term_limits())?;
-    let (ticket, mut upload) = (call.ticket().await?, call.file(false)?);
+    let ticket = call.ticket().await?;
+    let mut upload = call.file(false)?;
     let engine = ticket.engine.clone();
     let loading = ticket.engine.lane.run(async move {
-        // In this order, the rows of a refused file are gone when the load ends and tidies up.
+        // Locals are dropped in reverse order. So if the file is refused, the importer's rows are gone by
+        // the time that dropping `load` frees unused terms.
         let mut load = Load::new(&engine)?;
         let mut importer = importer;
         while let Some(piece) = upload.next_piece().await? {
@@ -109,10 +121,14 @@ async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Re
 }
 
 pub(super) async fn restore(mut call: Call) -> Result<Response> {
-    let (options, mut upload) = (call.options::<ChangeOptions>()?, call.file(true)?);
-    let (registry, context) = (call.app.registry.clone(), call.app.context());
-    let (_place, engine) = (registry.one_shot()?, Engine::new(context, context.incremental));
-    let (lane, own) = (engine.lane.clone(), engine.clone());
+    let options = call.options::<ChangeOptions>()?;
+    let mut upload = call.file(true)?;
+    let registry = call.app.registry.clone();
+    let context = call.app.context();
+    let _place = registry.one_shot()?;
+    let engine = Engine::new(context, context.incremental);
+    let lane = engine.lane.clone();
+    let own = engine.clone();
     let reading = lane.run(async move { Ok((read_dump(&own, &mut upload).await?, upload.checksum())) });
     let (database, checksum) = reading.await?;
     let draft = Draft::Replace(Box::new(database));

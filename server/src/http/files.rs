@@ -28,11 +28,12 @@ const OPTIONS_BYTES: usize = 1 << 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct RuleOptions {
+struct RulePartOptions {
     encoding: Option<String>,
 }
 
-/// Lets a client learn that the route exists before it sends what it cannot send again.
+/// Answers `OPTIONS`, so that a client can check that the server has this route before it streams input that
+/// it can read only once, such as a pipe.
 pub(super) async fn probe(_: Call) -> Result<Response> {
     let mut response = reply::with_status(StatusCode::NO_CONTENT, Response::default());
     response.headers_mut().insert(header::ALLOW, HeaderValue::from_static("POST"));
@@ -40,7 +41,8 @@ pub(super) async fn probe(_: Call) -> Result<Response> {
 }
 
 pub(super) async fn load(mut call: Call) -> Result<Response> {
-    let (options, form) = (call.options::<LoadOptions>()?, call.form()?);
+    let options = call.options::<LoadOptions>()?;
+    let form = call.form()?;
     let checksum = call.start_checksum();
     let ticket = call.ticket().await?;
     let engine = ticket.engine.clone();
@@ -69,14 +71,16 @@ struct FormReader<'a> {
     /// The names that the files so far were for.
     rule_sets: HashSet<String>,
     relations: HashSet<String>,
-    /// For a request with a key. It leaves out the boundary, which most clients draw anew for a retry.
+    /// For a request with an `Idempotency-Key`. It covers the parts but not the multipart boundary, which
+    /// most clients choose anew for a retry.
     checksum: Option<crc32fast::Hasher>,
 }
 
 impl FormReader<'_> {
     /// The change that all the files make, and their checksum.
     async fn read(mut self) -> Result<(Change, u32)> {
-        let (mut files, mut options) = (Vec::new(), None);
+        let mut files = Vec::new();
+        let mut options = None;
         while let Some(part) = self.form.next_part().await? {
             self.sum_up(format!("\0{part:?}\0").as_bytes());
             let file = match part.name.split_once('/') {
@@ -121,7 +125,8 @@ impl FormReader<'_> {
             return Err(bad_request(message));
         }
         let reading = async {
-            let (options, mut bytes) = (parse_options::<RuleOptions>(options)?, Vec::new());
+            let options = parse_options::<RulePartOptions>(options)?;
+            let mut bytes = Vec::new();
             self.load.hold(0).await?;
             while let Some(piece) = self.next_piece(SizeLimit::of_body(self.settings)).await? {
                 bytes.extend_from_slice(&piece);
@@ -138,14 +143,16 @@ impl FormReader<'_> {
     async fn facts(&mut self, relation: String, part: &Part, options: Option<Vec<u8>>) -> Result<LoadedFile> {
         let part_name = part.filename.as_ref().unwrap_or(&part.name);
         let mut options: ImportOptions = parse_options(options).map_err(|error| in_file(error, part_name))?;
-        // Among many files, a message must name its own even if that came without a name.
+        // Errors and warnings must say which file they are about, so a file without a name gets that of its
+        // part.
         let filename = options.filename.get_or_insert_with(|| part_name.clone()).clone();
         let reading = async {
             names::check_relation(&relation)?;
             if options.if_version.is_some() {
                 return Err(bad_request("if_version is for the whole change, so it goes in the URL"));
             }
-            let (limit, limits) = (SizeLimit::of_file(self.settings), self.settings.term_limits());
+            let limit = SizeLimit::of_file(self.settings);
+            let limits = self.settings.term_limits();
             let content_type = part.content_type.as_deref();
             let mut importer = Importer::new(&relation, &options, content_type, limit.bytes as u64, limits)?;
             self.load.hold(0).await?;

@@ -55,8 +55,10 @@ impl Front {
     }
 
     async fn answer(&self, request: Request) -> Result<Response, Infallible> {
-        let (started, id) = (Instant::now(), request.headers()[REQUEST_ID].clone());
-        let (method, uri) = (request.method().clone(), request.uri().clone());
+        let started = Instant::now();
+        let id = request.headers()[REQUEST_ID].clone();
+        let method = request.method().clone();
+        let uri = request.uri().clone();
         let mut response = match self.browsers.check(request.headers()) {
             Ok(Caller::Own) => self.router.clone().oneshot(request).await?,
             Ok(Caller::OtherOrigin) => {
@@ -78,7 +80,8 @@ impl Front {
 
     /// Logs no query string, header or body: they may hold tokens and data.
     fn report(&self, id: &HeaderValue, method: &Method, uri: &Uri, response: &Response, started: Instant) {
-        let (status, elapsed) = (response.status(), started.elapsed());
+        let status = response.status();
+        let elapsed = started.elapsed();
         let operation = response.extensions().get::<Operation>().map_or("other", |operation| operation.0);
         let metrics = &self.app.context().metrics;
         metrics.requests.with_label_values(&[operation, status.as_str()]).inc();

@@ -1,7 +1,5 @@
 //! Routes that belong to no session.
 
-use std::time::Duration;
-
 use axum::response::Response;
 use tabulog_engine::Database;
 use tabulog_schemas::{CheckRequest, Diagnostics, Error, ErrorCode};
@@ -10,9 +8,7 @@ use super::call::Call;
 use super::reply;
 use crate::error::{Result, from_engine, warning_from_engine};
 use crate::import::decode_rules;
-
-/// A probe gives up soon, so a store that takes longer than this counts as away.
-const READY_WITHIN: Duration = Duration::from_secs(2);
+use crate::tuning;
 
 pub(super) async fn health(_: Call) -> Result<Response> {
     Ok(reply::done())
@@ -20,7 +16,7 @@ pub(super) async fn health(_: Call) -> Result<Response> {
 
 pub(super) async fn ready(call: Call) -> Result<Response> {
     if let Some(store) = &call.app.registry.store {
-        let probe = tokio::time::timeout(READY_WITHIN, store.check()).await;
+        let probe = tokio::time::timeout(tuning::READY_TIME, store.check()).await;
         if !matches!(probe, Ok(Ok(_))) {
             // Anyone may ask, so the cause, which can name hosts and users, stays in the log.
             return Err(Error::new(
@@ -37,7 +33,8 @@ pub(super) async fn openapi(_: Call) -> Result<Response> {
 }
 
 pub(super) async fn metrics(call: Call) -> Result<Response> {
-    let (registry, context) = (&call.app.registry, call.app.context());
+    let registry = &call.app.registry;
+    let context = call.app.context();
     let metrics = &context.metrics;
     let readings = [
         (&metrics.sessions, registry.loaded()),
@@ -45,7 +42,9 @@ pub(super) async fn metrics(call: Call) -> Result<Response> {
         (&metrics.memory, context.memory.used()),
         (&metrics.memory_limit, context.memory.limit()),
     ];
-    readings.into_iter().for_each(|(gauge, value)| gauge.set(value.try_into().unwrap_or(i64::MAX)));
+    for (gauge, value) in readings {
+        gauge.set(value.try_into().unwrap_or(i64::MAX));
+    }
     Ok(reply::of_type("text/plain; version=0.0.4; charset=utf-8", metrics.render()))
 }
 
@@ -62,7 +61,8 @@ pub(super) async fn check(mut call: Call) -> Result<Response> {
 
 /// All errors and warnings of some rule files, given as names and bytes, taken together.
 pub(crate) fn check_files(files: &[(&str, &[u8])]) -> Diagnostics {
-    let (mut diagnostics, mut texts) = (Diagnostics::default(), Vec::new());
+    let mut diagnostics = Diagnostics::default();
+    let mut texts = Vec::new();
     for &(name, bytes) in files {
         match decode_rules(name, bytes, None) {
             Ok((text, warning)) => {

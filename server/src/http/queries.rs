@@ -15,9 +15,10 @@ use crate::follow::Watcher;
 use crate::read;
 use crate::runtime::pipe;
 use crate::session::Ticket;
+use crate::tuning;
 use crate::write::{Change, Draft, transaction_edits};
 
-/// A watch never ends, so it can use only these.
+/// A watch never ends, so it cannot be one JSON document, and CSV could not mark removals.
 const WATCH_FRAMINGS: [(&str, Framing); 2] =
     [("application/x-ndjson", Framing::Ndjson), ("text/event-stream", Framing::EventStream)];
 
@@ -54,7 +55,8 @@ async fn stream_answers(
     deadline: Deadline,
 ) -> Result<Response> {
     let framing = framing_of_answers(&call)?;
-    let ((out, chunks), (engine, load)) = (pipe(), ticket.reader());
+    let (out, chunks) = pipe();
+    let (engine, load) = ticket.reader();
     engine.lane.clone().spawn(async move {
         read::answer(&engine, &request, framing, deadline, &out, (ticket, load)).await;
     });
@@ -73,8 +75,10 @@ pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
     if request.min_version.is_some() {
         return Err(bad_request("a one-shot query has no session, so it takes no min_version"));
     }
-    let (settings, mut facts) = (call.app.settings(), Transaction::default());
-    let (deadline, limits) = (Deadline::new(request.timeout_ms, settings), settings.term_limits());
+    let settings = call.app.settings();
+    let mut facts = Transaction::default();
+    let deadline = Deadline::new(request.timeout_ms, settings);
+    let limits = settings.term_limits();
     let rules = Edit::SetRules("rules".to_owned(), std::mem::take(&mut request.rules));
     facts.assert = std::mem::take(&mut request.facts);
     let draft = Draft::edits(move |database, warnings| {
@@ -90,14 +94,17 @@ pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
     stream_answers(call, ticket, request.into(), deadline).await
 }
 
-/// A relation that was given without rows shows no arity, so it is empty at every likely one.
+/// Declares the relations that a one-shot query gave with no rows. Their arity is unknown, so each is
+/// declared at every likely arity.
 fn declare_empty(database: &mut Database, relations: &[&String]) -> Result<Edit> {
-    const WIDEST: usize = 32;
     let mut text = String::new();
     for name in relations {
-        let (atom, mut quoted) = (database.terms_mut().text(name), String::new());
+        let atom = database.terms_mut().text(name);
+        let mut quoted = String::new();
         database.terms().write(atom, &mut quoted, usize::MAX).map_err(from_engine)?;
-        text.extend((0..=WIDEST).map(|arity| format!(":- dynamic(({quoted})/{arity}).\n")));
+        text.extend(
+            (0..=tuning::WIDEST_EMPTY_RELATION).map(|arity| format!(":- dynamic(({quoted})/{arity}).\n")),
+        );
     }
     Ok(Edit::SetRules("facts".to_owned(), text))
 }
@@ -113,7 +120,8 @@ pub(super) async fn watch(mut call: Call) -> Result<Response> {
         Error::new(ErrorCode::Busy, format!("the session has {} watchers", ticket.watchers.limit()))
             .with_help("the server's --max-watchers sets this limit")
     })?;
-    let ((out, chunks), framing) = (pipe(), accept::choose(call.headers(), &WATCH_FRAMINGS));
+    let (out, chunks) = pipe();
+    let framing = accept::choose(call.headers(), &WATCH_FRAMINGS);
     ticket
         .engine
         .lane
@@ -132,7 +140,8 @@ pub(super) async fn explain(mut call: Call) -> Result<Response> {
 
 pub(super) async fn plan(mut call: Call) -> Result<Response> {
     let request: PlanRequest = call.json().await?;
-    let (profile, request) = (request.profile, QueryRequest::from(request));
+    let profile = request.profile;
+    let request = QueryRequest::from(request);
     let (ticket, deadline) = admit(&call, &request).await?;
     let (engine, _load) = ticket.reader();
     let lane = engine.lane.clone();

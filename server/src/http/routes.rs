@@ -22,11 +22,11 @@ const READ: Need = Need::Right(Right::Read);
 const WRITE: Need = Need::Right(Right::Write);
 const ADMIN: Need = Need::Right(Right::Admin);
 
-/// The name of the operation that made a reply, as its extension.
+/// The name of the route that made a reply. It travels in the reply's extensions to the log and the metrics.
 #[derive(Clone, Copy)]
 pub(super) struct Operation(pub &'static str);
 
-/// The API, beside some `pages`.
+/// Adds the API's routes to `pages`, which has those of the console or none.
 pub(crate) fn router(app: Arc<App>, pages: Router<Arc<App>>) -> Router {
     pages
         .route("/healthz", get(on("health", OPEN, operations::health)))

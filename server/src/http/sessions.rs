@@ -59,7 +59,8 @@ pub(super) async fn create(call: Call) -> Result<Response> {
 
 pub(super) async fn remove(call: Call) -> Result<Response> {
     // A task of its own, so that a client that hangs up cannot leave it dropped only in the store.
-    let (registry, name) = (call.app.registry.clone(), call.session);
+    let registry = call.app.registry.clone();
+    let name = call.session;
     let removed = tokio::spawn(async move { registry.remove(&name).await });
     removed.await.unwrap_or_else(|_| Err(crate::error::internal())).map(|()| reply::done())
 }
@@ -67,7 +68,8 @@ pub(super) async fn remove(call: Call) -> Result<Response> {
 pub(super) async fn describe(call: Call) -> Result<Response> {
     let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
     let mut info = ticket.engine.call(|database, version| Ok(read::describe(database, version))).await?;
-    (info.scratch, info.name) = (names::is_scratch(&call.session), call.session);
+    info.scratch = names::is_scratch(&call.session);
+    info.name = call.session;
     info.memory.copies = ticket.followers.bytes() as u64;
     info.memory.total += info.memory.copies;
     Ok(reply::json(&info))
@@ -89,11 +91,14 @@ pub(super) async fn export(call: Call) -> Result<Response> {
     let content_type =
         FACT_FORMATS.iter().find(|(_, known)| *known == format).map_or("text/plain", |(name, _)| name);
     let ticket = ticket_at(&call, options.min_version).await?;
-    let ((out, chunks), (engine, load), relation) = (pipe(), ticket.reader(), call.item.clone());
+    let (out, chunks) = pipe();
+    let (engine, load) = ticket.reader();
+    let relation = call.item.clone();
     engine.lane.clone().spawn(async move {
         let _held = (ticket, load);
-        let exported = read::export(&engine, &relation, format, &options, &out).await;
-        exported.unwrap_or_else(|error| out.fail(error));
+        if let Err(error) = read::export(&engine, &relation, format, &options, &out).await {
+            out.fail(error);
+        }
     });
     let ending = if format == FactFormat::Json { Ending::Shown } else { Ending::Unmarked };
     stream(call, content_type, ending, chunks).await
@@ -101,10 +106,13 @@ pub(super) async fn export(call: Call) -> Result<Response> {
 
 pub(super) async fn dump(call: Call) -> Result<Response> {
     let ticket = ticket_at(&call, call.options::<ReadOptions>()?.min_version).await?;
-    let ((out, chunks), (engine, load)) = (pipe(), ticket.reader());
+    let (out, chunks) = pipe();
+    let (engine, load) = ticket.reader();
     engine.lane.clone().spawn(async move {
         let _held = (ticket, load);
-        read::dump(&engine, &out).await.unwrap_or_else(|error| out.fail(error));
+        if let Err(error) = read::dump(&engine, &out).await {
+            out.fail(error);
+        }
     });
     let offers =
         [("application/x-ndjson", "application/x-ndjson"), ("text/plain", "text/plain; charset=utf-8")];
@@ -121,7 +129,7 @@ pub(super) async fn tables(call: Call) -> Result<Response> {
 pub(super) async fn clear_tables(call: Call) -> Result<Response> {
     let ticket = call.ticket().await?;
     for replica in ticket.followers.answering().into_iter().skip(1) {
-        // One that has just been put away has no tables either.
+        // This fails only for a replica that has just ended, and its tables are gone with it.
         let _ = replica.clear_tables().await;
     }
     ticket.engine.clone().clear_tables().await.map(|()| reply::done())

@@ -22,7 +22,8 @@ use crate::error::{Result, bad_request};
 use crate::runtime::PipeReader;
 use crate::upload::SizeLimit;
 
-/// Asks for a last line with this text. The reply repeats the header if it will have that line.
+/// With this header, a client asks that a whole reply end with a line of the given text. The reply repeats
+/// the header to confirm that it will.
 pub(super) const END_MARK: HeaderName = HeaderName::from_static("tabulog-end-mark");
 const END_MARK_BYTES: usize = 128;
 /// How long a watch is silent before it sends a blank line.
@@ -58,7 +59,7 @@ pub(super) async fn stream(
         reply::of_type(content_type, last.map_or(first.clone(), |last| [first, last].concat().into()))
     } else {
         let silence = (ending == Ending::Never).then(|| Box::pin(tokio::time::sleep(KEEP_ALIVE)));
-        let body = Body::new(Stream { first: Some(first), pipe, last, silence });
+        let body = Body::new(StreamedBody { first: Some(first), pipe, last, silence });
         let mut response = reply::of_type(content_type, body);
         // Tells nginx not to hold the chunks back.
         response.headers_mut().insert("x-accel-buffering", HeaderValue::from_static("no"));
@@ -86,8 +87,10 @@ async fn next_chunk(pipe: &mut PipeReader) -> Result<Option<Bytes>> {
 async fn gather(call: Call, mut pipe: PipeReader) -> Result<Bytes> {
     const WAY_OUT: &str = "use HTTP/1.1 (in nginx: proxy_http_version 1.1), \
         or ask for a last line with the header Tabulog-End-Mark";
-    let (limit, memory) = (SizeLimit::of_body(call.app.settings()).bytes, &call.app.context().memory);
-    let (mut whole, charge) = (Vec::new(), memory.charge(0));
+    let limit = SizeLimit::of_body(call.app.settings()).bytes;
+    let memory = &call.app.context().memory;
+    let mut whole = Vec::new();
+    let charge = memory.charge(0);
     while let Some(chunk) = next_chunk(&mut pipe).await? {
         whole.extend_from_slice(&chunk);
         charge.set(whole.capacity());
@@ -106,20 +109,21 @@ async fn gather(call: Call, mut pipe: PipeReader) -> Result<Bytes> {
     Ok(memory.charged(whole))
 }
 
-struct Stream {
+struct StreamedBody {
     first: Option<Bytes>,
     pipe: PipeReader,
-    /// What follows if the pipe ends well.
+    /// The end mark, which is sent only if the pipe ends without an error.
     last: Option<Bytes>,
+    /// For a watch: the timer for the next blank line, which keeps the connection alive.
     silence: Option<Pin<Box<Sleep>>>,
 }
 
-impl http_body::Body for Stream {
+impl http_body::Body for StreamedBody {
     type Data = Bytes;
     type Error = Error;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>>>> {
-        let Stream { first, pipe, last, silence } = &mut *self;
+        let StreamedBody { first, pipe, last, silence } = &mut *self;
         let polled =
             first.take().map_or_else(|| pipe.poll_chunk(context), |first| Poll::Ready(Some(Ok(first))));
         let chunk = match (polled, &mut *silence) {
@@ -129,7 +133,9 @@ impl http_body::Body for Stream {
             }
             (polled, _) => ready!(polled).or_else(|| last.take().map(Ok)),
         };
-        silence.iter_mut().for_each(|silence| silence.as_mut().reset(Instant::now() + KEEP_ALIVE));
+        if let Some(silence) = silence {
+            silence.as_mut().reset(Instant::now() + KEEP_ALIVE);
+        }
         Poll::Ready(chunk.map(|chunk| chunk.map(Frame::data)))
     }
 }

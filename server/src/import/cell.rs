@@ -2,7 +2,7 @@
 
 use tabulog_engine::{BigInt, Limits, Terms, Value};
 
-use super::problem::{Problem, Result, quote};
+use super::problem::{ImportResult, Problem, quote};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum CellType {
@@ -12,7 +12,7 @@ pub(super) enum CellType {
 }
 
 /// Reads the `types` option. `auto` leaves a column to detection.
-pub(super) fn parse_types(list: &str) -> Result<Vec<Option<CellType>>> {
+pub(super) fn parse_types(list: &str) -> ImportResult<Vec<Option<CellType>>> {
     let parse = |name: &str| match name.trim().to_ascii_lowercase().as_str() {
         "text" => Ok(Some(CellType::Text)),
         "int" => Ok(Some(CellType::Int)),
@@ -24,7 +24,8 @@ pub(super) fn parse_types(list: &str) -> Result<Vec<Option<CellType>>> {
     list.split(',').map(parse).collect()
 }
 
-/// An integer is written as one would print it, and a float is a plain decimal.
+/// The type of a cell by its looks. An integer has no `+` and no leading zero, and a float is digits on both
+/// sides of a point. All else, such as `007` or `1e5`, is text.
 pub(super) fn detect(cell: &str, decimal_comma: bool) -> CellType {
     let unsigned = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
     let digits = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
@@ -64,14 +65,14 @@ pub(super) fn resembles_number(cell: &str) -> bool {
     })
 }
 
-/// Whether the separator in a number like `1,234` or `1.234` may as well set off thousands.
+/// Whether the separator in a number like `1,234` or `1.234` could mark thousands as well as decimals.
 pub(super) fn may_be_grouped(number: &str) -> bool {
     let unsigned = number.trim_start_matches(['-', '+']);
     let parts = unsigned.split_once(['.', ',']);
     parts.is_some_and(|(whole, fraction)| whole.len() <= 3 && whole != "0" && fraction.len() == 3)
 }
 
-pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> Result<Value> {
+pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> ImportResult<Value> {
     if let Ok(n) = cell.parse() {
         return Ok(terms.int(n));
     }
@@ -79,7 +80,8 @@ pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> Result<Valu
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err(Problem::new(format!("{} is not an integer", quote(cell))));
     }
-    // A digit is over three bits. Checking first keeps the quadratic conversion short.
+    // Parsing takes quadratic time, so a number that is far too long is refused first. Each digit adds more
+    // than three bits.
     let number = (digits.len() as u64 * 3 <= limits.integer_bits).then(|| cell.parse::<BigInt>().ok());
     match number.flatten().filter(|n| n.bits() <= limits.integer_bits) {
         Some(n) => Ok(terms.big_int(n)),
@@ -88,7 +90,7 @@ pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> Result<Valu
     }
 }
 
-pub(super) fn float(cell: &str, decimal_comma: bool, terms: &mut Terms) -> Result<Value> {
+pub(super) fn float(cell: &str, decimal_comma: bool, terms: &mut Terms) -> ImportResult<Value> {
     let parsed = match cell.contains(',') {
         false => cell.parse::<f64>(),
         true if decimal_comma || !may_be_grouped(cell) => cell.replacen(',', ".", 1).parse(),

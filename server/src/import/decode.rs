@@ -2,10 +2,8 @@
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::problem::{Problem, Result, count_lines, quote};
-
-/// The bytes that are looked at to tell the encoding.
-const SAMPLE: usize = 512;
+use super::problem::{ImportResult, Problem, count_lines, quote};
+use crate::tuning;
 
 const MIXED: &str = "the file is cut short or mixes encodings; mend it, or name its encoding with encoding=";
 
@@ -32,6 +30,7 @@ pub(super) struct Decoder {
     decoder: Option<encoding_rs::Decoder>,
     /// Nothing names the encoding and all was ASCII so far, so the file may yet be Windows-1252.
     undecided: bool,
+    /// Whether the text so far ended with `\r`, so that a `\n` at the start of the next chunk belongs to it.
     after_return: bool,
     last_byte: u8,
     /// The line that the next character is on.
@@ -40,7 +39,7 @@ pub(super) struct Decoder {
 }
 
 impl Decoder {
-    pub fn new(label: Option<&str>) -> Result<Decoder> {
+    pub fn new(label: Option<&str>) -> ImportResult<Decoder> {
         let find = |label: &str| {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
                 Problem::option(format!("unknown encoding {}", quote(label)))
@@ -60,13 +59,13 @@ impl Decoder {
     }
 
     /// Appends the text of `bytes` to `text`.
-    pub fn feed(&mut self, bytes: &[u8], last: bool, text: &mut String) -> Result<()> {
+    pub fn feed(&mut self, bytes: &[u8], last: bool, text: &mut String) -> ImportResult<()> {
         if self.decoder.is_some() {
             return self.decode(bytes, last, text);
         }
-        let (head, rest) = bytes.split_at(bytes.len().min(SAMPLE - self.start.len()));
+        let (head, rest) = bytes.split_at(bytes.len().min(tuning::ENCODING_SAMPLE_BYTES - self.start.len()));
         self.start.extend_from_slice(head);
-        if self.start.len() < SAMPLE && !last {
+        if self.start.len() < tuning::ENCODING_SAMPLE_BYTES && !last {
             return Ok(());
         }
         let start = std::mem::take(&mut self.start);
@@ -75,13 +74,13 @@ impl Decoder {
         self.decode(rest, last, text)
     }
 
-    /// Says so if the encoding was a guess.
+    /// The warning that the encoding was guessed, if it was.
     pub fn into_warning(self) -> Option<Problem> {
         self.warning
     }
 
     /// Picks the encoding, and returns the length of the byte-order mark.
-    fn choose(&mut self, start: &[u8]) -> Result<usize> {
+    fn choose(&mut self, start: &[u8]) -> ImportResult<usize> {
         if let Some((_, what)) = BINARY.iter().find(|(magic, _)| start.starts_with(magic)) {
             let problem = Problem::new(format!("the file is {what}, which cannot be read"));
             return Err(problem.help("save it as plain text in UTF-8, such as CSV"));
@@ -93,7 +92,7 @@ impl Decoder {
         Ok(mark)
     }
 
-    fn decode(&mut self, bytes: &[u8], last: bool, text: &mut String) -> Result<()> {
+    fn decode(&mut self, bytes: &[u8], last: bool, text: &mut String) -> ImportResult<()> {
         if self.undecided {
             return self.decode_undecided(bytes, last, text);
         }
@@ -129,9 +128,10 @@ impl Decoder {
     }
 
     /// The first character beyond ASCII settles whether the file is UTF-8 or Windows-1252.
-    fn decode_undecided(&mut self, bytes: &[u8], last: bool, text: &mut String) -> Result<()> {
+    fn decode_undecided(&mut self, bytes: &[u8], last: bool, text: &mut String) -> ImportResult<()> {
         let ascii = match self.start.is_empty() {
-            // This is several times faster than finding where ASCII ends.
+            // Most chunks are all ASCII, and checking that is several times faster than finding where ASCII
+            // ends.
             true if bytes.is_ascii() => bytes.len(),
             true => Encoding::ascii_valid_up_to(bytes),
             false => 0,
@@ -179,12 +179,13 @@ impl Decoder {
     }
 }
 
-/// UTF-16 without a mark shows in the zero halves of its separators, digits and line ends.
+/// Detects UTF-16 that has no byte-order mark. Separators, digits and line ends are ASCII, so every other
+/// byte of them is zero, and which one tells the byte order.
 fn utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zeros = |parity: usize| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
     let dominates = |many: usize, few: usize| many * 12 >= start.len() && many > few * 4 && many > 1;
     let (even, odd) = (zeros(0), zeros(1));
-    // In UTF-8 with stray NULs, a line end does not stand in a unit of its own.
+    // Rules out UTF-8 with stray NULs: in UTF-16, a line end is a two-byte unit at an even offset.
     let aligned = |unit: [u8; 2]| {
         !start.contains(&b'\n') || start.chunks(2).any(|pair| pair == unit) || even + odd > start.len() / 3
     };

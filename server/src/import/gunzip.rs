@@ -4,17 +4,17 @@ use std::io::Write;
 
 use flate2::write::MultiGzDecoder;
 
-use super::problem::{Problem, Result};
+use super::problem::{ImportResult, Problem};
 
 const MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 pub(super) struct Gunzip {
-    state: State,
+    state: Compression,
     bytes: u64,
     max_bytes: u64,
 }
 
-enum State {
+enum Compression {
     /// Too few bytes have come to tell.
     Start(Vec<u8>),
     Plain,
@@ -23,27 +23,33 @@ enum State {
 
 impl Gunzip {
     pub fn new(max_bytes: u64) -> Gunzip {
-        Gunzip { state: State::Start(Vec::new()), bytes: 0, max_bytes }
+        Gunzip { state: Compression::Start(Vec::new()), bytes: 0, max_bytes }
     }
 
     /// Passes the plain bytes of `chunk` to `sink`, in pieces no larger than `chunk` or some tens of KB.
-    pub fn feed(&mut self, mut chunk: &[u8], sink: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub fn feed(
+        &mut self,
+        mut chunk: &[u8],
+        sink: &mut dyn FnMut(&[u8]) -> ImportResult<()>,
+    ) -> ImportResult<()> {
         match &mut self.state {
-            State::Start(seen) if seen.len() + chunk.len() < MAGIC.len() => seen.extend_from_slice(chunk),
-            State::Start(seen) => {
+            Compression::Start(seen) if seen.len() + chunk.len() < MAGIC.len() => {
+                seen.extend_from_slice(chunk)
+            }
+            Compression::Start(seen) => {
                 let seen = std::mem::take(seen);
                 self.state = match seen.iter().chain(chunk).take(MAGIC.len()).eq(&MAGIC) {
-                    true => State::Gzip(Box::new(MultiGzDecoder::new(Vec::new()))),
-                    false => State::Plain,
+                    true => Compression::Gzip(Box::new(MultiGzDecoder::new(Vec::new()))),
+                    false => Compression::Plain,
                 };
                 self.feed(&seen, sink)?;
                 self.feed(chunk, sink)?;
             }
-            State::Plain => {
+            Compression::Plain => {
                 count(&mut self.bytes, chunk, self.max_bytes)?;
                 sink(chunk)?;
             }
-            State::Gzip(decoder) => {
+            Compression::Gzip(decoder) => {
                 while !chunk.is_empty() {
                     let taken = decoder.write(chunk).map_err(damaged)?;
                     if taken == 0 {
@@ -60,18 +66,18 @@ impl Gunzip {
     }
 
     /// The last plain bytes.
-    pub fn finish(mut self) -> Result<Vec<u8>> {
+    pub fn finish(mut self) -> ImportResult<Vec<u8>> {
         let rest = match self.state {
-            State::Start(seen) => seen,
-            State::Plain => Vec::new(),
-            State::Gzip(decoder) => decoder.finish().map_err(damaged)?,
+            Compression::Start(seen) => seen,
+            Compression::Plain => Vec::new(),
+            Compression::Gzip(decoder) => decoder.finish().map_err(damaged)?,
         };
         count(&mut self.bytes, &rest, self.max_bytes)?;
         Ok(rest)
     }
 }
 
-fn count(total: &mut u64, bytes: &[u8], max_bytes: u64) -> Result<()> {
+fn count(total: &mut u64, bytes: &[u8], max_bytes: u64) -> ImportResult<()> {
     *total += bytes.len() as u64;
     if *total > max_bytes {
         return Err(Problem::too_large(format!("the file is over the limit of {} MB", max_bytes >> 20)));

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use tabulog_engine::{Database, Limits, Value};
 use tabulog_schemas::Error;
 
-use super::problem::{Problem, Result, count_lines, counted, quote};
+use super::problem::{ImportResult, Problem, count_lines, counted, quote};
 use super::sink::{Sink, check_width};
 
 /// What may come next, outside a row.
@@ -28,7 +28,7 @@ pub(super) struct JsonReader {
     limits: Limits,
     line: u64,
     sink: Option<Sink>,
-    /// The first object's keys, each with its column.
+    /// If the rows are objects: the keys of the first, each with the column that it stands for.
     keys: HashMap<String, usize>,
     row: Vec<Value>,
 }
@@ -40,7 +40,7 @@ impl JsonReader {
     }
 
     /// Reads the whole rows at the start of `text`, and returns the bytes that they took.
-    pub fn read(&mut self, database: &mut Database, text: &str, more: bool) -> Result<usize> {
+    pub fn read(&mut self, database: &mut Database, text: &str, more: bool) -> ImportResult<usize> {
         let mut at = 0;
         while let Some(&byte) = text.as_bytes().get(at) {
             match (self.expect, byte) {
@@ -108,7 +108,7 @@ impl JsonReader {
         }
     }
 
-    fn read_row(&mut self, database: &mut Database, text: &str) -> Result<()> {
+    fn read_row(&mut self, database: &mut Database, text: &str) -> ImportResult<()> {
         let invalid = |error: serde_json::Error| {
             let message = error.to_string();
             let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
@@ -128,7 +128,8 @@ impl JsonReader {
         };
         let sink = self.sink.get_or_insert_with(|| Sink::new(database, cells.len(), names));
         if cells.len() != sink.rows.arity() {
-            let (found, arity) = (counted(cells.len(), "value"), sink.rows.arity());
+            let found = counted(cells.len(), "value");
+            let arity = sink.rows.arity();
             return Err(Problem::new(format!("this row has {found} where the first has {arity}")));
         }
         self.row.clear();
@@ -143,7 +144,7 @@ impl JsonReader {
     }
 
     /// An object's values in the order of the first object's keys.
-    fn in_key_order<'a>(&mut self, members: Vec<(String, &'a RawValue)>) -> Result<Vec<&'a RawValue>> {
+    fn in_key_order<'a>(&mut self, members: Vec<(String, &'a RawValue)>) -> ImportResult<Vec<&'a RawValue>> {
         if self.sink.is_none() {
             for (key, _) in &members {
                 let column = self.keys.len();
@@ -174,7 +175,10 @@ impl JsonReader {
 /// The length of the array or object that `bytes` starts with, if it ends within them, and the
 /// commas between its values.
 fn measure_row(bytes: &[u8]) -> (Option<usize>, usize) {
-    let (mut depth, mut in_string, mut at, mut commas) = (0_usize, false, 0, 0);
+    let mut depth = 0_usize;
+    let mut in_string = false;
+    let mut at = 0;
+    let mut commas = 0;
     while let Some(&byte) = bytes.get(at) {
         match (byte, in_string) {
             (b',', false) if depth == 1 => commas += 1,

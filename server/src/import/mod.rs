@@ -23,13 +23,11 @@ use tabulog_schemas::{Column, ImportOptions, Warning};
 use self::decode::Decoder;
 use self::gunzip::Gunzip;
 use self::problem::{Problem, counted};
-use self::reader::Reader;
-use self::settings::Settings;
+use self::reader::FileReader;
+use self::settings::ImportSettings;
 use self::sink::Sink;
 use crate::error::Result;
-
-/// A wide file can have something doubtful in every column.
-const MAX_WARNINGS: usize = 20;
+use crate::tuning;
 
 /// A file that is being read. It changes nothing in the database but its store of terms.
 pub(crate) struct Importer {
@@ -38,7 +36,7 @@ pub(crate) struct Importer {
     /// The number of columns, where the options tell it.
     arity: Option<usize>,
     gunzip: Gunzip,
-    reader: Reader,
+    reader: FileReader,
 }
 
 /// A file that was read.
@@ -58,14 +56,14 @@ impl Importer {
         limits: Limits,
     ) -> Result<Importer> {
         let fail = |problem: Problem| problem.into_error(None);
-        let settings = Settings::new(options, content_type, limits).map_err(fail)?;
+        let settings = ImportSettings::new(options, content_type, limits).map_err(fail)?;
         let encoding = options.encoding.as_deref().or_else(|| content_type.and_then(settings::charset));
         Ok(Importer {
             relation: relation.to_owned(),
             filename: options.filename.clone(),
             arity: settings.columns(),
             gunzip: Gunzip::new(max_bytes),
-            reader: Reader::new(relation, &settings, Decoder::new(encoding).map_err(fail)?),
+            reader: FileReader::new(relation, &settings, Decoder::new(encoding).map_err(fail)?),
         })
     }
 
@@ -106,7 +104,7 @@ impl Importer {
         if sink.rows.is_empty() && arity.is_none() {
             warnings.push(Problem::new("the file has no rows of data"));
         }
-        let warnings = warnings.into_iter().take(MAX_WARNINGS);
+        let warnings = warnings.into_iter().take(tuning::WARNINGS_PER_FILE);
         Ok(Imported {
             columns: sink
                 .columns

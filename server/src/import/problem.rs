@@ -1,4 +1,4 @@
-//! What is wrong or doubtful in a file, before the file's name is put to it.
+//! An error or a warning about a file's content. The file's name is added later, by the importer.
 
 use tabulog_schemas::{Error, ErrorCode, Warning};
 
@@ -11,7 +11,7 @@ pub(super) struct Problem {
     pub help: Option<String>,
 }
 
-pub(super) type Result<T> = std::result::Result<T, Problem>;
+pub(super) type ImportResult<T> = std::result::Result<T, Problem>;
 
 impl Problem {
     #[cold]
@@ -39,13 +39,17 @@ impl Problem {
 
     pub fn into_error(self, source: Option<&str>) -> Error {
         let mut error = Error::new(self.code, self.message);
-        (error.source, error.line, error.help) = (source.map(str::to_owned), self.line, self.help);
+        error.source = source.map(str::to_owned);
+        error.line = self.line;
+        error.help = self.help;
         error
     }
 
     pub fn into_warning(self, source: Option<&str>) -> Warning {
         let mut warning = Warning::new(self.message);
-        (warning.source, warning.line, warning.help) = (source.map(str::to_owned), self.line, self.help);
+        warning.source = source.map(str::to_owned);
+        warning.line = self.line;
+        warning.help = self.help;
         warning
     }
 }

@@ -2,7 +2,7 @@
 
 use tabulog_engine::{Database, ErrorCode, FactReader, Limits, View};
 
-use super::problem::{Problem, Result, count_lines, counted, quote};
+use super::problem::{ImportResult, Problem, count_lines, counted, quote};
 use super::sink::{Sink, check_width};
 
 pub(super) struct PrologReader {
@@ -18,20 +18,23 @@ impl PrologReader {
     }
 
     /// Reads the whole facts at the start of `text`, and returns the bytes that they took.
-    pub fn read(&mut self, database: &mut Database, mut text: &str, more: bool) -> Result<usize> {
+    pub fn read(&mut self, database: &mut Database, mut text: &str, more: bool) -> ImportResult<usize> {
         if more {
-            // An operator holds to the end of the file, so the rest must go to one reader.
+            // An `op` directive holds to the end of the file, but each call here makes a new `FactReader`.
+            // So take nothing until the whole rest has arrived.
             if declares_operators(text) {
                 return Ok(0);
             }
             text = &text[..text.rfind(".\n").map_or(0, |period| period + 2)];
         }
         let mut reader = FactReader::new("", text, self.limits);
-        let (first_line, mut taken) = (self.line, 0);
+        let first_line = self.line;
+        let mut taken = 0;
         while let Some(fact) = reader.next_fact(database.terms_mut()) {
             let fact = match fact {
                 Ok(fact) => fact,
-                // The last period may stand in a comment, and the fact go on.
+                // The text was cut at its last period, which may be inside a comment. Try this fact again
+                // with more text.
                 Err(_) if more && text[reader.bytes_read()..].trim().is_empty() => break,
                 Err(error) => return Err(problem(&error, first_line)),
             };
@@ -42,7 +45,7 @@ impl PrologReader {
         Ok(taken)
     }
 
-    fn push(&mut self, database: &Database, fact: tabulog_engine::Value) -> Result<()> {
+    fn push(&mut self, database: &Database, fact: tabulog_engine::Value) -> ImportResult<()> {
         let (name, row) = match database.terms().view(fact) {
             View::Compound(name, row) => (name, row),
             View::Text(name) => (name, &[][..]),
@@ -59,7 +62,8 @@ impl PrologReader {
         check_width(row.len())?;
         let sink = self.sink.get_or_insert_with(|| Sink::new(database, row.len(), Vec::new()));
         if row.len() != sink.rows.arity() {
-            let (found, arity) = (counted(row.len(), "argument"), sink.rows.arity());
+            let found = counted(row.len(), "argument");
+            let arity = sink.rows.arity();
             return Err(Problem::new(format!("this fact has {found} where the first has {arity}")));
         }
         sink.push(database.terms(), row, self.line);

@@ -5,21 +5,20 @@ use tabulog_schemas::FactFormat;
 
 use super::decode::Decoder;
 use super::json::JsonReader;
-use super::problem::{Problem, Result};
+use super::problem::{ImportResult, Problem};
 use super::prolog::PrologReader;
-use super::settings::Settings;
+use super::settings::ImportSettings;
 use super::sink::Sink;
 use super::table::TableReader;
+use crate::tuning;
 
-/// Text is decoded and read in pieces that stay in the processor's cache.
-const PIECE_BYTES: usize = 64 << 10;
-
-pub(super) struct Reader {
+pub(super) struct FileReader {
     decoder: Decoder,
     format: Format,
     /// The text that is not yet part of a row.
     pending: String,
-    /// The length at which to try `pending` again. It doubles, which keeps a huge row linear.
+    /// How long `pending` must be before the next attempt to read rows from it. It doubles after each, so
+    /// that a huge row is not scanned again for every chunk.
     wanted: usize,
     limits: Limits,
 }
@@ -31,8 +30,8 @@ enum Format {
     Unknown,
 }
 
-impl Reader {
-    pub fn new(relation: &str, settings: &Settings, decoder: Decoder) -> Reader {
+impl FileReader {
+    pub fn new(relation: &str, settings: &ImportSettings, decoder: Decoder) -> FileReader {
         let format = match settings.format {
             Some(FactFormat::Json) => Format::Json(JsonReader::new(false, settings.limits)),
             Some(FactFormat::Ndjson) => Format::Json(JsonReader::new(true, settings.limits)),
@@ -40,11 +39,11 @@ impl Reader {
             Some(_) => Format::Table(Box::new(TableReader::new(settings))),
             None => Format::Unknown,
         };
-        Reader { decoder, format, pending: String::new(), wanted: 0, limits: settings.limits }
+        FileReader { decoder, format, pending: String::new(), wanted: 0, limits: settings.limits }
     }
 
-    pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> Result<()> {
-        for piece in bytes.chunks(PIECE_BYTES) {
+    pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> ImportResult<()> {
+        for piece in bytes.chunks(tuning::DECODE_PIECE_BYTES) {
             self.decoder.feed(piece, false, &mut self.pending)?;
             if self.pending.len() >= self.wanted {
                 self.read(database, true)?;
@@ -54,7 +53,11 @@ impl Reader {
     }
 
     /// The rows, unless the file had none, and the warnings.
-    pub fn finish(mut self, database: &mut Database, rest: &[u8]) -> Result<(Option<Sink>, Vec<Problem>)> {
+    pub fn finish(
+        mut self,
+        database: &mut Database,
+        rest: &[u8],
+    ) -> ImportResult<(Option<Sink>, Vec<Problem>)> {
         self.decoder.feed(rest, true, &mut self.pending)?;
         // The end-of-file mark of DOS, which `copy` still appends.
         self.pending.truncate(self.pending.trim_end_matches('\x1a').len());
@@ -82,7 +85,7 @@ impl Reader {
         self.pending.capacity() + values * size_of::<tabulog_engine::Value>()
     }
 
-    fn read(&mut self, database: &mut Database, more: bool) -> Result<()> {
+    fn read(&mut self, database: &mut Database, more: bool) -> ImportResult<()> {
         if database.terms().is_full() {
             return Err(Problem::too_large("the session has as many distinct values as it can hold"));
         }

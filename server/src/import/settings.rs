@@ -4,11 +4,11 @@ use tabulog_engine::Limits;
 use tabulog_schemas::{FactFormat, ImportOptions};
 
 use super::cell::{CellType, parse_types};
-use super::problem::{Problem, Result, quote};
+use super::problem::{ImportResult, Problem, quote};
 use super::sink::check_width;
 
-pub(super) struct Settings {
-    /// Unknown is all right for an empty body.
+pub(super) struct ImportSettings {
+    /// `None` if nothing tells the format. That is an error unless the body is empty or a JSON array.
     pub format: Option<FactFormat>,
     pub header: Option<bool>,
     pub delimiter: Option<u8>,
@@ -17,12 +17,17 @@ pub(super) struct Settings {
     pub limits: Limits,
 }
 
-impl Settings {
-    pub fn new(options: &ImportOptions, content_type: Option<&str>, limits: Limits) -> Result<Settings> {
+impl ImportSettings {
+    pub fn new(
+        options: &ImportOptions,
+        content_type: Option<&str>,
+        limits: Limits,
+    ) -> ImportResult<ImportSettings> {
         let by_name = options.filename.as_deref().and_then(format_of_name);
-        // `.facts` has no content type of its own, so its ending says more than TSV's type does.
+        // Clients send a `.facts` file as TSV, for lack of a type of its own, so here the ending wins over
+        // the content type.
         let by_type = content_type.and_then(format_of_type).filter(|_| by_name != Some(FactFormat::Facts));
-        let settings = Settings {
+        let settings = ImportSettings {
             format: options.format.or(by_type).or(by_name),
             header: options.header,
             delimiter: options.delimiter.as_deref().map(parse_delimiter).transpose()?,
@@ -77,7 +82,7 @@ pub(super) fn charset(content_type: &str) -> Option<&str> {
     Some(name.trim().trim_matches('"')).filter(|name| !name.eq_ignore_ascii_case("utf-8"))
 }
 
-fn parse_delimiter(text: &str) -> Result<u8> {
+fn parse_delimiter(text: &str) -> ImportResult<u8> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
         b"space" => Ok(b' '),

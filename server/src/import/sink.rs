@@ -2,12 +2,12 @@
 
 use tabulog_engine::{Database, Rows, Terms, Value, View};
 
-use super::problem::{Problem, Result, quote};
+use super::problem::{ImportResult, Problem, quote};
 
 /// Far above any real relation. A column costs far more memory than the separator that makes it.
 const MAX_COLUMNS: usize = 65_535;
 
-pub(super) fn check_width(columns: usize) -> Result<()> {
+pub(super) fn check_width(columns: usize) -> ImportResult<()> {
     match columns {
         ..=MAX_COLUMNS => Ok(()),
         _ => Err(Problem::too_large(format!("a row has over {MAX_COLUMNS} columns"))),
@@ -20,7 +20,8 @@ pub(super) struct Sink {
     pub columns: Vec<Column>,
 }
 
-/// What a column held. Each kind of value keeps the line that it was first seen on, or 0.
+/// What kinds of value a column has held. Each of `int`, `float`, `text` and `term` is the line on which
+/// that kind was first seen, or 0 if it never was.
 #[derive(Default)]
 pub(super) struct Column {
     pub name: Option<String>,
@@ -95,7 +96,8 @@ impl Column {
     pub fn mixture(&self, index: usize) -> Option<Problem> {
         let number = [self.int, self.float].into_iter().filter(|&line| line > 0).min()?;
         (self.text > 0).then(|| {
-            let (label, example) = (self.label(index), &self.example);
+            let label = self.label(index);
+            let example = &self.example;
             Problem::new(format!(
                 "{label} mixes text and numbers: {example} is text, and line {number} has a number"
             ))

@@ -9,7 +9,7 @@ use crate::error::Result;
 
 /// The ground term that `json` writes. Errors have no place: the caller knows it.
 pub(crate) fn read_value(terms: &mut Terms, json: &str, limits: Limits) -> Result<Value> {
-    let mut reader = Reader::new(terms, json, limits);
+    let mut reader = TermReader::new(terms, json, limits);
     reader.term()?;
     reader.end()?;
     Ok(reader.values[0])
@@ -22,7 +22,7 @@ pub(crate) fn read_row(
     limits: Limits,
     take: impl FnOnce(&[Value]) -> Result<()>,
 ) -> Result<()> {
-    let mut reader = Reader::new(terms, json, limits);
+    let mut reader = TermReader::new(terms, json, limits);
     reader.row()?;
     reader.end()?;
     take(&reader.values)
@@ -35,7 +35,7 @@ pub(crate) fn read_rows(
     limits: Limits,
     mut each: impl FnMut(&[Value]) -> Result<()>,
 ) -> Result<()> {
-    let mut reader = Reader::new(terms, json, limits);
+    let mut reader = TermReader::new(terms, json, limits);
     reader.expect(b'[', "an array of rows, such as [[1, 2], [2, 3]]")?;
     let mut more = !reader.take(b']');
     let mut number = 0;
@@ -54,16 +54,16 @@ pub(crate) fn read_rows(
 struct Open<'a> {
     start: usize,
     depth: usize,
-    role: Role<'a>,
+    role: ArrayRole<'a>,
 }
 
-enum Role<'a> {
+enum ArrayRole<'a> {
     List,
     /// The `args` of an object, whose `functor` may come before or after.
     Arguments(Option<Cow<'a, str>>),
 }
 
-struct Reader<'a, 't> {
+struct TermReader<'a, 't> {
     terms: &'t mut Terms,
     limits: Limits,
     json: &'a str,
@@ -82,9 +82,9 @@ fn not_a_term() -> Error {
     )
 }
 
-impl<'a, 't> Reader<'a, 't> {
+impl<'a, 't> TermReader<'a, 't> {
     fn new(terms: &'t mut Terms, json: &'a str, limits: Limits) -> Self {
-        Reader { terms, limits, json, at: 0, values: Vec::new(), open: Vec::new() }
+        TermReader { terms, limits, json, at: 0, values: Vec::new(), open: Vec::new() }
     }
 
     fn row(&mut self) -> Result<()> {
@@ -120,7 +120,7 @@ impl<'a, 't> Reader<'a, 't> {
     /// Reads an atomic term, or opens an array and returns true.
     fn begin(&mut self) -> Result<bool> {
         let value = if self.take(b'[') {
-            return self.enter(Role::List);
+            return self.enter(ArrayRole::List);
         } else if self.take(b'{') {
             match self.key()?.as_ref() {
                 "functor" => {
@@ -143,21 +143,22 @@ impl<'a, 't> Reader<'a, 't> {
 
     fn arguments(&mut self, functor: Option<Cow<'a, str>>) -> Result<bool> {
         self.expect(b'[', "an array of arguments")?;
-        self.enter(Role::Arguments(functor))
+        self.enter(ArrayRole::Arguments(functor))
     }
 
-    fn enter(&mut self, role: Role<'a>) -> Result<bool> {
+    fn enter(&mut self, role: ArrayRole<'a>) -> Result<bool> {
         let depth = match self.open.last() {
             None => 1,
-            // The rest of a list is no deeper than the list.
-            Some(Open { role: Role::Arguments(Some(name)), start, depth })
+            // The tail of a list cell does not count as nesting, or a long list would exceed the limit on
+            // depth.
+            Some(Open { role: ArrayRole::Arguments(Some(name)), start, depth })
                 if name == "[|]" && self.values.len() == start + 1 =>
             {
                 *depth
             }
             Some(outer) => outer.depth + 1,
         };
-        let is_nil = matches!(role, Role::List) && self.peek() == Some(b']');
+        let is_nil = matches!(role, ArrayRole::List) && self.peek() == Some(b']');
         if depth > self.limits.term_depth && !is_nil {
             let message = format!("a term nests more than {} deep", self.limits.term_depth);
             return Err(Error::new(ErrorCode::TooLarge, message));
@@ -170,8 +171,8 @@ impl<'a, 't> Reader<'a, 't> {
     fn close(&mut self) -> Result<()> {
         let Open { start, role, .. } = self.open.pop().expect("an open array");
         let value = match role {
-            Role::List => self.terms.list(&self.values[start..]),
-            Role::Arguments(functor) => {
+            ArrayRole::List => self.terms.list(&self.values[start..]),
+            ArrayRole::Arguments(functor) => {
                 let functor = match functor {
                     Some(functor) => functor,
                     None => self.following_key("functor").and_then(|()| self.string())?,
@@ -218,7 +219,8 @@ impl<'a, 't> Reader<'a, 't> {
         if let Ok(n) = text.parse() {
             return Ok(self.terms.int(n));
         }
-        // A digit is over three bits. Parsing is quadratic, so refuse what is far too long first.
+        // Parsing takes quadratic time, so a number that is far too long is refused first. Each digit adds
+        // more than three bits.
         let bits = self.limits.integer_bits;
         let n = (digits.len() as u64 * 3 <= bits).then(|| text.parse::<BigInt>().ok()).flatten();
         match n.filter(|n| n.bits() <= bits) {
@@ -238,14 +240,22 @@ impl<'a, 't> Reader<'a, 't> {
 
     fn string(&mut self) -> Result<Cow<'a, str>> {
         self.expect(b'"', "a string")?;
-        let (json, start) = (self.json, self.at);
-        let (mut end, mut plain) = (start, true);
+        let json = self.json;
+        let start = self.at;
+        let mut end = start;
+        let mut plain = true;
         loop {
             match json.as_bytes().get(end) {
                 None => return Err(bad_data("a string has no closing quote")),
                 Some(b'"') => break,
-                Some(b'\\') => (end, plain) = (end + 2, false),
-                Some(&byte) => (end, plain) = (end + 1, plain && byte >= b' '),
+                Some(b'\\') => {
+                    end += 2;
+                    plain = false;
+                }
+                Some(&byte) => {
+                    end += 1;
+                    plain &= byte >= b' ';
+                }
             }
         }
         self.at = end + 1;

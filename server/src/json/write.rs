@@ -8,10 +8,8 @@ use tabulog_engine::{Terms, Value, View};
 use tabulog_schemas::{Error, ErrorCode};
 
 use crate::error::Result;
+use crate::tuning;
 
-/// A term that prints longer than this is measured before the rest of it is printed.
-const MEASURE_AFTER: usize = 1 << 20;
-const PIECE_BYTES: usize = 64 << 10;
 const IN_MEMORY: &str = "a vector takes every write";
 
 /// Writes terms. Keep one for many terms: it reuses its stack.
@@ -45,14 +43,14 @@ impl JsonWriter {
         JsonWriter { infinities, ..JsonWriter::new(max_bytes) }
     }
 
-    /// Appends the next piece of `root`. Until it is ready, call it with the same term.
+    /// Appends the next piece of `root`. While it returns `Pending`, call it again with the same term.
     pub fn write_piece(&mut self, terms: &Terms, root: Value, out: &mut Vec<u8>) -> Result<Poll<()>> {
         let start = out.len();
         if self.pending.is_empty() {
             self.written = 0;
             self.begin(terms, root, out);
         }
-        while out.len() - start < PIECE_BYTES
+        while out.len() - start < tuning::JSON_PIECE_BYTES
             && let Some(next) = self.pending.pop()
         {
             self.advance(terms, next, out);
@@ -60,7 +58,8 @@ impl JsonWriter {
         let piece = self.written..self.written + out.len() - start;
         self.written = piece.end;
         if piece.end > self.max_bytes
-            || (piece.contains(&MEASURE_AFTER) && least_bytes(terms, root) > self.max_bytes)
+            || (piece.contains(&tuning::MEASURE_TERM_AFTER_BYTES)
+                && least_bytes(terms, root) > self.max_bytes)
         {
             self.pending.clear();
             let message = format!("a term would take more than {} MB to print", self.max_bytes >> 20);
@@ -139,7 +138,7 @@ fn is_list(terms: &Terms, mut value: Value) -> bool {
 fn least_bytes(terms: &Terms, root: Value) -> usize {
     let mut sizes = HashMap::<Value, usize>::default();
     let mut pending = vec![(root, false)];
-    for _ in 0..1 << 19 {
+    for _ in 0..tuning::TERM_MEASURING_STEPS {
         let Some((value, arguments_known)) = pending.pop() else { break };
         let size = match terms.view(value) {
             _ if sizes.contains_key(&value) => continue,

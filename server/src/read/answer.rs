@@ -7,19 +7,14 @@ use tabulog_engine::Answers;
 use tabulog_schemas::{Done, Error, ErrorCode, QueryRequest};
 
 use crate::actor::{Deadline, Engine, Run};
-use crate::encode::{CHUNK_BYTES, Framing};
+use crate::encode::Framing;
 use crate::error::Result;
 use crate::runtime::{Charge, Meter, PipeWriter};
+use crate::tuning;
 
-/// How long answers may wait for more to fill their chunk.
-const LINGER: Duration = Duration::from_millis(10);
-/// How long a reply is held back while there are no answers, so that an error can still be its status.
-const HOLD_START: Duration = Duration::from_secs(1);
-/// A chunk of this size is one huge answer, which is sent only if the server has room for it.
-const HUGE_BYTES: usize = 1 << 20;
-
-/// Answers `request` into `out`. Run it on the engine's lane. `places` in queues are given up before
-/// the reply ends, so that the client's next request finds them free.
+/// Runs `request` and writes the reply to `out`. Run it on the engine's lane. `places` is what counts the
+/// request against the limits on queues. It is dropped before the reply ends, so that the client's next
+/// request is not refused because of this one.
 pub(crate) async fn answer(
     engine: &Arc<Engine>,
     request: &QueryRequest,
@@ -33,7 +28,7 @@ pub(crate) async fn answer(
         out,
         memory,
         framing,
-        buffer: Vec::with_capacity(512),
+        buffer: Vec::with_capacity(tuning::FIRST_BUFFER_BYTES),
         begun: false,
         sent_at: Duration::ZERO,
     };
@@ -43,8 +38,11 @@ pub(crate) async fn answer(
             Ok(run) => run,
             Err(error) => break Err(error),
         };
-        (run.protected, run.waker) = (protected, Some(out.waker()));
+        run.protected = protected;
+        run.waker = Some(out.waker());
         match reply.stream(&mut run, request, engine.options.limits.term_bytes).await {
+            // Nothing has been sent in either case, so the query can start again unnoticed: after a write
+            // that it gave way to, or after the database was replaced.
             Err(error) if error.code == ErrorCode::Superseded && !run.protected => protected = true,
             Err(error) if error.code == ErrorCode::Unavailable && !reply.begun && run.is_void() => {}
             ending => break ending,
@@ -83,7 +81,8 @@ impl Reply<'_> {
                 &mut self.buffer,
             ))
         })?;
-        let (mut answers, mut any_found) = (Answers::default(), false);
+        let mut answers = Answers::default();
+        let mut any_found = false;
         loop {
             let progress = run.step(&mut answers);
             any_found |= !answers.is_empty();
@@ -91,25 +90,29 @@ impl Reply<'_> {
             while !answers.is_empty()
                 && let Some(_pin) = run.with(|database, _| {
                     let has_more =
-                        encoder.fill(database.terms(), &mut rows, &mut self.buffer, CHUNK_BYTES)?;
+                        encoder.fill(database.terms(), &mut rows, &mut self.buffer, tuning::CHUNK_BYTES)?;
                     Ok(has_more.then(|| database.pin()))
                 })?
             {
-                if self.buffer.len() < CHUNK_BYTES {
+                if self.buffer.len() < tuning::CHUNK_BYTES {
                     let _held = self.make_room(encoder.held_bytes())?;
                     self.pause(run).await?;
                     continue;
                 }
                 self.send(run).await?;
-                self.buffer.reserve(CHUNK_BYTES + CHUNK_BYTES / 16);
+                self.buffer.reserve(tuning::CHUNK_BYTES + tuning::CHUNK_BYTES / 16);
             }
             if let Some(done) = progress? {
                 return Ok(done);
             }
             let waited = run.elapsed() - self.sent_at;
-            // CSV has no line for an error, so it keeps its status open as long as it can.
-            let is_due =
-                if any_found { waited >= LINGER } else { waited >= HOLD_START && !self.framing.is_csv() };
+            // CSV cannot carry an error, so its reply does not begin before the first answer. Until then an
+            // error can still be the HTTP status.
+            let is_due = if any_found {
+                waited >= tuning::ANSWER_LINGER
+            } else {
+                waited >= tuning::HOLD_EMPTY_REPLY && !self.framing.is_csv()
+            };
             if is_due && !self.buffer.is_empty() { self.send(run).await? } else { self.pause(run).await? }
         }
     }
@@ -117,9 +120,13 @@ impl Reply<'_> {
     /// Sends the buffer, and waits while the client is behind.
     async fn send(&mut self, run: &mut Run<'_>) -> Result<()> {
         run.protect().await?;
-        self.make_room(self.buffer.len()).inspect_err(|_| self.buffer = Vec::new())?;
+        if let Err(error) = self.make_room(self.buffer.len()) {
+            self.buffer = Vec::new();
+            return Err(error);
+        }
         self.out.push(self.memory.charged(std::mem::take(&mut self.buffer)));
-        (self.begun, self.sent_at) = (true, run.elapsed());
+        self.begun = true;
+        self.sent_at = run.elapsed();
         self.pause(run).await?;
         while !self.out.has_room() {
             let _ = tokio::time::timeout_at(run.deadline.at, self.out.changed()).await;
@@ -130,7 +137,7 @@ impl Reply<'_> {
 
     fn make_room(&self, bytes: usize) -> Result<Charge> {
         let charge = self.memory.charge(bytes);
-        if bytes > HUGE_BYTES && self.memory.is_over() {
+        if bytes > tuning::HUGE_ANSWER_BYTES && self.memory.is_over() {
             return Err(Error::new(
                 ErrorCode::MemoryLimit,
                 "the server has no memory to spare for an answer this large",

@@ -7,23 +7,31 @@ use tabulog_schemas::{Predicate, RuleSet, SessionInfo, Table, TableList};
 pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
     let rule_set = |(name, text): (&str, &str)| {
         let mut set = RuleSet::default();
-        (set.name, set.bytes) = (name.to_owned(), text.len() as u64);
+        set.name = name.to_owned();
+        set.bytes = text.len() as u64;
         set
     };
     let mut info = SessionInfo::default();
     info.version = version;
     info.rule_sets = database.rule_sets().map(rule_set).collect();
     info.predicates = database.predicates().into_iter().map(predicate).collect();
-    let (from, memory) = (database.memory(), &mut info.memory);
-    (memory.total, memory.terms, memory.facts) = (from.total() as u64, from.terms as u64, from.facts as u64);
-    (memory.tables, memory.queries) = (from.tables as u64, from.queries as u64);
+    let from = database.memory();
+    let memory = &mut info.memory;
+    memory.total = from.total() as u64;
+    memory.terms = from.terms as u64;
+    memory.facts = from.facts as u64;
+    memory.tables = from.tables as u64;
+    memory.queries = from.queries as u64;
     info
 }
 
 fn predicate(from: PredicateInfo) -> Predicate {
     let mut predicate = Predicate::default();
-    (predicate.name, predicate.arity, predicate.loaded) = (from.name, from.arity, from.loaded);
-    (predicate.rows, predicate.rules) = (from.facts as u64, from.rules as u64);
+    predicate.name = from.name;
+    predicate.arity = from.arity;
+    predicate.loaded = from.loaded;
+    predicate.rows = from.facts as u64;
+    predicate.rules = from.rules as u64;
     predicate.kind = match from.kind {
         PredicateKind::Facts => "facts",
         PredicateKind::Procedure => "procedure",
@@ -38,8 +46,10 @@ pub(crate) fn tables(database: &Database, limit: usize) -> TableList {
     let mut list = TableList::default();
     for from in database.tables() {
         let mut table = Table::default();
-        (table.call, table.complete) = (from.call, from.complete);
-        (table.answers, table.bytes) = (from.answers as u64, from.bytes as u64);
+        table.call = from.call;
+        table.complete = from.complete;
+        table.answers = from.answers as u64;
+        table.bytes = from.bytes as u64;
         list.count += 1;
         list.answers += table.answers;
         list.bytes += table.bytes;

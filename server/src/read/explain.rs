@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tabulog_engine::{self as engine, Origin};
+use tabulog_engine as engine;
 use tabulog_schemas::{Explanation, Failure, ProofStep, QueryRequest, Truth};
 
 use crate::actor::{Deadline, Engine, Run};
@@ -22,7 +22,8 @@ pub(crate) async fn explain(
         }
     };
     let mut explanation = Explanation::default();
-    (explanation.truth, explanation.root) = (found.truth.map_or(Truth::False, truth), found.root);
+    explanation.truth = found.truth.map_or(Truth::False, truth);
+    explanation.root = found.root;
     explanation.steps = found.steps.into_iter().map(step).collect();
     explanation.failures = found.truth.is_none().then(|| found.failures.into_iter().map(failure).collect());
     explanation.version = run.version;
@@ -36,21 +37,27 @@ fn truth(from: engine::Truth) -> Truth {
     }
 }
 
-fn place(origin: Option<Origin>) -> (Option<String>, Option<u64>) {
-    origin.map(|origin| (origin.source, origin.line.into())).unzip()
-}
-
 fn step(from: engine::ProofStep) -> ProofStep {
     let mut step = ProofStep::default();
-    (step.goal, step.by, step.premises) = (from.goal, from.by.as_str().to_owned(), from.premises);
-    (step.source, step.line) = place(from.origin);
+    step.goal = from.goal;
+    step.by = from.by.as_str().to_owned();
+    step.premises = from.premises;
+    if let Some(origin) = from.origin {
+        step.source = Some(origin.source);
+        step.line = Some(origin.line.into());
+    }
     step.truth = Some(truth(from.truth)).filter(|&truth| truth != Truth::True);
     step
 }
 
 fn failure(from: engine::Failure) -> Failure {
     let mut failure = Failure::default();
-    (failure.goal, failure.held, failure.reason) = (from.goal, from.held, from.reason);
-    (failure.source, failure.line) = place(from.origin);
+    failure.goal = from.goal;
+    failure.held = from.held;
+    failure.reason = from.reason;
+    if let Some(origin) = from.origin {
+        failure.source = Some(origin.source);
+        failure.line = Some(origin.line.into());
+    }
     failure
 }

@@ -10,10 +10,11 @@ use tabulog_engine::{Database, Rows, Truth};
 use tabulog_schemas::{Error, ErrorCode, ExportOptions, FactFormat};
 
 use crate::actor::Engine;
-use crate::encode::{CHUNK_BYTES, Cells, RowEncoder};
+use crate::encode::{Cells, RowEncoder};
 use crate::error::{Result, bad_request, from_engine, no_relation};
 use crate::runtime::{Charge, PipeWriter, yield_now};
 use crate::settings::milliseconds;
+use crate::tuning;
 
 /// The lines of a dump, apart from the rows, which are arrays and follow their relation's line.
 #[derive(Serialize, Deserialize)]
@@ -51,11 +52,12 @@ pub(crate) async fn export(
     options: &ExportOptions,
     out: &PipeWriter,
 ) -> Result<()> {
-    let mut stream = Stream::new(engine, out)?;
+    let mut stream = Exporter::new(engine, out)?;
     let (rows, name) = engine.with(|state| {
         let database = &mut state.database;
         let rows = stream.copy(database, relation)?;
-        let (atom, mut name) = (database.terms_mut().text(relation), String::new());
+        let atom = database.terms_mut().text(relation);
+        let mut name = String::new();
         database.terms().write(atom, &mut name, usize::MAX).map_err(from_engine)?;
         Ok((rows, name))
     })?;
@@ -90,9 +92,10 @@ pub(crate) async fn export(
 
 /// Writes all rule sets and facts to `out`. Run it on the engine's lane.
 pub(crate) async fn dump(engine: &Arc<Engine>, out: &PipeWriter) -> Result<()> {
-    let mut stream = Stream::new(engine, out)?;
+    let mut stream = Exporter::new(engine, out)?;
     stream.line(&DumpLine::TabulogDump { format: DumpLine::FORMAT, version: engine.gate.open_version()? });
-    let (mut rule_sets, mut relations) = (0, Vec::new());
+    let mut rule_sets = 0;
+    let mut relations = Vec::new();
     engine.with(|state| {
         for (name, text) in state.database.rule_sets() {
             stream.line(&DumpLine::Rules { name: name.to_owned(), text: text.to_owned() });
@@ -115,7 +118,7 @@ pub(crate) async fn dump(engine: &Arc<Engine>, out: &PipeWriter) -> Result<()> {
     Ok(())
 }
 
-struct Stream<'a> {
+struct Exporter<'a> {
     engine: &'a Engine,
     generation: u64,
     out: &'a PipeWriter,
@@ -123,18 +126,22 @@ struct Stream<'a> {
     copies: Charge,
 }
 
-impl<'a> Stream<'a> {
-    fn new(engine: &'a Engine, out: &'a PipeWriter) -> Result<Stream<'a>> {
+impl<'a> Exporter<'a> {
+    fn new(engine: &'a Engine, out: &'a PipeWriter) -> Result<Exporter<'a>> {
         engine.gate.open_version()?;
         let generation = engine.with(|state| Ok(state.generation))?;
-        Ok(Stream { engine, generation, out, buffer: Vec::new(), copies: engine.context.memory.charge(0) })
+        Ok(Exporter { engine, generation, out, buffer: Vec::new(), copies: engine.context.memory.charge(0) })
     }
 
     fn copy(&self, database: &Database, relation: &str) -> Result<Rows> {
         let mut rows = database.rows(database.arity(relation).ok_or_else(|| no_relation(relation))?);
-        database.facts(relation).for_each(|row| rows.push(row));
-        self.copies.set(self.copies.amount() + rows.len() * rows.arity() * 4);
-        // One at a time is always let through, so that a full server can still be backed up.
+        for row in database.facts(relation) {
+            rows.push(row);
+        }
+        self.copies
+            .set(self.copies.amount() + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>());
+        // An export that is alone on its engine always goes ahead, so that a server that is out of memory
+        // can still be backed up.
         if self.copies.meter().is_over() && self.engine.load.used() > 1 {
             return Err(Error::new(ErrorCode::Busy, "the server has no memory to spare for this export"));
         }
@@ -150,7 +157,7 @@ impl<'a> Stream<'a> {
         let stall = milliseconds(self.engine.context.settings.stall_ms);
         let mut rows = rows.iter().zip(std::iter::repeat(Truth::True));
         while self.engine.resume(self.generation, |database| {
-            encoder.fill(database.terms(), &mut rows, &mut self.buffer, CHUNK_BYTES)
+            encoder.fill(database.terms(), &mut rows, &mut self.buffer, tuning::CHUNK_BYTES)
         })? {
             self.out.push(std::mem::take(&mut self.buffer));
             yield_now().await;

@@ -19,7 +19,8 @@ pub(crate) async fn plan(
     plan.version = engine.gate.open_version()?;
     let rules = if profile {
         let mut run = Run::start_with(engine, request, deadline, |database, mut query| {
-            (query.count, query.profile) = (true, true);
+            query.count = true;
+            query.profile = true;
             database.start(&query)
         })?;
         plan.done = Some(run.finish().await?);
@@ -40,14 +41,20 @@ fn rule(from: engine::RulePlan) -> RulePlan {
     let step = |from: engine::PlanStep| {
         let mut step = PlanStep::default();
         // JSON has no infinity.
-        (step.goal, step.access, step.estimate) = (from.goal, from.access, from.estimate.min(f64::MAX));
+        step.goal = from.goal;
+        step.access = from.access;
+        step.estimate = from.estimate.min(f64::MAX);
         step
     };
     let mut rule = RulePlan::default();
-    (rule.call, rule.source, rule.line) = (from.call, from.place.source, from.place.line.into());
+    rule.call = from.call;
+    rule.source = from.place.source;
+    rule.line = from.place.line.into();
     let executor = if from.executor == engine::Executor::Relational { "relational" } else { "slg" };
-    (rule.executor, rule.reason) = (Some(executor.to_owned()), Some(from.reason));
+    rule.executor = Some(executor.to_owned());
+    rule.reason = Some(from.reason);
     rule.steps = from.steps.into_iter().map(step).collect();
-    (rule.rows, rule.elapsed_ms) = (from.rows, from.seconds.map(|seconds| (seconds * 1e6).round() / 1e3));
+    rule.rows = from.rows;
+    rule.elapsed_ms = from.seconds.map(|seconds| (seconds * 1e6).round() / 1e3);
     rule
 }

@@ -34,7 +34,8 @@ impl Meter {
         Charge { meter: self.clone(), amount: AtomicUsize::new(amount) }
     }
 
-    /// `bytes`, charged for until the last user, usually a socket, is done with them.
+    /// Wraps `bytes` so that they count against the meter until their last user, usually a socket, drops
+    /// them.
     pub fn charged(self: &Arc<Meter>, bytes: Vec<u8>) -> Bytes {
         struct Charged {
             bytes: Vec<u8>,

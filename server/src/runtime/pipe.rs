@@ -12,18 +12,16 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use crate::error::{Result, internal};
-
-/// Enough to keep a socket busy while the next chunk is made.
-const ROOM_BYTES: usize = 512 << 10;
+use crate::tuning;
 
 #[derive(Default)]
 struct Pipe {
-    state: Mutex<State>,
+    state: Mutex<PipeState>,
     writer: Notify,
 }
 
 #[derive(Default)]
-struct State {
+struct PipeState {
     chunks: VecDeque<Bytes>,
     backlog: usize,
     end: Option<Result<()>>,
@@ -56,7 +54,8 @@ impl PipeWriter {
     /// Drops the chunks that were not taken yet.
     pub fn discard(&self) {
         let mut state = self.0.state.lock();
-        (state.chunks, state.backlog) = (VecDeque::new(), 0);
+        state.chunks = VecDeque::new();
+        state.backlog = 0;
     }
 
     /// The bytes that were not taken yet.
@@ -65,7 +64,7 @@ impl PipeWriter {
     }
 
     pub fn has_room(&self) -> bool {
-        self.backlog() < ROOM_BYTES
+        self.backlog() < tuning::PIPE_BYTES
     }
 
     pub fn is_hung_up(&self) -> bool {
@@ -93,7 +92,9 @@ impl PipeWriter {
         state.end = end;
         let reader = state.reader.take();
         drop(state);
-        reader.into_iter().for_each(std::task::Waker::wake);
+        if let Some(reader) = reader {
+            reader.wake();
+        }
     }
 }
 
@@ -105,7 +106,7 @@ impl Drop for PipeWriter {
     }
 }
 
-/// Lets a third party end a writer's wait.
+/// Interrupts [`PipeWriter::changed`], so that a query that waits for its client can notice a cancellation.
 pub(crate) struct Waker(Arc<Pipe>);
 
 impl Waker {
@@ -143,7 +144,9 @@ impl PipeReader {
 impl Drop for PipeReader {
     fn drop(&mut self) {
         let mut state = self.0.state.lock();
-        (state.hung_up, state.chunks, state.backlog) = (true, VecDeque::new(), 0);
+        state.hung_up = true;
+        state.chunks = VecDeque::new();
+        state.backlog = 0;
         drop(state);
         self.0.writer.notify_one();
     }

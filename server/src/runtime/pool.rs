@@ -8,22 +8,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 use std::thread::{self, Thread};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use async_task::{Runnable, ScheduleInfo, Task, WithInfo};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use crate::error::{Result, internal};
+use crate::tuning;
 
-/// How long a thread stays with one lane while others may be waiting.
-const TURN: Duration = Duration::from_millis(2);
-/// How long a thread without work lives.
-const THREAD_IDLE: Duration = Duration::from_secs(60);
-const STACK_BYTES: usize = 16 << 20;
-
-/// Takes in turn from newcomers and from those that have just run and want more. So a short query
-/// never queues behind all the long ones, and a flood of short ones starves no long one.
+/// Two queues that are served alternately: one of newcomers, and one of those that have just run and want
+/// more. So a short query never waits behind all the long ones, and a flood of short ones starves no long
+/// one.
 struct FairQueue<T> {
     queues: [VecDeque<T>; 2],
     next: usize,
@@ -52,7 +48,7 @@ impl<T> FairQueue<T> {
 /// Threads, started when they are needed.
 pub(crate) struct Pool {
     max_threads: usize,
-    /// Lends its timers to the tasks.
+    /// The pool's threads enter this tokio runtime, so that tasks on them can use its timers.
     runtime: OnceLock<Handle>,
     state: Mutex<PoolState>,
 }
@@ -85,7 +81,7 @@ impl Pool {
             thread.unpark();
         } else if state.threads < self.max_threads {
             let pool = self.clone();
-            let builder = thread::Builder::new().name("engine".into()).stack_size(STACK_BYTES);
+            let builder = thread::Builder::new().name("engine".into()).stack_size(tuning::THREAD_STACK_BYTES);
             match builder.spawn(move || pool.work()) {
                 Ok(_) => state.threads += 1,
                 Err(error) => tracing::error!(%error, "cannot start a thread"),
@@ -111,13 +107,14 @@ impl Pool {
             if let Some(lane) = state.ready.pop() {
                 return Some(lane);
             }
-            let (me, since) = (thread::current(), Instant::now());
+            let me = thread::current();
+            let since = Instant::now();
             state.parked.push(me.clone());
             drop(state);
-            thread::park_timeout(THREAD_IDLE);
+            thread::park_timeout(tuning::THREAD_IDLE_TIME);
             state = self.state.lock();
             state.parked.retain(|thread| thread.id() != me.id());
-            if since.elapsed() >= THREAD_IDLE && state.ready.is_empty() {
+            if since.elapsed() >= tuning::THREAD_IDLE_TIME && state.ready.is_empty() {
                 state.threads -= 1;
                 return None;
             }
@@ -177,7 +174,7 @@ impl Lane {
         loop {
             let mut state = self.0.state.lock();
             state.scheduled = !state.ready.is_empty();
-            if !state.scheduled || started.elapsed() >= TURN {
+            if !state.scheduled || started.elapsed() >= tuning::LANE_TURN {
                 return state.scheduled;
             }
             let runnable = state.ready.pop();

@@ -78,7 +78,8 @@ impl Args {
     }
 
     pub(super) fn browser_rules(&self, is_loopback: bool, has_tokens: bool) -> BrowserRules {
-        // A page cannot know a token, so a public server with tokens can answer to any name.
+        // The check of `Host` guards against hostile web pages, which cannot know a token. So a public
+        // server that needs tokens can answer to any name.
         let any_host = !is_loopback && has_tokens && self.allow_host.is_empty();
         let hosts = if any_host { vec!["*".to_owned()] } else { self.allow_host.clone() };
         BrowserRules { origins: self.cors_origin.clone(), hosts, short_hosts: !is_loopback }

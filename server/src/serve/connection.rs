@@ -4,7 +4,6 @@ use std::convert::Infallible;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
 
 use axum::body::Body;
 use axum::http::{Request, header};
@@ -20,17 +19,12 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use crate::http::Front;
-
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
-/// How long a connection may go without a whole request head. Longer than proxies keep theirs idle.
-const IDLE_TIME: Duration = Duration::from_secs(120);
-/// How long the rest of a refused upload is read and thrown away.
-const DRAIN_TIME: Duration = Duration::from_secs(30);
+use crate::tuning;
 
 pub(super) async fn serve(socket: TcpStream, tls: Option<TlsAcceptor>, front: Arc<Front>, shutdown: Watcher) {
     let _ = socket.set_nodelay(true);
     let Some(tls) = tls else { return speak_http(socket, front, shutdown).await };
-    match tokio::time::timeout(HANDSHAKE_TIME, tls.accept(socket)).await {
+    match tokio::time::timeout(tuning::TLS_HANDSHAKE_TIME, tls.accept(socket)).await {
         Ok(Ok(stream)) => speak_http(stream, front, shutdown).await,
         Ok(Err(error)) => tracing::debug!(%error, "a TLS handshake failed"),
         Err(_) => tracing::debug!("a TLS handshake took too long"),
@@ -43,19 +37,20 @@ async fn speak_http(
     shutdown: Watcher,
 ) {
     let service = hyper::service::service_fn(move |request: Request<Incoming>| {
-        let (front, is_coming) = (front.clone(), !request.headers().contains_key(header::EXPECT));
+        let front = front.clone();
+        let is_coming = !request.headers().contains_key(header::EXPECT);
         let request = request.map(|body| Body::new(Drained { body: Some(body), is_coming }));
         async move { Ok::<_, Infallible>(front.handle(request).await) }
     });
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(IDLE_TIME);
+    builder.timer(TokioTimer::new()).header_read_timeout(tuning::CONNECTION_IDLE_TIME);
     if let Err(error) = shutdown.watch(builder.serve_connection(TokioIo::new(stream), service)).await {
         tracing::debug!(%error, "a connection broke");
     }
 }
 
-/// A body that is read to its end even if the request is refused. Many clients send all of it
-/// before they read, and would see a reset connection in place of the error.
+/// A request body that is read to its end even if the request is refused. Many clients send all of it before
+/// they read the reply, and would otherwise see a reset connection in place of the error.
 struct Drained {
     body: Option<Incoming>,
     /// False while the client waits for `100 Continue`.
@@ -93,7 +88,7 @@ impl Drop for Drained {
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
             let drain = async move { while let Some(Ok(_)) = body.frame().await {} };
-            runtime.spawn(tokio::time::timeout(DRAIN_TIME, drain));
+            runtime.spawn(tokio::time::timeout(tuning::UPLOAD_DRAIN_TIME, drain));
         }
     }
 }

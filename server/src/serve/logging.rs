@@ -1,14 +1,11 @@
 //! Logs go to standard error through a buffer, so that a slow reader of them slows no request.
 
 use std::io::{IsTerminal, Write};
-use std::time::Duration;
 
 use parking_lot::Mutex;
 use tracing::level_filters::LevelFilter;
 
-const FLUSH_EVERY: Duration = Duration::from_millis(25);
-/// Lines that would make the buffer larger are dropped and counted.
-const BUFFER_BYTES: usize = 8 << 20;
+use crate::tuning;
 
 /// The unwritten lines, and the number of dropped ones.
 static BUFFER: Mutex<(Vec<u8>, u64)> = Mutex::new((Vec::new(), 0));
@@ -27,7 +24,7 @@ struct Buffered;
 impl Write for Buffered {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
         let (lines, dropped) = &mut *BUFFER.lock();
-        if lines.len() < BUFFER_BYTES {
+        if lines.len() < tuning::LOG_BUFFER_BYTES {
             lines.extend_from_slice(line);
         } else {
             *dropped += 1;
@@ -61,7 +58,7 @@ pub(super) fn start(level: LevelFilter, format: LogFormat) {
     }));
     std::thread::spawn(|| {
         loop {
-            std::thread::sleep(FLUSH_EVERY);
+            std::thread::sleep(tuning::LOG_FLUSH_INTERVAL);
             flush();
         }
     });
@@ -74,7 +71,7 @@ pub(super) fn finish() {
         flush();
         done.send(())
     });
-    let _ = is_done.recv_timeout(Duration::from_secs(1));
+    let _ = is_done.recv_timeout(tuning::LOG_FINISH_TIME);
 }
 
 fn flush() {

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
-use std::time::Duration;
 
 use hyper_util::server::graceful::GracefulShutdown;
 use tabulog_schemas::{Error, ErrorCode};
@@ -17,12 +16,8 @@ use crate::error::{Result, bad_request, stopping};
 use crate::http::{App, Front};
 use crate::session::{Registry, start_upkeep};
 use crate::settings::milliseconds;
+use crate::tuning;
 use crate::{machine, store, tls};
-
-/// After the time for running requests: how long the stopped ones get to send their last line.
-const LAST_WORDS: Duration = Duration::from_millis(500);
-const ACCEPT_AGAIN_AFTER: Duration = Duration::from_millis(100);
-const BACKLOG: u32 = 4096;
 
 /// Why the server could not start.
 #[derive(Debug)]
@@ -31,7 +26,10 @@ pub struct ServeError(Box<Error>);
 impl fmt::Display for ServeError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.0)?;
-        self.0.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+        if let Some(help) = &self.0.help {
+            write!(f, "\n  help: {help}")?;
+        }
+        Ok(())
     }
 }
 
@@ -42,8 +40,7 @@ impl std::error::Error for ServeError {}
 pub fn serve(args: Args) -> std::result::Result<(), ServeError> {
     crate::allocator::return_large_blocks();
     logging::start(args.log_level, args.log_format);
-    // Each connection is a file, and the usual soft limit is low.
-    let _ = rlimit::increase_nofile_limit(1 << 20);
+    let _ = rlimit::increase_nofile_limit(tuning::OPEN_FILES);
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().thread_name("http").build();
     let served = runtime.map_err(cannot("start threads")).and_then(|runtime| {
         let served = runtime.block_on(run(args));
@@ -81,7 +78,7 @@ async fn run(mut args: Args) -> Result<()> {
     start_upkeep(&registry);
     let browsers = args.browser_rules(is_loopback, !tokens.is_empty());
     let front = Arc::new(Front::new(Arc::new(App { registry: registry.clone(), tokens }), browsers));
-    let listener = socket.listen(BACKLOG).map_err(cannot(format!("listen on {address}")))?;
+    let listener = socket.listen(tuning::LISTEN_BACKLOG).map_err(cannot(format!("listen on {address}")))?;
     let _ = writeln!(
         std::io::stdout(),
         "listening on {}://{address}",
@@ -116,15 +113,12 @@ async fn accept(
 ) {
     loop {
         match listener.accept().await {
-            Ok((socket, _)) => drop(tokio::spawn(connection::serve(
-                socket,
-                tls.clone(),
-                front.clone(),
-                connections.watcher(),
-            ))),
+            Ok((socket, _)) => {
+                tokio::spawn(connection::serve(socket, tls.clone(), front.clone(), connections.watcher()));
+            }
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(ACCEPT_AGAIN_AFTER).await;
+                tokio::time::sleep(tuning::ACCEPT_RETRY_PAUSE).await;
             }
         }
     }
@@ -137,7 +131,7 @@ async fn shut_down(registry: &Registry, connections: GracefulShutdown) {
     if tokio::time::timeout(milliseconds(registry.context.settings.shutdown_ms), &mut closed).await.is_err() {
         registry.context.stop();
         registry.end_watches(&stopping());
-        let _ = tokio::time::timeout(LAST_WORDS, closed).await;
+        let _ = tokio::time::timeout(tuning::LAST_LINE_TIME, closed).await;
     }
     registry.context.stop();
     if let Some(store) = &registry.store {
@@ -151,7 +145,8 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
     // With a handler, a file over its size limit is a failed write and not the end of the process.
     drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::sync::Arc;
-use std::time::Duration;
 
 use dashmap::DashMap;
 use dashmap::mapref::entry::Entry;
@@ -16,8 +15,7 @@ use crate::error::{Result, bad_request, no_session, too_many_sessions};
 use crate::names;
 use crate::runtime::Meter;
 use crate::store::{Shared, Store};
-
-const CONFIRM_WITHIN: Duration = Duration::from_secs(1);
+use crate::tuning;
 
 pub(crate) struct Registry {
     pub context: Arc<Context>,
@@ -27,19 +25,19 @@ pub(crate) struct Registry {
     pub(super) sessions: DashMap<String, Arc<Session>, RandomState>,
     /// Without a store: the last versions of dropped sessions, which must not be used again.
     dropped: DashMap<String, u64, RandomState>,
-    /// Creating and dropping one name take turns, by the hash of the name.
-    naming: [tokio::sync::Mutex<()>; 32],
+    /// Locks that keep a name from being created and dropped at the same time. The hash of the name picks
+    /// one.
+    naming: [tokio::sync::Mutex<()>; tuning::NAMING_LOCKS],
 }
 
 impl Registry {
     pub fn new(context: Arc<Context>, store: Option<Arc<dyn Store>>) -> Arc<Registry> {
-        const SHARDS: usize = 16;
         Arc::new(Registry {
             requests: Meter::new(context.settings.max_requests as usize),
             context,
             store,
-            sessions: DashMap::with_hasher_and_shard_amount(RandomState::default(), SHARDS),
-            dropped: DashMap::with_hasher_and_shard_amount(RandomState::default(), SHARDS),
+            sessions: DashMap::with_hasher_and_shard_amount(RandomState::default(), tuning::REGISTRY_SHARDS),
+            dropped: DashMap::with_hasher_and_shard_amount(RandomState::default(), tuning::REGISTRY_SHARDS),
             naming: Default::default(),
         })
     }
@@ -70,11 +68,13 @@ impl Registry {
         }
     }
 
-    /// Reads the store first, if the session is not loaded or is behind `wanted`.
+    /// Opens a session, and first catches up with the store if the session is not loaded or its version is
+    /// below `wanted`.
     async fn open_reading(&self, name: &str, wanted: Option<u64>) -> Result<Ticket> {
         loop {
             let (ticket, is_new) = self.admit(name)?;
-            let (journal, gate) = (&ticket.journal, &ticket.engine.gate);
+            let journal = &ticket.journal;
+            let gate = &ticket.engine.gate;
             let mut opened = gate.open_version();
             if let Ok(version) = opened
                 && ticket.is_stored
@@ -82,22 +82,25 @@ impl Registry {
             {
                 opened = journal.read_store(wanted.unwrap_or(0)).await.map(|()| version);
             } else if opened.is_ok() && wanted > Some(0) && !journal.is_confirmed() {
-                // After a failover, the version that is wanted may be of another history than this
-                // copy's. If the store is still away, the copy is the best there is.
-                let _ = tokio::time::timeout(CONFIRM_WITHIN, journal.read_store(u64::MAX)).await;
+                // Contact with the store was lost, and after a failover the wanted version number may stand
+                // for other data than in this copy. So ask the store. If it is still away, this copy is the
+                // best there is.
+                let _ = tokio::time::timeout(tuning::CONFIRM_TIME, journal.read_store(u64::MAX)).await;
                 opened = gate.open_version();
             }
             let Err(error) = opened else { return Ok(ticket) };
             let is_closed = ticket.is_stored && gate.is_closed();
             self.sessions.remove_if(name, |_, session| session.is_stored && session.engine.gate.is_closed());
-            // One that was closed before this request came may have been created again since.
+            // The closed copy is now out of the map. If this request did not load it, the session may have
+            // been created again since, so try once more.
             if is_new || !is_closed {
                 return Err(error);
             }
         }
     }
 
-    /// Admits under the map's lock, so that the session cannot be put away in between.
+    /// A ticket for the session, and whether the session was newly put in the map. The ticket is taken under
+    /// the map's lock, so that the session cannot be unloaded in between.
     fn admit(&self, name: &str) -> Result<(Ticket, bool)> {
         if let Some(session) = self.sessions.get(name) {
             return Ok((session.admit(&self.requests)?, false));
@@ -171,7 +174,10 @@ impl Registry {
         };
         let last_version =
             self.sessions.remove(name).map(|(_, session)| session.journal.close(no_session(name)));
-        if let (None, Some(version), false) = (was_stored, last_version, names::is_scratch(name)) {
+        if let Some(version) = last_version
+            && was_stored.is_none()
+            && !names::is_scratch(name)
+        {
             self.dropped.insert(name.to_owned(), version);
         }
         if was_stored.unwrap_or(last_version.is_some()) { Ok(()) } else { Err(no_session(name)) }
@@ -187,8 +193,8 @@ impl Registry {
         Ok(versions.iter().map(|(name, &version)| self.summary(name, version)).collect())
     }
 
-    /// The engines of a session that is in memory, with no place taken in its queue: listing and
-    /// cancelling queries must work when that is full.
+    /// The engines that answer a session's queries. For a session in memory this takes no ticket, since
+    /// listing and cancelling queries must work even when its queue is full.
     pub async fn engines(&self, name: &str) -> Result<Vec<Arc<Engine>>> {
         let followers = self
             .sessions
@@ -203,13 +209,16 @@ impl Registry {
 
     /// Ends all watches, which would otherwise never end.
     pub fn end_watches(&self, reason: &tabulog_schemas::Error) {
-        self.sessions.iter().for_each(|session| session.followers.end_watches(reason));
+        for session in &self.sessions {
+            session.followers.end_watches(reason);
+        }
     }
 
     fn summary(&self, name: &str, version: u64) -> SessionSummary {
         let mut summary = SessionSummary::default();
-        (summary.name, summary.version, summary.scratch) =
-            (name.to_owned(), version, names::is_scratch(name));
+        summary.name = name.to_owned();
+        summary.version = version;
+        summary.scratch = names::is_scratch(name);
         summary.loaded = self.sessions.get(name).is_some_and(|session| session.journal.is_loaded());
         summary
     }

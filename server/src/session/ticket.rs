@@ -50,7 +50,8 @@ impl Session {
         last_used.elapsed()
     }
 
-    /// Takes a place in its queue and one among `all` requests.
+    /// Counts one more request against the session's limit and against `all`, the server's. Fails with
+    /// `busy` if either is reached.
     pub(super) fn admit(self: &Arc<Session>, all: &Arc<Meter>) -> Result<Ticket> {
         let busy = |who: &str, limit: usize, flag: &str| {
             Error::new(ErrorCode::Busy, format!("the {who} has {limit} requests waiting or running"))
@@ -63,7 +64,8 @@ impl Session {
     }
 }
 
-/// While it lives, its session stays in memory.
+/// A request's admission to a session. While it lives, the session stays in memory, and the request counts
+/// against the limits on queues.
 pub(crate) struct Ticket {
     session: Arc<Session>,
     places: [Charge; 2],
@@ -74,12 +76,12 @@ impl Ticket {
         self.session.journal.submit(change, Some(self.places)).await
     }
 
-    /// As `write`, for a request that goes on afterwards.
+    /// As `write`, but keeps the ticket, for a request that goes on to query the session.
     pub async fn write_and_stay(&self, change: Change) -> Result<Changed> {
         self.session.journal.submit(change, None).await
     }
 
-    /// The engine to read from, with a charge on it to hold until the read ends.
+    /// The least busy engine to read from. Hold the charge until the read ends: it marks the engine as busy.
     pub fn reader(&self) -> (Arc<Engine>, Charge) {
         let engine = self.followers.pick();
         let load = engine.load.charge(1);

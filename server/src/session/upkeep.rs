@@ -1,4 +1,4 @@
-//! Background work: putting idle sessions away, and following other servers.
+//! Background work: unloading idle sessions, and following the changes that other servers make.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,19 +11,14 @@ use super::ticket::Session;
 use crate::names;
 use crate::settings::milliseconds;
 use crate::store::{Notice, Position};
-
-const SWEEP_EVERY: Duration = Duration::from_millis(250);
-/// Covers the notices that get lost, and a store that goes back in time, which sends none.
-const POLL_EVERY: Duration = Duration::from_millis(500);
-/// When memory is short, a stored session that has been idle this long is put away.
-const IDLE_WHEN_SHORT: Duration = Duration::from_secs(10);
+use crate::tuning;
 
 /// Starts tasks that run as long as the runtime.
 pub(crate) fn start_upkeep(registry: &Arc<Registry>) {
     let own = registry.clone();
     tokio::spawn(async move {
         loop {
-            tokio::time::sleep(SWEEP_EVERY).await;
+            tokio::time::sleep(tuning::SWEEP_INTERVAL).await;
             sweep(&own).await;
         }
     });
@@ -34,14 +29,17 @@ pub(crate) fn start_upkeep(registry: &Arc<Registry>) {
 }
 
 fn is_short_of_memory(registry: &Registry) -> bool {
-    registry.context.memory.used() > registry.context.memory.limit() / 5 * 4
+    registry.context.memory.used() > registry.context.memory.limit() / 5 * tuning::MEMORY_SHORT_FIFTHS
 }
 
 async fn sweep(registry: &Registry) {
     let settings = &registry.context.settings;
     let stored_idle = milliseconds(settings.idle_ms);
-    let stored_idle =
-        if is_short_of_memory(registry) { stored_idle.min(IDLE_WHEN_SHORT) } else { stored_idle };
+    let stored_idle = if is_short_of_memory(registry) {
+        stored_idle.min(tuning::IDLE_TIME_WHEN_SHORT)
+    } else {
+        stored_idle
+    };
     let is_unwanted = |name: &String, session: &Arc<Session>| {
         let patience = match session.is_stored {
             true if session.engine.gate.is_closed() => return true,
@@ -55,9 +53,11 @@ async fn sweep(registry: &Registry) {
     let mut unwanted = Vec::new();
     for session in &registry.sessions {
         session.followers.prune();
-        unwanted.extend(is_unwanted(session.key(), session.value()).then(|| session.key().clone()));
+        if is_unwanted(session.key(), session.value()) {
+            unwanted.push(session.key().clone());
+        }
     }
-    // While the store is away, a session that is put away could not be read at all.
+    // While the store is unreachable, a session that is unloaded could not be loaded again, so it stays.
     let may_unload = match &registry.store {
         Some(store) if !unwanted.is_empty() => store.check().await.is_ok(),
         _ => true,
@@ -78,7 +78,7 @@ async fn shed_tables(registry: &Registry) {
     }
     let with_idle_time = |session: &Arc<Session>| (session.idle_for(), session.followers.clone());
     let mut sessions: Vec<_> = registry.sessions.iter().map(|session| with_idle_time(&session)).collect();
-    sessions.retain(|(idle, _)| *idle > SWEEP_EVERY);
+    sessions.retain(|(idle, _)| *idle > tuning::SWEEP_INTERVAL);
     sessions.sort_by_key(|(idle, _)| std::cmp::Reverse(*idle));
     for engine in sessions.iter().flat_map(|(_, followers)| followers.answering()) {
         if engine.has_tables() && is_short_of_memory(registry) {
@@ -87,7 +87,8 @@ async fn shed_tables(registry: &Registry) {
     }
 }
 
-/// `version` is `None` for a session that seems to be gone. Reading the store will tell.
+/// Has a loaded session catch up with a change by another server. `version` is `None` if the session was
+/// reported dropped, which reading the store will confirm.
 fn follow(registry: &Registry, name: &str, version: Option<u64>) {
     let version = version.unwrap_or(u64::MAX);
     if let Some(session) =
@@ -111,7 +112,7 @@ async fn poll(registry: Arc<Registry>) {
     let Some(store) = registry.shared_store() else { return };
     let mut was_away = false;
     loop {
-        tokio::time::sleep(POLL_EVERY).await;
+        tokio::time::sleep(tuning::STORE_POLL_INTERVAL).await;
         let loaded =
             registry.sessions.iter().filter(|session| session.is_stored && session.journal.is_loaded());
         let names: Vec<String> = loaded.map(|session| session.key().clone()).collect();

@@ -12,10 +12,10 @@ pub(super) const PART_BYTES: usize = 4 << 20;
 /// How long the key of a write is remembered, at least.
 pub(super) const KEY_SECONDS: i64 = 24 * 3600;
 
-/// Who made a version: a random number that is only ever used along one history. Where a store has
-/// gone back in time and given a version to a second change, the two have different authors.
+/// A random number that identifies the writer of a version. A failover or a restore can take a store back in
+/// time, so that one version number is given to two different changes. Their authors then differ.
 ///
-/// A store that one server holds does not go back while that runs, and keeps no authors.
+/// The embedded store cannot go back while its one server runs, so it keeps no authors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Author(pub(super) i64);
 
@@ -27,7 +27,7 @@ impl Author {
     }
 }
 
-/// One state of a session, in whichever history.
+/// Identifies one state of a session, even across a store that went back in time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Position {
     pub version: u64,
@@ -74,14 +74,14 @@ pub(crate) enum Reading {
 
 /// Consecutive changes to log, all or none.
 pub(crate) struct Append {
-    /// What they were checked against, which must be where the session stands.
+    /// The state that the changes were checked against. The append fails unless the session is still in it.
     pub after: Position,
     pub author: Author,
     pub entries: Vec<Entry>,
     pub keys: Vec<(Key, u64)>,
 }
 
-/// Word that another server changed or dropped a session.
+/// A message that another server changed or dropped a session.
 #[derive(Clone, Debug)]
 pub(crate) struct Notice {
     pub session: String,
@@ -126,13 +126,13 @@ pub(crate) trait Store: Send + Sync {
 /// How a server learns what happened in a store without it.
 #[async_trait]
 pub(crate) trait Shared: Send + Sync {
-    /// Word of other servers' changes. Some may get lost.
+    /// Notices of other servers' changes. Some may get lost, so `poll` is needed too.
     fn notices(&self) -> broadcast::Receiver<Notice>;
 
     /// Where those of `sessions` that exist now stand.
     async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>>;
 
-    /// How often contact with the store was lost. It may have gone back in time meanwhile.
+    /// How many times contact with the store was lost. Each time, it may have gone back in time unnoticed.
     fn interruptions(&self) -> u64;
 }
 
@@ -153,7 +153,7 @@ pub(super) fn moved_on() -> Error {
         .with_help("nothing was changed: try again")
 }
 
-/// For a commit that failed at a point from which it may yet prove to have succeeded.
+/// The error for a commit whose outcome is unknown: the store may have kept it.
 pub(super) fn in_doubt(cause: Error) -> Error {
     Error::new(ErrorCode::Unavailable, cause.message)
         .with_help("the change may have been made: send it again with the same Idempotency-Key")

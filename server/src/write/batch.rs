@@ -6,28 +6,27 @@ use tabulog_engine::{Database, Edit, Outcome, Prepared, Rows};
 use tabulog_schemas::{Changed, Error, ErrorCode, LoadedFile, Warning};
 
 use super::change::{Change, Draft};
-use crate::actor::{Engine, State};
+use crate::actor::{Engine, EngineState};
 use crate::error::{Result, from_engine, warning_from_engine};
 use crate::record;
 use crate::store::Key;
+use crate::tuning;
 
-/// About what a value takes once it is a fact, with its share of the indexes.
-const VALUE_BYTES: usize = 8;
-
-/// A change that was checked and cannot fail.
+/// A change that has passed its checks and has its version, so that applying it cannot fail.
 pub(super) struct Staged {
     pub version: u64,
     pub key: Option<Key>,
     pub generation: u64,
-    body: Body,
+    body: Payload,
     record: Option<Bytes>,
     warnings: Vec<Warning>,
     files: Vec<LoadedFile>,
 }
 
-enum Body {
+enum Payload {
     Prepared(Box<Prepared>),
-    /// The engine prepares one change at a time, so those of a batch are prepared again.
+    /// Valid edits of a change that shares its batch. The engine can hold only one prepared change at a
+    /// time, so these are prepared again when they are applied.
     Checked(Vec<Edit>),
     Replace(Box<Database>),
 }
@@ -56,7 +55,7 @@ impl<'a> Stager<'a> {
         let generation = change.generation.map_or_else(|| engine.with(|state| Ok(state.generation)), Ok)?;
         let mut warnings = Vec::new();
         let body = engine.resume(generation, |database| match change.draft {
-            Draft::Replace(replacement) => Ok(Body::Replace(replacement)),
+            Draft::Replace(replacement) => Ok(Payload::Replace(replacement)),
             Draft::Edits(build) => {
                 build(database, &mut warnings).and_then(|edits| self.check(database, edits))
             }
@@ -66,13 +65,13 @@ impl<'a> Stager<'a> {
         Ok(Staged { version: self.version, key, generation, body, record: None, warnings, files })
     }
 
-    fn check(&mut self, database: &mut Database, edits: Vec<Edit>) -> Result<Body> {
+    fn check(&mut self, database: &mut Database, edits: Vec<Edit>) -> Result<Payload> {
         let growth: usize = edits.iter().map(growth).sum();
         if growth > 0 {
             self.engine.check_memory(database, growth)?;
         }
         if self.alone {
-            return database.prepare(edits).map(Box::new).map(Body::Prepared).map_err(from_engine);
+            return database.prepare(edits).map(Box::new).map(Payload::Prepared).map_err(from_engine);
         }
         drop(database.prepare(edits.clone()).map_err(from_engine)?);
         for (name, rows) in edits.iter().filter_map(facts_of) {
@@ -83,7 +82,7 @@ impl<'a> Stager<'a> {
         }
         let declared = edits.iter().filter(|edit| !matches!(edit, Edit::Retract(..))).filter_map(facts_of);
         self.arities.extend(declared.map(|(name, rows)| (name.clone(), rows.arity())));
-        Ok(Body::Checked(edits))
+        Ok(Payload::Checked(edits))
     }
 }
 
@@ -99,7 +98,9 @@ fn facts_of(edit: &Edit) -> Option<(&String, &Rows)> {
 /// The bytes that an edit may add.
 fn growth(edit: &Edit) -> usize {
     match edit {
-        Edit::Assert(_, rows) | Edit::Replace(_, rows) => rows.len() * rows.arity() * VALUE_BYTES,
+        Edit::Assert(_, rows) | Edit::Replace(_, rows) => {
+            rows.len() * rows.arity() * tuning::STORED_VALUE_BYTES
+        }
         Edit::SetRules(_, text) => text.len(),
         _ => 0,
     }
@@ -109,37 +110,40 @@ impl Staged {
     /// Its stored form, which is made only if a store or a follower needs it.
     pub fn record(&mut self, database: &Database) -> Bytes {
         let make = || match &self.body {
-            Body::Prepared(prepared) => record::of_change(database.terms(), prepared.edits()),
-            Body::Checked(edits) => record::of_change(database.terms(), edits),
-            Body::Replace(replacement) => record::of_database(replacement),
+            Payload::Prepared(prepared) => record::of_change(database.terms(), prepared.edits()),
+            Payload::Checked(edits) => record::of_change(database.terms(), edits),
+            Payload::Replace(replacement) => record::of_database(replacement),
         };
         self.record.get_or_insert_with(make).clone()
     }
 
-    pub fn apply(self, state: &mut State) -> Result<(Outcome, Changed)> {
+    pub fn apply(self, state: &mut EngineState) -> Result<(Outcome, Changed)> {
         let only_rules =
             |edits: &[Edit]| !edits.is_empty() && edits.iter().all(|edit| facts_of(edit).is_none());
         let (is_of_rules, mut outcome) = match self.body {
-            Body::Prepared(prepared) => (only_rules(prepared.edits()), state.database.commit(*prepared)),
-            Body::Checked(edits) => (false, state.database.apply(edits).map_err(from_engine)?),
-            Body::Replace(replacement) => {
+            Payload::Prepared(prepared) => (only_rules(prepared.edits()), state.database.commit(*prepared)),
+            Payload::Checked(edits) => (false, state.database.apply(edits).map_err(from_engine)?),
+            Payload::Replace(replacement) => {
                 let mut outcome = Outcome::default();
-                (outcome.added, outcome.removed) =
-                    (loaded_facts(&replacement), loaded_facts(&state.database));
+                outcome.added = loaded_facts(&replacement);
+                outcome.removed = loaded_facts(&state.database);
                 state.replace(*replacement);
                 (false, outcome)
             }
         };
         let mut reply = Changed::default();
-        (reply.version, reply.warnings) = (self.version, self.warnings);
+        reply.version = self.version;
+        reply.warnings = self.warnings;
         reply.warnings.extend(outcome.warnings.drain(..).map(warning_from_engine));
         if !is_of_rules {
-            (reply.added, reply.removed) = (Some(outcome.added), Some(outcome.removed));
+            reply.added = Some(outcome.added);
+            reply.removed = Some(outcome.removed);
         }
         reply.files = self.files;
         for (file, &(added, removed)) in reply.files.iter_mut().zip(&outcome.by_edit) {
             if file.relation.is_some() {
-                (file.added, file.removed) = (Some(added), Some(removed));
+                file.added = Some(added);
+                file.removed = Some(removed);
             }
         }
         Ok((outcome, reply))

@@ -29,14 +29,16 @@ impl Draft {
 
 pub(crate) struct Change {
     pub draft: Draft,
-    /// Whether it may share a write to the log with others. That needs a small change of facts,
-    /// whose validity cannot depend on those before it, but for the arity of a new relation.
+    /// Whether it may be logged in one batch with other changes. All changes of a batch are checked before
+    /// any is applied, so this is only for small changes of facts: apart from the arity of a new relation,
+    /// their validity does not depend on earlier ones.
     pub joins_others: bool,
-    /// If it holds values already: the generation of their database.
+    /// If its rows were read ahead, as a file's are: the generation of the database whose terms they use.
     pub generation: Option<u64>,
     pub if_version: Option<u64>,
     pub key: Option<Key>,
-    /// If each of its edits is a file: what the reply says of them, but for the counts.
+    /// For a load of several files: the reply's entry for each, in the order of the edits. The counts are
+    /// filled in when it is applied.
     pub files: Vec<LoadedFile>,
 }
 
@@ -84,7 +86,9 @@ fn gather(
     for (name, rows) in json {
         names::check_relation(name)?;
         // Rows can be made only between reads, which borrow the term store.
-        let (mut values, mut arity, mut count) = (Vec::new(), None, 0);
+        let mut values = Vec::new();
+        let mut arity = None;
+        let mut count = 0;
         let read = read_rows(database.terms_mut(), rows.as_json(), limits, |row| {
             check_arity(*arity.get_or_insert(row.len()), row)?;
             values.extend_from_slice(row);
@@ -94,7 +98,9 @@ fn gather(
         read.map_err(|error| in_relation(error, name))?;
         if let Some(arity) = arity {
             let rows = relations.entry(name.clone()).or_insert_with(|| database.rows(arity));
-            (0..count).for_each(|row| rows.push(&values[row * arity..][..arity]));
+            for row in 0..count {
+                rows.push(&values[row * arity..][..arity]);
+            }
         }
     }
     for text in texts {

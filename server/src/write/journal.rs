@@ -11,35 +11,34 @@ use tokio::sync::oneshot;
 use super::batch::{Staged, Stager};
 use super::change::Change;
 use super::ledger::Ledger;
-use super::queue::{Job, Queue, Waiter};
+use super::queue::{JournalJob, Queue, Waiter};
 use crate::actor::Engine;
 use crate::error::{Result, internal};
 use crate::follow::Followers;
 use crate::record;
 use crate::runtime::{Charge, yield_now};
 use crate::store::{Append, Author, Entry, Position, Reading, Shared, Store, Turn};
+use crate::tuning;
 
-/// How many records a first load replays before it lets other sessions run.
-const RECORDS_AT_ONCE: usize = 128;
-
+/// Orders a session's changes, and takes each through the store, the engine and the followers.
 pub(crate) struct Journal {
     session: String,
     engine: Arc<Engine>,
     followers: Arc<Followers>,
     store: Option<Arc<dyn Store>>,
     loaded: AtomicBool,
-    /// Who made the version that the engine is at.
+    /// The author of the version that the engine is at.
     latest_author: Mutex<Author>,
     /// The store's count of interruptions when it was last known to have that version.
     confirmed_at: AtomicU64,
     snapshotting: AtomicBool,
-    work: Mutex<Work>,
+    work: Mutex<Backlog>,
 }
 
 #[derive(Default)]
-struct Work {
+struct Backlog {
     queue: Queue,
-    /// `None` while a task is at work and has it.
+    /// `None` while a [`Shift`] is running, which holds the ledger. So at most one runs.
     ledger: Option<Box<Ledger>>,
 }
 
@@ -59,7 +58,7 @@ impl Journal {
             confirmed_at: AtomicU64::new(0),
             snapshotting: AtomicBool::new(false),
             store,
-            work: Mutex::new(Work { ledger: Some(Box::default()), ..Work::default() }),
+            work: Mutex::new(Backlog { ledger: Some(Box::default()), ..Backlog::default() }),
         })
     }
 
@@ -67,7 +66,8 @@ impl Journal {
         self.loaded.load(SeqCst)
     }
 
-    /// Exact only between two jobs. Others may take it as a hint.
+    /// The version and author that the engine is at. They are read one after the other, so only the
+    /// journal's own task can rely on them; for others they are a hint.
     pub fn position(&self) -> Position {
         Position { version: self.engine.gate.version(), author: *self.latest_author.lock() }
     }
@@ -81,7 +81,8 @@ impl Journal {
         self.store.as_ref().and_then(|store| store.shared()).map_or(0, Shared::interruptions)
     }
 
-    /// `interruptions` must have been counted before the store was asked.
+    /// Notes that the store has this copy's history. Read `interruptions` before asking the store, so that a
+    /// loss of contact during the question still counts.
     pub fn confirm(&self, interruptions: u64) {
         self.confirmed_at.fetch_max(interruptions, SeqCst);
     }
@@ -93,7 +94,8 @@ impl Journal {
         replied.await.unwrap_or_else(|_| Err(internal()))
     }
 
-    /// Reads what the store has, unless the session is loaded and at `version` by then.
+    /// Catches up with the store, unless the session is loaded and has reached `version` by the time that
+    /// its turn comes. `u64::MAX` always reads.
     pub async fn read_store(self: &Arc<Journal>, version: u64) -> Result<()> {
         let (reply, replied) = oneshot::channel();
         self.add_work(|queue| queue.read(version, Some(reply)));
@@ -125,7 +127,8 @@ impl Journal {
     async fn catch_up(&self, ledger: &mut Ledger) -> Result<()> {
         let Some(store) = &self.store else { return Ok(()) };
         self.engine.gate.open_version()?;
-        let (after, interruptions) = (self.is_loaded().then(|| self.position()), self.interruptions());
+        let after = self.is_loaded().then(|| self.position());
+        let interruptions = self.interruptions();
         let reading =
             store.read(&self.session, after).await.inspect_err(|error| self.close_if_dropped(error))?;
         let Reading::Entries(entries, author) = reading else { return Err(self.close_as_forked()) };
@@ -142,8 +145,9 @@ impl Journal {
             });
             ledger.count(entry, &replayed.inspect_err(|error| self.abandon(error))?);
             self.followers.publish(entry);
-            // No query starts before the first load, so that one can let other sessions run.
-            if after.is_none() && number.is_multiple_of(RECORDS_AT_ONCE) {
+            // A first load can yield between records, since no query can see the session yet. Later ones
+            // must apply theirs in one go.
+            if after.is_none() && number.is_multiple_of(tuning::RECORDS_PER_SLICE) {
                 yield_now().await;
             }
         }
@@ -154,18 +158,29 @@ impl Journal {
         Ok(())
     }
 
-    /// Makes a batch of changes. The outer error is the result of them all.
+    /// Makes a batch of changes, and gives a result for each. An outer error, such as a failed write to the
+    /// store, fails them all.
     async fn write(&self, changes: Vec<Change>, ledger: &mut Ledger) -> Result<Vec<Result<Changed>>> {
         let keys = changes.iter().flat_map(|change| &change.key).map(|key| key.text.clone()).collect();
         let turn = self.take_turn(keys, ledger).await?;
         let mut stager = Stager::new(&self.engine, self.engine.gate.open_version()?, changes.len());
-        let (mut staged, mut results) = (Vec::new(), Vec::new());
+        let mut staged = Vec::new();
+        let mut results = Vec::new();
         for change in changes {
             let used_keys = turn.as_ref().map(|turn| turn.used_keys());
             let replayed = change.key.as_ref().and_then(|key| ledger.replay(key, used_keys));
-            results.push(
-                replayed.or_else(|| stager.stage(change).map(|change| staged.push(change)).err().map(Err)),
-            );
+            if replayed.is_some() {
+                results.push(replayed);
+                continue;
+            }
+            match stager.stage(change) {
+                Ok(change) => {
+                    staged.push(change);
+                    // Its result is filled in below, once it has been applied.
+                    results.push(None);
+                }
+                Err(error) => results.push(Some(Err(error))),
+            }
         }
         if !staged.is_empty() {
             if let Some(turn) = turn {
@@ -195,14 +210,16 @@ impl Journal {
     }
 
     async fn log(&self, turn: Box<dyn Turn>, staged: &mut [Staged], ledger: &mut Ledger) -> Result<()> {
-        let (mut entries, mut keys) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
+        let mut keys = Vec::new();
         for change in staged {
             let record = self.engine.resume(change.generation, |database| Ok(change.record(database)))?;
             entries.push(Entry { version: change.version, record });
             keys.extend(change.key.clone().map(|key| (key, change.version)));
         }
-        // A write that seemed to fail may be in the store all the same, or have been there for others
-        // to see. So the store is read again, and its author is not used for another change.
+        // An append that reports failure may be in the store all the same, or other servers may have seen it
+        // before it was lost. So after a failure the store is read again, and the next write takes a new
+        // author.
         let author = ledger.author.take().unwrap_or_else(Author::random);
         let look_again = |_: &Error| self.work.lock().queue.read(u64::MAX, None);
         turn.append(Append { after: self.position(), author, entries, keys })
@@ -214,7 +231,9 @@ impl Journal {
     }
 
     fn apply(&self, mut change: Staged, ledger: &mut Ledger) -> Result<Changed> {
-        let (engine, version, key) = (&self.engine, change.version, change.key.take());
+        let engine = &self.engine;
+        let version = change.version;
+        let key = change.key.take();
         let needs_record = self.store.is_some() || !self.followers.is_empty();
         let record =
             engine.resume(change.generation, |database| Ok(needs_record.then(|| change.record(database))));
@@ -228,7 +247,9 @@ impl Journal {
             ledger.count(&entry, &outcome);
             self.followers.publish(&entry);
         }
-        key.into_iter().for_each(|key| ledger.remember(key, &reply));
+        if let Some(key) = key {
+            ledger.remember(key, &reply);
+        }
         engine.context.metrics.changes.inc();
         Ok(reply)
     }
@@ -253,7 +274,8 @@ impl Journal {
 
     /// Gives up a copy that has changes which the store lacks. Its next use loads the session again.
     fn close_as_forked(&self) -> Error {
-        let (session, version) = (&self.session, self.engine.gate.version());
+        let session = &self.session;
+        let version = self.engine.gate.version();
         tracing::error!(
             session,
             version,
@@ -282,7 +304,8 @@ impl Journal {
         let record = self.engine.with(|state| Ok(record::of_database(&state.database)))?;
         ledger.rebase(version, Some(record.len()));
         self.snapshotting.store(true, SeqCst);
-        let (journal, author) = (self.clone(), self.position().author);
+        let journal = self.clone();
+        let author = self.position().author;
         tokio::spawn(async move {
             match store.compact(&journal.session, Entry { version, record }, author).await {
                 Ok(()) => journal.engine.context.metrics.snapshots.inc(),
@@ -296,7 +319,8 @@ impl Journal {
     }
 }
 
-/// The task at work. It hands the ledger back when it ends, even by a panic.
+/// The task that works through a journal's queue. It hands the ledger back when it ends, even by a panic, so
+/// that the next one can start.
 struct Shift {
     journal: Arc<Journal>,
     ledger: Option<Box<Ledger>>,
@@ -307,14 +331,16 @@ impl Shift {
         let journal = self.journal.clone();
         let mut has_just_read = false;
         while let Some((job, ledger)) = self.next_job(has_just_read) {
-            has_just_read = matches!(job, Job::Read(..));
+            has_just_read = matches!(job, JournalJob::Read(..));
             match job {
-                Job::Read(version, readers) => {
+                JournalJob::Read(version, readers) => {
                     let is_there = journal.is_loaded() && journal.engine.gate.version() >= version;
                     let result = if is_there { Ok(()) } else { journal.catch_up(ledger).await };
-                    readers.into_iter().for_each(|reader| drop(reader.send(result.clone())));
+                    for reader in readers {
+                        let _ = reader.send(result.clone());
+                    }
                 }
-                Job::Write(changes, waiters) => {
+                JournalJob::Write(changes, waiters) => {
                     let results = journal.write(changes, ledger).await;
                     let results = results.unwrap_or_else(|error| vec![Err(error); waiters.len()]);
                     journal.engine.tidy_now();
@@ -329,7 +355,7 @@ impl Shift {
         }
     }
 
-    fn next_job(&mut self, has_just_read: bool) -> Option<(Job, &mut Ledger)> {
+    fn next_job(&mut self, has_just_read: bool) -> Option<(JournalJob, &mut Ledger)> {
         let mut work = self.journal.work.lock();
         let Some(job) = work.queue.next(has_just_read) else {
             work.ledger = self.ledger.take();
@@ -342,7 +368,7 @@ impl Shift {
 impl Drop for Shift {
     fn drop(&mut self) {
         if let Some(ledger) = self.ledger.take() {
-            *self.journal.work.lock() = Work { ledger: Some(ledger), ..Work::default() };
+            *self.journal.work.lock() = Backlog { ledger: Some(ledger), ..Backlog::default() };
         }
     }
 }

@@ -9,25 +9,20 @@ use tabulog_schemas::Changed;
 use crate::error::{Result, bad_request};
 use crate::record;
 use crate::store::{Author, Entry, Key};
-
-/// Replies kept for retries. A store remembers keys for longer, but only with their versions.
-const RECENT_REPLIES: usize = 4096;
-/// What an entry costs to store and to replay beside its bytes.
-const ENTRY_BYTES: u64 = 256;
-/// About what a row takes in a record.
-const ROW_BYTES: u64 = 8;
-/// A record of this size that adds facts is about as compact as a snapshot of them.
-const BULK_BYTES: u64 = 64 << 10;
+use crate::tuning;
 
 #[derive(Default)]
 pub(super) struct Ledger {
-    /// Under which this copy of the session writes. `None` until it does, and after a write in doubt.
+    /// The author under which this server writes the session. `None` before its first write, and after one
+    /// whose outcome is unknown.
     pub author: Option<Author>,
     /// The version of the store's snapshot, as far as this server knows.
     base: u64,
-    /// Stored bytes that a snapshot would keep, and bytes that it might do away with.
+    /// Stored bytes that a new snapshot would need again: those of the last one, and of bulk loads since.
     solid: u64,
+    /// Stored bytes that a new snapshot might save: those of all other entries.
     loose: u64,
+    /// For each recent `Idempotency-Key`, the fingerprint of its request and the reply that it got.
     recent: HashMap<String, (u32, Changed)>,
     recent_order: VecDeque<String>,
 }
@@ -38,10 +33,13 @@ impl Ledger {
         let bytes = entry.record.len() as u64;
         if record::starts_afresh(&entry.record) {
             self.loose += std::mem::replace(&mut self.solid, bytes);
-        } else if bytes >= BULK_BYTES && outcome.removed == 0 && outcome.added * 1024 >= bytes {
+        } else if bytes >= tuning::BULK_RECORD_BYTES
+            && outcome.removed == 0
+            && outcome.added * tuning::BULK_BYTES_PER_NEW_FACT >= bytes
+        {
             self.solid += bytes;
         } else {
-            self.loose += bytes + ENTRY_BYTES + outcome.removed * ROW_BYTES;
+            self.loose += bytes + tuning::LOG_ENTRY_BYTES + outcome.removed * tuning::LOG_ROW_BYTES;
         }
     }
 
@@ -51,26 +49,33 @@ impl Ledger {
         self.loose > self.solid.max(least_bytes)
     }
 
-    /// Notes a snapshot at version `base`, whoever made it.
+    /// Notes that the store has a snapshot at version `base`, by this server or another. `bytes` is its
+    /// size, if that is known.
     pub fn rebase(&mut self, base: u64, bytes: Option<usize>) {
         if base > self.base {
-            (self.base, self.loose) = (base, 0);
+            self.base = base;
+            self.loose = 0;
             self.solid = bytes.map_or(self.solid, |bytes| bytes as u64);
         }
     }
 
     pub fn remember(&mut self, key: Key, reply: &Changed) {
-        if self.recent_order.len() == RECENT_REPLIES {
-            self.recent_order.pop_front().and_then(|oldest| self.recent.remove(&oldest));
+        if self.recent_order.len() == tuning::RECENT_REPLIES
+            && let Some(oldest) = self.recent_order.pop_front()
+        {
+            self.recent.remove(&oldest);
         }
         let mut brief = Changed::default();
-        (brief.version, brief.added, brief.removed) = (reply.version, reply.added, reply.removed);
+        brief.version = reply.version;
+        brief.added = reply.added;
+        brief.removed = reply.removed;
         self.recent_order.push_back(key.text.clone());
         self.recent.insert(key.text, (key.fingerprint, brief));
     }
 
-    /// The reply to a request whose key was used before. `stored` is what the store knows of
-    /// keys; where there is one it decides, since other servers may have dropped the session.
+    /// If `key` was used before, the reply to repeat. `stored` is the used keys that the store found. If
+    /// there is a store, it overrules this server's memory, since another server may have dropped the
+    /// session.
     pub fn replay(&self, key: &Key, stored: Option<&[(Key, u64)]>) -> Option<Result<Changed>> {
         let recent = self.recent.get(&key.text);
         let (fingerprint, version) = match stored {
@@ -89,7 +94,8 @@ impl Ledger {
             .map(|(_, reply)| reply.clone())
             .filter(|reply| reply.version == version)
             .unwrap_or_default();
-        (reply.version, reply.replayed) = (version, true);
+        reply.version = version;
+        reply.replayed = true;
         Some(Ok(reply))
     }
 }

@@ -9,11 +9,7 @@ use crate::actor::Engine;
 use crate::error::{Result, from_engine};
 use crate::import::{Importer, decode_rules};
 use crate::runtime::{Charge, yield_now};
-
-/// Files with no more rows than this may share a write to the log with other changes.
-const FEW_ROWS: usize = 1000;
-/// About what a file costs beside its rows or its text, so that no number of empty ones is free.
-const FILE_BYTES: usize = 1024;
+use crate::tuning;
 
 /// The files of one change, as far as they were read. Use it on the engine's lane.
 pub(crate) struct Load<'a> {
@@ -25,10 +21,11 @@ pub(crate) struct Load<'a> {
     arities: HashMap<String, usize>,
     /// The memory of the files that were read to their end.
     finished_bytes: usize,
-    /// That, and the memory of the file that is being read.
+    /// Counts `finished_bytes`, and the file that is being read, as the server's memory.
     held: Charge,
     _pin: Pin,
-    /// Declared last, so that it runs when the rows of a refused or abandoned load are gone.
+    /// Fields are dropped in order, so this frees unused terms only after the rows and the pin of a refused
+    /// load are gone.
     _tidy: TidyOnDrop<'a>,
 }
 
@@ -62,7 +59,8 @@ impl<'a> Load<'a> {
         self.hold(importer.bytes()).await
     }
 
-    /// Counts `file_bytes` for the file that is being read, and lets the session's other work run.
+    /// Counts `file_bytes` as the memory of the file that is being read, and fails if that passes a limit.
+    /// Then it lets the session's other work run.
     pub async fn hold(&mut self, file_bytes: usize) -> Result<()> {
         self.engine.gate.open_version()?;
         let bytes = self.finished_bytes + file_bytes;
@@ -90,7 +88,8 @@ impl<'a> Load<'a> {
                 format!("these facts have {found} columns, but an earlier file for `{relation}` has {arity}");
             return Err(Error::new(ErrorCode::BadData, message));
         }
-        self.finished_bytes += FILE_BYTES + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>();
+        self.finished_bytes +=
+            tuning::FILE_OVERHEAD_BYTES + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>();
         self.arities.entry(relation.clone()).or_insert(rows.arity());
         self.warnings.extend(imported.warnings);
         self.edits.push(edit(relation, rows));
@@ -100,7 +99,7 @@ impl<'a> Load<'a> {
     /// Adds or replaces the rule set `set`.
     pub fn add_rules(&mut self, set: String, bytes: &[u8], encoding: Option<&str>) -> Result<()> {
         let (text, warning) = decode_rules(&set, bytes, encoding)?;
-        self.finished_bytes += FILE_BYTES + text.len();
+        self.finished_bytes += tuning::FILE_OVERHEAD_BYTES + text.len();
         self.warnings.extend(warning);
         self.edits.push(Edit::SetRules(set, text));
         Ok(())
@@ -109,8 +108,7 @@ impl<'a> Load<'a> {
     /// The change, with one edit for each file.
     pub fn into_change(self) -> Change {
         let Load { generation, edits, warnings: found, held, .. } = self;
-        let joins_others =
-            matches!(&edits[..], [Edit::Assert(_, rows) | Edit::Replace(_, rows)] if rows.len() <= FEW_ROWS);
+        let joins_others = matches!(&edits[..], [Edit::Assert(_, rows) | Edit::Replace(_, rows)] if rows.len() <= tuning::BATCHED_FILE_ROWS);
         let draft = Draft::edits(move |_, warnings| {
             drop(held);
             warnings.extend(found);

@@ -8,8 +8,7 @@ use tokio::sync::oneshot;
 use super::change::Change;
 use crate::error::Result;
 use crate::runtime::Charge;
-
-const MAX_BATCH: usize = 128;
+use crate::tuning;
 
 #[derive(Default)]
 pub(super) struct Queue {
@@ -21,11 +20,12 @@ pub(super) struct Queue {
 
 pub(super) struct Waiter {
     pub reply: oneshot::Sender<Result<Changed>>,
-    /// Its places in the queues, held even if the client has left.
+    /// Keeps the change counted against `--max-queue` and `--max-requests` until it is made, even if the
+    /// client has left.
     pub _places: Option<[Charge; 2]>,
 }
 
-pub(super) enum Job {
+pub(super) enum JournalJob {
     Read(u64, Vec<oneshot::Sender<Result<()>>>),
     Write(Vec<Change>, Vec<Waiter>),
 }
@@ -41,25 +41,26 @@ impl Queue {
     }
 
     /// Reads and writes alternate, so that a stream of other servers' changes starves no write.
-    pub fn next(&mut self, has_just_read: bool) -> Option<Job> {
+    pub fn next(&mut self, has_just_read: bool) -> Option<JournalJob> {
         if (self.changes.is_empty() || !has_just_read)
             && let Some(version) = self.wanted.take()
         {
-            return Some(Job::Read(version, std::mem::take(&mut self.readers)));
+            return Some(JournalJob::Read(version, std::mem::take(&mut self.readers)));
         }
         if self.changes.is_empty() {
             return None;
         }
         let (changes, waiters) = self.changes.drain(..batch_size(&self.changes)).unzip();
-        Some(Job::Write(changes, waiters))
+        Some(JournalJob::Write(changes, waiters))
     }
 }
 
-/// How many of the first changes go together. A retry waits for the change that it repeats.
+/// How many of the first changes can share a batch. The batch ends before a repeated `Idempotency-Key`, so
+/// that a retry sees the outcome of the original.
 fn batch_size(changes: &VecDeque<(Change, Waiter)>) -> usize {
     let mut keys = foldhash::HashSet::default();
     let joins = |(change, _): &&(Change, Waiter)| {
         change.joins_others && change.key.as_ref().is_none_or(|key| keys.insert(key.text.clone()))
     };
-    changes.iter().take(MAX_BATCH).take_while(joins).count().max(1)
+    changes.iter().take(tuning::BATCH_CHANGES).take_while(joins).count().max(1)
 }

@@ -58,7 +58,11 @@ fn bad_dump(message: impl Into<String>) -> Error {
 
 impl DumpReader {
     fn bytes(&self) -> usize {
-        self.rule_bytes + self.current.as_ref().map_or(0, |(_, rows, _)| rows.len() * rows.arity() * 4)
+        self.rule_bytes
+            + self
+                .current
+                .as_ref()
+                .map_or(0, |(_, rows, _)| rows.len() * rows.arity() * size_of::<tabulog_engine::Value>())
     }
 
     fn line(&mut self, database: &mut Database, line: &[u8]) -> Result<()> {
@@ -72,7 +76,9 @@ impl DumpReader {
         if text.is_empty() {
             return Ok(());
         }
-        if let (true, Some((name, rows, _))) = (text.starts_with('['), &mut self.current) {
+        if text.starts_with('[')
+            && let Some((name, rows, _)) = &mut self.current
+        {
             return read_row(database.terms_mut(), text, self.limits, |row| {
                 if row.len() != rows.arity() {
                     return Err(bad_dump(format!(

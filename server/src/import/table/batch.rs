@@ -2,9 +2,10 @@
 
 use tabulog_engine::{Rows, Terms, Value};
 
-/// Few enough values to stay in the cache, with the text that they came from.
-const VALUES: usize = 1024;
-/// Stands for a text until that is interned. No cell of a table is a list.
+use crate::tuning;
+
+/// A placeholder for a text that is not interned yet. It cannot be mistaken for a real value, since no cell
+/// is read as a list.
 const TEXT_TO_COME: Value = Value::NIL;
 
 pub(super) struct Batch<'a> {
@@ -18,7 +19,7 @@ pub(super) struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     pub fn new(arity: usize) -> Batch<'a> {
-        let values = Vec::with_capacity(VALUES + arity);
+        let values = Vec::with_capacity(tuning::INTERNED_TOGETHER + arity);
         Batch { values, whole: 0, texts: vec![Vec::new(); arity], interned: Vec::new() }
     }
 
@@ -37,19 +38,23 @@ impl<'a> Batch<'a> {
     #[inline]
     pub fn end_row(&mut self) -> bool {
         self.whole = self.values.len();
-        self.whole >= VALUES
+        self.whole >= tuning::INTERNED_TOGETHER
     }
 
-    /// Passes the whole rows on, and forgets one that was given up.
+    /// Interns the texts and moves the complete rows to `rows`. The values of an unfinished row are dropped:
+    /// the slow path reads that row again.
     pub fn flush(&mut self, terms: &mut Terms, rows: &mut Rows) {
         let arity = self.texts.len();
-        // Only the columns that have a value can have a text, and a blank row must cost nothing.
+        // Columns beyond the values pushed have no texts. Skipping them keeps a blank row cheap in a very
+        // wide file.
         for (column, texts) in self.texts.iter_mut().enumerate().take(self.values.len()) {
             if self.whole > 0 && !texts.is_empty() {
                 terms.texts(texts, &mut self.interned);
                 let cells = self.values[column..].iter_mut().step_by(arity);
                 let places = cells.filter(|value| **value == TEXT_TO_COME);
-                places.zip(self.interned.drain(..)).for_each(|(place, value)| *place = value);
+                for (place, value) in places.zip(self.interned.drain(..)) {
+                    *place = value;
+                }
             }
             texts.clear();
         }

@@ -8,10 +8,10 @@ use super::record::{Dialect, Quoting, Record, trim};
 use super::scan::{cell_length, leading_digits};
 use super::typing::Typing;
 use crate::import::cell::CellType;
-use crate::import::problem::{Problem, Result, counted, quote};
+use crate::import::problem::{ImportResult, Problem, counted, quote};
 use crate::import::sink::{Sink, first};
 
-pub(super) struct Body {
+pub(super) struct DataRows {
     pub sink: Sink,
     dialect: Dialect,
     trailing_separator: bool,
@@ -23,16 +23,17 @@ pub(super) struct Body {
     row: Vec<Value>,
     /// The line of the last row so far.
     last_line: u64,
-    /// The first row of TSV in which two stray quotes may have joined several, or 0.
+    /// The first line of TSV with a quoted cell that holds both tabs and line breaks, or 0. Two stray quotes
+    /// may have joined several rows there.
     joined_line: u64,
 }
 
-impl Body {
+impl DataRows {
     /// `types` is empty or has an entry for each of the sink's columns.
-    pub fn new(layout: &Layout, sink: Sink, types: &[Option<CellType>], limits: Limits) -> Body {
+    pub fn new(layout: &Layout, sink: Sink, types: &[Option<CellType>], limits: Limits) -> DataRows {
         let arity = sink.columns.len();
         let typing = |index: usize| Typing::new(types.get(index).copied().flatten(), layout.decimal_comma());
-        Body {
+        DataRows {
             sink,
             dialect: layout.dialect,
             trailing_separator: layout.trailing_separator,
@@ -49,12 +50,15 @@ impl Body {
     /// Reads the whole rows of `text`, which ends with a line end, and returns the bytes they took.
     // Inlined into its callers, the loop would have few registers left.
     #[inline(never)]
-    pub fn read(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<usize> {
+    pub fn read(&mut self, terms: &mut Terms, text: &str, more: bool) -> ImportResult<usize> {
         let plain = !self.trailing_separator && !self.row.is_empty() && self.dialect.delimiter != b' ';
-        let (mut at, mut batch) = (0, Batch::new(self.row.len()));
+        let mut at = 0;
+        let mut batch = Batch::new(self.row.len());
         while at < text.len() {
             if plain && let Some(end) = self.plain_row(terms, text, at, &mut batch) {
-                (at, self.last_line, self.line) = (end, self.line, self.line + 1);
+                at = end;
+                self.last_line = self.line;
+                self.line += 1;
                 if batch.end_row() {
                     batch.flush(terms, &mut self.sink.rows);
                 }
@@ -71,7 +75,7 @@ impl Body {
     }
 
     /// The fast path: reads a row in one pass over its bytes, and returns where the next starts.
-    /// Gives up on quotes, blank rows and errors, which are for [`Body::any_row`].
+    /// Gives up on quotes, blank rows and errors, which are for [`DataRows::any_row`].
     #[inline(always)]
     fn plain_row<'a>(
         &mut self,
@@ -81,7 +85,9 @@ impl Body {
         batch: &mut Batch<'a>,
     ) -> Option<usize> {
         let bytes = text.as_bytes();
-        let (delimiter, line, arity) = (self.dialect.delimiter, self.line, self.row.len());
+        let delimiter = self.dialect.delimiter;
+        let line = self.line;
+        let arity = self.row.len();
         for (index, (typing, column)) in self.typings.iter_mut().zip(&mut self.sink.columns).enumerate() {
             let terminator = if index + 1 == arity { b'\n' } else { delimiter };
             if bytes[at].is_ascii_digit() && matches!(typing.declared, None | Some(CellType::Int)) {
@@ -117,7 +123,7 @@ impl Body {
 
     /// Reads the row that `text` starts with. Returns false if it goes on beyond `text`.
     #[inline(never)]
-    fn any_row(&mut self, terms: &mut Terms, text: &str, more: bool) -> Result<bool> {
+    fn any_row(&mut self, terms: &mut Terms, text: &str, more: bool) -> ImportResult<bool> {
         if !self.record.read(text, self.dialect, more)? {
             return Ok(false);
         }
@@ -141,12 +147,14 @@ impl Body {
             first(&mut self.joined_line, self.line);
         }
         self.sink.rows.push(&self.row);
-        (self.last_line, self.line) = (self.line, self.line + self.record.lines);
+        self.last_line = self.line;
+        self.line += self.record.lines;
         Ok(true)
     }
 
     fn ragged(&self, text: &str) -> Problem {
-        let (found, arity) = (counted(self.record.len(), "cell"), self.row.len());
+        let found = counted(self.record.len(), "cell");
+        let arity = self.row.len();
         let row = quote(text[..self.record.bytes].trim_end_matches('\n'));
         let separator = quote(&char::from(self.dialect.delimiter).to_string());
         Problem::new(format!("this row has {found} where the first has {arity}: {row}"))

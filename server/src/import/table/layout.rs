@@ -3,11 +3,7 @@
 use super::record::{Dialect, Quoting, Record};
 use crate::import::cell::{CellType, detect};
 use crate::import::problem::{Problem, counted, quote};
-
-/// The most rows that are looked at.
-const SAMPLE_ROWS: usize = 200;
-/// The most rows that may stand above the header.
-const PREAMBLE_ROWS: usize = 10;
+use crate::tuning;
 
 /// What the format and the options say.
 #[derive(Clone, Debug)]
@@ -27,7 +23,7 @@ pub(super) struct Layout {
     /// Each row ends with a separator, which makes no column.
     pub trailing_separator: bool,
     pub names: Vec<String>,
-    /// Where the data starts.
+    /// The byte at which the data starts, after any title and header. `line` is the line of that byte.
     pub offset: usize,
     pub line: u64,
     pub warnings: Vec<Problem>,
@@ -63,7 +59,8 @@ impl Layout {
         let skipped = if hints.header == Some(false) { 0 } else { layout.skip_preamble(&rows) };
         if let Some((first, below)) = rows[skipped..].split_first() {
             layout.width = Some(first.record.len());
-            (layout.offset, layout.line) = (first.offset, first.line);
+            layout.offset = first.offset;
+            layout.line = first.line;
             if hints.header.unwrap_or_else(|| layout.guess_header(first, below)) {
                 layout.names = first.record.cells().map(|name| name.trim().to_owned()).collect();
                 layout.offset += first.record.bytes;
@@ -80,10 +77,12 @@ impl Layout {
     }
 
     fn rows(&self, sample: &str, dialect: Dialect, more: bool) -> Vec<Row> {
-        let (mut offset, mut line, mut after_blank) = (self.offset, self.line, false);
+        let mut offset = self.offset;
+        let mut line = self.line;
+        let mut after_blank = false;
         let mut rows = Vec::new();
         let mut record = Record::default();
-        while offset < sample.len() && rows.len() < SAMPLE_ROWS {
+        while offset < sample.len() && rows.len() < tuning::LAYOUT_SAMPLE_ROWS {
             if record.read(&sample[offset..], dialect, more) != Ok(true) {
                 break;
             }
@@ -91,7 +90,9 @@ impl Layout {
             if !blank {
                 rows.push(Row { record: record.clone(), offset, line, after_blank });
             }
-            (offset, line, after_blank) = (offset + record.bytes, line + record.lines, blank);
+            offset += record.bytes;
+            line += record.lines;
+            after_blank = blank;
         }
         rows
     }
@@ -99,6 +100,8 @@ impl Layout {
     /// Takes the separator that gives the most rows of one width.
     fn choose_delimiter(&mut self, sample: &str, more: bool) {
         let usual = self.dialect;
+        // Compared as tuples: first the number of rows that fit; then whether the separator accounts for the
+        // file's commas; then whether it is the format's usual one.
         let fit = |delimiter: u8| {
             let present = memchr::memchr(delimiter, sample.as_bytes()).is_some();
             let rows =
@@ -124,7 +127,8 @@ impl Layout {
         if usual.quoting == Quoting::None {
             let message =
                 format!("no tab separates cells, so each line is one value, {} and all", name(best));
-            return self.warnings.push(Problem::new(message).help(help));
+            self.warnings.push(Problem::new(message).help(help));
+            return;
         }
         self.dialect.delimiter = best;
         if usual.delimiter == b'\t' {
@@ -147,7 +151,9 @@ impl Layout {
             opening.starts_with('#') || filled(row) == 1 && !opening.is_empty() && !is_number(opening, true)
         };
         let is_header = |index: usize| {
-            let (above, row, below) = (&rows[..index], &rows[index], &rows[index + 1..]);
+            let above = &rows[..index];
+            let row = &rows[index];
+            let below = &rows[index + 1..];
             let narrow = |row: &Row| row.record.len() < width;
             let numbers_below = below.iter().any(|row| self.has_number(row));
             let set_off = row.after_blank && above.iter().all(|row| narrow(row) || filled(row) < columns);
@@ -157,7 +163,8 @@ impl Layout {
         if rows.first().is_none_or(|row| filled(row) == columns && row.record.len() == width) {
             return 0;
         }
-        let Some(count) = (1..rows.len().min(PREAMBLE_ROWS + 1)).find(|&index| is_header(index)) else {
+        let Some(count) = (1..rows.len().min(tuning::PREAMBLE_ROWS + 1)).find(|&index| is_header(index))
+        else {
             return 0;
         };
         let title = quote(rows[0].record.cells().next().unwrap_or_default());
@@ -188,14 +195,15 @@ impl Layout {
         header
     }
 
-    /// Whether some cell is a name over numbers, or all numbers are years over other numbers.
+    /// Whether a first row that has numbers still looks like a header: a column has text there and only
+    /// numbers below, or its numbers are years, as in `id,2023,2024`.
     fn resembles_header(&self, first: &Row, below: &[Row]) -> bool {
         let number = |cell: &str| is_number(cell, self.decimal_comma());
         let year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1800..2200).contains(&year));
         let all_below = |column: usize, test: &dyn Fn(&str) -> bool| {
             !below.is_empty() && below.iter().all(|row| row.record.cells().nth(column).is_some_and(test))
         };
-        let cells = || first.record.cells().enumerate().take(SAMPLE_ROWS);
+        let cells = || first.record.cells().enumerate().take(tuning::LAYOUT_SAMPLE_ROWS);
         let named = cells().any(|(column, cell)| !number(cell) && all_below(column, &number));
         let dated = cells()
             .filter(|(_, cell)| number(cell))
@@ -236,7 +244,7 @@ fn separator_line(sample: &str) -> Option<(u8, usize)> {
     (key.eq_ignore_ascii_case(b"sep=") && only_separators).then_some((delimiter, line.len() + 1))
 }
 
-/// The width that the most rows have, the greater of equals, and their number.
+/// The commonest number of cells in a row, and how many rows have it. The wider wins a tie.
 fn commonest_width(rows: &[Row]) -> (usize, usize) {
     let mut widths: Vec<usize> = rows.iter().map(|row| row.record.len()).collect();
     widths.sort_unstable();

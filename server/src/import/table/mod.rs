@@ -10,27 +10,25 @@ mod typing;
 use tabulog_engine::{Database, Limits};
 use tabulog_schemas::FactFormat;
 
-use self::body::Body;
+use self::body::DataRows;
 use self::layout::{Hints, Layout};
 use self::record::{Dialect, Quoting};
 use super::cell::CellType;
-use super::problem::{Problem, Result, counted};
-use super::settings::Settings;
+use super::problem::{ImportResult, Problem, counted};
+use super::settings::ImportSettings;
 use super::sink::Sink;
-
-/// The bytes that the layout is detected from. A fixed amount makes it independent of the chunking.
-const SAMPLE_BYTES: usize = 32 << 10;
+use crate::tuning;
 
 pub(super) struct TableReader {
     hints: Hints,
     types: Vec<Option<CellType>>,
     limits: Limits,
-    body: Option<Body>,
+    body: Option<DataRows>,
     warnings: Vec<Problem>,
 }
 
 impl TableReader {
-    pub fn new(settings: &Settings) -> TableReader {
+    pub fn new(settings: &ImportSettings) -> TableReader {
         let (delimiter, quoting, header) = match settings.format {
             Some(FactFormat::Facts) => (b'\t', Quoting::None, settings.header.or(Some(false))),
             Some(FactFormat::Tsv) => (b'\t', Quoting::Lenient, settings.header),
@@ -52,7 +50,7 @@ impl TableReader {
     }
 
     /// Reads the whole rows at the start of `text`, and returns the bytes that they took.
-    pub fn read(&mut self, database: &mut Database, text: &str, more: bool) -> Result<usize> {
+    pub fn read(&mut self, database: &mut Database, text: &str, more: bool) -> ImportResult<usize> {
         let text = &text[..memchr::memrchr(b'\n', text.as_bytes()).map_or(0, |end| end + 1)];
         let mut start = 0;
         if self.body.is_none() {
@@ -65,8 +63,8 @@ impl TableReader {
     }
 
     /// The layout, once `text` has enough of the file to tell it and at least one row.
-    fn layout(&self, text: &str, more: bool) -> Result<Option<Layout>> {
-        let mut size = SAMPLE_BYTES;
+    fn layout(&self, text: &str, more: bool) -> ImportResult<Option<Layout>> {
+        let mut size = tuning::LAYOUT_SAMPLE_BYTES;
         loop {
             let end = text.as_bytes().get(size..).and_then(|rest| memchr::memchr(b'\n', rest));
             let sample = match end {
@@ -85,17 +83,18 @@ impl TableReader {
         }
     }
 
-    fn begin(&mut self, database: &Database, mut layout: Layout) -> Result<()> {
+    fn begin(&mut self, database: &Database, mut layout: Layout) -> ImportResult<()> {
         let arity = layout.width.unwrap_or(0) - usize::from(layout.trailing_separator);
         if !self.types.is_empty() && self.types.len() != arity {
-            let (given, found) = (counted(self.types.len(), "type"), counted(arity, "column"));
+            let given = counted(self.types.len(), "type");
+            let found = counted(arity, "column");
             return Err(
                 Problem::new(format!("types= gives {given}, but the file has {found}")).at(layout.line)
             );
         }
         self.warnings.append(&mut layout.warnings);
         let sink = Sink::new(database, arity, std::mem::take(&mut layout.names));
-        self.body = Some(Body::new(&layout, sink, &self.types, self.limits));
+        self.body = Some(DataRows::new(&layout, sink, &self.types, self.limits));
         Ok(())
     }
 
@@ -110,12 +109,14 @@ impl TableReader {
 }
 
 /// A file in which no row was found is blank, or its first row is malformed.
-fn first_error(text: &str, layout: &Layout) -> Result<()> {
-    let (mut at, mut line) = (layout.offset, layout.line);
+fn first_error(text: &str, layout: &Layout) -> ImportResult<()> {
+    let mut at = layout.offset;
+    let mut line = layout.line;
     let mut record = record::Record::default();
     while at < text.len() {
         record.read(&text[at..], layout.dialect, false).map_err(|problem| problem.at(line))?;
-        (at, line) = (at + record.bytes, line + record.lines);
+        at += record.bytes;
+        line += record.lines;
     }
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! Splits delimited text into records and cells.
 //!
-//! The `csv` crate takes any input for something, which is what an importer must not do, and it
-//! cannot tell a quoted cell from one whose spaces are padding.
+//! The `csv` crate is not used: it accepts malformed quoting where an importer must report it, and it cannot
+//! tell spaces inside quotes from padding.
 
 use std::ops::Range;
 
-use crate::import::problem::{Problem, Result, count_lines};
+use crate::import::problem::{ImportResult, Problem, count_lines};
 use crate::import::sink::check_width;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ impl Record {
 
     /// Reads the record that `text` starts with. `text` ends with a line end. Returns false if a
     /// quoted cell goes on beyond `text` and `more` is to come.
-    pub fn read(&mut self, text: &str, dialect: Dialect, more: bool) -> Result<bool> {
+    pub fn read(&mut self, text: &str, dialect: Dialect, more: bool) -> ImportResult<bool> {
         self.text.clear();
         self.cells.clear();
         self.quoted = false;
@@ -80,7 +80,13 @@ impl Record {
     }
 
     /// Appends the cell at `at`, and returns where its separator or line end is.
-    fn read_cell(&mut self, text: &str, at: usize, dialect: Dialect, more: bool) -> Result<Option<usize>> {
+    fn read_cell(
+        &mut self,
+        text: &str,
+        at: usize,
+        dialect: Dialect,
+        more: bool,
+    ) -> ImportResult<Option<usize>> {
         let bytes = text.as_bytes();
         let is_end = |byte: u8| byte == dialect.delimiter || byte == b'\n';
         let past_padding = |from: usize| {

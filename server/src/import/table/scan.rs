@@ -1,5 +1,5 @@
-//! Scans cells many bytes at a time. The length of a cell is what a processor cannot predict, so a
-//! loop over single bytes pays for a wrong guess in each.
+//! Scans cells many bytes at a time. A processor cannot predict the length of a cell, so a loop over single
+//! bytes would pay for a mispredicted branch in each cell.
 
 use wide::u8x16;
 
@@ -9,7 +9,8 @@ use wide::u8x16;
 /// lack of a call make it faster than `memchr2`.
 #[inline]
 pub(super) fn cell_length(bytes: &[u8], delimiter: u8) -> usize {
-    let (delimiters, line_ends) = (u8x16::splat(delimiter), u8x16::splat(b'\n'));
+    let delimiters = u8x16::splat(delimiter);
+    let line_ends = u8x16::splat(b'\n');
     let mut length = 0;
     while let Some(block) = bytes[length..].first_chunk::<64>() {
         // A bit for each byte of the block that ends a cell.
@@ -27,10 +28,13 @@ pub(super) fn cell_length(bytes: &[u8], delimiter: u8) -> usize {
     length + bytes[length..].iter().take_while(|&&byte| byte != delimiter && byte != b'\n').count()
 }
 
-/// The number that the digits at the start of `bytes` spell, if they are at most 18, and their count.
+/// The value of the digits at the start of `bytes`, and how many there are. The value is right only for up
+/// to 18 digits.
 #[inline]
 pub(super) fn leading_digits(bytes: &[u8]) -> (i64, usize) {
     if let Some(&word) = bytes.first_chunk::<8>() {
+        // Eight bytes at once. After the XOR a digit is 0 to 9, and `others` has bits set in each byte that
+        // is anything else.
         let word = u64::from_le_bytes(word) ^ 0x3030_3030_3030_3030;
         let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
         let count = others.trailing_zeros() as usize / 8;
@@ -38,6 +42,8 @@ pub(super) fn leading_digits(bytes: &[u8]) -> (i64, usize) {
             return (0, 0);
         }
         if count < 8 {
+            // Shifts out what follows the digits, then combines neighbours: into pairs, fours, and the
+            // whole.
             let digits = word << (64 - 8 * count);
             let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
             let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;

@@ -3,7 +3,7 @@
 use tabulog_engine::{Limits, Terms, Value};
 
 use crate::import::cell::{self, CellType};
-use crate::import::problem::{Problem, Result, quote};
+use crate::import::problem::{ImportResult, Problem, quote};
 use crate::import::sink::{Column, first};
 
 #[derive(Default)]
@@ -13,9 +13,10 @@ pub(super) struct Typing {
     decimal_comma: bool,
     /// The first text that a person would take for a number, and its line.
     numeric_text: Option<(String, u64)>,
-    /// For the point and for the comma: the first float in which it may set off thousands.
+    /// The first float like `1.234`, whose separator could also mark thousands, with its line. Index 0 is
+    /// for the point and 1 for the comma.
     grouped: [Option<(String, u64)>; 2],
-    /// For the point and for the comma: whether some float shows that it marks decimals.
+    /// Whether some float, such as `1.5`, proves that the separator marks decimals. Indexed like `grouped`.
     decimal: [bool; 2],
 }
 
@@ -32,7 +33,7 @@ impl Typing {
         column: &mut Column,
         terms: &mut Terms,
         limits: &Limits,
-    ) -> Result<Value> {
+    ) -> ImportResult<Value> {
         match self.declared.unwrap_or_else(|| cell::detect(cell, self.decimal_comma)) {
             CellType::Int => {
                 first(&mut column.int, line);

@@ -37,7 +37,8 @@ pub(super) struct Verifier {
 #[derive(Clone, Debug)]
 pub(super) struct Authorities {
     roots: RootCertStore,
-    /// Those of `sslrootcert`. The system's get no exceptions from the rules of the web.
+    /// The certificates from `sslrootcert`. It is empty for the system's authorities, which get none of the
+    /// three exceptions.
     own: Vec<CertificateDer<'static>>,
 }
 
@@ -86,7 +87,8 @@ impl Verifier {
     }
 
     fn is_signed_by(&self, certificate: &Certificate, root: &TrustAnchor<'_>) -> bool {
-        let (key, signature) = (webpki::spki_for_anchor(root), certificate.signature.raw_bytes());
+        let key = webpki::spki_for_anchor(root);
+        let signature = certificate.signature.raw_bytes();
         let signed = certificate.tbs_certificate.to_der();
         root.name_constraints.is_none()
             && signed.is_ok_and(|signed| is_signature(&key, self.algorithms.all, &signed, signature))
@@ -144,7 +146,8 @@ fn is_named_as_libpq_allows(certificate: &Certificate, host: &str) -> bool {
         _ => name.eq_ignore_ascii_case(host.as_bytes()),
     };
     let Ok(alternatives) = certificate.tbs_certificate.get::<SubjectAltName>() else { return false };
-    let (is_address, mut has_same_kind) = (host.parse::<IpAddr>().is_ok(), false);
+    let is_address = host.parse::<IpAddr>().is_ok();
+    let mut has_same_kind = false;
     for alternative in alternatives.iter().flat_map(|(_, names)| &names.0) {
         match alternative {
             GeneralName::DnsName(name) if matches(name.as_bytes()) => return true,

@@ -15,8 +15,7 @@ use super::conninfo::{Host, Role, SslMode, Target, password_for};
 use super::failure::{unavailable, with_causes};
 use super::tls;
 use crate::error::Result;
-
-const UNREAD_NOTIFICATIONS: usize = 4096;
+use crate::tuning;
 
 pub(super) struct Connector {
     target: Target,
@@ -30,7 +29,7 @@ pub(super) struct Connector {
 /// Dropping it closes it.
 pub(super) struct Connection {
     pub client: Client,
-    /// It ends when the connection does.
+    /// What `LISTEN` receives. The channel closes when the connection does.
     pub notifications: mpsc::Receiver<Notification>,
     /// As it was when the connection was made.
     pub is_read_only: bool,
@@ -51,9 +50,10 @@ impl Connector {
         }
     }
 
-    /// The connection is read-only only if no host takes writes.
+    /// Connects to a host that takes writes or, if there is none, to a standby.
     pub async fn connect(&self) -> Result<Connection> {
-        let (mut standby, mut failures) = (None, Vec::new());
+        let mut standby = None;
+        let mut failures = Vec::new();
         let mut note =
             |host: &Host, why: String| failures.push(format!("{}:{}: {why}", host.name, host.port));
         let primary = self.primary.lock().clone();
@@ -126,7 +126,8 @@ impl Connector {
             SslMode::Prefer => &[Encryption::Prefer, Encryption::Disable],
             SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => &[Encryption::Require],
         };
-        let (mut config, mut failures) = (self.config_for(host), Vec::new());
+        let mut config = self.config_for(host);
+        let mut failures = Vec::new();
         for &encryption in encryptions {
             let tls =
                 tls::connector(settings, encryption != Encryption::Disable).map_err(|error| error.message)?;
@@ -153,8 +154,8 @@ impl Connector {
             config.hostaddr(address);
         }
         if let (None, Some(file)) = (config.get_password(), &self.target.passfile) {
-            let (dbname, user) =
-                (config.get_dbname().unwrap_or_default(), config.get_user().unwrap_or_default());
+            let dbname = config.get_dbname().unwrap_or_default();
+            let user = config.get_user().unwrap_or_default();
             if let Some(password) =
                 password_for(file, [host.name_for_password(), &host.port.to_string(), dbname, user])
             {
@@ -183,7 +184,7 @@ impl Connection {
         interruptions: Arc<AtomicU64>,
     ) -> std::result::Result<Connection, tokio_postgres::Error> {
         let (client, mut messages) = config.connect(tls).await?;
-        let (heard, notifications) = mpsc::channel(UNREAD_NOTIFICATIONS);
+        let (heard, notifications) = mpsc::channel(tuning::UNREAD_NOTIFICATIONS);
         let driver = tokio::spawn(async move {
             while let Some(Ok(message)) = std::future::poll_fn(|context| messages.poll_message(context)).await
             {

@@ -16,7 +16,8 @@ use tokio_postgres::Row;
 
 use crate::store::contract::{Author, Head, Position};
 
-/// A copy that has missed the writes of this many authors cannot be told from one that has forked.
+/// How many authors a session's row lists. A server whose copy is older than all of them cannot tell whether
+/// the store went back in time, and loads the session again.
 pub(super) const AUTHORS_KEPT: usize = 64;
 
 /// The last position of each author, the latest first.

@@ -81,7 +81,8 @@ pub(super) async fn run(mut transaction: Transaction) -> Result<()> {
 /// Fails if there are more than this tabulog knows.
 async fn steps_taken(transaction: &mut Transaction) -> Result<usize> {
     let rows = transaction.query("SELECT COALESCE(max(version), 0) FROM tabulog.migrations", &[]).await?;
-    let (taken, known) = (rows[0].get::<_, i32>(0) as usize, STEPS.len());
+    let taken = rows[0].get::<_, i32>(0) as usize;
+    let known = STEPS.len();
     if taken > known {
         let message =
             format!("the store has format version {taken}, newer than the {known} that this tabulog reads");

@@ -1,4 +1,5 @@
-//! The shared store. A row lock orders the writes to a session; nothing else is agreed on.
+//! The store that several servers can share. A lock on a session's row orders the writes to it, and the
+//! servers need no other coordination.
 
 // Each module imports only those in the groups above its own.
 mod certificate;

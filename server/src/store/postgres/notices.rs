@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::{broadcast, mpsc};
 use tokio_postgres::Client;
@@ -13,12 +12,9 @@ use tokio_postgres::types::Type;
 
 use super::connect::{Connection, Connector};
 use super::failure::{read_only, within};
-use super::pool::STATEMENT_TIME;
 use crate::error::Result;
 use crate::store::contract::Notice;
-
-const RECONNECT_AFTER: Duration = Duration::from_millis(250);
-const QUEUE: usize = 4096;
+use crate::tuning;
 
 pub(super) struct Notices {
     outgoing: mpsc::Sender<Notice>,
@@ -28,14 +24,15 @@ pub(super) struct Notices {
 impl Notices {
     /// Starts a task that lives as long as the result.
     pub fn start(connector: Arc<Connector>) -> Notices {
-        let ((outgoing, mut to_send), incoming) = (mpsc::channel(QUEUE), broadcast::Sender::new(QUEUE));
+        let (outgoing, mut to_send) = mpsc::channel(tuning::NOTICE_QUEUE);
+        let incoming = broadcast::Sender::new(tuning::NOTICE_QUEUE);
         let heard = incoming.clone();
         tokio::spawn(async move {
             while !to_send.is_closed() {
                 if let Err(error) = converse(&connector, &mut to_send, &heard).await {
                     tracing::debug!(error = error.message, "lost the connection for notices");
                 }
-                tokio::time::sleep(RECONNECT_AFTER).await;
+                tokio::time::sleep(tuning::NOTICE_RECONNECT_PAUSE).await;
             }
         });
         Notices { outgoing, incoming }
@@ -70,7 +67,7 @@ async fn converse(
     };
     let is_replaced = async {
         while connector.is_primary(host) {
-            tokio::time::sleep(RECONNECT_AFTER).await;
+            tokio::time::sleep(tuning::NOTICE_RECONNECT_PAUSE).await;
         }
     };
     tokio::select! {
@@ -84,9 +81,9 @@ async fn notify(client: &Client, to_send: &mut mpsc::Receiver<Notice>) -> Result
     // The setting ends with the statement. Behind a pooler, a lasting one could reach somebody's writes.
     const NOTIFY: &str = "
         SELECT set_config('synchronous_commit', 'off', TRUE), pg_notify('tabulog', notice) FROM unnest($1) AS notice";
-    within(STATEMENT_TIME, client.batch_execute("LISTEN tabulog")).await?;
+    within(tuning::POSTGRES_STATEMENT_TIME, client.batch_execute("LISTEN tabulog")).await?;
     let mut notices = Vec::new();
-    while to_send.recv_many(&mut notices, QUEUE).await > 0 {
+    while to_send.recv_many(&mut notices, tuning::NOTICE_QUEUE).await > 0 {
         let latest: HashMap<_, _> =
             notices.drain(..).map(|notice| (notice.session, notice.version)).collect();
         let payload = |(session, version): (String, Option<u64>)| match version {
@@ -94,7 +91,8 @@ async fn notify(client: &Client, to_send: &mut mpsc::Receiver<Notice>) -> Result
             None => format!("dropped {session}"),
         };
         let payloads: Vec<String> = latest.into_iter().map(payload).collect();
-        within(STATEMENT_TIME, client.query_typed(NOTIFY, &[(&payloads, Type::TEXT_ARRAY)])).await?;
+        within(tuning::POSTGRES_STATEMENT_TIME, client.query_typed(NOTIFY, &[(&payloads, Type::TEXT_ARRAY)]))
+            .await?;
     }
     Ok(())
 }

@@ -16,11 +16,7 @@ use super::connect::{Connection, Connector};
 use super::failure::{describe, no_answer, within};
 use crate::error::Result;
 use crate::store::contract::in_doubt;
-
-/// For a statement, its wait for a lock included.
-pub(super) const STATEMENT_TIME: Duration = Duration::from_secs(30);
-/// For an answer that waits for nothing.
-const ANSWER_TIME: Duration = Duration::from_secs(5);
+use crate::tuning;
 
 pub(super) type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);
 
@@ -40,13 +36,14 @@ impl managed::Manager for Manager {
     }
 }
 
-pub(super) struct Pool(managed::Pool<Manager>);
+pub(super) struct ConnectionPool(managed::Pool<Manager>);
 
-impl Pool {
-    pub fn new(connector: Arc<Connector>, size: usize) -> Pool {
+impl ConnectionPool {
+    pub fn new(connector: Arc<Connector>, size: usize) -> ConnectionPool {
         let builder = managed::Pool::builder(Manager(connector)).max_size(size);
-        let builder = builder.runtime(deadpool::Runtime::Tokio1).wait_timeout(Some(STATEMENT_TIME));
-        Pool(builder.build().expect("a runtime was named"))
+        let builder =
+            builder.runtime(deadpool::Runtime::Tokio1).wait_timeout(Some(tuning::POSTGRES_STATEMENT_TIME));
+        ConnectionPool(builder.build().expect("a runtime was named"))
     }
 
     /// Begins a transaction in which PostgreSQL stops any statement that takes more than `time`.
@@ -110,7 +107,7 @@ impl Transaction {
                  to_regclass('tabulog.sessions_pkey'), to_regclass('tabulog.snapshots_pkey'),
                  to_regclass('tabulog.log_pkey'), to_regclass('tabulog.keys_pkey'))",
             time.as_millis(),
-            STATEMENT_TIME.as_millis(),
+            tuning::POSTGRES_STATEMENT_TIME.as_millis(),
         );
         let mut transaction = Transaction {
             connection: Some(connection),
@@ -120,7 +117,10 @@ impl Transaction {
             is_read_only: true,
             has_tables: false,
         };
-        for message in within(ANSWER_TIME, transaction.connection().client.simple_query(&script)).await? {
+        for message in
+            within(tuning::POSTGRES_ANSWER_TIME, transaction.connection().client.simple_query(&script))
+                .await?
+        {
             if let SimpleQueryMessage::Row(row) = message {
                 transaction.backend = row.get(0).and_then(|id| id.parse().ok());
                 transaction.is_read_only = row.get(1) == Some("on");
@@ -143,13 +143,16 @@ impl Transaction {
         self.statement(async |client| client.query_typed(sql, parameters).await).await
     }
 
-    /// PostgreSQL's own limit should end it first. This one is for a host that has gone silent.
+    /// Runs one statement. PostgreSQL's `statement_timeout` should end a slow one. The longer timeout here
+    /// is for a host that has gone silent.
     async fn statement<T>(
         &mut self,
         run: impl AsyncFnOnce(&Client) -> std::result::Result<T, tokio_postgres::Error>,
     ) -> Result<T> {
         self.stage = Stage::InStatement;
-        let answer = tokio::time::timeout(self.time + ANSWER_TIME, run(&self.connection().client)).await;
+        let answer =
+            tokio::time::timeout(self.time + tuning::POSTGRES_ANSWER_TIME, run(&self.connection().client))
+                .await;
         let answer = answer.map_err(|_| no_answer())?;
         self.stage = Stage::Idle;
         answer.map_err(|error| describe(&error))
@@ -176,24 +179,29 @@ impl Drop for Transaction {
     }
 }
 
-/// Closing the connection would not do: a backend that waits for a lock does not notice. The
-/// connection keeps its place in the pool meanwhile, so that waiting backends cannot pile up.
+/// Cancels any running statement and rolls back. Just closing the connection would not do, since a backend
+/// that waits for a lock does not notice that. The connection keeps its place in the pool meanwhile, so that
+/// waiting backends cannot pile up.
 async fn roll_back(connection: Object<Manager>, running_backend: Option<i32>, is_read_only: bool) {
     if let Some(backend) = running_backend {
         // If this fails, the statement ends at its time limit.
         let _ = cancel(&connection, backend).await;
     }
-    let rolled_back = within(ANSWER_TIME, connection.client.batch_execute("ROLLBACK")).await;
-    // A late cancellation would hit the next user. A standby is left, so that the primary is sought again.
+    let rolled_back = within(tuning::POSTGRES_ANSWER_TIME, connection.client.batch_execute("ROLLBACK")).await;
+    // Such a connection leaves the pool. A cancellation that arrives late would hit its next user, and
+    // dropping one to a standby makes the next request look for the primary again.
     if rolled_back.is_err() || running_backend.is_some() || is_read_only {
         drop(Object::take(connection));
     }
 }
 
-/// Not by the driver's cancel request, which hangs up so early that PgBouncer discards it.
+/// Cancels a backend's statement through a second connection. The driver's own cancel request hangs up so
+/// early that PgBouncer discards it.
 async fn cancel(connection: &Object<Manager>, backend: i32) -> Result<()> {
     let Some(pool) = Object::pool(connection) else { return Ok(()) };
     let beside = pool.manager().0.connect_beside(connection).await?;
     let values: [Parameter; 1] = [(&backend, Type::INT4)];
-    within(ANSWER_TIME, beside.client.query_typed("SELECT pg_cancel_backend($1)", &values)).await.map(drop)
+    within(tuning::POSTGRES_ANSWER_TIME, beside.client.query_typed("SELECT pg_cancel_backend($1)", &values))
+        .await
+        .map(drop)
 }

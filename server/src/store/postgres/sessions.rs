@@ -15,7 +15,7 @@ use super::failure::{read_only, unavailable};
 use super::history::{AUTHORS_KEPT, SessionRow, number};
 use super::migrations;
 use super::notices::Notices;
-use super::pool::{Parameter, Pool, STATEMENT_TIME, Transaction};
+use super::pool::{ConnectionPool, Parameter, Transaction};
 use super::turn::{LockedTurn, lock};
 use crate::error::{Result, no_session, too_many_sessions};
 use crate::record;
@@ -23,25 +23,23 @@ use crate::store::contract::{
     Author, Entry, KEY_SECONDS, Notice, PART_BYTES, Position, Reading, Shared, Store, Turn, check_unbroken,
     join_parts,
 };
+use crate::tuning;
 
-/// For reading a whole session, which may have gigabytes.
-const READ_TIME: Duration = Duration::from_secs(600);
-/// For finding out whether the store is there.
-const CHECK_TIME: Duration = Duration::from_secs(2);
-
-pub(in crate::store) struct Postgres {
+pub(crate) struct Postgres {
     connector: Arc<Connector>,
-    /// Apart from the others, because whoever holds a turn may need to read before it can finish.
-    writers: Pool,
-    readers: Pool,
+    /// A pool separate from `readers`: a writer that holds a session's lock may need to read before it can
+    /// finish, and must not wait for a connection that another writer holds.
+    writers: ConnectionPool,
+    readers: ConnectionPool,
     notices: Arc<Notices>,
 }
 
 impl Postgres {
     pub async fn open(location: &str) -> Result<Postgres> {
         let connector = Arc::new(Connector::new(Target::read(location)?));
-        let (writers, readers) = (Pool::new(connector.clone(), 8), Pool::new(connector.clone(), 4));
-        migrations::run(writers.begin(STATEMENT_TIME).await?).await?;
+        let writers = ConnectionPool::new(connector.clone(), tuning::POSTGRES_WRITERS);
+        let readers = ConnectionPool::new(connector.clone(), tuning::POSTGRES_READERS);
+        migrations::run(writers.begin(tuning::POSTGRES_STATEMENT_TIME).await?).await?;
         Ok(Postgres { writers, readers, notices: Arc::new(Notices::start(connector.clone())), connector })
     }
 
@@ -50,7 +48,7 @@ impl Postgres {
     }
 
     async fn writing(&self) -> Result<Transaction> {
-        self.writers.begin(STATEMENT_TIME).await.and_then(with_tables).and_then(writable)
+        self.writers.begin(tuning::POSTGRES_STATEMENT_TIME).await.and_then(with_tables).and_then(writable)
     }
 }
 
@@ -88,25 +86,27 @@ async fn replace_snapshot(
 #[async_trait]
 impl Store for Postgres {
     async fn check(&self) -> Result<()> {
-        let mut transaction = self.reading(CHECK_TIME).await.and_then(writable)?;
+        let mut transaction = self.reading(tuning::POSTGRES_CHECK_TIME).await.and_then(writable)?;
         transaction.script("SELECT authors FROM tabulog.sessions LIMIT 0").await
     }
 
     async fn list(&self) -> Result<Vec<(String, u64)>> {
         const LIST: &str = "SELECT name, version FROM tabulog.sessions WHERE NOT dropped";
-        let rows = self.reading(STATEMENT_TIME).await?.query(LIST, &[]).await?;
+        let rows = self.reading(tuning::POSTGRES_STATEMENT_TIME).await?.query(LIST, &[]).await?;
         Ok(rows.iter().map(|row| (row.get("name"), number(row, "version"))).collect())
     }
 
     async fn create(&self, session: &str, room: u64) -> Result<(u64, bool)> {
-        // The history goes on through a drop, which is thus not mistaken for a step back in time.
+        // A session that is created again keeps its list of authors, so that other servers do not take the
+        // drop for a store that went back in time.
         const CREATE: &str = "
             INSERT INTO tabulog.sessions AS old SELECT $1, 0, 0, FALSE, ARRAY[$3], ARRAY[0]
             WHERE (SELECT count(*) FROM tabulog.sessions WHERE NOT dropped) < $2
             ON CONFLICT (name) DO UPDATE SET version = old.version + 1, base = old.version + 1, dropped = FALSE,
                 authors = ($3 || old.authors)[:$4], reached = ((old.version + 1) || old.reached)[:$4]
             WHERE old.dropped RETURNING version";
-        let (mut transaction, author) = (self.writing().await?, Author::random());
+        let mut transaction = self.writing().await?;
+        let author = Author::random();
         let values: [Parameter; 4] = [
             (&session, Type::TEXT),
             (&i64::try_from(room).unwrap_or(i64::MAX), Type::INT8),
@@ -158,7 +158,7 @@ impl Store for Postgres {
             SELECT NULL, NULL, NULL, NULL, NULL, NULL, l.version, l.part, l.data FROM tabulog.log l
             WHERE l.session = $1 AND l.version > (SELECT CASE WHEN in_log THEN $2 ELSE base END FROM head)
             ORDER BY place, part";
-        let mut transaction = self.reading(READ_TIME).await?;
+        let mut transaction = self.reading(tuning::POSTGRES_READ_TIME).await?;
         let version = after.map(|after| after.version.cast_signed());
         let mut rows =
             transaction.query(READ, &[(&session, Type::TEXT), (&version, Type::INT8)]).await?.into_iter();
@@ -229,11 +229,14 @@ impl Shared for Postgres {
     async fn poll(&self, sessions: Vec<String>) -> Result<Vec<(String, Position)>> {
         const POSITIONS: &str = "
             SELECT name, version, authors[1] AS author FROM tabulog.sessions WHERE NOT dropped AND name = ANY($1)";
-        let rows =
-            self.reading(STATEMENT_TIME).await?.query(POSITIONS, &[(&sessions, Type::TEXT_ARRAY)]).await;
+        let rows = self
+            .reading(tuning::POSTGRES_STATEMENT_TIME)
+            .await?
+            .query(POSITIONS, &[(&sessions, Type::TEXT_ARRAY)])
+            .await;
         if rows.is_err() {
             // A backup or a standby may be older than the last migration. The next poll then succeeds.
-            migrations::run(self.reading(STATEMENT_TIME).await?).await?;
+            migrations::run(self.reading(tuning::POSTGRES_STATEMENT_TIME).await?).await?;
         }
         let position =
             |row: &Row| Position { version: number(row, "version"), author: Author(row.get("author")) };

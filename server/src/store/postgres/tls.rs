@@ -14,7 +14,8 @@ use crate::tls::{HAS_VERSIONS, certificates, private_key, provider};
 static SYSTEM_AUTHORITIES: LazyLock<Authorities> =
     LazyLock::new(|| Authorities::public(rustls_native_certs::load_native_certs().certs));
 
-/// The driver wants one even for a connection that is not `encrypted`, which then reads no files.
+/// The driver needs a TLS connector even for a connection that is not `encrypted`. In that case no files are
+/// read.
 pub(super) fn connector(settings: &TlsSettings, encrypted: bool) -> Result<MakeRustlsConnect> {
     let provider = Arc::new(provider());
     let authorities = match &settings.authorities {

@@ -80,9 +80,11 @@ impl Turn for LockedTurn {
         if after != row.head.position() {
             return Err(moved_on());
         }
-        let (mut versions, mut first_parts) = (Vec::new(), Vec::new());
+        let mut versions = Vec::new();
+        let mut first_parts = Vec::new();
         for entry in &entries {
-            let (version, mut parts) = (entry.version.cast_signed(), entry.record.chunks(PART_BYTES));
+            let version = entry.version.cast_signed();
+            let mut parts = entry.record.chunks(PART_BYTES);
             versions.push(version);
             first_parts.push(parts.next().unwrap_or_default());
             for (part, data) in (1i32..).zip(parts) {

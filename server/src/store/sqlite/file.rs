@@ -12,17 +12,15 @@ use tabulog_schemas::{Error, ErrorCode};
 use super::failure::{cannot, describe};
 use super::statements;
 use crate::error::{Result, damaged};
+use crate::tuning;
 
 const FILE_NAME: &str = "tabulog.db";
 /// "tblg", in the place that SQLite keeps for saying whose file it is.
 const APPLICATION_ID: i64 = 0x7462_6c67;
 const FORMAT: i64 = 1;
-/// A store up to this size is read through at start-up. In a larger one, each session's
-/// checksums are checked when it is loaded, which keeps start-up short.
-const CHECK_WHOLE_BYTES: u64 = 512 << 20;
 
 /// Whether `directory` holds a store.
-pub(in crate::store) fn is_in(directory: &Path) -> bool {
+pub(crate) fn is_in(directory: &Path) -> bool {
     directory.join(FILE_NAME).exists()
 }
 
@@ -45,7 +43,7 @@ pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
     let path = std::path::absolute(directory.join(FILE_NAME)).map_err(cannot("find the store"))?;
     let has_log = fs::metadata(log_of(&path)).is_ok_and(|log| log.len() > 0);
     match fs::metadata(&path) {
-        Ok(file) => check(&path, has_log, file.len() <= CHECK_WHOLE_BYTES)?,
+        Ok(file) => check(&path, has_log, file.len() <= tuning::SQLITE_CHECK_WHOLE_BYTES)?,
         Err(error) if error.kind() != ErrorKind::NotFound => {
             return Err(cannot("read the store")(error));
         }
@@ -61,7 +59,8 @@ pub(super) fn claim(directory: &Path) -> Result<(PathBuf, File)> {
     Ok((path, lock))
 }
 
-/// The directory itself where that can be locked, so that a refused store gains no file.
+/// The file to lock. On Unix it is the directory itself, so that nothing is written into a store that is
+/// then refused.
 fn open_for_locking(directory: &Path) -> std::io::Result<File> {
     if cfg!(unix) { File::open(directory) } else { File::create(directory.join("lock")) }
 }
@@ -72,7 +71,7 @@ fn sync_parents(directory: &Path) -> Result<()> {
     let directory = fs::canonicalize(directory).map_err(cannot("find the store"))?;
     for parent in directory.ancestors().skip(1) {
         match File::open(parent).and_then(|parent| parent.sync_all()) {
-            // It is somebody else's, or on a file system that has nothing to sync.
+            // The parent belongs to another user, or is on a file system that has nothing to sync.
             Err(error)
                 if matches!(
                     error.kind(),

@@ -15,18 +15,16 @@ use rusqlite::Connection;
 use tokio::sync::Semaphore;
 
 pub(super) use self::file::is_in;
-use self::place::Place;
-use self::writer::Writer;
+use self::place::StoreFiles;
+use self::writer::WriterThread;
 use super::contract::{Append, Author, Entry, Head, Key, Position, Reading, Shared, Store, Turn};
 use crate::error::{Result, internal};
-
-/// How many reads run at once, each on a connection of its own.
-const READERS: u32 = 8;
+use crate::tuning;
 
 pub(super) struct Sqlite {
     path: PathBuf,
-    place: Arc<Place>,
-    writer: Arc<Writer>,
+    place: Arc<StoreFiles>,
+    writer: Arc<WriterThread>,
     idle_readers: Mutex<Vec<Connection>>,
     reading: Semaphore,
     _lock: std::fs::File,
@@ -36,14 +34,15 @@ impl Sqlite {
     pub fn open(directory: &Path) -> Result<Sqlite> {
         let (path, lock) = file::claim(directory)?;
         // One reader is there from the start, so that sessions can be dumped if the files are deleted.
-        let (writer, reader) = (file::connect(&path)?, file::connect(&path)?);
-        let place = Arc::new(Place::of([path.clone(), file::log_of(&path)])?);
+        let writer = file::connect(&path)?;
+        let reader = file::connect(&path)?;
+        let place = Arc::new(StoreFiles::of([path.clone(), file::log_of(&path)])?);
         Ok(Sqlite {
-            writer: Arc::new(Writer::start(writer, place.clone())?),
+            writer: Arc::new(WriterThread::start(writer, place.clone())?),
             path,
             place,
             idle_readers: Mutex::new(vec![reader]),
-            reading: Semaphore::new(READERS as usize),
+            reading: Semaphore::new(tuning::SQLITE_READERS as usize),
             _lock: lock,
         })
     }
@@ -54,7 +53,9 @@ impl Sqlite {
         read: impl FnOnce(&Connection) -> statements::Outcome<T> + Send + 'static,
     ) -> Result<T> {
         let _permit = self.reading.acquire().await;
-        let (idle, path, place) = (self.idle_readers.lock().pop(), self.path.clone(), self.place.clone());
+        let idle = self.idle_readers.lock().pop();
+        let path = self.path.clone();
+        let place = self.place.clone();
         let work = tokio::task::spawn_blocking(move || {
             let mut connection = match idle {
                 Some(connection) => connection,
@@ -91,7 +92,8 @@ impl Store for Sqlite {
     }
 
     async fn read(&self, session: &str, after: Option<Position>) -> Result<Reading> {
-        let (session, after) = (session.to_owned(), after.map(|after| after.version));
+        let session = session.to_owned();
+        let after = after.map(|after| after.version);
         let entries = self.reading(move |connection| statements::read(connection, &session, after)).await?;
         Ok(Reading::Entries(entries, Author::default()))
     }
@@ -116,7 +118,7 @@ impl Store for Sqlite {
 
     async fn close(&self) {
         // The writer folds the write-ahead log into the file, which a reader would hold up.
-        let _no_readers = self.reading.acquire_many(READERS).await;
+        let _no_readers = self.reading.acquire_many(tuning::SQLITE_READERS).await;
         self.idle_readers.lock().clear();
         self.writer.stop().await;
     }
@@ -124,7 +126,7 @@ impl Store for Sqlite {
 
 /// No other server can write, so it is always this one's turn.
 struct OnlyTurn {
-    writer: Arc<Writer>,
+    writer: Arc<WriterThread>,
     session: String,
     used_keys: Vec<(Key, u64)>,
 }

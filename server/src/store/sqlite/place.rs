@@ -12,15 +12,15 @@ use super::failure::cannot;
 use crate::error::Result;
 
 /// The files that SQLite has open, each with the identity that it had then.
-pub(super) struct Place(Vec<(PathBuf, Identity)>);
+pub(super) struct StoreFiles(Vec<(PathBuf, Identity)>);
 
 /// A device and an inode. No other file gets them while this one is open.
 type Identity = (u64, u64);
 
-impl Place {
-    pub fn of(files: [PathBuf; 2]) -> Result<Place> {
+impl StoreFiles {
+    pub fn of(files: [PathBuf; 2]) -> Result<StoreFiles> {
         let identified = files.into_iter().map(|file| identity(&file).map(|identity| (file, identity)));
-        identified.collect::<io::Result<_>>().map(Place).map_err(cannot("find the store's files"))
+        identified.collect::<io::Result<_>>().map(StoreFiles).map_err(cannot("find the store's files"))
     }
 
     pub fn check(&self) -> Result<()> {

@@ -7,20 +7,20 @@ use tabulog_schemas::{Error, ErrorCode};
 use tokio::sync::oneshot;
 
 use super::failure::{cannot, describe};
-use super::place::Place;
+use super::place::StoreFiles;
 use super::statements::Outcome;
 use crate::error::{Result, stopping};
 use crate::store::contract::in_doubt;
 
-pub(super) struct Writer(mpsc::Sender<Message>);
+pub(super) struct WriterThread(mpsc::Sender<Message>);
 
 enum Message {
-    Write(Box<dyn Job>),
+    Write(Box<dyn PendingWrite>),
     Stop(oneshot::Sender<()>),
 }
 
 /// A write, with the type of its result hidden.
-trait Job: Send {
+trait PendingWrite: Send {
     /// Runs inside a transaction, and again if that was rolled back.
     fn run(&mut self, connection: &Connection) -> rusqlite::Result<()>;
     fn reply(self: Box<Self>, committed: Result<()>);
@@ -32,7 +32,7 @@ struct Write<F, T> {
     reply: oneshot::Sender<Result<T>>,
 }
 
-impl<F: Fn(&Connection) -> Outcome<T> + Send, T: Send> Job for Write<F, T> {
+impl<F: Fn(&Connection) -> Outcome<T> + Send, T: Send> PendingWrite for Write<F, T> {
     fn run(&mut self, connection: &Connection) -> rusqlite::Result<()> {
         self.result = (self.statements)(connection)?;
         Ok(())
@@ -43,14 +43,14 @@ impl<F: Fn(&Connection) -> Outcome<T> + Send, T: Send> Job for Write<F, T> {
     }
 }
 
-impl Writer {
-    pub fn start(connection: Connection, place: Arc<Place>) -> Result<Writer> {
+impl WriterThread {
+    pub fn start(connection: Connection, place: Arc<StoreFiles>) -> Result<WriterThread> {
         let (sender, messages) = mpsc::channel();
         let thread = std::thread::Builder::new().name("store".into());
         thread
             .spawn(move || work(connection, &place, &messages))
             .map_err(cannot("start the store's thread"))?;
-        Ok(Writer(sender))
+        Ok(WriterThread(sender))
     }
 
     /// Runs `statements` and returns once what they did is on disk.
@@ -70,7 +70,7 @@ impl Writer {
     }
 }
 
-fn work(mut connection: Connection, place: &Place, messages: &mpsc::Receiver<Message>) {
+fn work(mut connection: Connection, place: &StoreFiles, messages: &mpsc::Receiver<Message>) {
     let mut stop = None;
     while stop.is_none()
         && let Ok(first) = messages.recv()
@@ -91,20 +91,28 @@ fn work(mut connection: Connection, place: &Place, messages: &mpsc::Receiver<Mes
     drop(stop);
 }
 
-fn write_together(connection: &mut Connection, place: &Place, mut jobs: Vec<Box<dyn Job>>) {
+fn write_together(connection: &mut Connection, place: &StoreFiles, mut jobs: Vec<Box<dyn PendingWrite>>) {
     match commit(connection, place, &mut jobs) {
-        Ok(()) => jobs.into_iter().for_each(|job| job.reply(Ok(()))),
+        Ok(()) => {
+            for job in jobs {
+                job.reply(Ok(()));
+            }
+        }
         Err(failure) => {
-            // The failed write may have left the log holding all the room there is.
+            // The failed write may have filled the disk with write-ahead log, so give that room back.
             empty_log(connection);
             match failure {
                 // One write that does not fit on the disk must not fail those that came with it.
                 Failure::NothingMade(_) if jobs.len() > 1 => {
-                    jobs.into_iter().for_each(|job| write_together(connection, place, vec![job]));
+                    for job in jobs {
+                        write_together(connection, place, vec![job]);
+                    }
                 }
                 Failure::NothingMade(error) | Failure::InDoubt(error) => {
                     tracing::error!(error = error.message, "a write to the store failed");
-                    jobs.into_iter().for_each(|job| job.reply(Err(error.clone())));
+                    for job in jobs {
+                        job.reply(Err(error.clone()));
+                    }
                 }
             }
         }
@@ -119,8 +127,8 @@ enum Failure {
 
 fn commit(
     connection: &mut Connection,
-    place: &Place,
-    jobs: &mut [Box<dyn Job>],
+    place: &StoreFiles,
+    jobs: &mut [Box<dyn PendingWrite>],
 ) -> std::result::Result<(), Failure> {
     let nothing_made = |error| Failure::NothingMade(describe(&error));
     place.check().map_err(Failure::NothingMade)?;

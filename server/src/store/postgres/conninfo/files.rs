@@ -12,7 +12,7 @@ pub(super) fn in_home(name: &str) -> Option<PathBuf> {
 }
 
 /// The password on the first line of `file` that matches the host, port, database and user in `wanted`.
-pub(in crate::store::postgres) fn password_for(file: &Path, wanted: [&str; 4]) -> Option<String> {
+pub(crate) fn password_for(file: &Path, wanted: [&str; 4]) -> Option<String> {
     static WARNING: Once = Once::new();
     let text = fs::read(file).ok()?;
     if is_open_to_others(file) {
@@ -41,7 +41,9 @@ fn is_open_to_others(_: &Path) -> bool {
 }
 
 fn split_fields(line: &str) -> Vec<String> {
-    let (mut fields, mut field, mut chars) = (Vec::new(), String::new(), line.chars());
+    let mut fields = Vec::new();
+    let mut field = String::new();
+    let mut chars = line.chars();
     while let Some(c) = chars.next() {
         match c {
             '\\' => field.push(chars.next().unwrap_or(c)),

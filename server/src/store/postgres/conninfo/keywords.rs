@@ -69,14 +69,15 @@ const KEYWORDS: [(&str, Option<&str>, Support); 44] = [
 ];
 
 /// Whether a word of `text` is a keyword with `=` after it, as libpq or another driver would write it.
-pub(in crate::store) fn has_keywords(text: &str) -> bool {
+pub(crate) fn has_keywords(text: &str) -> bool {
     text.match_indices('=').any(|(at, _)| {
         let word = text[..at].trim_end().rsplit(|c: char| c.is_whitespace() || "?&;".contains(c)).next();
         word.is_some_and(|word| KEYWORDS.iter().any(|(keyword, ..)| keyword.eq_ignore_ascii_case(word)))
     })
 }
 
-/// Each keyword that has a value, with that and with where it was given. An empty value is none.
+/// For each keyword that is set: its value, and where it was given, for messages. An empty value counts as
+/// unset.
 #[derive(Default)]
 pub(super) struct Keywords(BTreeMap<&'static str, (String, &'static str)>);
 
@@ -107,7 +108,8 @@ impl Keywords {
 
     /// Sets the keywords that have no value yet. Of two values in `pairs`, the later counts.
     fn fill(&mut self, pairs: Pairs, origin: &'static str) -> Result<()> {
-        let (mut given, mut is_after_password) = (BTreeMap::new(), false);
+        let mut given = BTreeMap::new();
+        let mut is_after_password = false;
         for (name, value) in pairs {
             let Some(&(keyword, ..)) = KEYWORDS.iter().find(|(keyword, ..)| *keyword == name) else {
                 return Err(unknown(&name, origin, is_after_password));
@@ -158,7 +160,8 @@ impl Keywords {
 }
 
 fn unknown(name: &str, origin: &str, is_after_password: bool) -> Error {
-    // It is named only if it cannot be the rest of a password that lacks its quotes or escapes.
+    // A password that lacks its quotes or escapes can be misread as a further keyword. So the name is shown
+    // only where it cannot be part of one.
     if is_after_password || !name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '_' | '-')) {
         return bad_request(format!(
             "{origin} has a keyword that is not supported, or a password that is cut"

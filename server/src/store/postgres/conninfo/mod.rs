@@ -8,5 +8,5 @@ mod syntax;
 mod target;
 
 pub(super) use files::password_for;
-pub(in crate::store) use keywords::has_keywords;
+pub(crate) use keywords::has_keywords;
 pub(super) use target::{Host, Role, SslMode, Target, TlsSettings};

@@ -68,7 +68,8 @@ fn split_port(address: &str) -> Result<(&str, &str)> {
 }
 
 fn parse_pairs(text: &str) -> Result<Pairs> {
-    let (mut pairs, mut rest) = (Pairs::new(), text.trim_start());
+    let mut pairs = Pairs::new();
+    let mut rest = text.trim_start();
     while !rest.is_empty() {
         let number = pairs.len() + 1;
         let (keyword, after) = rest.split_at(rest.find(|c: char| c == '=' || c.is_whitespace()).unwrap_or(0));
@@ -87,7 +88,8 @@ fn parse_pairs(text: &str) -> Result<Pairs> {
 /// The value at the start of `text`, in single quotes or up to a space, and the text after it.
 fn take_value(text: &str) -> Option<(String, &str)> {
     let is_quoted = text.starts_with('\'');
-    let (mut value, mut chars) = (String::new(), text[usize::from(is_quoted)..].chars());
+    let mut value = String::new();
+    let mut chars = text[usize::from(is_quoted)..].chars();
     while let Some(c) = chars.next() {
         match c {
             '\\' => value.extend(chars.next()),

@@ -18,7 +18,7 @@ const DEFAULT_PORT: u16 = 5432;
 const SWITCH: [(&str, bool); 2] = [("0", false), ("1", true)];
 
 /// A database and the ways to reach it.
-pub(in crate::store::postgres) struct Target {
+pub(crate) struct Target {
     pub hosts: Vec<Host>,
     pub role: Role,
     /// For each address of each host.
@@ -30,7 +30,7 @@ pub(in crate::store::postgres) struct Target {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(in crate::store::postgres) struct Host {
+pub(crate) struct Host {
     /// A name, an address, or the directory of a Unix socket.
     pub name: String,
     /// Where to connect, if the name is not to be looked up.
@@ -40,7 +40,7 @@ pub(in crate::store::postgres) struct Host {
 
 /// Which hosts will do.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::store::postgres) enum Role {
+pub(crate) enum Role {
     /// One that takes writes if there is one, or else one to read from.
     Any,
     Writable,
@@ -48,7 +48,7 @@ pub(in crate::store::postgres) enum Role {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::store::postgres) enum SslMode {
+pub(crate) enum SslMode {
     Disable,
     Allow,
     Prefer,
@@ -57,7 +57,7 @@ pub(in crate::store::postgres) enum SslMode {
     VerifyFull,
 }
 
-pub(in crate::store::postgres) struct TlsSettings {
+pub(crate) struct TlsSettings {
     /// `VerifyCa` or above whenever the certificate is checked.
     pub verification: SslMode,
     /// Whether to encrypt.
@@ -107,7 +107,7 @@ impl Host {
     }
 }
 
-/// Each build of libpq has its own. These are the usual ones.
+/// Each build of libpq has its own default directory for the socket. These are the usual ones.
 fn default_host() -> &'static str {
     ["/var/run/postgresql", "/tmp"]
         .into_iter()
