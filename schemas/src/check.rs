@@ -12,7 +12,7 @@ use crate::error::{Error, Warning};
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct CheckRequest {
-    /// Texts by name.
+    /// The text of each rule set, by its name.
     pub rule_sets: BTreeMap<String, String>,
 }
 
@@ -21,8 +21,8 @@ pub struct CheckRequest {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Diagnostics {
-    /// What would make them be rejected.
+    /// The errors, any of which would keep the rule sets from loading.
     pub errors: Vec<Error>,
-    /// What would not.
+    /// The warnings, with which they would still load.
     pub warnings: Vec<Warning>,
 }

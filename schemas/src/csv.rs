@@ -11,7 +11,8 @@ pub fn write_csv_cell(text: &str, delimiter: u8, guard: bool, out: &mut Vec<u8>)
     let is_special = |byte| byte == delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b';' | b'\t');
     if !text.is_empty() && text.trim().len() == text.len() && !text.bytes().any(is_special) {
         out.extend(apostrophe);
-        return out.extend_from_slice(text.as_bytes());
+        out.extend_from_slice(text.as_bytes());
+        return;
     }
     out.push(b'"');
     out.extend(apostrophe);

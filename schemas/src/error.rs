@@ -88,7 +88,7 @@ error_codes! {
     MemoryLimit = "memory_limit", 422;
     /// The query was cancelled.
     Cancelled = "cancelled", 422;
-    /// A change could wait for the query no longer.
+    /// A change waited its full time for the query, and then ended it: ask again.
     Superseded = "superseded", 422;
     /// A watcher fell too far behind.
     Lagged = "lagged", 422;
@@ -127,10 +127,10 @@ pub struct Error {
     /// The rule set or file in which it stands, or `query`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
-    /// From 1.
+    /// The line, counted from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<u64>,
-    /// From 1, in characters.
+    /// The column, counted in characters from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub column: Option<u64>,
     /// What to do about it.
@@ -212,10 +212,10 @@ pub struct Warning {
     /// The rule set or file in which it stands.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
-    /// From 1.
+    /// The line, counted from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub line: Option<u64>,
-    /// From 1, in characters.
+    /// The column, counted in characters from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub column: Option<u64>,
     /// What to do about it.

@@ -141,9 +141,18 @@ impl Serialize for Line {
         let mut fields = Fields::default();
         match self.clone() {
             Line::Vars(names) => fields.vars = Some(names),
-            Line::Answer(answer) => (fields.answer, fields.truth) = (Some(answer.bindings), answer.truth),
-            Line::Added(answer) => (fields.added, fields.truth) = (Some(answer.bindings), answer.truth),
-            Line::Removed(answer) => (fields.removed, fields.truth) = (Some(answer.bindings), answer.truth),
+            Line::Answer(answer) => {
+                fields.answer = Some(answer.bindings);
+                fields.truth = answer.truth;
+            }
+            Line::Added(answer) => {
+                fields.added = Some(answer.bindings);
+                fields.truth = answer.truth;
+            }
+            Line::Removed(answer) => {
+                fields.removed = Some(answer.bindings);
+                fields.truth = answer.truth;
+            }
             Line::Version(version) => fields.version = Some(version),
             Line::Done(done) => fields.done = Some(done),
             Line::Error(error) => fields.error = Some(error),

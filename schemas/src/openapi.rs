@@ -65,8 +65,8 @@ struct QueryDocument {
     error: Option<Error>,
 }
 
-/// The formats of an export, for which `*/*` covers JSON. Were that named, a generated client would parse
-/// every format as JSON.
+/// The content types of an export. JSON is covered by `*/*` and not named, since a generated client would
+/// then parse every format as JSON.
 const EXPORT_TYPES: [&str; 6] = [
     "application/x-ndjson",
     "text/csv",
@@ -221,7 +221,9 @@ impl Operation<'_> {
             if let Some(kind) = plain["type"].get(0).cloned() {
                 plain["type"] = kind;
             }
-            plain.as_object_mut().and_then(|fields| fields.remove("default"));
+            if let Some(fields) = plain.as_object_mut() {
+                fields.remove("default");
+            }
             self = self.with(option(name, plain, schema["description"].as_str().unwrap_or_default()));
         }
         // With `Rows` as a second kind of body, openapi-python-client makes a call that fails for both.
@@ -354,7 +356,10 @@ fn describe(definitions_path: &'static str) -> (Value, Value, Map<String, Value>
     let settings =
         SchemaSettings::draft2020_12().with(|settings| settings.definitions_path = definitions_path.into());
     let mut api = Api { types: settings.into_generator(), paths: json!({}) };
-    [server_routes, session_routes, change_routes, query_routes].into_iter().for_each(|add| add(&mut api));
+    server_routes(&mut api);
+    session_routes(&mut api);
+    change_routes(&mut api);
+    query_routes(&mut api);
     let error = api.types.subschema_for::<ErrorBody>().to_value();
     (api.paths, error, api.types.take_definitions(true))
 }

@@ -16,7 +16,7 @@ pub struct Status {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct SessionList {
-    /// By name.
+    /// The sessions, sorted by name.
     pub sessions: Vec<SessionSummary>,
 }
 
@@ -27,7 +27,7 @@ pub struct SessionList {
 pub struct SessionSummary {
     /// Its name.
     pub name: String,
-    /// Each change raises it.
+    /// Its version, which each change raises.
     pub version: u64,
     /// Whether it is dropped when idle.
     pub scratch: bool,
@@ -42,13 +42,13 @@ pub struct SessionSummary {
 pub struct SessionInfo {
     /// Its name.
     pub name: String,
-    /// Each change raises it.
+    /// Its version, which each change raises.
     pub version: u64,
     /// Whether it is dropped when idle.
     pub scratch: bool,
-    /// By name.
+    /// Its rule sets, sorted by name.
     pub rule_sets: Vec<RuleSet>,
-    /// By name and arity.
+    /// Its predicates, sorted by name and arity.
     pub predicates: Vec<Predicate>,
     /// About how much memory it takes.
     pub memory: Memory,
@@ -80,7 +80,7 @@ pub struct Predicate {
     pub loaded: bool,
     /// Its facts, loaded or in rule text.
     pub rows: u64,
-    /// Its other clauses.
+    /// Its clauses that are not facts.
     pub rules: u64,
 }
 
@@ -108,7 +108,7 @@ pub struct Memory {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct TableList {
-    /// The first of them, up to the request's `limit`.
+    /// The first tables, up to the request's `limit`.
     pub tables: Vec<Table>,
     /// How many there are in all.
     pub count: u64,
@@ -138,7 +138,7 @@ pub struct Table {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct QueryList {
-    /// Oldest first.
+    /// The queries, the longest-running first.
     pub queries: Vec<RunningQuery>,
 }
 

@@ -46,7 +46,10 @@ impl Term {
 
     /// The text, if it is one.
     pub fn as_text(&self) -> Option<String> {
-        self.as_json().starts_with('"').then(|| serde_json::from_str(self.as_json()).ok())?
+        if !self.as_json().starts_with('"') {
+            return None;
+        }
+        serde_json::from_str(self.as_json()).ok()
     }
 
     /// The integer, if it is one and fits.
@@ -61,7 +64,10 @@ impl Term {
 
     /// The items, if it is a proper list.
     pub fn as_list(&self) -> Option<Vec<Term>> {
-        self.as_json().starts_with('[').then(|| serde_json::from_str(self.as_json()).ok())?
+        if !self.as_json().starts_with('[') {
+            return None;
+        }
+        serde_json::from_str(self.as_json()).ok()
     }
 
     /// The functor and the arguments, if it is a compound term but no proper list.
