@@ -9,6 +9,7 @@ mod joins;
 mod moded;
 mod random;
 mod recursion;
+mod reference;
 mod robustness;
 mod support;
 mod syntax;
