@@ -88,3 +88,11 @@ pub(crate) const REMEMBER_WRITE_TIME: Duration = Duration::from_secs(60);
 /// The entries in the REPL's history: enough for months of use, in a file that is read at each start.
 #[cfg(feature = "cli")]
 pub(crate) const HISTORY_ENTRIES: usize = 10_000;
+
+/// `:help` suggests a name if at least this share of its letters is right. That allows one slip in three letters.
+#[cfg(feature = "cli")]
+pub(crate) const LEAST_NAME_LIKENESS: f64 = 0.6;
+
+/// The most names that `:help` suggests: as many as fit on a line.
+#[cfg(feature = "cli")]
+pub(crate) const SUGGESTED_NAMES: usize = 5;

@@ -41,6 +41,33 @@ fn a_script_goes_on_after_an_error_and_then_fails() {
 }
 
 #[test]
+fn help_describes_a_built_in_at_every_arity() {
+    let shell = Shell::new();
+    shell.write("script", ":help\n:help append/3.\n:help =<\n:help =..\n:help |\n:help max\n");
+    let printed = shell.ok("tabulog run < script");
+    for expected in [
+        ":help NAME",
+        "append(Front, Back, List)  % predicate append/3\n",
+        "append(Lists, List)  % predicate append/2\n    Joins a list of lists into one.\n    ?- append(",
+        "A =< B  % predicate =</2\n",
+        "Term =.. List  % predicate =../2\n",
+        "?- ( X = a | X = b ).  % X = a; X = b\n",
+        "% aggregate max/1\n",
+        "% function max/2\n",
+    ] {
+        assert!(printed.contains(expected), "{expected:?} is not in {printed}");
+    }
+}
+
+#[test]
+fn help_suggests_near_names() {
+    let shell = Shell::new();
+    shell.fails("echo ':help lenght' | tabulog run", 1, "did you mean `length`");
+    shell.fails("echo ':help concat' | tabulog run", 1, "`atom_concat`");
+    shell.fails("echo ':help qqqq' | tabulog run", 1, "there is no built-in `qqqq`; :list");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn on_a_terminal_tab_completes_and_an_interrupt_ends_only_the_query() {
     let shell = Shell::new();
@@ -53,7 +80,7 @@ fn on_a_terminal_tab_completes_and_an_interrupt_ends_only_the_query() {
     repl.read_through("140");
     repl.read_through("1 answer in");
     repl.read_through("?- ");
-    repl.send("between(1, inf, X), X < 2, Y is X + 998\r");
+    repl.send("betw\t(1, inf, X), X < 2, Y is X + 998\r");
     repl.read_through("999");
     repl.send("\x03");
     repl.read_through("cancelled");

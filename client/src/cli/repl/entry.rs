@@ -43,8 +43,10 @@ impl Entry<'_> {
 pub(super) fn goes_on(text: &str) -> bool {
     let code = outline(text);
     let code = code.trim_end();
+    // These take a name and not a goal, so a bracket or a final operator leaves nothing open.
+    let takes_name = matches!(Entry::of(text), Entry::Command("load" | "help" | "h" | "?", _));
     // An empty line ends anything, so that a slip does not hold the prompt.
-    if text.ends_with('\n') || matches!(Entry::of(text), Entry::Command("load", _)) || code.ends_with('.') {
+    if text.ends_with('\n') || takes_name || code.ends_with('.') {
         return false;
     }
     let open = code.matches(['(', '[', '{']).count() > code.matches([')', ']', '}']).count();

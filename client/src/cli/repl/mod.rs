@@ -2,6 +2,7 @@
 
 mod entry;
 mod prompt;
+mod reference;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -36,6 +37,7 @@ far(X) :- path(a, X).   add a rule or a directive; put - before it to remove it
 :tables                 list the tables
 :format NAME            print answers as table, ndjson, json, csv or prolog
 :stats                  switch the work counters on or off
+:help NAME              describe a built-in, such as :help findall
 :quit                   leave (or Ctrl-D); Ctrl-C cancels a query and Tab completes a name";
 
 struct Repl<'a> {
@@ -137,7 +139,11 @@ impl Repl<'_> {
                 diagnostic::note(if self.style.stats { "work counters on" } else { "work counters off" });
                 Ok(())
             }
-            "help" | "h" | "?" => Ok(writeln!(io::stdout(), "{HELP}")?),
+            "help" | "h" | "?" if argument.is_empty() => Ok(writeln!(io::stdout(), "{HELP}")?),
+            "help" | "h" | "?" => {
+                let entries = reference::describe(argument).map_err(Failure::Usage)?;
+                Ok(write!(io::stdout(), "{entries}")?)
+            }
             _ => Err(Failure::Usage(format!("there is no command :{name}; see :help"))),
         }
     }

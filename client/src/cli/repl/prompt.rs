@@ -10,6 +10,7 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor};
 
 use super::entry::goes_on;
+use super::reference;
 use crate::cli::failure::{Failure, Outcome};
 use crate::cli::remote::state_folder;
 use crate::cli::terminal::safe;
@@ -47,7 +48,7 @@ impl Prompt {
         matches!(self, Prompt::Terminal { .. })
     }
 
-    /// Sets the names that Tab completes.
+    /// Sets the session's own predicates, which Tab completes beside the built-ins.
     pub fn offer(&mut self, mut predicates: Vec<String>) {
         predicates.retain(|name| safe::line(name) == **name);
         predicates.dedup();
@@ -106,12 +107,18 @@ impl Completer for Assistant {
             return self.files.complete(line, at, context);
         }
         let start = line[..at].trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len();
-        let names = match &line[..start] {
-            ":" => COMMANDS.to_vec(),
-            _ => self.predicates.iter().map(String::as_str).collect(),
+        let typed = &line[start..at];
+        let mut names = match &line[..start] {
+            ":" => COMMANDS.iter().map(|&name| name.to_owned()).collect(),
+            ":help " => reference::names(),
+            // With nothing typed, the built-ins would drown the session's own names.
+            _ if typed.is_empty() => self.predicates.clone(),
+            _ => [self.predicates.clone(), reference::names()].concat(),
         };
-        let matches = names.into_iter().filter(|name| name.starts_with(&line[start..at]));
-        Ok((start, matches.map(|name| Pair { display: name.into(), replacement: name.into() }).collect()))
+        names.retain(|name| name.starts_with(typed));
+        names.sort();
+        names.dedup();
+        Ok((start, names.into_iter().map(|name| Pair { display: name.clone(), replacement: name }).collect()))
     }
 }
 
