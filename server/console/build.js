@@ -11,6 +11,18 @@ const examples = ["routes", "permissions", "points-to"].map((name) => {
   return { name, files: Object.fromEntries(texts) };
 });
 
+// The manual's rows of four cells, of which the first is `name/arity`. Operators are not typed as words.
+const builtins = readFileSync("../../docs/builtins.md", "utf8")
+  .split("\n")
+  .flatMap((row) => {
+    const cells = /^\| `([a-z]\w*)\/[\d.]+` \| `(.+?)` \| (.+) \| `(.+)` \|$/.exec(
+      row.replaceAll("\\|", "|"),
+    );
+    if (!cells) return [];
+    const [, name, written, meaning, example] = cells;
+    return [{ name, written, meaning, example }];
+  });
+
 const { metafile } = await build({
   entryPoints: { console: "src/main.ts" },
   outdir: "dist",
@@ -20,7 +32,7 @@ const { metafile } = await build({
   format: "esm",
   target: "es2022",
   metafile: true,
-  define: { EXAMPLES: JSON.stringify(examples) },
+  define: { EXAMPLES: JSON.stringify(examples), BUILTINS: JSON.stringify(builtins) },
 });
 
 const folders = Object.keys(metafile.inputs).map((path) => /^node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0]);

@@ -7,6 +7,7 @@ import type { Extension } from "@codemirror/state";
 import { EditorView, keymap } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import type { Predicate } from "./api";
+import { builtinCompletions } from "./builtins";
 import { quote } from "./terms";
 
 const TOKENS: [RegExp, string | null][] = [
@@ -51,6 +52,8 @@ const theme = EditorView.theme({
   ".cm-activeLine": { background: "var(--hover)" },
   ".cm-placeholder": { color: "var(--muted)" },
   ".cm-tooltip": { background: "var(--surface)", border: "1px solid var(--border)", borderRadius: "6px" },
+  ".cm-completionInfo p": { margin: "0 0 6px" },
+  ".cm-completionInfo .example": { color: "var(--muted)", whiteSpace: "pre-wrap" },
   ".cm-diagnostic": { whiteSpace: "pre-wrap" },
 });
 
@@ -58,8 +61,8 @@ const theme = EditorView.theme({
 export function common(label: string, predicates: () => Predicate[]): Extension {
   const complete = (context: CompletionContext) => {
     const word = context.matchBefore(/\b[a-z]\w*/);
-    const options = predicates().map(({ name, arity }) => ({ label: quote(name), detail: `/${arity}` }));
-    return word && { from: word.from, options };
+    const own = predicates().map(({ name, arity }) => ({ label: quote(name), detail: `/${arity}` }));
+    return word && { from: word.from, options: [...own, ...builtinCompletions] };
   };
   return [
     language,

@@ -127,6 +127,23 @@ scenario("a query shows its warnings, and the next one clears them", async (page
   assert.equal(await page.locator(".query .problem").count(), 0);
 });
 
+scenario("completion offers a built-in with its meaning and its example", async (page) => {
+  await createSession(page);
+  const goal = page.getByLabel("Goal");
+  await goal.pressSequentially("numli");
+  await shows(page, ".cm-tooltip-autocomplete li", "numlist(Low, High, List)");
+  // The editor ignores keys for a moment after the list opens.
+  for (let tries = 0; (await page.locator(".cm-completionInfo").count()) === 0; tries++) {
+    assert.ok(tries < 100, "no completion can be selected");
+    await page.keyboard.press("ArrowDown");
+    await page.waitForTimeout(100);
+  }
+  await shows(page, ".cm-completionInfo", "List has the integers from Low to High.");
+  await shows(page, ".cm-completionInfo .example", "L = [1,2,3,4]");
+  await page.keyboard.press("Enter");
+  assert.equal(await goal.textContent(), "numlist");
+});
+
 scenario("a dropped file shows its types, and its values stay exact and are never markup", async (page) => {
   await createSession(page);
   const dataTransfer = await page.evaluateHandle(() => {
