@@ -82,5 +82,7 @@ fn tutorial() {
 
 #[test]
 fn reference_pages() {
-    ["docs/cli.md", "docs/import.md", "docs/coming-from.md"].into_iter().for_each(follow);
+    for page in ["docs/cli.md", "docs/import.md", "docs/coming-from.md", "docs/tabling.md"] {
+        follow(page);
+    }
 }
