@@ -20,7 +20,9 @@ pub(crate) fn components(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
                     Some(its) => while leaders.pop_if(|leader| *leader > its).is_some() {},
                 }
             } else if let Some(leader) = leaders.pop_if(|leader| Some(*leader) == depth[node]) {
-                stack[leader..].iter().for_each(|&member| depth[member] = Some(DONE));
+                for &member in stack[leader..].iter() {
+                    depth[member] = Some(DONE);
+                }
                 found.push(stack.split_off(leader));
             }
         }

@@ -37,9 +37,12 @@ mod error;
 mod explain;
 mod footprint;
 mod graph;
+mod indexing;
+mod language;
 mod limits;
 mod lint;
 mod logical;
+mod pause;
 mod plan;
 mod program;
 mod relational;
@@ -49,6 +52,9 @@ mod strategy;
 mod syntax;
 mod table;
 mod term;
+mod tuning;
+mod well_founded;
+mod world;
 
 pub use answers::{Answers, Truth};
 pub use database::{

@@ -30,3 +30,12 @@ impl Limits {
         Err(Error::new(ErrorCode::MemoryLimit, message))
     }
 }
+
+/// The error for a query that has outgrown its `limit`, or with none the engine's own bounds.
+pub(crate) fn out_of_memory(limit: Option<usize>) -> Error {
+    let message = match limit {
+        Some(limit) => format!("the query needs more than its limit of {} MB", limit.div_ceil(1 << 20)),
+        None => "the query needs more memory than the engine can address".to_owned(),
+    };
+    Error::new(ErrorCode::MemoryLimit, message)
+}

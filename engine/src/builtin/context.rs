@@ -12,13 +12,13 @@ use crate::term::{Heap, Numbering, Terms, Value, View};
 /// About what one cell of a list takes in the term store.
 const LIST_CELL_BYTES: usize = 32;
 
-pub(crate) struct Context<'a> {
+pub(crate) struct Environment<'a> {
     pub terms: &'a mut Terms,
     pub heap: &'a mut Heap,
     pub limits: &'a Limits,
 }
 
-impl Context<'_> {
+impl Environment<'_> {
     pub(super) fn view(&self, term: Value) -> View<'_> {
         self.heap.view(self.terms, term)
     }
@@ -29,7 +29,7 @@ impl Context<'_> {
 
     #[inline]
     pub(super) fn compare(&mut self, a: Value, b: Value) -> Ordering {
-        self.heap.compare(self.terms, a, b)
+        crate::term::compare_live(self.heap, self.terms, a, b)
     }
 
     /// The stored form, with variables numbered from 0.
@@ -149,7 +149,7 @@ impl Context<'_> {
         self.unify(term, text)
     }
 
-    /// As [`Context::unify_text`], but a number that is spelled so matches too.
+    /// As [`Environment::unify_text`], but a number that is spelled so matches too.
     pub(super) fn match_text(&mut self, term: Value, text: &str) -> Result<bool> {
         if self.is_unbound(term) { self.unify_text(term, text) } else { Ok(self.text(term)? == text) }
     }

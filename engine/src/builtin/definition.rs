@@ -1,11 +1,11 @@
 //! What the planner knows about a built-in predicate.
 
-use super::context::Context;
+use super::context::Environment;
 use crate::error::{ErrorCode, Result};
 use crate::term::Value;
 
 /// Takes live terms that need not be resolved. A failure may leave bindings for backtracking to undo.
-pub(super) type Run = fn(&mut Context, &[Value]) -> Result<bool>;
+pub(super) type Implementation = fn(&mut Environment, &[Value]) -> Result<bool>;
 
 /// Arguments, for [`Builtin::observing`].
 pub(super) const FIRST: u8 = 1;
@@ -17,7 +17,7 @@ pub(super) const THIRD: u8 = 4;
 pub(crate) struct Builtin {
     pub name: &'static str,
     pub arity: usize,
-    pub run: Run,
+    pub run: Implementation,
     /// Alternatives such as `+-`: it can run once the `+` arguments are ground, and then grounds
     /// the others. With none, it keeps its written place.
     pub modes: &'static [&'static str],
@@ -34,12 +34,16 @@ pub(crate) struct Builtin {
 
 impl Builtin {
     /// One that waits for one of its `modes`.
-    pub(super) const fn waiting(name: &'static str, modes: &'static [&'static str], run: Run) -> Builtin {
+    pub(super) const fn waiting(
+        name: &'static str,
+        modes: &'static [&'static str],
+        run: Implementation,
+    ) -> Builtin {
         Builtin { modes, ..Builtin::in_place(name, modes[0].len(), run) }
     }
 
     /// One that runs where it is written.
-    pub(super) const fn in_place(name: &'static str, arity: usize, run: Run) -> Builtin {
+    pub(super) const fn in_place(name: &'static str, arity: usize, run: Implementation) -> Builtin {
         Builtin {
             name,
             arity,
@@ -54,7 +58,7 @@ impl Builtin {
     }
 
     /// One that tests its arguments as they are now, and takes any term.
-    pub(super) const fn inspection(name: &'static str, arity: usize, run: Run) -> Builtin {
+    pub(super) const fn inspection(name: &'static str, arity: usize, run: Implementation) -> Builtin {
         Builtin { binds: false, ..Builtin::in_place(name, arity, run).sensitive().never_raising() }
     }
 
@@ -113,7 +117,7 @@ impl Builtin {
     /// says that a variable is written for it. Another goal may have bound that sooner than the written order would.
     pub fn run_leniently(
         &self,
-        c: &mut Context,
+        c: &mut Environment,
         arguments: &[Value],
         is_variable: impl Fn(usize) -> bool,
     ) -> Result<bool> {
@@ -125,7 +129,9 @@ impl Builtin {
             let results: Vec<usize> =
                 (0..mode.len()).filter(|&it| mode[it] == b'-' && is_variable(it)).collect();
             let mut freed = arguments.to_vec();
-            results.iter().for_each(|&position| freed[position] = c.heap.variable());
+            for &position in results.iter() {
+                freed[position] = c.heap.variable();
+            }
             if let Ok(holds) = (self.run)(c, &freed) {
                 return Ok(holds && results.iter().all(|&it| c.heap.unify(c.terms, freed[it], arguments[it])));
             }

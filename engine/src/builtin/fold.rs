@@ -3,11 +3,10 @@
 //! Over relations, nothing may depend on the order in which answers happen to be stored: lists
 //! are sorted, ties go by the standard order, and floats are added from the least.
 
-use super::{Context, Function, Number, evaluate};
+use super::{Environment, Function, Number, evaluate};
 use crate::error::{ErrorCode, Result};
 use crate::limits::Limits;
-
-use crate::rows::Relation;
+use crate::rows::{Relation, RowId};
 use crate::term::{Terms, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +50,7 @@ impl FoldKind {
 }
 
 /// What `min` and `max` compare for a stored term: the value of an expression, or any other term as it is.
-pub(crate) fn ranked(context: &mut Context, term: Value) -> Result<Value> {
+pub(crate) fn ranked(context: &mut Environment, term: Value) -> Result<Value> {
     if term.is_ground() && context.terms.parts(term).is_none_or(|(name, _)| name == Value::CONS) {
         return Ok(term);
     }
@@ -138,7 +137,7 @@ impl Collector {
         if is_new {
             self.add_group();
         }
-        number as usize * self.folds.len()
+        number.index() * self.folds.len()
     }
 
     pub fn add(&mut self, solution: &mut Solution, terms: &Terms, limits: &Limits) -> Result<()> {
@@ -165,7 +164,9 @@ impl Collector {
         terms: &Terms,
         limits: &Limits,
     ) -> Result<()> {
-        self.groups.iter().for_each(|groups| groups.warm(keys));
+        if let Some(groups) = &self.groups {
+            groups.warm(keys);
+        }
         let row = |columns: &[&[Value]], number: usize, row: &mut Vec<Value>| {
             row.clear();
             row.extend(columns.iter().map(|column| column[number]));
@@ -264,7 +265,7 @@ impl Collector {
         if self.grouping == Grouping::Ordered {
             return Ok(self.ordered(groups, terms));
         }
-        let mut order: Vec<u32> = (0..groups.end()).collect();
+        let mut order: Vec<RowId> = groups.ids().collect();
         order.sort_by(|&a, &b| terms.compare_rows(groups.row(a), groups.row(b)));
         let mut results = Relation::new(groups.width() + self.folds.len());
         for number in order {
@@ -274,7 +275,7 @@ impl Collector {
                 row.iter().flat_map(|&value| terms.variables(value)).max().map_or(0, |last| last + 1);
             let mut apart = Apart { shared, next: shared };
             for (fold, &(kind, _)) in self.folds.iter().enumerate() {
-                let accumulator = &mut self.accumulators[number as usize * self.folds.len() + fold];
+                let accumulator = &mut self.accumulators[number.index() * self.folds.len() + fold];
                 row.extend(accumulator.result(kind, self.relational, &mut apart, terms, limits)?);
             }
             if row.len() == results.width() {

@@ -6,7 +6,7 @@ use std::str::Chars;
 use num_bigint::{BigInt, Sign};
 
 use super::arithmetic::{Number, evaluate};
-use super::context::Context;
+use super::context::Environment;
 use super::definition::Builtin;
 use super::text::{Unit, character, spelled, write_term};
 use crate::error::{Error, ErrorCode, Result};
@@ -27,7 +27,7 @@ pub(crate) fn is_text_sink(name: &str) -> bool {
     matches!(name, "atom" | "string" | "codes" | "chars")
 }
 
-fn format_to_sink(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn format_to_sink(c: &mut Environment, a: &[Value]) -> Result<bool> {
     match c.heap.parts(c.terms, c.heap.resolve(a[0])) {
         Some((kind, &[result])) if c.terms.as_text(kind).is_some_and(is_text_sink) => {
             format(c, &[kind, a[1], a[2], result])
@@ -40,7 +40,7 @@ fn format_to_sink(c: &mut Context, a: &[Value]) -> Result<bool> {
     }
 }
 
-fn format(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn format(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (template, mut values) = (spelled(c, a[1])?, Vec::new());
     if c.walk_list(a[2], |value| values.push(value)) != Value::NIL {
         values = vec![a[2]];
@@ -87,7 +87,7 @@ impl Formatter {
     }
 
     /// The number between `~` and the letter: digits, `*` for the next value, or a back quote and a character.
-    fn count(&mut self, rest: &mut Peekable<Chars<'_>>, c: &mut Context) -> Result<Option<usize>> {
+    fn count(&mut self, rest: &mut Peekable<Chars<'_>>, c: &mut Environment) -> Result<Option<usize>> {
         if rest.next_if_eq(&'*').is_some() {
             return c.natural(self.value()?).map(Some);
         } else if rest.next_if_eq(&'`').is_some() {
@@ -97,7 +97,7 @@ impl Formatter {
         Ok(digits.map(|digit| digit as usize).reduce(|n, digit| n.saturating_mul(10).saturating_add(digit)))
     }
 
-    fn directive(&mut self, rest: &mut Peekable<Chars<'_>>, c: &mut Context) -> Result<()> {
+    fn directive(&mut self, rest: &mut Peekable<Chars<'_>>, c: &mut Environment) -> Result<()> {
         let count = self.count(rest, c)?;
         let letter = rest.next().ok_or_else(|| mistake("the template ends in `~`"))?;
         c.limits.check_bytes(count.unwrap_or(0).saturating_mul(4), "the text")?;
@@ -137,7 +137,7 @@ impl Formatter {
     }
 
     /// Pads up to a column: the one given, or if `is_relative` so many after the last stop.
-    fn stop_column(&mut self, count: Option<usize>, is_relative: bool, c: &mut Context) {
+    fn stop_column(&mut self, count: Option<usize>, is_relative: bool, c: &mut Environment) {
         let line_start = self.out.rfind('\n').map_or(0, |newline| newline + 1);
         c.terms.spend((self.out.len() - line_start) / 16);
         let column_at = |end: usize| self.out[line_start..end.max(line_start)].chars().count();
@@ -159,12 +159,12 @@ impl Formatter {
     }
 }
 
-fn written(term: Value, is_plain: bool, c: &mut Context) -> Result<String> {
+fn written(term: Value, is_plain: bool, c: &mut Environment) -> Result<String> {
     let (writer, mut text) = (TermWriter::new(c.store(term), c.limits.term_bytes), String::new());
     write_term(c, if is_plain { writer.plain() } else { writer }, &mut text).map(|()| text)
 }
 
-fn integer(term: Value, c: &mut Context) -> Result<BigInt> {
+fn integer(term: Value, c: &mut Environment) -> Result<BigInt> {
     match c.view(term) {
         View::Int(n) => Ok(n.into()),
         View::BigInt(n) => Ok(n.clone()),

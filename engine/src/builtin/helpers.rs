@@ -1,6 +1,6 @@
 //! The deterministic parts of library predicates. Their names start with `$`, which hides them.
 
-use super::context::Context;
+use super::context::Environment;
 use super::definition::Builtin;
 use crate::error::Result;
 use crate::syntax::grammar_body;
@@ -19,14 +19,14 @@ pub(super) const BUILTINS: &[Builtin] = &[
 ];
 
 /// `'$expected'(Wanted, Found)` raises `type` or `unbound`.
-fn expected(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn expected(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let wanted = c.text(a[0])?;
     Err(c.expected(&wanted, a[1]))
 }
 
 /// `'$length'(List, Length, Known, Open)` solves `length/2` where it has one solution, and `Open`
 /// is `[]`. Otherwise `Open` is the unbound tail, which follows `Known` items.
-fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn length(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let mut known = 0;
     let tail = c.walk_list(a[0], |_| known += 1);
     if tail != Value::NIL && !tail.is_variable() {
@@ -47,14 +47,15 @@ fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$nth'(+Index, +FirstIndex, ?List, ?Item)`
-fn nth(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn nth(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let Some(mut skip) = c.natural(a[0])?.checked_sub(c.natural(a[1])?) else { return Ok(false) };
     let mut list = c.heap.resolve(a[2]);
     while let Some((item, rest)) = c.split_list(list) {
         if skip == 0 {
             return c.unify(a[3], item);
         }
-        (skip, list) = (skip - 1, rest);
+        skip -= 1;
+        list = rest;
     }
     if !list.is_variable() {
         return Ok(false);
@@ -66,7 +67,7 @@ fn nth(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$arg'(+Position, +Term, ?Argument)`
-fn argument(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn argument(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let position = c.integer(a[0])?;
     let View::Compound(_, arguments) = c.view(a[1]) else { return Err(c.expected("a compound term", a[1])) };
     let found = usize::try_from(position).ok().and_then(|position| arguments.get(position.checked_sub(1)?));
@@ -74,7 +75,7 @@ fn argument(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$concat'(First, Second, Whole)`, of which two are given.
-pub(super) fn concatenate(c: &mut Context, a: &[Value]) -> Result<bool> {
+pub(super) fn concatenate(c: &mut Environment, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[0]) {
         let (second, whole) = (c.text(a[1])?, c.text(a[2])?);
         return whole.strip_suffix(&second).map_or(Ok(false), |first| c.unify_text(a[0], first));
@@ -98,7 +99,7 @@ fn skip_characters(text: &str, count: usize) -> Option<&str> {
 }
 
 /// `'$find'(+Text, +Part, +From, -Position)` finds the first occurrence at or after `From`.
-fn find(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn find(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (text, part, from) = (c.text(a[0])?, c.text(a[1])?, c.natural(a[2])?);
     match skip_characters(&text, from).and_then(|rest| rest.split_once(&part)) {
         Some((before, _)) => c.unify_count(a[3], from + before.chars().count()),
@@ -107,7 +108,7 @@ fn find(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$slice'(+Text, +Start, +Length, ?Part)` fails if the range is not within the text.
-fn slice(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn slice(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (text, start, length) = (c.text(a[0])?, c.integer(a[1])?, c.integer(a[2])?);
     let part = || {
         let rest = skip_characters(&text, start.try_into().ok()?)?;
@@ -118,7 +119,7 @@ fn slice(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// `'$grammar'(+Body, ?List, ?Rest, -Goal)`
-fn grammar(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn grammar(c: &mut Environment, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[0]) {
         return Err(c.expected("a grammar body", a[0]));
     }
@@ -133,7 +134,7 @@ fn grammar(c: &mut Context, a: &[Value]) -> Result<bool> {
 
 /// `'$lambda'(+Parameters, +Body, +Arguments, -Goal)` binds the parameters in a copy of the lambda,
 /// and adds the arguments that are left to its body. `Shared/Parameters` keeps variables from being copied.
-fn lambda(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn lambda(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (shared, parameters) = match c.view(a[0]) {
         View::Compound("/", &[shared, parameters]) => (shared, parameters),
         _ => (Value::NIL, a[0]),

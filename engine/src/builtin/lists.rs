@@ -2,13 +2,13 @@
 
 use hashbrown::HashSet;
 
-use super::context::Context;
-use super::definition::{Builtin, Run};
+use super::context::Environment;
+use super::definition::{Builtin, Implementation};
 use crate::error::Result;
 use crate::term::{Numbering, Value, View};
 
 /// One whose result depends on the standard order of a list's items.
-const fn ordering(name: &'static str, run: Run) -> Builtin {
+const fn ordering(name: &'static str, run: Implementation) -> Builtin {
     Builtin::waiting(name, &["+-"], run).sensitive()
 }
 
@@ -16,8 +16,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::in_place("memberchk", 2, memberchk).sensitive(),
     ordering("sort", sort).core(),
     ordering("list_to_ord_set", sort),
-    ordering("msort", |c, a| sort_by(c, a, Key::Whole, Order::ASCENDING)),
-    ordering("keysort", |c, a| sort_by(c, a, Key::OfPair, Order::ASCENDING)).core(),
+    ordering("msort", |c, a| sort_by(c, a, SortKey::Whole, SortOrder::ASCENDING)),
+    ordering("keysort", |c, a| sort_by(c, a, SortKey::OfPair, SortOrder::ASCENDING)).core(),
     ordering("list_to_set", list_to_set),
     Builtin::waiting("sort", &["+++-"], sort_on_key).sensitive(),
     Builtin::waiting("max_member", &["-+"], |c, a| extreme_member(c, a, true)).sensitive(),
@@ -25,7 +25,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
 ];
 
 #[derive(Clone, Copy)]
-enum Key {
+enum SortKey {
     Whole,
     /// From 1.
     Argument(usize),
@@ -33,16 +33,16 @@ enum Key {
 }
 
 #[derive(Clone, Copy)]
-struct Order {
+struct SortOrder {
     descending: bool,
     distinct: bool,
 }
 
-impl Order {
-    const ASCENDING: Order = Order { descending: false, distinct: false };
+impl SortOrder {
+    const ASCENDING: SortOrder = SortOrder { descending: false, distinct: false };
 }
 
-fn memberchk(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn memberchk(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (mark, mut list) = (c.heap.mark(), c.heap.resolve(a[1]));
     while let Some((item, rest)) = c.split_list(list) {
         if c.unify(a[0], item)? {
@@ -59,18 +59,18 @@ fn memberchk(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify(list, longer)
 }
 
-fn sort(c: &mut Context, a: &[Value]) -> Result<bool> {
-    sort_by(c, a, Key::Whole, Order { descending: false, distinct: true })
+fn sort(c: &mut Environment, a: &[Value]) -> Result<bool> {
+    sort_by(c, a, SortKey::Whole, SortOrder { descending: false, distinct: true })
 }
 
-fn sort_on_key(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn sort_on_key(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let key = match c.natural(a[0])? {
-        0 => Key::Whole,
-        position => Key::Argument(position),
+        0 => SortKey::Whole,
+        position => SortKey::Argument(position),
     };
     let order = match c.view(a[1]) {
         View::Text(order @ ("@<" | "@=<" | "@>" | "@>=" | "<" | "=<" | ">" | ">=")) => {
-            Order { descending: order.contains('>'), distinct: !order.contains('=') }
+            SortOrder { descending: order.contains('>'), distinct: !order.contains('=') }
         }
         _ => return Err(c.expected("one of @<, @=<, @> and @>=", a[1])),
     };
@@ -78,7 +78,7 @@ fn sort_on_key(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 /// Stable. Of items with equal keys, `distinct` keeps the first.
-fn sort_by(c: &mut Context, a: &[Value], key: Key, order: Order) -> Result<bool> {
+fn sort_by(c: &mut Environment, a: &[Value], key: SortKey, order: SortOrder) -> Result<bool> {
     let items = c.items(a[0])?;
     let mut keyed =
         items.into_iter().map(|item| Ok((key_of(c, item, key)?, item))).collect::<Result<Vec<_>>>()?;
@@ -90,19 +90,21 @@ fn sort_by(c: &mut Context, a: &[Value], key: Key, order: Order) -> Result<bool>
     c.unify_list(a[1], &sorted)
 }
 
-fn key_of(c: &mut Context, item: Value, key: Key) -> Result<Value> {
+fn key_of(c: &mut Environment, item: Value, key: SortKey) -> Result<Value> {
     match (key, c.view(item)) {
-        (Key::Whole, _) => Ok(item),
-        (Key::OfPair, View::Compound("-", &[key, _])) => Ok(key),
-        (Key::OfPair, _) => Err(c.expected("a pair Key-Value", item)),
-        (Key::Argument(position), View::Compound(_, arguments)) if position <= arguments.len() => {
+        (SortKey::Whole, _) => Ok(item),
+        (SortKey::OfPair, View::Compound("-", &[key, _])) => Ok(key),
+        (SortKey::OfPair, _) => Err(c.expected("a pair SortKey-Value", item)),
+        (SortKey::Argument(position), View::Compound(_, arguments)) if position <= arguments.len() => {
             Ok(arguments[position - 1])
         }
-        (Key::Argument(position), _) => Err(c.expected(&format!("a term with an argument {position}"), item)),
+        (SortKey::Argument(position), _) => {
+            Err(c.expected(&format!("a term with an argument {position}"), item))
+        }
     }
 }
 
-fn list_to_set(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn list_to_set(c: &mut Environment, a: &[Value]) -> Result<bool> {
     // Under one numbering, identical terms have the same stored form.
     let (mut numbering, mut seen) = (Numbering::default(), HashSet::new());
     let mut items = c.items(a[0])?;
@@ -110,7 +112,7 @@ fn list_to_set(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify_list(a[1], &items)
 }
 
-fn extreme_member(c: &mut Context, a: &[Value], greatest: bool) -> Result<bool> {
+fn extreme_member(c: &mut Environment, a: &[Value], greatest: bool) -> Result<bool> {
     let items = c.items(a[1])?.into_iter();
     let order = |x: &Value, y: &Value| c.compare(*x, *y);
     let extreme = if greatest { items.max_by(order) } else { items.min_by(order) };

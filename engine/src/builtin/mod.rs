@@ -12,6 +12,7 @@ mod helpers;
 mod lists;
 mod pattern;
 mod primitive;
+mod refusals;
 mod regex;
 mod sets;
 mod terms;
@@ -23,12 +24,13 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 pub(crate) use arithmetic::{Function, Number, evaluate};
-pub(crate) use context::Context;
+pub(crate) use context::Environment;
 pub(crate) use definition::Builtin;
 pub(crate) use effects::is_side_effect;
 pub(crate) use fold::{Collector, FoldKind, Grouping, Solution, ranked};
 pub(crate) use format::is_text_sink;
 pub(crate) use primitive::Primitive;
+pub(crate) use refusals::{check_unconstrained, integer_bound, undecidable};
 
 /// The library's source. Each predicate's clauses are together, and each clause starts a line.
 pub(crate) const LIBRARY: &str = include_str!("library.pl");

@@ -1,6 +1,6 @@
 //! Regular expressions and classes of characters.
 
-use super::context::Context;
+use super::context::Environment;
 use super::definition::Builtin;
 use super::regex::is_match;
 use super::text::{Unit, change_case, character};
@@ -14,7 +14,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
 ];
 
 /// `re_match(Pattern, Text)` or `re_match(Pattern/Flags, Text)`.
-fn matches_pattern(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn matches_pattern(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let pattern = match c.view(a[0]) {
         View::Compound("/", &[pattern, flags]) => match c.text(flags)?.as_str() {
             "" => c.text(pattern)?,
@@ -26,7 +26,7 @@ fn matches_pattern(c: &mut Context, a: &[Value]) -> Result<bool> {
     is_match(&pattern, &text, c.terms)
 }
 
-fn character_type(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
+fn character_type(c: &mut Environment, a: &[Value], unit: Unit) -> Result<bool> {
     let subject = character(c, a[0])?;
     let (lower, upper) = (change_case(subject, char::to_lowercase), change_case(subject, char::to_uppercase));
     let (wanted, found) = match c.view(a[1]) {

@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::context::Context;
+use super::context::Environment;
 use super::definition::Builtin;
 use super::fold::ranked;
 use super::helpers::concatenate;
@@ -109,7 +109,7 @@ impl Primitive {
 
     /// The solutions, end to end, each with all arguments. Those not given are [`Value::NONE`].
     pub fn solve(self, arguments: &[Value], terms: &mut Terms, limits: &Limits) -> Result<Vec<Value>> {
-        let context = &mut Context { terms, heap: &mut Heap::default(), limits };
+        let context = &mut Environment { terms, heap: &mut Heap::default(), limits };
         let mut solutions = Vec::new();
         match (self, arguments) {
             (Primitive::Builtin(builtin), _) => return solve_once(builtin.run, arguments, context),
@@ -134,7 +134,11 @@ impl Primitive {
     }
 }
 
-fn solve_once(run: super::definition::Run, arguments: &[Value], context: &mut Context) -> Result<Vec<Value>> {
+fn solve_once(
+    run: super::definition::Implementation,
+    arguments: &[Value],
+    context: &mut Environment,
+) -> Result<Vec<Value>> {
     let live = |&argument: &Value| if argument == Value::NONE { context.heap.variable() } else { argument };
     let live: SmallVec<[Value; 6]> = arguments.iter().map(live).collect();
     if !run(context, &live)? {
@@ -148,7 +152,7 @@ fn solve_once(run: super::definition::Run, arguments: &[Value], context: &mut Co
 }
 
 /// `sub_atom(+Text, ?Before, ?Length, ?After, ?Part)`
-fn parts_of_text(arguments: &[Value], context: &mut Context) -> Result<Vec<Value>> {
+fn parts_of_text(arguments: &[Value], context: &mut Environment) -> Result<Vec<Value>> {
     let given = |place: usize| Some(arguments[place]).filter(|&value| value != Value::NONE);
     let text = context.text(arguments[0])?;
     let part = given(4).map(|part| context.text(part)).transpose()?;

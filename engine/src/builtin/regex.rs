@@ -16,12 +16,10 @@ use regex_automata::util::primitives::StateID;
 
 use crate::error::{Error, ErrorCode, Result};
 use crate::term::Terms;
+use crate::tuning::builtins::{CACHED_PATTERNS, PATTERN_BYTES_PER_STEP};
 
-const CACHED_PATTERNS: usize = 32;
 const COMPILED_BYTES: usize = 2 << 20;
 const PATTERN_BYTES: usize = 64 << 10;
-/// The bytes of a compiled pattern that the worst search goes through in one step of work.
-const BYTES_PER_STEP: usize = 512;
 /// The most steps that a search may take in one go.
 const MOST_STEPS: usize = 1 << 20;
 
@@ -36,7 +34,7 @@ thread_local! {
 
 pub(super) fn is_match(pattern: &str, text: &str, terms: &mut Terms) -> Result<bool> {
     let compiled = compiled(pattern, terms)?;
-    let most_steps = (1 + compiled.regex.memory_usage() / BYTES_PER_STEP).saturating_mul(text.len());
+    let most_steps = (1 + compiled.regex.memory_usage() / PATTERN_BYTES_PER_STEP).saturating_mul(text.len());
     if most_steps <= MOST_STEPS {
         terms.spend(most_steps / 64);
         return Ok(compiled.regex.is_match(text));

@@ -2,16 +2,16 @@
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
-use super::context::Context;
-use super::definition::{Builtin, Run};
+use super::context::Environment;
+use super::definition::{Builtin, Implementation};
 use crate::error::Result;
 use crate::term::Value;
 
-const fn operation(name: &'static str, run: Run) -> Builtin {
+const fn operation(name: &'static str, run: Implementation) -> Builtin {
     Builtin::waiting(name, &["++-"], run).sensitive()
 }
 
-const fn test(name: &'static str, run: Run) -> Builtin {
+const fn test(name: &'static str, run: Implementation) -> Builtin {
     Builtin::waiting(name, &["++"], run).sensitive()
 }
 
@@ -32,13 +32,13 @@ pub(super) const BUILTINS: &[Builtin] = &[
 
 /// Which items to keep: `Less` for those of the first set alone, `Equal` for those of both,
 /// `Greater` for those of the second alone.
-type Keep = &'static [Ordering];
+type KeptItems = &'static [Ordering];
 
-const UNION: Keep = &[Less, Equal, Greater];
-const INTERSECTION: Keep = &[Equal];
-const DIFFERENCE: Keep = &[Less];
+const UNION: KeptItems = &[Less, Equal, Greater];
+const INTERSECTION: KeptItems = &[Equal];
+const DIFFERENCE: KeptItems = &[Less];
 
-fn merge(c: &mut Context, mut first: &[Value], mut second: &[Value], keep: Keep) -> Vec<Value> {
+fn merge(c: &mut Environment, mut first: &[Value], mut second: &[Value], keep: KeptItems) -> Vec<Value> {
     let mut merged = Vec::new();
     loop {
         let (side, item) = match (first.first(), second.first()) {
@@ -58,23 +58,23 @@ fn merge(c: &mut Context, mut first: &[Value], mut second: &[Value], keep: Keep)
     }
 }
 
-fn merge_lists(c: &mut Context, a: &[Value], keep: Keep) -> Result<Vec<Value>> {
+fn merge_lists(c: &mut Environment, a: &[Value], keep: KeptItems) -> Result<Vec<Value>> {
     let (first, second) = (c.items(a[0])?, c.items(a[1])?);
     Ok(merge(c, &first, &second, keep))
 }
 
-fn combine(c: &mut Context, a: &[Value], keep: Keep) -> Result<bool> {
+fn combine(c: &mut Environment, a: &[Value], keep: KeptItems) -> Result<bool> {
     let merged = merge_lists(c, a, keep)?;
     c.unify_list(a[2], &merged)
 }
 
-fn combine_with_element(c: &mut Context, a: &[Value], keep: Keep) -> Result<bool> {
+fn combine_with_element(c: &mut Environment, a: &[Value], keep: KeptItems) -> Result<bool> {
     let set = c.items(a[0])?;
     let merged = merge(c, &set, &a[1..2], keep);
     c.unify_list(a[2], &merged)
 }
 
-fn contains(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn contains(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let mut set = c.heap.resolve(a[1]);
     while let Some((item, rest)) = c.split_list(set) {
         match c.compare(item, a[0]) {
@@ -85,7 +85,7 @@ fn contains(c: &mut Context, a: &[Value]) -> Result<bool> {
     if set == Value::NIL { Ok(false) } else { Err(c.expected("a list", set)) }
 }
 
-fn is_set(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn is_set(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let mut items = Vec::new();
     let is_list = c.walk_list(a[0], |item| items.push(item)) == Value::NIL;
     Ok(is_list && items.is_sorted_by(|&x, &y| c.compare(x, y).is_lt()))

@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use super::context::Context;
-use super::definition::{Builtin, Run};
+use super::context::Environment;
+use super::definition::{Builtin, Implementation};
 use crate::error::Result;
 use crate::term::{Numbering, Value, View};
 
@@ -14,7 +14,7 @@ macro_rules! type_test {
 }
 
 /// A comparison that waits for both sides.
-const fn comparison(name: &'static str, run: Run) -> Builtin {
+const fn comparison(name: &'static str, run: Implementation) -> Builtin {
     Builtin::waiting(name, &["++"], run).sensitive().never_raising()
 }
 
@@ -52,12 +52,12 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::in_place("=..", 2, univ).core(),
 ];
 
-fn identical(c: &mut Context, a: &[Value]) -> bool {
+fn identical(c: &mut Environment, a: &[Value]) -> bool {
     let (left, right) = (c.heap.resolve(a[0]), c.heap.resolve(a[1]));
     if left.is_ground() && right.is_ground() { left == right } else { c.compare(left, right).is_eq() }
 }
 
-fn unifiable(c: &mut Context, a: Value, b: Value) -> bool {
+fn unifiable(c: &mut Environment, a: Value, b: Value) -> bool {
     let mark = c.heap.mark();
     let unified = c.heap.unify(c.terms, a, b);
     c.heap.undo(mark);
@@ -65,7 +65,7 @@ fn unifiable(c: &mut Context, a: Value, b: Value) -> bool {
 }
 
 /// The general term subsumes the specific one if unifying them leaves the latter's variables distinct.
-fn subsumes(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn subsumes(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (mark, variables) = (c.heap.mark(), c.heap.variables(c.terms, a[1]));
     let unified = c.unify(a[0], a[1])?;
     let mut images: Vec<Value> = variables.iter().map(|&variable| c.heap.resolve(variable)).collect();
@@ -76,7 +76,7 @@ fn subsumes(c: &mut Context, a: &[Value]) -> Result<bool> {
     Ok(unified && images.len() == variables.len())
 }
 
-fn copy_term(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn copy_term(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let mut numbering = Numbering::default();
     let mut stored = [c.heap.store(c.terms, a[0], &mut numbering)];
     c.heap.store_own_constraints(c.terms, &mut stored, &mut numbering);
@@ -85,12 +85,12 @@ fn copy_term(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify(a[1], copy)
 }
 
-fn term_variables(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn term_variables(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let variables = c.heap.variables(c.terms, a[0]);
     c.unify_list(a[1], &variables)
 }
 
-fn compare(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn compare(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let order = c.compare(a[1], a[2]);
     let symbol = c.terms.text(match order {
         Ordering::Less => "<",
@@ -100,7 +100,7 @@ fn compare(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify(a[0], symbol)
 }
 
-fn functor(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn functor(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let term = c.heap.resolve(a[0]);
     if term.is_variable() {
         let arity = c.natural(a[2])?;
@@ -112,7 +112,7 @@ fn functor(c: &mut Context, a: &[Value]) -> Result<bool> {
     Ok(c.unify(a[1], name)? && c.unify_count(a[2], arity)?)
 }
 
-fn univ(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn univ(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let term = c.heap.resolve(a[0]);
     if term.is_variable() {
         return match c.items(a[1])?.split_first() {
@@ -125,7 +125,7 @@ fn univ(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify_list(a[1], &items)
 }
 
-fn construct(c: &mut Context, term: Value, name: Value, arguments: &[Value]) -> Result<bool> {
+fn construct(c: &mut Environment, term: Value, name: Value, arguments: &[Value]) -> Result<bool> {
     let name = c.heap.resolve(name);
     let built = match (c.view(name), arguments) {
         (View::Text(_), [_, ..]) => c.heap.compound(c.terms, name, arguments),

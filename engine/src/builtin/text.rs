@@ -3,7 +3,7 @@
 
 use hashbrown::HashSet;
 
-use super::context::Context;
+use super::context::Environment;
 use super::definition::{Builtin, FIRST, SECOND, THIRD};
 use crate::error::{Error, ErrorCode, Result};
 use crate::syntax::{TermWriter, read_goal, read_number};
@@ -57,7 +57,7 @@ pub(super) enum Unit {
 }
 
 impl Unit {
-    pub fn value(self, c: &mut Context, character: char) -> Value {
+    pub fn value(self, c: &mut Environment, character: char) -> Value {
         match self {
             Unit::Character => c.terms.text(character.encode_utf8(&mut [0; 4])),
             Unit::Code => c.terms.int(u32::from(character).into()),
@@ -66,7 +66,7 @@ impl Unit {
 }
 
 /// The character that a text of length one or a code stands for.
-pub(super) fn character(c: &mut Context, term: Value) -> Result<char> {
+pub(super) fn character(c: &mut Environment, term: Value) -> Result<char> {
     let found = match c.view(term) {
         View::Text(text) => text.parse().ok(),
         View::Int(code) => u32::try_from(code).ok().and_then(char::from_u32),
@@ -76,14 +76,14 @@ pub(super) fn character(c: &mut Context, term: Value) -> Result<char> {
 }
 
 /// The text that a list of characters or codes spells. Text, as in `atom_codes(A, "abc")`, spells itself.
-pub(super) fn spelled(c: &mut Context, term: Value) -> Result<String> {
+pub(super) fn spelled(c: &mut Environment, term: Value) -> Result<String> {
     match c.view(term) {
         View::Text(_) => c.text(term),
         _ => c.items(term)?.into_iter().map(|item| character(c, item)).collect(),
     }
 }
 
-fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn length(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let length = match c.view(a[0]) {
         View::Text(text) => text.chars().count(),
         _ => c.text(a[0])?.len(),
@@ -95,7 +95,7 @@ fn length(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify_count(a[1], length)
 }
 
-fn spell(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
+fn spell(c: &mut Environment, a: &[Value], unit: Unit) -> Result<bool> {
     if c.is_unbound(a[0]) {
         let text = spelled(c, a[1])?;
         return c.unify_text(a[0], &text);
@@ -109,7 +109,7 @@ fn spell(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
     c.unify_list(a[1], &units)
 }
 
-fn spell_number(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
+fn spell_number(c: &mut Environment, a: &[Value], unit: Unit) -> Result<bool> {
     if !c.is_unbound(a[0]) && !c.heap.is_ground(c.terms, a[1]) {
         return spell(c, a, unit);
     }
@@ -123,7 +123,7 @@ fn spell_number(c: &mut Context, a: &[Value], unit: Unit) -> Result<bool> {
     }
 }
 
-fn char_code(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn char_code(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (given, wanted, unit) = match c.view(a[0]) {
         View::Var(_) => (a[1], a[0], Unit::Character),
         View::Text(_) => (a[0], a[1], Unit::Code),
@@ -134,7 +134,7 @@ fn char_code(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify(wanted, result)
 }
 
-fn text_number(c: &mut Context, text: Value, number: Value, trim: fn(&str) -> &str) -> Result<bool> {
+fn text_number(c: &mut Environment, text: Value, number: Value, trim: fn(&str) -> &str) -> Result<bool> {
     if c.is_unbound(text) {
         if !matches!(c.view(number), View::Int(_) | View::BigInt(_) | View::Float(_)) {
             return Err(c.expected("a number", number));
@@ -146,13 +146,13 @@ fn text_number(c: &mut Context, text: Value, number: Value, trim: fn(&str) -> &s
     read_number(c.terms, trim(&digits), c.limits)?.map_or(Ok(false), |read| c.unify(number, read))
 }
 
-fn same_text(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn same_text(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (given, wanted) = if c.is_unbound(a[0]) { (a[1], a[0]) } else { (a[0], a[1]) };
     let text = if c.split_list(given).is_some() { spelled(c, given)? } else { c.text(given)? };
     c.match_text(wanted, &text)
 }
 
-fn text_to_string(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn text_to_string(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let text = spelled(c, a[0])?;
     c.unify_text(a[1], &text)
 }
@@ -164,7 +164,7 @@ pub(super) fn change_case<I: ExactSizeIterator<Item = char>>(character: char, ma
 }
 
 fn map_case<I: ExactSizeIterator<Item = char>>(
-    c: &mut Context,
+    c: &mut Environment,
     a: &[Value],
     map: fn(char) -> I,
 ) -> Result<bool> {
@@ -174,7 +174,7 @@ fn map_case<I: ExactSizeIterator<Item = char>>(
     c.match_text(a[1], &mapped)
 }
 
-fn code_at(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn code_at(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (position, text) = (c.natural(a[0])?, c.text(a[1])?);
     match position.checked_sub(1).and_then(|skipped| text.chars().nth(skipped)) {
         Some(character) => c.unify_count(a[2], character as usize),
@@ -182,7 +182,7 @@ fn code_at(c: &mut Context, a: &[Value]) -> Result<bool> {
     }
 }
 
-fn join(c: &mut Context, list: Value, separator: &str, whole: Value) -> Result<bool> {
+fn join(c: &mut Environment, list: Value, separator: &str, whole: Value) -> Result<bool> {
     let mut text = String::new();
     for (position, item) in c.items(list)?.into_iter().enumerate() {
         if position > 0 {
@@ -193,7 +193,7 @@ fn join(c: &mut Context, list: Value, separator: &str, whole: Value) -> Result<b
     c.match_text(whole, &text)
 }
 
-fn join_or_split(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn join_or_split(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let separator = c.text(a[1])?;
     if c.heap.is_ground(c.terms, a[0]) || c.is_unbound(a[2]) {
         return join(c, a[0], &separator, a[2]);
@@ -206,7 +206,7 @@ fn join_or_split(c: &mut Context, a: &[Value]) -> Result<bool> {
     unify_pieces(c, a[0], |_| pieces.next())
 }
 
-fn split(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn split(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let text = c.text(a[0])?;
     let separators: HashSet<char> = c.text(a[1])?.chars().collect();
     let padding: HashSet<char> = c.text(a[2])?.chars().collect();
@@ -232,7 +232,7 @@ fn split(c: &mut Context, a: &[Value]) -> Result<bool> {
 }
 
 fn unify_pieces<'a>(
-    c: &mut Context,
+    c: &mut Environment,
     list: Value,
     mut next_piece: impl FnMut(&mut Terms) -> Option<&'a str>,
 ) -> Result<bool> {
@@ -244,7 +244,7 @@ fn unify_pieces<'a>(
     c.unify_list(list, &items)
 }
 
-pub(super) fn write_term(c: &mut Context, mut writer: TermWriter, out: &mut String) -> Result<()> {
+pub(super) fn write_term(c: &mut Environment, mut writer: TermWriter, out: &mut String) -> Result<()> {
     while writer.write_piece(c.terms, out)?.is_pending() {
         c.terms.announce(out.len());
         c.terms.spend(TermWriter::PIECE_BYTES);
@@ -252,7 +252,7 @@ pub(super) fn write_term(c: &mut Context, mut writer: TermWriter, out: &mut Stri
     Ok(())
 }
 
-fn term_text(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn term_text(c: &mut Environment, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[1]) {
         let (stored, mut text) = (c.store(a[0]), String::new());
         write_term(c, TermWriter::new(stored, c.limits.term_bytes), &mut text)?;

@@ -1,117 +1,22 @@
-//! Starting, stepping and ending queries.
+//! Asking: starting, stepping and ending queries, and telling how they run.
 
-use std::sync::Arc;
-
-use hashbrown::HashMap;
-
-use super::Database;
+use super::describe::RulePlan;
+use super::handle::Database;
+use super::plans::PlanTeller;
+use super::queries::Running;
 use super::query::{Progress, Query, QueryId};
 use super::route::{Router, reports_for};
-use super::run::{Measurements, Run};
-use super::warnings::QuerySuspicions;
+use super::run::Run;
 use crate::answers::Answers;
 use crate::discard::discard;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::plan::{EntryKey, answers_are_distinct, streamed_view};
-use crate::program::PredicateId;
-use crate::rows::Relation;
-use crate::slg::{Machine, Settings, Sink};
+use crate::plan::EntryKey;
+use crate::slg::{Machine, QuerySettings, Sink};
 use crate::strategy::Tabling;
-use crate::table::{CallPattern, TableId};
+use crate::table::TableId;
 use crate::term::Value;
 
-/// A goal's text, read and analysed for one list of parameters.
-pub(super) struct Goal {
-    parameters: Vec<String>,
-    pub predicate: PredicateId,
-    pub pattern: CallPattern,
-    variables: Vec<String>,
-    distinct: bool,
-    suspicions: QuerySuspicions,
-}
-
-struct Running {
-    goal: Arc<Goal>,
-    /// The query, if it is profiled.
-    profiled: Option<Box<Query>>,
-    /// `None` once a change has superseded it.
-    run: Option<Box<Run>>,
-}
-
-#[derive(Default)]
-pub(super) struct Queries {
-    started: u64,
-    /// The work of all slices so far.
-    pub steps: u64,
-    running: HashMap<QueryId, Running>,
-    goals: HashMap<String, Vec<Arc<Goal>>>,
-    /// The measurements of the last profiled query to end.
-    pub profile: Option<(Arc<Goal>, Box<Query>, Measurements)>,
-}
-
-impl Queries {
-    /// A number that marks a query's tables, and tells how recently they were used.
-    pub fn next_stamp(&mut self) -> u32 {
-        self.started += 1;
-        self.stamp()
-    }
-
-    pub fn stamp(&self) -> u32 {
-        self.started as u32
-    }
-
-    pub fn forget_goals(&mut self) {
-        self.goals.clear();
-        self.profile = None;
-    }
-
-    pub fn runs(&self) -> impl Iterator<Item = &Run> {
-        self.running.values().filter_map(|running| running.run.as_deref())
-    }
-}
-
 impl Database {
-    pub(super) fn goal(&mut self, query: &Query) -> Result<Arc<Goal>> {
-        let names = || query.params.iter().map(|(name, _)| name);
-        let mut known = self.queries.goals.get(&query.goal).into_iter().flatten();
-        if let Some(goal) = known.find(|goal| goal.parameters.iter().eq(names())) {
-            return Ok(goal.clone());
-        }
-        let bad_request = |message: String| Err(Error::new(ErrorCode::BadRequest, message));
-        let parameters: Vec<&str> = names().map(String::as_str).collect();
-        if parameters.len() > CallPattern::WIDEST {
-            return bad_request(format!("a query can have at most {} parameters", CallPattern::WIDEST));
-        } else if let Some((_, name)) =
-            parameters.iter().enumerate().find(|(number, name)| parameters[..*number].contains(name))
-        {
-            return bad_request(format!("the parameter `{name}` is given twice"));
-        }
-        let world = &mut self.world;
-        let (predicate, variables) =
-            world.program.add_query(&query.goal, &parameters, &mut world.terms, world.limits)?;
-        if variables.len() > Relation::WIDEST {
-            return bad_request(format!("a query can have at most {} variables", Relation::WIDEST));
-        }
-        let pattern = CallPattern {
-            bound: (0..parameters.len()).fold(0, |bound, position| bound | 1 << position),
-            flat: true,
-        };
-        let suspicions = self.suspicions.of_query(predicate, &world.program, &mut world.terms);
-        let predicate =
-            streamed_view(predicate, &world.program).filter(|_| parameters.is_empty()).unwrap_or(predicate);
-        let distinct = answers_are_distinct(predicate, &world.program);
-        let goal = Arc::new(Goal {
-            parameters: names().cloned().collect(),
-            predicate,
-            pattern,
-            variables,
-            distinct,
-            suspicions,
-        });
-        self.queries.goals.entry(query.goal.clone()).or_default().push(goal.clone());
-        Ok(goal)
-    }
-
     /// Reads and checks a query, and does none of its work.
     pub fn start(&mut self, query: &Query) -> Result<QueryId> {
         if let Some((name, _)) = query.params.iter().find(|(_, value)| !value.is_ground()) {
@@ -120,12 +25,12 @@ impl Database {
                 format!("the parameter `{name}` has a variable; parameters must be ground"),
             ));
         }
-        let goal = self.goal(query)?;
+        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
         let (code, mut sources) = self.world.compiler();
         let key =
             EntryKey { pattern: goal.pattern, as_written: query.tabling != Tabling::Auto, in_order: false };
         let entry = code.ensure_entry(goal.predicate, key, &mut sources);
-        let settings = Settings {
+        let settings = QuerySettings {
             query: self.queries.next_stamp(),
             scheduling: query.scheduling,
             tabling: query.tabling,
@@ -138,9 +43,9 @@ impl Database {
         let parameters: smallvec::SmallVec<[Value; 8]> =
             query.params.iter().map(|&(_, value)| value).collect();
         let sink = Sink::new(goal.variables.len(), goal.distinct, query.limit, query.count);
-        let mut machine = Machine::new(goal.predicate, entry, &parameters, sink, settings);
+        let machine = Machine::new(goal.predicate, entry, &parameters, sink, settings);
         let router =
-            Router::new(query, goal.predicate, self.options.incremental, &mut machine, &self.world.program);
+            Router::new(query, goal.predicate, self.options.incremental, settings.query, &self.world.program);
         let (id, run) = (QueryId(self.queries.started), Some(Box::new(Run::new(machine, router))));
         self.queries
             .running
@@ -156,7 +61,9 @@ impl Database {
     /// What looks like a mistake in a running query, or in the rules that it can reach.
     pub fn warnings(&self, query: QueryId) -> Vec<Warning> {
         let running = self.queries.running.get(&query).filter(|running| running.run.is_some());
-        running.map_or_else(Vec::new, |running| running.goal.suspicions.warnings(&self.world, self.commits))
+        running.map_or_else(Vec::new, |running| {
+            running.goal.suspicions.warnings(&self.world, self.catalog.commits)
+        })
     }
 
     /// Does about a millisecond of a query's work, and replaces `answers` with what that found:
@@ -173,7 +80,7 @@ impl Database {
             None => Err(Error::new(ErrorCode::Superseded, "the database was changed while the query ran")),
             Some(run) => {
                 let steps_before = run.steps();
-                let is_over = run.step(&mut self.datalog, &mut self.world, answers);
+                let is_over = run.step(&mut self.catalog.datalog, &mut self.world, answers);
                 self.queries.steps += run.steps() - steps_before;
                 match is_over {
                     Ok(false) => return Ok(Progress::Running),
@@ -196,7 +103,7 @@ impl Database {
     }
 
     fn retire(&mut self, mut run: Box<Run>) {
-        let bytes = run.own_bytes();
+        let bytes = run.own_bytes(&self.world);
         run.machine.abandon(&mut self.world.tables);
         self.upkeep.note_work(run.table_bytes(), run.steps());
         discard(run, bytes);
@@ -213,6 +120,39 @@ impl Database {
 
     pub(super) fn supersede_queries(&mut self) {
         let runs = self.queries.running.values_mut().filter_map(|running| running.run.take());
-        runs.collect::<Vec<_>>().into_iter().for_each(|run| self.retire(run));
+        for run in runs.collect::<Vec<_>>() {
+            self.retire(run);
+        }
+    }
+
+    /// How a query would run if there were no tables yet: the query itself, then each rule for each way in
+    /// which it is called. The relational executor orders a rule's goals once it has computed what they
+    /// read, so only a profile shows that order for certain.
+    pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
+        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
+        Ok(self.plan_teller().plan(&goal, query))
+    }
+
+    /// The relations under a query as text, stratum by stratum and after all rewrites; or why the query
+    /// is not Datalog. It is for people to read, and its form may change.
+    pub fn logical_plan(&mut self, query: &Query) -> Result<String> {
+        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
+        Ok(self.plan_teller().logical_plan(&goal, query))
+    }
+
+    /// The rules that ran in the last query to end that had [`Query::profile`] set, with their rows and
+    /// times. The first is the query's own, and has all the time that no other rule took, such as that
+    /// of planning. Call it straight after that query's last step.
+    pub fn take_profile(&mut self) -> Vec<RulePlan> {
+        let Some((goal, query, measurements)) = self.queries.profile.take() else { return Vec::new() };
+        self.plan_teller().profile(&goal, &query, measurements)
+    }
+
+    fn plan_teller(&mut self) -> PlanTeller<'_> {
+        PlanTeller {
+            world: &mut self.world,
+            datalog: &mut self.catalog.datalog,
+            incremental: self.options.incremental,
+        }
     }
 }

@@ -1,27 +1,28 @@
 //! Telling how a query runs, and where its time has gone.
 
-use super::Database;
-use super::ask::Goal;
 use super::describe::{PlanStep, RulePlan};
+use super::queries::QueryGoal;
 use super::query::Query;
 use super::route::Preview;
 use super::run::Measurements;
-use crate::error::Result;
+use crate::logical::DatalogPart;
 use crate::plan::{Outline, Site};
-use crate::program::{Kind, PredicateId};
-use crate::slg::World;
+use crate::program::{DefinedAs, PredicateId};
 use crate::strategy::Executor;
 use crate::syntax::show;
 use crate::table::CallPattern;
+use crate::world::World;
 
-impl Database {
-    /// How a query would run if there were no tables yet: the query itself, then each rule for each way in
-    /// which it is called. The relational executor orders a rule's goals once it has computed what they
-    /// read, so only a profile shows that order for certain.
-    pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
-        let goal = self.goal(query)?;
-        let (world, mut preview) =
-            (&mut self.world, Preview::new(query, self.options.incremental, &mut self.datalog));
+/// The parts of a database that telling a query's plan works on.
+pub(super) struct PlanTeller<'a> {
+    pub world: &'a mut World,
+    pub datalog: &'a mut DatalogPart,
+    pub incremental: bool,
+}
+
+impl PlanTeller<'_> {
+    pub fn plan(&mut self, goal: &QueryGoal, query: &Query) -> Vec<RulePlan> {
+        let (world, mut preview) = (&mut *self.world, Preview::new(query, self.incremental, self.datalog));
         let (mut calls, mut plans, mut next) = (vec![(goal.predicate, goal.pattern)], Vec::new(), 0);
         while let Some(&call) = calls.get(next) {
             if let Err(reason) = preview.route(call.0, call.1, next == 0, world) {
@@ -34,23 +35,15 @@ impl Database {
             next += 1;
         }
         plans.extend(preview.rule_plans(world));
-        Ok(plans)
+        plans
     }
 
-    /// The relations under a query as text, stratum by stratum and after all rewrites; or why the query
-    /// is not Datalog. It is for people to read, and its form may change.
-    pub fn logical_plan(&mut self, query: &Query) -> Result<String> {
-        let goal = self.goal(query)?;
-        Ok(Preview::new(query, self.options.incremental, &mut self.datalog)
-            .logical_plan(goal.predicate, &self.world))
+    pub fn logical_plan(&mut self, goal: &QueryGoal, query: &Query) -> String {
+        Preview::new(query, self.incremental, self.datalog).logical_plan(goal.predicate, self.world)
     }
 
-    /// The rules that ran in the last query to end that had [`Query::profile`] set, with their rows and
-    /// times. The first is the query's own, and has all the time that no other rule took, such as that
-    /// of planning. Call it straight after that query's last step.
-    pub fn take_profile(&mut self) -> Vec<RulePlan> {
-        let Some((goal, query, measurements)) = self.queries.profile.take() else { return Vec::new() };
-        let mut plans = self.slg_profile(&goal, &query, &measurements);
+    pub fn profile(&mut self, goal: &QueryGoal, query: &Query, measurements: Measurements) -> Vec<RulePlan> {
+        let mut plans = self.slg_profile(goal, query, &measurements);
         plans.extend(measurements.relational);
         let accounted: f64 = plans.iter().skip(1).filter_map(|plan| plan.seconds).sum();
         if let Some(own) = plans.first_mut() {
@@ -59,9 +52,8 @@ impl Database {
         plans
     }
 
-    fn slg_profile(&mut self, goal: &Goal, query: &Query, measurements: &Measurements) -> Vec<RulePlan> {
-        let (world, mut preview) =
-            (&mut self.world, Preview::new(query, self.options.incremental, &mut self.datalog));
+    fn slg_profile(&mut self, goal: &QueryGoal, query: &Query, measurements: &Measurements) -> Vec<RulePlan> {
+        let (world, mut preview) = (&mut *self.world, Preview::new(query, self.incremental, self.datalog));
         let mut ran: Vec<(PredicateId, CallPattern)> =
             measurements.slg.keys().map(|site| (site.predicate, site.pattern)).collect();
         ran.push((goal.predicate, goal.pattern));
@@ -75,7 +67,7 @@ impl Database {
             let (kind, mut calls) = (world.program[id].kind, ran.clone());
             let (code, mut sources) = world.compiler();
             let outlines = match kind {
-                Kind::Relation => code.outline((id, pattern), query.tabling, &mut calls, &mut sources),
+                DefinedAs::Relation => code.outline((id, pattern), query.tabling, &mut calls, &mut sources),
                 _ => {
                     let rule = |clause| Site { predicate: id, clause, goal: None, pattern };
                     (0..world.program[id].clauses.len() as u32)

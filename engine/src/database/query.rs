@@ -1,7 +1,12 @@
 //! Queries as callers see them.
 
+use std::sync::Arc;
+
 use crate::strategy::{Executor, Scheduling, Tabling};
 use crate::term::Value;
+
+/// A stored term, and the names of its variables.
+pub(crate) type MadeGoal = (Value, Arc<[String]>);
 
 /// A question to ask. Start from [`Query::new`] and set the fields that you need.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +32,8 @@ pub struct Query {
     pub executor: Executor,
     /// For the queries of an explanation, which picks a scheduling for each that its user did not ask for.
     pub(crate) routes_any_scheduling: bool,
+    /// For the queries of an explanation: the goal as a term, in place of its text.
+    pub(crate) made: Option<MadeGoal>,
 }
 
 impl Query {

@@ -12,29 +12,22 @@
 //! which repair turns out dearer than starting again, is dropped with all that depend on it.
 
 use std::collections::VecDeque;
-use std::time::Instant;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::Database;
+use super::queries::Queries;
+use super::tidy::Upkeep;
 use crate::answers::Answers;
+use crate::pause::Slice;
 use crate::plan::EntryKey;
-use crate::program::{Functor, Origin, PredicateId};
+use crate::program::{Functor, PredicateId, PredicateOrigin, delta_rules};
 use crate::rows::{Relation, RowState};
-use crate::slg::{Machine, Pause, Reports, Settings, Sink};
+use crate::slg::{Machine, Pause, QuerySettings, Reports, Sink};
 use crate::strategy::{Scheduling, Tabling};
 use crate::table::{Status, TableId};
 use crate::term::Value;
-
-/// The steps that a repair may take: some to begin with, and more for each row of the tables
-/// that it touches, as those would have to be derived again. The cap keeps a write short.
-const FIRST_STEPS: u64 = 20_000;
-const STEPS_PER_ROW: u64 = 4;
-const MOST_STEPS: u64 = 10_000_000;
-/// What starting a delta rule counts as.
-const STEPS_PER_RUN: u64 = 50;
-/// A change of so many rows is always followed row by row.
-pub(super) const FEW_ROWS: usize = 16;
+use crate::tuning::repair::{FEW_ROWS, FIRST_STEPS, MOST_STEPS, STEPS_PER_ROW, STEPS_PER_RUN};
+use crate::world::World;
 
 /// Whether a change is so large a part of its relation that all who read that may as well start again.
 pub(super) fn is_sweeping(changed: usize, rows: usize) -> bool {
@@ -42,19 +35,19 @@ pub(super) fn is_sweeping(changed: usize, rows: usize) -> bool {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum RepairPhase {
     Overdelete,
     Insert,
 }
 
 /// A table, and the predicate whose rows have changed for it: `None` for its own, to be rederived.
-type Job = (TableId, Option<PredicateId>);
+type RepairJob = (TableId, Option<PredicateId>);
 
 pub(super) struct Repair {
-    phase: Phase,
-    queue: VecDeque<Job>,
+    phase: RepairPhase,
+    queue: VecDeque<RepairJob>,
     /// The changed rows of each job, with all arguments of their predicate.
-    pending: HashMap<Job, Relation>,
+    pending: HashMap<RepairJob, Relation>,
     /// The rows that each table is to lose.
     overdeleted: Vec<(TableId, Relation)>,
     /// The tables that were reached, each with its place in `overdeleted`.
@@ -66,7 +59,7 @@ pub(super) struct Repair {
 }
 
 impl Repair {
-    fn new(phase: Phase) -> Repair {
+    fn new(phase: RepairPhase) -> Repair {
         Repair {
             phase,
             queue: VecDeque::new(),
@@ -79,7 +72,7 @@ impl Repair {
         }
     }
 
-    fn add(&mut self, job: Job, row: &[Value]) {
+    fn add(&mut self, job: RepairJob, row: &[Value]) {
         let rows = self.pending.entry(job).or_insert_with(|| {
             self.queue.push_back(job);
             Relation::new(row.len())
@@ -93,17 +86,32 @@ impl Repair {
     }
 }
 
-impl Database {
+/// The parts of a database that repair works on.
+pub(super) struct Repairer<'a> {
+    pub world: &'a mut World,
+    /// The tables that hold the changed rows of each arity while delta rules run.
+    pub scratch: &'a mut HashMap<usize, TableId>,
+    pub queries: &'a mut Queries,
+    pub upkeep: &'a mut Upkeep,
+    pub memory_limit: usize,
+}
+
+impl Repairer<'_> {
+    pub fn drop_readers(&mut self, table: TableId) {
+        let readers = self.world.tables.take_readers(table);
+        self.world.tables.drop_with_readers(readers);
+    }
+
     /// To be called once the `added` rows are among the facts.
     pub(super) fn repair_after_insertion(&mut self, functor: Functor, facts: TableId, added: &Relation) {
-        let mut repair = Repair::new(Phase::Insert);
+        let mut repair = Repair::new(RepairPhase::Insert);
         self.start_repair(&mut repair, functor, facts, added);
         self.propagate(&mut repair);
     }
 
     /// Finds what the tables are to lose, while the `removed` rows are still among the facts.
     pub(super) fn overdelete(&mut self, functor: Functor, facts: TableId, removed: &Relation) -> Repair {
-        let mut repair = Repair::new(Phase::Overdelete);
+        let mut repair = Repair::new(RepairPhase::Overdelete);
         self.start_repair(&mut repair, functor, facts, removed);
         self.propagate(&mut repair);
         repair
@@ -111,14 +119,16 @@ impl Database {
 
     /// Ends that repair, once the rows are gone.
     pub(super) fn rederive(&mut self, mut repair: Repair) {
-        repair.phase = Phase::Insert;
+        repair.phase = RepairPhase::Insert;
         for (table, rows) in std::mem::take(&mut repair.overdeleted) {
             if self.world.tables[table].status != Status::Complete {
                 continue;
             }
             for row in rows.rows() {
                 let answers = &mut self.world.tables[table].answers;
-                answers.find(row).into_iter().for_each(|number| answers.set_state(number, RowState::Dead));
+                if let Some(number) = answers.find(row) {
+                    answers.set_state(number, RowState::Dead);
+                }
                 repair.add((table, None), &self.whole_row(table, row));
             }
             self.world.tables[table].answers.compact_if_sparse();
@@ -130,7 +140,7 @@ impl Database {
         let predicate = self
             .world
             .program
-            .with_origin(&Origin::Loaded(functor))
+            .with_origin(&PredicateOrigin::Loaded(functor))
             .expect("a loaded relation has a predicate");
         if is_sweeping(changed.live(), self.world.tables[facts].answers.live()) {
             return self.drop_readers(facts);
@@ -197,7 +207,7 @@ impl Database {
         changed: Option<PredicateId>,
         rows: Relation,
     ) -> Option<Relation> {
-        let (world, scratch) = (&mut self.world, &mut self.scratch);
+        let (world, scratch) = (&mut *self.world, &mut *self.scratch);
         let (record, arity) = (&world.tables[table], rows.width());
         let (id, pattern) =
             (PredicateId(world.tables[record.set].predicate), world.tables[record.set].pattern);
@@ -210,7 +220,7 @@ impl Database {
         }
         let mut derived = Relation::new(record.answers.width());
         let delta = *scratch.entry(arity).or_insert_with(|| world.tables.add_facts(Relation::new(arity)));
-        let rules = world.program.delta_rules(id, changed, &world.terms, |_| delta)?;
+        let rules = delta_rules(&mut world.program, id, changed, &world.terms, |_| delta)?;
         world.tables[delta].answers = rows;
         let all_ran = rules.iter().all(|&rule| self.run_delta_rule(repair, rule, table, &mut derived));
         self.world.tables[delta].answers = Relation::new(arity);
@@ -227,18 +237,18 @@ impl Database {
         derived: &mut Relation,
     ) -> bool {
         let query = self.queries.next_stamp();
-        let world = &mut self.world;
+        let world = &mut *self.world;
         let (pattern, arguments) =
             (world.tables[world.tables[table].set].pattern, world.tables.call(table, &world.terms));
         let (code, mut sources) = world.compiler();
         let entry =
             code.ensure_entry(rule, EntryKey { pattern, as_written: false, in_order: false }, &mut sources);
-        let settings = Settings {
+        let settings = QuerySettings {
             query,
             scheduling: Scheduling::Local,
             tabling: Tabling::Auto,
-            memory_limit: self.options.table_budget,
-            track_reads: repair.phase == Phase::Insert,
+            memory_limit: self.memory_limit,
+            track_reads: repair.phase == RepairPhase::Insert,
             reader: table,
             profile: false,
             reports: Reports::None,
@@ -249,20 +259,22 @@ impl Database {
         let (mut answers, spent) = (Answers::default(), repair.spent + STEPS_PER_RUN);
         let ended = loop {
             answers.reset(derived.width());
-            let over = machine.run(world, &mut answers, Instant::now());
-            answers.iter().for_each(|(row, _)| _ = derived.insert(row));
-            repair.spent = spent + machine.counters.steps;
+            let over = machine.run(world, &mut answers, Slice::start(), u64::MAX);
+            for (row, _) in answers.iter() {
+                derived.insert(row);
+            }
+            repair.spent = spent + machine.counters().steps;
             match over {
                 Ok(Pause::SliceEnded) if !repair.is_over_budget() => {}
                 over => break matches!(over, Ok(Pause::QueryOver)),
             }
         };
         machine.abandon(&mut world.tables);
-        if repair.phase == Phase::Overdelete {
+        if repair.phase == RepairPhase::Overdelete {
             // A table made from the old state would miss the deletions that have been passed on already.
-            repair.doomed.extend(&machine.made);
+            repair.doomed.extend(machine.tables());
         }
-        self.upkeep.note_work(machine.table_bytes(), machine.counters.steps);
+        self.upkeep.note_work(machine.table_bytes(), machine.counters().steps);
         ended
     }
 
@@ -272,8 +284,8 @@ impl Database {
         let (record, mut change) = (&mut self.world.tables[table], Relation::new(derived.width()));
         for row in derived.rows() {
             let is_change = match repair.phase {
-                Phase::Insert => record.answers.insert(row),
-                Phase::Overdelete => {
+                RepairPhase::Insert => record.answers.insert(row),
+                RepairPhase::Overdelete => {
                     record.answers.contains(row) && repair.overdeleted[repair.touched[&table]].1.insert(row)
                 }
             };
@@ -282,8 +294,9 @@ impl Database {
             }
         }
         // Even a job that changes nothing may leave a key on record that no fact has any more.
-        record.churn =
-            record.churn.saturating_add(1 + if repair.phase == Phase::Overdelete { change.end() } else { 0 });
+        record.churn = record.churn.saturating_add(
+            1 + if repair.phase == RepairPhase::Overdelete { change.count() as u32 } else { 0 },
+        );
         (record.churn as usize <= record.answers.live() + 4096).then_some(change)
     }
 }

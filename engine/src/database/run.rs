@@ -1,6 +1,6 @@
 //! One running query: the two executors taking turns within each slice.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::describe::RulePlan;
 use super::query::Summary;
@@ -8,7 +8,9 @@ use super::route::{Router, Turn};
 use crate::answers::Answers;
 use crate::error::{Error, ErrorCode, Result};
 use crate::logical::DatalogPart;
-use crate::slg::{Machine, Pause, Profile, World};
+use crate::pause::Slice;
+use crate::slg::{Machine, Pause, Profile};
+use crate::world::World;
 
 pub(super) struct Run {
     pub machine: Machine,
@@ -36,10 +38,10 @@ impl Run {
         world: &mut World,
         answers: &mut Answers,
     ) -> Result<bool> {
-        let started = Instant::now();
-        let is_over = self.take_turns(datalog, world, answers, started);
+        let slice = Slice::start();
+        let is_over = self.take_turns(datalog, world, answers, slice);
         if self.machine.profile.is_some() {
-            self.time += started.elapsed();
+            self.time += slice.elapsed();
         }
         if let Ok(false) = is_over {
             self.router.end_slice(answers);
@@ -52,36 +54,36 @@ impl Run {
         datalog: &mut DatalogPart,
         world: &mut World,
         answers: &mut Answers,
-        started: Instant,
+        slice: Slice,
     ) -> Result<bool> {
         loop {
-            match self.router.advance(&mut self.machine, datalog, world, answers, started)? {
+            match self.router.advance(&mut self.machine, datalog, world, answers, slice)? {
                 Turn::Machine => {}
                 turn => return Ok(turn == Turn::QueryOver),
             }
-            let pause = self.machine.run(world, answers, started);
+            let pause = self.machine.run(world, answers, slice, self.router.next_report);
             self.router.withhold(answers);
             let cause = |error: Error| match error.code() {
                 ErrorCode::MemoryLimit => self.router.take_suspected_error().unwrap_or(error),
                 _ => error,
             };
             match pause.map_err(cause)? {
-                Pause::Reports(report) => self.router.route(report, &mut self.machine, datalog, world),
+                Pause::Reports(report) => self.router.route(report, &self.machine, datalog, world),
                 Pause::SliceEnded => return Ok(false),
                 Pause::QueryOver => return Ok(true),
             }
-            if crate::term::SLICE <= started.elapsed() || answers.is_full() {
+            if slice.is_over() || answers.is_full() {
                 return Ok(false);
             }
         }
     }
 
     pub fn steps(&self) -> u64 {
-        self.machine.counters.steps + self.router.steps()
+        self.machine.counters().steps + self.router.steps()
     }
 
     pub fn summary(&self) -> Summary {
-        let (sink, slg, relational) = (&self.machine.sink, self.machine.counters, self.router.counters());
+        let (sink, slg, relational) = (&self.machine.sink, self.machine.counters(), self.router.counters());
         Summary {
             answers: self.router.answers().unwrap_or(sink.answers),
             undefined: sink.undefined,
@@ -108,7 +110,7 @@ impl Run {
     }
 
     /// The memory that is freed when it ends.
-    pub fn own_bytes(&self) -> usize {
-        self.machine.bytes_with_scratch() + self.router.bytes().0
+    pub fn own_bytes(&self, world: &World) -> usize {
+        self.machine.own_bytes() + self.machine.scratch_bytes(world) + self.router.bytes().0
     }
 }

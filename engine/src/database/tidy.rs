@@ -3,28 +3,18 @@
 //! Each chore takes time in proportion to the database, so each waits until about as much work
 //! has been done since the last time.
 
-use std::sync::Arc;
-
-use super::Database;
+use super::catalog::{Catalog, RuleSets};
 use super::change::Outcome;
 use super::describe::Memory;
-use super::prepare::build;
+use super::queries::Queries;
 use super::run::Run;
-
 use crate::plan::Code;
+use crate::program::Program;
 use crate::table::{Status, TableId};
-
-/// The goals of past queries that are kept compiled.
-const MOST_TRANSIENT_GOALS: usize = 10_000;
-/// The growth of the term store that is never worth a collection.
-const LEAST_GARBAGE: usize = 256 << 10;
-
-/// Choosing among more tables and reads than this would hold up the next query, so then all tables go.
-const MOST_RECORDS_TO_SIFT: usize = 3_000_000;
-
-/// What a fact is assumed to take until it is measured.
-const FACT_BYTES: usize = 16;
-const BULK_LOAD: usize = 1000;
+use crate::tuning::upkeep::{
+    BULK_LOAD, FACT_BYTES, LEAST_GARBAGE, MOST_RECORDS_TO_SIFT, MOST_TRANSIENT_GOALS,
+};
+use crate::world::World;
 
 #[derive(Default)]
 pub(super) struct Upkeep {
@@ -46,11 +36,36 @@ impl Upkeep {
         self.table_bytes += table_bytes;
         self.work_since_measuring += 1 + steps as usize / 8;
     }
+
+    pub fn memory(&self, world: &World, queries: &Queries) -> Memory {
+        Memory {
+            terms: world.terms.bytes(),
+            facts: self.fact_bytes,
+            tables: self.table_bytes + queries.runs().map(Run::table_bytes).sum::<usize>(),
+            queries: world.code.bytes() + queries.runs().map(|run| run.own_bytes(world)).sum::<usize>(),
+        }
+    }
 }
 
-impl Database {
+/// The parts of a database that upkeep works on.
+pub(super) struct Keeper<'a> {
+    pub upkeep: &'a mut Upkeep,
+    pub world: &'a mut World,
+    pub catalog: &'a mut Catalog,
+    pub queries: &'a mut Queries,
+    pub table_budget: usize,
+}
+
+impl Keeper<'_> {
+    /// Puts a new build of the program in place, and forgets what was known of the old one.
+    pub fn install(&mut self, sets: RuleSets, program: Program) {
+        self.catalog.install(sets, program, self.world);
+        self.queries.forget_goals();
+        self.measure_tables();
+    }
+
     pub(super) fn note_change(&mut self, outcome: &Outcome) {
-        let (upkeep, added) = (&mut self.upkeep, outcome.added as usize);
+        let (upkeep, added) = (&mut *self.upkeep, outcome.added as usize);
         upkeep.work_since_measuring += 1 + added + outcome.removed as usize;
         upkeep.fact_bytes += added * FACT_BYTES;
         // The terms that came with new facts are no garbage, unless others have gone.
@@ -69,9 +84,7 @@ impl Database {
         self.queries.runs().next().is_none()
     }
 
-    /// Evicts tables that are over the budget and reclaims unused terms. Call it after each query
-    /// and change: it is cheap when there is little to gain, and waits while queries run.
-    pub fn tidy(&mut self) {
+    pub fn tidy(&mut self, is_pinned: bool) {
         if !self.is_idle() {
             return;
         }
@@ -84,10 +97,11 @@ impl Database {
         }
         self.world.tables.drop_new_shared_indexes();
         self.measure_if_due();
-        if self.upkeep.table_bytes > self.options.table_budget {
+        // An estimate alone evicts nothing.
+        if self.upkeep.table_bytes > self.table_budget {
             self.measure_tables();
         }
-        if self.upkeep.table_bytes > self.options.table_budget {
+        if self.upkeep.table_bytes > self.table_budget {
             self.evict();
         }
         self.sweep_leftovers();
@@ -99,14 +113,13 @@ impl Database {
         }
         let garbage = self.world.terms.bytes().saturating_sub(self.upkeep.terms_after_collection);
         if garbage > LEAST_GARBAGE
-            && garbage > self.memory().total() / 3
-            && Arc::strong_count(&self.pin.0) == 1
+            && !is_pinned
+            && garbage > self.upkeep.memory(self.world, self.queries).total() / 3
         {
             self.collect_terms();
         }
     }
 
-    /// Forgets the complete tables. Running queries keep those that they are reading.
     pub fn clear_tables(&mut self) {
         if self.is_idle() {
             self.world.tables.drop_tables(self.upkeep.table_bytes);
@@ -115,7 +128,9 @@ impl Database {
         let tables = &mut self.world.tables;
         let settled: Vec<TableId> =
             tables.ids().filter(|&id| tables[id].status != Status::Incomplete).collect();
-        settled.into_iter().for_each(|id| tables.unlist(id));
+        for id in settled {
+            tables.unlist(id);
+        }
         self.upkeep.has_unlisted = true;
     }
 
@@ -129,7 +144,7 @@ impl Database {
         let tables = &self.world.tables;
         self.upkeep.table_bytes =
             tables.ids().map(|id| tables.table_bytes(id)).sum::<usize>() + tables.readers_bytes();
-        let rules: usize = self.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
+        let rules: usize = self.catalog.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
         self.upkeep.fact_bytes = tables.fact_bytes() + rules;
         self.upkeep.work_since_measuring = 0;
     }
@@ -141,13 +156,13 @@ impl Database {
         }
         // The record of reads shrinks with the tables, and room is left so that this is not soon needed again.
         let share = 1.0 - tables.readers_bytes() as f64 / self.upkeep.table_bytes as f64;
-        tables.keep_recent(self.queries.stamp(), (self.options.table_budget as f64 * 0.75 * share) as usize);
+        tables.keep_recent(self.queries.stamp(), (self.table_budget as f64 * 0.75 * share) as usize);
         self.measure_tables();
     }
 
     /// Changes leave tables for values that are gone. Such a table is empty, and nothing reads it.
     fn sweep_leftovers(&mut self) {
-        let (tables, upkeep, now) = (&mut self.world.tables, &mut self.upkeep, self.queries.stamp());
+        let (tables, upkeep, now) = (&mut self.world.tables, &mut *self.upkeep, self.queries.stamp());
         if !upkeep.changed_since_sweep || tables.in_use() < 2 * upkeep.tables_after_sweep + 1024 {
             return;
         }
@@ -156,7 +171,8 @@ impl Database {
             tables[id].answers.live() == 0 && is_old(id) && tables.readers(id).next().is_none()
         };
         tables.drop_with_readers(tables.ids().filter(is_left_over).collect());
-        (upkeep.swept_at, upkeep.changed_since_sweep) = (now, false);
+        upkeep.swept_at = now;
+        upkeep.changed_since_sweep = false;
         upkeep.tables_after_sweep = tables
             .ids()
             .filter(|&id| tables[id].answers.live() > 0 || tables.readers(id).next().is_some())
@@ -165,32 +181,24 @@ impl Database {
 
     /// Frees the goals of past queries, and all plans.
     fn rebuild_program(&mut self) {
-        let loaded = self.loaded.values().map(|&(functor, _)| functor);
-        let program = build(&self.rule_sets, loaded, &mut self.world.terms, &mut Vec::new());
-        self.install(self.rule_sets.clone(), program);
+        let sets = self.catalog.rule_sets.clone();
+        let program = self.catalog.build(&sets, std::iter::empty(), &mut self.world.terms, &mut Vec::new());
+        self.install(sets, program);
     }
 
     fn collect_terms(&mut self) {
-        let world = &mut self.world;
+        self.queries.forget_made_goals();
+        let world = &mut *self.world;
         world.code = Code::default();
         let mut marks = world.terms.marks();
         world.tables.collect(&mut marks);
         world.program.mark(&mut marks);
-        self.rule_sets.values().for_each(|set| set.mark(&mut marks));
+        for set in self.catalog.rule_sets.values() {
+            set.mark(&mut marks);
+        }
         let marked = marks.finish();
         world.terms.sweep(&marked);
         self.upkeep.terms_after_collection = world.terms.bytes();
         self.measure_tables();
-    }
-
-    /// About how much memory the database takes.
-    pub fn memory(&self) -> Memory {
-        let world = &self.world;
-        Memory {
-            terms: world.terms.bytes(),
-            facts: self.upkeep.fact_bytes,
-            tables: self.upkeep.table_bytes + self.queries.runs().map(Run::table_bytes).sum::<usize>(),
-            queries: world.code.bytes() + self.queries.runs().map(Run::own_bytes).sum::<usize>(),
-        }
     }
 }

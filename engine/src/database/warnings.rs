@@ -7,8 +7,8 @@ use hashbrown::HashSet;
 use crate::error::Warning;
 use crate::lint::{Facts, Suspicion, suspicions};
 use crate::program::{PredicateId, Program, calls};
-use crate::slg::World;
 use crate::term::Terms;
+use crate::world::World;
 
 const MOST_WARNINGS: usize = 100;
 

@@ -1,13 +1,9 @@
 //! Bodies as queries that show all their variables, and which branch of each disjunction they took.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
-use crate::syntax::write_named;
+use crate::language::{Construct, Gatherer};
 use crate::term::{Terms, Value};
-
-/// A goal made at run time may hold a term that is exponentially long as text.
-const TEXT_BYTES: usize = 1 << 20;
 
 /// A goal of a clause, with values for some of the clause's variables.
 #[derive(Clone)]
@@ -56,41 +52,51 @@ pub(super) fn freeze(terms: &mut Terms, values: &[Value]) -> Arc<[Value]> {
 pub(super) fn conjuncts(terms: &Terms, term: Value) -> Vec<Value> {
     let (mut goals, mut pending) = (Vec::new(), vec![term]);
     while let Some(next) = pending.pop() {
-        match terms.callable(next) {
-            Some((",", &[first, rest])) => pending.extend([rest, first]),
+        match Construct::of(next, terms) {
+            Some(Construct::And(first, rest)) => pending.extend([rest, first]),
             _ => goals.push(next),
         }
     }
     goals
 }
 
+/// The inverse of `conjuncts`, for one goal or more.
+pub(super) fn conjunction(terms: &mut Terms, goals: &[Value]) -> Value {
+    goals
+        .iter()
+        .copied()
+        .rev()
+        .reduce(|rest, first| Construct::And(first, rest).to_term(terms))
+        .expect("a goal")
+}
+
 #[derive(Clone)]
-enum Part {
+enum BodyPart {
     Literal(Value),
     /// The variable that tells which branch was taken, and the branches.
-    Choice(usize, Vec<Vec<Part>>),
+    Choice(usize, Vec<Vec<BodyPart>>),
 }
 
-pub(super) struct Body {
+pub(super) struct ExplainedBody {
     pub term: Value,
     pub names: Arc<[String]>,
-    /// The query, in which variable n is named `Vn`.
-    pub text: String,
-    /// The clause's variables that the text names.
+    /// The goal to ask: `term`, with each branch of a choice binding that choice's variable to its number.
+    pub query: Value,
+    /// The names of its variables. Variable `n` is `Vn`, unless it must stay `_`.
+    pub query_names: Arc<[String]>,
+    /// The clause's variables that it names.
     pub named: Vec<usize>,
-    /// The number of the clause's variables, and of those added for choices.
-    pub width: usize,
-    parts: Vec<Part>,
+    parts: Vec<BodyPart>,
 }
 
-impl Body {
-    pub fn new(terms: &mut Terms, term: Value, names: &Arc<[String]>) -> Body {
+impl ExplainedBody {
+    pub fn new(terms: &mut Terms, term: Value, names: &Arc<[String]>) -> ExplainedBody {
         let spelled = (0..names.len()).map(|number| format!("V{number}")).collect();
-        let mut builder = Builder { terms, names, spelled, text: String::new(), width: names.len() };
-        let parts = builder.conjunction(term);
-        let Builder { spelled, text, width, .. } = builder;
-        let named = terms.variables(term).into_iter().filter(|&number| spelled[number] != "_").collect();
-        Body { term, names: names.clone(), text, named, width, parts }
+        let mut builder = BodyBuilder { terms, names, spelled };
+        let (query, parts) = builder.conjunction(term);
+        let query_names: Arc<[String]> = builder.spelled.into();
+        let named = terms.variables(term).into_iter().filter(|&number| query_names[number] != "_").collect();
+        ExplainedBody { term, names: names.clone(), query, query_names, named, parts }
     }
 
     /// The goals that hold in a solution, in written order.
@@ -98,8 +104,8 @@ impl Body {
         let (mut literals, mut pending) = (Vec::new(), self.parts.iter().rev().collect::<Vec<_>>());
         while let Some(part) = pending.pop() {
             match part {
-                Part::Literal(term) => literals.push(*term),
-                Part::Choice(marker, branches) => {
+                BodyPart::Literal(term) => literals.push(*term),
+                BodyPart::Choice(marker, branches) => {
                     let taken =
                         values[*marker].as_small_int().and_then(|number| branches.get(number as usize));
                     pending.extend(taken.into_iter().flatten().rev());
@@ -111,78 +117,75 @@ impl Body {
 }
 
 /// It recurses on the nesting of disjunctions, which is bounded in any clause that was accepted.
-struct Builder<'a> {
+struct BodyBuilder<'a> {
     terms: &'a mut Terms,
     names: &'a [String],
     spelled: Vec<String>,
-    text: String,
-    width: usize,
 }
 
-impl Builder<'_> {
-    fn conjunction(&mut self, term: Value) -> Vec<Part> {
-        let mut parts = Vec::new();
-        for (position, goal) in conjuncts(self.terms, term).into_iter().enumerate() {
-            self.text.push_str(if position == 0 { "(" } else { ", (" });
-            match self.terms.callable(goal) {
-                Some((";" | "|" | "->" | "*->", [_, _])) => parts.push(self.choice(goal)),
-                Some((name @ ("true" | "!"), [])) => self.text.push_str(name),
-                _ => parts.push(self.literal(goal)),
+impl BodyBuilder<'_> {
+    fn conjunction(&mut self, term: Value) -> (Value, Vec<BodyPart>) {
+        let (mut goals, mut parts) = (conjuncts(self.terms, term), Vec::new());
+        for goal in &mut goals {
+            match Construct::of(*goal, self.terms) {
+                Some(Construct::Or(..) | Construct::IfThen { .. }) => {
+                    let (marked, choice) = self.choice(*goal);
+                    *goal = marked;
+                    parts.push(choice);
+                }
+                Some(Construct::True | Construct::Cut) => {}
+                construct => {
+                    self.keep_anonymous(*goal, construct);
+                    parts.push(BodyPart::Literal(*goal));
+                }
             }
-            self.text.push(')');
         }
-        parts
+        (conjunction(self.terms, &goals), parts)
     }
 
-    fn choice(&mut self, term: Value) -> Part {
-        let marker = self.width;
-        self.width += 1;
+    fn choice(&mut self, term: Value) -> (Value, BodyPart) {
+        let marker = self.spelled.len();
+        self.spelled.push(format!("V{marker}"));
         // A later branch is reached only if the conditions before it fail.
-        let (mut branches, mut failed_conditions, mut rest) = (Vec::new(), Vec::new(), Some(term));
+        let (mut goals, mut branches, mut failed_conditions) = (Vec::new(), Vec::new(), Vec::new());
+        let mut rest = Some(term);
         while let Some(mut branch) = rest.take() {
-            if let Some((";" | "|", &[first, others])) = self.terms.callable(branch) {
-                (branch, rest) = (first, Some(others));
+            if let Some(Construct::Or(first, others)) = Construct::of(branch, self.terms) {
+                branch = first;
+                rest = Some(others);
             }
-            let mut parts = failed_conditions.clone();
-            if let Some((arrow @ ("->" | "*->"), &[condition, then])) = self.terms.callable(branch) {
-                let arrow = format!(" {arrow} ");
-                parts.extend(self.conjunction(condition));
-                self.text.push_str(&arrow);
-                failed_conditions.push(Part::Literal(self.terms.compound("\\+", &[condition])));
+            let (mut parts, mut guard) = (failed_conditions.clone(), None);
+            if let Some(Construct::IfThen { condition, then, is_soft }) = Construct::of(branch, self.terms) {
+                let (marked, its_parts) = self.conjunction(condition);
+                parts.extend(its_parts);
+                failed_conditions.push(BodyPart::Literal(Construct::Not(condition).to_term(self.terms)));
+                guard = Some((marked, is_soft));
                 branch = then;
             }
-            parts.extend(self.conjunction(branch));
-            _ = write!(
-                self.text,
-                ", V{marker} = {}{}",
-                branches.len(),
-                if rest.is_some() { " ; " } else { "" }
-            );
+            let (marked, its_parts) = self.conjunction(branch);
+            parts.extend(its_parts);
+            let mark = Construct::Unify(Value::var(marker), self.terms.int(branches.len() as i64))
+                .to_term(self.terms);
+            let then = conjunction(self.terms, &[marked, mark]);
+            goals.push(guard.map_or(then, |(condition, is_soft)| {
+                Construct::IfThen { condition, then, is_soft }.to_term(self.terms)
+            }));
             branches.push(parts);
         }
-        Part::Choice(marker, branches)
+        let whole =
+            goals.into_iter().rev().reduce(|rest, first| Construct::Or(first, rest).to_term(self.terms));
+        (whole.expect("a choice has a branch"), BodyPart::Choice(marker, branches))
     }
 
-    fn literal(&mut self, term: Value) -> Part {
-        // Where `_` means "do not group by this", it must stay `_`.
-        let enclosed = match self.terms.callable(term) {
-            Some(("\\+" | "not" | "tnot" | "forall", _)) => Some(term),
-            Some(("aggregate" | "aggregate_all" | "bagof" | "setof" | "findall", &[_, goal, _, ..])) => {
-                Some(goal)
-            }
-            _ => None,
+    /// Where `_` means "do not group by this", it must stay `_`.
+    fn keep_anonymous(&mut self, goal: Value, construct: Option<Construct>) {
+        let enclosed = match construct {
+            Some(Construct::Not(_) | Construct::ForAll { .. }) => goal,
+            Some(Construct::AllSolutions(all)) if all.gatherer != Gatherer::OrderBy => all.goal,
+            _ => return,
         };
-        for number in enclosed.map(|goal| self.terms.variables(goal)).unwrap_or_default() {
-            if self.names[number] == "_" {
-                self.spelled[number] = "_".to_owned();
-            }
+        for number in self.terms.variables(enclosed).into_iter().filter(|&it| self.names[it] == "_") {
+            self.spelled[number] = "_".to_owned();
         }
-        let spelled: Vec<&str> = self.spelled.iter().map(String::as_str).collect();
-        let room = TEXT_BYTES.saturating_sub(self.text.len());
-        if !write_named(self.terms, term, &spelled, &mut self.text, room) {
-            // No text with this in it can be read, so the goal is taken on the evaluator's word.
-            self.text.push_str("\n\0");
-        }
-        Part::Literal(term)
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::body::Body;
+use super::body::ExplainedBody;
 use super::explanation::Origin;
 use crate::database::Database;
-use crate::program::{Effects, Functor, Kind, Source};
+use crate::program::{DefinedAs, Effects, Functor, Source};
 use crate::rows::Mode;
 use crate::term::{Terms, Value};
 
@@ -15,17 +15,17 @@ use crate::term::{Terms, Value};
 pub(super) type Location = (usize, usize);
 
 /// A clause other than a ground fact.
-pub(super) struct Rule {
+pub(super) struct ProgramRule {
     pub head: Value,
     pub names: Arc<[String]>,
     /// `None` for a fact with variables.
-    pub body: Option<Body>,
+    pub body: Option<ExplainedBody>,
     pub location: Location,
 }
 
-pub(super) struct Definition {
+pub(super) struct ExplainedPredicate {
     pub functor: Functor,
-    pub kind: Kind,
+    pub kind: DefinedAs,
     /// Whether a more general call has all the answers of a more specific one.
     pub steadfast: bool,
     /// Whether it may have ever new answers.
@@ -34,19 +34,21 @@ pub(super) struct Definition {
     pub moded: Vec<usize>,
     /// Whether its values are joins, which no one clause need give.
     pub joins: bool,
-    /// The written ground facts by [`Definition::key`]; if it `joins`, the loaded ones too.
+    /// The written ground facts by [`ExplainedPredicate::key`]; if it `joins`, the loaded ones too.
     pub facts: HashMap<Value, Vec<(Value, Option<Location>)>>,
-    pub rules: Vec<Rule>,
+    pub rules: Vec<ProgramRule>,
 }
 
-impl Definition {
+impl ExplainedPredicate {
     /// `atom` with a variable for each moded argument, numbered `first_variable` plus its position.
     pub fn key(&self, terms: &mut Terms, atom: Value, first_variable: usize) -> Value {
         let Some((name, arguments)) = terms.parts(atom).filter(|_| !self.moded.is_empty()) else {
             return atom;
         };
         let mut arguments = arguments.to_vec();
-        self.moded.iter().for_each(|&position| arguments[position] = Value::var(first_variable + position));
+        for &position in &self.moded {
+            arguments[position] = Value::var(first_variable + position);
+        }
         terms.apply(name, &arguments)
     }
 
@@ -59,14 +61,14 @@ impl Definition {
 /// Reads each predicate when it is first met.
 #[derive(Default)]
 pub(super) struct Definitions {
-    known: HashMap<Functor, Option<Arc<Definition>>>,
+    known: HashMap<Functor, Option<Arc<ExplainedPredicate>>>,
     /// Each with the offsets of its line breaks.
     sources: Vec<(Arc<Source>, Vec<usize>)>,
 }
 
 impl Definitions {
     /// The definition that `goal` calls, if the user gave one.
-    pub fn of(&mut self, database: &mut Database, goal: Value) -> Option<Arc<Definition>> {
+    pub fn of(&mut self, database: &mut Database, goal: Value) -> Option<Arc<ExplainedPredicate>> {
         let functor =
             database.terms().parts(goal).map_or((goal, 0), |(name, arguments)| (name, arguments.len()));
         if !self.known.contains_key(&functor) {
@@ -81,9 +83,9 @@ impl Definitions {
         Origin { source: source.name.clone(), line: breaks.partition_point(|&at| at < offset) as u32 + 1 }
     }
 
-    fn read(&mut self, database: &mut Database, functor: Functor) -> Option<Definition> {
+    fn read(&mut self, database: &mut Database, functor: Functor) -> Option<ExplainedPredicate> {
         let predicate = database.user_predicate(functor)?;
-        let mut definition = Definition {
+        let mut definition = ExplainedPredicate {
             functor,
             kind: predicate.kind,
             steadfast: predicate.traits.steadfast,
@@ -108,8 +110,8 @@ impl Definitions {
                     continue;
                 };
                 let names = read.variables.iter().map(|variable| variable.name.clone()).collect();
-                let body = clause.body.map(|body| Body::new(terms, body, &names));
-                definition.rules.push(Rule { head, names, body, location });
+                let body = clause.body.map(|body| ExplainedBody::new(terms, body, &names));
+                definition.rules.push(ProgramRule { head, names, body, location });
             }
         }
         if definition.joins {

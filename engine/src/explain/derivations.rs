@@ -7,17 +7,15 @@
 use hashbrown::HashMap;
 
 use super::body::{fill, freeze};
-use super::definitions::{Definition, Rule};
-use super::solver::{Row, Solver, Want, Work};
+use super::definitions::{ExplainedPredicate, ProgramRule};
+use super::solver::{Enough, SolvedRow, Solver};
 use crate::answers::Truth;
 use crate::database::Database;
-use crate::program::Kind;
+use crate::error::Result;
+use crate::program::DefinedAs;
 use crate::term::{Heap, Numbering, Terms, Value};
+use crate::tuning::explain::{FIRST_ATTEMPT_STEPS, LOOSE_CALL_STEPS};
 
-/// The work on a predicate after which its answers are first derived together.
-const FIRST_ATTEMPT_STEPS: u64 = 20_000;
-/// For calling a rule with fewer arguments than its answer has, which may never end.
-const LOOSE_CALL_STEPS: u64 = 1_000_000;
 /// Procedures have no tables, so each step of a proof runs again all that lies below it.
 const MOST_PROCEDURE_STEPS: u64 = 50_000_000;
 
@@ -72,11 +70,11 @@ impl Deriver {
         &mut self,
         solver: &mut Solver,
         database: &mut Database,
-        definition: &Definition,
+        definition: &ExplainedPredicate,
         key: Value,
         Breadth { limit, is_retry }: Breadth,
-    ) -> Work<Found> {
-        if definition.kind == Kind::Procedure && self.steps > MOST_PROCEDURE_STEPS {
+    ) -> Result<Found> {
+        if definition.kind == DefinedAs::Procedure && self.steps > MOST_PROCEDURE_STEPS {
             return Ok(Found::default());
         }
         let pattern = generalise(database.terms_mut(), self.pattern.unwrap_or(key), key);
@@ -84,7 +82,7 @@ impl Deriver {
         let is_due = self.steps >= FIRST_ATTEMPT_STEPS.max(self.steps_at_last_attempt * 2);
         let is_new =
             self.derived.as_ref().is_none_or(|derived| derived.pattern != pattern || derived.truncated);
-        if is_due && is_new && definition.kind == Kind::Relation && definition.steadfast {
+        if is_due && is_new && definition.kind == DefinedAs::Relation && definition.steadfast {
             self.derive_together(solver, database, definition, pattern)?;
         }
         if let Some(Derived { pattern, by_key, truncated }) = &self.derived
@@ -94,7 +92,7 @@ impl Deriver {
         {
             return Ok(Found { derivations: derivations.clone(), truncated: *truncated, inexact: false });
         }
-        let want = Want { may_be_endless: definition.grows, ..Want::true_rows(limit) };
+        let want = Enough { may_be_endless: definition.grows, ..Enough::true_rows(limit) };
         let found = run_rules(solver, database, definition, key, want)?;
         match found.derivations.is_empty() && !found.truncated {
             true => derive_loosely(solver, database, definition, key),
@@ -106,18 +104,18 @@ impl Deriver {
         &mut self,
         solver: &mut Solver,
         database: &mut Database,
-        definition: &Definition,
+        definition: &ExplainedPredicate,
         pattern: Value,
-    ) -> Work<()> {
+    ) -> Result<()> {
         let rows = (self.steps as usize / 4).min(solver.memory_limit() / 512);
         let found = run_rules(
             solver,
             database,
             definition,
             pattern,
-            Want { rows, any_truth: true, steps: self.steps, may_be_endless: definition.grows },
+            Enough { rows, any_truth: true, steps: self.steps, may_be_endless: definition.grows },
         )?;
-        solver.settle();
+        solver.take_steps();
         self.steps_at_last_attempt = self.steps;
         if !found.inexact && (definition.grows || !found.truncated) {
             let mut by_key: HashMap<Value, Vec<Derivation>> = HashMap::new();
@@ -139,9 +137,9 @@ impl Deriver {
 fn derive_loosely(
     solver: &mut Solver,
     database: &mut Database,
-    definition: &Definition,
+    definition: &ExplainedPredicate,
     key: Value,
-) -> Work<Found> {
+) -> Result<Found> {
     let (name, arguments) =
         database.terms().parts(key).map_or((key, Vec::new()), |(name, all)| (name, all.to_vec()));
     // Each argument free in turn, then all of them.
@@ -151,7 +149,7 @@ fn derive_loosely(
         };
         let pattern =
             database.terms_mut().apply(name, &(0..arguments.len()).map(argument).collect::<Vec<_>>());
-        let want = Want { steps: LOOSE_CALL_STEPS, ..Want::true_rows(10_000) };
+        let want = Enough { steps: LOOSE_CALL_STEPS, ..Enough::true_rows(10_000) };
         let mut derivations = run_rules(solver, database, definition, pattern, want)?.derivations;
         derivations.retain(|derivation| definition.key(database.terms_mut(), derivation.head, 0) == key);
         if !derivations.is_empty() {
@@ -164,32 +162,34 @@ fn derive_loosely(
 fn run_rules(
     solver: &mut Solver,
     database: &mut Database,
-    definition: &Definition,
+    definition: &ExplainedPredicate,
     pattern: Value,
-    want: Want,
-) -> Work<Found> {
+    want: Enough,
+) -> Result<Found> {
     let mut found = Found::default();
     for (number, rule) in definition.rules.iter().enumerate() {
         // A procedure's later clauses may be cut off, so they are tried only if the first will not do.
-        if definition.kind == Kind::Procedure && want.rows <= found.derivations.len() {
+        if definition.kind == DefinedAs::Procedure && want.rows <= found.derivations.len() {
             found.truncated = true;
             break;
         }
         let Some(values) = match_head(database.terms_mut(), rule, pattern) else { continue };
         let Some(body) = &rule.body else {
-            found.add(database.terms_mut(), definition, number, &Row { values, truth: Truth::True });
+            found.add(database.terms_mut(), definition, number, &SolvedRow { values, truth: Truth::True });
             continue;
         };
         let solutions = solver.solve(database, body, &values, want)?;
         found.truncated |= solutions.truncated;
         found.inexact |= solutions.error.is_some();
-        solutions.rows.iter().for_each(|row| found.add(database.terms_mut(), definition, number, row));
+        for row in solutions.rows.iter() {
+            found.add(database.terms_mut(), definition, number, row);
+        }
     }
     Ok(found)
 }
 
 impl Found {
-    fn add(&mut self, terms: &mut Terms, definition: &Definition, rule: usize, row: &Row) {
+    fn add(&mut self, terms: &mut Terms, definition: &ExplainedPredicate, rule: usize, row: &SolvedRow) {
         let written = definition.rules[rule].head;
         let mut head = fill(terms, written, &row.values);
         let values = freeze(terms, &row.values);
@@ -202,7 +202,7 @@ impl Found {
 }
 
 /// The ground values that a rule's variables get from a call, whose variables are numbered by position.
-fn match_head(terms: &mut Terms, rule: &Rule, pattern: Value) -> Option<Vec<Value>> {
+fn match_head(terms: &mut Terms, rule: &ProgramRule, pattern: Value) -> Option<Vec<Value>> {
     let (mut heap, mut values) = (Heap::default(), vec![Value::NONE; rule.names.len()]);
     let call = heap.refresh(terms, pattern, &mut Vec::new());
     if !heap.unify_stored(terms, rule.head, call, &mut values) {

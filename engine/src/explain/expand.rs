@@ -4,23 +4,22 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::body::{Body, Instance, freeze};
-use super::definitions::{Definition, Definitions};
+use super::body::{ExplainedBody, Instance, freeze};
+use super::definitions::{Definitions, ExplainedPredicate};
 use super::derivations::{Breadth, Derivation, Deriver};
 use super::explanation::Justification;
 use super::graph::{Expansion, Graph, NodeId, Way};
-use super::literal::{Literal, classify};
-use super::solver::{Row, Solutions, Solver, Want, Work};
+use super::literal::{Premise, classify};
+use super::solver::{Enough, Solved, SolvedRow, Solver};
 use crate::answers::Truth;
 use crate::database::Database;
-use crate::program::{Functor, Kind};
+use crate::error::Result;
+use crate::program::{DefinedAs, Functor};
 use crate::term::Value;
+use crate::tuning::explain::{FIRST_WAYS, LARGE_GRAPH};
 
 /// The solutions that an aggregate shows as its premises.
 const SHOWN_SOLUTIONS: usize = 100;
-/// The ways of a goal that are looked at first. A graph with more ways than `LARGE` takes fewer.
-const FIRST_WAYS: usize = 1000;
-pub(super) const LARGE: usize = 100_000;
 
 pub(super) struct Prover {
     pub solver: Solver,
@@ -28,7 +27,7 @@ pub(super) struct Prover {
     pub graph: Graph,
     derivers: HashMap<Functor, Deriver>,
     /// For the goals inside negations and aggregates, by term and by the names of their clause.
-    bodies: HashMap<(Value, Arc<[String]>), Arc<Body>>,
+    bodies: HashMap<(Value, Arc<[String]>), Arc<ExplainedBody>>,
 }
 
 /// The result of an expansion.
@@ -46,46 +45,51 @@ impl Ways {
 
 impl Prover {
     pub fn new(solver: Solver) -> Prover {
-        let (definitions, graph, derivers, bodies) = Default::default();
-        Prover { solver, definitions, graph, derivers, bodies }
+        Prover {
+            solver,
+            definitions: Default::default(),
+            graph: Default::default(),
+            derivers: Default::default(),
+            bodies: Default::default(),
+        }
     }
 
     /// The node for one solution of the query.
-    pub fn root(&mut self, database: &mut Database, body: &Body, row: &Row) -> NodeId {
+    pub fn root(&mut self, database: &mut Database, body: &ExplainedBody, row: &SolvedRow) -> NodeId {
         let values = freeze(database.terms_mut(), &row.values);
         let premises = self.premises(database, body, &values, row.truth);
         if body.literals(&values) == [body.term] {
             return premises[0];
         }
         let instance = Instance { term: body.term, names: body.names.clone(), values };
-        let root = self.graph.add_node(instance.filled(database.terms_mut()), instance, Literal::Compound);
+        let root = self.graph.add_node(instance.filled(database.terms_mut()), instance, Premise::Compound);
         let way = Way { by: Justification::Rule, location: None, premises };
         self.graph.add_ways(root, row.truth, Expansion::Complete, vec![way]);
         root
     }
 
-    pub fn expand(&mut self, database: &mut Database, node: NodeId) -> Work<()> {
+    pub fn expand(&mut self, database: &mut Database, node: NodeId) -> Result<()> {
         let Expansion::Due(round) = self.graph.nodes[node].expansion else { return Ok(()) };
         let (instance, literal) =
             (self.graph.nodes[node].instance.clone(), self.graph.nodes[node].literal.clone());
         let first = match &literal {
-            Literal::Atom(definition) if definition.kind == Kind::Procedure => 1,
-            Literal::Atom(definition) if !definition.moded.is_empty() => FIRST_WAYS,
-            _ if self.graph.ways.len() > LARGE => 4,
+            Premise::Atom(definition) if definition.kind == DefinedAs::Procedure => 1,
+            Premise::Atom(definition) if !definition.moded.is_empty() => FIRST_WAYS,
+            _ if self.graph.ways.len() > LARGE_GRAPH => 4,
             _ => FIRST_WAYS,
         };
         let limit = first.saturating_mul(16usize.saturating_pow(round));
         let found = match &literal {
-            Literal::Atom(definition) => {
+            Premise::Atom(definition) => {
                 self.atom(database, node, definition, Breadth { limit, is_retry: round > 0 })?
             }
-            Literal::Negation(inner) => self.negation(database, node, &instance.with_term(*inner))?,
-            Literal::Aggregate(inner) => self.aggregate(database, &instance.with_term(*inner))?,
-            Literal::Compound => self.compound(database, node, &instance, limit)?,
-            Literal::Builtin => self.unexplained(database, node, Justification::Builtin)?,
+            Premise::Negation(inner) => self.negation(database, node, &instance.with_term(*inner))?,
+            Premise::Aggregate(inner) => self.aggregate(database, &instance.with_term(*inner))?,
+            Premise::Compound => self.compound(database, node, &instance, limit)?,
+            Premise::Builtin => self.unexplained(database, node, Justification::Builtin)?,
         };
-        let steps = self.solver.settle();
-        if let Literal::Atom(definition) = &literal {
+        let steps = self.solver.take_steps();
+        if let Premise::Atom(definition) = &literal {
             self.derivers.entry(definition.functor).or_default().steps += steps;
         }
         let expansion = if found.truncated { Expansion::Truncated(round) } else { Expansion::Complete };
@@ -97,14 +101,14 @@ impl Prover {
         &mut self,
         database: &mut Database,
         node: NodeId,
-        definition: &Definition,
+        definition: &ExplainedPredicate,
         breadth: Breadth,
-    ) -> Work<Ways> {
+    ) -> Result<Ways> {
         let goal = self.graph.nodes[node].goal;
         let key = definition.key(database.terms_mut(), goal, 0);
         let facts = definition.facts.get(&key).map_or(&[][..], Vec::as_slice);
         let written = facts.iter().find(|(fact, _)| *fact == goal).map(|&(_, location)| location);
-        let is_loaded = || definition.kind == Kind::Facts && definition.rules.is_empty();
+        let is_loaded = || definition.kind == DefinedAs::Facts && definition.rules.is_empty();
         if written.is_some() || is_loaded() || database.has_loaded_fact(goal) {
             return Ok(Ways::one(Way::leaf(Justification::Fact, written.flatten()), Truth::True));
         }
@@ -129,7 +133,7 @@ impl Prover {
         &mut self,
         database: &mut Database,
         node: NodeId,
-        definition: &Definition,
+        definition: &ExplainedPredicate,
         derivations: &[Derivation],
     ) -> Way {
         let key = definition.key(database.terms_mut(), self.graph.nodes[node].goal, 0);
@@ -143,7 +147,7 @@ impl Prover {
         );
         let mut premises = Vec::new();
         for (goal, way) in offers {
-            let offer = self.graph.add_node(goal, self.graph.nodes[node].instance.clone(), Literal::Compound);
+            let offer = self.graph.add_node(goal, self.graph.nodes[node].instance.clone(), Premise::Compound);
             self.graph.nodes[offer].is_offer = true;
             self.graph.add_ways(offer, Truth::True, Expansion::Complete, vec![way]);
             premises.push(offer);
@@ -151,18 +155,23 @@ impl Prover {
         Way { by: Justification::Aggregate, location: None, premises }
     }
 
-    fn way(&mut self, database: &mut Database, definition: &Definition, derivation: &Derivation) -> Way {
+    fn way(
+        &mut self,
+        database: &mut Database,
+        definition: &ExplainedPredicate,
+        derivation: &Derivation,
+    ) -> Way {
         let rule = &definition.rules[derivation.rule];
         let Some(body) = &rule.body else { return Way::leaf(Justification::Fact, Some(rule.location)) };
         let premises = self.premises(database, body, &derivation.values, derivation.truth);
         Way { by: Justification::Rule, location: Some(rule.location), premises }
     }
 
-    fn negation(&mut self, database: &mut Database, node: NodeId, inner: &Instance) -> Work<Ways> {
+    fn negation(&mut self, database: &mut Database, node: NodeId, inner: &Instance) -> Result<Ways> {
         let mut found = Ways::one(Way::leaf(Justification::Negation, None), Truth::True);
         if self.graph.nodes[node].truth != Some(Truth::True) {
             let (body, solutions) =
-                self.solve(database, inner, Want { any_truth: true, ..Want::true_rows(1) })?;
+                self.solve(database, inner, Enough { any_truth: true, ..Enough::true_rows(1) })?;
             if let Some(row) = solutions.rows.first() {
                 found.ways[0].premises = self.premises_of_row(database, &body, row);
                 found.truth = Truth::Undefined;
@@ -171,8 +180,8 @@ impl Prover {
         Ok(found)
     }
 
-    fn aggregate(&mut self, database: &mut Database, inner: &Instance) -> Work<Ways> {
-        let (body, solutions) = self.solve(database, inner, Want::true_rows(SHOWN_SOLUTIONS))?;
+    fn aggregate(&mut self, database: &mut Database, inner: &Instance) -> Result<Ways> {
+        let (body, solutions) = self.solve(database, inner, Enough::true_rows(SHOWN_SOLUTIONS))?;
         let mut seen = hashbrown::HashSet::new();
         let all = solutions.rows.iter().flat_map(|row| self.premises_of_row(database, &body, row));
         let premises = all.filter(|&premise| seen.insert(premise)).collect();
@@ -185,8 +194,8 @@ impl Prover {
         node: NodeId,
         goals: &Instance,
         limit: usize,
-    ) -> Work<Ways> {
-        let (body, solutions) = self.solve(database, goals, Want::true_rows(limit))?;
+    ) -> Result<Ways> {
+        let (body, solutions) = self.solve(database, goals, Enough::true_rows(limit))?;
         let Some(first) = solutions.best().next() else {
             return self.unexplained(database, node, Justification::Builtin);
         };
@@ -197,12 +206,12 @@ impl Prover {
     }
 
     /// A goal that is taken on the evaluator's word.
-    fn unexplained(&mut self, database: &mut Database, node: NodeId, by: Justification) -> Work<Ways> {
+    fn unexplained(&mut self, database: &mut Database, node: NodeId, by: Justification) -> Result<Ways> {
         let truth = match self.graph.nodes[node].truth {
             Some(truth) => truth,
             None => {
                 let instance = self.graph.nodes[node].instance.clone();
-                let (_, solutions) = self.solve(database, &instance, Want::true_rows(1))?;
+                let (_, solutions) = self.solve(database, &instance, Enough::true_rows(1))?;
                 solutions.best().next().map_or(Truth::True, |row| row.truth)
             }
         };
@@ -213,15 +222,20 @@ impl Prover {
         &mut self,
         database: &mut Database,
         goal: &Instance,
-        want: Want,
-    ) -> Work<(Arc<Body>, Arc<Solutions>)> {
-        let new_body = || Arc::new(Body::new(database.terms_mut(), goal.term, &goal.names));
+        want: Enough,
+    ) -> Result<(Arc<ExplainedBody>, Solved)> {
+        let new_body = || Arc::new(ExplainedBody::new(database.terms_mut(), goal.term, &goal.names));
         let body = self.bodies.entry((goal.term, goal.names.clone())).or_insert_with(new_body).clone();
         let solutions = self.solver.solve(database, &body, &goal.values, want)?;
         Ok((body, solutions))
     }
 
-    fn premises_of_row(&mut self, database: &mut Database, body: &Body, row: &Row) -> Vec<NodeId> {
+    fn premises_of_row(
+        &mut self,
+        database: &mut Database,
+        body: &ExplainedBody,
+        row: &SolvedRow,
+    ) -> Vec<NodeId> {
         let values = freeze(database.terms_mut(), &row.values);
         self.premises(database, body, &values, row.truth)
     }
@@ -230,7 +244,7 @@ impl Prover {
     fn premises(
         &mut self,
         database: &mut Database,
-        body: &Body,
+        body: &ExplainedBody,
         values: &Arc<[Value]>,
         truth: Truth,
     ) -> Vec<NodeId> {

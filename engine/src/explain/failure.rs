@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use super::body::{Body, Instance, conjuncts, fill, freeze};
-use super::definitions::Rule;
+use super::body::{ExplainedBody, Instance, conjunction, conjuncts, fill, freeze};
+use super::definitions::ProgramRule;
 use super::expand::Prover;
 use super::explanation::Failure;
-use super::literal::{Literal, classify};
-use super::solver::{Want, Work};
+use super::literal::{Premise, classify};
+use super::solver::Enough;
 use crate::builtin;
 use crate::database::Database;
-use crate::program::Kind;
+use crate::error::Result;
+use crate::language::{AllSolutions, Construct, Gatherer};
+use crate::program::DefinedAs;
 use crate::syntax::show_up_to;
 use crate::term::{Heap, Numbering, Terms, Value};
 
@@ -18,18 +20,22 @@ const MOST_FAILURES: usize = 100;
 /// Enough that a goal can nearly always be read back, to be explained in turn.
 const GOAL_BYTES: usize = 16 << 10;
 
-pub(super) fn failures(prover: &mut Prover, database: &mut Database, goal: &Instance) -> Work<Vec<Failure>> {
+pub(super) fn failures(
+    prover: &mut Prover,
+    database: &mut Database,
+    goal: &Instance,
+) -> Result<Vec<Failure>> {
     let term = goal.filled(database.terms_mut());
     let mut call =
         Instance { term, names: goal.names.clone(), values: vec![Value::NONE; goal.names.len()].into() };
-    let Literal::Atom(definition) = classify(&mut prover.definitions, database, &mut call) else {
+    let Premise::Atom(definition) = classify(&mut prover.definitions, database, &mut call) else {
         let whole = call.with_term(term);
         let attempt = attempt(prover, database, &whole, true)?;
         return Ok(vec![attempt.unwrap_or_else(|held| stopped(database, &whole, held, "it does not hold"))]);
     };
     let overruled = match (definition.moded.is_empty(), definition.kind) {
         (false, _) => "the clause holds, but the table keeps another value",
-        (true, Kind::Procedure) => "the clause holds, but an earlier one cuts it off",
+        (true, DefinedAs::Procedure) => "the clause holds, but an earlier one cuts it off",
         (true, _) => "the clause holds, but its answer is not selected",
     };
     let key = definition.key(database.terms_mut(), call.term, call.names.len());
@@ -42,7 +48,7 @@ pub(super) fn failures(prover: &mut Prover, database: &mut Database, goal: &Inst
     }
     for rule in &definition.rules {
         let Some(body) = matching_body(database.terms_mut(), rule, key) else { continue };
-        let attempt = attempt(prover, database, &body, definition.kind != Kind::Procedure)?;
+        let attempt = attempt(prover, database, &body, definition.kind != DefinedAs::Procedure)?;
         let failure = attempt.unwrap_or_else(|held| stopped(database, &call, held, overruled));
         failures.push(Failure { origin: Some(prover.definitions.origin(rule.location)), ..failure });
         if failures.len() == MOST_FAILURES {
@@ -51,7 +57,7 @@ pub(super) fn failures(prover: &mut Prover, database: &mut Database, goal: &Inst
     }
     if failures.is_empty() {
         let reason =
-            if definition.kind == Kind::Facts { "no fact matches" } else { "no fact or rule matches" };
+            if definition.kind == DefinedAs::Facts { "no fact matches" } else { "no fact or rule matches" };
         failures.push(stopped(database, &call, Vec::new(), reason));
     }
     Ok(failures)
@@ -71,14 +77,14 @@ fn shown(terms: &Terms, goal: Value, names: &[String]) -> String {
 }
 
 /// A rule's body as it stands once its head is unified with `call`.
-fn matching_body(terms: &mut Terms, rule: &Rule, call: Value) -> Option<Instance> {
+fn matching_body(terms: &mut Terms, rule: &ProgramRule, call: Value) -> Option<Instance> {
     let (mut heap, mut numbering) = (Heap::default(), Numbering::default());
     let mut variables: Vec<Value> = rule.names.iter().map(|_| heap.variable()).collect();
     let call = heap.refresh(terms, call, &mut Vec::new());
     if !heap.unify_stored(terms, rule.head, call, &mut variables) {
         return None;
     }
-    let body = rule.body.as_ref().map_or(terms.text("true"), |body| body.term);
+    let body = rule.body.as_ref().map_or(Construct::True.to_term(terms), |body| body.term);
     let body = heap.instantiate(terms, body, &mut variables);
     let term = heap.store(terms, body, &mut numbering);
     let name = |(number, &variable): (usize, &Value)| {
@@ -100,7 +106,7 @@ fn attempt(
     database: &mut Database,
     body: &Instance,
     reorder: bool,
-) -> Work<Result<Failure, Vec<String>>> {
+) -> Result<std::result::Result<Failure, Vec<String>>> {
     let (mut taken, mut remaining) = (Vec::new(), conjuncts(database.terms(), body.term));
     let (mut values, mut stop, mut postponed) = (body.values.clone(), None, 0);
     while !remaining.is_empty() && stop.is_none() {
@@ -108,13 +114,18 @@ fn attempt(
         let next = (0..remaining.len() - postponed).find(|position| !reorder || is_ready(position));
         let goal = remaining.remove(next.unwrap_or(0));
         let terms = database.terms_mut();
-        let conjunction = taken.iter().rev().fold(goal, |rest, &first| terms.compound(",", &[first, rest]));
-        let so_far = Body::new(terms, conjunction, &body.names);
-        let found =
-            prover.solver.solve(database, &so_far, &body.values, Want { any_truth: true, ..Want::FIRST })?;
+        let conjunction = conjunction(terms, &[&taken[..], &[goal]].concat());
+        let so_far = ExplainedBody::new(terms, conjunction, &body.names);
+        let found = prover.solver.solve(
+            database,
+            &so_far,
+            &body.values,
+            Enough { any_truth: true, ..Enough::FIRST },
+        )?;
         match (found.rows.first(), &found.error) {
             (Some(row), _) => {
-                (values, postponed) = (freeze(database.terms_mut(), &row.values), 0);
+                values = freeze(database.terms_mut(), &row.values);
+                postponed = 0;
                 taken.push(goal);
             }
             // The evaluator did not raise this, so it ran another goal first.
@@ -126,7 +137,7 @@ fn attempt(
         }
     }
     let terms = database.terms_mut();
-    taken.retain(|&goal| !matches!(terms.as_text(goal), Some("true" | "!")));
+    taken.retain(|&goal| !matches!(Construct::of(goal, terms), Some(Construct::True | Construct::Cut)));
     let filled: Vec<Value> = taken.iter().map(|&goal| fill(terms, goal, &values)).collect();
     let held = filled.into_iter().map(|goal| shown(terms, goal, &body.names)).collect();
     let Some((goal, error)) = stop else { return Ok(Err(held)) };
@@ -137,11 +148,11 @@ fn attempt(
 
 fn reason(prover: &mut Prover, database: &mut Database, mut goal: Instance) -> &'static str {
     match classify(&mut prover.definitions, database, &mut goal) {
-        Literal::Atom(definition) if definition.kind == Kind::Facts => "no fact matches",
-        Literal::Atom(_) => "it cannot be derived",
-        Literal::Negation(_) => "the negated goal holds",
-        Literal::Aggregate(_) => "the aggregate has another result, or none",
-        Literal::Compound | Literal::Builtin => "it does not hold",
+        Premise::Atom(definition) if definition.kind == DefinedAs::Facts => "no fact matches",
+        Premise::Atom(_) => "it cannot be derived",
+        Premise::Negation(_) => "the negated goal holds",
+        Premise::Aggregate(_) => "the aggregate has another result, or none",
+        Premise::Compound | Premise::Builtin => "it does not hold",
     }
 }
 
@@ -163,12 +174,14 @@ fn is_ready(terms: &Terms, position: usize, remaining: &[Value], taken: &[Value]
 
 /// The sets of arguments, one of which a goal waits for.
 fn inputs(terms: &Terms, goal: Value) -> Vec<Vec<Value>> {
-    match terms.callable(goal).unwrap_or_default() {
-        ("is", &[_, input]) | ("aggregate_all" | "findall", &[_, input, _, ..]) => vec![vec![input]],
-        ("\\+" | "not" | "tnot" | "forall" | "dif" | "<" | ">" | "=<" | ">=" | "=:=" | "=\\=", all) => {
-            vec![all.to_vec()]
+    let (name, arguments) = terms.callable(goal).unwrap_or_default();
+    match Construct::named(name, arguments) {
+        Some(Construct::Is { expression, .. }) => vec![vec![expression]],
+        Some(Construct::AllSolutions(all)) if has_one_result(all) => vec![vec![all.goal]],
+        Some(Construct::Not(_) | Construct::ForAll { .. } | Construct::Dif(..) | Construct::Compare(..)) => {
+            vec![arguments.to_vec()]
         }
-        (name, arguments) => {
+        _ => {
             let modes = builtin::lookup(name, arguments.len())
                 .map_or(builtin::library_modes(name), |builtin| builtin.modes);
             let given = |mode: &&str| {
@@ -182,9 +195,15 @@ fn inputs(terms: &Terms, goal: Value) -> Vec<Vec<Value>> {
 /// The terms whose variables a goal may bind.
 fn bound_by(terms: &Terms, goal: Value) -> Vec<Value> {
     let (_, arguments) = terms.callable(goal).unwrap_or_default();
-    match (terms.callable(goal), &inputs(terms, goal)[..]) {
-        (Some(("aggregate_all" | "findall", [_, _, results @ ..])), _) => results.to_vec(),
+    match (Construct::of(goal, terms), &inputs(terms, goal)[..]) {
+        (Some(Construct::AllSolutions(all)), _) if has_one_result(all) => {
+            std::iter::once(all.result).chain(all.tail).collect()
+        }
         (_, [only]) => arguments.iter().copied().filter(|argument| !only.contains(argument)).collect(),
         _ => vec![goal],
     }
+}
+
+fn has_one_result(all: AllSolutions) -> bool {
+    matches!(all.gatherer, Gatherer::Findall | Gatherer::AggregateAll)
 }

@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::body::Instance;
 use super::definitions::Location;
 use super::explanation::Justification;
-use super::literal::Literal;
+use super::literal::Premise;
 use crate::answers::Truth;
 use crate::term::Value;
 
@@ -16,11 +16,11 @@ pub(super) type NodeId = usize;
 pub(super) type WayId = usize;
 
 /// A goal that is true or undefined.
-pub(super) struct Node {
+pub(super) struct ProvedGoal {
     /// With its values filled in.
     pub goal: Value,
     pub instance: Instance,
-    pub literal: Literal,
+    pub literal: Premise,
     /// Known once it is expanded, or sooner.
     pub truth: Option<Truth>,
     pub expansion: Expansion,
@@ -62,7 +62,7 @@ impl Way {
 
 #[derive(Default)]
 pub(super) struct Graph {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<ProvedGoal>,
     pub ways: Vec<Way>,
     /// For each way, its node and the number of its prerequisites without a proof.
     waiting: Vec<(NodeId, usize)>,
@@ -72,7 +72,7 @@ pub(super) struct Graph {
 
 impl Graph {
     /// The one node for `goal`.
-    pub fn node(&mut self, goal: Value, instance: Instance, literal: Literal) -> NodeId {
+    pub fn node(&mut self, goal: Value, instance: Instance, literal: Premise) -> NodeId {
         let id = *self.by_goal.entry(goal).or_insert(self.nodes.len());
         if id == self.nodes.len() {
             self.add_node(goal, instance, literal);
@@ -81,10 +81,10 @@ impl Graph {
     }
 
     /// A node that no other premise shares.
-    pub fn add_node(&mut self, goal: Value, instance: Instance, literal: Literal) -> NodeId {
+    pub fn add_node(&mut self, goal: Value, instance: Instance, literal: Premise) -> NodeId {
         let (expansion, ways, users) = (Expansion::Due(0), Vec::new(), Vec::new());
         let (truth, proof) = (None, None);
-        self.nodes.push(Node {
+        self.nodes.push(ProvedGoal {
             goal,
             instance,
             literal,
@@ -101,7 +101,8 @@ impl Graph {
 
     /// Records an expansion, and finds the proofs that it completes, lowest first.
     pub fn add_ways(&mut self, node: NodeId, truth: Truth, expansion: Expansion, ways: Vec<Way>) {
-        (self.nodes[node].truth, self.nodes[node].expansion) = (Some(truth), expansion);
+        self.nodes[node].truth = Some(truth);
+        self.nodes[node].expansion = expansion;
         let mut ready = BinaryHeap::new();
         for way in ways {
             let (id, mut missing) = (self.ways.len(), 0);
@@ -122,7 +123,8 @@ impl Graph {
             if node.proof.is_some() {
                 continue;
             }
-            (node.proof, node.height) = (Some(way), height);
+            node.proof = Some(way);
+            node.height = height;
             for user in std::mem::take(&mut node.users) {
                 self.waiting[user].1 -= 1;
                 ready.extend((self.waiting[user].1 == 0).then(|| Reverse((self.height(user), user))));
@@ -141,7 +143,7 @@ impl Graph {
 
     /// About how much memory it takes.
     pub fn bytes(&self) -> usize {
-        self.nodes.len() * (size_of::<Node>() + 100)
+        self.nodes.len() * (size_of::<ProvedGoal>() + 100)
             + self.ways.len() * (size_of::<Way>() + 40)
             + self.premise_count * 16
     }

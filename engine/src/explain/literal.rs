@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use super::body::Instance;
-use super::definitions::{Definition, Definitions};
+use super::definitions::{Definitions, ExplainedPredicate};
 use crate::database::Database;
+use crate::language::{AllSolutions, Construct, Gatherer};
 use crate::program::is_library_module;
 use crate::term::{Terms, Value};
 
 #[derive(Clone)]
-pub(super) enum Literal {
+pub(super) enum Premise {
     /// A call of one of the user's predicates.
-    Atom(Arc<Definition>),
+    Atom(Arc<ExplainedPredicate>),
     /// With the goal inside.
     Negation(Value),
     Aggregate(Value),
@@ -25,60 +26,63 @@ pub(super) fn classify(
     definitions: &mut Definitions,
     database: &mut Database,
     goal: &mut Instance,
-) -> Literal {
+) -> Premise {
     loop {
         if goal.term.is_variable() {
             goal.term = goal.filled(database.terms_mut());
         }
         if let Some(definition) = definitions.of(database, goal.term) {
-            return Literal::Atom(definition);
+            return Premise::Atom(definition);
         }
         let terms = database.terms_mut();
-        let inner = match terms.callable(goal.term) {
-            Some((":", &[module, _])) if is_library_module(module, terms) => None,
-            Some(("once" | "call" | "distinct", &[inner])) => Some(inner),
-            Some(("limit" | "offset" | "distinct" | "order_by" | "^" | ":", &[_, inner])) => Some(inner),
-            Some(("ignore", &[inner])) => {
-                let nothing = terms.text("true");
-                let condition = terms.compound("->", &[inner, nothing]);
-                Some(terms.compound(";", &[condition, nothing]))
+        let inner = match Construct::of(goal.term, terms) {
+            Some(Construct::InModule { module, .. }) if is_library_module(module, terms) => None,
+            Some(
+                Construct::Once(goal)
+                | Construct::Sequence { goal, .. }
+                | Construct::Exists { goal, .. }
+                | Construct::InModule { goal, .. }
+                | Construct::AllSolutions(AllSolutions { gatherer: Gatherer::OrderBy, goal, .. }),
+            ) => Some(goal),
+            Some(Construct::Ignore(condition)) => {
+                let then = Construct::True.to_term(terms);
+                let attempt = Construct::IfThen { condition, then, is_soft: false }.to_term(terms);
+                Some(Construct::Or(attempt, then).to_term(terms))
             }
-            Some(("call", [_, _, ..]) | ("phrase", [_, _] | [_, _, _])) => {
-                called(definitions, database, goal)
+            Some(Construct::Call(closure, extra)) if extra.is_empty() => Some(closure),
+            Some(Construct::Call(closure, extra)) => called(terms, &goal.with_term(closure), &extra),
+            Some(Construct::Phrase { body, list, rest }) => {
+                // A grammar body that is not one non-terminal has no such goal.
+                called(terms, &goal.with_term(body), &[list, rest])
+                    .filter(|&it| definitions.of(database, it).is_some())
             }
-            Some(("\\+" | "not" | "tnot", &[inner])) => return Literal::Negation(inner),
-            Some(("aggregate" | "aggregate_all" | "bagof" | "setof" | "findall", &[_, inner, _, ..])) => {
-                return Literal::Aggregate(without_quantifiers(terms, inner));
+            Some(Construct::Not(inner)) => return Premise::Negation(inner),
+            Some(Construct::AllSolutions(all)) => {
+                return Premise::Aggregate(without_quantifiers(terms, all.goal));
             }
-            Some(("forall", &[condition, test])) => {
-                return Literal::Aggregate(terms.compound(",", &[condition, test]));
+            Some(Construct::ForAll { condition, test }) => {
+                return Premise::Aggregate(Construct::And(condition, test).to_term(terms));
             }
-            Some(("," | ";" | "|" | "->" | "*->", [_, _])) => return Literal::Compound,
+            Some(Construct::And(..) | Construct::Or(..) | Construct::IfThen { .. }) => {
+                return Premise::Compound;
+            }
             _ => None,
         };
-        let Some(inner) = inner else { return Literal::Builtin };
+        let Some(inner) = inner else { return Premise::Builtin };
         goal.term = inner;
     }
 }
 
-/// The goal that `call/N` or `phrase` calls.
-fn called(definitions: &mut Definitions, database: &mut Database, goal: &Instance) -> Option<Value> {
-    let terms = database.terms_mut();
-    let (caller, arguments) = terms.callable(goal.term)?;
-    let (is_phrase, closure, mut extra) = (caller == "phrase", arguments[0], arguments[1..].to_vec());
-    if is_phrase {
-        extra.resize(2, Value::NIL);
-    }
-    let closure = goal.with_term(closure).filled(terms);
+/// The goal that `closure` is with the `extra` arguments.
+fn called(terms: &mut Terms, closure: &Instance, extra: &[Value]) -> Option<Value> {
+    let closure = closure.filled(terms);
     let (name, first) = terms.callable(closure)?;
-    let (name, arguments) = (name.to_owned(), [first, &extra].concat());
-    let whole = terms.compound(&name, &arguments);
-    // A grammar body that is not one non-terminal has no such goal.
-    (!is_phrase || definitions.of(database, whole).is_some()).then_some(whole)
+    let (name, arguments) = (name.to_owned(), [first, extra].concat());
+    Some(terms.compound(&name, &arguments))
 }
 
 fn without_quantifiers(terms: &Terms, mut goal: Value) -> Value {
-    while let Some(("^", &[_, inner])) = terms.callable(goal) {
+    while let Some(Construct::Exists { goal: inner, .. }) = Construct::of(goal, terms) {
         goal = inner;
     }
     goal

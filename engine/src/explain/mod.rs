@@ -6,9 +6,7 @@
 //! circular, so the premises are explored breadth first, until the goal has a proof that rests on
 //! facts alone.
 //!
-//! The work is resumable without being a state machine: a piece of work that needs an unfinished
-//! query stops with [`Halt::Paused`], and is started afresh once the solver has that query's result.
-//! So it must change nothing before its last query.
+//! The work is a coroutine, to which the database is lent for a slice at a time.
 
 mod body;
 mod definitions;
@@ -23,15 +21,17 @@ mod search;
 mod solver;
 
 use std::sync::Arc;
+use std::task::Poll;
 
 pub use explanation::{Explanation, Failure, Justification, Origin, ProofStep};
 
-use self::body::{Body, Instance};
+use self::body::{ExplainedBody, Instance};
 use self::expand::Prover;
-use self::search::Search;
-use self::solver::{Halt, Solver, Want, Work};
+use self::search::ProofSearch;
+use self::solver::{Enough, Solver};
 use crate::database::{Database, Query, QueryId};
 use crate::error::{Error, ErrorCode, Result};
+use crate::pause::Coroutine;
 use crate::syntax::read_goal;
 use crate::term::Value;
 
@@ -60,9 +60,8 @@ pub struct Explainer {
     /// database has changed. `None` once the work has ended.
     placeholder: Option<QueryId>,
     goal: Instance,
-    prover: Box<Prover>,
-    /// Once the goal is known to hold.
-    search: Option<Search>,
+    /// From the first step on.
+    work: Option<Coroutine<Database, Result<Explanation>>>,
 }
 
 impl Database {
@@ -71,10 +70,7 @@ impl Database {
     pub fn explain(&mut self, query: &Query) -> Result<Explainer> {
         let limits = self.limits();
         let read = read_goal(self.terms_mut(), "query", &query.goal, limits)?;
-        let term = match self.terms().callable(read.term) {
-            Some(("?-", &[goal])) => goal,
-            _ => read.term,
-        };
+        let term = read.goal(self.terms());
         let names: Arc<[String]> = read.variables.into_iter().map(|variable| variable.name).collect();
         let given = |name: &String| query.params.iter().find(|(its_name, _)| its_name == name).map(|it| it.1);
         let values = names.iter().map(|name| given(name).unwrap_or(Value::NONE)).collect();
@@ -82,8 +78,7 @@ impl Database {
             query: Query { count: false, limit: None, ..query.clone() },
             placeholder: Some(self.start(query)?),
             goal: Instance { term, names, values },
-            prover: Box::new(Prover::new(Solver::new(query))),
-            search: None,
+            work: None,
         })
     }
 }
@@ -93,17 +88,10 @@ impl Explainer {
     pub fn step(&mut self, database: &mut Database) -> Result<Option<Explanation>> {
         let placeholder =
             self.placeholder.ok_or_else(|| Error::new(ErrorCode::NotFound, "the explanation has ended"))?;
-        let outcome = match database.is_superseded(placeholder) {
-            true => {
-                Err(Error::new(ErrorCode::Superseded, "the database was changed during the explanation")
-                    .into())
-            }
-            false => self.work(database),
-        };
-        let ended = match outcome {
-            Err(Halt::Paused) => return Ok(None),
-            Err(Halt::Failed(error)) => Err(error),
-            Ok(explanation) => Ok(Some(explanation)),
+        let ended = match self.resume(placeholder, database) {
+            Ok(Poll::Pending) => return Ok(None),
+            Ok(Poll::Ready(explanation)) => explanation.map(Some),
+            Err(error) => Err(error),
         };
         self.cancel(database);
         ended
@@ -111,35 +99,53 @@ impl Explainer {
 
     /// Ends it early. Does nothing if it has ended.
     pub fn cancel(&mut self, database: &mut Database) {
-        self.prover.solver.cancel(database);
+        if let Some(work) = self.work.take() {
+            work.cancel(database);
+        }
         if let Some(placeholder) = self.placeholder.take() {
             database.cancel(placeholder);
         }
     }
 
-    fn work(&mut self, database: &mut Database) -> Work<Explanation> {
-        self.prover.solver.begin_slice(database)?;
-        if self.search.is_none() {
-            self.search = self.find_answer(database)?;
+    fn resume(&mut self, placeholder: QueryId, database: &mut Database) -> Result<Poll<Result<Explanation>>> {
+        if database.is_superseded(placeholder) {
+            return Err(Error::new(ErrorCode::Superseded, "the database was changed during the explanation"));
         }
-        let Some(search) = &mut self.search else {
-            let failures = failure::failures(&mut self.prover, database, &self.goal)?;
-            return Ok(Explanation { failures, ..Explanation::default() });
+        let mut work = match self.work.take() {
+            Some(work) => work,
+            None => {
+                let (query, goal) = (self.query.clone(), self.goal.clone());
+                Coroutine::new(move |database: &mut Database, pauser| {
+                    work_out(&query, &goal, &mut Prover::new(Solver::new(&query, pauser.clone())), database)
+                })?
+            }
         };
-        search.run(&mut self.prover, database)?;
-        Ok(proof::extract(&mut self.prover, database, search.root)?)
+        let progress = work.resume(database);
+        self.work = progress.is_pending().then_some(work);
+        Ok(progress)
     }
+}
 
-    /// The search for a proof of one answer, unless the goal is false.
-    fn find_answer(&mut self, database: &mut Database) -> Work<Option<Search>> {
-        let body = Body::new(database.terms_mut(), self.goal.term, &self.goal.names);
-        let found = self.prover.solver.solve(database, &body, &self.goal.values, Want::FIRST)?;
-        if let (Some(error), false) = (&found.error, found.has_true()) {
-            // The query as it was written raises the same error, with the right names and place.
-            let original = self.prover.solver.error_of(database, &self.query)?;
-            return Err(original.unwrap_or_else(|| error.clone()).into());
-        }
-        let Some(row) = found.best().next() else { return Ok(None) };
-        Ok(Some(Search::new(self.prover.root(database, &body, row))))
+/// The proof of one answer of `goal`, or why it has none.
+fn work_out(
+    query: &Query,
+    goal: &Instance,
+    prover: &mut Prover,
+    database: &mut Database,
+) -> Result<Explanation> {
+    let body = ExplainedBody::new(database.terms_mut(), goal.term, &goal.names);
+    let found = prover.solver.solve(database, &body, &goal.values, Enough::FIRST)?;
+    if let (Some(error), false) = (&found.error, found.has_true()) {
+        // The query as it was written raises the same error, with the right names and place.
+        return Err(prover.solver.error_of(database, query)?.unwrap_or_else(|| error.clone()));
     }
+    let Some(row) = found.best().next() else {
+        return Ok(Explanation {
+            failures: failure::failures(prover, database, goal)?,
+            ..Explanation::default()
+        });
+    };
+    let mut search = ProofSearch::new(prover.root(database, &body, row));
+    search.run(prover, database)?;
+    proof::extract(prover, database, search.root)
 }

@@ -4,29 +4,26 @@ use std::collections::VecDeque;
 
 use hashbrown::HashSet;
 
-use super::expand::{LARGE, Prover};
+use super::expand::Prover;
 use super::graph::{Expansion, Graph, NodeId};
-use super::solver::Work;
 use crate::database::Database;
-use crate::error::{Error, ErrorCode};
-
-/// In a large graph, one expansion in so many goes to the search for a short proof.
-const BROAD_SHARE: usize = 8;
+use crate::error::{Error, ErrorCode, Result};
+use crate::tuning::explain::{BROAD_SHARE, LARGE_GRAPH};
 
 /// A walk over the goals that one goal's proof may need.
 #[derive(Default)]
-struct Walk {
+struct GoalWalk {
     queue: VecDeque<NodeId>,
     seen: HashSet<NodeId>,
 }
 
-impl Walk {
-    fn from(start: NodeId) -> Walk {
-        Walk { queue: VecDeque::from([start]), seen: HashSet::from_iter([start]) }
+impl GoalWalk {
+    fn from(start: NodeId) -> GoalWalk {
+        GoalWalk { queue: VecDeque::from([start]), seen: HashSet::from_iter([start]) }
     }
 
     /// Expands the next goal, and queues the premises of its first `ways` ways.
-    fn advance(&mut self, prover: &mut Prover, database: &mut Database, ways: usize) -> Work<()> {
+    fn advance(&mut self, prover: &mut Prover, database: &mut Database, ways: usize) -> Result<()> {
         let Some(&id) = self.queue.front() else { return Ok(()) };
         if prover.graph.nodes[id].proof.is_none() {
             prover.expand(database, id)?;
@@ -41,20 +38,20 @@ impl Walk {
     }
 }
 
-pub(super) struct Search {
+pub(super) struct ProofSearch {
     pub root: NodeId,
     /// The steps of the explanation whose premises have not been looked at. The last is being proved.
     unvisited: Vec<NodeId>,
     in_explanation: HashSet<NodeId>,
     /// Over all ways, breadth first, which finds a short proof; and along each goal's first way,
     /// which often finds a longer one much sooner.
-    walks: Option<(Walk, Walk)>,
+    walks: Option<(GoalWalk, GoalWalk)>,
     turn: usize,
 }
 
-impl Search {
-    pub fn new(root: NodeId) -> Search {
-        Search {
+impl ProofSearch {
+    pub fn new(root: NodeId) -> ProofSearch {
+        ProofSearch {
             root,
             unvisited: vec![root],
             in_explanation: HashSet::from_iter([root]),
@@ -63,7 +60,7 @@ impl Search {
         }
     }
 
-    pub fn run(&mut self, prover: &mut Prover, database: &mut Database) -> Work<()> {
+    pub fn run(&mut self, prover: &mut Prover, database: &mut Database) -> Result<()> {
         while let Some(&target) = self.unvisited.last() {
             match prover.graph.nodes[target].proof {
                 Some(way) => {
@@ -78,20 +75,20 @@ impl Search {
                 return Err(Error::new(
                     ErrorCode::MemoryLimit,
                     "the search for a proof outgrew its memory limit",
-                )
-                .into());
+                ));
             }
-            prover.solver.pause_if_due()?;
+            prover.solver.pause_if_due(database)?;
         }
         Ok(())
     }
 
-    fn pursue(&mut self, prover: &mut Prover, database: &mut Database, target: NodeId) -> Work<()> {
-        let (broad, narrow) = self.walks.get_or_insert_with(|| (Walk::from(target), Walk::from(target)));
+    fn pursue(&mut self, prover: &mut Prover, database: &mut Database, target: NodeId) -> Result<()> {
+        let (broad, narrow) =
+            self.walks.get_or_insert_with(|| (GoalWalk::from(target), GoalWalk::from(target)));
         if broad.queue.is_empty() {
             break_deadlock(&mut prover.graph, &broad.seen);
             self.walks = None;
-        } else if prover.graph.ways.len() > LARGE
+        } else if prover.graph.ways.len() > LARGE_GRAPH
             && !narrow.queue.is_empty()
             && !self.turn.is_multiple_of(BROAD_SHARE)
         {

@@ -1,38 +1,19 @@
-//! Runs the queries that an explanation needs, a slice at a time, and keeps their results.
+//! Runs the queries that an explanation needs, and pauses between their slices.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::rc::Rc;
 
-use hashbrown::HashMap;
-
-use super::body::Body;
+use super::body::ExplainedBody;
 use crate::answers::{Answers, Truth};
 use crate::database::{Database, Progress, Query, QueryId};
-use crate::error::{Error, ErrorCode};
+use crate::error::{Error, ErrorCode, Result};
+use crate::pause::Pauser;
 use crate::strategy::Scheduling;
 use crate::term::Value;
-
-const SLICE: Duration = Duration::from_millis(1);
-/// What starting a query costs, in the evaluator's steps.
-const START_STEPS: u64 = 100;
-
-/// Why a piece of work did not finish.
-pub(super) enum Halt {
-    Paused,
-    Failed(Error),
-}
-
-impl From<Error> for Halt {
-    fn from(error: Error) -> Halt {
-        Halt::Failed(error)
-    }
-}
-
-pub(super) type Work<T> = Result<T, Halt>;
+use crate::tuning::explain::START_STEPS;
 
 /// When to stop a query early.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Want {
+#[derive(Clone, Copy)]
+pub(super) struct Enough {
     /// Of each truth, no more are kept.
     pub rows: usize,
     /// Whether so many undefined rows are enough, as so many true ones are.
@@ -43,70 +24,53 @@ pub(super) struct Want {
     pub may_be_endless: bool,
 }
 
-impl Want {
+impl Enough {
     /// The first true solution, or all undefined ones.
-    pub const FIRST: Want = Want { rows: 1, any_truth: false, steps: u64::MAX, may_be_endless: true };
+    pub const FIRST: Enough = Enough { rows: 1, any_truth: false, steps: u64::MAX, may_be_endless: true };
 
-    pub fn true_rows(rows: usize) -> Want {
-        Want { rows, may_be_endless: false, ..Want::FIRST }
+    pub fn true_rows(rows: usize) -> Enough {
+        Enough { rows, may_be_endless: false, ..Enough::FIRST }
     }
 }
 
-pub(super) struct Row {
+pub(super) struct SolvedRow {
     /// By variable. [`Value::NONE`] for those that are local to a negation or an aggregate.
     pub values: Vec<Value>,
     pub truth: Truth,
 }
 
 #[derive(Default)]
-pub(super) struct Solutions {
-    pub rows: Vec<Row>,
+pub(super) struct Solved {
+    pub rows: Vec<SolvedRow>,
     /// Whether there may be more.
     pub truncated: bool,
     /// What ended the query, after those rows.
     pub error: Option<Error>,
 }
 
-impl Solutions {
+impl Solved {
     pub fn has_true(&self) -> bool {
         self.rows.iter().any(|row| row.truth == Truth::True)
     }
 
     /// The true rows, or if there is none the undefined ones.
-    pub fn best(&self) -> impl Iterator<Item = &Row> {
+    pub fn best(&self) -> impl Iterator<Item = &SolvedRow> {
         let truth = if self.has_true() { Truth::True } else { Truth::Undefined };
         self.rows.iter().filter(move |row| row.truth == truth)
     }
 }
 
-/// A query's text, the values of its variables, and what is wanted of it.
-type Request = (String, Vec<Value>, Want);
-
-struct Running {
-    id: QueryId,
-    request: Request,
-    /// For each value of an answer, its variable.
-    columns: Vec<usize>,
-    solutions: Solutions,
-    /// By truth.
-    kept: [usize; 2],
-    steps: u64,
-    most_steps: u64,
-}
-
 pub(super) struct Solver {
     /// The strategy and the memory limit.
     settings: Query,
-    running: Option<Running>,
-    finished: HashMap<Request, Arc<Solutions>>,
+    pauser: Rc<Pauser<Database>>,
     answers: Answers,
-    slice_start: Instant,
-    /// The steps of the queries in `finished`.
+    /// The steps of the queries since they were last taken.
     steps: u64,
 }
 
 impl Solver {
-    pub fn new(query: &Query) -> Solver {
+    pub fn new(query: &Query, pauser: Rc<Pauser<Database>>) -> Solver {
         let settings = Query {
             scheduling: query.scheduling,
             tabling: query.tabling,
@@ -115,141 +79,115 @@ impl Solver {
             routes_any_scheduling: (query.scheduling, query.tabling) == Default::default(),
             ..Query::default()
         };
-        let (finished, answers) = Default::default();
-        Solver { settings, running: None, finished, answers, slice_start: Instant::now(), steps: 0 }
+        Solver { settings, pauser, answers: Answers::default(), steps: 0 }
     }
 
     pub fn memory_limit(&self) -> usize {
         self.settings.memory_limit.unwrap_or(usize::MAX)
     }
 
-    /// Goes on with the query at which the last slice paused.
-    pub fn begin_slice(&mut self, database: &mut Database) -> Work<()> {
-        self.slice_start = Instant::now();
-        self.finish_running(database)
+    /// After an error the database may have changed, so nothing more may be asked of it.
+    pub fn pause_if_due(&self, database: &mut Database) -> Result<()> {
+        self.pauser
+            .pause_if_due(database)
+            .map_err(|_| Error::new(ErrorCode::NotFound, "the explanation has ended"))
     }
 
-    pub fn pause_if_due(&self) -> Work<()> {
-        if self.slice_start.elapsed() >= SLICE { Err(Halt::Paused) } else { Ok(()) }
-    }
-
-    /// Forgets the results of a piece of work that is done. Returns the steps that they took.
-    pub fn settle(&mut self) -> u64 {
-        self.finished.clear();
+    pub fn take_steps(&mut self) -> u64 {
         std::mem::take(&mut self.steps)
-    }
-
-    pub fn cancel(&mut self, database: &mut Database) {
-        if let Some(running) = self.running.take() {
-            database.cancel(running.id);
-        }
     }
 
     /// The solutions of `body`, given the ground ones of `values`.
     pub fn solve(
         &mut self,
         database: &mut Database,
-        body: &Body,
+        body: &ExplainedBody,
         values: &[Value],
-        want: Want,
-    ) -> Work<Arc<Solutions>> {
+        want: Enough,
+    ) -> Result<Solved> {
         let mut values = values[..body.names.len()].to_vec();
-        values.resize(body.width, Value::NONE);
+        values.resize(body.query_names.len(), Value::NONE);
         let given = body.named.iter().filter(|&&number| values[number].is_ground());
-        let params = given.map(|&number| (format!("V{number}"), values[number])).collect();
+        let params = given.map(|&number| (body.query_names[number].clone(), values[number])).collect();
         let scheduling = match self.settings.scheduling {
             Scheduling::Auto if want.may_be_endless => Scheduling::Batched,
             // This completes the tables that it makes, so the next query finds them.
             Scheduling::Auto => Scheduling::Local,
             chosen => chosen,
         };
-        let query = Query { goal: body.text.clone(), params, scheduling, ..self.settings.clone() };
-        self.request(database, &query, values, want)
+        let made = Some((body.query, body.query_names.clone()));
+        self.ask(database, &Query { made, params, scheduling, ..self.settings.clone() }, &values, want)
     }
 
     /// The error that `query` raises before its first true answer.
-    pub fn error_of(&mut self, database: &mut Database, query: &Query) -> Work<Option<Error>> {
-        Ok(self.request(database, query, Vec::new(), Want::true_rows(1))?.error.clone())
+    pub fn error_of(&mut self, database: &mut Database, query: &Query) -> Result<Option<Error>> {
+        Ok(self.ask(database, query, &[], Enough::true_rows(1))?.error)
     }
 
-    fn request(
+    fn ask(
         &mut self,
         database: &mut Database,
         query: &Query,
-        values: Vec<Value>,
-        want: Want,
-    ) -> Work<Arc<Solutions>> {
-        let request = (query.goal.clone(), values, want);
-        if let Some(solutions) = self.finished.get(&request) {
-            return Ok(solutions.clone());
-        }
+        values: &[Value],
+        want: Enough,
+    ) -> Result<Solved> {
         let id = match database.start(query) {
             Ok(id) => id,
-            Err(error) => return Ok(Arc::new(Solutions { error: Some(error), ..Solutions::default() })),
+            Err(error) => return Ok(Solved { error: Some(error), ..Solved::default() }),
         };
-        let numbers = database.variables(id).iter().filter_map(|name| name.strip_prefix('V')?.parse().ok());
-        let columns = numbers.filter(|&number| number < request.1.len()).collect();
-        let solutions = Solutions::default();
-        self.running = Some(Running {
-            id,
-            request: request.clone(),
-            columns,
-            solutions,
-            kept: [0; 2],
-            steps: 0,
-            most_steps: want.steps,
-        });
-        self.pause_if_due()?;
-        self.finish_running(database)?;
-        Ok(self.finished[&request].clone())
-    }
-
-    fn finish_running(&mut self, database: &mut Database) -> Work<()> {
-        let Some(running) = &mut self.running else { return Ok(()) };
-        if !running.advance(database, &mut self.answers)? {
-            return Err(Halt::Paused);
-        }
-        let Running { id, request, solutions, steps, .. } = self.running.take().expect("a running query");
+        let solutions = self.gather(database, id, values, want);
         database.cancel(id);
-        self.steps += steps + START_STEPS;
-        self.finished.insert(request, Arc::new(solutions));
-        Ok(())
+        solutions
     }
-}
 
-impl Running {
-    /// Does one slice of the query. Whether that is all that is wanted of it.
-    fn advance(&mut self, database: &mut Database, answers: &mut Answers) -> Result<bool, Error> {
-        let (want, steps_before) = (self.request.2, database.steps_taken());
-        let progress = database.step(self.id, answers);
-        self.steps += database.steps_taken() - steps_before;
-        for (answer, truth) in answers.iter() {
-            if self.kept[truth as usize] == want.rows {
-                self.solutions.truncated = true;
-                continue;
+    /// Steps a query until that has given what is wanted. Each row is `values` with an answer filled in.
+    fn gather(
+        &mut self,
+        database: &mut Database,
+        id: QueryId,
+        values: &[Value],
+        want: Enough,
+    ) -> Result<Solved> {
+        let numbers = database.variables(id).iter().filter_map(|name| name.strip_prefix('V')?.parse().ok());
+        let columns: Vec<usize> = numbers.filter(|&number| number < values.len()).collect();
+        let (mut solutions, mut kept_by_truth) = (Solved::default(), [0; 2]);
+        let (mut steps, mut most_steps) = (0, want.steps);
+        loop {
+            self.pause_if_due(database)?;
+            let steps_before = database.steps_taken();
+            let progress = database.step(id, &mut self.answers);
+            steps += database.steps_taken() - steps_before;
+            for (answer, truth) in self.answers.iter() {
+                if kept_by_truth[truth as usize] == want.rows {
+                    solutions.truncated = true;
+                    continue;
+                }
+                kept_by_truth[truth as usize] += 1;
+                let mut values = values.to_vec();
+                for (&number, &value) in columns.iter().zip(answer) {
+                    values[number] = value;
+                }
+                solutions.rows.push(SolvedRow { values, truth });
             }
-            self.kept[truth as usize] += 1;
-            let mut values = self.request.1.clone();
-            self.columns.iter().zip(answer).for_each(|(&number, &value)| values[number] = value);
-            self.solutions.rows.push(Row { values, truth });
-        }
-        let counted = self.kept[Truth::True as usize]
-            + self.kept[Truth::Undefined as usize] * usize::from(want.any_truth);
-        if want.may_be_endless && want.steps == u64::MAX && self.kept[Truth::True as usize] > 0 {
-            self.most_steps = self.most_steps.min(self.steps * 2 + (want.rows as u64).saturating_mul(100));
-        }
-        match progress {
-            Ok(Progress::Done(_)) => {}
-            Ok(Progress::Running) if counted < want.rows && self.steps < self.most_steps => return Ok(false),
-            Ok(Progress::Running) => self.solutions.truncated = true,
-            // A query with a budget is only an attempt, and may fail in any way.
-            Err(error)
-                if error.code() == ErrorCode::MemoryLimit && want.steps == u64::MAX && counted == 0 =>
-            {
-                return Err(error);
+            let true_rows = kept_by_truth[Truth::True as usize];
+            let counted = true_rows + kept_by_truth[Truth::Undefined as usize] * usize::from(want.any_truth);
+            if want.may_be_endless && want.steps == u64::MAX && true_rows > 0 {
+                most_steps = most_steps.min(steps * 2 + (want.rows as u64).saturating_mul(100));
             }
-            Err(error) => self.solutions.error = Some(error),
+            match progress {
+                Ok(Progress::Running) if counted < want.rows && steps < most_steps => continue,
+                Ok(Progress::Running) => solutions.truncated = true,
+                Ok(Progress::Done(_)) => {}
+                // A query with a budget is only an attempt, and may fail in any way.
+                Err(error)
+                    if error.code() == ErrorCode::MemoryLimit && want.steps == u64::MAX && counted == 0 =>
+                {
+                    return Err(error);
+                }
+                Err(error) => solutions.error = Some(error),
+            }
+            self.steps += steps + START_STEPS;
+            return Ok(solutions);
         }
-        Ok(true)
     }
 }

@@ -2,11 +2,11 @@
 //! `member(X, [a, b])` finds nothing.
 
 use super::provenance::{Provenance, Tracer};
-use super::suspicion::{Evidence, Site, Suspicion};
+use super::suspicion::{Evidence, Suspect, Suspicion};
 use crate::program::{GoalKind, indicator, is_in_library};
 use crate::term::Terms;
 
-pub(super) fn check(site: Site<'_>, terms: &mut Terms) -> Vec<Suspicion> {
+pub(super) fn check(site: Suspect<'_>, terms: &mut Terms) -> Vec<Suspicion> {
     let GoalKind::Call { predicate, arguments, .. } = &site.goal.kind else { return Vec::new() };
     let callee = &site.program[*predicate];
     let functor = callee.origin.functor().filter(|&functor| {

@@ -2,9 +2,9 @@
 //! lines of one order with the same amount make one answer, so they count once.
 
 use super::provenance::Tracer;
-use super::suspicion::{Evidence, Site, Suspicion};
+use super::suspicion::{Evidence, Suspect, Suspicion};
 use crate::builtin::FoldKind;
-use crate::program::{Clause, GoalId, GoalKind, Kind, PredicateId, Program, indicator};
+use crate::program::{Clause, DefinedAs, GoalId, GoalKind, PredicateId, Program, indicator};
 use crate::syntax::show;
 use crate::term::{Terms, Value};
 
@@ -20,7 +20,7 @@ struct Loss {
     kept: Option<(PredicateId, Vec<usize>)>,
 }
 
-pub(super) fn check(site: Site<'_>, terms: &Terms) -> Option<Suspicion> {
+pub(super) fn check(site: Suspect<'_>, terms: &Terms) -> Option<Suspicion> {
     let GoalKind::Collect(collect) = &site.goal.kind else { return None };
     let fold = collect.folds.iter().find(|fold| fold.kind.adds() || fold.kind == FoldKind::Bag)?;
     // A list of whole rows is wanted as the set that it is.
@@ -57,7 +57,11 @@ fn find_loss(
     terms: &Terms,
 ) -> Option<Loss> {
     let predicate = &program[view];
-    if depth == 0 || predicate.kind != Kind::Relation || predicate.is_declared || predicate.traits.recursive {
+    if depth == 0
+        || predicate.kind != DefinedAs::Relation
+        || predicate.is_declared
+        || predicate.traits.recursive
+    {
         return None;
     }
     predicate.clauses.iter().take(MOST_CLAUSES).find_map(|clause| {
@@ -77,7 +81,7 @@ fn find_loss(
                     .iter()
                     .all(|it| shown.contains(it) && !amounts.contains(it))
             };
-            let kept = (program[*callee].kind == Kind::Facts)
+            let kept = (program[*callee].kind == DefinedAs::Facts)
                 .then(|| (*callee, (0..arguments.len()).filter(is_kept).collect()));
             Some(Loss { view, goal: show(terms, goal.term, &clause.names()), kept })
         })

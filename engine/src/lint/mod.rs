@@ -28,7 +28,7 @@ pub(crate) fn suspicions(
         for clause in program[id].clauses.iter().filter(|clause| clause.text.source.is_some()) {
             for goal in &clause.text.goals {
                 if found.len() < MOST_SUSPICIONS {
-                    let site = suspicion::Site { program, id, clause, goal };
+                    let site = suspicion::Suspect { program, id, clause, goal };
                     found.extend(merged_amounts::check(site, terms));
                     found.extend(hidden_library::check(site, terms));
                     found.extend(unquoted_text::check(site, terms));

@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use crate::program::{Clause, GoalKind, Kind, PredicateId, Program};
+use crate::program::{Clause, DefinedAs, GoalKind, PredicateId, Program};
 use crate::table::{TableId, TableSpace};
 use crate::term::{Terms, Value, View};
 
@@ -81,10 +81,12 @@ impl<'a> Tracer<'a> {
         while let Some((id, column)) = self.pending.pop() {
             match self.program[id].kind {
                 _ if !self.seen.insert((id, column)) => {}
-                Kind::Facts => self.found.push(Provenance::Column(id, column)),
-                Kind::Relation if self.seen.len() < MOST_COLUMNS => {
+                DefinedAs::Facts => self.found.push(Provenance::Column(id, column)),
+                DefinedAs::Relation if self.seen.len() < MOST_COLUMNS => {
                     let clauses = self.program[id].clauses.iter().take(MOST_COLUMNS);
-                    clauses.for_each(|clause| self.add_term(clause.head[column], clause, None));
+                    for clause in clauses {
+                        self.add_term(clause.head[column], clause, None);
+                    }
                 }
                 _ => self.found.push(Provenance::Unknown),
             }

@@ -15,7 +15,7 @@ const ROWS_FOR_KEYS: usize = 4096;
 
 /// A goal that a lint looks at.
 #[derive(Clone, Copy)]
-pub(super) struct Site<'a> {
+pub(super) struct Suspect<'a> {
     pub program: &'a Program,
     pub id: PredicateId,
     pub clause: &'a Clause,
@@ -43,7 +43,7 @@ pub(crate) struct Suspicion {
     evidence: Vec<Evidence>,
 }
 
-impl Site<'_> {
+impl Suspect<'_> {
     pub fn suspicion(self, message: String, help: String, evidence: Vec<Evidence>) -> Option<Suspicion> {
         let source = self.clause.text.source.clone()?;
         Some(Suspicion { predicate: self.id, source, offset: self.goal.offset, message, help, evidence })

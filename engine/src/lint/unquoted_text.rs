@@ -1,7 +1,7 @@
 //! `http-body` without quotes is a compound term, and does not match the text `'http-body'`.
 
 use super::provenance::{Provenance, Tracer};
-use super::suspicion::{Evidence, Site, Suspicion};
+use super::suspicion::{Evidence, Suspect, Suspicion};
 use crate::program::GoalKind;
 use crate::syntax::show;
 use crate::term::{Terms, Value, View};
@@ -9,7 +9,7 @@ use crate::term::{Terms, Value, View};
 /// A term of more pieces is no name.
 const MOST_PIECES: usize = 32;
 
-pub(super) fn check(site: Site<'_>, terms: &mut Terms) -> Vec<Suspicion> {
+pub(super) fn check(site: Suspect<'_>, terms: &mut Terms) -> Vec<Suspicion> {
     let tracer = || Tracer::new(site.program, terms);
     let compared = |a: Value, b: Value| {
         let sides = [[a, b], [b, a]].into_iter().filter(|[_, other]| other.is_variable());

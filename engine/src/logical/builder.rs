@@ -7,12 +7,12 @@ use super::factor::Factoring;
 use super::lower::{Callees, Given, Verdict, lower};
 use super::plan::{Draft, Plan, RelationId, Role, Stratum, StratumId};
 use super::rewrite::{self, recursions};
-use crate::program::{Kind, PredicateId, Program};
+use crate::program::{DefinedAs, PredicateId, Program};
 use crate::table::CallPattern;
 use crate::term::{Terms, Value};
 
 /// What a plan is made from.
-pub(crate) struct Sources<'a> {
+pub(crate) struct PlanSources<'a> {
     pub program: &'a Program,
     pub terms: &'a Terms,
     /// It must have accepted what is added.
@@ -21,7 +21,7 @@ pub(crate) struct Sources<'a> {
     pub has_table: &'a dyn Fn(PredicateId) -> bool,
 }
 
-pub(crate) struct Builder {
+pub(crate) struct PlanBuilder {
     draft: Draft,
     /// The relations before this one have their rules and their strata.
     finished: usize,
@@ -31,9 +31,9 @@ pub(crate) struct Builder {
     unfactored: HashSet<(PredicateId, CallPattern)>,
 }
 
-impl Builder {
-    pub fn new(keeps_views: bool) -> Builder {
-        Builder { draft: Draft::default(), finished: 0, keeps_views, unfactored: HashSet::new() }
+impl PlanBuilder {
+    pub fn new(keeps_views: bool) -> PlanBuilder {
+        PlanBuilder { draft: Draft::default(), finished: 0, keeps_views, unfactored: HashSet::new() }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -41,14 +41,19 @@ impl Builder {
     }
 
     /// The relation with all answers of a predicate.
-    pub fn add_whole(&mut self, id: PredicateId, sources: &Sources<'_>) -> RelationId {
+    pub fn add_whole(&mut self, id: PredicateId, sources: &PlanSources<'_>) -> RelationId {
         let relation = self.draft.relation(id, sources.program, sources.terms);
         self.finish(sources);
         relation
     }
 
     /// The relation with the answers of a query, which is given its first arguments.
-    pub fn add_query(&mut self, id: PredicateId, parameters: &[Value], sources: &Sources<'_>) -> RelationId {
+    pub fn add_query(
+        &mut self,
+        id: PredicateId,
+        parameters: &[Value],
+        sources: &PlanSources<'_>,
+    ) -> RelationId {
         let arity = sources.program[id].arity - parameters.len();
         let relation = self.draft.plan.add("query".to_owned(), arity, Role::Query);
         self.add_rules(relation, id, parameters, sources);
@@ -62,7 +67,7 @@ impl Builder {
         &mut self,
         id: PredicateId,
         call: &[Value],
-        sources: &Sources<'_>,
+        sources: &PlanSources<'_>,
     ) -> Option<RelationId> {
         let way = (id, CallPattern::of(call));
         if self.unfactored.contains(&way) {
@@ -81,7 +86,7 @@ impl Builder {
         relation: RelationId,
         id: PredicateId,
         parameters: &[Value],
-        sources: &Sources<'_>,
+        sources: &PlanSources<'_>,
     ) {
         let rules = lower(
             id,
@@ -94,11 +99,13 @@ impl Builder {
     }
 
     /// Lowers all that the new relations read, rewrites them, and gives them strata.
-    fn finish(&mut self, sources: &Sources<'_>) {
+    fn finish(&mut self, sources: &PlanSources<'_>) {
         let (first, mut next) = (self.finished, self.finished);
         while let Some(relation) = self.draft.plan.relations.get_mut(next) {
             match relation.role {
-                Role::Whole(id) if sources.program[id].kind == Kind::Facts => relation.role = Role::Facts(id),
+                Role::Whole(id) if sources.program[id].kind == DefinedAs::Facts => {
+                    relation.role = Role::Facts(id)
+                }
 
                 Role::Whole(id) if matches!(sources.datalog.verdict(id), Verdict::NeedsInputs(_)) => {
                     relation.role = Role::Unsafe(id)
@@ -124,7 +131,9 @@ fn add_stratum(plan: &mut Plan, mut members: Vec<RelationId>) {
     }
     let id = Some(StratumId(plan.strata.len()));
     members.sort_unstable();
-    members.iter().for_each(|&member| plan[member].stratum = id);
+    for &member in members.iter() {
+        plan[member].stratum = id;
+    }
     let mut inputs: Vec<RelationId> = members.iter().flat_map(|&member| plan[member].reads()).collect();
     let is_recursive = inputs.iter().any(|&input| plan[input].stratum == id);
     inputs.retain(|&input| plan[input].stratum != id);

@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use super::lower::{Callees, Given, Refusal, Verdict, lower};
 use super::plan::Draft;
 use crate::graph::components;
-use crate::program::{Effects, Kind, PredicateId, Program, Quota, Use, calls};
+use crate::program::{DefinedAs, Effects, PredicateId, Program, Quota, Use, calls};
 use crate::rows::Mode;
 use crate::strategy::Tabling;
 use crate::term::{Terms, Value};
@@ -74,7 +74,7 @@ impl DatalogPart {
             (vec![root], HashMap::<_, _>::from([(root, 0)]), Vec::new());
         while let Some(&next) = found.get(successors.len()) {
             let callees =
-                if program[next].kind == Kind::Relation { calls(&program[next]) } else { Vec::new() };
+                if program[next].kind == DefinedAs::Relation { calls(&program[next]) } else { Vec::new() };
             let unjudged = callees.into_iter().filter(|(callee, _)| !self.verdicts.contains_key(callee));
             let place_of = |(callee, _)| {
                 *places.entry(callee).or_insert_with(|| {
@@ -117,20 +117,24 @@ impl DatalogPart {
         let is_in_cycle =
             |callee: PredicateId| program[callee].traits.component == predicate.traits.component;
         let cause = match predicate.kind {
-            Kind::Facts if predicate.traits.grounding => return Ok(()),
-            Kind::Facts => "has a fact with a variable",
-            Kind::Procedure | Kind::Missing => "is a procedure",
-            Kind::Relation if predicate.quota != Quota::All => "stops at the answers needed",
-            Kind::Relation if predicate.tabling != Tabling::Auto => "declares how its calls share tables",
-            Kind::Relation if !has_simple_modes(&predicate.modes) => {
+            DefinedAs::Facts if predicate.traits.grounding => return Ok(()),
+            DefinedAs::Facts => "has a fact with a variable",
+            DefinedAs::Procedure | DefinedAs::Missing => "is a procedure",
+            DefinedAs::Relation if predicate.quota != Quota::All => "stops at the answers needed",
+            DefinedAs::Relation if predicate.tabling != Tabling::Auto => {
+                "declares how its calls share tables"
+            }
+            DefinedAs::Relation if !has_simple_modes(&predicate.modes) => {
                 "keeps its answers by other modes than min and max"
             }
-            Kind::Relation
+            DefinedAs::Relation
                 if calls(predicate).iter().any(|&(id, usage)| usage != Use::Positive && is_in_cycle(id)) =>
             {
                 "recurses through a negation, an aggregate or a condition"
             }
-            Kind::Relation => return lower(id, Given::NOTHING, self, (program, terms), scratch).map(drop),
+            DefinedAs::Relation => {
+                return lower(id, Given::NOTHING, self, (program, terms), scratch).map(drop);
+            }
         };
         Err(Refusal::Because(cause.to_owned()))
     }

@@ -6,9 +6,7 @@
 use super::plan::{Plan, RelationId, Role, StratumId};
 use super::rule::{Atom, Conjunction, LiteralKind, Term, Wanted};
 use crate::builtin::FoldKind;
-
-/// A relation that is joined with one this many times smaller is read only in small part.
-const NARROWING: usize = 100;
+use crate::tuning::logical::NARROWING;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Demand {
@@ -20,7 +18,7 @@ pub(crate) enum Demand {
     Certain,
 }
 
-pub(crate) struct Need {
+pub(crate) struct Demanded {
     /// The strata to compute, lowest first.
     pub strata: Vec<(StratumId, Demand)>,
     /// The rows of the largest given relation under the target.
@@ -35,12 +33,14 @@ pub(crate) fn needs(
     demand: Demand,
     rows: impl Fn(RelationId) -> usize,
     is_computed: impl Fn(StratumId) -> bool,
-) -> Need {
+) -> Demanded {
     let given = |id: RelationId| if plan[id].role.given().is_some() { rows(id) } else { 0 };
     let mut domains: Vec<usize> = (0..plan.relations.len()).map(RelationId).map(given).collect();
     for stratum in &plan.strata {
         let domain = stratum.inputs.iter().map(|input| domains[input.0]).max().unwrap_or(0);
-        stratum.members.iter().for_each(|member| domains[member.0] = domain);
+        for member in stratum.members.iter() {
+            domains[member.0] = domain;
+        }
     }
     let mut uses = Uses { demands: vec![None; plan.relations.len()], domains: &domains };
     uses.demands[target.0] = Some(demand);
@@ -53,7 +53,9 @@ pub(crate) fn needs(
             let demand = uses.demands[member.0].unwrap_or(Demand::Narrow).max(highest.min(Demand::Broad));
             // A relation without columns is complete at its first answer.
             let demand = if plan[member].arity == 0 { demand.min(Demand::Broad) } else { demand };
-            plan[member].rules.iter().for_each(|rule| uses.add(&rule.conjunction, demand));
+            for rule in plan[member].rules.iter() {
+                uses.add(&rule.conjunction, demand);
+            }
         }
         let is_certain = |&member: &RelationId| {
             uses.demands[member.0] == Some(Demand::Certain) || plan[member].role == Role::Auxiliary
@@ -63,7 +65,7 @@ pub(crate) fn needs(
         strata.push((StratumId(number), demand));
     }
     strata.reverse();
-    Need { strata, domain: domains[target.0] }
+    Demanded { strata, domain: domains[target.0] }
 }
 
 struct Uses<'a> {
@@ -93,7 +95,9 @@ impl Uses<'_> {
                 }
                 LiteralKind::Nested(nested) => {
                     let Wanted::Folds { folds, is_total } = &nested.wanted else {
-                        nested.branches.iter().for_each(|branch| self.add(branch, likely));
+                        for branch in nested.branches.iter() {
+                            self.add(branch, likely);
+                        }
                         is_reached = false;
                         continue;
                     };

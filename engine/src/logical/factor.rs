@@ -25,24 +25,22 @@
 use super::lower::{Callees, Given, Verdict, lower};
 use super::plan::{Draft, Keep, Plan, RelationId, Role};
 use super::rewrite::resolve_equalities;
-use super::rule::{Assumption, Atom, Conjunction, Expression, Literal, LiteralKind, Operation, Rule, Term};
+use super::rule::{Assumption, Atom, Conjunction, Literal, LiteralKind, Operation, Postfix, Rule, Term};
 use crate::builtin::Function;
 use crate::program::{PredicateId, Program};
 use crate::term::{Terms, Value};
-
-/// Calls of more kinds than this are left to their tables.
-const MOST_CALLS: usize = 16;
+use crate::tuning::logical::MOST_FACTORED_CALLS;
 
 /// A relation, and for each of its columns whether a call gives it.
 #[derive(Clone, PartialEq)]
-struct Call {
+struct CallKind {
     relation: RelationId,
     given: Vec<bool>,
     /// Whether the steps that lead to it have a value to combine with its own.
     carries_value: bool,
 }
 
-impl Call {
+impl CallKind {
     /// The terms in the given columns, or in the others.
     fn columns(&self, terms: &[Term], are_given: bool) -> Vec<Term> {
         terms.iter().zip(&self.given).filter(|(_, given)| **given == are_given).map(|(&it, _)| it).collect()
@@ -50,7 +48,7 @@ impl Call {
 }
 
 /// What one rule does, seen from its call.
-enum Shape {
+enum Linearity {
     Exit,
     /// Makes another call, and hands up its answers.
     Descends(Descent),
@@ -61,12 +59,12 @@ enum Shape {
 }
 
 struct Descent {
-    next: Call,
+    next: CallKind,
     /// What works out the next call from this one, and the arguments that it is given.
     body: Vec<Literal>,
     arguments: Vec<Term>,
     /// What the rule combines with the value of the next call.
-    step: Option<Expression>,
+    step: Option<Postfix>,
 }
 
 /// The recursion that is being factored. Its members count as relations, whatever they need given.
@@ -95,9 +93,9 @@ impl Recursion<'_> {
 pub(super) struct Factoring {
     constants: Vec<Term>,
     /// The first is the one to be answered.
-    calls: Vec<Call>,
+    calls: Vec<CallKind>,
     /// Each rule with the place of its call.
-    rules: Vec<(usize, Rule, Shape)>,
+    rules: Vec<(usize, Rule, Linearity)>,
     is_ranked: bool,
     /// How the steps combine their values. All must do it alike.
     combination: Option<Function>,
@@ -124,7 +122,7 @@ impl Factoring {
         }
         let constants =
             arguments.iter().filter(|it| it.is_ground()).map(|&it| draft.constant(it, terms)).collect();
-        let calls = vec![Call { relation, given, carries_value: false }];
+        let calls = vec![CallKind { relation, given, carries_value: false }];
         let mut factoring = Factoring { constants, calls, rules: Vec::new(), is_ranked, combination: None };
         let recursion = Recursion { component: program[id].traits.component, program, others };
         let mut place = 0;
@@ -133,7 +131,7 @@ impl Factoring {
             // The calls are made with other arguments given than the written order gives them.
             if !program[member].traits.has_steadfast_rules
                 || draft.plan[call.relation].keep != draft.plan[relation].keep
-                || place == MOST_CALLS
+                || place == MOST_FACTORED_CALLS
             {
                 return None;
             }
@@ -148,52 +146,52 @@ impl Factoring {
             }
             place += 1;
         }
-        let any = |test: fn(&Shape) -> bool| factoring.rules.iter().any(|(_, _, shape)| test(shape));
-        let calls_further = any(|shape| matches!(shape, Shape::Descends(_) | Shape::Composes));
+        let any = |test: fn(&Linearity) -> bool| factoring.rules.iter().any(|(_, _, shape)| test(shape));
+        let calls_further = any(|shape| matches!(shape, Linearity::Descends(_) | Linearity::Composes));
         // A step that starts from an answer must hold for the answers of every call. And the order of two
         // kinds of step does not matter to a set of answers, but it can to their values.
-        let reads_answers = any(|shape| matches!(shape, Shape::Extends(_) | Shape::Composes));
+        let reads_answers = any(|shape| matches!(shape, Linearity::Extends(_) | Linearity::Composes));
         (calls_further && !(reads_answers && (is_ranked || factoring.calls.len() > 1))).then_some(factoring)
     }
 
     /// It notes any new kind of call that the rule makes.
     fn shape(
         &mut self,
-        call: &Call,
+        call: &CallKind,
         rule: &Conjunction,
         is_recursive: impl Fn(RelationId) -> bool,
-    ) -> Option<Shape> {
+    ) -> Option<Linearity> {
         let recursive = rule.body.iter().enumerate().filter_map(|(place, literal)| {
             literal.kind.atom().filter(|atom| is_recursive(atom.relation)).map(|atom| (place, atom))
         });
         let (place, atom) = match recursive.collect::<Vec<_>>()[..] {
-            [] => return Some(Shape::Exit),
+            [] => return Some(Linearity::Exit),
             [only] => only,
             [(_, a), (_, b)] => {
                 return (is_transitive(call, rule, [a, b]) || is_transitive(call, rule, [b, a]))
-                    .then_some(Shape::Composes);
+                    .then_some(Linearity::Composes);
             }
             _ => return None,
         };
         if atom.relation == call.relation
             && are_handed_on(&call.columns(&rule.head, true), &call.columns(&atom.arguments, true), rule)
         {
-            return Some(Shape::Extends(place));
+            return Some(Linearity::Extends(place));
         }
         let descent = self.descent(call, rule, place)?;
         if !self.calls.contains(&descent.next) {
             self.calls.push(descent.next.clone());
         }
-        Some(Shape::Descends(descent))
+        Some(Linearity::Descends(descent))
     }
 
-    fn descent(&mut self, call: &Call, rule: &Conjunction, place: usize) -> Option<Descent> {
+    fn descent(&mut self, call: &CallKind, rule: &Conjunction, place: usize) -> Option<Descent> {
         let (atom, mut ours) = (rule.body[place].kind.atom()?, call.columns(&rule.head, false));
         let is_given = |(column, term): (usize, &Term)| {
             !(ours.contains(term) || (self.is_ranked && column + 1 == atom.arguments.len()))
         };
         let given = atom.arguments.iter().enumerate().map(is_given).collect();
-        let mut next = Call { relation: atom.relation, given, carries_value: call.carries_value };
+        let mut next = CallKind { relation: atom.relation, given, carries_value: call.carries_value };
         let (mut its, mut rest, mut step) = (next.columns(&atom.arguments, false), rule.body.clone(), None);
         if self.is_ranked && ours.last() != its.last() {
             let (combining, function, operand) = find_combination(rule, ours.pop()?, its.pop()?)?;
@@ -224,7 +222,7 @@ impl Factoring {
     /// Adds the relations, and gives the one with the answers.
     pub fn apply(mut self, plan: &mut Plan) -> RelationId {
         let count =
-            |call: &Call, are_given: bool| call.given.iter().filter(|&&given| given == are_given).count();
+            |call: &CallKind, are_given: bool| call.given.iter().filter(|&&given| given == are_given).count();
         let (first, mut calls) = (&self.calls[0], Vec::new());
         let keep = plan[first.relation].keep.clone();
         for call in &self.calls {
@@ -244,11 +242,11 @@ impl Factoring {
         plan[calls[0]].rules.push(Rule { conjunction: seed, ..self.rules[0].1.clone() });
         for (call, mut rule, shape) in std::mem::take(&mut self.rules) {
             let relation = match &shape {
-                Shape::Descends(Descent { next, .. }) => {
+                Linearity::Descends(Descent { next, .. }) => {
                     calls[self.calls.iter().position(|it| it == next).expect("it was added")]
                 }
-                Shape::Composes => calls[call],
-                Shape::Exit | Shape::Extends(_) => answers,
+                Linearity::Composes => calls[call],
+                Linearity::Exit | Linearity::Extends(_) => answers,
             };
             self.rewrite(&self.calls[call], &mut rule, shape, [calls[call], answers]);
             plan[relation].rules.push(rule);
@@ -256,7 +254,7 @@ impl Factoring {
         answers
     }
 
-    fn rewrite(&self, call: &Call, rule: &mut Rule, shape: Shape, [calls, answers]: [RelationId; 2]) {
+    fn rewrite(&self, call: &CallKind, rule: &mut Rule, shape: Linearity, [calls, answers]: [RelationId; 2]) {
         let (source, so_far) = (rule.source, call.carries_value.then(|| rule.fresh_variable("SoFar")));
         let read =
             |relation, arguments| Literal { kind: LiteralKind::Atom(Atom { relation, arguments }), source };
@@ -264,22 +262,22 @@ impl Factoring {
         made.extend(so_far);
         let (made, mut results) = (read(calls, made), call.columns(&rule.conjunction.head, false));
         match shape {
-            Shape::Composes => {
+            Linearity::Composes => {
                 rule.conjunction = Conjunction { head: results.clone(), body: vec![read(answers, results)] }
             }
-            Shape::Extends(place) => {
+            Linearity::Extends(place) => {
                 let atom = rule.conjunction.body[place].kind.atom().expect("it is the call");
                 rule.conjunction.body[place] = read(answers, call.columns(&atom.arguments, false));
                 rule.conjunction.head = results;
             }
-            Shape::Exit => {
+            Linearity::Exit => {
                 if let (Some(_), Some(value)) = (so_far, results.last_mut()) {
                     *value = self.combine(rule, so_far, *value);
                 }
                 rule.conjunction.body.insert(0, made);
                 rule.conjunction.head = results;
             }
-            Shape::Descends(Descent { body, mut arguments, step, .. }) => {
+            Linearity::Descends(Descent { body, mut arguments, step, .. }) => {
                 rule.conjunction.body = std::iter::once(made).chain(body).collect();
                 if let Some(expression) = step {
                     let step = rule.fresh_variable("Step");
@@ -324,7 +322,7 @@ fn in_running_order(mut literals: Vec<Literal>, bound: &mut Vec<Term>) -> Option
 }
 
 /// Whether the rule is just `p(Given, Free) :- p(Given, Between), p(Between, Free)`.
-fn is_transitive(call: &Call, rule: &Conjunction, [first, second]: [&Atom; 2]) -> bool {
+fn is_transitive(call: &CallKind, rule: &Conjunction, [first, second]: [&Atom; 2]) -> bool {
     let links = [
         (call.columns(&rule.head, true), call.columns(&first.arguments, true)),
         (call.columns(&first.arguments, false), call.columns(&second.arguments, true)),
@@ -338,7 +336,7 @@ fn is_transitive(call: &Call, rule: &Conjunction, [first, second]: [&Atom; 2]) -
 
 /// The place of `ours is its + Step`, `ours is min(Step, its)` or the like, with the function and `Step`, if
 /// that is all that uses the two.
-fn find_combination(rule: &Conjunction, ours: Term, its: Term) -> Option<(usize, Function, Expression)> {
+fn find_combination(rule: &Conjunction, ours: Term, its: Term) -> Option<(usize, Function, Postfix)> {
     if rule.occurrences(ours.variable()?) != 2 || rule.occurrences(its.variable()?) != 2 {
         return None;
     }

@@ -22,12 +22,12 @@ mod print;
 mod rewrite;
 mod rule;
 
-pub(crate) use builder::{Builder, Sources};
+pub(crate) use builder::{PlanBuilder, PlanSources};
 pub(crate) use datalog::DatalogPart;
-pub(crate) use demand::{Demand, Need, needs};
+pub(crate) use demand::{Demand, Demanded, needs};
 pub(crate) use plan::{Keep, Plan, RelationId, Role, Stratum, StratumId};
 pub(crate) use print::Printer;
 pub(crate) use rule::{
-    Assumption, Atom, Conjunction, Expression, LiteralKind, Nested, Operation, Rule, Source, Term, Variable,
-    Wanted,
+    Assumption, Atom, ClausePlace, Conjunction, LiteralKind, Nested, Operation, Postfix, Rule, Term,
+    Variable, Wanted,
 };

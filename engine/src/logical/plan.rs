@@ -15,14 +15,14 @@ pub(crate) struct StratumId(pub usize);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
-    pub relations: Vec<Relation>,
+    pub relations: Vec<PlannedRelation>,
     /// Each comes after all that it reads. Given relations are in none.
     pub strata: Vec<Stratum>,
     pub constants: Vec<Constant>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Relation {
+pub(crate) struct PlannedRelation {
     pub name: String,
     pub arity: usize,
     pub role: Role,
@@ -75,11 +75,13 @@ impl Role {
     }
 }
 
-impl Relation {
+impl PlannedRelation {
     /// The relations that its rules read, each once.
     pub fn reads(&self) -> Vec<RelationId> {
         let mut read = Vec::new();
-        self.rules.iter().for_each(|rule| rule.conjunction.add_reads(&mut read));
+        for rule in &self.rules {
+            rule.conjunction.add_reads(&mut read);
+        }
         read.sort_unstable();
         read.dedup();
         read
@@ -87,15 +89,15 @@ impl Relation {
 }
 
 impl std::ops::Index<RelationId> for Plan {
-    type Output = Relation;
+    type Output = PlannedRelation;
 
-    fn index(&self, id: RelationId) -> &Relation {
+    fn index(&self, id: RelationId) -> &PlannedRelation {
         &self.relations[id.0]
     }
 }
 
 impl std::ops::IndexMut<RelationId> for Plan {
-    fn index_mut(&mut self, id: RelationId) -> &mut Relation {
+    fn index_mut(&mut self, id: RelationId) -> &mut PlannedRelation {
         &mut self.relations[id.0]
     }
 }
@@ -111,7 +113,7 @@ impl std::ops::Index<StratumId> for Plan {
 impl Plan {
     /// A relation without rules yet.
     pub(super) fn add(&mut self, name: String, arity: usize, role: Role) -> RelationId {
-        self.relations.push(Relation {
+        self.relations.push(PlannedRelation {
             name,
             arity,
             role,

@@ -5,9 +5,7 @@ use std::fmt::Write;
 use hashbrown::HashMap;
 
 use super::plan::{Keep, Plan, RelationId, StratumId};
-use super::rule::{
-    Assumption, Conjunction, Expression, LiteralKind, Operation, Rule, Term, Variable, Wanted,
-};
+use super::rule::{Assumption, Conjunction, LiteralKind, Operation, Postfix, Rule, Term, Variable, Wanted};
 use crate::syntax::show;
 use crate::term::Terms;
 
@@ -22,7 +20,9 @@ pub(crate) struct Printer<'a> {
 impl<'a> Printer<'a> {
     pub fn new(plan: &'a Plan) -> Printer<'a> {
         let (mut terms, mut values) = (Terms::default(), Vec::new());
-        plan.constants.iter().for_each(|constant| values.push(constant.store(&values, &mut terms)));
+        for constant in plan.constants.iter() {
+            values.push(constant.store(&values, &mut terms));
+        }
         let constants = values.into_iter().map(|value| show(&terms, value, &[])).collect();
         Printer { plan, constants, names: &[], shown: HashMap::new() }
     }
@@ -128,7 +128,7 @@ impl<'a> Printer<'a> {
         terms.iter().map(|&term| self.term(term)).collect::<Vec<_>>().join(", ")
     }
 
-    fn expression(&mut self, expression: &Expression) -> String {
+    fn expression(&mut self, expression: &Postfix) -> String {
         let mut stack: Vec<String> = Vec::new();
         for (place, operation) in expression.iter().enumerate() {
             let text = match *operation {

@@ -4,7 +4,8 @@ use smallvec::SmallVec;
 
 use super::constants::ConstantId;
 use crate::builtin::{FoldKind, Function, Primitive};
-use crate::program::{Comparison, GoalId, PredicateId};
+use crate::language::Comparison;
+use crate::program::{GoalId, PredicateId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct RelationId(pub usize);
@@ -43,7 +44,7 @@ pub(crate) enum Operation {
 }
 
 /// Arithmetic, in postfix form.
-pub(crate) type Expression = Vec<Operation>;
+pub(crate) type Postfix = Vec<Operation>;
 
 /// What the result of a rewrite depends on. Where it is false, the plan must not be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,8 +66,8 @@ pub(crate) enum LiteralKind {
         name: ConstantId,
         fields: Vec<Term>,
     },
-    Compare(Comparison, Expression, Expression),
-    Is(Term, Expression),
+    Compare(Comparison, Postfix, Postfix),
+    Is(Term, Postfix),
     /// The least and the greatest integer, and one between them.
     Between([Term; 3]),
     /// It is always given the same arguments, since a conversion may not be one-to-one. What it
@@ -107,7 +108,7 @@ pub(crate) enum Wanted {
 
 /// A clause of the program, and perhaps one of its goals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Source {
+pub(crate) struct ClausePlace {
     pub predicate: PredicateId,
     pub clause: usize,
     pub goal: Option<GoalId>,
@@ -116,7 +117,7 @@ pub(crate) struct Source {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Literal {
     pub kind: LiteralKind,
-    pub source: Source,
+    pub source: ClausePlace,
 }
 
 /// The body is in the written order, except that a goal which waits stands where its inputs arrive.
@@ -132,7 +133,7 @@ pub(crate) struct Rule {
     pub conjunction: Conjunction,
     /// The name of each variable.
     pub names: Vec<String>,
-    pub source: Source,
+    pub source: ClausePlace,
 }
 
 impl Rule {
@@ -142,9 +143,9 @@ impl Rule {
     }
 }
 
-pub(crate) type Terms = SmallVec<[Term; 8]>;
+pub(crate) type TermList = SmallVec<[Term; 8]>;
 
-fn operands(expression: &Expression) -> impl Iterator<Item = Term> {
+fn operands(expression: &Postfix) -> impl Iterator<Item = Term> {
     expression.iter().filter_map(|operation| match *operation {
         Operation::Push(term) => Some(term),
         Operation::Apply(_) => None,
@@ -153,7 +154,7 @@ fn operands(expression: &Expression) -> impl Iterator<Item = Term> {
 
 impl LiteralKind {
     /// The terms that it shares with the rest of its conjunction. All are bound once it has run.
-    pub fn terms(&self) -> Terms {
+    pub fn terms(&self) -> TermList {
         match self {
             Self::Atom(Atom { arguments, .. })
             | Self::Absent(Atom { arguments, .. })
@@ -232,7 +233,7 @@ impl LiteralKind {
                 *term = by;
             }
         };
-        let replace_operands = |expression: &mut Expression| {
+        let replace_operands = |expression: &mut Postfix| {
             for operation in expression {
                 if let Operation::Push(term) = operation {
                     replace(term);
@@ -257,7 +258,9 @@ impl LiteralKind {
                 if let Some(place) = nested.inputs.iter().position(|&input| input == variable) {
                     nested.inputs.remove(place);
                     nested.inputs.extend(by.variable().filter(|new| !nested.inputs.contains(new)));
-                    nested.branches.iter_mut().for_each(|branch| branch.substitute(variable, by));
+                    for branch in nested.branches.iter_mut() {
+                        branch.substitute(variable, by);
+                    }
                 }
             }
         }
@@ -266,8 +269,12 @@ impl LiteralKind {
 
 impl Conjunction {
     pub fn substitute(&mut self, variable: Variable, by: Term) {
-        self.head.iter_mut().filter(|term| **term == Term::Variable(variable)).for_each(|term| *term = by);
-        self.body.iter_mut().for_each(|literal| literal.kind.substitute(variable, by));
+        for term in self.head.iter_mut().filter(|term| **term == Term::Variable(variable)) {
+            *term = by;
+        }
+        for literal in &mut self.body {
+            literal.kind.substitute(variable, by);
+        }
     }
 
     /// The positive atoms that are not nested.

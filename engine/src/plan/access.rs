@@ -1,21 +1,26 @@
 //! Compiling the goals that read rows.
 
+use super::address::Site;
+use super::argument::Arg;
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Op, Site, Slot};
-use super::state::{Binding, Item};
-use crate::program::{Effects, GoalId, GoalKind, Kind, PredicateId};
+use super::instruction::{Access, Op};
+use super::state::{Groundness, Item};
+use super::untabled::{may_answer_a_turn, untabled};
+use super::window::window;
+use crate::program::{DefinedAs, Effects, GoalId, GoalKind, PredicateId};
 use crate::strategy::Tabling;
 use crate::table::{CallPattern, TableId};
-use crate::term::{Kind as TermKind, Value};
+use crate::term::{Value, ValueKind};
+use crate::tuning::goal_order::CHECK_COST;
 
 impl Compiler<'_> {
     pub fn read_relation(&mut self, predicate: PredicateId, arguments: &[Value]) {
-        let window = self.window(predicate, arguments);
+        let window = window(self, predicate, arguments);
         let mut access = self.access(predicate, arguments);
-        access.untabled = self.untabled(&access, arguments);
+        access.untabled = untabled(self, &access, arguments);
         access.window = window.filter(|_| !access.loose);
         self.state.may_repeat |= !access.once && access.arguments.contains(&Arg::Skip);
-        self.emit(if self.program[predicate].kind == Kind::Facts {
+        self.emit(if self.program[predicate].kind == DefinedAs::Facts {
             Op::Scan(access)
         } else {
             Op::Call(access)
@@ -27,8 +32,6 @@ impl Compiler<'_> {
     /// run once for each, as a supplementary relation would; but only if `next` and what follows
     /// it cost more than checking.
     pub fn share_prefix(&mut self, next: GoalId, estimate: f64) -> bool {
-        /// The rows that cost as much to go through as one check.
-        const CHECK_COST: f64 = 8.0;
         let relation = |id: GoalId| match self.clause[id].kind {
             GoalKind::Call { predicate, .. } if !self.is_ground(self.clause[id].term) => {
                 Some(self.program[predicate].kind)
@@ -37,17 +40,17 @@ impl Compiler<'_> {
         };
         let joins = self.state.goals().filter_map(relation).count();
         let pays = relation(next).is_some_and(|kind| {
-            kind == Kind::Relation || estimate >= CHECK_COST || (joins > 1 && estimate > 1.5)
+            kind == DefinedAs::Relation || estimate >= CHECK_COST || (joins > 1 && estimate > 1.5)
         });
         let is_set = self.is_relation()
             && self.state.items[self.state.goals().count()..]
                 == [Item::Leave { scope: None, guarded: false }]
             && !self.may_stop_early()
-            && !self.may_answer_a_turn()
-            && !self.state.bindings.iter().any(|binding| matches!(binding, Binding::Loose(_)));
+            && !may_answer_a_turn(self)
+            && !self.state.bindings.iter().any(|binding| matches!(binding, Groundness::Loose(_)));
         let applies = self.state.may_repeat && pays && is_set;
         if applies {
-            let live = self.live_slots(&[]).iter().map(|&slot| Value::var(slot as usize)).collect();
+            let live = self.live_slots(&[]).iter().map(|&slot| slot.operand()).collect();
             self.emit(Op::Unrepeated(live));
             self.state.may_repeat = false;
         }
@@ -64,10 +67,11 @@ impl Compiler<'_> {
     }
 
     pub fn access(&mut self, predicate: PredicateId, arguments: &[Value]) -> Box<Access> {
-        let is_tabled = self.program[predicate].kind == Kind::Relation;
+        let is_tabled = self.program[predicate].kind == DefinedAs::Relation;
         let mut access = self.rows(arguments, is_tabled);
         let callee = &self.program[predicate];
-        (access.predicate, access.facts) = (predicate, callee.facts);
+        access.predicate = predicate;
+        access.facts = callee.facts;
         let key = &access.arguments[..callee.key_arity()];
         if is_tabled && !key.iter().any(|argument| matches!(argument, Arg::Loose(_))) {
             let keys = key.iter().enumerate().filter(|(_, argument)| matches!(argument, Arg::Key(_)));
@@ -83,7 +87,7 @@ impl Compiler<'_> {
             && !access.loose
             && !access.once
             && !self.may_stop_early()
-            && !self.may_answer_a_turn();
+            && !may_answer_a_turn(self);
 
         access.most_tables = self.most_tables(&access);
         access
@@ -100,9 +104,11 @@ impl Compiler<'_> {
         // A table is for the call as it is made, so there a repeated variable must be a real one.
         let built = arguments
             .iter()
-            .filter(|it| it.kind() == TermKind::Pattern || (is_call && repeated.contains(it)));
-        built.for_each(|&argument| _ = self.operand(argument));
-        let mut temporaries = self.layout.temporaries(self.goal.expect("a goal is being compiled"))..;
+            .filter(|it| it.kind() == ValueKind::Pattern || (is_call && repeated.contains(it)));
+        for &argument in built {
+            self.operand(argument);
+        }
+        let mut temporary = self.layout.temporaries(self.goal.expect("a goal is being compiled"));
         let (needed, mut bound) = (self.needed(&self.state), Vec::new());
         let mut compile = |&argument: &Value| match self.unbound(argument) {
             Some(variable) if repeated.contains(&argument) && bound.contains(&variable) => {
@@ -115,10 +121,10 @@ impl Compiler<'_> {
             Some(_) => Arg::Skip,
             None => {
                 let (ground, mut operand) = (self.is_ground(argument), self.operand(argument));
-                if operand.kind() == TermKind::Pattern {
-                    let slot: Slot = temporaries.next().expect("an endless range");
-                    self.emit(Op::Move(slot, operand));
-                    operand = Value::var(slot as usize);
+                if operand.kind() == ValueKind::Pattern {
+                    self.emit(Op::Move(temporary, operand));
+                    operand = temporary.operand();
+                    temporary = temporary.next();
                 }
                 if ground { Arg::Key(operand) } else { Arg::Loose(operand) }
             }
@@ -132,8 +138,8 @@ impl Compiler<'_> {
         let carried = self.live_slots(&[]);
         let mut open = self.state.clone();
         for variable in bound {
-            open.bindings[variable] = Binding::Loose(self.layout.home(variable));
-            self.state.bindings[variable] = Binding::Ground(self.layout.home(variable));
+            open.bindings[variable] = Groundness::Loose(self.layout.home(variable));
+            self.state.bindings[variable] = Groundness::Ground(self.layout.home(variable));
         }
         Box::new(Access {
             predicate: self.state.site.predicate,
@@ -195,7 +201,7 @@ impl Compiler<'_> {
         let is_last = self.is_relation()
             && !self.state.in_order
             && self.state.items == [Item::Leave { scope: None, guarded: false }];
-        let is_simple = |&column: &Value| column.kind() != TermKind::Pattern && self.is_ground(column);
+        let is_simple = |&column: &Value| column.kind() != ValueKind::Pattern && self.is_ground(column);
         let is_call = self.goal.is_some_and(|goal| matches!(self.clause[goal].kind, GoalKind::Call { .. }));
         if !is_last || !is_call || access.loose || access.once || !columns.iter().all(is_simple) {
             return None;

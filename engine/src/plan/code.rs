@@ -6,10 +6,10 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::compiler::Compiler;
-use super::cost::Statistics;
-use super::instruction::{Instruction, Op, Pc, Site, Slot};
-use super::state::{Binding, Layout, State};
+use super::address::{Pc, Site};
+use super::cost::FactCounts;
+use super::instruction::{Instruction, Op};
+use super::state::{FrameLayout, Groundness, RuleState};
 use crate::program::{PredicateId, Program};
 use crate::table::{CallPattern, TableSpace};
 use crate::term::Terms;
@@ -38,7 +38,7 @@ impl EntryKey {
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
     pub start: Pc,
-    pub frame_size: Slot,
+    pub frame_size: u32,
     /// Of a relation: the alternative that takes all answers from another table. That is a more general
     /// one or, in a plan that is `in_order`, the ordinary one.
     pub forwarder: Pc,
@@ -49,11 +49,11 @@ pub(crate) struct Entry {
 #[derive(Default)]
 pub(crate) struct Code {
     pub(super) instructions: Vec<Instruction>,
-    entries: Vec<SmallVec<[(EntryKey, Entry); 1]>>,
+    pub(super) entries: Vec<SmallVec<[(EntryKey, Entry); 1]>>,
     /// The states that branches have reached, so that branches that meet again share the rest.
-    merges: HashMap<State, Pc>,
-    pub(super) layouts: HashMap<(PredicateId, u32), Arc<Layout>>,
-    pub(super) statistics: Statistics,
+    pub(super) merges: HashMap<RuleState, Pc>,
+    pub(super) layouts: HashMap<(PredicateId, u32), Arc<FrameLayout>>,
+    pub(super) statistics: FactCounts,
     /// How many solutions the planner expects of each goal.
     pub(super) estimates: HashMap<Site, f64>,
     bytes: usize,
@@ -64,7 +64,7 @@ impl Index<Pc> for Code {
 
     #[inline]
     fn index(&self, pc: Pc) -> &Instruction {
-        &self.instructions[pc as usize]
+        &self.instructions[pc.index()]
     }
 }
 
@@ -74,42 +74,10 @@ impl Code {
         self.entries.get(predicate.0)?.iter().find(|(its, _)| *its == key).map(|&(_, entry)| entry)
     }
 
-    pub fn ensure_entry(
-        &mut self,
-        predicate: PredicateId,
-        key: EntryKey,
-        sources: &mut Sources<'_>,
-    ) -> Entry {
-        self.entry(predicate, key).unwrap_or_else(|| {
-            let entry = self.compile_entry(predicate, key, sources);
-            if self.entries.len() <= predicate.0 {
-                self.entries.resize_with(predicate.0 + 1, SmallVec::new);
-            }
-            self.entries[predicate.0].push((key, entry));
-            entry
-        })
-    }
-
-    /// Compiles the instruction at `pc`, if it is pending.
-    pub fn compile(&mut self, pc: Pc, sources: &mut Sources<'_>) {
-        let instruction = &mut self.instructions[pc as usize];
-        let state = match std::mem::replace(&mut instruction.op, Op::Jump) {
-            Op::Pending(state) => *state,
-            compiled => return instruction.op = compiled,
-        };
-        if sources.program[state.site.predicate].clauses[state.site.clause as usize].text.marks > 0 {
-            let first = *self.merges.entry(state.clone()).or_insert(pc);
-            if first != pc {
-                return self.instructions[pc as usize].next = first;
-            }
-        }
-        Compiler::new(self, sources, state, pc).step();
-    }
-
     /// Adds to the `Refine` at `pc` the version in which the variables with a bit in `ground` are so.
     pub fn add_version(&mut self, pc: Pc, ground: u64) -> Pc {
-        let version = self.instructions.len() as Pc;
-        let Op::Refine(refine) = &mut self.instructions[pc as usize].op else {
+        let version = Pc(self.instructions.len() as u32);
+        let Op::Refine(refine) = &mut self.instructions[pc.index()].op else {
             unreachable!("not a `Refine`")
         };
         refine.versions.push((ground, version));
@@ -117,26 +85,27 @@ impl Code {
         for (_, &(variable, _, stored)) in
             refine.variables.iter().enumerate().filter(|(bit, _)| ground >> bit & 1 == 1)
         {
-            state.bindings[variable] = Binding::Ground(stored);
+            state.bindings[variable] = Groundness::Ground(stored);
         }
         self.add_pending(state)
     }
 
     pub(super) fn add(&mut self, op: Op, site: Site) -> Pc {
         self.bytes += 2 * size_of::<Instruction>();
-        self.instructions.push(Instruction { op, next: 0, fallback: None, site });
-        self.instructions.len() as Pc - 1
+        self.instructions.push(Instruction { op, next: Pc::default(), fallback: None, site });
+        Pc(self.instructions.len() as u32 - 1)
     }
 
-    pub(super) fn add_pending(&mut self, state: State) -> Pc {
+    pub(super) fn add_pending(&mut self, state: RuleState) -> Pc {
         let pc = self.add(Op::Jump, state.site);
         self.set_pending(pc, state);
         pc
     }
 
-    pub(super) fn set_pending(&mut self, pc: Pc, state: State) {
-        self.bytes += size_of::<State>() + size_of_val(&state.items[..]) + size_of_val(&state.bindings[..]);
-        self.instructions[pc as usize].op = Op::Pending(Box::new(state));
+    pub(super) fn set_pending(&mut self, pc: Pc, state: RuleState) {
+        self.bytes +=
+            size_of::<RuleState>() + size_of_val(&state.items[..]) + size_of_val(&state.bindings[..]);
+        self.instructions[pc.index()].op = Op::Pending(Box::new(state));
     }
 
     /// About how much memory the plans take.

@@ -2,23 +2,25 @@
 
 use std::sync::Arc;
 
+use super::address::{Pc, Site, Slot};
 use super::code::{Code, Sources};
+use super::cost::GoalPlanner;
 use super::expression::Expression;
-use super::instruction::{Fallback, Op, Pc, Refine, Site, Slot, Target};
-use super::order::{Choice, Planner, Retry};
-use super::state::{Binding, Item, Layout, State};
-use crate::program::{Clause, Effects, GoalId, GoalKind, Kind, Order, Predicate, PredicateId, Program};
+use super::instruction::{Fallback, Op, Refine, Target};
+use super::order::{NextGoal, Retry};
+use super::state::{FrameLayout, Groundness, Item, RuleState};
+use crate::program::{Clause, DefinedAs, Effects, GoalId, GoalKind, Order, Predicate, PredicateId, Program};
 use crate::table::TableSpace;
-use crate::term::{Kind as TermKind, Terms, Value};
+use crate::term::{Terms, Value, ValueKind};
 
 pub(super) struct Compiler<'a> {
     pub code: &'a mut Code,
     pub program: &'a mut Program,
     pub tables: &'a mut TableSpace,
     pub terms: &'a mut Terms,
-    pub state: State,
+    pub state: RuleState,
     pub clause: Clause,
-    pub layout: Arc<Layout>,
+    pub layout: Arc<FrameLayout>,
     /// The goal being compiled.
     pub goal: Option<GoalId>,
     /// Where the next instruction goes.
@@ -30,7 +32,7 @@ pub(super) struct Compiler<'a> {
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(code: &'a mut Code, sources: &'a mut Sources<'_>, state: State, at: Pc) -> Self {
+    pub fn new(code: &'a mut Code, sources: &'a mut Sources<'_>, state: RuleState, at: Pc) -> Self {
         let Site { predicate, clause, .. } = state.site;
         let layout = code.layouts[&(predicate, clause)].clone();
         let clause = sources.program[predicate].clauses[clause as usize].clone();
@@ -55,7 +57,7 @@ impl<'a> Compiler<'a> {
     }
 
     pub fn is_relation(&self) -> bool {
-        self.predicate().kind == Kind::Relation
+        self.predicate().kind == DefinedAs::Relation
     }
 
     pub fn order(&self) -> Order<'_> {
@@ -66,7 +68,7 @@ impl<'a> Compiler<'a> {
         self.program.effects_of(&self.clause, body, self.terms)
     }
 
-    pub fn needed(&self, state: &State) -> Vec<bool> {
+    pub fn needed(&self, state: &RuleState) -> Vec<bool> {
         state.needed(self.predicate(), &self.clause, self.terms)
     }
 
@@ -75,14 +77,16 @@ impl<'a> Compiler<'a> {
         let next = self.code.add(Op::Jump, self.state.site);
         let pc = self.at;
         self.finish_with(op);
-        (self.code.instructions[pc as usize].next, self.at) = (next, next);
+        self.code.instructions[pc.index()].next = next;
+        self.at = next;
         pc
     }
 
     /// Writes an instruction that has no next one.
     pub fn finish_with(&mut self, op: Op) {
-        let instruction = &mut self.code.instructions[self.at as usize];
-        (instruction.op, instruction.site) = (op, Site { goal: self.goal, ..self.state.site });
+        let instruction = &mut self.code.instructions[self.at.index()];
+        instruction.op = op;
+        instruction.site = Site { goal: self.goal, ..self.state.site };
         instruction.fallback = self.fallback;
     }
 
@@ -92,22 +96,24 @@ impl<'a> Compiler<'a> {
     }
 
     /// Goes on compiling elsewhere.
-    pub fn resume_at(&mut self, at: Pc, state: State) {
-        (self.at, self.state, self.touched) = (at, state, false);
+    pub fn resume_at(&mut self, at: Pc, state: RuleState) {
+        self.at = at;
+        self.state = state;
+        self.touched = false;
     }
 
     /// A new pending instruction for `state`.
-    pub fn continuation(&mut self, state: State, touched: bool) -> Pc {
+    pub fn continuation(&mut self, state: RuleState, touched: bool) -> Pc {
         let pc = self.code.add(Op::Jump, state.site);
         self.write_continuation(pc, state, touched);
         pc
     }
 
-    fn write_continuation(&mut self, pc: Pc, mut state: State, touched: bool) {
+    fn write_continuation(&mut self, pc: Pc, mut state: RuleState, touched: bool) {
         let needed = self.needed(&state);
-        let arity = self.predicate().arity as Slot;
-        let is_dropped = |(binding, needed): (&Binding, &bool)| {
-            !needed && matches!(binding, Binding::Ground(slot) if *slot >= arity)
+        let arity = Slot::at(self.predicate().arity);
+        let is_dropped = |(binding, needed): (&Groundness, &bool)| {
+            !needed && matches!(binding, Groundness::Ground(slot) if *slot >= arity)
         };
         state.may_repeat |= state.bindings.iter().zip(&needed).any(is_dropped);
         state
@@ -115,9 +121,9 @@ impl<'a> Compiler<'a> {
             .iter_mut()
             .zip(needed)
             .filter(|(_, needed)| !needed)
-            .for_each(|(binding, _)| *binding = Binding::Unbound);
+            .for_each(|(binding, _)| *binding = Groundness::Unbound);
         let loose = state.bindings.iter().enumerate().filter_map(|(variable, binding)| match *binding {
-            Binding::Loose(slot) => Some((variable, slot, self.layout.stored(variable))),
+            Groundness::Loose(slot) => Some((variable, slot, self.layout.stored(variable))),
             _ => None,
         });
         // A procedure never looks: its terms may be long open lists, and its goals do not wait.
@@ -125,7 +131,7 @@ impl<'a> Compiler<'a> {
         if variables.is_empty() {
             return self.code.set_pending(pc, state);
         }
-        self.code.instructions[pc as usize].op =
+        self.code.instructions[pc.index()].op =
             Op::Refine(Box::new(Refine { variables, versions: Vec::new(), state }));
     }
 
@@ -152,7 +158,7 @@ impl<'a> Compiler<'a> {
         if self.start_existence_test() {
             return;
         }
-        let planner = Planner {
+        let planner = GoalPlanner {
             program: self.program,
             terms: self.terms,
             tables: self.tables,
@@ -160,7 +166,7 @@ impl<'a> Compiler<'a> {
             clause: &self.clause,
             state: &self.state,
         };
-        let Some(Choice { index, retry, estimate }) = planner.choose() else { return self.end_scope() };
+        let Some(NextGoal { index, retry, estimate }) = planner.choose() else { return self.end_scope() };
         let Item::Goal { id, .. } = self.state.items[index] else {
             unreachable!("the planner chooses goals")
         };
@@ -241,11 +247,11 @@ impl<'a> Compiler<'a> {
     /// The operand for a term of the clause. Its unbound variables get heap variables first.
     pub fn operand(&mut self, term: Value) -> Value {
         for variable in self.terms.variables(term) {
-            if self.state.bindings[variable] == Binding::Unbound {
+            if self.state.bindings[variable] == Groundness::Unbound {
                 self.emit(Op::Fresh(self.layout.home(variable)));
-                self.state.bindings[variable] = Binding::Loose(self.layout.home(variable));
+                self.state.bindings[variable] = Groundness::Loose(self.layout.home(variable));
             }
-            self.touched |= matches!(self.state.bindings[variable], Binding::Loose(_));
+            self.touched |= matches!(self.state.bindings[variable], Groundness::Loose(_));
         }
         slotted(term, &self.state, self.terms)
     }
@@ -267,13 +273,13 @@ impl<'a> Compiler<'a> {
     /// Where a ground result goes.
     fn target(&mut self, term: Value) -> Target {
         let Some(variable) = self.unbound(term) else { return Target::Unify(self.operand(term)) };
-        self.state.bindings[variable] = Binding::Ground(self.layout.home(variable));
+        self.state.bindings[variable] = Groundness::Ground(self.layout.home(variable));
         Target::Bind(self.layout.home(variable))
     }
 
     fn unify(&mut self, a: Value, b: Value) {
         // The side that takes least work to have at hand is the source; the other is matched to it.
-        let readiness = |term: Value| match (self.is_ground(term), term.kind() == TermKind::Pattern) {
+        let readiness = |term: Value| match (self.is_ground(term), term.kind() == ValueKind::Pattern) {
             (true, is_pattern) => 4 - u8::from(is_pattern),
             (false, false) if self.unbound(term).is_none() => 2,
             (false, is_pattern) => u8::from(is_pattern),
@@ -285,18 +291,18 @@ impl<'a> Compiler<'a> {
 
     /// Unifies a term of the clause with the operand `source`.
     fn match_term(&mut self, term: Value, source: Value, ground: bool) {
-        let binding = |slot| if ground { Binding::Ground(slot) } else { Binding::Loose(slot) };
+        let binding = |slot| if ground { Groundness::Ground(slot) } else { Groundness::Loose(slot) };
         self.touched |= !ground;
         if let Some(variable) = self.unbound(term) {
-            let slot = if source.is_variable() { source.id() as Slot } else { self.layout.home(variable) };
+            let slot = if source.is_variable() { Slot::of(source) } else { self.layout.home(variable) };
             if !source.is_variable() {
                 self.emit(Op::Move(slot, source));
             }
             self.state.bindings[variable] = binding(slot);
-        } else if term.kind() == TermKind::Pattern {
+        } else if term.kind() == ValueKind::Pattern {
             let mut unset = Vec::new();
             for variable in self.terms.variables(term) {
-                if self.state.bindings[variable] == Binding::Unbound {
+                if self.state.bindings[variable] == Groundness::Unbound {
                     self.state.bindings[variable] = binding(self.layout.home(variable));
                     unset.push(self.layout.home(variable));
                 }
@@ -322,7 +328,7 @@ impl<'a> Compiler<'a> {
         let needed = self.state.bindings.iter().zip(self.needed(&self.state)).filter(|(_, needed)| *needed);
         let mut slots: Vec<Slot> = needed.filter_map(|(binding, _)| binding.slot()).collect();
         slots.extend(
-            operands.iter().filter(|operand| operand.is_variable()).map(|operand| operand.id() as Slot),
+            operands.iter().filter(|operand| operand.is_variable()).map(|operand| Slot::of(*operand)),
         );
         slots.sort_unstable();
         slots.dedup();
@@ -342,17 +348,15 @@ impl<'a> Compiler<'a> {
 }
 
 /// `term` with each variable replaced by its slot.
-fn slotted(term: Value, state: &State, terms: &mut Terms) -> Value {
-    terms.substitute(term, |variable| {
-        Value::var(state.bindings[variable].slot().expect("a bound variable") as usize)
-    })
+fn slotted(term: Value, state: &RuleState, terms: &mut Terms) -> Value {
+    terms.substitute(term, |variable| state.bindings[variable].slot().expect("a bound variable").operand())
 }
 
-impl Binding {
+impl Groundness {
     fn slot(self) -> Option<Slot> {
         match self {
-            Binding::Ground(slot) | Binding::Loose(slot) => Some(slot),
-            Binding::Unbound => None,
+            Groundness::Ground(slot) | Groundness::Loose(slot) => Some(slot),
+            Groundness::Unbound => None,
         }
     }
 }

@@ -4,12 +4,14 @@
 //! scope. Each branch gets its own copy of what follows, so a variable that only one branch binds
 //! needs no special care.
 
+use super::address::{Pc, Slot};
 use super::compiler::Compiler;
-use super::instruction::{Gathering, Op, Opens, Pc, Slot};
-use super::state::{Binding, Item, State, goals};
+use super::instruction::{Gathering, Op, Opens};
+use super::state::{Groundness, Item, RuleState, goals};
 use crate::builtin::FoldKind;
-use crate::program::{Collect, Effects, GoalId, GoalKind, Kind, Negation, Part, PredicateId, Sequence};
-use crate::term::{Kind as TermKind, Value, has_pattern};
+use crate::language::Sequence;
+use crate::program::{Collect, DefinedAs, Effects, GoalId, GoalKind, Negation, Part, PredicateId};
+use crate::term::{Value, ValueKind, has_pattern};
 
 impl Compiler<'_> {
     /// Compiles a goal with goals inside, or a cut. It stood at `index` of the items.
@@ -59,7 +61,7 @@ impl Compiler<'_> {
         self.layout.mark(&self.clause, goal)
     }
 
-    fn with_goals(&self, index: usize, body: &[GoalId]) -> State {
+    fn with_goals(&self, index: usize, body: &[GoalId]) -> RuleState {
         let mut state = self.state.clone();
         state.items.splice(index..index, goals(body));
         state
@@ -89,10 +91,10 @@ impl Compiler<'_> {
 
     /// For each variable, whether binding it now would show in what is left to do.
     fn may_bind_for_later(&self) -> Vec<bool> {
-        let is_used = |(binding, is_needed): (&Binding, bool)| match binding {
-            Binding::Unbound => is_needed,
-            Binding::Loose(_) => true,
-            Binding::Ground(_) => false,
+        let is_used = |(binding, is_needed): (&Groundness, bool)| match binding {
+            Groundness::Unbound => is_needed,
+            Groundness::Loose(_) => true,
+            Groundness::Ground(_) => false,
         };
         self.state.bindings.iter().zip(self.needed(&self.state)).map(is_used).collect()
     }
@@ -136,16 +138,18 @@ impl Compiler<'_> {
             let is_closed = |_: &(PredicateId, Vec<Value>)| self.clause[body[0]].variables == shared;
             let direct = call.filter(is_closed).filter(|(_, arguments)| !has_pattern(arguments));
             let (predicate, arguments) = direct.unwrap_or_else(|| self.auxiliary(id));
-            shared.iter().for_each(|&variable| _ = self.operand(Value::var(variable)));
+            for &variable in shared.iter() {
+                self.operand(Value::var(variable));
+            }
             let access = self.access(predicate, &arguments);
             self.emit(Op::Negate(access));
             return self.suspend();
         }
         let is_plain = |&it: &Value| {
-            it.kind() != TermKind::Pattern && (self.is_ground(it) || self.unbound(it).is_some())
+            it.kind() != ValueKind::Pattern && (self.is_ground(it) || self.unbound(it).is_some())
         };
         if let Some((predicate, arguments)) = call
-            && self.program[predicate].kind == Kind::Facts
+            && self.program[predicate].kind == DefinedAs::Facts
             && self.program[predicate].traits.grounding
             && arguments.iter().all(is_plain)
         {
@@ -283,7 +287,7 @@ impl Compiler<'_> {
     pub fn start_existence_test(&mut self) -> bool {
         let rest: Vec<GoalId> = self.state.goals().collect();
         let is_simple = |&id: &GoalId| match &self.clause[id].kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].kind == Kind::Facts,
+            GoalKind::Call { predicate, .. } => self.program[*predicate].kind == DefinedAs::Facts,
             kind => matches!(
                 kind,
                 GoalKind::Unify(..) | GoalKind::Is(..) | GoalKind::Compare(..) | GoalKind::Builtin(..)

@@ -2,33 +2,40 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::order::Planner;
-use super::state::Binding;
-use crate::program::{Class, GoalId, GoalKind, Kind, Origin, PredicateId, Program};
+use super::state::{Groundness, RuleState};
+use crate::program::{Class, DefinedAs, GoalId, GoalKind, PredicateId, PredicateOrigin, Program};
+use crate::program::{Clause, Order};
 use crate::rows;
 use crate::table::{TableId, TableSpace};
+use crate::term::Terms;
+use crate::tuning::goal_order::{CALL_COST, MOST_PERMUTED_GOALS, PROBE_COST, TABLE_FANOUT, TEST_SELECTIVITY};
 
-/// All orders of this many goals are compared. With more, the most selective goes first.
-const EXHAUSTIVE: usize = 10;
-/// The share of rows that a test is assumed to let through.
-const TEST_SELECTIVITY: f64 = 0.5;
-/// The answers assumed for each free argument of a call with a bound one. It is low so that
-/// plans stay goal-directed.
-const TABLE_FANOUT: f64 = 30.0;
-/// Finding or making a table, and probing an index, as against reading one row.
-const CALL_COST: f64 = 8.0;
-const PROBE_COST: f64 = 2.0;
+/// All that the choice of a rule's next goal rests on.
+pub(super) struct GoalPlanner<'a> {
+    pub program: &'a Program,
+    pub terms: &'a Terms,
+    pub tables: &'a TableSpace,
+    pub statistics: &'a mut FactCounts,
+    pub clause: &'a Clause,
+    pub state: &'a RuleState,
+}
+
+impl<'a> GoalPlanner<'a> {
+    pub fn order(&self) -> Order<'a> {
+        Order { program: self.program, clause: self.clause, terms: self.terms }
+    }
+}
 
 /// What the planner has measured of the facts.
 #[derive(Default)]
-pub(super) struct Statistics {
+pub(super) struct FactCounts {
     rows: HashMap<TableId, usize>,
     selectivities: HashMap<(TableId, usize), f64>,
     /// For a relation with rules, the rows of the largest relation of facts under it.
     domains: HashMap<PredicateId, usize>,
 }
 
-impl Statistics {
+impl FactCounts {
     fn rows(&mut self, facts: TableId, tables: &TableSpace) -> usize {
         *self.rows.entry(facts).or_insert_with(|| tables[facts].answers.live())
     }
@@ -45,7 +52,7 @@ impl Statistics {
         }
         let (mut pending, mut seen, mut largest) = (vec![id], HashSet::new(), 1);
         while let Some(next) = pending.pop().filter(|_| seen.len() < 200) {
-            if program[next].kind == Kind::Facts {
+            if program[next].kind == DefinedAs::Facts {
                 largest = largest.max(self.rows(program[next].facts, tables));
             }
             for goal in program[next].clauses.iter().take(200).flat_map(|clause| &clause.text.goals) {
@@ -72,7 +79,7 @@ impl Statistics {
 type Variables = u128;
 
 /// A goal that reads a relation, reduced to numbers.
-struct Reader {
+struct ReadingGoal {
     /// Its place among the items.
     index: usize,
     variables: Variables,
@@ -84,9 +91,9 @@ struct Reader {
     after: u64,
 }
 
-impl Reader {
-    fn of_one_row() -> Reader {
-        Reader { index: 0, variables: 0, arguments: Vec::new(), rows: 1.0, is_tabled: false, after: 0 }
+impl ReadingGoal {
+    fn of_one_row() -> ReadingGoal {
+        ReadingGoal { index: 0, variables: 0, arguments: Vec::new(), rows: 1.0, is_tabled: false, after: 0 }
     }
 
     /// The rows that it gives each time that it runs.
@@ -104,7 +111,7 @@ impl Reader {
 }
 
 struct Model {
-    readers: Vec<Reader>,
+    readers: Vec<ReadingGoal>,
     /// The goals that wait: the inputs with which each can run, and all its variables.
     tests: Vec<(Variables, Variables)>,
 }
@@ -164,21 +171,22 @@ impl Model {
     }
 }
 
-fn variables(planner: &Planner<'_>, numbers: &[usize]) -> Variables {
-    let open =
-        numbers.iter().filter(|&&variable| !matches!(planner.state.bindings[variable], Binding::Ground(_)));
+fn variables(planner: &GoalPlanner<'_>, numbers: &[usize]) -> Variables {
+    let open = numbers
+        .iter()
+        .filter(|&&variable| !matches!(planner.state.bindings[variable], Groundness::Ground(_)));
     open.fold(0, |set, variable| set | 1 << (variable % 128))
 }
 
-fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
+fn reader(planner: &mut GoalPlanner<'_>, id: GoalId) -> ReadingGoal {
     let (program, goal) = (planner.program, &planner.clause[id]);
     let (mut rows, mut arguments, mut is_tabled) = (TEST_SELECTIVITY, Vec::new(), false);
     match &goal.kind {
         GoalKind::Call { predicate, arguments: terms, .. } if program[*predicate].is_relation() => {
             let callee = &program[*predicate];
-            is_tabled = callee.kind == Kind::Relation;
+            is_tabled = callee.kind == DefinedAs::Relation;
             rows = match is_tabled {
-                _ if matches!(callee.origin, Origin::Delta(_)) => return Reader::of_one_row(),
+                _ if matches!(callee.origin, PredicateOrigin::Delta(_)) => return ReadingGoal::of_one_row(),
                 true => {
                     (planner.statistics.domain(*predicate, program, planner.tables)
                         * callee.key_arity().clamp(1, 2).pow(2)) as f64
@@ -205,22 +213,22 @@ fn reader(planner: &mut Planner<'_>, id: GoalId) -> Reader {
         _ if variables(planner, &goal.visible) != 0 => rows = 1.0,
         _ => {}
     }
-    Reader {
+    ReadingGoal {
         variables: variables(planner, &goal.visible),
         arguments,
         rows,
         is_tabled,
-        ..Reader::of_one_row()
+        ..ReadingGoal::of_one_row()
     }
 }
 
 /// The solutions that the goal is expected to give if it runs now.
-pub(super) fn solutions(planner: &mut Planner<'_>, id: GoalId) -> f64 {
+pub(super) fn solutions(planner: &mut GoalPlanner<'_>, id: GoalId) -> f64 {
     reader(planner, id).fanout(0)
 }
 
 /// The place of the goal with which the cheapest order of the free and anchored goals starts.
-pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classes: &[Class]) -> usize {
+pub(super) fn cheapest_start(planner: &mut GoalPlanner<'_>, goals: &[GoalId], classes: &[Class]) -> usize {
     let mut model = Model { readers: Vec::new(), tests: Vec::new() };
     let mut follows_alias = false;
     for (index, (&id, &class)) in goals.iter().zip(classes).enumerate() {
@@ -243,11 +251,12 @@ pub(super) fn cheapest_start(planner: &mut Planner<'_>, goals: &[GoalId], classe
             Class::Free | Class::Anchored => {
                 let after = if class == Class::Anchored { (1 << model.readers.len()) - 1 } else { 0 };
 
-                model.readers.push(Reader { index, after, ..reader(planner, id) });
+                model.readers.push(ReadingGoal { index, after, ..reader(planner, id) });
             }
             Class::Test | Class::Fixed => {}
         }
     }
-    let first = if model.readers.len() <= EXHAUSTIVE { model.best_first() } else { model.greedy_first() };
+    let first =
+        if model.readers.len() <= MOST_PERMUTED_GOALS { model.best_first() } else { model.greedy_first() };
     model.readers[first].index
 }

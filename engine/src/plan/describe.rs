@@ -2,10 +2,12 @@
 
 use hashbrown::HashSet;
 
+use super::address::{Pc, Site};
+use super::argument::Arg;
 use super::code::{Code, EntryKey, Sources};
-use super::instruction::{Access, Arg, Op, Opens, Pc, Site};
+use super::instruction::{Access, Op, Opens};
 use crate::builtin::Grouping;
-use crate::program::{GoalKind, Kind, Origin, PredicateId, Program};
+use crate::program::{DefinedAs, GoalKind, PredicateId, PredicateOrigin, Program};
 use crate::strategy::Tabling;
 use crate::table::CallPattern;
 use crate::term::Value;
@@ -18,8 +20,10 @@ pub(crate) fn streamed_view(query: PredicateId, program: &Program) -> Option<Pre
     let GoalKind::Call { predicate, arguments, .. } = &clause[only].kind else { return None };
     let view = &program[*predicate];
     let [rule] = &view.clauses[..] else { return None };
-    let is_join =
-        view.kind == Kind::Relation && !view.is_declared && !view.traits.recursive && view.traits.grounding;
+    let is_join = view.kind == DefinedAs::Relation
+        && !view.is_declared
+        && !view.traits.recursive
+        && view.traits.grounding;
     let aggregates = rule.text.goals.iter().any(|goal| matches!(goal.kind, GoalKind::Collect(_)));
     (is_join && !aggregates && *arguments == clause.head && answers_are_distinct(*predicate, program))
         .then_some(*predicate)
@@ -56,7 +60,7 @@ pub(crate) struct Outline {
 /// A plan is for people to read, and branches can multiply its paths.
 const MOST_INSTRUCTIONS: usize = 10_000;
 
-struct Walk<'a> {
+struct Describer<'a> {
     calls: &'a mut Vec<(PredicateId, CallPattern)>,
     outlines: Vec<Outline>,
     tabling: Tabling,
@@ -71,7 +75,7 @@ impl Code {
         calls: &mut Vec<(PredicateId, CallPattern)>,
         sources: &mut Sources<'_>,
     ) -> Vec<Outline> {
-        let (mut walk, mut seen) = (Walk { calls, outlines: Vec::new(), tabling }, HashSet::new());
+        let (mut walk, mut seen) = (Describer { calls, outlines: Vec::new(), tabling }, HashSet::new());
         let key = EntryKey { pattern, as_written: tabling != Tabling::Auto, in_order: false };
         let mut pending = vec![self.ensure_entry(predicate, key, sources).start];
         while let Some(pc) = pending.pop().filter(|_| seen.len() < MOST_INSTRUCTIONS) {
@@ -101,7 +105,7 @@ impl Code {
         }
     }
 
-    fn note(&self, pc: Pc, walk: &mut Walk<'_>, program: &Program) {
+    fn note(&self, pc: Pc, walk: &mut Describer<'_>, program: &Program) {
         let site = self[pc].site;
         let access = match &self[pc].op {
             Op::Alternative => return walk.outlines.push(Outline { rule: site, steps: Vec::new() }),
@@ -151,7 +155,7 @@ fn describe_use(access: &Access) -> &'static str {
     if access.once { ", first match only" } else { "" }
 }
 
-impl Walk<'_> {
+impl Describer<'_> {
     fn describe_call(&mut self, access: &Access, may_share: bool, program: &Program) -> String {
         let (id, callee) = (access.predicate, &program[access.predicate]);
         let pattern = access.call.map_or(EntryKey::ANY_CALL, |(_, pattern)| pattern);
@@ -165,11 +169,11 @@ impl Walk<'_> {
             return format!("index into the more general table{}", describe_use(access));
         }
         let made = if access.most_tables == Some(0) { CallPattern::WHOLE } else { pattern };
-        if !self.calls.contains(&(id, made)) && callee.kind == Kind::Relation {
+        if !self.calls.contains(&(id, made)) && callee.kind == DefinedAs::Relation {
             self.calls.push((id, made));
         }
         let how = match (&callee.origin, pattern.bound) {
-            (Origin::Auxiliary(..), _) => "a table that stops at the answers needed",
+            (PredicateOrigin::Auxiliary(..), _) => "a table that stops at the answers needed",
             (_, 0) => "one table",
             _ if access.most_tables == Some(0) => "index into one table for all calls",
             _ if access.most_tables.is_some() => "a table for each call, or one for all if there are many",

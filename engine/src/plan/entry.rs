@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 
+use super::address::{Pc, Site, Slot};
+use super::argument::Arg;
 use super::code::{Code, Entry, EntryKey, Sources};
 use super::compiler::Compiler;
-use super::instruction::{Access, Arg, Op, Pc, Site, Slot};
-use super::state::{Binding, Item, Layout, State, goals};
-use crate::program::{Kind, Part, Predicate, PredicateId};
+use super::instruction::{Access, Op};
+use super::state::{FrameLayout, Groundness, Item, RuleState, goals};
+use crate::program::{DefinedAs, Part, Predicate, PredicateId};
 use crate::table::TableId;
 use crate::term::{Heap, Terms, Value};
 
@@ -23,28 +26,61 @@ pub(crate) fn functor_key(term: Value, terms: &Terms, heap: &Heap) -> Option<u64
 const LARGEST_SWITCH: usize = 1 << 16;
 
 impl Code {
-    pub(super) fn compile_entry(
+    pub fn ensure_entry(
         &mut self,
-        id: PredicateId,
+        predicate: PredicateId,
         key: EntryKey,
         sources: &mut Sources<'_>,
     ) -> Entry {
+        self.entry(predicate, key).unwrap_or_else(|| {
+            let entry = self.compile_entry(predicate, key, sources);
+            if self.entries.len() <= predicate.0 {
+                self.entries.resize_with(predicate.0 + 1, SmallVec::new);
+            }
+            self.entries[predicate.0].push((key, entry));
+            entry
+        })
+    }
+
+    /// Compiles the instruction at `pc`, if it is pending.
+    pub fn compile(&mut self, pc: Pc, sources: &mut Sources<'_>) {
+        let instruction = &mut self.instructions[pc.index()];
+        let state = match std::mem::replace(&mut instruction.op, Op::Jump) {
+            Op::Pending(state) => *state,
+            compiled => {
+                instruction.op = compiled;
+                return;
+            }
+        };
+        if sources.program[state.site.predicate].clauses[state.site.clause as usize].text.marks > 0 {
+            let first = *self.merges.entry(state.clone()).or_insert(pc);
+            if first != pc {
+                self.instructions[pc.index()].next = first;
+                return;
+            }
+        }
+        Compiler::new(self, sources, state, pc).step();
+    }
+
+    fn compile_entry(&mut self, id: PredicateId, key: EntryKey, sources: &mut Sources<'_>) -> Entry {
         let site = Site { predicate: id, clause: 0, goal: None, pattern: key.pattern };
-        let (mut clauses, mut frame_size) = (Vec::new(), sources.program[id].arity as Slot + 1);
+        let (mut clauses, mut frame_size) = (Vec::new(), sources.program[id].arity as u32 + 1);
         for number in 0..sources.program[id].clauses.len() as u32 {
             let (predicate, site) = (&sources.program[id], Site { clause: number, ..site });
             let clause = &predicate.clauses[number as usize];
-            let layout =
-                self.layouts.entry((id, number)).or_insert_with(|| Arc::new(Layout::new(predicate, clause)));
+            let layout = self
+                .layouts
+                .entry((id, number))
+                .or_insert_with(|| Arc::new(FrameLayout::new(predicate, clause)));
             frame_size = frame_size.max(layout.size());
             let items = goals(&clause.body).chain([Item::Leave { scope: None, guarded: false }]).collect();
-            let state = State {
+            let state = RuleState {
                 site,
                 as_written: key.as_written,
                 in_order: key.in_order,
                 may_repeat: false,
                 items,
-                bindings: vec![Binding::Unbound; clause.variable_count()],
+                bindings: vec![Groundness::Unbound; clause.variable_count()],
             };
             clauses.push(self.add(Op::Jump, site));
             Compiler::new(self, sources, state, clauses[number as usize]).head();
@@ -56,7 +92,7 @@ impl Code {
             start = self.switch(predicate, position, &clauses, (start, site), sources.terms).unwrap_or(start);
         }
         let mut entry = Entry { start, frame_size, forwarder: start, first_rows: start };
-        if predicate.kind == Kind::Relation {
+        if predicate.kind == DefinedAs::Relation {
             entry.forwarder = self.forwarder(id, predicate.arity, site, key.in_order);
         }
         if key.in_order && predicate.has_first_answers() {
@@ -104,8 +140,8 @@ impl Code {
         });
         let cases = Box::new(cases.collect());
         let default = self.branch(&open, site);
-        let pc = self.add(Op::Switch { slot: position as Slot, cases, default }, site);
-        self.instructions[pc as usize].next = unbound;
+        let pc = self.add(Op::Switch { slot: Slot::at(position), cases, default }, site);
+        self.instructions[pc.index()].next = unbound;
         Some(pc)
     }
 
@@ -114,7 +150,7 @@ impl Code {
         let pattern = site.pattern;
         let argument = |position| match (pattern.is_bound(position), pattern.flat) {
             (true, _) => Arg::Key(Value::var(position)),
-            (false, true) => Arg::Bind(position as Slot),
+            (false, true) => Arg::Bind(Slot::at(position)),
             (false, false) => Arg::Loose(Value::var(position)),
         };
         let positions = || 0..arity;
@@ -128,10 +164,7 @@ impl Code {
             call: None,
             loose: !pattern.flat,
             open_next: emit,
-            live: positions()
-                .filter(|&it| pattern.is_bound(it) || !pattern.flat)
-                .map(|it| it as Slot)
-                .collect(),
+            live: positions().filter(|&it| pattern.is_bound(it) || !pattern.flat).map(Slot::at).collect(),
             once: false,
             direct: None,
             batches: false,
@@ -143,7 +176,7 @@ impl Code {
             window: None,
         };
         let call = self.add(Op::Call(Box::new(access)), site);
-        self.instructions[call as usize].next = emit;
+        self.instructions[call.index()].next = emit;
         call
     }
 }

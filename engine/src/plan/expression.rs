@@ -1,11 +1,15 @@
-//! Arithmetic expressions, compiled to postfix form.
+//! Arithmetic expressions in postfix form: compiling them, and their value in a frame.
 
-use super::instruction::Slot;
-use crate::builtin::Function;
-use crate::term::{Terms, Value};
+use smallvec::SmallVec;
+
+use super::address::{Slot, load};
+use crate::builtin::{self, Function, Number};
+use crate::error::{Error, ErrorCode};
+use crate::rows::rounded;
+use crate::term::{Heap, Terms, Value};
 
 #[derive(Clone, Copy)]
-pub(crate) enum Step {
+pub(crate) enum ExpressionStep {
     /// A variable's slot, and its number for error messages.
     Load(Slot, u32),
     /// An operand that is a number, or that is evaluated as a term.
@@ -14,7 +18,7 @@ pub(crate) enum Step {
 }
 
 #[derive(Clone)]
-pub(crate) struct Expression(pub Box<[Step]>);
+pub(crate) struct Expression(pub Box<[ExpressionStep]>);
 
 /// A term that shares subterms could unfold to any length. Beyond this, it is evaluated as a term.
 const LONGEST: usize = 10_000;
@@ -34,13 +38,107 @@ impl Expression {
             steps.push(match function.filter(|_| steps.len() < LONGEST) {
                 Some((function, arguments)) => {
                     pending.extend(arguments);
-                    Step::Apply(function)
+                    ExpressionStep::Apply(function)
                 }
-                None if next.is_variable() => Step::Load(operand(next, terms).id() as Slot, next.id() as u32),
-                None => Step::Term(operand(next, terms)),
+                None if next.is_variable() => {
+                    ExpressionStep::Load(Slot::of(operand(next, terms)), next.id() as u32)
+                }
+                None => ExpressionStep::Term(operand(next, terms)),
             });
         }
         steps.reverse();
         Expression(steps.into())
+    }
+
+    /// Its value, if machine integers are all that it takes.
+    #[inline(always)]
+    pub fn integer(&self, frame: &[Value], heap: &Heap) -> Option<i64> {
+        match *self.0 {
+            [only] => only.small_integer(frame, heap),
+            [a, b, ExpressionStep::Apply(function)] => {
+                function.on_integers(a.small_integer(frame, heap)?, b.small_integer(frame, heap)?)
+            }
+            _ => self.longer_integer(frame, heap),
+        }
+    }
+
+    fn longer_integer(&self, frame: &[Value], heap: &Heap) -> Option<i64> {
+        let (mut stack, mut len) = ([0; 8], 0usize);
+        for &step in &self.0 {
+            if let ExpressionStep::Apply(function) = step {
+                len = len.checked_sub(2)? + 1;
+                stack[len - 1] = function.on_integers(stack[len - 1], stack[len])?;
+            } else {
+                *stack.get_mut(len)? = step.small_integer(frame, heap)?;
+                len += 1;
+            }
+        }
+        Some(stack[0])
+    }
+
+    /// Its value as the nearest float, if that is quick to tell.
+    pub fn rounded(&self, frame: &[Value], heap: &Heap, terms: &Terms) -> Option<f64> {
+        let number = |value: Value| value.is_ground().then(|| rounded(value, terms))?;
+        match *self.0 {
+            [ExpressionStep::Load(slot, _)] => number(frame[slot.index()]),
+            [ExpressionStep::Term(term)] => number(term),
+            _ => self.integer(frame, heap).map(|integer| integer as f64),
+        }
+    }
+
+    pub fn number(&self, frame: &mut [Value], c: &mut builtin::Environment<'_>) -> Result<Number, Fault> {
+        if let Some(integer) = self.integer(frame, c.heap) {
+            return Ok(Number::Int(integer));
+        }
+        let mut stack: SmallVec<[Number; 4]> = SmallVec::new();
+        for &step in &self.0 {
+            let number = match step {
+                ExpressionStep::Load(slot, variable) => match builtin::evaluate(c, frame[slot.index()]) {
+                    Err(error) if error.code() == ErrorCode::Unbound => {
+                        return Err(Fault::Unbound(variable as usize));
+                    }
+                    number => number?,
+                },
+                ExpressionStep::Term(operand) => {
+                    let term = load(operand, frame, c.terms, c.heap);
+                    builtin::evaluate(c, term)?
+                }
+                ExpressionStep::Apply(function) => {
+                    let start = stack.len() - function.arity();
+                    let result = function.apply(&stack[start..], c.limits)?;
+                    stack.truncate(start);
+                    result
+                }
+            };
+            if let Number::Big(n) = &number {
+                c.terms.spend(n.bits() as usize / 64);
+            }
+            stack.push(number);
+        }
+        Ok(stack.pop().expect("an expression has a value"))
+    }
+}
+
+impl ExpressionStep {
+    #[inline(always)]
+    fn small_integer(self, frame: &[Value], heap: &Heap) -> Option<i64> {
+        match self {
+            ExpressionStep::Load(slot, _) => heap.resolve(frame[slot.index()]).as_small_int(),
+            ExpressionStep::Term(value) => value.as_small_int(),
+            ExpressionStep::Apply(_) => None,
+        }
+    }
+}
+
+/// Why an expression has no value.
+pub(crate) enum Fault {
+    /// The number of a variable of the clause, which only the caller can name.
+    Unbound(usize),
+    Other(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        Fault::Other(error)
     }
 }

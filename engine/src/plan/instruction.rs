@@ -1,21 +1,17 @@
 //! The instructions that the evaluator runs.
-//!
-//! An *operand* is a stored term in which variable `n` means slot `n` of the current frame.
 
 use hashbrown::HashMap;
 
+use super::address::{Pc, Site, Slot};
+use super::argument::Arg;
 use super::expression::Expression;
-use super::state::State;
+use super::state::RuleState;
 use crate::builtin::Builtin;
 use crate::builtin::{FoldKind, Grouping};
-use crate::program::{Comparison, GoalId, PredicateId, Sequence, Solutions};
+use crate::language::{Comparison, Sequence};
+use crate::program::{PredicateId, Solutions};
 use crate::table::{CallPattern, CallSetId, TableId};
 use crate::term::Value;
-
-/// The number of an instruction.
-pub(crate) type Pc = u32;
-/// A place in the current frame.
-pub(crate) type Slot = u32;
 
 pub(crate) struct Instruction {
     pub op: Op,
@@ -55,24 +51,9 @@ impl Instruction {
     }
 }
 
-/// What an instruction was compiled from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Site {
-    pub predicate: PredicateId,
-    pub clause: u32,
-    pub goal: Option<GoalId>,
-    pub pattern: CallPattern,
-}
-
-impl Site {
-    pub fn rule(self) -> Site {
-        Site { goal: None, ..self }
-    }
-}
-
 pub(crate) enum Op {
     /// Not compiled yet.
-    Pending(Box<State>),
+    Pending(Box<RuleState>),
     Refine(Box<Refine>),
     Jump,
     Fail,
@@ -197,20 +178,7 @@ pub(crate) struct Refine {
     pub variables: Box<[(usize, Slot, Slot)]>,
     /// By a bit for each ground one.
     pub versions: Vec<(u64, Pc)>,
-    pub(super) state: State,
-}
-
-/// What to do with one argument of a relation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Arg {
-    /// The row must have this ground operand.
-    Key(Value),
-    Bind(Slot),
-    /// The row must have what an earlier column put in this slot.
-    Same(Slot),
-    /// The row must unify with this operand.
-    Loose(Value),
-    Skip,
+    pub(super) state: RuleState,
 }
 
 /// How to read the rows of a relation.
@@ -242,6 +210,13 @@ pub(crate) struct Access {
     pub forwards: bool,
     pub untabled: Option<Untabled>,
     pub window: Option<Box<Window>>,
+}
+
+impl Access {
+    /// Whether one variable stands in two of its arguments.
+    pub fn has_repeats(&self) -> bool {
+        self.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)))
+    }
 }
 
 /// Why a call may do without a table.

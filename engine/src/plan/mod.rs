@@ -14,6 +14,8 @@
 //! whether its variables have arrived, with no analysis that could be too cautious.
 
 mod access;
+mod address;
+mod argument;
 mod code;
 mod compiler;
 mod control;
@@ -27,11 +29,12 @@ mod state;
 mod untabled;
 mod window;
 
+pub(crate) use address::{Pc, Site, Slot, load};
+pub(crate) use argument::{Arg, columns, match_ground};
 pub(crate) use code::{Code, Entry, EntryKey, Sources};
 pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
-pub(crate) use expression::{Expression, Step};
+pub(crate) use expression::{Expression, ExpressionStep, Fault};
 pub(crate) use instruction::{
-    Access, Arg, Fallback, Gathering, Instruction, Op, Opens, Pc, Refine, Site, Slot, Target, Untabled,
-    Window,
+    Access, Fallback, Gathering, Instruction, Op, Opens, Refine, Target, Untabled, Window,
 };

@@ -1,12 +1,10 @@
 //! Which goal of a rule runs next: the cheapest of those that [`Order`] allows.
 
-use super::cost::{self, Statistics};
-use super::state::{Item, State};
-use crate::program::{
-    Class, Clause, Goal, GoalId, GoalKind, Kind, Order, Origin, Predicate, Program, Solutions,
-};
-use crate::table::TableSpace;
-use crate::term::{Terms, Value};
+use super::cost::{self, GoalPlanner};
+use super::state::Item;
+use crate::program::{Class, DefinedAs, Goal, GoalId, GoalKind, Predicate, PredicateOrigin, Solutions};
+use crate::term::Value;
+use crate::tuning::goal_order::GOALS_CONSIDERED;
 
 /// What becomes of a goal that raises an error where it has been put.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,44 +18,28 @@ pub(super) enum Retry {
     Behind(usize),
 }
 
-pub(super) struct Choice {
+pub(super) struct NextGoal {
     /// The goal's place among the items.
     pub index: usize,
     pub retry: Retry,
     pub estimate: f64,
 }
 
-pub(super) struct Planner<'a> {
-    pub program: &'a Program,
-    pub terms: &'a Terms,
-    pub tables: &'a TableSpace,
-    pub statistics: &'a mut Statistics,
-    pub clause: &'a Clause,
-    pub state: &'a State,
-}
-
-/// The most goals that are not waiting among which one is chosen.
-const WINDOW: usize = 48;
-
-impl<'a> Planner<'a> {
-    pub fn order(&self) -> Order<'a> {
-        Order { program: self.program, clause: self.clause, terms: self.terms }
-    }
-
+impl<'a> GoalPlanner<'a> {
     /// `None` at the end of a scope.
-    pub fn choose(mut self) -> Option<Choice> {
+    pub fn choose(mut self) -> Option<NextGoal> {
         let (goals, ground): (Vec<GoalId>, _) = (self.state.goals().collect(), self.state.ground());
         if goals.is_empty() {
             return None;
         }
-        let is_free = self.program[self.state.site.predicate].kind == Kind::Relation
+        let is_free = self.program[self.state.site.predicate].kind == DefinedAs::Relation
             && self.state.solutions(self.clause) == Solutions::Any;
         let (index, mut retry) =
             if is_free { self.cheapest(&goals, &ground) } else { self.as_written(&goals, &ground) };
         if retry == Retry::Never && index == 0 {
             retry = self.late_supplier(&goals, &ground).map_or(Retry::Never, Retry::Behind);
         }
-        Some(Choice { index, retry, estimate: cost::solutions(&mut self, goals[index]) })
+        Some(NextGoal { index, retry, estimate: cost::solutions(&mut self, goals[index]) })
     }
 
     fn has_raised(&self, index: usize) -> bool {
@@ -88,12 +70,12 @@ impl<'a> Planner<'a> {
             return None;
         }
         let end = goals.iter().position(|&id| self.clause[id].cuts).or_else(|| {
-            let is_part = matches!(self.program[self.state.site.predicate].origin, Origin::Auxiliary(..));
+            let is_part = matches!(self.program[self.state.site.predicate].origin, PredicateOrigin::Auxiliary(..));
             let is_inner = matches!(self.state.items[goals.len()], Item::End(id, _) if !matches!(self.clause[id].kind, GoalKind::Collect(_)));
             (is_part || is_inner).then_some(goals.len())
         })?;
         let has_rules =
-            |&id: &GoalId| self.callee(&self.clause[id]).is_some_and(|it| it.0.kind == Kind::Relation);
+            |&id: &GoalId| self.callee(&self.clause[id]).is_some_and(|it| it.0.kind == DefinedAs::Relation);
         let is_call = matches!(goal.kind, GoalKind::Call { .. });
         (!is_call
             && !order.has_input(goal, ground)
@@ -113,7 +95,7 @@ impl<'a> Planner<'a> {
             first_raised = first_raised.or((class == Class::Test).then_some(index));
             classes.push(if class == Class::Test { Class::Waiting } else { class });
             active += usize::from(classes[index] != Class::Waiting);
-            if class == Class::Fixed || active == WINDOW {
+            if class == Class::Fixed || active == GOALS_CONSIDERED {
                 break;
             }
         }

@@ -1,11 +1,11 @@
 //! What the compiler knows at one point of a rule, and where the rule's values lie in its frame.
 
-use super::instruction::{Site, Slot};
-use crate::program::{Clause, GoalId, GoalKind, Kind, Predicate, Solutions};
-use crate::term::{Kind as TermKind, Terms, Value};
+use super::address::{Site, Slot};
+use crate::program::{Clause, DefinedAs, GoalId, GoalKind, Predicate, Solutions};
+use crate::term::{Terms, Value, ValueKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Binding {
+pub(super) enum Groundness {
     /// No goal has touched the variable, and its slot holds nothing.
     Unbound,
     /// The slot holds a ground stored term.
@@ -29,7 +29,7 @@ pub(super) enum Item {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct State {
+pub(crate) struct RuleState {
     /// Its `goal` is not used.
     pub(super) site: Site,
     /// Whether tabled calls keep their written place.
@@ -39,24 +39,24 @@ pub(crate) struct State {
     /// Whether a variable has been dropped, so that the same bindings may come here more than once.
     pub(super) may_repeat: bool,
     pub(super) items: Vec<Item>,
-    pub(super) bindings: Vec<Binding>,
+    pub(super) bindings: Vec<Groundness>,
 }
 
-impl State {
+impl RuleState {
     pub(super) fn is_ground(&self, term: Value, terms: &Terms) -> bool {
         terms
             .variables(term)
             .into_iter()
-            .all(|variable| matches!(self.bindings[variable], Binding::Ground(_)))
+            .all(|variable| matches!(self.bindings[variable], Groundness::Ground(_)))
     }
 
     pub(super) fn is_untouched(&self, term: Value) -> bool {
-        term.is_variable() && self.bindings[term.id()] == Binding::Unbound
+        term.is_variable() && self.bindings[term.id()] == Groundness::Unbound
     }
 
     /// For each variable, whether it is ground.
     pub(super) fn ground(&self) -> Vec<bool> {
-        self.bindings.iter().map(|binding| matches!(binding, Binding::Ground(_))).collect()
+        self.bindings.iter().map(|binding| matches!(binding, Groundness::Ground(_))).collect()
     }
 
     /// The cut or the construct that decides the order of the next goal's solutions, and that order.
@@ -107,14 +107,18 @@ impl State {
                 // An aggregate or a sequence counts bindings that it does not use.
                 let counts = matches!(clause[id].kind, GoalKind::Collect(_) | GoalKind::Sequence(..));
                 if counts || matches!(item, Item::Goal { .. }) {
-                    clause[id].variables.iter().for_each(|&variable| needed[variable] = true);
+                    for &variable in clause[id].variables.iter() {
+                        needed[variable] = true;
+                    }
                 }
             }
         }
-        if predicate.kind == Kind::Relation {
+        if predicate.kind == DefinedAs::Relation {
             let wanted = |&(position, _): &(usize, &Value)| !self.site.pattern.is_bound(position);
             for (_, &argument) in clause.head.iter().enumerate().filter(wanted) {
-                terms.variables(argument).into_iter().for_each(|variable| needed[variable] = true);
+                for variable in terms.variables(argument) {
+                    needed[variable] = true;
+                }
             }
         }
         needed
@@ -128,46 +132,46 @@ pub(super) fn goals(body: &[GoalId]) -> impl Iterator<Item = Item> {
 /// A frame has the arguments, a slot for each variable, two for each mark, and those in which goals
 /// build their compound arguments. A relation's also has a second slot for each variable, for its
 /// stored form once it turns out to be ground: backtracking may still need the first.
-pub(super) struct Layout {
+pub(super) struct FrameLayout {
     arity: usize,
     variables: usize,
     marks: usize,
     /// The first slot for each goal's arguments, and then the frame's size.
-    temporaries: Vec<Slot>,
+    temporaries: Vec<usize>,
 }
 
-impl Layout {
-    pub fn new(predicate: &Predicate, clause: &Clause) -> Layout {
+impl FrameLayout {
+    pub fn new(predicate: &Predicate, clause: &Clause) -> FrameLayout {
         let (arity, variables) = (predicate.arity, clause.variable_count());
-        let marks = arity + variables * if predicate.kind == Kind::Relation { 2 } else { 1 };
-        let mut temporaries = vec![(marks + 2 * (clause.text.marks + 1)) as Slot];
+        let marks = arity + variables * if predicate.kind == DefinedAs::Relation { 2 } else { 1 };
+        let mut temporaries = vec![marks + 2 * (clause.text.marks + 1)];
         for goal in &clause.text.goals {
             let head = if matches!(goal.kind, GoalKind::Incumbent(_)) { &clause.head[..] } else { &[] };
             let built =
-                goal.kind.arguments().iter().chain(head).filter(|it| it.kind() == TermKind::Pattern).count();
-            temporaries.push(temporaries[temporaries.len() - 1] + built as Slot);
+                goal.kind.arguments().iter().chain(head).filter(|it| it.kind() == ValueKind::Pattern).count();
+            temporaries.push(temporaries[temporaries.len() - 1] + built);
         }
-        Layout { arity, variables, marks, temporaries }
+        FrameLayout { arity, variables, marks, temporaries }
     }
 
     pub fn home(&self, variable: usize) -> Slot {
-        (self.arity + variable) as Slot
+        Slot::at(self.arity + variable)
     }
 
     pub fn stored(&self, variable: usize) -> Slot {
-        (self.arity + self.variables + variable) as Slot
+        Slot::at(self.arity + self.variables + variable)
     }
 
     /// The marks of a goal, or of the clause itself.
     pub fn mark(&self, clause: &Clause, goal: Option<GoalId>) -> Slot {
-        (self.marks + 2 * goal.map_or(0, |goal| clause[goal].mark + 1)) as Slot
+        Slot::at(self.marks + 2 * goal.map_or(0, |goal| clause[goal].mark + 1))
     }
 
     pub fn temporaries(&self, goal: GoalId) -> Slot {
-        self.temporaries[goal.0 as usize]
+        Slot::at(self.temporaries[goal.0 as usize])
     }
 
-    pub fn size(&self) -> Slot {
-        self.temporaries[self.temporaries.len() - 1]
+    pub fn size(&self) -> u32 {
+        self.temporaries[self.temporaries.len() - 1] as u32
     }
 }

@@ -4,54 +4,58 @@ use super::clause::{Body, Collect, Fold, GoalId, GoalKind};
 use super::normalise::{Author, MOST_VARIABLES, Normaliser};
 use crate::builtin::{FoldKind, Grouping};
 use crate::error::{ErrorCode, Result};
+use crate::language::{AllSolutions, Construct, Gatherer};
 use crate::term::Value;
 
 impl Normaliser<'_> {
-    /// Adds the goals for `term`, if it is an all-solutions goal.
-    pub(super) fn all_solutions(
-        &mut self,
-        name: &str,
-        arguments: &[Value],
-        term: Value,
-        body: &mut Body,
-    ) -> Result<bool> {
-        let (spec, goal, result, grouping) = match (name, arguments) {
-            ("findall", &[spec, goal, result, ref tail @ ..]) if tail.len() < 2 => {
-                (spec, goal, result, Grouping::All)
-            }
-            ("aggregate_all", &[spec, goal, result]) => (spec, goal, result, Grouping::All),
-            ("aggregate" | "bagof" | "setof", &[spec, goal, result]) => (spec, goal, result, Grouping::Free),
-            ("order_by", &[spec, goal]) => (spec, goal, Value::NIL, Grouping::Ordered),
-            _ => return Ok(false),
+    /// Adds the goals for `term`, which is that construct.
+    pub(super) fn all_solutions(&mut self, all: AllSolutions, term: Value, body: &mut Body) -> Result<()> {
+        let AllSolutions { gatherer, spec, mut goal, result, tail } = all;
+        let grouping = match gatherer {
+            Gatherer::OrderBy => Grouping::Ordered,
+            _ if gatherer.groups() => Grouping::Free,
+            _ => Grouping::All,
         };
-        let (mut goal, mut quantified) = (goal, Vec::new());
-        while let Some(("^", &[variables, inner])) = self.terms.callable(goal) {
-            quantified.extend(self.terms.variables(variables));
-            goal = inner;
+        let (mut quantified, mut module) = (Vec::new(), None);
+        loop {
+            goal = match Construct::of(goal, self.terms) {
+                Some(Construct::Exists { variables, goal }) => {
+                    quantified.extend(self.terms.variables(variables));
+                    goal
+                }
+                Some(Construct::InModule { module: its_module, goal }) if !goal.is_variable() => {
+                    module = Some(its_module);
+                    goal
+                }
+                _ => break,
+            };
         }
-        let has_template = matches!(name, "findall" | "bagof" | "setof");
-        let closure =
-            self.terms.callable(goal).filter(|(name, _)| *name == "call" && grouping == Grouping::All);
-        let unknown =
-            closure.and_then(|(_, arguments)| arguments.first().copied()).unwrap_or(goal).is_variable();
+        let has_template = matches!(gatherer, Gatherer::Findall | Gatherer::Bagof | Gatherer::Setof);
+        let unknown = match Construct::of(goal, self.terms) {
+            Some(Construct::Call(closure, _)) if grouping == Grouping::All => closure.is_variable(),
+            _ => goal.is_variable(),
+        };
+        let goal = module.map_or(goal, |module| Construct::InModule { module, goal }.to_term(self.terms));
         if self.author != Author::Runtime && (unknown || (!has_template && spec.is_variable())) {
             // Whether it is over relations, and what it groups by, shows only at run time.
             let id = self.push(GoalKind::Dynamic(term, Vec::new()), term);
             if grouping == Grouping::All {
-                self.text.goals[id.0 as usize].visible =
-                    arguments[2..].iter().flat_map(|&result| self.terms.variables(result)).collect();
+                self.text.goals[id.0 as usize].visible = std::iter::once(result)
+                    .chain(tail)
+                    .flat_map(|result| self.terms.variables(result))
+                    .collect();
             }
             body.push(id);
-            return Ok(true);
+            return Ok(());
         }
         let mut after = Vec::new();
-        let (folds, results) = match (name, arguments.get(3)) {
-            ("order_by", _) => (self.orders(spec)?, Vec::new()),
-            ("setof", _) => (vec![Fold { kind: FoldKind::Set, inputs: vec![spec] }], vec![result]),
-            ("findall" | "bagof", None) => {
+        let (folds, results) = match (gatherer, tail) {
+            (Gatherer::OrderBy, _) => (self.orders(spec)?, Vec::new()),
+            (Gatherer::Setof, _) => (vec![Fold { kind: FoldKind::Set, inputs: vec![spec] }], vec![result]),
+            (Gatherer::Findall | Gatherer::Bagof, None) => {
                 (vec![Fold { kind: FoldKind::Bag, inputs: vec![spec] }], vec![result])
             }
-            ("findall", Some(&tail)) => {
+            (Gatherer::Findall, Some(tail)) => {
                 let (list, append) = (self.variable(), self.terms.text("append"));
                 let append = self.library_or_missing((append, 3));
                 after.push(self.call(append, &[list, tail, result], None));
@@ -74,12 +78,13 @@ impl Normaliser<'_> {
         groups.sort_unstable();
         groups.dedup();
         let relational = self.is_over_relations(&inner);
-        let checked = name == "aggregate_all" && self.mentions_relation(&inner) && !self.text.is_prolog;
+        let checked =
+            gatherer == Gatherer::AggregateAll && self.mentions_relation(&inner) && !self.text.is_prolog;
         let collect = Collect { body: inner, folds, results, grouping, groups, relational, checked };
         for kind in [GoalKind::Collect(Box::new(collect))].into_iter().chain(after) {
             body.push(self.push(kind, term));
         }
-        Ok(true)
+        Ok(())
     }
 
     /// Whether the solutions of `body` are a set, which has no order and no repeats.

@@ -1,8 +1,8 @@
 //! The call graph, its strongly connected components, and what each predicate may do.
 
 use super::clause::{Clause, Goal, GoalId, GoalKind, PredicateId};
-use super::flow::Flow;
-use super::predicate::{Effects, Kind, Origin, Predicate, Traits};
+use super::flow::FlowAnalysis;
+use super::predicate::{DefinedAs, Effects, Predicate, PredicateOrigin, Traits};
 use super::store::Program;
 use crate::graph::components;
 use crate::term::{Terms, Value, has_pattern};
@@ -19,7 +19,9 @@ pub(crate) enum Use {
 /// Each predicate that a predicate calls, once for each call.
 pub(crate) fn calls(predicate: &Predicate) -> Vec<(PredicateId, Use)> {
     let mut calls = Vec::new();
-    predicate.clauses.iter().for_each(|clause| add_calls(clause, &clause.body, Use::Positive, &mut calls));
+    for clause in predicate.clauses.iter() {
+        add_calls(clause, &clause.body, Use::Positive, &mut calls);
+    }
     calls
 }
 
@@ -64,7 +66,9 @@ impl Program {
                 component.iter().map(|member| PredicateId(first + member)).collect();
             let traits =
                 Traits { component: members[0].0 + 1, steadfast: true, grounding: true, ..Traits::default() };
-            members.iter().for_each(|&id| self[id].traits = traits);
+            for &id in members.iter() {
+                self[id].traits = traits;
+            }
             let all_calls = component.iter().flat_map(|&member| &calls[member]);
             let inner: Vec<Use> = all_calls
                 .filter(|(id, _)| self[*id].traits.component == traits.component)
@@ -83,15 +87,16 @@ impl Program {
             for &id in members.iter().rev() {
                 let (predicate, old) = (&self[id], self[id].traits);
                 let mut new = old;
-                new.grounding &=
-                    predicate.kind != Kind::Missing && predicate.written.iter().all(|head| head.is_ground());
+                new.grounding &= predicate.kind != DefinedAs::Missing
+                    && predicate.written.iter().all(|head| head.is_ground());
                 new.wildcards |=
                     predicate.written.iter().fold(0, |bits, &fact| bits | wildcards(fact, terms));
                 for clause in &predicate.clauses {
-                    let flow = Flow::new(self, predicate, clause, terms);
+                    let flow = FlowAnalysis::new(self, predicate, clause, terms);
                     if !flow.grounds_head() {
                         new.grounding = false;
-                        new.wildcards |= if predicate.kind == Kind::Relation { flow.wildcards() } else { 0 };
+                        new.wildcards |=
+                            if predicate.kind == DefinedAs::Relation { flow.wildcards() } else { 0 };
                     }
                     new.steadfast &= flow.is_steadfast();
                     new.needs |= flow.needs(old.needs);
@@ -117,8 +122,9 @@ impl Program {
         while std::mem::take(&mut changed) {
             for &id in members.iter().rev() {
                 let (predicate, old) = (&self[id], self[id].traits);
-                let flows =
-                    || predicate.clauses.iter().map(|clause| Flow::new(self, predicate, clause, terms));
+                let flows = || {
+                    predicate.clauses.iter().map(|clause| FlowAnalysis::new(self, predicate, clause, terms))
+                };
                 let copes = old.needs == 0 || flows().any(|flow| flow.copes());
                 let checks_arguments =
                     old.effects.any(Effects::RAISES) && flows().any(|flow| flow.checks_arguments(old.needs));
@@ -132,18 +138,18 @@ impl Program {
     fn find_effects(&mut self, members: &[PredicateId], inner: &[Use], terms: &Terms) {
         let recursive = !inner.is_empty();
         let any_member = |test: &dyn Fn(&Predicate) -> bool| members.iter().any(|&id| test(&self[id]));
-        let tabled = any_member(&|member| member.kind == Kind::Relation);
+        let tabled = any_member(&|member| member.kind == DefinedAs::Relation);
         let moded = any_member(&|member| !member.modes.is_empty());
         let (negative, tangled) = (inner.contains(&Use::Negative), tabled && inner.contains(&Use::Committed));
         let mut effects = Effects::TABLES.when(tabled)
             | Effects::UNDEFINED.when(negative)
             | (Effects::TANGLED | Effects::RAISES).when(tangled)
-            | Effects::REFUSED.when(any_member(&|member| member.kind == Kind::Missing))
+            | Effects::REFUSED.when(any_member(&|member| member.kind == DefinedAs::Missing))
             | Effects::CONSTRUCTS
                 .when(any_member(&|member| member.written.iter().any(|head| !head.is_ground())));
         for predicate in members.iter().map(|&id| &self[id]) {
             for clause in &predicate.clauses {
-                let flow = Flow::new(self, predicate, clause, terms);
+                let flow = FlowAnalysis::new(self, predicate, clause, terms);
                 effects |= self.effects_of(clause, &clause.body, terms)
                     | Effects::CONSTRUCTS.when(has_pattern(&clause.head))
                     | Effects::RAISES.when(flow.may_lack_input())
@@ -156,7 +162,7 @@ impl Program {
         let dynamic = effects.any(Effects::DYNAMIC);
         for &id in members {
             // An auxiliary relation is made late, and may in truth be in its parent's component.
-            let is_auxiliary = matches!(self[id].origin, Origin::Auxiliary(..));
+            let is_auxiliary = matches!(self[id].origin, PredicateOrigin::Auxiliary(..));
             let delays = negative || dynamic || (is_auxiliary && effects.any(Effects::UNDEFINED));
             let strict = tangled || moded || dynamic || (is_auxiliary && effects.any(Effects::TANGLED));
             let provisional = moded || (self.has_modes && (dynamic || (is_auxiliary && delays)));
@@ -239,7 +245,7 @@ impl Program {
             made.extend(aliased);
         }
         let is_made = |key: &Value| key.is_variable() && made.contains(&key.id());
-        predicate.kind == Kind::Procedure || has_pattern(&keys) || keys.iter().any(is_made)
+        predicate.kind == DefinedAs::Procedure || has_pattern(&keys) || keys.iter().any(is_made)
     }
 }
 

@@ -8,13 +8,14 @@ use super::clause::{GoalKind, PredicateId, Source};
 use super::declaration::{Declaration, Functor};
 use super::library;
 use super::normalise::{Author, Normaliser};
-use super::predicate::{Kind, Origin, Part};
+use super::predicate::{DefinedAs, Part, PredicateOrigin};
 use super::rule_set::{MOST_REPORTS, ReadClause, RuleSet, conflicting, indicator};
 use super::store::Program;
 use crate::error::{Error, ErrorCode, Result};
+use crate::language::Construct;
 use crate::rows::Mode;
 use crate::table::CallPattern;
-use crate::term::{Kind as TermKind, Terms, Value};
+use crate::term::{Terms, Value, ValueKind};
 
 /// All that is said of one predicate.
 #[derive(Default)]
@@ -57,8 +58,8 @@ impl Program {
         let pieces: Vec<_> =
             merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
         for ((functor, merged), pieces) in merged.iter().zip(pieces) {
-            let Some(id) = program.with_origin(&Origin::Rules(*functor)) else { continue };
-            if program[id].kind == Kind::Relation
+            let Some(id) = program.with_origin(&PredicateOrigin::Rules(*functor)) else { continue };
+            if program[id].kind == DefinedAs::Relation
                 && functor.1 + usize::from(program[id].modes.contains(&Mode::Sum)) > CallPattern::WIDEST
             {
                 let message = format!(
@@ -109,9 +110,17 @@ impl Program {
             |read: &ReadClause| !keeps_all && read.body.is_none() && (read.head.is_ground() || !keeps_open);
         let mut pieces = self.add_runs(functor, merged, is_row);
         if merged.loaded {
-            pieces.push(Piece::Facts(self.add(Origin::Loaded(functor), functor.1, Kind::Facts)));
+            pieces.push(Piece::Facts(self.add(
+                PredicateOrigin::Loaded(functor),
+                functor.1,
+                DefinedAs::Facts,
+            )));
         } else if pieces.is_empty() && !has_own_table {
-            pieces.push(Piece::Facts(self.add(Origin::Written(functor, 0), functor.1, Kind::Facts)));
+            pieces.push(Piece::Facts(self.add(
+                PredicateOrigin::Written(functor, 0),
+                functor.1,
+                DefinedAs::Facts,
+            )));
         }
         if let (&[Piece::Facts(only)], false) = (&pieces[..], has_own_table) {
             self.names.insert(functor, only);
@@ -119,12 +128,13 @@ impl Program {
             return pieces;
         }
         let id = self.add(
-            Origin::Rules(functor),
+            PredicateOrigin::Rules(functor),
             functor.1,
-            if is_procedure { Kind::Procedure } else { Kind::Relation },
+            if is_procedure { DefinedAs::Procedure } else { DefinedAs::Relation },
         );
         self.names.insert(functor, id);
-        (self[id].is_declared, self[id].tabling) = (declaration.tabled, declaration.tabling);
+        self[id].is_declared = declaration.tabled;
+        self[id].tabling = declaration.tabling;
         if !declaration.modes.is_empty() {
             self.has_modes = true;
             let moded = || declaration.modes.iter().map(|&(position, _)| position);
@@ -160,7 +170,7 @@ impl Program {
                 }
                 _ => {
                     in_run = HashSet::from([read.head]);
-                    let run = self.add(Origin::Written(functor, runs), functor.1, Kind::Facts);
+                    let run = self.add(PredicateOrigin::Written(functor, runs), functor.1, DefinedAs::Facts);
                     self[run].written.push(read.head);
                     pieces.push(Piece::Facts(run));
                     runs += 1;
@@ -190,7 +200,7 @@ impl Program {
     /// Gives a predicate with a `sum` column its one clause, which adds up what its written ones give.
     fn add_sum(&mut self, id: PredicateId, at: Option<(&Arc<Source>, usize)>, terms: &mut Terms) {
         let (name, arity) = self[id].origin.functor().expect("it is declared");
-        let addends = self.add(self.auxiliary_origin(id, Part::Addends), arity + 1, Kind::Relation);
+        let addends = self.add(self.auxiliary_origin(id, Part::Addends), arity + 1, DefinedAs::Relation);
         let (source, offset) = at.map_or((None, 0), |(source, offset)| (Some(source), offset));
         let mut normaliser = Normaliser::new(self, terms, Author::User).located(source, offset, None);
         let arguments: Vec<Value> = (0..=arity).map(|_| normaliser.variable()).collect();
@@ -278,11 +288,13 @@ fn is_procedural(read: &ReadClause, terms: &Terms) -> bool {
     let arguments = terms.parts(read.head).map_or(&[][..], |(_, arguments)| arguments);
     let mut pending: Vec<Value> = read.body.into_iter().collect();
     while let Some(goal) = pending.pop() {
-        match terms.callable(goal) {
-            Some(("!", [])) => return true,
-            Some(("," | ";" | "|" | "->" | "*->", &[a, b])) => pending.extend([a, b]),
+        match Construct::of(goal, terms) {
+            Some(Construct::Cut) => return true,
+            Some(
+                Construct::And(a, b) | Construct::Or(a, b) | Construct::IfThen { condition: a, then: b, .. },
+            ) => pending.extend([a, b]),
             _ => {}
         }
     }
-    arguments.iter().any(|argument| argument.kind() == TermKind::Pattern)
+    arguments.iter().any(|argument| argument.kind() == ValueKind::Pattern)
 }

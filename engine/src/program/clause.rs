@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use crate::builtin::{Builtin, FoldKind, Grouping};
 use crate::error::{Error, ErrorCode, Place};
+use crate::language::{Comparison, Sequence};
 use crate::syntax::show;
 use crate::term::{Terms, Value};
 
@@ -24,7 +25,7 @@ impl Source {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct PredicateId(pub usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -169,65 +170,6 @@ pub(crate) struct Negation {
     pub checked: bool,
     /// Whether it stands for `forall`, whose variables are its own as an aggregate's are.
     pub quantifies: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Comparison {
-    Less,
-    AtMost,
-    Equal,
-    Unequal,
-    AtLeast,
-    Greater,
-}
-
-impl Comparison {
-    #[inline]
-    pub fn holds(self, order: std::cmp::Ordering) -> bool {
-        match self {
-            Self::Less => order.is_lt(),
-            Self::AtMost => order.is_le(),
-            Self::Equal => order.is_eq(),
-            Self::Unequal => order.is_ne(),
-            Self::AtLeast => order.is_ge(),
-            Self::Greater => order.is_gt(),
-        }
-    }
-
-    /// The one that holds where this one does not. No number is NaN.
-    pub fn negated(self) -> Comparison {
-        match self {
-            Self::Less => Self::AtLeast,
-            Self::AtMost => Self::Greater,
-            Self::Equal => Self::Unequal,
-            Self::Unequal => Self::Equal,
-            Self::AtLeast => Self::Less,
-            Self::Greater => Self::AtMost,
-        }
-    }
-
-    /// Whether it bounds its left side from below, and whether from above.
-    pub fn bounds(self) -> [bool; 2] {
-        [!self.holds(std::cmp::Ordering::Less), !self.holds(std::cmp::Ordering::Greater)]
-    }
-
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Self::Less => "<",
-            Self::AtMost => "=<",
-            Self::Equal => "=:=",
-            Self::Unequal => "=\\=",
-            Self::AtLeast => ">=",
-            Self::Greater => ">",
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Sequence {
-    Limit,
-    Offset,
-    Distinct,
 }
 
 /// An aggregate, an all-solutions predicate or `order_by`.

@@ -11,15 +11,13 @@ use hashbrown::HashSet;
 
 use super::analysis::{Use, calls};
 use super::clause::{Body, Clause, GoalId, GoalKind, PredicateId};
-use super::flow::Flow;
-use super::predicate::{Effects, Kind, Origin};
+use super::flow::FlowAnalysis;
+use super::predicate::{DefinedAs, Effects, PredicateOrigin};
 use super::scope;
 use super::store::Program;
 use crate::table::TableId;
 use crate::term::{Terms, Value};
-
-/// Beyond this, running the rules costs more than it saves.
-const MOST_RULES: usize = 64;
+use crate::tuning::repair::MOST_DELTA_RULES;
 
 /// A clause with its body cut at the goal that is to read the changed rows.
 struct Variant {
@@ -28,104 +26,103 @@ struct Variant {
     after: Body,
 }
 
-impl Program {
-    /// The delta rules of `id` for a change in `changed`, or with `None` for rederiving its own
-    /// rows. Each is a relation with the arguments of `id`. There are none if starting from the
-    /// change could give other answers, or if `id` might lose answers when `changed` gains some.
-    /// `scratch` gives the table that will hold changed rows of an arity.
-    pub fn delta_rules(
-        &mut self,
-        id: PredicateId,
-        changed: Option<PredicateId>,
-        terms: &Terms,
-        scratch: impl FnOnce(usize) -> TableId,
-    ) -> Option<Arc<[PredicateId]>> {
-        if let Some(known) = self.deltas.get(&(id, changed)) {
-            return known.clone();
-        }
-        let rules =
-            self.delta_bodies(id, changed).filter(|bodies| bodies.len() <= MOST_RULES).map(|bodies| {
-                let arity = self[changed.unwrap_or(id)].arity;
-                let delta = self
-                    .with_origin(&Origin::Delta(arity))
-                    .unwrap_or_else(|| self.add(Origin::Delta(arity), arity, Kind::Facts));
-                self[delta].facts = scratch(arity);
-                bodies
-                    .into_iter()
-                    .map(|(clause, variant)| self.add_delta_rule(id, clause, delta, variant, terms))
-                    .collect()
-            });
-        self.analyse(terms);
-        self.deltas.insert((id, changed), rules.clone());
-        rules
+/// The delta rules of `id` for a change in `changed`, or with `None` for rederiving its own
+/// rows. Each is a relation with the arguments of `id`. There are none if starting from the
+/// change could give other answers, or if `id` might lose answers when `changed` gains some.
+/// `scratch` gives the table that will hold changed rows of an arity.
+pub(crate) fn delta_rules(
+    program: &mut Program,
+    id: PredicateId,
+    changed: Option<PredicateId>,
+    terms: &Terms,
+    scratch: impl FnOnce(usize) -> TableId,
+) -> Option<Arc<[PredicateId]>> {
+    if let Some(known) = program.deltas.get(&(id, changed)) {
+        return known.clone();
     }
+    let rules =
+        delta_bodies(program, id, changed).filter(|bodies| bodies.len() <= MOST_DELTA_RULES).map(|bodies| {
+            let arity = program[changed.unwrap_or(id)].arity;
+            let delta = program
+                .with_origin(&PredicateOrigin::Delta(arity))
+                .unwrap_or_else(|| program.add(PredicateOrigin::Delta(arity), arity, DefinedAs::Facts));
+            program[delta].facts = scratch(arity);
+            bodies
+                .into_iter()
+                .map(|(clause, variant)| add_delta_rule(program, id, clause, delta, variant, terms))
+                .collect()
+        });
+    program.analyse(terms);
+    program.deltas.insert((id, changed), rules.clone());
+    rules
+}
 
-    /// The rules to make.
-    fn delta_bodies(&self, id: PredicateId, changed: Option<PredicateId>) -> Option<Vec<(Clause, Variant)>> {
-        let (predicate, traits) = (&self[id], self[id].traits);
-        let is_repairable =
-            traits.steadfast && traits.grounding && !traits.strict && !traits.effects.any(Effects::UNDEFINED);
-        if !is_repairable || predicate.origin.functor().is_none() {
-            return None;
-        }
-        let Some(changed) = changed else {
-            let rederiving = |clause: &Clause| Variant {
-                before: Vec::new(),
-                arguments: clause.head.clone(),
-                after: clause.body.clone(),
-            };
-            return Some(
-                predicate.clauses.iter().map(|clause| (clause.clone(), rederiving(clause))).collect(),
-            );
+/// The rules to make.
+fn delta_bodies(
+    program: &Program,
+    id: PredicateId,
+    changed: Option<PredicateId>,
+) -> Option<Vec<(Clause, Variant)>> {
+    let (predicate, traits) = (&program[id], program[id].traits);
+    let is_repairable =
+        traits.steadfast && traits.grounding && !traits.strict && !traits.effects.any(Effects::UNDEFINED);
+    if !is_repairable || predicate.origin.functor().is_none() {
+        return None;
+    }
+    let Some(changed) = changed else {
+        let rederiving = |clause: &Clause| Variant {
+            before: Vec::new(),
+            arguments: clause.head.clone(),
+            after: clause.body.clone(),
         };
-        let mut bodies = Vec::new();
-        for clause in &predicate.clauses {
-            let found = uses(clause, &clause.body, changed);
-            bodies.extend(found.into_iter().map(|variant| (clause.clone(), variant)));
-        }
-        (bodies.len() == self.reads(id, changed)).then_some(bodies)
+        return Some(predicate.clauses.iter().map(|clause| (clause.clone(), rederiving(clause))).collect());
+    };
+    let mut bodies = Vec::new();
+    for clause in &predicate.clauses {
+        let found = uses(clause, &clause.body, changed);
+        bodies.extend(found.into_iter().map(|variant| (clause.clone(), variant)));
     }
+    (bodies.len() == reads(program, id, changed)).then_some(bodies)
+}
 
-    /// In how many places a table of `id` may read `changed`: directly, through procedures, or through
-    /// relations that a commitment runs in place.
-    fn reads(&self, id: PredicateId, changed: PredicateId) -> usize {
-        let (mut pending, mut seen, mut count) = (vec![(id, false)], HashSet::new(), 0);
-        while let Some((next, is_committed)) = pending.pop() {
-            for (callee, usage) in calls(&self[next]) {
-                let is_committed = is_committed || usage == Use::Committed;
-                count += usize::from(callee == changed);
-                if (is_committed || self[callee].kind == Kind::Procedure)
-                    && seen.insert((callee, is_committed))
-                {
-                    pending.push((callee, is_committed));
-                }
+/// In how many places a table of `id` may read `changed`: directly, through procedures, or through
+/// relations that a commitment runs in place.
+fn reads(program: &Program, id: PredicateId, changed: PredicateId) -> usize {
+    let (mut pending, mut seen, mut count) = (vec![(id, false)], HashSet::new(), 0);
+    while let Some((next, is_committed)) = pending.pop() {
+        for (callee, usage) in calls(&program[next]) {
+            let is_committed = is_committed || usage == Use::Committed;
+            count += usize::from(callee == changed);
+            if (is_committed || program[callee].kind == DefinedAs::Procedure)
+                && seen.insert((callee, is_committed))
+            {
+                pending.push((callee, is_committed));
             }
         }
-        count
     }
+    count
+}
 
-    fn add_delta_rule(
-        &mut self,
-        id: PredicateId,
-        clause: Clause,
-        delta: PredicateId,
-        variant: Variant,
-        terms: &Terms,
-    ) -> PredicateId {
-        let Variant { before, arguments, after } = variant;
-        let variables: Vec<usize> =
-            arguments.iter().flat_map(|&argument| terms.variables(argument)).collect();
-        let goes_first = Flow::new(self, &self[id], &clause, terms).is_blind_to(&variables);
-        let mut text = Arc::unwrap_or_clone(clause.text);
-        let [read, fence] = [GoalKind::Call { predicate: delta, arguments, closure: None }, GoalKind::Fence]
-            .map(|kind| {
-                text.goals.push(scope::describe(kind, Value::NIL, (text.offset, 0), &text.goals, terms));
-                GoalId(text.goals.len() as u32 - 1)
-            });
-        let body = if goes_first { [vec![read, fence], before, after] } else { [before, vec![read], after] }
-            .concat();
-        self.add_transient(Clause { body, text: Arc::new(text), ..clause }, Kind::Relation)
-    }
+fn add_delta_rule(
+    program: &mut Program,
+    id: PredicateId,
+    clause: Clause,
+    delta: PredicateId,
+    variant: Variant,
+    terms: &Terms,
+) -> PredicateId {
+    let Variant { before, arguments, after } = variant;
+    let variables: Vec<usize> = arguments.iter().flat_map(|&argument| terms.variables(argument)).collect();
+    let goes_first = FlowAnalysis::new(program, &program[id], &clause, terms).is_blind_to(&variables);
+    let mut text = Arc::unwrap_or_clone(clause.text);
+    let [read, fence] =
+        [GoalKind::Call { predicate: delta, arguments, closure: None }, GoalKind::Fence].map(|kind| {
+            text.goals.push(scope::describe(kind, Value::NIL, (text.offset, 0), &text.goals, terms));
+            GoalId(text.goals.len() as u32 - 1)
+        });
+    let body =
+        if goes_first { [vec![read, fence], before, after] } else { [before, vec![read], after] }.concat();
+    program.add_transient(Clause { body, text: Arc::new(text), ..clause }, DefinedAs::Relation)
 }
 
 /// Each plain call of `changed` in `body`, with the goals that run with it.
@@ -146,7 +143,7 @@ fn uses(clause: &Clause, body: &[GoalId], changed: PredicateId) -> Vec<Variant> 
             arguments,
             after: [&after, &body[position + 1..]].concat(),
         }));
-        if found.len() > MOST_RULES {
+        if found.len() > MOST_DELTA_RULES {
             break;
         }
     }

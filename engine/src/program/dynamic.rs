@@ -6,33 +6,19 @@ use smallvec::SmallVec;
 
 use super::clause::{Clause, GoalId, GoalKind, PredicateId, Source};
 use super::library::is_library_module;
+use super::missing::check_reachable;
 use super::normalise::{Author, Normaliser};
-use super::predicate::{Kind, Part, Quota};
+use super::predicate::{DefinedAs, Part, Quota};
 use super::store::Program;
 use crate::error::{Error, ErrorCode, Result};
-use crate::limits::Limits;
+use crate::language::Construct;
 use crate::strategy::Tabling;
-use crate::syntax::{read_goal, show};
+use crate::syntax::{ReadTerm, show};
 use crate::term::{Heap, Numbering, Terms, Value};
-
-/// Which arguments of a control construct are goals, as bits.
-fn goal_arguments(name: &str, arity: usize) -> Option<u8> {
-    Some(match (name, arity) {
-        ("," | ";" | "|" | "->" | "*->" | "forall", 2) => 0b11,
-        ("\\+" | "not" | "tnot" | "once" | "ignore" | "call" | "distinct", 1) => 0b1,
-        ("^" | ":" | "limit" | "offset" | "distinct" | "order_by", 2) | ("findall", 3 | 4) => 0b10,
-        ("aggregate_all" | "aggregate" | "bagof" | "setof", 3) => 0b10,
-        ("call", 2..) | ("true", 0) => 0,
-        _ => return None,
-    })
-}
-
-pub(super) fn is_control(name: &str, arity: usize) -> bool {
-    goal_arguments(name, arity).is_some()
-}
+use crate::tuning::slg::BUILTIN_STEPS;
 
 /// A goal made at run time, split into the shape that is compiled and the values that are not.
-pub(crate) struct Shape {
+pub(crate) struct GoalShape {
     /// The goal with variables for the values, and the list of those variables.
     key: Value,
     /// The live value of each variable.
@@ -40,17 +26,19 @@ pub(crate) struct Shape {
     is_prolog: bool,
 }
 
-impl Shape {
+impl GoalShape {
     pub fn of(
         goal: Value,
         extra: &[Value],
         is_prolog: bool,
         terms: &mut Terms,
         heap: &mut Heap,
-    ) -> Result<Shape> {
+    ) -> Result<GoalShape> {
+        terms.spend(BUILTIN_STEPS);
         let (mut goal, mut module) = (heap.resolve(goal), None);
-        while let Some((name, &[its_module, inner])) = heap.parts(terms, goal)
-            && terms.as_text(name) == Some(":")
+        while let Some((name, arguments)) = heap.parts(terms, goal)
+            && let Some(Construct::InModule { module: its_module, goal: inner }) =
+                Construct::named(terms.as_text(name).unwrap_or_default(), arguments)
         {
             module = Some(heap.resolve(its_module))
                 .filter(|&it| is_library_module(it, terms))
@@ -65,11 +53,11 @@ impl Shape {
                 false => Error::new(ErrorCode::Type, format!("`{}` is not a goal", show(terms, goal, &[]))),
             });
         };
-        if !is_control(text, arguments.len()) {
+        if !Construct::named(text, &arguments).is_some_and(|it| it.is_control()) {
             let variables: SmallVec<[Value; 8]> = (0..arguments.len()).map(Value::var).collect();
             let general = terms.apply(name, &variables);
             let goal = module.map_or(general, |(colon, module)| terms.apply(colon, &[module, general]));
-            return Ok(Shape { key: terms.apply(Value::CONS, &[goal, general]), arguments, is_prolog });
+            return Ok(GoalShape { key: terms.apply(Value::CONS, &[goal, general]), arguments, is_prolog });
         }
         let (whole, mut lifted) = (heap.compound(terms, name, &arguments), Vec::new());
         let general = lift(whole, terms, heap, &mut lifted, &mut 200);
@@ -80,8 +68,33 @@ impl Shape {
         let (key, mut numbering) =
             (heap.compound(terms, Value::CONS, &[general, holes]), Numbering::default());
         let key = heap.store(terms, key, &mut numbering);
-        lifted.into_iter().for_each(|(hole, value)| heap.bind(hole, value));
-        Ok(Shape { key, arguments: numbering.variables().into(), is_prolog })
+        for (hole, value) in lifted {
+            heap.bind(hole, value);
+        }
+        Ok(GoalShape { key, arguments: numbering.variables().into(), is_prolog })
+    }
+
+    #[inline]
+    pub fn procedure(&self, program: &Program) -> Option<PredicateId> {
+        program.dynamic.get(&(self.key, self.is_prolog)).copied()
+    }
+
+    /// Adds the procedure that runs goals of this shape.
+    pub fn add_procedure(&self, program: &mut Program, terms: &mut Terms) -> Result<()> {
+        let Some((_, &[goal, holes])) = terms.parts(self.key) else { unreachable!("a shape is a pair") };
+        let outside = terms.variables(holes);
+        let mut normaliser = Normaliser::new(program, terms, Author::Runtime);
+        normaliser.text.names = (0..self.arguments.len()).map(|number| format!("_{number}")).collect();
+        normaliser.text.is_prolog = self.is_prolog;
+        let head = (0..self.arguments.len()).map(Value::var).collect();
+        let clause =
+            normaliser.body(goal).map(|body| normaliser.finish(head, body, &outside, DefinedAs::Procedure));
+        let added = clause.map(|clause| program.add_transient(clause, DefinedAs::Procedure));
+        program.complete(terms);
+        let id = added?;
+        check_reachable(program, id, terms)?;
+        program.dynamic.insert((self.key, self.is_prolog), id);
+        Ok(())
     }
 }
 
@@ -98,10 +111,11 @@ fn lift(
     let Some((name, arguments)) = heap.parts(terms, goal).filter(|_| *budget > 0) else { return goal };
     *budget -= 1;
     let mut arguments = arguments.to_vec();
-    let goals = goal_arguments(terms.as_text(name).unwrap_or_default(), arguments.len());
+    let construct = Construct::of_any(terms.as_text(name).unwrap_or_default(), arguments.len());
+    let goals = construct.filter(Construct::is_control).map(|it| it.goals());
     for (position, argument) in arguments.iter_mut().enumerate() {
-        match goals {
-            Some(goals) if position < 2 && goals >> position & 1 == 1 => {
+        match &goals {
+            Some(goals) if goals.contains(&Value::var(position)) => {
                 *argument = lift(*argument, terms, heap, lifted, budget)
             }
             None if heap.is_ground(terms, *argument) => {
@@ -115,39 +129,15 @@ fn lift(
 }
 
 impl Program {
-    #[inline]
-    pub fn dynamic_goal(&self, shape: &Shape) -> Option<PredicateId> {
-        self.dynamic.get(&(shape.key, shape.is_prolog)).copied()
-    }
-
-    /// Adds the procedure that runs goals of this shape.
-    pub fn add_dynamic_goal(&mut self, shape: &Shape, terms: &mut Terms) -> Result<PredicateId> {
-        let Some((_, &[goal, holes])) = terms.parts(shape.key) else { unreachable!("a shape is a pair") };
-        let outside = terms.variables(holes);
-        let mut normaliser = Normaliser::new(self, terms, Author::Runtime);
-        normaliser.text.names = (0..shape.arguments.len()).map(|number| format!("_{number}")).collect();
-        normaliser.text.is_prolog = shape.is_prolog;
-        let head = (0..shape.arguments.len()).map(Value::var).collect();
-        let clause =
-            normaliser.body(goal).map(|body| normaliser.finish(head, body, &outside, Kind::Procedure));
-        let added = clause.map(|clause| self.add_transient(clause, Kind::Procedure));
-        self.complete(terms);
-        let id = added?;
-        self.check_reachable(id, terms)?;
-        self.dynamic.insert((shape.key, shape.is_prolog), id);
-        Ok(id)
-    }
-
     /// Adds a relation whose arguments are the query's parameters, then its answer variables.
     /// Gives it with the names of the latter.
     pub fn add_query(
         &mut self,
         text: &str,
+        read: &ReadTerm,
         parameters: &[&str],
         terms: &mut Terms,
-        limits: Limits,
     ) -> Result<(PredicateId, Vec<String>)> {
-        let read = read_goal(terms, "query", text, limits)?;
         // A query's text and terms are kept as long as its goals, so a long one counts for more.
         self.transient_goals += text.len() / 32;
         let number_of = |name: &&str| {
@@ -161,14 +151,10 @@ impl Program {
             )
         };
         let given: Vec<usize> = parameters.iter().map(number_of).collect::<Result<_>>()?;
-        let goal = match terms.callable(read.term) {
-            Some(("?-", &[goal])) => goal,
-            _ => read.term,
-        };
+        let goal = read.goal(terms);
         let source =
             Arc::new(Source { name: "query".to_owned(), text: text.to_owned(), is_prolog: self.is_prolog });
-        let mut normaliser =
-            Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(&read));
+        let mut normaliser = Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(read));
         let clause = normaliser.body(goal).map(|body| {
             let mut wanted: Vec<usize> =
                 body.iter().flat_map(|&id| normaliser.goal(id).visible.clone()).collect();
@@ -178,12 +164,12 @@ impl Program {
             wanted.sort_unstable();
             wanted.dedup();
             let head = given.iter().chain(&wanted).copied().map(Value::var).collect();
-            normaliser.finish(head, body, &given, Kind::Relation)
+            normaliser.finish(head, body, &given, DefinedAs::Relation)
         });
-        let added = clause.map(|clause| self.add_transient(clause, Kind::Relation));
+        let added = clause.map(|clause| self.add_transient(clause, DefinedAs::Relation));
         self.complete(terms);
         let id = added?;
-        self.check_reachable(id, terms)?;
+        check_reachable(self, id, terms)?;
         let clause = &self[id].clauses[0];
         Ok((
             id,
@@ -205,9 +191,10 @@ impl Program {
             Part::FirstAnswers => (self.first_answers_clause(parent, terms), Quota::FirstArgument),
             Part::Addends => unreachable!("those are built with their predicate"),
         };
-        let id = self.add(origin, clause.head.len(), Kind::Relation);
+        let id = self.add(origin, clause.head.len(), DefinedAs::Relation);
         self[id].clauses.push(clause);
-        (self[id].quota, self[id].tabling) = (quota, Tabling::Variant);
+        self[id].quota = quota;
+        self[id].tabling = Tabling::Variant;
         self.analyse(terms);
         id
     }
@@ -219,7 +206,7 @@ impl Program {
         let head: Vec<Value> = (0..=arity).map(|_| normaliser.variable()).collect();
         let call = GoalKind::Call { predicate: parent, arguments: head[1..].to_vec(), closure: None };
         let body = vec![normaliser.push(call, Value::NIL)];
-        normaliser.finish(head, body, &[], Kind::Relation)
+        normaliser.finish(head, body, &[], DefinedAs::Relation)
     }
 }
 

@@ -8,7 +8,7 @@ use super::store::Program;
 use crate::builtin::Grouping;
 use crate::term::{Terms, Value};
 
-pub(super) struct Flow<'a> {
+pub(super) struct FlowAnalysis<'a> {
     order: Order<'a>,
     predicate: &'a Predicate,
 }
@@ -18,7 +18,7 @@ type Flags = Vec<bool>;
 
 /// When to count a variable as bound.
 #[derive(Clone, Copy, PartialEq)]
-enum Assume {
+enum CountsAsBound {
     /// If it is sure to be ground.
     Worst,
     /// If a goal may bind it, and not just by a column that can be a wildcard.
@@ -49,12 +49,14 @@ impl Exposure {
 }
 
 fn set(flags: &mut Flags, variables: &[usize]) {
-    variables.iter().for_each(|&variable| flags[variable] = true);
+    for &variable in variables.iter() {
+        flags[variable] = true;
+    }
 }
 
-impl<'a> Flow<'a> {
+impl<'a> FlowAnalysis<'a> {
     pub fn new(program: &'a Program, predicate: &'a Predicate, clause: &'a Clause, terms: &'a Terms) -> Self {
-        Flow { order: Order { program, clause, terms }, predicate }
+        FlowAnalysis { order: Order { program, clause, terms }, predicate }
     }
 
     fn goal(&self, id: GoalId) -> &'a Goal {
@@ -79,17 +81,19 @@ impl<'a> Flow<'a> {
         self.order.variables(arguments).into_iter().all(|variable| bound[variable])
     }
 
-    fn can_run(&self, goal: &Goal, bound: &Flags, assume: Assume) -> bool {
+    fn can_run(&self, goal: &Goal, bound: &Flags, assume: CountsAsBound) -> bool {
         self.order.has_input(goal, bound)
-            || (assume == Assume::Best && self.order.reads_relation(goal) && self.order.copes(goal))
+            || (assume == CountsAsBound::Best && self.order.reads_relation(goal) && self.order.copes(goal))
     }
 
     /// What `body` binds, in whatever order it runs.
-    fn closure(&self, body: &[GoalId], mut bound: Flags, assume: Assume) -> Flags {
+    fn closure(&self, body: &[GoalId], mut bound: Flags, assume: CountsAsBound) -> Flags {
         loop {
             let before = bound.clone();
             // There and back, so that goals written in reverse order take one round.
-            body.iter().chain(body.iter().rev()).for_each(|&id| self.bind(self.goal(id), &mut bound, assume));
+            for &id in body.iter().chain(body.iter().rev()) {
+                self.bind(self.goal(id), &mut bound, assume);
+            }
             if bound == before {
                 return bound;
             }
@@ -97,21 +101,24 @@ impl<'a> Flow<'a> {
     }
 
     /// One pass only: iterating at each level would take time exponential in the nesting.
-    fn after(&self, body: &[GoalId], bound: &Flags, assume: Assume) -> Flags {
+    fn after(&self, body: &[GoalId], bound: &Flags, assume: CountsAsBound) -> Flags {
         let mut bound = bound.clone();
-        body.iter().for_each(|&id| self.bind(self.goal(id), &mut bound, assume));
+        for &id in body.iter() {
+            self.bind(self.goal(id), &mut bound, assume);
+        }
         bound
     }
 
-    fn bind(&self, goal: &Goal, bound: &mut Flags, assume: Assume) {
-        let hopeful = assume != Assume::Worst;
+    fn bind(&self, goal: &Goal, bound: &mut Flags, assume: CountsAsBound) {
+        let hopeful = assume != CountsAsBound::Worst;
         let binds_all = match &goal.kind {
             GoalKind::Call { predicate, arguments, .. } => {
                 let traits = self.order.program[*predicate].traits;
-                if !traits.grounding && !(hopeful && self.can_run(goal, bound, assume)) {
+                let grounds = traits.grounding || (hopeful && self.can_run(goal, bound, assume));
+                if !grounds {
                     return;
                 }
-                let wildcards = if assume == Assume::Likely { traits.wildcards } else { 0 };
+                let wildcards = if assume == CountsAsBound::Likely { traits.wildcards } else { 0 };
                 for (_, &argument) in
                     arguments.iter().enumerate().filter(|(it, _)| *it >= 64 || wildcards >> it & 1 == 0)
                 {
@@ -135,7 +142,10 @@ impl<'a> Flow<'a> {
             GoalKind::Or(_) | GoalKind::If { .. } | GoalKind::Opaque(_) | GoalKind::Sequence(..) => {
                 let outcomes = branches(goal).into_iter().map(|branch| self.after(&branch, bound, assume));
                 let common = outcomes.reduce(|a, b| a.iter().zip(b).map(|(&a, b)| a && b).collect());
-                return *bound = common.unwrap_or_else(|| bound.clone());
+                if let Some(common) = common {
+                    *bound = common;
+                }
+                return;
             }
             _ => false,
         };
@@ -147,13 +157,13 @@ impl<'a> Flow<'a> {
     /// Whether the clause's answers are ground when nothing is given.
     pub fn grounds_head(&self) -> bool {
         let clause = self.order.clause;
-        self.all(&clause.head, &self.closure(&clause.body, self.given(0), Assume::Worst))
+        self.all(&clause.head, &self.closure(&clause.body, self.given(0), CountsAsBound::Worst))
     }
 
     /// A bit for each key argument that may be left a variable even if all the others are given.
     pub fn wildcards(&self) -> u64 {
         let is_bound = |position: usize, given: u64| {
-            let bound = self.closure(&self.order.clause.body, self.given(given), Assume::Likely);
+            let bound = self.closure(&self.order.clause.body, self.given(given), CountsAsBound::Likely);
             self.all(&[self.key()[position]], &bound)
         };
         let wild = (0..self.key().len()).filter(|&it| !is_bound(it, !(1 << it)));
@@ -161,7 +171,7 @@ impl<'a> Flow<'a> {
     }
 
     /// The variables that goals would wait for in vain, if the arguments in `given` were bound.
-    fn lacking(&self, given: u64, assume: Assume, counts: fn(&Goal) -> bool) -> Vec<usize> {
+    fn lacking(&self, given: u64, assume: CountsAsBound, counts: fn(&Goal) -> bool) -> Vec<usize> {
         let (mut lacking, mut bodies) =
             (Vec::new(), vec![(self.order.clause.body.clone(), self.given(given))]);
         while let Some((body, bound)) = bodies.pop() {
@@ -179,19 +189,19 @@ impl<'a> Flow<'a> {
     /// Whether a goal may wait in vain, or a `dif` be left undecided.
     pub fn may_lack_input(&self) -> bool {
         let clause = self.order.clause;
-        let mut is_left_open = |goal: &Goal| matches!(goal.kind, GoalKind::Dif(a, b) if !self.all(&[a, b], &self.closure(&clause.body, self.given(0), Assume::Worst)));
-        !self.lacking(0, Assume::Likely, insists).is_empty()
+        let mut is_left_open = |goal: &Goal| matches!(goal.kind, GoalKind::Dif(a, b) if !self.all(&[a, b], &self.closure(&clause.body, self.given(0), CountsAsBound::Worst)));
+        !self.lacking(0, CountsAsBound::Likely, insists).is_empty()
             || clause.text.any_goal(&clause.body, &mut is_left_open)
     }
 
     /// Whether it may give an answer with no argument given.
     pub fn copes(&self) -> bool {
-        self.lacking(0, Assume::Best, insists).is_empty()
+        self.lacking(0, CountsAsBound::Best, insists).is_empty()
     }
 
     /// The key arguments that must be given besides `known`, if no goal is to wait in vain.
     pub fn needs(&self, known: u64) -> u64 {
-        let lacking = |given: u64| self.lacking(given, Assume::Likely, |_| true);
+        let lacking = |given: u64| self.lacking(given, CountsAsBound::Likely, |_| true);
         let (open, key) = (if self.order.clause.waits { lacking(known) } else { Vec::new() }, self.key());
         let is_lacking =
             |position: &usize| self.order.terms.variables(key[*position]).iter().any(|it| open.contains(it));
@@ -255,15 +265,19 @@ impl<'a> Flow<'a> {
             };
             let is_steady_inside = match &goal.kind {
                 GoalKind::If { condition, then, otherwise, .. } => {
-                    self.is_steady(concern, then, self.after(condition, &ground, Assume::Worst), exposure)
-                        && self.is_steady(concern, otherwise, ground.clone(), exposure)
+                    self.is_steady(
+                        concern,
+                        then,
+                        self.after(condition, &ground, CountsAsBound::Worst),
+                        exposure,
+                    ) && self.is_steady(concern, otherwise, ground.clone(), exposure)
                 }
                 GoalKind::Or(branches) => {
                     branches.iter().all(|branch| self.is_steady(concern, branch, ground.clone(), exposure))
                 }
                 // It binds its groups as a relation does, if its body is like one.
                 GoalKind::Collect(collect) if collect.grouping != Grouping::All => {
-                    let inner = self.closure(&collect.body, ground.clone(), Assume::Worst);
+                    let inner = self.closure(&collect.body, ground.clone(), CountsAsBound::Worst);
                     exposure.hides(&collect.groups, &ground)
                         || ((concern == Concern::Errors || collect.groups.iter().all(|&it| inner[it]))
                             && self.is_steady(concern, &collect.body, ground.clone(), exposure))
@@ -277,7 +291,7 @@ impl<'a> Flow<'a> {
                 set(&mut exposure.now, &goal.visible);
             }
             if !waits {
-                self.bind(goal, &mut ground, Assume::Worst);
+                self.bind(goal, &mut ground, CountsAsBound::Worst);
             }
         }
         true
@@ -300,7 +314,7 @@ impl<'a> Flow<'a> {
                 || matches!(goal.kind, GoalKind::Builtin(builtin, _) if builtin.only_tests());
             let suppliers =
                 later.iter().copied().filter(|&id| only_tests || self.order.is_never_held(self.goal(id)));
-            self.closure(&suppliers.collect::<Vec<_>>(), ground.clone(), Assume::Worst)
+            self.closure(&suppliers.collect::<Vec<_>>(), ground.clone(), CountsAsBound::Worst)
         };
         exposure.hides(&self.order.observed(goal), ground)
             && (exposure.hides(&inputs, ground)

@@ -5,33 +5,13 @@ use hashbrown::HashSet;
 use super::clause::{Clause, Goal, GoalKind, PredicateId};
 use super::declaration::Functor;
 use super::library;
-use super::predicate::{Effects, Origin};
+use super::predicate::{Effects, PredicateOrigin};
 use super::rule_set::{MOST_REPORTS, indicator};
 use super::store::Program;
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::language::suggested_names;
 use crate::term::Terms;
-
-/// The goals that the compiler knows itself.
-const CONSTRUCTS: [(&str, usize); 17] = [
-    ("dif", 2),
-    ("aggregate_all", 3),
-    ("aggregate", 3),
-    ("findall", 3),
-    ("bagof", 3),
-    ("setof", 3),
-    ("forall", 2),
-    ("between", 3),
-    ("order_by", 2),
-    ("limit", 2),
-    ("offset", 2),
-    ("distinct", 1),
-    ("once", 1),
-    ("ignore", 1),
-    ("tnot", 1),
-    ("undefined", 0),
-    ("true", 0),
-];
 
 fn callees(goal: &Goal) -> impl Iterator<Item = PredicateId> {
     let callees = match goal.kind {
@@ -41,115 +21,109 @@ fn callees(goal: &Goal) -> impl Iterator<Item = PredicateId> {
     callees.into_iter().flatten()
 }
 
-impl Program {
-    /// Refuses a predicate that can reach a missing one.
-    pub(super) fn check_reachable(&self, id: PredicateId, terms: &mut Terms) -> Result<()> {
-        let (mut pending, mut seen) = (vec![id], HashSet::new());
-        while let Some(next) = pending.pop() {
-            if !self[next].traits.effects.any(Effects::REFUSED) || !seen.insert(next) {
-                continue;
-            }
-            for clause in &self[next].clauses {
-                for goal in &clause.text.goals {
-                    for callee in callees(goal) {
-                        if let Origin::Missing(functor) = self[callee].origin {
-                            return Err(self.refusal(functor, clause, goal, terms));
-                        }
-                        pending.push(callee);
-                    }
-                }
-            }
+/// Refuses a predicate that can reach a missing one.
+pub(super) fn check_reachable(program: &Program, id: PredicateId, terms: &mut Terms) -> Result<()> {
+    let (mut pending, mut seen) = (vec![id], HashSet::new());
+    while let Some(next) = pending.pop() {
+        if !program[next].traits.effects.any(Effects::REFUSED) || !seen.insert(next) {
+            continue;
         }
-        Ok(())
-    }
-
-    /// Warnings of the calls with side effects in the user's clauses, and of the `unknown` predicates if asked.
-    pub fn missing_warnings(&self, unknown: bool, terms: &mut Terms) -> Vec<Warning> {
-        let mut warnings = Vec::new();
-        for clause in self.predicates.iter().flat_map(|predicate| &predicate.clauses) {
+        for clause in &program[next].clauses {
             for goal in &clause.text.goals {
                 for callee in callees(goal) {
-                    if let Origin::Missing(functor) = self[callee].origin
-                        && (unknown || has_side_effect(functor, terms))
-                        && warnings.len() < MOST_REPORTS
-                    {
-                        let error = self.refusal(functor, clause, goal, terms);
-                        let (place, help) = (error.place().cloned(), error.help().map(str::to_owned));
-                        warnings.push(Warning { message: error.message().to_owned(), place, help });
+                    if let PredicateOrigin::Missing(functor) = program[callee].origin {
+                        return Err(refusal(program, functor, clause, goal, terms));
                     }
+                    pending.push(callee);
                 }
             }
         }
-        warnings
     }
+    Ok(())
+}
 
-    fn refusal(&self, functor: Functor, clause: &Clause, goal: &Goal, terms: &mut Terms) -> Error {
-        let name = indicator(functor, terms);
-        let error = if has_side_effect(functor, terms) {
-            Error::new(
-                ErrorCode::NotAllowed,
-                format!("`{name}` is not allowed: rules cannot have side effects"),
-            )
+/// Warnings of the calls with side effects in the user's clauses, and of the `unknown` predicates if asked.
+pub(crate) fn missing_warnings(program: &Program, unknown: bool, terms: &mut Terms) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for clause in program.predicates.iter().flat_map(|predicate| &predicate.clauses) {
+        for goal in &clause.text.goals {
+            for callee in callees(goal) {
+                if let PredicateOrigin::Missing(functor) = program[callee].origin
+                    && (unknown || has_side_effect(functor, terms))
+                    && warnings.len() < MOST_REPORTS
+                {
+                    let error = refusal(program, functor, clause, goal, terms);
+                    let (place, help) = (error.place().cloned(), error.help().map(str::to_owned));
+                    warnings.push(Warning { message: error.message().to_owned(), place, help });
+                }
+            }
+        }
+    }
+    warnings
+}
+
+fn refusal(program: &Program, functor: Functor, clause: &Clause, goal: &Goal, terms: &mut Terms) -> Error {
+    let name = indicator(functor, terms);
+    let error = if has_side_effect(functor, terms) {
+        Error::new(ErrorCode::NotAllowed, format!("`{name}` is not allowed: rules cannot have side effects"))
             .with_help(match terms.as_text(functor.0) {
                 Some("format") => "to make a text, write `format(atom(Text), Template, Values)`",
                 _ => "a query that can reach this call is refused; return the value as an answer instead",
             })
-        } else {
-            let help = match &self.near_misses(functor, terms)[..] {
-                [] => format!(
-                    "load its facts or define it; if it may be empty, declare it with `:- dynamic {name}.`"
-                ),
-                near => format!("did you mean {}?", near.join(" or ")),
-            };
-            Error::new(ErrorCode::UnknownPredicate, format!("unknown predicate `{name}`")).with_help(help)
+    } else {
+        let help = match &near_misses(program, functor, terms)[..] {
+            [] => format!(
+                "load its facts or define it; if it may be empty, declare it with `:- dynamic {name}.`"
+            ),
+            near => format!("did you mean {}?", near.join(" or ")),
         };
-        match &clause.text.source {
-            Some(source) => error.at(source.place(goal.offset)),
-            None => error,
-        }
+        Error::new(ErrorCode::UnknownPredicate, format!("unknown predicate `{name}`")).with_help(help)
+    };
+    match &clause.text.source {
+        Some(source) => error.at(source.place(goal.offset)),
+        None => error,
     }
+}
 
-    /// The predicates with this name and another arity, or with a similar name. The user's come first.
-    fn near_misses(&self, (name, arity): Functor, terms: &mut Terms) -> Vec<String> {
-        let name = terms.as_text(name).unwrap_or_default().to_owned();
-        let allowed = (name.chars().count() / 3).clamp(1, 3);
-        let distance = |other: &str| {
-            let comparable = name.len().max(other.len()) <= 200;
-            comparable
-                .then(|| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase()))
-                .filter(|&distance| distance <= allowed)
-        };
-        let mut provided: Vec<(&str, usize)> =
-            builtin::all().map(|builtin| (builtin.name, builtin.arity)).chain(CONSTRUCTS).collect();
-        for other in library::public_names().filter(|other| distance(other).is_some()) {
-            provided.extend(
-                library::definitions(other, terms).iter().map(|definition| (other, definition.functor.1)),
-            );
-        }
-        provided.retain(|(other, _)| other.starts_with(char::is_alphabetic) && distance(other).is_some());
-        let provided: Vec<Functor> =
-            provided.into_iter().map(|(other, its)| (terms.text(other), its)).collect();
-        let candidates = self
-            .names
-            .keys()
-            .map(|&functor| (false, functor))
-            .chain(provided.into_iter().map(|functor| (true, functor)));
-        let mut near: Vec<_> = candidates
-            .filter_map(|(is_provided, functor)| {
-                let distance = distance(terms.as_text(functor.0)?)?;
-                Some((
-                    distance,
-                    is_provided,
-                    functor.1.abs_diff(arity),
-                    format!("`{}`", indicator(functor, terms)),
-                ))
-            })
-            .collect();
-        near.sort();
-        near.dedup_by(|a, b| a.3 == b.3);
-        let nearest = near.first().map(|&(distance, is_provided, ..)| (distance, is_provided));
-        near.into_iter().filter(|it| Some((it.0, it.1)) == nearest).take(3).map(|(.., text)| text).collect()
+/// The predicates with this name and another arity, or with a similar name. The user's come first.
+fn near_misses(program: &Program, (name, arity): Functor, terms: &mut Terms) -> Vec<String> {
+    let name = terms.as_text(name).unwrap_or_default().to_owned();
+    let allowed = (name.chars().count() / 3).clamp(1, 3);
+    let distance = |other: &str| {
+        let comparable = name.len().max(other.len()) <= 200;
+        comparable
+            .then(|| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase()))
+            .filter(|&distance| distance <= allowed)
+    };
+    let mut provided: Vec<(&str, usize)> =
+        builtin::all().map(|builtin| (builtin.name, builtin.arity)).chain(suggested_names()).collect();
+    for other in library::public_names().filter(|other| distance(other).is_some()) {
+        provided.extend(
+            library::definitions(other, terms).iter().map(|definition| (other, definition.functor.1)),
+        );
     }
+    provided.retain(|(other, _)| other.starts_with(char::is_alphabetic) && distance(other).is_some());
+    let provided: Vec<Functor> = provided.into_iter().map(|(other, its)| (terms.text(other), its)).collect();
+    let candidates = program
+        .names
+        .keys()
+        .map(|&functor| (false, functor))
+        .chain(provided.into_iter().map(|functor| (true, functor)));
+    let mut near: Vec<_> = candidates
+        .filter_map(|(is_provided, functor)| {
+            let distance = distance(terms.as_text(functor.0)?)?;
+            Some((
+                distance,
+                is_provided,
+                functor.1.abs_diff(arity),
+                format!("`{}`", indicator(functor, terms)),
+            ))
+        })
+        .collect();
+    near.sort();
+    near.dedup_by(|a, b| a.3 == b.3);
+    let nearest = near.first().map(|&(distance, is_provided, ..)| (distance, is_provided));
+    near.into_iter().filter(|it| Some((it.0, it.1)) == nearest).take(3).map(|(.., text)| text).collect()
 }
 
 fn has_side_effect((name, arity): Functor, terms: &Terms) -> bool {

@@ -1,6 +1,7 @@
 //! Programs: from clauses as read to predicates with goals, and what can be known of them
 //! before they run.
 
+mod advice;
 mod all_solutions;
 mod analysis;
 mod build;
@@ -20,14 +21,17 @@ mod scope;
 mod store;
 mod succession;
 
+pub(crate) use advice::circular_call;
 pub(crate) use analysis::{Use, calls};
-pub(crate) use clause::{
-    Clause, Collect, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source,
-};
+pub(crate) use clause::{Clause, ClauseText, Collect, Goal, GoalId, GoalKind, Negation, PredicateId, Source};
+
 pub(crate) use declaration::Functor;
-pub(crate) use dynamic::Shape;
+pub(crate) use delta::delta_rules;
+pub(crate) use dynamic::GoalShape;
 pub(crate) use library::{is_in_library, is_library_module};
+pub(crate) use missing::missing_warnings;
 pub(crate) use order::{Class, Order, Solutions};
-pub(crate) use predicate::{Effects, Kind, Origin, Part, Predicate, Quota};
-pub(crate) use rule_set::{RuleSet, indicator, is_construct};
+pub(crate) use predicate::{DefinedAs, Effects, Part, Predicate, PredicateOrigin, Quota};
+pub(crate) use rule_set::{RuleSet, indicator};
 pub(crate) use store::Program;
+pub(crate) use succession::successors;

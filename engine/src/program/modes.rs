@@ -2,9 +2,10 @@
 
 use super::clause::{Body, Clause, Collect, Fold, GoalId, GoalKind, Negation, PredicateId};
 use super::normalise::Normaliser;
-use super::predicate::Kind;
+use super::predicate::DefinedAs;
 use crate::builtin::{FoldKind, Grouping};
 use crate::error::Result;
+use crate::language::Construct;
 use crate::rows::Mode;
 use crate::term::Value;
 
@@ -85,15 +86,15 @@ impl Normaliser<'_> {
         let collect =
             Collect { body, folds, results, grouping: Grouping::Free, groups, relational, checked: false };
         let body = vec![self.push(GoalKind::Collect(Box::new(collect)), term)];
-        self.finish(head, body, &outside, Kind::Relation)
+        self.finish(head, body, &outside, DefinedAs::Relation)
     }
 
     /// `( Better(Held, Offered) -> Joined = Held ; Joined = Offered )`
     fn preference(&mut self, name: Value, [held, offered, joined]: [Value; 3]) -> Value {
         let prefers = self.terms.apply(name, &[held, offered]);
-        let [keeps, takes] = [held, offered].map(|value| self.terms.compound("=", &[joined, value]));
-        let then = self.terms.compound("->", &[prefers, keeps]);
-        self.terms.compound(";", &[then, takes])
+        let [keeps, takes] = [held, offered].map(|value| Construct::Unify(joined, value).to_term(self.terms));
+        let then = Construct::IfThen { condition: prefers, then: keeps, is_soft: false }.to_term(self.terms);
+        Construct::Or(then, takes).to_term(self.terms)
     }
 
     /// `( incumbent(Held) -> once(Join) ; Joined = Offered )`
@@ -112,7 +113,7 @@ impl Normaliser<'_> {
         let (beaten, beats) =
             (self.terms.apply(name, &[held, offered]), self.terms.apply(name, &[offered, held]));
         let equal = self.terms.compound("=@=", &[held, offered]);
-        let refused = self.terms.compound(";", &[equal, beaten]);
+        let refused = Construct::Or(equal, beaten).to_term(self.terms);
         let mut goals = Vec::new();
         for (test, evicts) in [(refused, false), (beats, true)] {
             let mut inner = vec![self.push(GoalKind::Incumbent(incumbent.to_vec()), test)];

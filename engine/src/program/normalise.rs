@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::clause::{
-    Body, Clause, ClauseText, Comparison, Goal, GoalId, GoalKind, Negation, PredicateId, Sequence, Source,
-};
+use super::clause::{Body, Clause, ClauseText, Goal, GoalId, GoalKind, Negation, PredicateId, Source};
 use super::declaration::Functor;
-use super::predicate::{Kind, Origin};
+use super::predicate::{DefinedAs, PredicateOrigin};
 use super::store::Program;
 use super::{library, scope};
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result};
-use crate::syntax::{ReadTerm, show};
+use crate::language::Construct;
+use crate::syntax::{ReadTerm, is_non_terminal, show};
 use crate::term::{Terms, Value};
 
 /// Later passes recurse on the nesting of control constructs, and planning a conjunction is quadratic.
@@ -23,6 +22,9 @@ const MOST_GOALS: usize = 100_000;
 /// Rows have a column for each, and planning looks at each for every goal.
 pub(super) const MOST_VARIABLES: usize = 20_000;
 const MOST_GOALS_TIMES_VARIABLES: usize = 10_000_000;
+
+/// The name of `[X]>>Goal`, which the library defines.
+const LAMBDA: &str = ">>";
 
 /// Whose text is being read, which decides what its names mean.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,7 +60,8 @@ impl<'a> Normaliser<'a> {
 
     /// Takes the names and places from what the reader found.
     pub fn located(mut self, source: Option<&Arc<Source>>, offset: usize, read: Option<&ReadTerm>) -> Self {
-        (self.text.source, self.text.offset) = (source.cloned(), offset);
+        self.text.source = source.cloned();
+        self.text.offset = offset;
         self.text.is_prolog = source.is_some_and(|source| source.is_prolog);
         if let Some(read) = read {
             self.text.names = read.variables.iter().map(|variable| variable.name.clone()).collect();
@@ -69,12 +72,12 @@ impl<'a> Normaliser<'a> {
     }
 
     /// The clause, for a predicate of this `kind`. `outside` are the variables that its caller can bind.
-    pub fn finish(mut self, head: Vec<Value>, body: Body, outside: &[usize], kind: Kind) -> Clause {
+    pub fn finish(mut self, head: Vec<Value>, body: Body, outside: &[usize], kind: DefinedAs) -> Clause {
         scope::find_shared(&mut self.text.goals, &body, outside, self.text.names.len());
         Clause {
             head,
             body,
-            waits: kind == Kind::Relation && !self.text.is_prolog,
+            waits: kind == DefinedAs::Relation && !self.text.is_prolog,
             text: Arc::new(self.text),
         }
     }
@@ -130,11 +133,11 @@ impl<'a> Normaliser<'a> {
                     .with_help("split it into several rules"));
             }
             self.check_variables(next)?;
-            match self.terms.callable(next) {
-                Some((",", &[first, rest])) => {
+            match Construct::of(next, self.terms) {
+                Some(Construct::And(first, rest)) => {
                     pending.extend([(rest, wants_library), (first, wants_library)])
                 }
-                Some((":", &[module, goal])) => {
+                Some(Construct::InModule { module, goal }) => {
                     pending.push((goal, library::is_library_module(module, self.terms)))
                 }
                 _ => self.literal(next, wants_library, &mut body)?,
@@ -183,12 +186,9 @@ impl<'a> Normaliser<'a> {
         let users = self.program.names.get(&functor).filter(|_| !skips_users);
         let kind = if let Some(&predicate) = users {
             self.call(predicate, &arguments, None)
-        } else if let Some(kind) = self.simple(&name, &arguments) {
-            kind
-        } else if self.control(&name, &arguments, term, body)?
-            || self.all_solutions(&name, &arguments, term, body)?
+        } else if let Some(construct) = Construct::named(&name, &arguments).filter(|it| self.is_compiled(it))
         {
-            return Ok(());
+            return self.construct(construct, term, wants_library, body);
         } else if let Some(kind) = self.format(&name, &arguments) {
             kind
         } else if let Some(builtin) = builtin::lookup(&name, arguments.len()).filter(|_| self.may_see(&name))
@@ -206,13 +206,9 @@ impl<'a> Normaliser<'a> {
 
     /// Whether the language or its library has this predicate.
     fn is_provided(&mut self, name: &str, functor: Functor) -> bool {
-        self.is_built_in(name, functor.1)
-            || super::dynamic::is_control(name, functor.1)
+        Construct::of_any(name, functor.1).is_some()
+            || builtin::lookup(name, functor.1).is_some()
             || library::definition(functor, self.terms).is_some()
-    }
-
-    fn is_built_in(&self, name: &str, arity: usize) -> bool {
-        self.simple(name, &vec![Value::NIL; arity]).is_some() || builtin::lookup(name, arity).is_some()
     }
 
     /// `format/3` as it is written: into a text, which waits like any function, or to a stream, which is refused.
@@ -246,10 +242,10 @@ impl<'a> Normaliser<'a> {
 
     pub fn library_or_missing(&mut self, functor: Functor) -> PredicateId {
         if self.may_see(self.terms.as_text(functor.0).unwrap_or_default()) {
-            if let Some(known) = self.program.with_origin(&Origin::Library(functor)) {
+            if let Some(known) = self.program.with_origin(&PredicateOrigin::Library(functor)) {
                 return known;
             } else if library::definition(functor, self.terms).is_some() {
-                let id = self.program.add(Origin::Library(functor), functor.1, Kind::Procedure);
+                let id = self.program.add(PredicateOrigin::Library(functor), functor.1, DefinedAs::Procedure);
                 let name = self.terms.as_text(functor.0).unwrap_or_default();
                 self.program[id].input_modes = builtin::library_modes(name);
                 self.program[id].is_logical = library::is_logical(name);
@@ -257,111 +253,111 @@ impl<'a> Normaliser<'a> {
                 return id;
             }
         }
-        let origin = Origin::Missing(functor);
+        let origin = PredicateOrigin::Missing(functor);
         self.program
             .with_origin(&origin)
-            .unwrap_or_else(|| self.program.add(origin, functor.1, Kind::Missing))
+            .unwrap_or_else(|| self.program.add(origin, functor.1, DefinedAs::Missing))
     }
 
     /// The predicate that `closure` names, given `extra` more arguments.
     fn closure(&mut self, closure: Value, extra: usize) -> Option<PredicateId> {
-        let (name, arguments) =
-            self.terms.callable(closure).filter(|(name, _)| !matches!(*name, "call" | ":" | ">>"))?;
+        let (name, arguments) = self.terms.callable(closure).filter(|(name, _)| *name != LAMBDA)?;
+        if let Some(Construct::InModule { .. }) = Construct::named(name, arguments) {
+            return None;
+        }
         let (name, arity) = (name.to_owned(), arguments.len() + extra);
         let functor = (self.terms.text(&name), arity);
         if let Some(&predicate) = self.program.names.get(&functor) {
             return Some(predicate);
         }
-        if self.is_built_in(&name, arity) {
+        let construct = Construct::of_any(&name, arity);
+        if construct.as_ref().is_some_and(Construct::is_simple) || builtin::lookup(&name, arity).is_some() {
             // Built-ins have no entry. This one stands in: it calls nothing, and may raise.
             let stand_in = (self.terms.text("length"), 2);
             return Some(self.library_or_missing(stand_in))
-                .filter(|&id| self.program[id].kind == Kind::Procedure);
+                .filter(|&id| self.program[id].kind == DefinedAs::Procedure);
         }
-        (!super::dynamic::is_control(&name, arity)).then(|| self.library_or_missing(functor))
+        (!construct.is_some_and(|it| it.is_control())).then(|| self.library_or_missing(functor))
     }
 
-    fn simple(&self, name: &str, arguments: &[Value]) -> Option<GoalKind> {
-        Some(match (name, arguments) {
-            ("!", []) => GoalKind::Cut,
-            ("fail" | "false", []) => GoalKind::Fail,
-            ("undefined", []) => GoalKind::Undefined,
-            ("=", &[a, b]) => GoalKind::Unify(a, b),
-            ("dif", &[a, b]) => GoalKind::Dif(a, b),
-            ("is", &[result, expression]) => GoalKind::Is(result, expression),
-            ("<", &[a, b]) => GoalKind::Compare(Comparison::Less, a, b),
-            ("=<", &[a, b]) => GoalKind::Compare(Comparison::AtMost, a, b),
-            ("=:=", &[a, b]) => GoalKind::Compare(Comparison::Equal, a, b),
-            ("=\\=", &[a, b]) => GoalKind::Compare(Comparison::Unequal, a, b),
-            (">=", &[a, b]) => GoalKind::Compare(Comparison::AtLeast, a, b),
-            (">", &[a, b]) => GoalKind::Compare(Comparison::Greater, a, b),
-            ("between", &[low, high, value]) => GoalKind::Between([low, high, value]),
-            _ => return None,
-        })
+    /// `phrase` of one non-terminal is a plain call. Of any other body, it is left to the library.
+    fn is_compiled(&self, construct: &Construct) -> bool {
+        !matches!(*construct, Construct::Phrase { body, .. } if !is_non_terminal(body, self.terms))
     }
 
-    /// Adds the goals for a control construct, if `term` is one.
-    fn control(&mut self, name: &str, arguments: &[Value], term: Value, body: &mut Body) -> Result<bool> {
-        let kind = match (name, arguments) {
-            ("true" | "otherwise", []) => return Ok(true),
-            (";" | "|" | "->" | "*->", [_, _]) => self.disjunction(term)?,
-            ("once" | "ignore", &[goal]) => {
-                let otherwise =
-                    if name == "once" { vec![self.push(GoalKind::Fail, term)] } else { Vec::new() };
+    /// Adds the goals for `term`, which is that construct.
+    fn construct(
+        &mut self,
+        construct: Construct,
+        term: Value,
+        wants_library: bool,
+        body: &mut Body,
+    ) -> Result<()> {
+        let kind = match construct {
+            Construct::True => return Ok(()),
+            Construct::And(..) | Construct::InModule { .. } => unreachable!("`body` takes those apart"),
+            Construct::Or(..) | Construct::IfThen { .. } => self.disjunction(term)?,
+            Construct::Once(goal) | Construct::Ignore(goal) => {
+                let fails = matches!(construct, Construct::Once(_));
+                let otherwise = Vec::from_iter(fails.then(|| self.push(GoalKind::Fail, term)));
                 GoalKind::If { condition: self.inner_body(goal)?, then: Vec::new(), otherwise, soft: false }
             }
-            ("\\+" | "not" | "tnot", &[goal]) => {
+            Construct::Not(goal) => {
                 let inner = self.inner_body(goal)?;
                 let is_over_sets = self.mentions_relation(&inner);
                 let unknown = self.any_goal(&inner, &mut |goal| {
                     matches!(goal.kind, GoalKind::Dynamic(..) | GoalKind::Undefined)
                 });
+                let checked = is_over_sets && !self.text.is_prolog;
                 GoalKind::Not(
                     inner,
-                    Negation {
-                        well_founded: is_over_sets || unknown,
-                        checked: is_over_sets && !self.text.is_prolog,
-                        quantifies: false,
-                    },
+                    Negation { well_founded: is_over_sets || unknown, checked, quantifies: false },
                 )
             }
-            ("forall", &[condition, action]) => {
+            Construct::ForAll { condition, test } => {
                 let mut inner = self.inner_body(condition)?;
                 let negation = Negation { well_founded: false, checked: false, quantifies: true };
                 let checked = self.mentions_relation(&inner) && !self.text.is_prolog;
-                let action = self.inner_body(action)?;
-                inner.push(self.push(GoalKind::Not(action, negation), term));
+                let test = self.inner_body(test)?;
+                inner.push(self.push(GoalKind::Not(test, negation), term));
                 GoalKind::Not(inner, Negation { checked, ..negation })
             }
-            ("limit", &[count, goal]) => GoalKind::Sequence(Sequence::Limit, count, self.inner_body(goal)?),
-            ("offset", &[count, goal]) => GoalKind::Sequence(Sequence::Offset, count, self.inner_body(goal)?),
-            ("distinct", &[goal]) => GoalKind::Sequence(Sequence::Distinct, goal, self.inner_body(goal)?),
-            ("distinct", &[witness, goal]) => {
-                GoalKind::Sequence(Sequence::Distinct, witness, self.inner_body(goal)?)
+            Construct::Sequence { sequence, argument, goal } => {
+                GoalKind::Sequence(sequence, argument, self.inner_body(goal)?)
             }
-            ("^", &[_, goal]) => return self.called(goal, &[], term, body).map(|()| true),
-            ("call", [goal, extra @ ..]) => return self.called(*goal, extra, term, body).map(|()| true),
-            ("phrase", &[rule, list, ref rest @ ..]) if rest.len() < 2 && self.is_nonterminal(rule) => {
-                return self
-                    .called(rule, &[list, rest.first().copied().unwrap_or(Value::NIL)], term, body)
-                    .map(|()| true);
+            Construct::AllSolutions(all) => return self.all_solutions(all, term, body),
+            Construct::Exists { mut goal, .. } => {
+                if wants_library {
+                    goal =
+                        Construct::InModule { module: self.terms.text("library"), goal }.to_term(self.terms);
+                }
+                return self.called(goal, &[], term, body);
             }
-            _ => return Ok(false),
+            Construct::Call(goal, extra) => return self.called(goal, &extra, term, body),
+            Construct::Phrase { body: rule, list, rest } => {
+                return self.called(rule, &[list, rest], term, body);
+            }
+            Construct::Cut => GoalKind::Cut,
+            Construct::Fail => GoalKind::Fail,
+            Construct::Undefined => GoalKind::Undefined,
+            Construct::Unify(a, b) => GoalKind::Unify(a, b),
+            Construct::Dif(a, b) => GoalKind::Dif(a, b),
+            Construct::Is { result, expression } => GoalKind::Is(result, expression),
+            Construct::Compare(comparison, a, b) => GoalKind::Compare(comparison, a, b),
+            Construct::Between(arguments) => GoalKind::Between(arguments),
         };
         body.push(self.push(kind, term));
-        Ok(true)
-    }
-
-    fn is_nonterminal(&self, rule: Value) -> bool {
-        let constructs = [",", ";", "|", "->", "*->", "\\+", "{}", "!", "[|]", "call", ""];
-        self.terms.callable(rule).is_some_and(|(name, _)| !constructs.contains(&name))
+        Ok(())
     }
 
     /// Adds the goals for `call(goal, extra...)`.
     fn called(&mut self, mut goal: Value, extra: &[Value], term: Value, body: &mut Body) -> Result<()> {
         let (written, mut module) = (goal, None);
-        while let Some((":", &[its_module, unqualified])) = self.terms.callable(goal) {
-            (module, goal) = (Some(its_module), unqualified);
+        while let Some(Construct::InModule { module: its_module, goal: unqualified }) =
+            Construct::of(goal, self.terms)
+        {
+            module = Some(its_module);
+            goal = unqualified;
         }
         let Some((name, arguments)) = self.terms.callable(goal) else {
             body.push(self.push(GoalKind::Dynamic(written, extra.to_vec()), term));
@@ -371,7 +367,8 @@ impl<'a> Normaliser<'a> {
         let whole = self.terms.compound(&name, &arguments);
         let offset = self.offset_of(term) as u32;
         self.positions.entry(whole).or_insert(offset);
-        let qualified = module.map_or(whole, |module| self.terms.compound(":", &[module, whole]));
+        let qualified =
+            module.map_or(whole, |module| Construct::InModule { module, goal: whole }.to_term(self.terms));
         let inner = self.body(qualified)?;
         body.extend(self.enclosing_cuts(inner, term));
         Ok(())
@@ -379,9 +376,9 @@ impl<'a> Normaliser<'a> {
 
     fn disjunction(&mut self, term: Value) -> Result<GoalKind> {
         let is_conditional =
-            |terms: &Terms, term| matches!(terms.callable(term), Some(("->" | "*->", [_, _])));
+            |terms: &Terms, term| matches!(Construct::of(term, terms), Some(Construct::IfThen { .. }));
         let (mut branches, mut rest) = (Vec::new(), term);
-        while let Some((";" | "|", &[first, others])) = self.terms.callable(rest)
+        while let Some(Construct::Or(first, others)) = Construct::of(rest, self.terms)
             && !is_conditional(self.terms, first)
         {
             branches.push(self.body(first)?);
@@ -391,14 +388,15 @@ impl<'a> Normaliser<'a> {
             branches.push(self.body(rest)?);
             return Ok(GoalKind::Or(branches));
         }
-        let (conditional, otherwise) = match self.terms.callable(term) {
-            Some((";" | "|", &[conditional, otherwise])) => (conditional, Some(otherwise)),
+        let (conditional, otherwise) = match Construct::of(term, self.terms) {
+            Some(Construct::Or(conditional, otherwise)) => (conditional, Some(otherwise)),
             _ => (term, None),
         };
-        let Some((arrow, &[condition, then])) = self.terms.callable(conditional) else {
+        let Some(Construct::IfThen { condition, then, is_soft: soft }) =
+            Construct::of(conditional, self.terms)
+        else {
             unreachable!("a conditional")
         };
-        let soft = arrow == "*->";
         let (condition, then) = (self.inner_body(condition)?, self.body(then)?);
         let otherwise = match otherwise {
             Some(otherwise) => self.body(otherwise)?,

@@ -12,7 +12,7 @@ use crate::term::{Terms, Value};
 
 /// Who a predicate is, in terms that hold from one build of the program to the next.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Origin {
+pub(crate) enum PredicateOrigin {
     /// Defined by the user's clauses.
     Rules(Functor),
     /// The loaded facts of a relation.
@@ -23,7 +23,7 @@ pub(crate) enum Origin {
     /// Called, and defined nowhere.
     Missing(Functor),
     /// A relation that is made for the sake of another predicate.
-    Auxiliary(Box<Origin>, Part),
+    Auxiliary(Box<PredicateOrigin>, Part),
     /// The rows of this arity that have just been added or removed, while tables are repaired.
     Delta(usize),
     /// A query, or a goal made at run time.
@@ -40,7 +40,7 @@ pub(crate) enum Part {
     Addends,
 }
 
-impl Origin {
+impl PredicateOrigin {
     /// Its functor, or that of the predicate that it is a part of.
     pub fn named(&self) -> Option<Functor> {
         match self {
@@ -59,7 +59,7 @@ impl Origin {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum DefinedAs {
     /// Calls read its rows directly.
     Facts,
     /// Calls are tabled.
@@ -78,9 +78,9 @@ pub(crate) enum Quota {
 }
 
 pub(crate) struct Predicate {
-    pub origin: Origin,
+    pub origin: PredicateOrigin,
     pub arity: usize,
-    pub kind: Kind,
+    pub kind: DefinedAs,
     pub clauses: Vec<Clause>,
     /// The rows of a `Facts` predicate.
     pub facts: TableId,
@@ -104,7 +104,7 @@ pub(crate) struct Predicate {
 }
 
 impl Predicate {
-    pub(super) fn new(origin: Origin, arity: usize, kind: Kind) -> Predicate {
+    pub(super) fn new(origin: PredicateOrigin, arity: usize, kind: DefinedAs) -> Predicate {
         Predicate {
             origin,
             arity,
@@ -129,17 +129,17 @@ impl Predicate {
     }
 
     pub fn is_relation(&self) -> bool {
-        matches!(self.kind, Kind::Facts | Kind::Relation)
+        matches!(self.kind, DefinedAs::Facts | DefinedAs::Relation)
     }
 
     /// Whether its answers are a set with no order of its own. Facts in the dialect `prolog` are a sequence.
     pub fn is_set(&self) -> bool {
-        self.kind == Kind::Relation || (self.kind == Kind::Facts && !self.is_prolog)
+        self.kind == DefinedAs::Relation || (self.kind == DefinedAs::Facts && !self.is_prolog)
     }
 
     /// Whether a commitment gets its answers in the order of its clauses. A best value needs them all.
     pub fn has_clause_order(&self) -> bool {
-        self.kind == Kind::Relation && self.modes.is_empty()
+        self.kind == DefinedAs::Relation && self.modes.is_empty()
     }
 
     /// Whether it can have the relation [`Part::FirstAnswers`].
@@ -180,7 +180,7 @@ impl Predicate {
     fn show_with(&self, arguments: Vec<String>, terms: &Terms) -> String {
         let name = self.origin.named().map_or_else(|| "query".to_owned(), |(name, _)| show(terms, name, &[]));
         match self.origin {
-            Origin::Auxiliary(..) => format!("part of {name}"),
+            PredicateOrigin::Auxiliary(..) => format!("part of {name}"),
             _ if arguments.is_empty() || self.origin.functor().is_none() => name,
             _ => format!("{name}({})", self.written_order(&arguments).join(",")),
         }

@@ -8,10 +8,11 @@ use super::clause::Source;
 use super::declaration::{Declaration, Directive, Functor, read_directive};
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::language::{Construct, is_reserved};
 use crate::limits::Limits;
 use crate::rows::Relation;
-use crate::syntax::{ReadTerm, Reader, show, translate_grammar_rule};
-use crate::term::{Marks, Terms, Value};
+use crate::syntax::{ClauseReader, ReadTerm, show, translate_grammar_rule};
+use crate::term::{Marker, Terms, Value};
 
 /// Finding a place takes time, and nobody reads more.
 pub(super) const MOST_REPORTS: usize = 100;
@@ -40,17 +41,7 @@ pub(crate) struct ReadClause {
     pub details: Option<Box<ReadTerm>>,
 }
 
-/// The goals that not even a loaded relation may hide.
-pub(crate) fn is_construct(name: &str, arity: usize) -> bool {
-    let comparisons = ["=", "is", "<", ">", "=<", ">=", "=:=", "=\\="];
-    matches!(
-        (name, arity),
-        ("," | ";" | "|" | "->" | "*->" | ":-" | "[|]", 2) | ("!" | "true" | "fail" | "false", 0)
-    ) || matches!((name, arity), ("\\+" | "call" | "once", 1) | ("findall" | "bagof" | "setof", 3))
-        || (arity == 2 && comparisons.contains(&name))
-}
-
-struct Builder<'a> {
+struct RuleSetBuilder<'a> {
     source: Source,
     is_prolog: Option<bool>,
     definitions: Vec<Definition>,
@@ -69,7 +60,7 @@ impl RuleSet {
         errors: &mut Vec<Error>,
     ) -> RuleSet {
         let source = Source { name: name.to_owned(), text: text.to_owned(), is_prolog: false };
-        let mut builder = Builder {
+        let mut builder = RuleSetBuilder {
             source,
             is_prolog: None,
             definitions: Vec::new(),
@@ -77,7 +68,7 @@ impl RuleSet {
             slots: HashMap::new(),
             terms,
         };
-        let mut reader = Reader::new(name, text, limits);
+        let mut reader = ClauseReader::new(name, text, limits);
         while errors.len() < MOST_REPORTS
             && let Some(read) = reader.next_clause(builder.terms)
         {
@@ -94,7 +85,7 @@ impl RuleSet {
         }
     }
 
-    pub fn mark(&self, marks: &mut Marks<'_>) {
+    pub fn mark(&self, marks: &mut Marker<'_>) {
         for definition in &self.definitions {
             marks.mark(definition.functor.0);
             definition
@@ -107,14 +98,16 @@ impl RuleSet {
                 marks.mark(clause.head);
                 for read in clause.details.iter() {
                     marks.mark(read.term);
-                    read.positions.iter().for_each(|&(term, _)| marks.mark(term));
+                    for &(term, _) in read.positions.iter() {
+                        marks.mark(term);
+                    }
                 }
             }
         }
     }
 }
 
-impl Builder<'_> {
+impl RuleSetBuilder<'_> {
     fn add(&mut self, mut read: ReadTerm) -> Result<()> {
         match self.terms.callable(read.term) {
             Some((":-" | "?-", &[directive])) => return self.add_directive(directive, read.offset),
@@ -125,7 +118,7 @@ impl Builder<'_> {
             Some((":-", &[head, body])) => (head, (self.terms.as_text(body) != Some("true")).then_some(body)),
             _ => (read.term, None),
         };
-        while let Some((":", &[_, unqualified])) = self.terms.callable(head) {
+        while let Some(Construct::InModule { goal: unqualified, .. }) = Construct::of(head, self.terms) {
             head = unqualified;
         }
         let Some((_, arguments)) = self.terms.callable(head) else {
@@ -180,7 +173,7 @@ impl Builder<'_> {
             return Ok(&mut definitions[slot]);
         }
         let name = self.terms.as_text(functor.0).unwrap_or_default();
-        if is_construct(name, functor.1)
+        if is_reserved(name, functor.1)
             || builtin::lookup(name, functor.1).is_some_and(|builtin| builtin.core)
         {
             let message = format!("`{}` is built in and cannot be defined", indicator(functor, self.terms));

@@ -57,7 +57,9 @@ struct Around {
 }
 
 fn count(counts: &mut [i32], variables: &[usize], change: i32) {
-    variables.iter().for_each(|&variable| counts[variable] += change);
+    for &variable in variables.iter() {
+        counts[variable] += change;
+    }
 }
 
 impl Around {
@@ -66,13 +68,17 @@ impl Around {
     }
 
     fn walk(&mut self, goals: &mut [Goal], body: &[GoalId]) {
-        body.iter().for_each(|id| self.count(&goals[id.0 as usize], 1));
+        for id in body.iter() {
+            self.count(&goals[id.0 as usize], 1);
+        }
         for id in body {
             self.count(&goals[id.0 as usize], -1);
             self.enter(goals, id.0 as usize);
             self.count(&goals[id.0 as usize], 1);
         }
-        body.iter().for_each(|id| self.count(&goals[id.0 as usize], -1));
+        for id in body.iter() {
+            self.count(&goals[id.0 as usize], -1);
+        }
     }
 
     fn enter(&mut self, goals: &mut [Goal], index: usize) {
@@ -107,6 +113,8 @@ impl Around {
             kind => kind.bodies().into_iter().cloned().collect(),
         };
         goals[index].shared = shared;
-        bodies.iter().for_each(|body| self.walk(goals, body));
+        for body in bodies.iter() {
+            self.walk(goals, body);
+        }
     }
 }

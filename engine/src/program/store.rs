@@ -7,15 +7,15 @@ use hashbrown::HashMap;
 
 use super::clause::{Clause, PredicateId};
 use super::declaration::Functor;
-use super::predicate::{Kind, Origin, Part, Predicate};
-use crate::term::{Marks, Value};
+use super::predicate::{DefinedAs, Part, Predicate, PredicateOrigin};
+use crate::term::{Marker, Value};
 
 pub(crate) type DeltaRules = Option<Arc<[PredicateId]>>;
 
 #[derive(Default)]
 pub(crate) struct Program {
     pub(super) predicates: Vec<Predicate>,
-    origins: HashMap<Origin, PredicateId>,
+    origins: HashMap<PredicateOrigin, PredicateId>,
     /// What the user's names mean. A relation with one source of facts and no rules is that source.
     pub(super) names: HashMap<Functor, PredicateId>,
     /// The predicates before this one have been analysed.
@@ -28,7 +28,7 @@ pub(crate) struct Program {
     pub(super) unread: Vec<PredicateId>,
     /// Goals made at run time, by their shape and by whether they are in the dialect `prolog`.
     pub(super) dynamic: HashMap<(Value, bool), PredicateId>,
-    /// See [`Program::delta_rules`].
+    /// See [`delta_rules`](super::delta_rules).
     pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), DeltaRules>,
     /// How many goals the queries and the goals made at run time have. Only a new build frees them.
     pub transient_goals: usize,
@@ -58,13 +58,13 @@ impl Program {
         &self[id].clauses[number as usize]
     }
 
-    pub fn with_origin(&self, origin: &Origin) -> Option<PredicateId> {
+    pub fn with_origin(&self, origin: &PredicateOrigin) -> Option<PredicateId> {
         self.origins.get(origin).copied()
     }
 
     /// The predicates that hold the facts in rule text with this name.
     pub fn written_facts(&self, functor: Functor) -> impl Iterator<Item = PredicateId> {
-        (0..).map_while(move |run| self.with_origin(&Origin::Written(functor, run)))
+        (0..).map_while(move |run| self.with_origin(&PredicateOrigin::Written(functor, run)))
     }
 
     /// What one of the user's names means.
@@ -77,22 +77,22 @@ impl Program {
         self.names.iter().map(|(&functor, &id)| (functor, id))
     }
 
-    pub(super) fn add(&mut self, origin: Origin, arity: usize, kind: Kind) -> PredicateId {
+    pub(super) fn add(&mut self, origin: PredicateOrigin, arity: usize, kind: DefinedAs) -> PredicateId {
         let id = PredicateId(self.predicates.len());
         self.origins.insert(origin.clone(), id);
         self.predicates.push(Predicate::new(origin, arity, kind));
         id
     }
 
-    pub(super) fn add_transient(&mut self, clause: Clause, kind: Kind) -> PredicateId {
-        let id = self.add(Origin::Transient(self.predicates.len()), clause.head.len(), kind);
+    pub(super) fn add_transient(&mut self, clause: Clause, kind: DefinedAs) -> PredicateId {
+        let id = self.add(PredicateOrigin::Transient(self.predicates.len()), clause.head.len(), kind);
         self.transient_goals += clause.text.goals.len() + 1;
         self[id].clauses.push(clause);
         id
     }
 
-    pub(super) fn auxiliary_origin(&self, parent: PredicateId, part: Part) -> Origin {
-        Origin::Auxiliary(Box::new(self[parent].origin.clone()), part)
+    pub(super) fn auxiliary_origin(&self, parent: PredicateId, part: Part) -> PredicateOrigin {
+        PredicateOrigin::Auxiliary(Box::new(self[parent].origin.clone()), part)
     }
 
     /// The predicate that has the clauses as they were written.
@@ -100,8 +100,10 @@ impl Program {
         self.with_origin(&self.auxiliary_origin(id, Part::Addends)).unwrap_or(id)
     }
 
-    pub fn mark(&self, marks: &mut Marks<'_>) {
-        self.dynamic.keys().for_each(|&(shape, _)| marks.mark(shape));
+    pub fn mark(&self, marks: &mut Marker<'_>) {
+        for &(shape, _) in self.dynamic.keys() {
+            marks.mark(shape);
+        }
         for predicate in &self.predicates {
             let name = predicate.origin.functor().map(|(name, _)| name);
             let clauses = predicate.clauses.iter().flat_map(|clause| {
@@ -112,7 +114,9 @@ impl Program {
                     .flat_map(|goal| goal.kind.arguments().into_iter().chain([goal.term]));
                 clause.head.iter().copied().chain(goals)
             });
-            clauses.chain(name).for_each(|value| marks.mark(value));
+            for value in clauses.chain(name) {
+                marks.mark(value);
+            }
         }
     }
 }

@@ -3,27 +3,25 @@
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::batch::Slot;
-use super::context::Context;
+use super::batch::ColumnSlot;
+use super::context::Workspace;
 use super::operator::{
-    Ask, Assume, Between, Build, Call, Compare, Distinct, Evaluate, Expand, Formula, Instruction, Join,
+    Ask, Assume, Between, Build, BuiltinCall, ColumnStep, Compare, Distinct, Evaluate, Expand, Formula, Join,
     LeafUse, Matches, Merge, Probe, Same, Search, Unpack,
 };
 use super::pipeline::{Operator, Step, Steps};
-use super::planner::{self, Corrections, Form, Move, Observation, Order, Request, SetsInHead, bounds_of};
-use super::store::View;
+use super::planner::{self, Corrections, Form, JoinOrder, Move, Observation, Request, SetsInHead, bounds_of};
+use super::store::StoredForm;
 use crate::builtin::FoldKind;
-use crate::logical::{Atom, Expression, LiteralKind, Nested, Operation, Source, Term, Variable, Wanted};
+use crate::logical::{Atom, ClausePlace, LiteralKind, Nested, Operation, Postfix, Term, Variable, Wanted};
 use crate::term::Value;
-
-/// An index on fewer columns serves more rules, and is used if a probe finds at most so many rows more.
-const SPARE_ROWS: f64 = 0.5;
+use crate::tuning::relational::SPARE_ROWS;
 
 pub(super) fn compile(
     request: &Request<'_>,
-    order: &Order,
+    order: &JoinOrder,
     corrections: &Corrections,
-    cx: &mut Context<'_>,
+    cx: &mut Workspace<'_>,
 ) -> Steps {
     let mut last_uses = HashMap::new();
     for (number, step) in order.moves.iter().enumerate() {
@@ -35,18 +33,17 @@ pub(super) fn compile(
     let head: Vec<Term> =
         request.inputs.iter().copied().map(Term::Variable).chain(request.conjunction.head.clone()).collect();
     last_uses.extend(head.iter().filter_map(|term| term.variable()).map(|variable| (variable, usize::MAX)));
-    let (steps, bound, constants, checks) = Default::default();
-    let mut compiler = Compiler {
+    let mut compiler = PipelineCompiler {
         request,
         corrections,
         cx,
         last_uses,
         number: 0,
-        steps,
+        steps: Default::default(),
         slots: 0,
-        bound,
-        constants,
-        checks,
+        bound: Default::default(),
+        constants: Default::default(),
+        checks: Default::default(),
     };
     let inputs = request.inputs.iter().map(|&input| compiler.bind(input, false)).collect();
     for (number, step) in order.moves.iter().enumerate() {
@@ -59,14 +56,14 @@ pub(super) fn compile(
 
 struct Bound {
     variable: Variable,
-    slot: Slot,
+    slot: ColumnSlot,
     is_set: bool,
 }
 
-struct Compiler<'a, 'c> {
+struct PipelineCompiler<'a, 'c> {
     request: &'a Request<'a>,
     corrections: &'a Corrections,
-    cx: &'a mut Context<'c>,
+    cx: &'a mut Workspace<'c>,
     /// For each variable, the last move that reads it.
     last_uses: HashMap<Variable, usize>,
     /// The current move.
@@ -76,15 +73,15 @@ struct Compiler<'a, 'c> {
     /// The variables that have a column.
     bound: Vec<Bound>,
     /// The constants that the next step reads.
-    constants: Vec<(Slot, Value)>,
+    constants: Vec<(ColumnSlot, Value)>,
     /// Results of the current literal that are to be compared with terms which were bound already.
-    checks: Vec<(Slot, Term)>,
+    checks: Vec<(ColumnSlot, Term)>,
 }
 
-impl Compiler<'_, '_> {
-    fn new_slot(&mut self) -> Slot {
+impl PipelineCompiler<'_, '_> {
+    fn new_slot(&mut self) -> ColumnSlot {
         self.slots += 1;
-        Slot(self.slots - 1)
+        ColumnSlot(self.slots - 1)
     }
 
     fn find(&self, term: Term) -> Option<&Bound> {
@@ -95,14 +92,14 @@ impl Compiler<'_, '_> {
         matches!(term, Term::Constant(_)) || self.find(term).is_some()
     }
 
-    fn bind(&mut self, variable: Variable, is_set: bool) -> Slot {
+    fn bind(&mut self, variable: Variable, is_set: bool) -> ColumnSlot {
         let slot = self.new_slot();
         self.bound.push(Bound { variable, slot, is_set });
         slot
     }
 
     /// The column of a term that is bound.
-    fn operand(&mut self, term: Term) -> Slot {
+    fn operand(&mut self, term: Term) -> ColumnSlot {
         let value = match term {
             Term::Variable(_) => return self.find(term).expect("the planner has seen to it").slot,
             Term::Constant(id) => self.cx.constants[id.0],
@@ -115,7 +112,7 @@ impl Compiler<'_, '_> {
     }
 
     /// The column for a result that is to be `term`.
-    fn result(&mut self, term: Term) -> Slot {
+    fn result(&mut self, term: Term) -> ColumnSlot {
         match term {
             Term::Variable(variable) if !self.is_known(term) => self.bind(variable, false),
             _ => {
@@ -127,7 +124,7 @@ impl Compiler<'_, '_> {
     }
 
     /// The columns that something after the current move reads, or that its checks do.
-    fn live_slots(&self) -> Vec<Slot> {
+    fn live_slots(&self) -> Vec<ColumnSlot> {
         let is_checked =
             |bound: &Bound| self.checks.iter().any(|check| check.1 == Term::Variable(bound.variable));
         let live = self
@@ -138,7 +135,7 @@ impl Compiler<'_, '_> {
     }
 
     /// Adds a step that makes the columns from `first_new` on, and any that it `replaces`.
-    fn push(&mut self, operator: Box<dyn Operator>, first_new: usize, replaces: Option<Slot>) {
+    fn push(&mut self, operator: Box<dyn Operator>, first_new: usize, replaces: Option<ColumnSlot>) {
         let mut carried = self.live_slots();
         carried.retain(|&slot| slot.0 < first_new && Some(slot) != replaces);
         self.steps.push(Step { operator, constants: std::mem::take(&mut self.constants), carried });
@@ -178,10 +175,10 @@ impl Compiler<'_, '_> {
         }
     }
 
-    fn formula(&mut self, expression: &Expression) -> Formula {
+    fn formula(&mut self, expression: &Postfix) -> Formula {
         let instruction = |operation: &Operation| match *operation {
-            Operation::Push(term) => Instruction::Load(self.operand(term)),
-            Operation::Apply(function) => Instruction::Apply(function),
+            Operation::Push(term) => ColumnStep::Load(self.operand(term)),
+            Operation::Apply(function) => ColumnStep::Apply(function),
         };
         Formula::new(expression.iter().map(instruction).collect())
     }
@@ -189,7 +186,7 @@ impl Compiler<'_, '_> {
     fn computation(
         &mut self,
         kind: &LiteralKind,
-        source: Source,
+        source: ClausePlace,
         observation: Observation,
     ) -> Box<dyn Operator> {
         match kind {
@@ -227,7 +224,7 @@ impl Compiler<'_, '_> {
                 let slot = |(&term, &is_given)| {
                     (if is_given { self.operand(term) } else { self.result(term) }, is_given)
                 };
-                Box::new(Call::new(
+                Box::new(BuiltinCall::new(
                     *primitive,
                     arguments.iter().zip(given).map(slot).collect(),
                     no_numerals.clone(),
@@ -266,11 +263,11 @@ impl Compiler<'_, '_> {
         form: &Form,
         is_negated: bool,
         observation: Observation,
-    ) -> (Box<dyn Operator>, Option<Slot>) {
+    ) -> (Box<dyn Operator>, Option<ColumnSlot>) {
         let store = &mut self.cx.stores[atom.relation.0];
         let (view, layout) = match form {
-            Form::Delta => (View::Delta, store.primary().map(|primary| primary.layout.clone())),
-            Form::Flat | Form::Range(_) => (View::Flat, None),
+            Form::Delta => (StoredForm::Delta, store.primary().map(|primary| primary.layout.clone())),
+            Form::Flat | Form::Range(_) => (StoredForm::Flat, None),
             Form::Grouped(layout) => (store.arrangement(layout.clone()), Some(layout.clone())),
         };
         let columns: Vec<usize> =
@@ -302,13 +299,13 @@ impl Compiler<'_, '_> {
         if replaces.is_none() && probe.binds.is_empty() && !matches!(leaf, LeafUse::Bind(_)) {
             probe.matches = if is_negated { Matches::None } else { Matches::Any };
         }
-        let finds_group = matches!(view, View::Arrangement(_)) && probe.keys.len() == columns.len();
+        let finds_group = matches!(view, StoredForm::Arrangement(_)) && probe.keys.len() == columns.len();
         let keys: Vec<usize> = probe.keys.iter().map(|key| key.0).filter(|&place| place < 64).collect();
         probe.search = match range {
             Some((column, bounds)) => {
                 Search::Range { columns: bits(&keys), column, bounds: Box::new(bounds) }
             }
-            None if view == View::Flat => Search::Index(self.fewest_columns(atom, &keys)),
+            None if view == StoredForm::Flat => Search::Index(self.fewest_columns(atom, &keys)),
             None => Search::Index(bits(&keys)),
         };
         (Box::new(Join::new(atom.relation, view, probe, leaf, finds_group, observation)), replaces)
@@ -341,7 +338,7 @@ impl Compiler<'_, '_> {
         &mut self,
         nested: &Nested,
         (place, rows): (usize, f64),
-        source: Source,
+        source: ClausePlace,
         observation: Observation,
     ) -> Box<dyn Operator> {
         let (sets, matches) = match &nested.wanted {

@@ -3,7 +3,7 @@
 use std::task::Poll;
 use std::time::Instant;
 
-use super::context::{Context, Counters, Outcome, Raising, Shared};
+use super::context::{Evaluated, Raising, Shared, WorkCounters, Workspace};
 use super::fixpoint::Fixpoint;
 use super::job::Job;
 use super::pipeline::Pipeline;
@@ -18,6 +18,7 @@ use crate::logical::{Plan, Printer, RelationId, Role, StratumId};
 use crate::program::PredicateId;
 use crate::table::{TableId, TableSpace};
 use crate::term::Value;
+use crate::tuning::relational::ROWS_COPIED_AT_ONCE;
 
 /// What becomes of a stratum once it is computed.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,7 +31,7 @@ pub(crate) enum Retention {
 }
 
 #[derive(Default)]
-enum Progress {
+enum StratumProgress {
     #[default]
     Unwanted,
     Wanted,
@@ -41,8 +42,8 @@ enum Progress {
 }
 
 #[derive(Default)]
-struct Standing {
-    progress: Progress,
+struct StratumStanding {
+    progress: StratumProgress,
     retention: Retention,
     /// How many wanted strata read it and are not computed yet.
     readers: usize,
@@ -53,12 +54,12 @@ struct Standing {
 pub(crate) struct Evaluation {
     constants: Vec<Value>,
     stores: Vec<Store>,
-    strata: Vec<Standing>,
+    strata: Vec<StratumStanding>,
     spare_pipeline: Pipeline,
     /// Marks the tables that it makes or reads as recently used.
     stamp: u32,
     tracks_reads: bool,
-    pub counters: Counters,
+    pub counters: WorkCounters,
     /// The memory of the tables that it has made.
     pub published_bytes: usize,
     /// With profiling: the jobs that have ended.
@@ -67,16 +68,15 @@ pub(crate) struct Evaluation {
 
 impl Evaluation {
     pub fn new(stamp: u32, tracks_reads: bool, profiles: bool) -> Evaluation {
-        let (constants, stores, strata, spare_pipeline, counters) = Default::default();
         let finished_jobs = profiles.then(Vec::new);
         Evaluation {
-            constants,
-            stores,
-            strata,
-            spare_pipeline,
+            constants: Default::default(),
+            stores: Default::default(),
+            strata: Default::default(),
+            spare_pipeline: Default::default(),
             stamp,
             tracks_reads,
-            counters,
+            counters: Default::default(),
             published_bytes: 0,
             finished_jobs,
         }
@@ -94,10 +94,12 @@ impl Evaluation {
         }
         for relation in &plan.relations[self.stores.len()..] {
             let table = relation.role.given().map(|id| table_of(id, shared));
-            table.into_iter().for_each(|table| shared.tables[table].query = self.stamp);
+            if let Some(table) = table {
+                shared.tables[table].query = self.stamp;
+            }
             self.stores.push(Store::new(relation.arity, table.map_or(Flat::None, Flat::Table)));
         }
-        self.strata.resize_with(plan.strata.len(), Standing::default);
+        self.strata.resize_with(plan.strata.len(), StratumStanding::default);
     }
 
     pub fn rows(&self, relation: RelationId, tables: &TableSpace) -> usize {
@@ -108,49 +110,54 @@ impl Evaluation {
     pub fn want(&mut self, stratum: StratumId, retention: Retention, plan: &Plan) {
         let standing = &mut self.strata[stratum.0];
         standing.retention = standing.retention.max(retention);
-        if let Progress::Unwanted = standing.progress {
-            standing.progress = Progress::Wanted;
-            plan[stratum]
-                .inputs
-                .iter()
-                .filter_map(|&input| plan[input].stratum)
-                .for_each(|it| self.strata[it.0].readers += 1);
+        if let StratumProgress::Unwanted = standing.progress {
+            standing.progress = StratumProgress::Wanted;
+            for input in plan[stratum].inputs.iter().filter_map(|&input| plan[input].stratum) {
+                self.strata[input.0].readers += 1;
+            }
         }
     }
 
     pub fn is_done(&self, stratum: StratumId) -> bool {
         let standing = &self.strata[stratum.0];
         match standing.progress {
-            Progress::Computed => standing.retention == Retention::WhileRead,
+            StratumProgress::Computed => standing.retention == Retention::WhileRead,
             // It was wanted, so it has been read and freed.
-            Progress::Published | Progress::Unwanted => true,
+            StratumProgress::Published | StratumProgress::Unwanted => true,
             _ => false,
         }
     }
 
     pub fn is_computed(&self, stratum: StratumId) -> bool {
-        matches!(self.strata[stratum.0].progress, Progress::Computed | Progress::Published)
+        matches!(self.strata[stratum.0].progress, StratumProgress::Computed | StratumProgress::Published)
     }
 
     pub fn has_rows(&self, stratum: StratumId) -> bool {
-        self.is_computed(stratum) || matches!(self.strata[stratum.0].progress, Progress::Running(_))
+        self.is_computed(stratum) || matches!(self.strata[stratum.0].progress, StratumProgress::Running(_))
     }
 
     pub fn has_failed(&self, stratum: StratumId) -> bool {
-        matches!(self.strata[stratum.0].progress, Progress::Failed)
+        matches!(self.strata[stratum.0].progress, StratumProgress::Failed)
     }
 
     /// Frees what a stratum has so far. It will not be tried again.
     pub fn give_up(&mut self, stratum: StratumId, plan: &Plan) {
         let standing = &mut self.strata[stratum.0];
         standing.pipeline = None;
-        if let Progress::Running(fixpoint) = std::mem::replace(&mut standing.progress, Progress::Failed) {
-            self.finished_jobs
-                .iter_mut()
-                .zip([fixpoint.jobs])
-                .for_each(|(finished, jobs)| finished.extend(jobs));
+        if let StratumProgress::Running(fixpoint) =
+            std::mem::replace(&mut standing.progress, StratumProgress::Failed)
+        {
+            self.keep_for_profile(fixpoint.jobs);
         }
-        plan[stratum].members.iter().for_each(|&member| self.free(member));
+        for &member in plan[stratum].members.iter() {
+            self.free(member);
+        }
+    }
+
+    fn keep_for_profile(&mut self, jobs: Vec<Job>) {
+        if let Some(finished) = &mut self.finished_jobs {
+            finished.extend(jobs);
+        }
     }
 
     fn free(&mut self, relation: RelationId) {
@@ -161,9 +168,10 @@ impl Evaluation {
         discard(old, bytes);
     }
 
-    fn context<'a>(&'a mut self, plan: &'a Plan, work: u64, shared: &'a mut Shared<'_>) -> Context<'a> {
-        shared.terms.take_effort();
-        Context {
+    fn context<'a>(&'a mut self, plan: &'a Plan, work: u64, shared: &'a mut Shared<'_>) -> Workspace<'a> {
+        Workspace {
+            term_steps: shared.terms.steps(),
+            patience: shared.patience,
             plan,
             constants: &self.constants,
             stores: &mut self.stores,
@@ -178,12 +186,18 @@ impl Evaluation {
     }
 
     /// Does about so much `work` on a stratum that is wanted, and whose inputs are done.
-    pub fn advance(&mut self, id: StratumId, work: u64, plan: &Plan, shared: &mut Shared<'_>) -> Outcome<()> {
+    pub fn advance(
+        &mut self,
+        id: StratumId,
+        work: u64,
+        plan: &Plan,
+        shared: &mut Shared<'_>,
+    ) -> Evaluated<()> {
         let clock = self.finished_jobs.is_some().then(Instant::now);
         let standing = &mut self.strata[id.0];
-        let running = match std::mem::replace(&mut standing.progress, Progress::Wanted) {
-            Progress::Running(fixpoint) => Some(fixpoint),
-            Progress::Wanted => None,
+        let running = match std::mem::replace(&mut standing.progress, StratumProgress::Wanted) {
+            StratumProgress::Running(fixpoint) => Some(fixpoint),
+            StratumProgress::Wanted => None,
             computed => {
                 standing.progress = computed;
                 self.publish_stratum(id, plan, shared);
@@ -196,15 +210,15 @@ impl Evaluation {
         let mut fixpoint = running.unwrap_or_else(|| Box::new(Fixpoint::new(&plan[id], cx)));
         let outcome = fixpoint.advance(&mut pipeline, clock, cx);
         if !matches!(outcome, Ok(Poll::Ready(()))) {
-            (self.strata[id.0].progress, self.strata[id.0].pipeline) =
-                (Progress::Running(fixpoint), Some(pipeline));
+            self.strata[id.0].progress = StratumProgress::Running(fixpoint);
+            self.strata[id.0].pipeline = Some(pipeline);
             return outcome.map(drop);
         }
         self.spare_pipeline = pipeline;
-        self.finished_jobs.iter_mut().zip([fixpoint.jobs]).for_each(|(finished, jobs)| finished.extend(jobs));
+        self.keep_for_profile(fixpoint.jobs);
         self.counters.relations +=
             plan[id].members.iter().filter(|&&it| plan[it].role != Role::Auxiliary).count() as u64;
-        self.strata[id.0].progress = Progress::Computed;
+        self.strata[id.0].progress = StratumProgress::Computed;
         self.release_inputs(id, plan);
         Ok(())
     }
@@ -215,15 +229,19 @@ impl Evaluation {
             let standing = &mut self.strata[input.0];
             standing.readers -= 1;
             match (&standing.progress, standing.retention, standing.readers) {
-                (Progress::Computed, Retention::WhileRead, 0) => standing.progress = Progress::Unwanted,
-                (Progress::Published, _, 0) => {}
+                (StratumProgress::Computed, Retention::WhileRead, 0) => {
+                    standing.progress = StratumProgress::Unwanted
+                }
+                (StratumProgress::Published, _, 0) => {}
                 _ => continue,
             }
             // What a rewrite has made has no table, and could not be made again alone.
-            let is_unwanted = matches!(standing.progress, Progress::Unwanted);
+            let is_unwanted = matches!(standing.progress, StratumProgress::Unwanted);
             let freed =
                 plan[input].members.iter().filter(|&&it| is_unwanted || plan[it].role != Role::Auxiliary);
-            freed.for_each(|&member| self.free(member));
+            for &member in freed {
+                self.free(member);
+            }
         }
     }
 
@@ -246,15 +264,17 @@ impl Evaluation {
         for (table, member) in made.into_iter().filter(|_| self.tracks_reads) {
             record_reads(table, member, plan, &self.stores, shared.tables);
         }
-        self.strata[id.0].progress = Progress::Published;
+        self.strata[id.0].progress = StratumProgress::Published;
         if self.strata[id.0].readers == 0 {
-            predicates().for_each(|(member, _)| self.free(member));
+            for (member, _) in predicates() {
+                self.free(member);
+            }
         }
     }
 
     fn flatten(&mut self, relation: RelationId) -> Poll<()> {
         let outcome = self.stores[relation.0].flatten();
-        self.counters.work += if outcome.is_pending() { 2 * super::store::SHARE as u64 } else { 1 };
+        self.counters.work += if outcome.is_pending() { 2 * ROWS_COPIED_AT_ONCE as u64 } else { 1 };
         outcome
     }
 
@@ -296,7 +316,7 @@ impl Evaluation {
         plan: &Plan,
         answers: &mut Answers,
         shared: &mut Shared<'_>,
-    ) -> Outcome<Poll<()>> {
+    ) -> Evaluated<Poll<()>> {
         let mut pipeline = std::mem::take(&mut self.spare_pipeline);
         let outcome = stream.advance(&mut pipeline, answers, &mut self.context(plan, work, shared));
         self.spare_pipeline = pipeline;
@@ -306,7 +326,7 @@ impl Evaluation {
     /// With profiling: how each rule has run.
     pub fn profile(&self, stream: Option<&Stream>, plan: &Plan) -> Vec<RuleReport> {
         let running = self.strata.iter().flat_map(|standing| match &standing.progress {
-            Progress::Running(fixpoint) => &fixpoint.jobs[..],
+            StratumProgress::Running(fixpoint) => &fixpoint.jobs[..],
             _ => &[],
         });
         let jobs = stream
@@ -328,7 +348,9 @@ impl Evaluation {
         shared: &mut Shared<'_>,
     ) -> Vec<RuleReport> {
         let members = || strata.iter().flat_map(|&stratum| &plan[stratum].members);
-        members().for_each(|&member| self.stores[member.0] = Store::guessed(plan[member].arity, guess));
+        for &member in members() {
+            self.stores[member.0] = Store::guessed(plan[member].arity, guess);
+        }
         let (cx, mut printer, mut reports) =
             (&mut self.context(plan, 0, shared), Printer::new(plan), Vec::new());
         for &member in members() {
@@ -349,11 +371,11 @@ impl Evaluation {
     /// row. It takes time in proportion to the plan.
     pub fn bytes(&self) -> usize {
         let running = self.strata.iter().map(|standing| match &standing.progress {
-            Progress::Running(fixpoint) if standing.retention == Retention::Tables => {
+            StratumProgress::Running(fixpoint) if standing.retention == Retention::Tables => {
                 fixpoint.bytes()
                     + fixpoint.relations().map(|it| self.stores[it.0].bytes_to_flatten()).sum::<usize>()
             }
-            Progress::Running(fixpoint) => fixpoint.bytes(),
+            StratumProgress::Running(fixpoint) => fixpoint.bytes(),
             _ => 0,
         });
         running.chain(self.stores.iter().map(Store::bytes)).sum()

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::task::Poll;
 use std::time::Instant;
 
-use super::context::{Context, Outcome};
+use super::context::{Evaluated, Workspace};
 use super::grouping::{better_leaf, choose_leaves};
 use super::growth::{Growth, Intake};
 use super::job::{Event, Job};
@@ -17,11 +17,7 @@ use super::planner::SetsInHead;
 use super::store::{Flat, Store};
 use crate::logical::{RelationId, Stratum};
 use crate::rows::{BestFirst, GroupList, GroupReader};
-
-/// The rules that are planned to see which form suits a relation without recursion.
-const MOST_TRIED: usize = 16;
-/// With fewer rows, a bad leaf column costs little.
-const LEAST_REGROUPED: usize = 1 << 15;
+use crate::tuning::relational::{LEAST_REGROUPED, MOST_TRIED_RULES};
 
 struct Member {
     growth: Growth,
@@ -57,12 +53,16 @@ pub(super) struct Fixpoint {
 }
 
 impl Fixpoint {
-    pub fn new(stratum: &Stratum, cx: &mut Context<'_>) -> Fixpoint {
+    pub fn new(stratum: &Stratum, cx: &mut Workspace<'_>) -> Fixpoint {
         Fixpoint::with_leaves(stratum, None, cx)
     }
 
     /// `leaves` has the leaf column of each member, unless they are to be chosen.
-    fn with_leaves(stratum: &Stratum, leaves: Option<Vec<Option<usize>>>, cx: &mut Context<'_>) -> Fixpoint {
+    fn with_leaves(
+        stratum: &Stratum,
+        leaves: Option<Vec<Option<usize>>>,
+        cx: &mut Workspace<'_>,
+    ) -> Fixpoint {
         let (plan, mut jobs) = (cx.plan, Vec::new());
         for &relation in &stratum.members {
             for (number, rule) in plan[relation].rules.iter().enumerate() {
@@ -115,7 +115,9 @@ impl Fixpoint {
             let (head, seed) =
                 (fixpoint.member_of(job.relation), seed.map(|atom| fixpoint.member_of(atom.relation)));
             fixpoint.jobs[number].sets = leaves[head].map_or(SetsInHead::None, SetsInHead::Column);
-            seed.into_iter().for_each(|member| fixpoint.members[member].readers.push(number));
+            if let Some(member) = seed {
+                fixpoint.members[member].readers.push(number);
+            }
         }
         fixpoint
     }
@@ -130,8 +132,8 @@ impl Fixpoint {
         &mut self,
         pipeline: &mut Pipeline,
         mut clock: Option<Instant>,
-        cx: &mut Context<'_>,
-    ) -> Outcome<Poll<()>> {
+        cx: &mut Workspace<'_>,
+    ) -> Evaluated<Poll<()>> {
         while !cx.is_due() {
             let is_complete = !self.step(pipeline, cx)?;
             if let (Some(since), Some(job)) = (&mut clock, self.jobs.get_mut(self.latest)) {
@@ -139,7 +141,9 @@ impl Fixpoint {
                 job.time += now - std::mem::replace(since, now);
             }
             if is_complete {
-                self.members.iter().for_each(|member| finish(&mut cx.stores[member.growth.relation.0]));
+                for member in &self.members {
+                    finish(&mut cx.stores[member.growth.relation.0]);
+                }
                 return Ok(Poll::Ready(()));
             }
         }
@@ -148,7 +152,7 @@ impl Fixpoint {
 
     /// False at the fixpoint.
     #[inline]
-    fn step(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) -> Outcome<bool> {
+    fn step(&mut self, pipeline: &mut Pipeline, cx: &mut Workspace<'_>) -> Evaluated<bool> {
         match self.activity {
             Activity::Choosing => return Ok(self.choose(pipeline, cx)),
             Activity::Spreading(member, ref mut reader) => {
@@ -175,7 +179,7 @@ impl Fixpoint {
     }
 
     #[inline]
-    fn add_output(&mut self, number: usize, pipeline: &Pipeline, cx: &mut Context<'_>) {
+    fn add_output(&mut self, number: usize, pipeline: &Pipeline, cx: &mut Workspace<'_>) {
         let (head, before) = (self.member_of(self.jobs[number].relation), cx.counters.work);
         let job = &mut self.jobs[number];
         let (solutions, added) =
@@ -187,7 +191,7 @@ impl Fixpoint {
     }
 
     #[inline]
-    fn queue(&mut self, number: usize, cx: &Context<'_>) {
+    fn queue(&mut self, number: usize, cx: &Workspace<'_>) {
         let member = &mut self.members[number];
         if !member.is_queued && member.growth.has_pending(&cx.stores[member.growth.relation.0]) {
             member.is_queued = true;
@@ -196,12 +200,13 @@ impl Fixpoint {
     }
 
     /// Starts the next job or the next turn. False if there is none.
-    fn choose(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) -> bool {
+    fn choose(&mut self, pipeline: &mut Pipeline, cx: &mut Workspace<'_>) -> bool {
         cx.spend(4);
         if let Some(job) = self.agenda.pop_front() {
             if !self.jobs[job].is_futile(cx) {
                 self.jobs[job].start(pipeline, cx);
-                (self.activity, self.latest) = (Activity::Running(job), job);
+                self.activity = Activity::Running(job);
+                self.latest = job;
             }
         } else if let Some(number) = self.turns.pop_front() {
             if self.may_regroup && self.regroup(number, cx) {
@@ -215,7 +220,7 @@ impl Fixpoint {
                 member.is_queued = true;
                 self.turns.push_back(number);
             }
-            cx.counters.work += u64::from(store.delta.keys.end());
+            cx.counters.work += store.delta.keys.count() as u64;
             self.agenda.extend(&member.readers);
             if store.arrangements.len() > 1 {
                 self.activity = Activity::Spreading(number, GroupReader::default());
@@ -234,7 +239,7 @@ impl Fixpoint {
     }
 
     /// Starts the stratum again if this member has most of its rows, in groups that stay nearly single.
-    fn regroup(&mut self, number: usize, cx: &mut Context<'_>) -> bool {
+    fn regroup(&mut self, number: usize, cx: &mut Workspace<'_>) -> bool {
         let relation = self.members[number].growth.relation;
         let (rows, review_at) = (cx.len(relation), &mut self.members[number].review_at);
         // In the first turns all groups are small.
@@ -253,7 +258,9 @@ impl Fixpoint {
         let anew =
             Fixpoint::with_leaves(&plan[plan[relation].stratum.expect("it has rules")], Some(leaves), cx);
         let old = std::mem::replace(self, anew);
-        self.jobs.iter_mut().zip(old.jobs).for_each(|(job, old)| job.time = old.time);
+        for (job, old) in self.jobs.iter_mut().zip(old.jobs) {
+            job.time = old.time;
+        }
         true
     }
 
@@ -268,7 +275,7 @@ impl Fixpoint {
 }
 
 /// Without recursion, a relation is grouped if its dearest rule can hand it whole sets. That rule keeps its plan.
-fn leaf_by_plans(relation: RelationId, jobs: &mut [Job], cx: &mut Context<'_>) -> Option<usize> {
+fn leaf_by_plans(relation: RelationId, jobs: &mut [Job], cx: &mut Workspace<'_>) -> Option<usize> {
     match (cx.plan[relation].arity, &cx.plan[relation].keep[..]) {
         (1, []) => return Some(0),
         (2.., []) => {}
@@ -276,16 +283,15 @@ fn leaf_by_plans(relation: RelationId, jobs: &mut [Job], cx: &mut Context<'_>) -
     }
     let mut plans = Vec::new();
     for job in jobs.iter_mut() {
-        if plans.len() < MOST_TRIED && !job.is_futile(cx) {
+        if plans.len() < MOST_TRIED_RULES && !job.is_futile(cx) {
             job.sets = SetsInHead::AnyColumn;
             plans.push((job.plan(cx), job));
         }
     }
     let leaf = plans.iter().max_by(|a, b| a.0.cost.total_cmp(&b.0.cost))?.0.set_column;
-    plans
-        .into_iter()
-        .filter(|(order, _)| order.set_column == leaf)
-        .for_each(|(order, job)| job.adopt(order, cx));
+    for (order, job) in plans.into_iter().filter(|(order, _)| order.set_column == leaf) {
+        job.adopt(order, cx);
+    }
     leaf
 }
 

@@ -5,12 +5,10 @@
 
 use hashbrown::HashMap;
 
-use super::context::Context;
+use super::context::Workspace;
 use super::store::Layout;
 use crate::logical::{Conjunction, LiteralKind, RelationId, Term};
-
-/// The distinct values assumed of a column that is computed.
-const COMPUTED: f64 = 1000.0;
+use crate::tuning::join_order::COMPUTED_DISTINCT;
 
 struct Chooser<'a> {
     /// The recursive rules, with their heads.
@@ -21,14 +19,16 @@ struct Chooser<'a> {
 }
 
 /// The leaf column for each of `members`, or `None` to keep it flat.
-pub(super) fn choose_leaves(members: &[RelationId], cx: &mut Context<'_>) -> Vec<Option<usize>> {
+pub(super) fn choose_leaves(members: &[RelationId], cx: &mut Workspace<'_>) -> Vec<Option<usize>> {
     let plan = cx.plan;
     let all_rules =
         || members.iter().flat_map(|&id| plan[id].rules.iter().map(move |rule| (id, &rule.conjunction)));
     let distinct = members.iter().map(|&id| (id, vec![1.0; plan[id].arity])).collect();
     let mut chooser = Chooser { rules: Vec::new(), distinct, leaves: HashMap::new() };
     for _ in 0..3 {
-        all_rules().for_each(|(head, rule)| chooser.estimate_distinct(head, rule, cx));
+        for (head, rule) in all_rules() {
+            chooser.estimate_distinct(head, rule, cx);
+        }
     }
     chooser.rules = all_rules()
         .filter(|(_, rule)| rule.atoms().any(|it| chooser.distinct.contains_key(&it.relation)))
@@ -63,7 +63,7 @@ pub(super) fn choose_leaves(members: &[RelationId], cx: &mut Context<'_>) -> Vec
 
 /// If the groups of a growing relation are nearly single, as where a key column determines the leaf
 /// column: the column that has the largest sets, or `None` if none has any to speak of.
-pub(super) fn better_leaf(relation: RelationId, cx: &mut Context<'_>) -> Option<Option<usize>> {
+pub(super) fn better_leaf(relation: RelationId, cx: &mut Workspace<'_>) -> Option<Option<usize>> {
     let store = &mut cx.stores[relation.0];
     let (primary, arity) = (store.primary()?, store.arity);
     let (list, leaf) = (&primary.groups.list, primary.layout.leaf);
@@ -80,7 +80,7 @@ pub(super) fn better_leaf(relation: RelationId, cx: &mut Context<'_>) -> Option<
 }
 
 impl Chooser<'_> {
-    fn estimate_distinct(&mut self, head: RelationId, rule: &Conjunction, cx: &mut Context<'_>) {
+    fn estimate_distinct(&mut self, head: RelationId, rule: &Conjunction, cx: &mut Workspace<'_>) {
         for (column, term) in rule.head.iter().enumerate().filter(|(_, term)| term.variable().is_some()) {
             let sources = rule
                 .atoms()
@@ -89,7 +89,7 @@ impl Chooser<'_> {
                 Some(known) => known[column],
                 None => cx.stores[relation.0].statistics(cx.tables).spread(&[column]).distinct,
             });
-            let least = distinct.reduce(f64::min).unwrap_or(COMPUTED);
+            let least = distinct.reduce(f64::min).unwrap_or(COMPUTED_DISTINCT);
             let known = &mut self.distinct.get_mut(&head).expect("it is a member")[column];
             *known = known.max(least);
         }

@@ -2,13 +2,13 @@
 
 use std::task::Poll;
 
-use super::batch::{Sets, Slot};
-use super::context::Context;
+use super::batch::{ColumnSlot, Sets};
+use super::context::Workspace;
 use super::pending::Pending;
 use super::pipeline::{Pipeline, leaves};
-use super::store::{Flat, Store, View};
+use super::store::{Flat, Store, StoredForm};
 use crate::logical::{Keep, RelationId};
-use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, Offer, Relation, RowState};
+use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, Offer, Relation, RowId, RowState};
 use crate::term::Value;
 
 /// How a relation takes rows.
@@ -25,17 +25,19 @@ pub(super) struct Growth {
     pub relation: RelationId,
     intake: Intake,
     modes: Vec<Mode>,
-    /// What is not yet in a delta: of a grouped relation; of one with modes; and of any other, from which row on.
+    /// The rows that are not yet in a delta, if the relation is grouped.
     pending: Pending,
+    /// The same, if it has modes.
     released: Relation,
-    promoted: u32,
+    /// Otherwise, the first of those rows.
+    promoted: RowId,
     /// The group for each row of the current batch, and the next row to add.
     groups: Vec<u32>,
     next: usize,
 }
 
 impl Growth {
-    pub fn new(relation: RelationId, intake: Intake, cx: &Context<'_>) -> Growth {
+    pub fn new(relation: RelationId, intake: Intake, cx: &Workspace<'_>) -> Growth {
         let mode = |keep: &Keep| match keep {
             Keep::Min => Mode::Min,
             Keep::Max => Mode::Max,
@@ -47,17 +49,17 @@ impl Growth {
             modes: cx.plan[relation].keep.iter().map(mode).collect(),
             pending: Pending::default(),
             released: Relation::new(cx.plan[relation].arity),
-            promoted: 0,
+            promoted: RowId::FIRST,
             groups: Vec::new(),
             next: 0,
         }
     }
 
     /// To be called when its rule starts anew.
-    pub fn expect_repeats(&mut self, cx: &mut Context<'_>) {
+    pub fn expect_repeats(&mut self, cx: &mut Workspace<'_>) {
         if self.intake == Intake::Appends {
-            let rows = cx.stores[self.relation.0].rows_mut(View::Flat, cx.tables);
-            cx.counters.stored -= u64::from(rows.end());
+            let rows = cx.stores[self.relation.0].rows_mut(StoredForm::Flat, cx.tables);
+            cx.counters.stored -= rows.count() as u64;
             rows.clear();
         }
     }
@@ -67,9 +69,9 @@ impl Growth {
     pub fn add(
         &mut self,
         pipeline: &Pipeline,
-        head: &[Slot],
+        head: &[ColumnSlot],
         staged: &mut BestFirst<RelationId>,
-        cx: &mut Context<'_>,
+        cx: &mut Workspace<'_>,
     ) -> (u64, Poll<()>) {
         let (batch, store) = (pipeline.output(), &mut cx.stores[self.relation.0]);
         let Flat::Own(rows) = &mut store.flat else { return self.add_to_groups(pipeline, head, cx) };
@@ -92,12 +94,17 @@ impl Growth {
         } else {
             rows.insert_columns(&columns);
         }
-        cx.counters.stored += u64::from(rows.end() - before);
+        cx.counters.stored += (rows.count() - before.index()) as u64;
         cx.spend(batch.len * if self.intake == Intake::Appends { 1 } else { 4 });
         (batch.len as u64, Poll::Ready(()))
     }
 
-    fn add_to_groups(&mut self, pipeline: &Pipeline, head: &[Slot], cx: &mut Context<'_>) -> (u64, Poll<()>) {
+    fn add_to_groups(
+        &mut self,
+        pipeline: &Pipeline,
+        head: &[ColumnSlot],
+        cx: &mut Workspace<'_>,
+    ) -> (u64, Poll<()>) {
         let (batch, primary) = (pipeline.output(), &mut cx.stores[self.relation.0].arrangements[0]);
         let (Groups { list, .. }, leaf) = (&primary.groups, head[primary.layout.leaf]);
         let before = list.members;
@@ -128,8 +135,8 @@ impl Growth {
     }
 
     /// The sets may be leaves of the very relation, so its leaves are taken out meanwhile.
-    fn add_sets(&mut self, pipeline: &Pipeline, leaf: Slot, sets: Sets, cx: &mut Context<'_>) -> u64 {
-        let own = Sets::Stored(self.relation, View::Arrangement(0));
+    fn add_sets(&mut self, pipeline: &Pipeline, leaf: ColumnSlot, sets: Sets, cx: &mut Workspace<'_>) -> u64 {
+        let own = Sets::Stored(self.relation, StoredForm::Arrangement(0));
         let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
         let (mut targets, mut bytes) = (std::mem::take(&mut list.leaves), list.leaf_bytes);
         let (numbers, sources) = (&pipeline.output()[leaf], leaves(Some(sets), &pipeline.stages, cx));
@@ -158,15 +165,16 @@ impl Growth {
         let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
         // Growing a set costs more than passing it.
         work += bytes.saturating_sub(list.leaf_bytes) / 4;
-        (list.leaves, list.leaf_bytes) = (targets, bytes);
+        list.leaves = targets;
+        list.leaf_bytes = bytes;
         list.members += added;
         cx.spend(work);
         solutions as u64
     }
 
     /// Lets rules see a staged row, unless it has been beaten meanwhile.
-    pub fn release(&mut self, number: u32, cx: &mut Context<'_>) {
-        let rows = cx.stores[self.relation.0].rows_mut(View::Flat, cx.tables);
+    pub fn release(&mut self, number: RowId, cx: &mut Workspace<'_>) {
+        let rows = cx.stores[self.relation.0].rows_mut(StoredForm::Flat, cx.tables);
         if rows.state(number) == RowState::Staged {
             rows.set_state(number, RowState::True);
             self.released.append(rows.row(number));
@@ -179,7 +187,7 @@ impl Growth {
             Flat::Own(rows) if self.modes.is_empty() => {
                 self.intake == Intake::Recursive && rows.end() > self.promoted
             }
-            _ => self.released.end() > 0 || !self.pending.is_empty(),
+            _ => self.released.count() > 0 || !self.pending.is_empty(),
         }
     }
 
@@ -192,7 +200,7 @@ impl Growth {
                 [] => delta.keys.append_rows(rows, std::mem::replace(&mut self.promoted, rows.end())),
                 _ => std::mem::swap(&mut delta.keys, &mut self.released),
             }
-            delta.members = delta.keys.end() as usize;
+            delta.members = delta.keys.count();
             return;
         }
         let primary = &mut store.arrangements[0].groups.list;

@@ -3,18 +3,12 @@
 use std::time::Duration;
 
 use super::compile::compile;
-use super::context::{Context, Outcome, Raising};
-use super::pipeline::{Flow, Pipeline, Steps};
-use super::planner::{self, Corrections, Order, Request, SetsInHead};
+use super::context::{Evaluated, Raising, Workspace};
+use super::pipeline::{Passage, Pipeline, Steps};
+use super::planner::{self, Corrections, JoinOrder, Request, SetsInHead};
 use crate::logical::{Conjunction, Plan, RelationId};
 use crate::rows::GroupList;
-
-/// Less work than this is never worth a new plan.
-const LEAST_ALLOWANCE: f64 = 30_000.0;
-/// A run may cost this many times its estimate before the rule is planned again.
-const OVERRUN: f64 = 4.0;
-/// A plan lasts until a relation that it reads has grown so many times over.
-const GROWTH: usize = 4;
+use crate::tuning::relational::{GROWTH, LEAST_ALLOWANCE, OVERRUN};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Event {
@@ -27,11 +21,11 @@ pub(super) enum Event {
 }
 
 struct Planned {
-    order: Order,
+    order: JoinOrder,
     steps: Steps,
     /// The relations that were still growing, each with the size at which to plan again.
     horizons: Vec<(RelationId, usize)>,
-    /// Likewise for the size of the delta's sets.
+    /// The mean size of the delta's sets at which to plan again.
     largest_sets: f64,
     /// The work of its finished runs, and the work after which to look at it again.
     spent: f64,
@@ -93,11 +87,11 @@ impl Job {
 
     /// Whether it reads an empty relation, and so has no solution.
     #[inline]
-    pub fn is_futile(&self, cx: &Context<'_>) -> bool {
+    pub fn is_futile(&self, cx: &Workspace<'_>) -> bool {
         self.conjunction(cx.plan).atoms().any(|atom| cx.len(atom.relation) == 0)
     }
 
-    pub fn order(&self) -> Option<&Order> {
+    pub fn order(&self) -> Option<&JoinOrder> {
         self.planned.as_ref().map(|planned| &planned.order)
     }
 
@@ -106,12 +100,14 @@ impl Job {
     }
 
     /// The best order by what is known now.
-    pub fn plan(&mut self, cx: &mut Context<'_>) -> Order {
-        self.planned.iter().for_each(|planned| planned.steps.report(&mut self.corrections));
+    pub fn plan(&mut self, cx: &mut Workspace<'_>) -> JoinOrder {
+        if let Some(planned) = &self.planned {
+            planned.steps.report(&mut self.corrections);
+        }
         planner::plan(&self.request(cx.plan), &self.corrections, cx)
     }
 
-    pub fn adopt(&mut self, order: Order, cx: &mut Context<'_>) {
+    pub fn adopt(&mut self, order: JoinOrder, cx: &mut Workspace<'_>) {
         let steps = compile(&self.request(cx.plan), &order, &self.corrections, cx);
         let growing = self.conjunction(cx.plan).atoms().filter(|atom| cx.stores[atom.relation.0].is_growing);
         let horizons = growing.map(|atom| (atom.relation, cx.len(atom.relation) * GROWTH + 16)).collect();
@@ -120,7 +116,7 @@ impl Job {
         self.planned = Some(Planned { order, steps, horizons, largest_sets, spent: 0.0, review_at });
     }
 
-    pub fn start(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) {
+    pub fn start(&mut self, pipeline: &mut Pipeline, cx: &mut Workspace<'_>) {
         let is_outdated = |planned: &Planned| {
             planned.spent > planned.review_at
                 || self.size_of_sets(cx) > planned.largest_sets
@@ -129,29 +125,30 @@ impl Job {
         if self.planned.as_ref().is_none_or(is_outdated) {
             let (spent, order) = (self.planned.as_ref().map_or(0.0, |planned| planned.spent), self.plan(cx));
             self.adopt(order, cx);
-            self.planned
-                .iter_mut()
-                .for_each(|planned| planned.review_at = planned.review_at.max(2.0 * spent));
+            if let Some(planned) = &mut self.planned {
+                planned.review_at = planned.review_at.max(2.0 * spent);
+            }
         }
         let planned = self.planned.as_ref().expect("it was just planned");
         self.allowance = (self.cost_of_run(&planned.order, cx) * OVERRUN).max(LEAST_ALLOWANCE);
-        (self.work, self.has_spared) = (0.0, false);
+        self.work = 0.0;
+        self.has_spared = false;
         pipeline.start(&planned.steps, &[]);
     }
 
     /// What `order` is expected to cost on the current delta.
-    fn cost_of_run(&self, order: &Order, cx: &Context<'_>) -> f64 {
+    fn cost_of_run(&self, order: &JoinOrder, cx: &Workspace<'_>) -> f64 {
         self.delta(cx).map_or(order.cost, |delta| order.cost * delta.members as f64 / order.seed_rows)
     }
 
-    fn delta<'a>(&self, cx: &'a Context<'_>) -> Option<&'a GroupList> {
+    fn delta<'a>(&self, cx: &'a Workspace<'_>) -> Option<&'a GroupList> {
         let atom = self.conjunction(cx.plan).body[self.seed?].kind.atom()?;
         Some(&cx.stores[atom.relation.0].delta)
     }
 
     /// The mean size of the delta's sets. A few large ones say little, and do not raise it much.
-    fn size_of_sets(&self, cx: &Context<'_>) -> f64 {
-        self.delta(cx).map_or(1.0, |delta| (delta.members + 64) as f64 / (delta.keys.end() + 64) as f64)
+    fn size_of_sets(&self, cx: &Workspace<'_>) -> f64 {
+        self.delta(cx).map_or(1.0, |delta| (delta.members + 64) as f64 / (delta.keys.count() + 64) as f64)
     }
 
     /// Counts what its caller has done with its solutions.
@@ -167,27 +164,27 @@ impl Job {
         &mut self,
         pipeline: &mut Pipeline,
         may_repeat: bool,
-        cx: &mut Context<'_>,
-    ) -> Outcome<Event> {
+        cx: &mut Workspace<'_>,
+    ) -> Evaluated<Event> {
         if may_repeat && self.work > self.allowance && self.plan_again(pipeline, cx) {
             return Ok(Event::Again);
         }
         let (planned, before) = (self.planned.as_mut().expect("it has started"), cx.counters.work);
-        (cx.relation, cx.raising) =
-            (self.relation, if self.is_careful { Raising::Stops } else { Raising::Spares });
+        cx.relation = self.relation;
+        cx.raising = if self.is_careful { Raising::Stops } else { Raising::Spares };
         let flow = pipeline.next(&mut planned.steps, cx)?;
         self.work += (cx.counters.work - before) as f64;
         self.has_spared |= cx.raising == Raising::Spared;
-        if self.has_spared && (may_repeat || flow == Flow::Done) {
+        if self.has_spared && (may_repeat || flow == Passage::Done) {
             self.is_careful = true;
             self.planned = None;
             self.start(pipeline, cx);
             return Ok(Event::Again);
         }
         Ok(match flow {
-            Flow::Batch => Event::Batch,
-            Flow::Paused => Event::Paused,
-            Flow::Done => {
+            Passage::Batch => Event::Batch,
+            Passage::Paused => Event::Paused,
+            Passage::Done => {
                 planned.spent += self.work;
                 Event::Done
             }
@@ -196,7 +193,7 @@ impl Job {
 
     /// Starts the run anew, if another order would cost well below what is left of this one.
     #[cold]
-    fn plan_again(&mut self, pipeline: &mut Pipeline, cx: &mut Context<'_>) -> bool {
+    fn plan_again(&mut self, pipeline: &mut Pipeline, cx: &mut Workspace<'_>) -> bool {
         let (order, allowance) = (self.plan(cx), 2.0 * self.work);
         let left = self.work / pipeline.progress().max(1e-9) - self.work;
         let is_better =

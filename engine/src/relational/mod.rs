@@ -29,7 +29,7 @@ mod report;
 mod store;
 mod stream;
 
-pub(crate) use context::{Counters, Shared, Stop};
+pub(crate) use context::{Halt, Shared, WorkCounters};
 pub(crate) use evaluation::{Evaluation, Retention};
 pub(crate) use publish::whole_table;
 pub(crate) use report::RuleReport;

@@ -4,11 +4,8 @@
 //! link in each turn, alone. Once that shows, a turn takes only the groups that changed last. A few
 //! *waves* then run down the chains, and gather all that waits on their way into large sets.
 
-use crate::rows::{GroupList, Leaf, NO_GROUP, Relation};
-
-/// Waves start once each group has had so many turns, if the sets that are passed are smaller than this.
-const TURNS_BEFORE_WAVES: usize = 4;
-const SMALL_SET: usize = 4;
+use crate::rows::{GroupList, Leaf, NO_GROUP, Relation, RowId};
+use crate::tuning::relational::{SMALL_SET, TURNS_BEFORE_WAVES};
 
 #[derive(Default)]
 pub(super) struct Pending {
@@ -60,7 +57,7 @@ impl Pending {
             std::mem::swap(&mut delta.leaves, &mut self.leaves);
             for group in self.changed.drain(..) {
                 self.places[group as usize] = NO_GROUP;
-                delta.keys.append(keys.row(group));
+                delta.keys.append(keys.row(RowId::at(group as usize)));
             }
             return;
         };
@@ -70,7 +67,7 @@ impl Pending {
             let leaf = &mut self.leaves[self.places[group as usize] as usize];
             if !leaf.is_empty() {
                 delta.leaves.push(std::mem::take(leaf));
-                delta.keys.append(keys.row(group));
+                delta.keys.append(keys.row(RowId::at(group as usize)));
             }
         }
     }

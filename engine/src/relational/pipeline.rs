@@ -2,8 +2,8 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::batch::{Batch, Sets, Slot};
-use super::context::{Context, Outcome};
+use super::batch::{Bindings, ColumnSlot, Sets};
+use super::context::{Evaluated, Workspace};
 use super::planner::Corrections;
 use crate::rows::Leaf;
 use crate::term::Value;
@@ -25,7 +25,7 @@ impl Input {
 pub(super) trait Operator: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// Does a bounded share of the work on the stage's batch, and puts what comes of it in the output.
     /// It must leave a batch that is not fresh where it can take it up again.
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input>;
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input>;
 
     /// Called when no more input will come. Whether it has rows left, for `advance` to give.
     fn end_input(&mut self) -> bool {
@@ -46,9 +46,9 @@ pub(super) trait Operator: Send + Sync + UnwindSafe + RefUnwindSafe {
 pub(super) struct Step {
     pub operator: Box<dyn Operator>,
     /// The constants that it reads as columns.
-    pub constants: Vec<(Slot, Value)>,
+    pub constants: Vec<(ColumnSlot, Value)>,
     /// The columns of its input that later steps read.
-    pub carried: Vec<Slot>,
+    pub carried: Vec<ColumnSlot>,
 }
 
 /// The steps of one conjunction.
@@ -56,18 +56,22 @@ pub(super) struct Steps {
     pub steps: Vec<Step>,
     pub slots: usize,
     /// The columns to start with, and the columns of the result.
-    pub inputs: Vec<Slot>,
-    pub head: Vec<Slot>,
-    pub head_constants: Vec<(Slot, Value)>,
+    pub inputs: Vec<ColumnSlot>,
+    pub head: Vec<ColumnSlot>,
+    pub head_constants: Vec<(ColumnSlot, Value)>,
 }
 
 impl Steps {
     pub fn abandon(&mut self) {
-        self.steps.iter_mut().for_each(|step| step.operator.abandon());
+        for step in &mut self.steps {
+            step.operator.abandon();
+        }
     }
 
     pub fn report(&self, corrections: &mut Corrections) {
-        self.steps.iter().for_each(|step| step.operator.report(corrections));
+        for step in &self.steps {
+            step.operator.report(corrections);
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -78,7 +82,7 @@ impl Steps {
 /// A step's input, and how far the step has come with it. Stages are reused from rule to rule.
 #[derive(Default)]
 pub(super) struct Stage {
-    pub batch: Batch,
+    pub batch: Bindings,
     /// Whether the operator has yet to begin on the batch.
     pub is_fresh: bool,
     is_spent: bool,
@@ -97,8 +101,8 @@ pub(super) struct Stage {
 
 pub(super) struct Io<'a> {
     pub stage: &'a mut Stage,
-    pub output: &'a mut Batch,
-    pub carried: &'a [Slot],
+    pub output: &'a mut Bindings,
+    pub carried: &'a [ColumnSlot],
     pub earlier: &'a [Stage],
 }
 
@@ -128,7 +132,7 @@ impl Io<'_> {
 
 /// The leaves that a column of sets points to.
 #[inline]
-pub(super) fn leaves<'a>(sets: Option<Sets>, stages: &'a [Stage], cx: &'a Context<'_>) -> &'a [Leaf] {
+pub(super) fn leaves<'a>(sets: Option<Sets>, stages: &'a [Stage], cx: &'a Workspace<'_>) -> &'a [Leaf] {
     match sets.expect("the column has sets") {
         Sets::Stored(relation, view) => cx.leaves(relation, view),
         Sets::Computed(depth) => &stages[depth].leaves,
@@ -136,7 +140,7 @@ pub(super) fn leaves<'a>(sets: Option<Sets>, stages: &'a [Stage], cx: &'a Contex
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Flow {
+pub(super) enum Passage {
     /// [`Pipeline::output`] has solutions.
     Batch,
     Paused,
@@ -158,7 +162,9 @@ impl Pipeline {
         if self.stages.len() <= steps.steps.len() {
             self.stages.resize_with(steps.steps.len() + 1, Stage::default);
         }
-        self.stages[..=steps.steps.len()].iter_mut().for_each(|stage| stage.batch.make_room(steps.slots));
+        for stage in self.stages[..=steps.steps.len()].iter_mut() {
+            stage.batch.make_room(steps.slots);
+        }
         match &steps.inputs[..] {
             [] => self.stages[0].batch.len = 1,
             inputs => self.stages[0].batch.transpose(inputs, rows),
@@ -173,27 +179,30 @@ impl Pipeline {
         stage
             .batch
             .fill_constants(steps.steps.get(depth).map_or(&steps.head_constants, |step| &step.constants));
-        (stage.is_fresh, stage.is_spent, stage.next, stage.done) = (true, false, 0, (0.0, 1.0));
+        stage.is_fresh = true;
+        stage.is_spent = false;
+        stage.next = 0;
+        stage.done = (0.0, 1.0);
         self.depth = depth;
     }
 
-    pub fn next(&mut self, steps: &mut Steps, cx: &mut Context<'_>) -> Outcome<Flow> {
+    pub fn next(&mut self, steps: &mut Steps, cx: &mut Workspace<'_>) -> Evaluated<Passage> {
         loop {
             let depth = self.depth;
             if self.stages[depth].is_spent {
                 if depth > self.floor {
                     self.depth -= 1;
                 } else if !self.flush(steps) {
-                    return Ok(Flow::Done);
+                    return Ok(Passage::Done);
                 }
                 continue;
             }
             let Some(step) = steps.steps.get_mut(depth) else {
                 self.stages[depth].is_spent = true;
-                return Ok(Flow::Batch);
+                return Ok(Passage::Batch);
             };
             if cx.is_due() {
-                return Ok(Flow::Paused);
+                return Ok(Passage::Paused);
             }
             let (earlier, [stage, next, ..]) = self.stages.split_at_mut(depth) else {
                 unreachable!("each step has a stage after it")
@@ -222,20 +231,22 @@ impl Pipeline {
         true
     }
 
-    /// The solutions, after [`Flow::Batch`].
+    /// The solutions, after [`Passage::Batch`].
     #[inline]
-    pub fn output(&self) -> &Batch {
+    pub fn output(&self) -> &Bindings {
         &self.stages[self.depth].batch
     }
 
     /// How many solutions each row of the output stands for, through the sets in `slots`.
-    pub fn multiplicities(&self, slots: &[Slot], cx: &Context<'_>) -> Vec<u64> {
+    pub fn multiplicities(&self, slots: &[ColumnSlot], cx: &Workspace<'_>) -> Vec<u64> {
         let (batch, mut counts) = (self.output(), vec![1_u64; self.output().len]);
         for (place, &slot) in slots.iter().enumerate() {
             if batch.sets(slot).is_some() && !slots[..place].contains(&slot) {
                 let leaves = leaves(batch.sets(slot), &self.stages, cx);
                 let sizes = batch[slot].iter().map(|number| leaves[number.word() as usize].len() as u64);
-                counts.iter_mut().zip(sizes).for_each(|(count, size)| *count = count.saturating_mul(size));
+                for (count, size) in counts.iter_mut().zip(sizes) {
+                    *count = count.saturating_mul(size);
+                }
             }
         }
         counts

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::store::{Flat, Store};
 use crate::logical::{Plan, RelationId, Role};
-use crate::program::{Kind, PredicateId, Program};
+use crate::program::{DefinedAs, PredicateId, Program};
 use crate::rows::Key;
 use crate::table::{CallPattern, Status, TableId, TableSpace};
 use crate::term::{Terms, Value};
@@ -17,7 +17,7 @@ pub(crate) fn whole_table(
     terms: &Terms,
 ) -> Option<TableId> {
     let predicate = &program[id];
-    if predicate.kind == Kind::Facts {
+    if predicate.kind == DefinedAs::Facts {
         return Some(predicate.facts);
     }
     let table = tables.general(id.0, terms).filter(|&table| tables[table].status == Status::Complete)?;

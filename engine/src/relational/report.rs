@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use super::job::Job;
-use super::planner::{Form, Move, Order};
-use crate::logical::{LiteralKind, Plan, Printer, RelationId, Source, Term, Wanted};
+use super::planner::{Form, JoinOrder, Move};
+use crate::logical::{ClausePlace, LiteralKind, Plan, Printer, RelationId, Term, Wanted};
 
 pub(crate) struct RuleReport {
     pub relation: RelationId,
 
-    pub source: Source,
+    pub source: ClausePlace,
     /// Each literal in the order in which it runs, with how it does and the bindings that each one becomes.
     pub steps: Vec<(String, String, f64)>,
     pub solutions: u64,
@@ -19,7 +19,7 @@ pub(crate) struct RuleReport {
 /// One for each job. A job that never ran, because a relation was empty, has no `order`.
 pub(super) fn report<'a>(
     job: &Job,
-    order: Option<&Order>,
+    order: Option<&JoinOrder>,
     plan: &'a Plan,
     printer: &mut Printer<'a>,
 ) -> RuleReport {

@@ -6,12 +6,10 @@ use std::task::Poll;
 
 use smallvec::SmallVec;
 
-use crate::rows::{GroupList, GroupReader, Groups, Relation, RowState, Statistics};
+use crate::rows::{GroupList, GroupReader, Groups, Relation, RowId, RowState, Statistics};
 use crate::table::{TableId, TableSpace};
 use crate::term::Value;
-
-/// The rows that are copied from one form to another before the slice may end.
-pub(super) const SHARE: usize = 2048;
+use crate::tuning::relational::ROWS_COPIED_AT_ONCE;
 
 /// A grouping of some columns: for each value of the `keys`, the set of values in `leaf`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,15 +27,15 @@ impl Layout {
 pub(super) struct Arrangement {
     pub layout: Layout,
     pub groups: Groups,
-    source: Source,
+    source: Feed,
 }
 
 /// Where an arrangement gets its rows, and how far it has come.
-enum Source {
+enum Feed {
     /// It is the primary one.
     Rules,
     /// The flat rows from this number on.
-    Rows(u32),
+    Rows(RowId),
     /// The primary one, once. After that, each delta is added.
     Primary(Option<GroupReader>),
 }
@@ -68,7 +66,7 @@ pub(super) enum Flat {
 
 /// One form of a relation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum View {
+pub(super) enum StoredForm {
     Flat,
     Arrangement(usize),
     Delta,
@@ -109,7 +107,7 @@ impl Store {
                 store.arrangements.push(Arrangement {
                     layout,
                     groups: Groups::new(arity - 1),
-                    source: Source::Rules,
+                    source: Feed::Rules,
                 });
                 store.delta = GroupList::new(arity - 1);
             }
@@ -124,7 +122,7 @@ impl Store {
 
     #[inline]
     pub fn primary(&self) -> Option<&Arrangement> {
-        self.arrangements.first().filter(|first| matches!(first.source, Source::Rules))
+        self.arrangements.first().filter(|first| matches!(first.source, Feed::Rules))
     }
 
     #[inline]
@@ -147,29 +145,29 @@ impl Store {
 
     /// The groups of a view that is not flat.
     #[inline]
-    pub fn groups(&self, view: View) -> Option<&GroupList> {
+    pub fn groups(&self, view: StoredForm) -> Option<&GroupList> {
         match view {
-            View::Flat => None,
-            View::Arrangement(number) => Some(&self.arrangements[number].groups.list),
-            View::Delta => Some(&self.delta),
+            StoredForm::Flat => None,
+            StoredForm::Arrangement(number) => Some(&self.arrangements[number].groups.list),
+            StoredForm::Delta => Some(&self.delta),
         }
     }
 
     /// The rows of a view, or its keys if it is grouped. The view must be ready.
     #[inline]
-    pub fn rows<'a>(&'a self, view: View, tables: &'a TableSpace) -> &'a Relation {
+    pub fn rows<'a>(&'a self, view: StoredForm, tables: &'a TableSpace) -> &'a Relation {
         self.groups(view).map_or_else(|| self.flat(tables).expect("the rows are ready"), |list| &list.keys)
     }
 
     /// As `rows`, for building an index.
     #[inline]
-    pub fn rows_mut<'a>(&'a mut self, view: View, tables: &'a mut TableSpace) -> &'a mut Relation {
+    pub fn rows_mut<'a>(&'a mut self, view: StoredForm, tables: &'a mut TableSpace) -> &'a mut Relation {
         match (view, &mut self.flat) {
-            (View::Arrangement(number), _) => &mut self.arrangements[number].groups.list.keys,
-            (View::Delta, _) => &mut self.delta.keys,
-            (View::Flat, Flat::Own(rows)) => rows,
-            (View::Flat, Flat::Table(table)) => &mut tables[*table].answers,
-            (View::Flat, _) => unreachable!("the rows are ready"),
+            (StoredForm::Arrangement(number), _) => &mut self.arrangements[number].groups.list.keys,
+            (StoredForm::Delta, _) => &mut self.delta.keys,
+            (StoredForm::Flat, Flat::Own(rows)) => rows,
+            (StoredForm::Flat, Flat::Table(table)) => &mut tables[*table].answers,
+            (StoredForm::Flat, _) => unreachable!("the rows are ready"),
         }
     }
 
@@ -178,11 +176,11 @@ impl Store {
     }
 
     /// The view with that layout. A new one is empty until it is polled.
-    pub fn arrangement(&mut self, layout: Layout) -> View {
-        View::Arrangement(self.find_arrangement(&layout).unwrap_or_else(|| {
+    pub fn arrangement(&mut self, layout: Layout) -> StoredForm {
+        StoredForm::Arrangement(self.find_arrangement(&layout).unwrap_or_else(|| {
             let source = match self.flat {
-                Flat::Own(_) | Flat::Table(_) => Source::Rows(0),
-                Flat::None | Flat::Partial(..) => Source::Primary(Some(GroupReader::default())),
+                Flat::Own(_) | Flat::Table(_) => Feed::Rows(RowId::FIRST),
+                Flat::None | Flat::Partial(..) => Feed::Primary(Some(GroupReader::default())),
             };
             self.arrangements.push(Arrangement { groups: Groups::new(layout.keys.len()), layout, source });
             self.arrangements.len() - 1
@@ -191,15 +189,15 @@ impl Store {
 
     /// Does a share of the work of bringing a view up to date. Unless it is, gives the rows copied.
     #[inline]
-    pub fn advance(&mut self, view: View, tables: &TableSpace) -> Option<usize> {
+    pub fn advance(&mut self, view: StoredForm, tables: &TableSpace) -> Option<usize> {
         let number = match view {
-            View::Delta => return None,
-            View::Flat => return self.flatten().is_pending().then_some(SHARE),
-            View::Arrangement(number) => number,
+            StoredForm::Delta => return None,
+            StoredForm::Flat => return self.flatten().is_pending().then_some(ROWS_COPIED_AT_ONCE),
+            StoredForm::Arrangement(number) => number,
         };
         match self.arrangements[number].source {
-            Source::Rules | Source::Primary(None) => None,
-            Source::Rows(next) if next == self.rows(View::Flat, tables).end() => None,
+            Feed::Rules | Feed::Primary(None) => None,
+            Feed::Rows(next) if next == self.rows(StoredForm::Flat, tables).end() => None,
             _ => Some(self.fill(number, tables)),
         }
     }
@@ -207,27 +205,27 @@ impl Store {
     #[inline(never)]
     fn fill(&mut self, number: usize, tables: &TableSpace) -> usize {
         let mut rows = Vec::new();
-        let source = std::mem::replace(&mut self.arrangements[number].source, Source::Primary(None));
+        let source = std::mem::replace(&mut self.arrangements[number].source, Feed::Primary(None));
         self.arrangements[number].source = match source {
-            Source::Rows(next) => {
-                let flat = self.rows(View::Flat, tables);
-                let end = flat.end().min(next + SHARE as u32);
+            Feed::Rows(next) => {
+                let flat = self.rows(StoredForm::Flat, tables);
+                let end = flat.end().min(RowId::at(next.index() + ROWS_COPIED_AT_ONCE));
                 match flat.has_states() {
                     true => rows.extend(
-                        (next..end)
+                        next.until(end)
                             .filter(|&it| flat.state(it) == RowState::True)
                             .flat_map(|it| flat.row(it)),
                     ),
                     false => rows.extend_from_slice(
-                        &flat.values()[next as usize * self.arity..end as usize * self.arity],
+                        &flat.values()[next.index() * self.arity..end.index() * self.arity],
                     ),
                 }
-                Source::Rows(end)
+                Feed::Rows(end)
             }
-            Source::Primary(Some(mut reader)) => {
+            Feed::Primary(Some(mut reader)) => {
                 let primary = &self.arrangements[0];
-                reader.read(&primary.groups.list, primary.layout.leaf, SHARE, &mut rows);
-                Source::Primary((!reader.is_at_end(&primary.groups.list)).then_some(reader))
+                reader.read(&primary.groups.list, primary.layout.leaf, ROWS_COPIED_AT_ONCE, &mut rows);
+                Feed::Primary((!reader.is_at_end(&primary.groups.list)).then_some(reader))
             }
             other => other,
         };
@@ -243,8 +241,14 @@ impl Store {
             return 0;
         };
         let mut rows = Vec::new();
-        let count = if secondary.is_empty() { 0 } else { reader.read(&self.delta, leaf, SHARE, &mut rows) };
-        secondary.iter_mut().for_each(|arrangement| arrangement.add_rows(&rows, self.arity));
+        let count = if secondary.is_empty() {
+            0
+        } else {
+            reader.read(&self.delta, leaf, ROWS_COPIED_AT_ONCE, &mut rows)
+        };
+        for arrangement in secondary.iter_mut() {
+            arrangement.add_rows(&rows, self.arity);
+        }
         count * secondary.len()
     }
 
@@ -259,7 +263,7 @@ impl Store {
             Flat::Partial(reader, values) => (reader, values),
             _ => (GroupReader::default(), Vec::with_capacity(list.members * self.arity)),
         };
-        reader.read(list, layout.leaf, 4 * SHARE, &mut values);
+        reader.read(list, layout.leaf, 4 * ROWS_COPIED_AT_ONCE, &mut values);
         if reader.is_at_end(list) {
             self.flat = Flat::Own(Relation::of_distinct_rows(self.arity, values));
             return Poll::Ready(());
@@ -272,7 +276,9 @@ impl Store {
     pub fn shed(&mut self) {
         let has_flat = matches!(self.flat, Flat::Own(_) | Flat::Table(_));
         self.arrangements.truncate(usize::from(!has_flat));
-        self.arrangements.iter_mut().for_each(|primary| primary.groups.list.keys.drop_indexes());
+        for primary in &mut self.arrangements {
+            primary.groups.list.keys.drop_indexes();
+        }
         if let Flat::Own(rows) = &mut self.flat {
             rows.drop_indexes();
         }

@@ -2,7 +2,7 @@
 
 use std::task::Poll;
 
-use super::context::{Context, Outcome};
+use super::context::{Evaluated, Workspace};
 use super::job::{Event, Job};
 use super::pipeline::Pipeline;
 use super::planner::SetsInHead;
@@ -57,11 +57,11 @@ impl Stream {
         &mut self,
         pipeline: &mut Pipeline,
         answers: &mut Answers,
-        cx: &mut Context<'_>,
-    ) -> Outcome<Poll<()>> {
+        cx: &mut Workspace<'_>,
+    ) -> Evaluated<Poll<()>> {
         while let Some(job) = self.jobs.get_mut(self.current) {
             // A query without variables has at most one answer.
-            if cx.plan[job.relation].arity == 0 && self.answers + u64::from(self.sent.end()) > 0 {
+            if cx.plan[job.relation].arity == 0 && self.answers + self.sent.count() as u64 > 0 {
                 break;
             } else if cx.is_due() || answers.is_full() {
                 return Ok(Poll::Pending);
@@ -83,14 +83,16 @@ impl Stream {
         Ok(Poll::Ready(()))
     }
 
-    fn send(&mut self, pipeline: &Pipeline, answers: &mut Answers, cx: &mut Context<'_>) {
+    fn send(&mut self, pipeline: &Pipeline, answers: &mut Answers, cx: &mut Workspace<'_>) {
         let (job, batch, before) = (&mut self.jobs[self.current], pipeline.output(), self.answers);
         let columns = batch.view(job.steps().head.iter().copied());
         if !self.is_distinct {
             let first = self.sent.end();
-            self.answers += u64::from(self.sent.insert_columns(&columns));
-            let new = (first..self.sent.end()).filter(|_| !self.only_counts);
-            new.for_each(|number| answers.push(self.sent.row(number).iter().copied(), Truth::True));
+            self.answers += self.sent.insert_columns(&columns) as u64;
+            let new = first.until(self.sent.end()).filter(|_| !self.only_counts);
+            for number in new {
+                answers.push(self.sent.row(number).iter().copied(), Truth::True);
+            }
         } else if self.only_counts {
             self.answers += pipeline.multiplicities(&job.steps().head, cx).into_iter().sum::<u64>();
         } else {
@@ -98,7 +100,7 @@ impl Stream {
             for row in 0..batch.len {
                 answer.clear();
                 answer.extend(columns.iter().map(|column| column[row]));
-                if self.sent.end() == 0 || !self.sent.contains(&answer) {
+                if self.sent.count() == 0 || !self.sent.contains(&answer) {
                     answers.push(answer.iter().copied(), Truth::True);
                     self.answers += 1;
                 }

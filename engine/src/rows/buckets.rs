@@ -8,10 +8,10 @@ pub(super) const LANES: usize = 8;
 /// Filled from the start. What a full bucket cannot take goes to the next.
 pub(super) type Bucket = [u32; LANES];
 
-/// Members of a leaf, side by side.
+/// How many members of a leaf are unpacked at once.
 pub(super) const RUN: usize = 16 * LANES;
 
-pub(super) type Run = [u32; RUN];
+pub(super) type MemberRun = [u32; RUN];
 
 /// Compares all items without a branch, which compiles to vector instructions.
 #[inline(always)]
@@ -54,7 +54,7 @@ pub(super) fn probe(buckets: &[Bucket], salt: u32, word: u32) -> Result<(), usiz
 
 /// Copies the words that pass `test` to `kept`. No branch depends on a test, so their cache misses overlap.
 #[inline(always)]
-pub(super) fn keep<'a>(words: &[u32], kept: &'a mut Run, test: impl Fn(u32) -> bool) -> &'a [u32] {
+pub(super) fn keep<'a>(words: &[u32], kept: &'a mut MemberRun, test: impl Fn(u32) -> bool) -> &'a [u32] {
     let mut count = 0;
     for &word in words {
         kept[count % RUN] = word;
@@ -70,10 +70,12 @@ pub(super) fn sift_by_buckets<'a>(
     salt: u32,
     words: &[u32],
     are_in: bool,
-    kept: &'a mut Run,
+    kept: &'a mut MemberRun,
 ) -> &'a [u32] {
     let mut homes = [0; RUN];
-    homes.iter_mut().zip(words).for_each(|(at, &word)| *at = home(buckets, salt, word) as u32);
+    for (at, &word) in homes.iter_mut().zip(words) {
+        *at = home(buckets, salt, word) as u32;
+    }
     let mut count = 0;
     for (&word, &at) in words.iter().zip(&homes) {
         let bucket = &buckets[at as usize];

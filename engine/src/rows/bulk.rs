@@ -1,6 +1,5 @@
 //! Loading many rows at once.
 
-use super::relation::Relation;
 use super::sieve::{passing, runs};
 use crate::term::{Value, hash_values};
 
@@ -31,41 +30,30 @@ fn sift(len: usize, hash: impl Fn(usize) -> u32) -> Vec<usize> {
     runs(len).flat_map(|run| passing(run, |place| marks[bit_of(place).0].1 & bit_of(place).1 != 0)).collect()
 }
 
-impl Relation {
-    /// The distinct rows among the `len` in `values`, in their order.
-    ///
-    /// Loaded rows are seldom repeated, so no duplicate check is built. One pass over a bitmap
-    /// that fits the cache finds the few rows whose hashes collide, and only those are compared.
-    pub fn of_rows(width: usize, len: usize, mut values: Vec<Value>) -> Relation {
-        let mut relation = Relation::new(width);
-        if width == 0 {
-            relation.len = len.min(1) as u32;
-            return relation;
-        }
-
-        let hashes: Vec<u32> =
-            values.chunks_exact(width).map(|row| hash_values(row.iter().copied()) as u32).collect();
-        let mut suspects = collisions(&hashes);
-        let row = |number: usize| &values[number * width..][..width];
-        suspects.sort_unstable_by(|a, b| (a.0.cmp(&b.0)).then_with(|| (row(a.1), a.1).cmp(&(row(b.1), b.1))));
-        let is_repeat = |pair: &&[(u32, usize)]| pair[0].0 == pair[1].0 && row(pair[0].1) == row(pair[1].1);
-        let mut repeats: Vec<usize> = suspects.windows(2).filter(is_repeat).map(|pair| pair[1].1).collect();
-        repeats.sort_unstable();
-        for (dropped, &number) in repeats.iter().enumerate() {
-            let next = repeats.get(dropped + 1).copied().unwrap_or(len);
-            values.copy_within((number + 1) * width..next * width, (number - dropped) * width);
-        }
-        relation.len = (len - repeats.len()) as u32;
-        values.truncate(relation.len as usize * width);
-        relation.open = !values.iter().fold(true, |ground, value| ground & value.is_ground());
-        relation.values = values;
-        relation
+/// Removes the repeats from the rows in `values`, and keeps the order of the others.
+///
+/// Loaded rows are seldom repeated, so no duplicate check is built. One pass over a bitmap
+/// that fits the cache finds the few rows whose hashes collide, and only those are compared.
+pub(super) fn drop_repeats(values: &mut Vec<Value>, width: usize) {
+    let len = values.len() / width;
+    let hashes: Vec<u32> =
+        values.chunks_exact(width).map(|row| hash_values(row.iter().copied()) as u32).collect();
+    let mut suspects = collisions(&hashes);
+    let row = |number: usize| &values[number * width..][..width];
+    suspects.sort_unstable_by(|a, b| (a.0.cmp(&b.0)).then_with(|| (row(a.1), a.1).cmp(&(row(b.1), b.1))));
+    let is_repeat = |pair: &&[(u32, usize)]| pair[0].0 == pair[1].0 && row(pair[0].1) == row(pair[1].1);
+    let mut repeats: Vec<usize> = suspects.windows(2).filter(is_repeat).map(|pair| pair[1].1).collect();
+    repeats.sort_unstable();
+    for (dropped, &number) in repeats.iter().enumerate() {
+        let next = repeats.get(dropped + 1).copied().unwrap_or(len);
+        values.copy_within((number + 1) * width..next * width, (number - dropped) * width);
     }
+    values.truncate((len - repeats.len()) * width);
 }
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rows::Relation;
 
     #[test]
     fn loading_keeps_the_first_of_equal_rows_in_order() {

@@ -1,5 +1,6 @@
 //! Rows in groups: for each key, the leaf of the values that one further column has.
 
+use super::id::RowId;
 use super::leaf::Leaf;
 use super::numbers::Numbers;
 use super::relation::Relation;
@@ -23,6 +24,11 @@ impl GroupList {
     }
 
     #[inline(always)]
+    pub fn key(&self, group: usize) -> &[Value] {
+        self.keys.row(RowId::at(group))
+    }
+
+    #[inline(always)]
     pub fn insert(&mut self, group: u32, value: Value) -> bool {
         let is_new = self.leaves[group as usize].insert(value, &mut self.leaf_bytes);
         self.members += usize::from(is_new);
@@ -33,7 +39,8 @@ impl GroupList {
     pub fn clear(&mut self) {
         self.keys.clear();
         self.leaves.clear();
-        (self.members, self.leaf_bytes) = (0, 0);
+        self.members = 0;
+        self.leaf_bytes = 0;
     }
 
     pub fn bytes(&self) -> usize {
@@ -109,7 +116,7 @@ impl GroupReader {
             }
             let members = self.members.drain(self.members.len().saturating_sub(most - count)..);
             count += members.len();
-            match (list.keys.row(self.next_group as u32 - 1), leaf_column) {
+            match (list.key(self.next_group - 1), leaf_column) {
                 ([], _) => rows.extend(members),
                 (&[key], 0) => rows.extend(members.flat_map(|member| [member, key])),
                 (&[key], _) => rows.extend(members.flat_map(|member| [key, member])),

@@ -7,19 +7,20 @@
 
 use std::ops::Range;
 
+use super::id::RowId;
 use super::key::{KeySpec, RowKey};
-use super::relation::SHARE;
 use super::word_map::{Vacant, WordMap};
 use crate::footprint;
 use crate::term::{Terms, Value};
+use crate::tuning::rows::SHARE;
 
 #[derive(Clone, Copy, Default)]
-struct Bucket {
+struct IndexBucket {
     start: u32,
     len: u32,
 }
 
-impl Vacant for Bucket {
+impl Vacant for IndexBucket {
     fn is_vacant(&self) -> bool {
         self.len == 0
     }
@@ -27,15 +28,15 @@ impl Vacant for Bucket {
 
 pub(super) struct Index {
     pub spec: KeySpec,
-    buckets: WordMap<Bucket>,
+    buckets: WordMap<IndexBucket>,
     /// The row numbers of all buckets. A bucket that outgrows its place is copied to the end and
     /// the old copy stays, so a scan may keep a range of this while the index grows.
-    pub arena: Vec<u32>,
+    pub arena: Vec<RowId>,
     /// Buckets below this were built in bulk and have no spare room. The others have room up to
     /// the next power of two, and for at least four rows.
     packed: u32,
     /// Rows with a variable in their key.
-    pub open: Vec<u32>,
+    pub open: Vec<RowId>,
     /// The rows that can be found so far.
     pub covered: u32,
     /// The rows that the first build, a counting sort, has yet to count and to place.
@@ -83,7 +84,7 @@ impl Index {
         for (number, row) in (start..end).zip(values[start as usize * width..].chunks_exact(width)) {
             match self.spec.key_of(row, terms) {
                 RowKey::Word(key) => self.buckets.entry(key).len += 1,
-                RowKey::Open => self.open.push(number),
+                RowKey::Open => self.open.push(RowId(number)),
                 RowKey::Absent => {}
             }
         }
@@ -93,7 +94,7 @@ impl Index {
                 self.packed += bucket.len;
                 bucket.start = self.packed;
             }
-            self.arena = vec![0; self.packed as usize];
+            self.arena = vec![RowId::FIRST; self.packed as usize];
         }
     }
 
@@ -106,7 +107,7 @@ impl Index {
                 && let Some(bucket) = self.buckets.get_mut(key)
             {
                 bucket.start -= 1;
-                self.arena[bucket.start as usize] = number;
+                self.arena[bucket.start as usize] = RowId(number);
             }
         }
         self.unplaced.end = start;
@@ -120,7 +121,7 @@ impl Index {
         for row in values[self.covered as usize * width..].chunks_exact(width).take(SHARE as usize) {
             match self.spec.key_of(row, terms) {
                 RowKey::Word(key) => self.append(key),
-                RowKey::Open => self.open.push(self.covered),
+                RowKey::Open => self.open.push(RowId(self.covered)),
                 RowKey::Absent => {}
             }
             self.covered += 1;
@@ -139,18 +140,20 @@ impl Index {
                 bucket.start = self.arena.len() as u32;
                 self.arena.extend_from_within(old);
             }
-            self.arena
-                .resize(bucket.start as usize + (bucket.len as usize + 1).next_power_of_two().max(4), 0);
+            self.arena.resize(
+                bucket.start as usize + (bucket.len as usize + 1).next_power_of_two().max(4),
+                RowId::FIRST,
+            );
         }
-        self.arena[(bucket.start + bucket.len) as usize] = self.covered;
+        self.arena[(bucket.start + bucket.len) as usize] = RowId(self.covered);
         bucket.len += 1;
     }
 
     /// Where in the arena the rows with `key` are, from row `since` on.
     #[inline(always)]
-    pub fn range(&self, key: u32, since: u32) -> Range<u32> {
-        let Bucket { start, len } = self.buckets.get(key).copied().unwrap_or_default();
-        if since == 0 {
+    pub fn range(&self, key: u32, since: RowId) -> Range<u32> {
+        let IndexBucket { start, len } = self.buckets.get(key).copied().unwrap_or_default();
+        if since == RowId::FIRST {
             return start..start + len;
         }
         let older = self.arena[start as usize..][..len as usize].partition_point(|&row| row < since);

@@ -13,7 +13,7 @@ struct Path {
 
 impl Path {
     const DEEPEST: usize = 6;
-    /// More parts rarely select better, and would multiply the indexes.
+    /// The places that one key may have. More rarely select better, and would multiply the indexes.
     const MOST: usize = 4;
 }
 

@@ -7,16 +7,15 @@
 use smallvec::SmallVec;
 
 use super::buckets::{
-    Bucket, EMPTY, LANES, RUN, Run, capacity, keep, listed, probe, sift_by_buckets, used_lanes,
+    Bucket, EMPTY, LANES, MemberRun, RUN, capacity, keep, listed, probe, sift_by_buckets, used_lanes,
 };
 use super::word_map::Vacant;
 use crate::footprint;
 use crate::term::Value;
+use crate::tuning::rows::SPARSEST_BITMAP;
 
-/// As many as fit beside the other forms' fields.
+/// The members of a leaf that needs no allocation: as many as fit in the space that the other forms take.
 const FEW: usize = 7;
-/// A new bitmap may have this many bits for each member. One that grows may have twice as many.
-const SPARSEST: usize = 128;
 
 #[derive(Clone)]
 pub(crate) enum Leaf {
@@ -102,7 +101,7 @@ type Blocks = SmallVec<[u64; 64]>;
 
 #[inline]
 fn is_dense(blocks: usize, len: usize) -> bool {
-    blocks * 64 <= len * SPARSEST
+    blocks * 64 <= len * SPARSEST_BITMAP
 }
 
 impl Leaf {
@@ -226,7 +225,8 @@ impl Leaf {
     fn cover(&mut self, mut low: u32, mut high: u32, len: usize, bytes: &mut usize) -> bool {
         if let Leaf::Bits { len: members, first, blocks } = self {
             let last = *first + blocks.len() as u32 - 1;
-            (low, high) = (low.min(*first), high.max(last));
+            low = low.min(*first);
+            high = high.max(last);
             if !is_dense((high - low) as usize + 1, len * 2) {
                 return false;
             }
@@ -291,7 +291,7 @@ impl Leaf {
 
     /// Of up to [`RUN`] words: at least those that are members, or at least those that are not.
     #[inline]
-    fn sift<'a>(&self, words: &[u32], are_in: bool, kept: &'a mut Run) -> &'a [u32] {
+    fn sift<'a>(&self, words: &[u32], are_in: bool, kept: &'a mut MemberRun) -> &'a [u32] {
         match self {
             Leaf::Hash { salt, buckets, .. } => sift_by_buckets(buckets, *salt, words, are_in, kept),
             Leaf::Few { words: members, .. } => keep(words, kept, |word| listed(members, word) == are_in),
@@ -319,7 +319,9 @@ impl Leaf {
     pub fn absorb(&mut self, other: &Leaf, mut fresh: Option<&mut Leaf>, bytes: &mut usize) -> usize {
         if self.is_empty() && fresh.as_ref().is_none_or(|fresh| fresh.is_empty()) {
             self.replace(other.clone(), bytes);
-            fresh.into_iter().for_each(|fresh| fresh.replace(other.clone(), bytes));
+            if let Some(fresh) = fresh {
+                fresh.replace(other.clone(), bytes);
+            }
             return other.len();
         } else if let Leaf::Bits { first, blocks, .. } = other {
             return self.absorb_bitmap(Bitmap::trimmed(*first, blocks, other.len()), fresh, bytes);
@@ -374,7 +376,9 @@ impl Leaf {
             return 0;
         }
         let new: Blocks = ours.iter().zip(other.blocks).map(|(ours, theirs)| theirs & !ours).collect();
-        ours.iter_mut().zip(other.blocks).for_each(|(ours, theirs)| *ours |= theirs);
+        for (ours, theirs) in ours.iter_mut().zip(other.blocks) {
+            *ours |= theirs;
+        }
         let new = Bitmap::trimmed(other.first, &new, count_bits(&new));
         *len += new.len as u32;
         match fresh {

@@ -2,12 +2,13 @@
 
 use std::task::Poll;
 
+use super::id::RowId;
 use super::key::Key;
-
 use super::lookup::{Leaves, Lookup};
 use super::numbers::{Numbers, same};
-use super::relation::{Extras, Relation, RowState, SHARE, TINY};
+use super::relation::{Extras, Relation, RowState};
 use crate::term::Value;
+use crate::tuning::rows::{SHARE, TINY};
 
 impl Relation {
     /// Adds a true row unless the relation has it in any live state. Whether it was added.
@@ -58,7 +59,9 @@ impl Relation {
         let (mut lookup, done) =
             begun.map_or_else(|| (self.empty_lookup(self.len as usize), 0), |begun| *begun);
         let end = self.len.min(done + SHARE);
-        (done..end).for_each(|number| lookup.add(number, &self.values, self.width()));
+        for number in done..end {
+            lookup.add(number, &self.values, self.width());
+        }
         let extras = self.extras.get_or_insert_default();
         if end < self.len {
             extras.next_lookup = Some(Box::new((lookup, end)));
@@ -80,7 +83,9 @@ impl Relation {
 
     /// Frees the duplicate check. It is built again if it is needed.
     pub fn drop_lookup(&mut self) {
-        self.extras.iter_mut().for_each(|extras| extras.lookup = Lookup::None);
+        if let Some(extras) = &mut self.extras {
+            extras.lookup = Lookup::None;
+        }
     }
 
     fn empty_lookup(&self, capacity: usize) -> Lookup {
@@ -93,18 +98,18 @@ impl Relation {
     /// The newest row that starts with `key`, unless it is dead. Between two compactions,
     /// the keys asked for should have one length.
     #[inline]
-    pub fn find(&mut self, key: &[Value]) -> Option<u32> {
-        self.find_any(key).filter(|&number| self.state(number) != RowState::Dead)
+    pub fn find(&mut self, key: &[Value]) -> Option<RowId> {
+        self.find_any(key).filter(|&id| self.state(id) != RowState::Dead)
     }
 
     #[inline(always)]
-    pub(super) fn find_any(&mut self, key: &[Value]) -> Option<u32> {
+    pub(super) fn find_any(&mut self, key: &[Value]) -> Option<RowId> {
         if self.len <= TINY {
-            (0..self.len).rev().find(|&number| same(key, self.row(number)))
+            (0..self.len).map(RowId).rev().find(|&id| same(key, self.row(id)))
         } else {
             match self.extras.as_deref() {
                 Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
-                    numbers.get(key, &self.values, self.width())
+                    numbers.get(key, &self.values, self.width()).map(RowId)
                 }
                 _ => self.build_numbers(key),
             }
@@ -112,18 +117,21 @@ impl Relation {
     }
 
     #[cold]
-    fn build_numbers(&mut self, key: &[Value]) -> Option<u32> {
+    fn build_numbers(&mut self, key: &[Value]) -> Option<RowId> {
         let mut numbers = Numbers::new(key.len(), self.len as usize);
-        (0..self.len).for_each(|number| numbers.set(number, &self.values, self.width()));
-        let found = numbers.get(key, &self.values, self.width());
+        for number in 0..self.len {
+            numbers.set(number, &self.values, self.width());
+        }
+        let found = numbers.get(key, &self.values, self.width()).map(RowId);
         let extras = self.extras.get_or_insert_default();
-        (extras.lookup, extras.next_lookup) = (Lookup::Numbers(numbers), None);
+        extras.lookup = Lookup::Numbers(numbers);
+        extras.next_lookup = None;
         found
     }
 
-    pub fn find_conditional(&mut self, row: &[Value]) -> Option<u32> {
+    pub fn find_conditional(&mut self, row: &[Value]) -> Option<RowId> {
         let found = if self.is_settled() { None } else { self.find(row) };
-        found.filter(|&number| self.state(number) == RowState::Conditional)
+        found.filter(|&id| self.state(id) == RowState::Conditional)
     }
 
     /// The leaves, if they suit this relation; they are built on first need.
@@ -140,7 +148,7 @@ impl Relation {
 
     /// Inserts the ground rows that are given column by column. Gives how many were new.
     /// No columns stand for the empty row.
-    pub fn insert_columns(&mut self, columns: &[&[Value]]) -> u32 {
+    pub fn insert_columns(&mut self, columns: &[&[Value]]) -> usize {
         if columns.is_empty() {
             return self.insert(&[]).into();
         }
@@ -163,26 +171,28 @@ impl Relation {
             }
             self.len = (self.values.len() / columns.len()) as u32;
         }
-        self.len - before
+        (self.len - before) as usize
     }
 
     /// Appends ground rows that are given column by column and are known to be new. It has no duplicate check.
     pub fn append_columns(&mut self, columns: &[&[Value]]) {
-        debug_assert!(!self.has_lookup() && !self.stateful);
+        assert!(!self.has_lookup() && !self.stateful);
         let (start, width) = (self.values.len(), columns.len());
         self.values.resize(start + columns[0].len() * width, Value::NIL);
         for (offset, column) in columns.iter().enumerate() {
             let places = self.values[start..].iter_mut().skip(offset).step_by(width);
-            places.zip(*column).for_each(|(place, &value)| *place = value);
+            for (place, &value) in places.zip(*column) {
+                *place = value;
+            }
         }
         self.len += columns[0].len() as u32;
     }
 
-    /// Likewise, for the rows of `other` from number `first` on.
-    pub fn append_rows(&mut self, other: &Relation, first: u32) {
-        debug_assert!(!self.has_lookup() && !self.stateful && other.is_plain());
-        self.values.extend_from_slice(&other.values[first as usize * other.width()..]);
-        self.len += other.len - first;
+    /// As `append_columns`, for the rows of `other` from number `first` on.
+    pub fn append_rows(&mut self, other: &Relation, first: RowId) {
+        assert!(!self.has_lookup() && !self.stateful && other.is_plain());
+        self.values.extend_from_slice(&other.values[first.index() * other.width()..]);
+        self.len += other.len - first.0;
     }
 
     /// Whether its duplicate check can take many rows at once.
@@ -203,10 +213,9 @@ impl Relation {
     /// Speeds up looking for some keys one by one. They are given column by column.
     #[inline]
     pub fn warm(&self, columns: &[&[Value]]) {
-        self.numbers_by_hash()
-            .filter(|_| self.is_large())
-            .into_iter()
-            .for_each(|numbers| numbers.warm(columns));
+        if let Some(numbers) = self.numbers_by_hash().filter(|_| self.is_large()) {
+            numbers.warm(columns);
+        }
     }
 
     /// Whether `contains` is as quick as an index would be, with nothing to build.

@@ -5,7 +5,9 @@
 
 mod buckets;
 mod bulk;
+mod columns;
 mod groups;
+mod id;
 mod index;
 mod key;
 mod leaf;
@@ -21,7 +23,9 @@ mod sieve;
 mod statistics;
 mod word_map;
 
+pub(crate) use columns::{KeyColumns, KeyRanges, poll_has_each};
 pub(crate) use groups::{GroupList, GroupReader, Groups, NO_GROUP};
+pub(crate) use id::{Row, RowId};
 pub(crate) use key::{Key, KeySpec, RowKey, key_word};
 pub(crate) use leaf::Leaf;
 pub(crate) use moded::{BestFirst, Mode, Offer};

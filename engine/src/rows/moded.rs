@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use smallvec::SmallVec;
 
+use super::id::RowId;
 use super::key::Key;
 use super::relation::{Relation, RowState};
 use super::sieve::{passing, runs};
@@ -56,7 +57,7 @@ impl Mode {
 pub(crate) enum Offer {
     Refused,
     /// The new row's number, and the state in which the row that it replaces was.
-    Accepted(u32, Option<RowState>),
+    Accepted(RowId, Option<RowState>),
 }
 
 impl Relation {
@@ -112,7 +113,7 @@ impl Relation {
                     self.find_any(&key)
                 }
             }
-            .unwrap_or(u32::MAX)
+            .map_or(u32::MAX, |id| id.0)
         }));
         let mut kept = 0;
         for run in runs(count) {
@@ -135,7 +136,7 @@ impl Relation {
     }
 
     /// The numbers of the rows that a moded table keeps for `key`.
-    pub fn live_rows_with_key(&mut self, key: &[Value], modes: &[Mode], terms: &Terms) -> Vec<u32> {
+    pub fn live_rows_with_key(&mut self, key: &[Value], modes: &[Mode], terms: &Terms) -> Vec<RowId> {
         if !many_per_key(modes) {
             return self.find(key).into_iter().collect();
         }
@@ -145,13 +146,13 @@ impl Relation {
     }
 
     /// The rows, dead ones too, whose first columns are identical to `prefix`.
-    fn rows_starting_with(&mut self, prefix: &[Value], terms: &Terms) -> Vec<u32> {
+    fn rows_starting_with(&mut self, prefix: &[Value], terms: &Terms) -> Vec<RowId> {
         let mut key = Key::default();
         for (column, &value) in prefix.iter().enumerate().filter(|(_, value)| value.is_ground()) {
             key.push_column(column, value);
         }
         let (selection, _) = self.select(&key, terms);
-        let mut numbers = self.numbers(selection);
+        let mut numbers = self.ids_of(selection);
         numbers.retain(|&number| self.row(number).starts_with(prefix));
         numbers
     }
@@ -178,7 +179,7 @@ fn rank(modes: &[Mode], offered: &[Value], held: &[Value], terms: &Terms) -> Opt
 /// That order pays while a value that was let out stays best. With negative weights it does not, and
 /// could take exponential time; then all go in order of arrival.
 pub(crate) struct BestFirst<T> {
-    staged: BTreeMap<i64, SmallVec<[(T, u32); 2]>>,
+    staged: BTreeMap<i64, SmallVec<[(T, RowId); 2]>>,
     /// How many rows were let out, and how many of those were beaten later.
     released: u64,
     beaten: u64,
@@ -187,7 +188,7 @@ pub(crate) struct BestFirst<T> {
 impl<T> BestFirst<T> {
     /// About what it takes, if few rows share a value.
     pub fn bytes(&self) -> usize {
-        self.staged.len() * 2 * size_of::<(i64, SmallVec<[(T, u32); 2]>)>()
+        self.staged.len() * 2 * size_of::<(i64, SmallVec<[(T, RowId); 2]>)>()
     }
 }
 
@@ -204,7 +205,7 @@ impl<T> BestFirst<T> {
         &mut self,
         owner: T,
         rows: &mut Relation,
-        (number, replaced): (u32, Option<RowState>),
+        (number, replaced): (RowId, Option<RowState>),
         modes: &[Mode],
         terms: &Terms,
     ) {
@@ -217,7 +218,7 @@ impl<T> BestFirst<T> {
 
     /// The best rows. Some may have been beaten while they waited.
     #[inline]
-    pub fn pop(&mut self) -> Option<SmallVec<[(T, u32); 2]>> {
+    pub fn pop(&mut self) -> Option<SmallVec<[(T, RowId); 2]>> {
         let (priority, rows) = self.staged.pop_first()?;
         self.released += if priority == i64::MIN { 0 } else { rows.len() as u64 };
         Some(rows)
@@ -227,10 +228,9 @@ impl<T> BestFirst<T> {
         if self.staged.len() < other.staged.len() {
             std::mem::swap(&mut self.staged, &mut other.staged);
         }
-        other
-            .staged
-            .into_iter()
-            .for_each(|(priority, rows)| self.staged.entry(priority).or_default().extend(rows));
+        for (priority, rows) in other.staged {
+            self.staged.entry(priority).or_default().extend(rows);
+        }
         self.released += other.released;
         self.beaten += other.beaten;
     }

@@ -3,14 +3,13 @@
 use super::sieve::runs;
 use super::word_map::WordMap;
 use crate::term::{IdTable, Value, hash_values};
+use crate::tuning::rows::LARGEST_UNSPLIT_ROWS;
 
-/// A larger table is split into shards, so that none takes long to double. Unit tests reach that soon.
-const LARGEST_WHOLE: usize = if cfg!(test) { 100 } else { 1 << 22 };
 const SHARDS: usize = 32;
 
 pub(super) struct Numbers {
     pub key_width: usize,
-    /// For keys of one column; counted from 1.
+    /// For keys of one column: the row's number plus one, as zero means that there is none.
     by_word: WordMap<u32>,
     /// For other keys: one table, or `SHARDS`.
     shards: Box<[IdTable]>,
@@ -30,7 +29,7 @@ fn is_row(columns: &[&[Value]], row: usize, values: &[Value], number: u32) -> bo
 }
 
 fn shards_for(capacity: usize) -> Box<[IdTable]> {
-    let count = if capacity > LARGEST_WHOLE { SHARDS } else { 1 };
+    let count = if capacity > LARGEST_UNSPLIT_ROWS { SHARDS } else { 1 };
     (0..count).map(|_| IdTable::with_capacity(capacity / count)).collect()
 }
 
@@ -40,7 +39,8 @@ impl Numbers {
         Numbers { key_width, by_word: WordMap::default(), shards }
     }
 
-    /// By bits of the hash that a table keeps, but does not place by.
+    /// The shard for a hash. It goes by bits that an `IdTable` stores, so that `split` needs no rows, and that
+    /// it does not choose buckets by, so that each shard fills evenly.
     #[inline(always)]
     fn shard(&self, hash: u64) -> usize {
         (hash >> 33) as usize & (self.shards.len() - 1)
@@ -48,7 +48,7 @@ impl Numbers {
 
     #[inline(always)]
     fn shard_to_add_to(&mut self, hash: u64) -> &mut IdTable {
-        if matches!(&*self.shards, [whole] if whole.len() > LARGEST_WHOLE) {
+        if matches!(&*self.shards, [whole] if whole.len() > LARGEST_UNSPLIT_ROWS) {
             self.split();
         }
         &mut self.shards[self.shard(hash)]
@@ -56,8 +56,10 @@ impl Numbers {
 
     #[cold]
     fn split(&mut self) {
-        let old = std::mem::replace(&mut self.shards, shards_for(LARGEST_WHOLE + 1));
-        old[0].entries().for_each(|(hash, number)| self.shards[self.shard(hash)].add(hash, number));
+        let old = std::mem::replace(&mut self.shards, shards_for(LARGEST_UNSPLIT_ROWS + 1));
+        for (hash, number) in old[0].entries() {
+            self.shards[self.shard(hash)].add(hash, number);
+        }
     }
 
     #[inline]
@@ -97,7 +99,9 @@ impl Numbers {
     /// Brings into the cache the buckets of some keys, which are given column by column.
     pub fn warm(&self, columns: &[&[Value]]) {
         if columns.len() == self.key_width && self.key_width > 1 {
-            runs(columns[0].len()).for_each(|run| _ = self.warm_hashes(columns, run));
+            for run in runs(columns[0].len()) {
+                self.warm_hashes(columns, run);
+            }
         }
     }
 
@@ -105,9 +109,10 @@ impl Numbers {
     #[inline]
     pub fn find_all(&self, columns: &[&[Value]], values: &[Value], mut found: impl FnMut(Option<u32>)) {
         if let [only] = columns {
-            return only
-                .iter()
-                .for_each(|key| found(self.by_word.get(key.word()).and_then(|it| it.checked_sub(1))));
+            for key in *only {
+                found(self.by_word.get(key.word()).and_then(|it| it.checked_sub(1)));
+            }
+            return;
         }
         for run in runs(columns[0].len()) {
             for (row, hash) in run.clone().zip(self.warm_hashes(columns, run)) {

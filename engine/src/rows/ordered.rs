@@ -8,13 +8,13 @@ use std::task::Poll;
 
 use num_traits::ToPrimitive;
 
+use super::id::RowId;
 use super::key::key_word;
-use super::relation::{Relation, SHARE};
 use crate::term::{Terms, Value, View};
+use crate::tuning::rows::SHARE;
 
 /// The rows that are sorted at once. Runs are then merged, a share at a time.
 const RUN: usize = 4 * SHARE as usize;
-const MOST_ORDERED_INDEXES: usize = 8;
 
 pub(crate) struct OrderedIndex {
     /// A bit for each column that a search gives exactly.
@@ -22,19 +22,19 @@ pub(crate) struct OrderedIndex {
     column: usize,
     /// The key and the number of each of `rows`.
     order: Vec<(u32, f64)>,
-    rows: Vec<u32>,
+    rows: Vec<RowId>,
     /// Where each sorted run ends.
     ends: Vec<usize>,
-    merge: Merge,
+    merge: RunMerge,
     /// Whether some row has no number. Such rows stand at infinity.
     has_others: bool,
 }
 
 /// The last two runs as far as they have been merged.
 #[derive(Default)]
-struct Merge {
+struct RunMerge {
     order: Vec<(u32, f64)>,
-    rows: Vec<u32>,
+    rows: Vec<RowId>,
     /// How many of those are from the earlier run.
     from_earlier: usize,
 }
@@ -50,6 +50,38 @@ pub(crate) fn rounded(value: Value, terms: &Terms) -> Option<f64> {
 }
 
 impl OrderedIndex {
+    pub(super) fn new(key_columns: u64, column: usize) -> OrderedIndex {
+        OrderedIndex {
+            key_columns,
+            column,
+            order: Default::default(),
+            rows: Default::default(),
+            ends: Default::default(),
+            merge: Default::default(),
+            has_others: false,
+        }
+    }
+
+    pub(super) fn is_on(&self, key_columns: u64, column: usize) -> bool {
+        (self.key_columns, self.column) == (key_columns, column)
+    }
+
+    /// Does a share of the work of covering all of `values`.
+    pub(super) fn advance(&mut self, values: &[Value], width: usize, terms: &Terms) -> Poll<()> {
+        let (len, mut work) = (values.len() / width, 0);
+        while self.is_due_to_merge() || self.rows.len() < len {
+            if work >= 8 * RUN {
+                return Poll::Pending;
+            } else if self.is_due_to_merge() {
+                work += self.merge_runs();
+            } else {
+                work += 8 * (len - self.rows.len()).min(RUN);
+                self.add_run(values, width, terms);
+            }
+        }
+        Poll::Ready(())
+    }
+
     fn add_run(&mut self, values: &[Value], width: usize, terms: &Terms) {
         let start = self.rows.len();
         let end = (values.len() / width).min(start + RUN);
@@ -59,7 +91,7 @@ impl OrderedIndex {
                 row.iter().take(64).enumerate().filter(|(column, _)| self.key_columns >> column & 1 == 1);
             let rounded = rounded(row[self.column], terms);
             self.has_others |= rounded.is_none();
-            (key_word(keyed.map(|(_, &value)| value)), rounded.unwrap_or(f64::INFINITY), number as u32)
+            (key_word(keyed.map(|(_, &value)| value)), rounded.unwrap_or(f64::INFINITY), RowId::at(number))
         };
         let mut entries: Vec<_> = (start..end).map(entry).collect();
         entries.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
@@ -80,7 +112,7 @@ impl OrderedIndex {
     fn merge_runs(&mut self) -> usize {
         let last = self.ends.len() - 1;
         let (start, middle, end) = (self.start_of(last - 1), self.start_of(last), self.ends[last]);
-        let Merge { order, rows, from_earlier } = &mut self.merge;
+        let RunMerge { order, rows, from_earlier } = &mut self.merge;
         let count = (end - start - rows.len()).min(8 * RUN);
         for _ in 0..count {
             let (earlier, later) = (start + *from_earlier, middle + rows.len() - *from_earlier);
@@ -105,7 +137,7 @@ impl OrderedIndex {
     }
 
     /// The row numbers that [`OrderedIndex::search`] points into.
-    pub fn rows(&self) -> &[u32] {
+    pub fn rows(&self) -> &[RowId] {
         &self.rows
     }
 
@@ -132,51 +164,10 @@ impl OrderedIndex {
     }
 }
 
-impl Relation {
-    /// Counts a search by range. Sorting costs as much as several scans, so the first few do without.
-    pub fn deserves_ordered_index(&mut self) -> bool {
-        let extras = self.extras.get_or_insert_default();
-        extras.range_scans = extras.range_scans.saturating_add(1);
-        extras.range_scans > 8
-    }
-
-    /// The number of such an index that is up to date, unless the relation has too many. Each call
-    /// does only a share of the work. The rows must be ground.
-    pub fn poll_ordered(&mut self, key_columns: u64, column: usize, terms: &Terms) -> Poll<Option<u8>> {
-        let (width, len) = (self.width(), self.len as usize);
-        let indexes = &mut self.extras.get_or_insert_default().ordered;
-        let known = indexes.iter().position(|it| (it.key_columns, it.column) == (key_columns, column));
-        let slot = known.unwrap_or(indexes.len());
-        if slot == MOST_ORDERED_INDEXES {
-            return Poll::Ready(None);
-        } else if known.is_none() {
-            let (order, rows, ends, merge) = Default::default();
-            indexes.push(OrderedIndex { key_columns, column, order, rows, ends, merge, has_others: false });
-        }
-        let index = &mut indexes[slot];
-        let mut work = 0;
-        while index.is_due_to_merge() || index.rows.len() < len {
-            if work >= 8 * RUN {
-                return Poll::Pending;
-            }
-            if index.is_due_to_merge() {
-                work += index.merge_runs();
-            } else {
-                work += 8 * (len - index.rows.len()).min(RUN);
-                index.add_run(&self.values, width, terms);
-            }
-        }
-        Poll::Ready(Some(slot as u8))
-    }
-
-    pub fn ordered(&self, slot: u8) -> &OrderedIndex {
-        &self.extras.as_ref().expect("the relation has that index").ordered[usize::from(slot)]
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::rows::Relation;
 
     #[test]
     fn finds_what_a_scan_finds_while_rows_are_added() {
@@ -201,13 +192,13 @@ mod tests {
                     found.extend(places.map(|place| index.rows()[place as usize]));
                 });
                 found.sort_unstable();
-                let expected = (0..relation.end()).filter(|&number| {
+                let expected = relation.ids().filter(|&number| {
                     let row = relation.row(number);
                     (key_columns == 0 || row[0] == key)
                         && rounded(row[1], &terms).is_none_or(|number| bounds.contains(&number))
                 });
                 assert_eq!(found, expected.collect::<Vec<_>>());
-                assert!(index.ends.len() <= 1 + relation.end().ilog2() as usize);
+                assert!(index.ends.len() <= 1 + relation.count().ilog2() as usize);
             }
         }
     }

@@ -2,17 +2,14 @@
 
 use std::ops::Range;
 
+use super::bulk::drop_repeats;
+use super::id::RowId;
 use super::index::Index;
 use super::lookup::Lookup;
 use super::ordered::OrderedIndex;
 use crate::footprint;
 use crate::term::Value;
-
-/// Up to this many rows, searching them all beats building anything.
-pub(super) const TINY: u32 = 8;
-/// An index or a duplicate check is built so many rows at a time, so that a slice can end in between.
-/// Unit tests reach every case with few rows.
-pub(super) const SHARE: u32 = if cfg!(test) { 16 } else { 1 << 14 };
+use crate::tuning::rows::{SHARE, TINY};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RowState {
@@ -73,15 +70,46 @@ impl Relation {
         Relation { len: (values.len() / width) as u32, values, ..Relation::new(width) }
     }
 
+    /// The distinct rows among the `len` in `values`, in their order.
+    pub fn of_rows(width: usize, len: usize, mut values: Vec<Value>) -> Relation {
+        if width == 0 {
+            return Relation { len: len.min(1) as u32, ..Relation::new(0) };
+        }
+        drop_repeats(&mut values, width);
+        let open = !values.iter().fold(true, |ground, value| ground & value.is_ground());
+        Relation { open, ..Relation::of_distinct_rows(width, values) }
+    }
+
     #[inline]
     pub fn width(&self) -> usize {
         usize::from(self.width)
     }
 
-    /// The number that the next row will get. Dead rows count.
+    /// The id that the next row will get. Dead rows count.
     #[inline]
-    pub fn end(&self) -> u32 {
-        self.len
+    pub fn end(&self) -> RowId {
+        RowId(self.len)
+    }
+
+    /// The number of rows, dead ones too.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.len as usize
+    }
+
+    #[inline]
+    pub fn ids(&self) -> impl Iterator<Item = RowId> + use<> {
+        RowId::FIRST.until(self.end())
+    }
+
+    pub fn has_dead_rows(&self) -> bool {
+        self.live() < self.len as usize
+    }
+
+    /// Whether every row is ground, and none is conditional or undefined.
+    #[inline]
+    pub fn is_definite(&self) -> bool {
+        !self.open && self.is_settled()
     }
 
     /// The number of rows that are not dead.
@@ -119,14 +147,14 @@ impl Relation {
     }
 
     #[inline]
-    pub fn row(&self, number: u32) -> &[Value] {
-        &self.values[number as usize * self.width()..][..self.width()]
+    pub fn row(&self, id: RowId) -> &[Value] {
+        &self.values[id.index() * self.width()..][..self.width()]
     }
 
     #[inline]
-    pub fn state(&self, number: u32) -> RowState {
+    pub fn state(&self, id: RowId) -> RowState {
         match &self.extras {
-            Some(extras) if self.stateful => extras.states[number as usize],
+            Some(extras) if self.stateful => extras.states[id.index()],
             _ => RowState::True,
         }
     }
@@ -142,7 +170,7 @@ impl Relation {
         LiveRows { relation: self, numbers: 0..self.len }
     }
 
-    pub fn set_state(&mut self, number: u32, state: RowState) {
+    pub fn set_state(&mut self, id: RowId, state: RowState) {
         if state == RowState::True && !self.stateful {
             return;
         }
@@ -155,15 +183,15 @@ impl Relation {
                 extras.lookup = Lookup::None;
             }
         }
-        let old = std::mem::replace(&mut extras.states[number as usize], state);
+        let old = std::mem::replace(&mut extras.states[id.index()], state);
         extras.dead = extras.dead + u32::from(state == RowState::Dead) - u32::from(old == RowState::Dead);
         let is_unsettled = |state| u32::from(matches!(state, RowState::Conditional | RowState::Undefined));
         extras.unsettled = extras.unsettled + is_unsettled(state) - is_unsettled(old);
     }
 
-    /// Adds a true row without looking for a duplicate, and gives its number.
+    /// Adds a true row without looking for a duplicate, and gives its id.
     #[inline]
-    pub fn append(&mut self, row: &[Value]) -> u32 {
+    pub fn append(&mut self, row: &[Value]) -> RowId {
         self.push_values(row);
         if let Some(extras) = &mut self.extras {
             if self.stateful {
@@ -171,7 +199,13 @@ impl Relation {
             }
             extras.lookup.add(self.len - 1, &self.values, row.len());
         }
-        self.len - 1
+        RowId(self.len - 1)
+    }
+
+    pub fn append_as(&mut self, row: &[Value], state: RowState) -> RowId {
+        let id = self.append(row);
+        self.set_state(id, state);
+        id
     }
 
     #[inline]
@@ -186,7 +220,10 @@ impl Relation {
     /// Removes all rows, and keeps the memory that they took.
     pub fn clear(&mut self) {
         self.values.clear();
-        (self.extras, self.len, self.open, self.stateful) = (None, 0, false, false);
+        self.extras = None;
+        self.len = 0;
+        self.open = false;
+        self.stateful = false;
     }
 
     /// Drops the dead rows and renumbers the others. No scan of the relation may be under way.
@@ -196,9 +233,8 @@ impl Relation {
         }
         let old = std::mem::replace(self, Relation::new(self.width()));
         self.values.reserve_exact(old.live() * old.width());
-        for number in (0..old.len).filter(|&number| old.state(number) != RowState::Dead) {
-            let copy = self.append(old.row(number));
-            self.set_state(copy, old.state(number));
+        for id in old.ids().filter(|&id| old.state(id) != RowState::Dead) {
+            self.append_as(old.row(id), old.state(id));
         }
     }
 
@@ -240,8 +276,10 @@ impl<'a> Iterator for LiveRows<'a> {
     #[inline]
     fn next(&mut self) -> Option<&'a [Value]> {
         self.numbers
-            .find(|&number| self.relation.state(number) != RowState::Dead)
-            .map(|number| self.relation.row(number))
+            .by_ref()
+            .map(RowId)
+            .find(|&id| self.relation.state(id) != RowState::Dead)
+            .map(|id| self.relation.row(id))
     }
 
     /// Skips without visiting each row, so that reading by pages is not quadratic.
@@ -302,10 +340,9 @@ mod tests {
                 }
                 assert_eq!(relation.contains(&row), list.contains(&row));
                 if retracts && random.u8(..4) == 0 {
-                    relation
-                        .find(&row)
-                        .into_iter()
-                        .for_each(|number| relation.set_state(number, RowState::Dead));
+                    if let Some(number) = relation.find(&row) {
+                        relation.set_state(number, RowState::Dead);
+                    }
                     list.retain(|known| *known != row);
                 } else if relation.insert(&row) {
                     list.push(row.clone());
@@ -319,10 +356,12 @@ mod tests {
                 let columns: Vec<usize> = (0..width).filter(|_| random.bool()).collect();
                 let matches = |other: &[Value]| columns.iter().all(|&column| other[column] == row[column]);
                 let mut key = Key::default();
-                columns.iter().for_each(|&column| key.push_column(column, row[column]));
+                for &column in columns.iter() {
+                    key.push_column(column, row[column]);
+                }
                 let (selection, exact) = relation.select(&key, &terms);
                 let live =
-                    relation.numbers(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
+                    relation.ids_of(selection).into_iter().filter(|&n| relation.state(n) != RowState::Dead);
                 let found: Vec<_> =
                     live.map(|n| relation.row(n)).filter(|row| exact || matches(row)).collect();
                 assert_eq!(found, list.iter().filter(|row| matches(row)).collect::<Vec<_>>());

@@ -3,22 +3,21 @@
 use std::ops::Range;
 use std::task::{Poll, ready};
 
+use super::id::RowId;
 use super::index::Index;
 use super::key::{Key, KeySpec};
-
-use super::relation::{Relation, RowState, TINY};
+use super::ordered::OrderedIndex;
+use super::relation::{Relation, RowState};
 use crate::term::{Terms, Value};
-
-/// Searches of further kinds scan, so that odd calls cannot multiply a relation's memory.
-const MOST_INDEXES: usize = 24;
+use crate::tuning::rows::{MOST_INDEXES, MOST_ORDERED_INDEXES, SCANS_BEFORE_SORTING, TINY};
 
 /// The rows that a search may match. The caller checks each.
 pub(crate) enum Selection {
     Rows(Range<u32>),
-    /// A range of an index's row numbers; see [`Relation::listed`].
+    /// A range of an index's row ids; see [`Relation::listed`].
     Listed(u8, Range<u32>),
     /// Row numbers, last first.
-    Picked(Vec<u32>),
+    Picked(Vec<RowId>),
 }
 
 impl Selection {
@@ -32,9 +31,9 @@ impl Selection {
 
     /// Takes the number of the next row of `relation`.
     #[inline]
-    pub fn next(&mut self, relation: &Relation) -> Option<u32> {
+    pub fn next(&mut self, relation: &Relation) -> Option<RowId> {
         match self {
-            Selection::Rows(range) => range.next(),
+            Selection::Rows(range) => range.next().map(RowId),
             Selection::Listed(slot, range) => range.next().map(|at| relation.listed(*slot)[at as usize]),
             Selection::Picked(rows) => rows.pop(),
         }
@@ -45,7 +44,7 @@ impl Relation {
     /// The rows that may have `key`. The flag says that all of them do.
     pub fn select(&mut self, key: &Key, terms: &Terms) -> (Selection, bool) {
         loop {
-            if let Poll::Ready(found) = self.poll_select(key, 0, terms) {
+            if let Poll::Ready(found) = self.poll_select(key, RowId::FIRST, terms) {
                 return found;
             }
         }
@@ -53,17 +52,17 @@ impl Relation {
 
     /// As `select`, among the rows from number `since` on. Each call does only a share of the work on an index.
     #[inline]
-    pub fn poll_select(&mut self, key: &Key, since: u32, terms: &Terms) -> Poll<(Selection, bool)> {
-        let uses_index = !key.spec.is_empty() && self.len - since > TINY;
+    pub fn poll_select(&mut self, key: &Key, since: RowId, terms: &Terms) -> Poll<(Selection, bool)> {
+        let uses_index = !key.spec.is_empty() && self.len - since.0 > TINY;
         let slot = if uses_index { ready!(self.poll_index(&key.spec, terms)) } else { None };
         Poll::Ready(match slot {
             Some(slot) => self.select_by_index(slot, key, since),
-            None => (Selection::Rows(since..self.len), key.spec.is_empty()),
+            None => (Selection::Rows(since.0..self.len), key.spec.is_empty()),
         })
     }
 
     #[inline]
-    fn select_by_index(&self, slot: u8, key: &Key, since: u32) -> (Selection, bool) {
+    fn select_by_index(&self, slot: u8, key: &Key, since: RowId) -> (Selection, bool) {
         let index = self.index_at(slot);
         let range = index.range(key.word, since);
         if index.open.is_empty() {
@@ -106,12 +105,15 @@ impl Relation {
     /// Frees the indexes and the duplicate check. No search of the relation may be under way.
     pub fn drop_indexes(&mut self) {
         self.drop_lookup();
-        self.extras.iter_mut().for_each(|extras| (extras.indexes, extras.ordered) = Default::default());
+        if let Some(extras) = &mut self.extras {
+            extras.indexes = Vec::new();
+            extras.ordered = Vec::new();
+        }
     }
 
     /// The row numbers that a [`Selection::Listed`] points into.
     #[inline]
-    pub fn listed(&self, slot: u8) -> &[u32] {
+    pub fn listed(&self, slot: u8) -> &[RowId] {
         &self.index_at(slot).arena
     }
 
@@ -119,18 +121,77 @@ impl Relation {
     #[inline]
     pub fn ranges(&self, slot: u8) -> impl Fn(u32) -> Range<u32> {
         let index = self.index_at(slot);
-        |key| index.range(key, 0)
+        |key| index.range(key, RowId::FIRST)
     }
 
     /// The numbers of the selected rows, in order.
-    pub fn numbers(&self, selection: Selection) -> Vec<u32> {
+    pub fn ids_of(&self, selection: Selection) -> Vec<RowId> {
         match selection {
-            Selection::Rows(range) => range.collect(),
+            Selection::Rows(range) => range.map(RowId).collect(),
             Selection::Listed(slot, range) => {
                 self.listed(slot)[range.start as usize..range.end as usize].to_vec()
             }
             Selection::Picked(rows) => rows.into_iter().rev().collect(),
         }
+    }
+
+    /// How many of the selected rows are not dead, if that takes no pass over them.
+    pub fn count_live(&self, selection: &Selection) -> Option<usize> {
+        match selection {
+            Selection::Rows(range) if range.len() == self.len as usize => Some(self.live()),
+            _ => self.is_plain().then(|| selection.len()),
+        }
+    }
+
+    /// The number of an index by the number in `column` that is up to date, unless the relation has too many.
+    /// Each call does only a share of the work. The rows must be ground.
+    pub fn poll_ordered(&mut self, key_columns: u64, column: usize, terms: &Terms) -> Poll<Option<u8>> {
+        let width = self.width();
+        let indexes = &mut self.extras.get_or_insert_default().ordered;
+        let slot = indexes.iter().position(|it| it.is_on(key_columns, column)).unwrap_or(indexes.len());
+        if slot == MOST_ORDERED_INDEXES {
+            return Poll::Ready(None);
+        } else if slot == indexes.len() {
+            indexes.push(OrderedIndex::new(key_columns, column));
+        }
+        indexes[slot].advance(&self.values, width, terms).map(|()| Some(slot as u8))
+    }
+
+    pub fn ordered(&self, slot: u8) -> &OrderedIndex {
+        &self.extras.as_ref().expect("the relation has that index").ordered[usize::from(slot)]
+    }
+
+    /// The rows that may have `key` and, in `column`, a number within the `bounds`, in their own order.
+    /// `None` if a search by the key alone is as good.
+    pub fn poll_window(
+        &mut self,
+        key: &Key,
+        column: usize,
+        bounds: [Option<f64>; 2],
+        terms: &Terms,
+    ) -> Poll<Option<Selection>> {
+        if bounds == [None; 2] || self.open {
+            return Poll::Ready(None);
+        }
+        let scans = &mut self.extras.get_or_insert_default().range_scans;
+        if *scans < SCANS_BEFORE_SORTING {
+            *scans += 1;
+            return Poll::Ready(None);
+        }
+        let Some(slot) = ready!(self.poll_ordered(key.spec.columns, column, terms)) else {
+            return Poll::Ready(None);
+        };
+        let (index, mut ranges) = (self.ordered(slot), Vec::new());
+        let bounds = bounds[0].unwrap_or(f64::NEG_INFINITY)..=bounds[1].unwrap_or(f64::INFINITY);
+        let word = if key.spec.is_empty() { 0 } else { key.word };
+        index.search(word, &bounds, |places| ranges.push(places.start as usize..places.end as usize));
+        if ranges.iter().map(ExactSizeIterator::len).sum::<usize>() > (self.len as usize / 16).min(1 << 16) {
+            return Poll::Ready(None);
+        }
+        let mut ids: Vec<RowId> =
+            ranges.into_iter().flat_map(|places| &index.rows()[places]).copied().collect();
+        ids.sort_unstable_by(|a, b| b.cmp(a));
+        Poll::Ready(Some(Selection::Picked(ids)))
     }
 
     /// Takes the next `count` rows of a selection, and shows `visit` those that are not dead.
@@ -140,34 +201,34 @@ impl Relation {
             Selection::Listed(slot, range) if !self.stateful => {
                 self.listed(*slot)[range.start as usize..][..count]
                     .iter()
-                    .for_each(|&number| visit(self.row(number)));
+                    .for_each(|&id| visit(self.row(id)));
                 range.start += count as u32;
             }
             _ => {
-                let numbers = std::iter::from_fn(|| selection.next(self)).take(count);
-                numbers
-                    .filter(|&number| self.state(number) != RowState::Dead)
-                    .for_each(|number| visit(self.row(number)));
+                let ids = std::iter::from_fn(|| selection.next(self)).take(count);
+                for id in ids.filter(|&id| self.state(id) != RowState::Dead) {
+                    visit(self.row(id));
+                }
             }
         }
     }
 
     /// Takes up to `most` rows of a selection, and lists those that are true.
-    pub fn take_numbers(&self, selection: &mut Selection, most: usize, numbers: &mut Vec<u32>) {
+    pub fn take_true(&self, selection: &mut Selection, most: usize, ids: &mut Vec<RowId>) {
         let count = selection.len().min(most);
-        numbers.clear();
+        ids.clear();
         match selection {
-            Selection::Rows(range) => numbers.extend(range.start..range.start + count as u32),
+            Selection::Rows(range) => ids.extend((range.start..range.start + count as u32).map(RowId)),
             Selection::Listed(slot, range) => {
-                numbers.extend_from_slice(&self.listed(*slot)[range.start as usize..][..count])
+                ids.extend_from_slice(&self.listed(*slot)[range.start as usize..][..count])
             }
-            Selection::Picked(rows) => numbers.extend(rows.drain(rows.len() - count..).rev()),
+            Selection::Picked(rows) => ids.extend(rows.drain(rows.len() - count..).rev()),
         }
         if let Selection::Rows(range) | Selection::Listed(_, range) = selection {
             range.start += count as u32;
         }
         if self.stateful {
-            numbers.retain(|&number| self.state(number) == RowState::True);
+            ids.retain(|&id| self.state(id) == RowState::True);
         }
     }
 }

@@ -7,17 +7,16 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 
 use crate::footprint;
+use crate::tuning::rows::LARGEST_UNSPLIT_ENTRIES;
 
 const SHARDS: usize = 256;
-/// The entries beyond which a table is split. Unit tests reach that with few.
-const LARGEST_WHOLE: usize = if cfg!(test) { 64 } else { 1 << 20 };
 
 pub(super) enum Sharded<T> {
     Whole(HashTable<T>),
     Split(Box<[HashTable<T>; SHARDS]>),
 }
 
-/// `HashTable` itself uses the lowest bits and the highest seven.
+/// It takes bits from the middle, since each `HashTable` needs the lowest and the highest seven to differ.
 #[inline(always)]
 fn shard_of(hash: u64) -> usize {
     (hash >> 40) as usize % SHARDS
@@ -55,7 +54,7 @@ impl<T> Sharded<T> {
         equal: impl FnMut(&T) -> bool,
         hash_of: impl Fn(&T) -> u64,
     ) -> Entry<'_, T> {
-        if matches!(self, Sharded::Whole(table) if table.len() > LARGEST_WHOLE) {
+        if matches!(self, Sharded::Whole(table) if table.len() > LARGEST_UNSPLIT_ENTRIES) {
             self.split(&hash_of);
         }
         self.shard_mut(hash).entry(hash, equal, hash_of)
@@ -63,7 +62,7 @@ impl<T> Sharded<T> {
 
     #[cold]
     fn split(&mut self, hash_of: impl Fn(&T) -> u64) {
-        let shards = std::array::from_fn(|_| HashTable::with_capacity(LARGEST_WHOLE / SHARDS));
+        let shards = std::array::from_fn(|_| HashTable::with_capacity(LARGEST_UNSPLIT_ENTRIES / SHARDS));
         for entry in std::mem::replace(self, Sharded::Split(Box::new(shards))).into_entries() {
             let hash = hash_of(&entry);
             self.shard_mut(hash).insert_unique(hash, entry, &hash_of);
@@ -84,7 +83,7 @@ impl<T> Sharded<T> {
         }
     }
 
-    /// True only if it is empty; of a split table, never.
+    /// Whether it is known to be empty without a look at any shard.
     #[inline(always)]
     pub fn is_unused(&self) -> bool {
         matches!(self, Sharded::Whole(table) if table.is_empty())

@@ -11,7 +11,7 @@ pub(crate) fn runs(len: usize) -> impl Iterator<Item = Range<usize>> {
     (0..len).step_by(64).map(move |start| start..len.min(start + 64))
 }
 
-/// Places in a run.
+/// Some of the places in one run, as bits.
 pub(crate) struct Places {
     start: usize,
     bits: u64,

@@ -5,13 +5,12 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::groups::GroupList;
+use super::id::RowId;
 use super::key::key_word;
 use super::relation::{Relation, RowState};
 use crate::term::{Value, hash_values};
+use crate::tuning::rows::{HEAVY_SHARE, MOST_HEAVY_KEYS};
 
-/// The most keys that are listed with their shares, and the least share for that.
-const MOST_HEAVY: usize = 8;
-const HEAVY_SHARE: f64 = 0.02;
 /// Bounds the sample of a very wide relation.
 const MOST_SAMPLED_VALUES: usize = 1 << 20;
 
@@ -20,7 +19,7 @@ const MOST_SAMPLED_VALUES: usize = 1 << 20;
 pub(crate) struct Spread {
     pub distinct: f64,
     /// The keys that have a large share of the rows, each with that share.
-    heavy: SmallVec<[(u32, f64); MOST_HEAVY]>,
+    heavy: SmallVec<[(u32, f64); MOST_HEAVY_KEYS]>,
     /// The share of all the other keys together.
     light_share: f64,
     /// How many keys of equal size would collide as often as those do. Skew makes it lower.
@@ -40,7 +39,7 @@ impl Spread {
         let mut heavy: Vec<_> =
             runs.extract_if(.., |run| run.1 >= (sampled * HEAVY_SHARE).max(4.0)).collect();
         heavy.sort_by(|a, b| b.1.total_cmp(&a.1));
-        runs.extend(heavy.drain(heavy.len().min(MOST_HEAVY)..));
+        runs.extend(heavy.drain(heavy.len().min(MOST_HEAVY_KEYS)..));
         let pairs = |count: f64| count * (count - 1.0);
         let light: f64 = runs.iter().map(|run| run.1).sum();
         let collisions = runs.iter().map(|run| pairs(run.1)).sum::<f64>() / pairs(light).max(1.0);
@@ -109,7 +108,7 @@ fn draw(len: usize, width: usize) -> Vec<usize> {
 
 impl Statistics {
     pub fn of_rows(relation: &Relation) -> Statistics {
-        let numbers = draw(relation.end() as usize, relation.width()).into_iter().map(|number| number as u32);
+        let numbers = draw(relation.count(), relation.width()).into_iter().map(RowId::at);
         let live = numbers.filter(|&number| relation.state(number) != RowState::Dead);
         let sample = live.flat_map(|number| relation.row(number)).copied().collect();
         Statistics { rows: relation.live(), width: relation.width(), sample, spreads: Vec::new() }
@@ -126,7 +125,7 @@ impl Statistics {
                 if members.is_empty() {
                     leaf.list(&mut members);
                 }
-                let (before, after) = list.keys.row(group).split_at(leaf_column);
+                let (before, after) = list.key(group).split_at(leaf_column);
                 sample.extend(before.iter().chain([&members[number - passed]]).chain(after));
             }
             passed += leaf.len();

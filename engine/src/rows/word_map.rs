@@ -6,6 +6,7 @@ use hashbrown::DefaultHashBuilder;
 
 use super::sharded::Sharded;
 use crate::footprint;
+use crate::tuning::rows::{MOST_APPENDED, SPARSEST_ARRAY};
 
 /// A value whose default stands for "no entry".
 pub(crate) trait Vacant: Default {
@@ -28,16 +29,11 @@ pub(crate) struct WordMap<T> {
     len: usize,
 }
 
-/// The array may be this many times longer than the number of keys.
-const SPARSEST: usize = 8;
-/// Filling more entries at once would hold up other queries. The array's capacity still doubles.
-const MOST_APPENDED: u32 = 1 << 18;
-
 impl<T: Vacant> WordMap<T> {
     /// An empty map for up to `count` keys between `low` and `high`.
     pub fn for_range(low: u32, high: u32, count: usize) -> Self {
         let mut map = WordMap::default();
-        if low <= high && ((high - low) as usize) < count * SPARSEST / 2 {
+        if low <= high && ((high - low) as usize) < count * SPARSEST_ARRAY / 2 {
             map.base = low;
             map.dense.resize_with((high - low) as usize + 1, T::default);
         }
@@ -98,7 +94,7 @@ impl<T: Vacant> WordMap<T> {
         let keys = self.sparse.iter().map(|&(key, _)| key).chain(ends);
         let (low, high) = keys.fold((key, key), |(low, high), key| (low.min(key), high.max(key)));
         let span = (high - low) as usize + 1;
-        if span > self.len * SPARSEST + 16 {
+        if span > self.len * SPARSEST_ARRAY + 16 {
             return false;
         }
         // Room to grow, on the side where the keys are growing.

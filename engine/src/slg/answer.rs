@@ -1,228 +1,198 @@
 //! New answers: storing them, and telling those who wait.
 
-use super::choice::Kind;
-use super::delay::{Delays, Derivation};
-use super::machine::{Context, Machine, Outcome};
-use super::subgoal::{Depth, ROOT};
-use super::walk::{Row, Walk};
+use super::context::{BACKTRACK, Context, Outcome, Stop};
+use super::machine::Machine;
+use super::parts::{Delays, Walk};
+use super::strategy::SharedAnswers;
+use super::{abandon, consumer, errors, rows, untabled};
+use crate::answers::Truth;
 use crate::error::{Error, ErrorCode};
-use crate::plan::Pc;
 use crate::rows::{Mode, Offer, Relation, RowState};
-use crate::strategy::Scheduling;
+use crate::table::Depth;
 use crate::term::{HeapMark, Value};
 
-impl Machine {
-    #[inline(always)]
-    pub(super) fn emit(&mut self, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
-        let mut row = std::mem::take(&mut self.row);
-        row.clear();
-        row.extend(columns.iter().map(|&operand| self.load(operand, cx)));
-        let is_ground = row.iter().all(|value| value.is_ground()) && !self.heap.has_constraints();
-        let outcome = if is_ground { self.emit_row(&row, cx) } else { self.emit_live(&row, cx) };
-        self.row = row;
-        outcome
+/// The current clause has reached its end, with these operands as its answer.
+#[inline(always)]
+pub fn emit(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
+    let mut row = std::mem::take(&mut m.scratch.row);
+    row.clear();
+    row.extend(columns.iter().map(|&operand| m.load(operand, cx)));
+    let is_ground = row.iter().all(|value| value.is_ground()) && !m.heap.has_constraints();
+    let outcome = if is_ground { emit_stored(m, &row, cx) } else { emit_live(m, &row, cx) };
+    m.scratch.row = row;
+    outcome
+}
+
+#[inline(never)]
+fn emit_live(m: &mut Machine, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
+    // A clause that runs without a table posts no constraint. Those on the heap are its caller's.
+    let since = if m.frames.caller().is_some() { m.heap.mark() } else { HeapMark::default() };
+    if m.owner == Depth::ROOT || !cx.program[m.subgoals[m.owner].predicate].modes.is_empty() {
+        errors::check_decided(m, since, cx)?;
     }
+    let store = move |walk: &mut Walk<'_>, terms: &[Value]| walk.stored_answer(terms, since);
+    m.walk(cx, terms, store, |m, row, cx| emit_stored(m, &row?, cx))
+}
 
-    /// A live term is its own operand.
-    #[inline(never)]
-    fn emit_live(&mut self, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
-        if self.header(self.frame).caller.is_some() {
-            // A helper posts no constraint. Those on the heap are its caller's.
-            return self.walk(
-                cx,
-                terms,
-                |walk, terms| walk.stored_row(terms),
-                |machine, row, cx| machine.emit_row(&row, cx),
-            );
-        } else if self.owner == ROOT
-            || !cx.program[self.subgoals[self.owner as usize].predicate()].modes.is_empty()
-        {
-            self.check_decided(HeapMark::default(), cx)?;
-        }
-        let store = |walk: &mut Walk<'_>, terms: &[Value]| walk.stored_answer(terms, HeapMark::default());
-        self.walk(cx, terms, store, |machine, row, cx| machine.emit_row(&row?, cx))
+#[inline(always)]
+fn emit_stored(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+    if let Some(caller) = m.frames.caller() {
+        return untabled::give_answer(m, row, caller, cx);
     }
-
-    #[inline(always)]
-    fn emit_row(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
-        if let Some(caller) = self.header(self.frame).caller {
-            return self.return_from_helper(row, caller, cx);
-        }
-        self.count_derived(1, (self.owner, self.pc), cx);
-        let subgoal = &self.subgoals[self.owner as usize];
-        if !(subgoal.flags.plain
-            && self.delays == Delays::NONE
-            && cx.tables[subgoal.table].answers.is_plain())
-        {
-            return self.answer(row, cx);
-        }
-        if cx.tables[subgoal.table].answers.insert(row) {
-            self.count_stored(self.owner, 1);
-        }
-        Ok(false)
+    m.count_derived(1, cx);
+    let subgoal = &m.subgoals[m.owner];
+    if !(subgoal.is_plain && m.delays == Delays::NONE && cx.tables[subgoal.table].answers.is_plain()) {
+        return add(m, row, cx);
     }
-
-    #[inline(always)]
-    pub(super) fn count_derived(&mut self, count: u64, (owner, pc): (Depth, Pc), cx: &Context<'_>) {
-        self.counters.derived += if owner == ROOT { 0 } else { count };
-        if let Some(profile) = &mut self.profile {
-            profile.entry(cx.code[pc].site.rule()).or_default().0 += count;
-        }
+    if cx.tables[subgoal.table].answers.insert(row) {
+        note_stored(m, m.owner, 1);
     }
+    BACKTRACK
+}
 
-    #[inline(always)]
-    pub(super) fn count_stored(&mut self, depth: Depth, count: u32) {
-        self.counters.stored += u64::from(count);
-        self.progress += 1;
-
-        self.mark_dirty(depth);
+#[inline(always)]
+pub fn note_stored(m: &mut Machine, depth: Depth, count: usize) {
+    if count > 0 {
+        m.budget.counters.stored += count as u64;
+        m.subgoals.note_new_answers(depth);
     }
+}
 
-    /// The general case of a new answer.
-    pub(super) fn answer(&mut self, row: &[Value], cx: &mut Context<'_>) -> Outcome {
-        let owner = self.owner;
-        let subgoal = &self.subgoals[owner as usize];
-        let (table, predicate) = (subgoal.table, &cx.program[subgoal.predicate()]);
-        if owner == ROOT {
-            return self.answer_query(row, cx);
-        } else if subgoal.flags.satisfied {
-            return Ok(false);
-        } else if subgoal.rows != table {
-            self.share_answer(row, cx);
-            return self.stream(owner, cx);
-        } else if !predicate.modes.is_empty() {
-            return self.answer_moded(row, &predicate.modes, cx);
-        } else if self.delays.is_conditional() {
-            // Under linear scheduling, letting held answers out would take a round for each step.
-            let is_linear = self.settings.scheduling == Scheduling::Linear && !predicate.traits.provisional;
-            self.answer_conditionally(row, predicate.traits.delays || is_linear, cx);
-            return Ok(false);
-        }
-        let answers = &mut cx.tables[table].answers;
-        if answers.insert(row) {
-            self.count_stored(owner, 1);
-        } else if let Some(number) = answers.find_conditional(row) {
-            // Whoever has consumed it delayed on it, and completion will find that it is true.
-            answers.set_state(number, RowState::True);
-        } else {
-            return Ok(false);
-        }
-        let subgoal = self.subgoal(owner);
-        let is_last = subgoal.quota == 1;
-        subgoal.quota = subgoal.quota.saturating_sub(1);
-        if is_last {
-            self.satisfy(owner, cx);
-        }
-        self.stream(owner, cx)
+/// The general case of an answer for the current clause's subgoal.
+pub fn add(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+    let subgoal = &m.subgoals[m.owner];
+    let (table, predicate) = (subgoal.table, &cx.program[subgoal.predicate]);
+    if m.owner == Depth::ROOT {
+        let truth = if m.delays.is_conditional() { Truth::Undefined } else { Truth::True };
+        return if m.sink.offer(row, truth, cx.answers) { Err(Stop::Done) } else { BACKTRACK };
+    } else if subgoal.is_satisfied {
+        return BACKTRACK;
+    } else if subgoal.rows != table {
+        let is_new = SharedAnswers::insert(m.owner, row, &mut m.subgoals, cx.tables, cx.terms);
+        note_stored(m, m.owner, usize::from(is_new));
+        return stream(m, cx);
+    } else if !predicate.modes.is_empty() {
+        return add_moded(m, row, &predicate.modes, cx);
+    } else if m.delays.is_conditional() {
+        // Outside a loop through negation, the answer is plainly undefined unless a true derivation follows.
+        let may_hold = m.strategy.policy.holds_undefined_answers || predicate.traits.provisional;
+        add_conditional(m, row, may_hold && !predicate.traits.delays, cx);
+        return BACKTRACK;
     }
-
-    /// Under batched scheduling, a new answer goes to the table's first caller at once; under
-    /// single-stack scheduling, to every consumer.
-    fn stream(&mut self, depth: Depth, cx: &mut Context<'_>) -> Outcome {
-        let subgoal = &self.subgoals[depth as usize];
-        if !subgoal.streams() {
-            return Ok(false);
-        } else if self.settings.scheduling != Scheduling::SingleStack {
-            return self.resume(subgoal.caller, cx);
-        }
-        // The newest consumers come first, so the first caller ends up on top.
-        self.wake(depth, cx, |machine, consumer, _| machine.push_choice(Kind::Resume(consumer)));
-        Ok(false)
+    let answers = &mut cx.tables[table].answers;
+    if answers.insert(row) {
+        note_stored(m, m.owner, 1);
+    } else if let Some(id) = answers.find_conditional(row) {
+        // Whoever has consumed it delayed on it, and completion will find that it is true.
+        answers.set_state(id, RowState::True);
+    } else {
+        return BACKTRACK;
     }
+    match &mut m.subgoals[m.owner].quota {
+        Some(1) => abandon::satisfy(m, cx.tables),
+        Some(left) => *left -= 1,
+        None => {}
+    }
+    stream(m, cx)
+}
 
-    fn answer_conditionally(&mut self, row: &[Value], may_delay: bool, cx: &mut Context<'_>) {
-        let (owner, table) = (self.owner, self.subgoals[self.owner as usize].table);
-        let answers = &mut cx.tables[table].answers;
-        if !may_delay {
-            if !answers.contains(row) {
-                self.agenda(owner).held.push((owner, row.into()));
-            }
-            return;
+fn stream(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+    match m.subgoals[m.owner].streams_to {
+        Some(_) if m.strategy.policy.streams_to_all_consumers => consumer::wake_at_once(m, m.owner, cx),
+        Some(caller) => return consumer::resume(m, caller, cx),
+        None => {}
+    }
+    BACKTRACK
+}
+
+fn add_conditional(m: &mut Machine, row: &[Value], is_held: bool, cx: &mut Context<'_>) {
+    let table = m.subgoals[m.owner].table;
+    let answers = &mut cx.tables[table].answers;
+    if is_held {
+        if !answers.contains(row) {
+            m.subgoals.agenda(m.owner).held.push((m.owner, row.into()));
         }
-        let number = answers.find(row).unwrap_or_else(|| {
-            let number = answers.append(row);
-            answers.set_state(number, RowState::Conditional);
-            self.count_stored(owner, 1);
-            number
-        });
-        if answers.state(number) == RowState::Conditional {
-            self.residual.push(Derivation { table, row: number, delays: self.delays });
+        return;
+    }
+    let id = answers.find(row).unwrap_or_else(|| {
+        note_stored(m, m.owner, 1);
+        answers.append_as(row, RowState::Conditional)
+    });
+    if answers.state(id) == RowState::Conditional {
+        m.residual.add_derivation(table, id, m.delays);
+    }
+}
+
+/// Stores the newest component's held answers that have not turned out true. Whether any were held.
+pub fn release_held(m: &mut Machine, cx: &mut Context<'_>) -> bool {
+    let held = m.subgoals.newest_agenda().map(|agenda| std::mem::take(&mut agenda.held)).unwrap_or_default();
+    for (depth, row) in &held {
+        let answers = &mut cx.tables[m.subgoals[*depth].table].answers;
+        if !m.subgoals[*depth].is_satisfied && !answers.contains(row) {
+            answers.append_as(row, RowState::Undefined);
+            note_stored(m, *depth, 1);
         }
     }
+    !held.is_empty()
+}
 
-    /// Stores the held answers that have not turned out true. Whether there were any held.
-    pub(super) fn release_held(&mut self, leader: Depth, cx: &mut Context<'_>) -> bool {
-        let held = std::mem::take(&mut self.agenda(leader).held);
-        for (depth, row) in &held {
-            let subgoal = &self.subgoals[*depth as usize];
-            let answers = &mut cx.tables[subgoal.table].answers;
-            if !subgoal.flags.satisfied && answers.insert(row) {
-                answers.set_state(answers.end() - 1, RowState::Undefined);
-                self.count_stored(*depth, 1);
-            }
-        }
-        !held.is_empty()
+/// Answer subsumption: the table keeps the answer only if it beats the one with the same key.
+#[inline]
+fn add_moded(m: &mut Machine, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Outcome {
+    if m.delays.is_conditional() {
+        let call = errors::show_subgoal(m, m.owner, cx);
+        let message = format!("the moded table for `{call}` got an answer that is not known to be true");
+        let help =
+            "a best value needs answers that are true or false; one here depends on a loop through negation";
+        return Err(Error::new(ErrorCode::Unstratified, message).with_help(help).into());
     }
-
-    #[inline]
-    fn answer_moded(&mut self, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Outcome {
-        let (owner, subgoal) = (self.owner, &self.subgoals[self.owner as usize]);
-        if self.delays.is_conditional() {
-            let message = format!(
-                "the moded table for `{}` got an answer that is not known to be true",
-                self.show_subgoal(owner, cx)
-            );
-            let help = "a best value needs answers that are true or false; one here depends on a loop through negation";
-            return Err(Error::new(ErrorCode::Unstratified, message).with_help(help).into());
+    let answers = &mut cx.tables[m.subgoals[m.owner].table].answers;
+    if let Offer::Accepted(id, replaced) = answers.offer(row, modes, cx.terms) {
+        if m.subgoals[m.owner].waiters.is_staged {
+            m.subgoals.agenda(m.owner).staged.stage(m.owner, answers, (id, replaced), modes, cx.terms);
         }
-        let (staged, answers) = (subgoal.flags.staged, &mut cx.tables[subgoal.table].answers);
-        let Offer::Accepted(number, replaced) = answers.offer(row, modes, cx.terms) else { return Ok(false) };
-        if staged {
-            self.agenda(owner).staged.stage(owner, answers, (number, replaced), modes, cx.terms);
+        note_stored(m, m.owner, 1);
+    }
+    BACKTRACK
+}
+
+/// Lets consumers see the best of the newest component's staged answers, as in Dijkstra's algorithm.
+/// Whether there were any.
+pub fn release_best(m: &mut Machine, cx: &mut Context<'_>) -> bool {
+    let Some(best) = m.subgoals.newest_agenda().and_then(|agenda| agenda.pop_best(&mut m.budget)) else {
+        return false;
+    };
+    for (depth, id) in best {
+        let answers = &mut cx.tables[m.subgoals[depth].table].answers;
+        if answers.state(id) == RowState::Staged {
+            answers.set_state(id, RowState::True);
+            m.subgoals[depth].waiters.release(id);
+            m.subgoals.note_new_answers(depth);
         }
-        self.count_stored(owner, 1);
-        Ok(false)
     }
+    true
+}
 
-    /// Lets consumers see the best of the staged answers, as in Dijkstra's algorithm. Whether there were any.
-    pub(super) fn release_best(&mut self, leader: Depth, cx: &mut Context<'_>) -> bool {
-        let Some(rows) = self.agenda(leader).staged.pop() else { return false };
-        for (depth, number) in rows {
-            let answers = &mut cx.tables[self.subgoals[depth as usize].table].answers;
-            if answers.state(number) == RowState::Staged {
-                answers.set_state(number, RowState::True);
-                self.subgoal(depth).extra().feed.push(number);
-
-                self.mark_dirty(depth);
-            }
-            self.fuel -= 1;
-        }
-        true
-    }
-
-    pub(super) fn incumbents(&mut self, operands: &[Value], cx: &mut Context<'_>) -> Outcome {
-        self.walk(cx, operands, |walk, operands| walk.stored_row(operands), Machine::offer_incumbents)
-    }
-
-    fn offer_incumbents(&mut self, mut row: Row, cx: &mut Context<'_>) -> Outcome {
-        let answers = &mut cx.tables[self.subgoals[self.owner as usize].table].answers;
+/// Goes through the rows that the clause's own table has for a key, each with its id as a further column.
+pub fn incumbents(m: &mut Machine, key: &[Value], cx: &mut Context<'_>) -> Outcome {
+    let store = |walk: &mut Walk<'_>, key: &[Value]| walk.stored_row(key);
+    m.walk(cx, key, store, |m, mut row, cx| {
+        let subgoal = &m.subgoals[m.owner];
+        let answers = &mut cx.tables[subgoal.table].answers;
         let mut solutions = Relation::new(answers.width() + 1);
-        let numbers = answers.live_rows_with_key(
-            &row,
-            &cx.program[self.subgoals[self.owner as usize].predicate()].modes,
-            cx.terms,
-        );
-        for number in numbers {
+        for id in answers.live_rows_with_key(&row, &cx.program[subgoal.predicate].modes, cx.terms) {
             row.clear();
-            row.extend(answers.row(number).iter().copied().chain([cx.terms.int(number.into())]));
+            row.extend(answers.row(id).iter().copied().chain([cx.terms.int(id.index() as i64)]));
             solutions.append(&row);
         }
-        self.offer_solutions(solutions)
-    }
+        rows::offer_solutions(m, solutions)
+    })
+}
 
-    pub(super) fn evict(&mut self, number: Value, cx: &mut Context<'_>) -> bool {
-        let number = self.heap.resolve(self.simple(number)).as_small_int().expect("a row's number");
-        cx.tables[self.subgoals[self.owner as usize].table].answers.set_state(number as u32, RowState::Dead);
-        true
-    }
+/// Removes one of those rows.
+pub fn evict(m: &mut Machine, id: Value, cx: &mut Context<'_>) {
+    let id = m.heap.resolve(m.frames.value(id)).as_small_int().expect("a row's id");
+    cx.tables[m.subgoals[m.owner].table]
+        .answers
+        .set_state(crate::rows::RowId::at(id as usize), RowState::Dead);
 }

@@ -1,351 +1,161 @@
-//! Consumers: clauses that wait for the answers of an incomplete table.
-//!
-//! A consumer is a plan position, the live slots of its frames, and a cursor into the table. It
-//! is saved once, and each time that it is resumed it takes a whole range of rows.
+//! Suspending a clause as a consumer of an incomplete table, and resuming it with new answers.
 
 use std::task::Poll;
 
-use smallvec::SmallVec;
+use super::context::{BACKTRACK, Context, Outcome};
+use super::machine::Machine;
+use super::parts::{Alternative, ConsumerId, Cursor, Suspension, Task, Walk};
+use super::select;
+use crate::plan::Access;
+use crate::rows::{Key, Row, RowId, Selection};
+use crate::table::Depth;
+use crate::term::{HeapMark, Value};
 
-use super::choice;
-use super::delay::Delays;
-use super::machine::{Context, Machine, Outcome};
-use super::subgoal::{Depth, Task};
-use super::walk::{Row, Walk};
-use crate::plan::{Access, Pc};
-use crate::rows::{Key, KeySpec, RowKey, Selection, Vacant, WordMap};
-use crate::term::{HeapMark, Kind, Value};
-
-/// How many new rows are matched with waiting consumers before the slice may end.
-const ROWS_AT_ONCE: u32 = 1 << 17;
-const LISTS_AT_ONCE: usize = 16;
-
-/// Counts from 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct ConsumerId(u32);
-
-impl ConsumerId {
-    pub const NONE: ConsumerId = ConsumerId(0);
-}
-
-pub(super) struct Consumer {
-    owner: Depth,
+/// Saves the rest of the current clause as a consumer of `producer`, and goes on with `sequel`.
+#[inline]
+pub fn suspend(
+    m: &mut Machine,
+    access: &Access,
     producer: Depth,
-    delays: Delays,
-    /// Its call instruction.
-    pc: Pc,
-    /// Where its frames are saved, outermost first: each is an instruction, a size and the live slots.
-    /// The list of its open constraints comes last, if it has any.
-    saved: u32,
-    /// It has been through the producer's rows below this.
-    seen: u32,
-    /// The next consumer that waits for the same rows.
-    next: ConsumerId,
-    queued: bool,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Waiters {
-    first: ConsumerId,
-    /// The table's length when they were last woken.
-    woken: u32,
-}
-
-impl Vacant for Waiters {
-    fn is_vacant(&self) -> bool {
-        self.first == ConsumerId::NONE
+    cx: &mut Context<'_>,
+    sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Outcome + Send + 'static,
+) -> Outcome {
+    let (rows, mut live) = (m.subgoals[producer].rows, std::mem::take(&mut m.scratch.row));
+    live.clear();
+    m.frames.save(m.pc, |pc| cx.code[pc].live(), &mut live);
+    if !access.loose && !m.heap.has_constraints() && live.iter().all(|value| value.is_ground()) {
+        select::make_key(m, access, rows, cx);
+        let id = add(m, producer, &live, cx);
+        m.scratch.row = live;
+        return sequel(m, id, cx);
     }
-}
-
-/// The consumers of subsumed calls that have bound the same places, by what they have there.
-pub(super) struct Channel {
-    spec: KeySpec,
-    waiters: WordMap<Waiters>,
-    /// The rows for which they have been woken.
-    seen: u32,
-}
-
-impl Channel {
-    pub fn bytes(&self) -> usize {
-        self.waiters.bytes()
-    }
-}
-
-impl Machine {
-    #[inline]
-    fn consumer(&mut self, id: ConsumerId) -> &mut Consumer {
-        &mut self.consumers[id.0 as usize - 1]
-    }
-
-    /// Saves the rest of the current clause as a consumer of the subgoal at `producer`, and goes on with `sequel`.
-    #[inline]
-    pub(super) fn suspend(
-        &mut self,
-        access: &Access,
-        producer: Depth,
-        cx: &mut Context<'_>,
-        sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Outcome + Send + 'static,
-    ) -> Outcome {
-        let live = match self.suspend_if_ground(access, producer, cx) {
-            Ok(id) => return sequel(self, id, cx),
-            Err(live) => live,
-        };
-        let saved = self.saved.len();
-        debug_assert!(!live.iter().any(|term| matches!(term.kind(), Kind::Var | Kind::Pattern)));
-        let store = |walk: &mut Walk<'_>, live: &[Value]| {
-            let open = walk.heap.undecided(walk.terms, HeapMark::default());
-            let constraints = (!open.is_empty()).then(|| walk.heap.list(walk.terms, &open, Value::NIL));
-            let mut stored = Row::new();
-            walk.store_all(live.iter().chain(&constraints), &mut stored);
-            stored
-        };
-        self.walk(cx, &live[..], store, move |machine, stored, cx| {
-            machine.saved.extend_from_slice(&stored);
-            let table = machine.subgoals[producer as usize].rows;
-            machine.with_key(cx.code[machine.pc].access(), table, cx, move |machine, _, cx| {
-                let id = machine.add_consumer(producer, saved, cx);
-                sequel(machine, id, cx)
-            })
+    // Backtracking will take the heap back, so the terms are stored. The open constraints come last.
+    let store = |walk: &mut Walk<'_>, live: &[Value]| {
+        let open = walk.heap.undecided(walk.terms, HeapMark::default());
+        let constraints = (!open.is_empty()).then(|| walk.heap.list(walk.terms, &open, Value::NIL));
+        let mut stored = Row::new();
+        walk.store_all(live.iter().chain(&constraints), &mut stored);
+        stored
+    };
+    m.walk(cx, &live[..], store, move |m, stored, cx| {
+        select::with_key(m, cx.code[m.pc].access(), rows, cx, move |m, _, cx| {
+            let id = add(m, producer, &stored, cx);
+            sequel(m, id, cx)
         })
-    }
+    })
+}
 
-    /// As `suspend`, if no term needs to be walked for that. Otherwise it gives the live frames.
-    fn suspend_if_ground(
-        &mut self,
-        access: &Access,
-        producer: Depth,
-        cx: &mut Context<'_>,
-    ) -> Result<ConsumerId, Vec<Value>> {
-        let saved = self.save_frames(cx);
-        if access.loose
-            || self.heap.has_constraints()
-            || !self.saved[saved..].iter().all(|value| value.is_ground())
+/// The machine's key has what the consumer wants.
+#[inline(always)]
+fn add(m: &mut Machine, producer: Depth, frames: &[Value], cx: &mut Context<'_>) -> ConsumerId {
+    select::record_read(m, m.subgoals[producer].rows, cx);
+    let (subgoal, key) = (&mut m.subgoals[producer], &m.scratch.key);
+    // In a shared table, what a subgoal's own call binds is part of every key.
+    let own_parts = || Key::of_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms).spec;
+    let wants_all = key.spec.is_empty() || (subgoal.rows != subgoal.table && key.spec == own_parts());
+    let suspension = Suspension { owner: m.owner, producer, delays: m.delays, pc: m.pc };
+    let end = cx.tables[subgoal.rows].answers.end();
+    m.consumers.add(suspension, frames, &mut subgoal.waiters, (!wants_all).then_some(key), end)
+}
+
+#[inline]
+fn available(m: &Machine, producer: Depth, cx: &Context<'_>) -> usize {
+    let subgoal = &m.subgoals[producer];
+    subgoal.waiters.available(&cx.tables[subgoal.rows].answers)
+}
+
+/// Sees to it that a consumer gets the answers that it has not had.
+#[inline]
+pub fn catch_up(m: &mut Machine, id: ConsumerId, cx: &Context<'_>) {
+    let producer = m.consumers[id].producer;
+    if m.consumers.enqueue(id, available(m, producer, cx)) {
+        m.subgoals.agenda(producer).tasks.push_back(Task::Resume(id));
+    }
+}
+
+/// The lists of the consumers for which `producer` may have new answers.
+fn take_due(m: &mut Machine, producer: Depth, cx: &Context<'_>) -> smallvec::SmallVec<[ConsumerId; 8]> {
+    let subgoal = &mut m.subgoals[producer];
+    let (lists, is_unfinished) = subgoal.waiters.take_due(&cx.tables[subgoal.rows].answers, cx.terms);
+    if is_unfinished {
+        m.subgoals.note_new_answers(producer);
+        m.budget.cut_round_short();
+    }
+    lists
+}
+
+/// Queues those consumers.
+pub fn wake(m: &mut Machine, producer: Depth, cx: &Context<'_>) {
+    let (lists, available) = (take_due(m, producer, cx), available(m, producer, cx));
+    let tasks = &mut m.subgoals.agenda(producer).tasks;
+    m.consumers.visit(&lists, &mut m.budget, |consumers, id| {
+        if consumers.enqueue(id, available) {
+            tasks.push_back(Task::Resume(id));
+        }
+    });
+}
+
+/// Makes a choice for each of them. The newest come first, so the table's first caller ends up on top.
+pub fn wake_at_once(m: &mut Machine, producer: Depth, cx: &Context<'_>) {
+    let (lists, mut due) = (take_due(m, producer, cx), smallvec::SmallVec::<[ConsumerId; 8]>::new());
+    m.consumers.visit(&lists, &mut m.budget, |_, id| due.push(id));
+    for id in due {
+        m.push_choice(Alternative::Resume(id));
+    }
+}
+
+/// Gives a consumer the answers that it has not had. The current clause is finished with.
+pub fn resume(m: &mut Machine, id: ConsumerId, cx: &mut Context<'_>) -> Outcome {
+    let Suspension { owner, producer, pc, .. } = m.consumers[id];
+    let owner = &m.subgoals[owner];
+    if owner.is_satisfied || (owner.is_pruned && !cx.code[pc].access().forwards) {
+        return BACKTRACK;
+    }
+    let unseen = m.consumers.set_seen(id, available(m, producer, cx));
+    if unseen.is_empty() {
+        return BACKTRACK;
+    }
+    let stored = Row::from_slice(m.consumers.frames(id, &mut m.budget));
+    if stored.iter().all(|value| value.is_ground()) {
+        return resume_with(m, id, &stored, unseen.start, cx);
+    }
+    let refresh = |walk: &mut Walk<'_>, stored: &[Value]| walk.live_row(stored, false);
+    m.walk(cx, &stored[..], refresh, move |m, live, cx| resume_with(m, id, &live, unseen.start, cx))
+}
+
+/// Restores a consumer's frames from their live form, and gives it all answers but the first `seen`.
+#[inline(always)]
+fn resume_with(
+    m: &mut Machine,
+    id: ConsumerId,
+    frames: &[Value],
+    seen: usize,
+    cx: &mut Context<'_>,
+) -> Outcome {
+    let Suspension { owner, producer, delays, pc } = m.consumers[id];
+    m.owner = owner;
+    m.delays = delays;
+    m.pc = pc;
+    m.heap.hide_constraints(HeapMark::default());
+    if let Some(constraints) = m.frames.restore(frames, |pc| cx.code[pc].live(), m.choices.floor()) {
+        m.heap.constrain(cx.terms, constraints);
+    }
+    let (access, table, waiters) =
+        (cx.code[pc].access(), m.subgoals[producer].rows, &m.subgoals[producer].waiters);
+    if waiters.is_staged {
+        let selection = Selection::Picked(waiters.released()[seen..].iter().rev().copied().collect());
+        return select::deliver(m, access, Cursor { table, selection, is_exact: false }, cx);
+    }
+    select::with_key(m, access, table, cx, move |m, access, cx| {
+        if let Poll::Ready((selection, is_exact)) =
+            cx.tables[table].answers.poll_select(&m.scratch.key, RowId::at(seen), cx.terms)
         {
-            return Err(self.saved.split_off(saved));
+            return select::deliver(m, access, Cursor { table, selection, is_exact }, cx);
         }
-        self.make_key(access, self.subgoals[producer as usize].rows, cx);
-        Ok(self.add_consumer(producer, saved, cx))
-    }
-
-    /// `self.key` has what the consumer wants.
-    #[inline(always)]
-    fn add_consumer(&mut self, producer: Depth, saved: usize, cx: &mut Context<'_>) -> ConsumerId {
-        let (table, saved) = (self.subgoals[producer as usize].rows, saved as u32);
-        self.record_read(table, cx);
-        let id = ConsumerId(self.consumers.len() as u32 + 1);
-        let subgoal = &mut self.subgoals[producer as usize];
-        subgoal.flags.has_consumers = true;
-        // In a shared table, what a subgoal's own call binds is part of every key.
-        let own_parts = || Key::of_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms).spec;
-        let wants_all = self.key.spec.is_empty() || (table != subgoal.table && self.key.spec == own_parts());
-        let first = if wants_all || subgoal.flags.staged {
-            &mut subgoal.consumers
-        } else {
-            let channels = &mut subgoal.extra().channels;
-            let slot =
-                channels.iter().position(|channel| channel.spec == self.key.spec).unwrap_or_else(|| {
-                    channels.push(Channel {
-                        spec: self.key.spec.clone(),
-                        waiters: WordMap::default(),
-                        seen: cx.tables[table].answers.end(),
-                    });
-                    channels.len() - 1
-                });
-            &mut channels[slot].waiters.entry(self.key.word).first
-        };
-        let next = std::mem::replace(first, id);
-        let Machine { owner, delays, pc, .. } = *self;
-        self.consumers.push(Consumer { owner, producer, delays, pc, saved, seen: 0, next, queued: false });
-        id
-    }
-
-    /// Appends the frames to `saved`, with their terms still live. Gives where they start.
-    #[inline(always)]
-    fn save_frames(&mut self, cx: &Context<'_>) -> usize {
-        let start = self.saved.len();
-        if self.header(self.frame).caller.is_none() {
-            self.save_frame((self.frame, self.pc), cx);
-            return start;
-        }
-        let frames: Vec<(usize, Pc)> = self.frames().collect();
-        frames.iter().rev().for_each(|&frame| self.save_frame(frame, cx));
-        start
-    }
-
-    #[inline(always)]
-    fn save_frame(&mut self, (frame, pc): (usize, Pc), cx: &Context<'_>) {
-        // As values, these two words are small integers.
-        self.saved.extend([pc, self.header(frame).size].map(Value::from_word));
-        self.saved.extend(cx.code[pc].live().iter().map(|&slot| self.slots[frame + slot as usize]));
-        self.fuel -= 1;
-    }
-
-    /// How many rows the consumers of a subgoal can have been through.
-    #[inline]
-    fn available(&self, depth: Depth, cx: &Context<'_>) -> u32 {
-        let subgoal = &self.subgoals[depth as usize];
-        match &subgoal.extra {
-            _ if !subgoal.flags.staged => cx.tables[subgoal.rows].answers.end(),
-            extra => extra.as_ref().map_or(0, |extra| extra.feed.len() as u32),
-        }
-    }
-
-    /// Sees to it that a consumer gets the answers that it has not had.
-    #[inline]
-    pub(super) fn catch_up(&mut self, id: ConsumerId, cx: &mut Context<'_>) {
-        let Consumer { producer, seen, queued, .. } = *self.consumer(id);
-        if seen < self.available(producer, cx) && !queued {
-            self.consumer(id).queued = true;
-            self.agenda(producer).tasks.push_back(Task::Resume(id));
-        }
-    }
-
-    /// Notes that a subgoal has new answers for its consumers.
-    #[inline]
-    pub(super) fn mark_dirty(&mut self, depth: Depth) {
-        let flags = &mut self.subgoal(depth).flags;
-        if flags.has_consumers && !std::mem::replace(&mut flags.dirty, true) {
-            self.agenda(depth).tasks.push_back(Task::Wake(depth));
-        }
-    }
-
-    /// Shows `visit` each consumer for which the subgoal at `depth` may have new answers.
-    pub(super) fn wake(
-        &mut self,
-        depth: Depth,
-        cx: &mut Context<'_>,
-        mut visit: impl FnMut(&mut Machine, ConsumerId, &mut Context<'_>),
-    ) {
-        let subgoal = &mut self.subgoals[depth as usize];
-        let answers = &cx.tables[subgoal.rows].answers;
-        let mut lists: SmallVec<[ConsumerId; 8]> = SmallVec::from_slice(&[subgoal.consumers]);
-        let mut is_unfinished = false;
-        for channel in subgoal.extra.iter_mut().flat_map(|extra| &mut extra.channels) {
-            let mut add = |waiters: &mut Waiters| {
-                if !waiters.is_vacant()
-                    && std::mem::replace(&mut waiters.woken, answers.end()) != answers.end()
-                {
-                    lists.push(waiters.first);
-                }
-            };
-            let (mut last, end) = (None, answers.end().min(channel.seen + ROWS_AT_ONCE));
-            is_unfinished |= end < answers.end();
-            for number in std::mem::replace(&mut channel.seen, end)..end {
-                match channel.spec.key_of(answers.row(number), cx.terms) {
-                    RowKey::Word(key) if last.replace(key) != Some(key) => {
-                        channel.waiters.get_mut(key).into_iter().for_each(&mut add)
-                    }
-                    RowKey::Open => channel.waiters.values_mut().for_each(&mut add),
-                    _ => {}
-                }
-            }
-        }
-        if is_unfinished {
-            subgoal.flags.dirty = true;
-            self.agenda(depth).tasks.push_front(Task::Wake(depth));
-            self.end_slice();
-        }
-        for group in lists.chunks(LISTS_AT_ONCE) {
-            self.warm_consumers(group);
-            for &(mut id) in group {
-                while id != ConsumerId::NONE {
-                    self.fuel -= 1;
-                    visit(self, id, cx);
-                    id = self.consumer(id).next;
-                }
-            }
-        }
-    }
-
-    /// Brings the start of some lists of consumers into the cache. Following them side by side lets the misses overlap.
-    #[inline]
-    fn warm_consumers(&self, lists: &[ConsumerId]) {
-        if lists.len() < 4 {
-            return;
-        }
-        let mut cursors = [ConsumerId::NONE; LISTS_AT_ONCE];
-        cursors[..lists.len()].copy_from_slice(lists);
-        let mut live = lists.len();
-        for _ in 0..256 {
-            let mut kept = 0;
-            for place in 0..live {
-                let id = cursors[place];
-                if id != ConsumerId::NONE {
-                    cursors[kept] = self.consumers[id.0 as usize - 1].next;
-                    kept += 1;
-                }
-            }
-            live = kept;
-            if live < 2 {
-                break;
-            }
-        }
-        std::hint::black_box(cursors);
-    }
-
-    pub(super) fn dequeue(&mut self, id: ConsumerId) {
-        self.consumer(id).queued = false;
-    }
-
-    /// Gives a consumer the answers that it has not had. The current clause is finished with.
-    pub(super) fn resume(&mut self, id: ConsumerId, cx: &mut Context<'_>) -> Outcome {
-        let Consumer { owner, producer, pc, saved, seen, .. } = *self.consumer(id);
-        let (access, available) = (cx.code[pc].access(), self.available(producer, cx));
-        let flags = self.subgoals[owner as usize].flags;
-        if seen == available || flags.satisfied || (flags.pruned && !access.forwards) {
-            return Ok(false);
-        }
-        self.consumer(id).seen = available;
-        // Each consumer's frames end where the next one's start.
-        let end = self.consumers.get(id.0 as usize).map_or(self.saved.len(), |next| next.saved as usize);
-        let stored = Row::from_slice(&self.saved[saved as usize..end]);
-        if stored.iter().all(|value| value.is_ground()) {
-            return self.resume_with(id, &stored, seen, cx);
-        }
-        let refresh = |walk: &mut Walk<'_>, stored: &[Value]| walk.live_row(stored);
-        self.walk(cx, &stored[..], refresh, move |machine, live, cx| machine.resume_with(id, &live, seen, cx))
-    }
-
-    /// Restores a consumer's frames from their live form, and gives it the answers from number `seen` on.
-    #[inline(always)]
-    fn resume_with(&mut self, id: ConsumerId, frames: &[Value], seen: u32, cx: &mut Context<'_>) -> Outcome {
-        let Consumer { owner, producer, delays, pc, .. } = *self.consumer(id);
-        self.restore(frames, cx);
-        (self.owner, self.delays, self.pc) = (owner, delays, pc);
-        let (access, subgoal) = (cx.code[pc].access(), &self.subgoals[producer as usize]);
-        let table = subgoal.rows;
-        if let Some(extra) = subgoal.extra.as_ref().filter(|_| subgoal.flags.staged) {
-            let rows = extra.feed[seen as usize..].iter().rev().copied().collect();
-            return self.deliver(access, table, Selection::Picked(rows), false, cx);
-        }
-        self.with_key(access, table, cx, move |machine, access, cx| {
-            let relation = &mut cx.tables[table].answers;
-            let Poll::Ready((selection, exact)) = relation.poll_select(&machine.key, seen, cx.terms) else {
-                machine.consumer(id).seen = seen;
-                machine.push_choice(choice::Kind::Resume(id));
-                machine.end_slice();
-                return Ok(false);
-            };
-
-            machine.deliver(access, table, selection, exact, cx)
-        })
-    }
-
-    #[inline(always)]
-    fn restore(&mut self, mut frames: &[Value], cx: &mut Context<'_>) {
-        let mut caller = None;
-        while let [pc, size, rest @ ..] = frames {
-            self.push_frame(caller, size.word());
-            let live = cx.code[pc.word()].live();
-            for (&slot, &value) in live.iter().zip(rest) {
-                self.slots[self.frame + slot as usize] = value;
-            }
-            (caller, frames) = (Some((self.frame, pc.word())), &rest[live.len()..]);
-            self.fuel -= 1;
-        }
-        self.heap.hide_constraints(HeapMark::default());
-        if let &[constraints] = frames {
-            self.heap.constrain(cx.terms, constraints);
-        }
-    }
+        // The index is still being built, so it starts over in the next round.
+        m.consumers.set_seen(id, seen);
+        m.push_choice(Alternative::Resume(id));
+        m.budget.cut_round_short();
+        BACKTRACK
+    })
 }

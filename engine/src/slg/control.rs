@@ -1,141 +1,117 @@
 //! Cuts, conditionals and sequences.
 //!
-//! Whatever commits to an answer or gathers answers runs its goal under a *guard*: tables are
-//! evaluated to completion before they are read, and one that cannot be is an `unstratified` error.
+//! Whatever commits to an answer or gathers answers runs its goal under a *guard*: tables are evaluated to
+//! completion before they are read, and one that cannot be is an `unstratified` error. Such a construct has
+//! a *mark*: two slots, for the height of the choice stack and for the delays as they were when it began.
 
-use super::choice::Kind;
-use super::delay::{Delays, Literal};
-use super::machine::{Context, Machine, Outcome};
-use super::walk::Walk;
+use super::context::{BACKTRACK, Context, Outcome};
+use super::machine::Machine;
+use super::parts::{Alternative, Delayed, Delays, Height, Walk};
+use super::{arithmetic, errors};
 use crate::builtin::Collector;
-
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::Result;
+use crate::language::Sequence;
 use crate::plan::{Op, Opens, Slot};
-use crate::program::{Sequence, Solutions};
+use crate::program::Solutions;
 use crate::rows::Relation;
 use crate::term::Value;
 
-impl Machine {
-    /// Whether to go on with the next instruction.
-    pub(super) fn control(&mut self, op: &Op, cx: &mut Context<'_>) -> Result<bool> {
-        match op {
-            Op::Mark(mark) => self.mark(*mark),
-            Op::Guard(mark) => self.guard(*mark, Solutions::AsProlog),
-            Op::Enter(mark, opens, solutions) => return self.enter(*mark, opens, *solutions, cx),
-            Op::Refute(mark) => {
-                self.commit(*mark)?;
-                self.check_decided(self.choices[self.height(*mark)].heap, cx)?;
-                self.choices.truncate(self.height(*mark));
-                return Ok(false);
-            }
-            Op::Commit(mark) => {
-                self.commit(*mark)?;
-                self.choices.truncate(self.height(*mark));
-            }
-            Op::SoftCommit(mark) => {
-                self.commit(*mark)?;
-                *self.choice_at(*mark) = Kind::Spent;
-            }
-            Op::Release(mark) => {
-                let undefined = self.delays.is_conditional();
-                self.delays = Delays(self.slot(mark + 1).word());
-                if undefined {
-                    self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
-                }
-            }
-            Op::Cut { scope, guarded } => {
-                if *guarded {
-                    self.check_settled()?;
-                }
-                let height = scope.map_or(self.header(self.frame).cut, |mark| self.height(mark));
-                self.choices.truncate(height);
-            }
-            _ => unreachable!("not a control instruction"),
+pub fn run(m: &mut Machine, op: &Op, cx: &mut Context<'_>) -> Outcome {
+    match *op {
+        Op::Mark(mark) => set_height(m, mark),
+        Op::Guard(mark) => start_guard(m, mark, Solutions::AsProlog),
+        Op::Enter(mark, ref opens, solutions) => return enter(m, mark, opens, solutions, cx),
+        Op::Pass(mark, sequence, witness) => return pass(m, mark, sequence, witness, cx),
+        Op::Refute(mark) => {
+            end_guard(m, mark)?;
+            errors::check_decided(m, m.choices[height(m, mark)].heap, cx)?;
+            m.choices.cut(height(m, mark));
+            return BACKTRACK;
         }
-        Ok(true)
-    }
-
-    fn mark(&mut self, mark: Slot) {
-        self.set_slot(mark, Value::from_word(self.choices.len() as u32));
-    }
-
-    pub(super) fn height(&self, mark: Slot) -> usize {
-        self.slot(mark).word() as usize
-    }
-
-    pub(super) fn choice_at(&mut self, mark: Slot) -> &mut Kind {
-        let height = self.height(mark);
-        &mut self.choices[height].kind
-    }
-
-    fn guard(&mut self, mark: Slot, solutions: Solutions) {
-        self.set_slot(mark + 1, Value::from_word(self.delays.0));
-        self.delays = self.delays.guarded(solutions);
-    }
-
-    pub(super) fn check_settled(&self) -> Result<()> {
-        if !self.delays.is_conditional() {
-            return Ok(());
+        Op::Commit(mark) => {
+            end_guard(m, mark)?;
+            m.choices.cut(height(m, mark));
         }
-        let help = "aggregates, conditions and cuts need answers that are true or false; only `\\+` on a relation takes undefined ones";
-        Err(Error::new(ErrorCode::Unstratified, "this goal met an undefined answer").with_help(help))
-    }
-
-    fn commit(&mut self, mark: Slot) -> Result<()> {
-        self.check_settled()?;
-        self.delays = Delays(self.slot(mark + 1).word());
-        Ok(())
-    }
-
-    fn enter(
-        &mut self,
-        mark: Slot,
-        opens: &Opens,
-        solutions: Solutions,
-        cx: &mut Context<'_>,
-    ) -> Result<bool> {
-        let (kind, pc) = match opens {
-            Opens::Otherwise(pc) => (Kind::Otherwise, *pc),
-            Opens::Collector { finish, folds, grouping, relational } => {
-                (Kind::Collector(Box::new(Collector::new(folds, *grouping, *relational))), *finish)
+        Op::SoftCommit(mark) => {
+            end_guard(m, mark)?;
+            let place = height(m, mark);
+            m.choices[place].alternative = Alternative::Spent;
+        }
+        Op::Release(mark) => {
+            let was_undefined = m.delays.is_conditional();
+            m.delays = Delays::from_slot(m.frames.get(mark.next()));
+            if was_undefined {
+                m.residual.delay(&mut m.delays, Delayed::Undefined);
             }
-            Opens::Sequence(Sequence::Distinct, _) => (Kind::Seen(Box::new(Relation::new(1))), self.pc),
-            Opens::Sequence(sequence, count) => match self.bound(*count, true, cx)? {
-                ..=0 if *sequence == Sequence::Limit => return Ok(false),
-                count => (Kind::Countdown(count.max(0) as u64), self.pc),
-            },
+        }
+        Op::Cut { scope, guarded } => {
+            if guarded {
+                errors::check_settled(m)?;
+            }
+            m.choices.cut(scope.map_or(m.frames.cut_height(), |mark| height(m, mark)));
+        }
+        _ => unreachable!("not a control instruction"),
+    }
+    m.go_on_if(true, cx)
+}
+
+fn set_height(m: &mut Machine, mark: Slot) {
+    m.frames.set(mark, Value::from_word(m.choices.height().0));
+}
+
+pub fn height(m: &Machine, mark: Slot) -> Height {
+    Height(m.frames.get(mark).word())
+}
+
+fn start_guard(m: &mut Machine, mark: Slot, solutions: Solutions) {
+    m.frames.set(mark.next(), m.delays.to_slot());
+    m.delays = m.delays.guarded(solutions);
+}
+
+fn end_guard(m: &mut Machine, mark: Slot) -> Result<()> {
+    errors::check_settled(m)?;
+    m.delays = Delays::from_slot(m.frames.get(mark.next()));
+    Ok(())
+}
+
+fn enter(m: &mut Machine, mark: Slot, opens: &Opens, solutions: Solutions, cx: &mut Context<'_>) -> Outcome {
+    let (alternative, pc) = match *opens {
+        Opens::Otherwise(pc) => (Alternative::Otherwise, pc),
+        Opens::Collector { finish, ref folds, grouping, relational } => {
+            (Alternative::Collector(Box::new(Collector::new(folds, grouping, relational))), finish)
+        }
+        Opens::Sequence(Sequence::Distinct, _) => (Alternative::Seen(Box::new(Relation::new(1))), m.pc),
+        Opens::Sequence(sequence, count) => match arithmetic::bound(m, count, true, cx)? {
+            ..=0 if sequence == Sequence::Limit => return BACKTRACK,
+            count => (Alternative::Countdown(count.max(0) as u64), m.pc),
+        },
+    };
+    set_height(m, mark);
+    m.push_choice(alternative);
+    m.choices.newest().expect("just pushed").at.pc = pc;
+    start_guard(m, mark, solutions);
+    m.go_on_if(true, cx)
+}
+
+/// Lets a solution through, if the `limit`, `offset` or `distinct` around it allows.
+fn pass(m: &mut Machine, mark: Slot, sequence: Sequence, witness: Value, cx: &mut Context<'_>) -> Outcome {
+    let store = move |walk: &mut Walk<'_>, (): &()| walk.constrained_row(&[witness]);
+    m.walk(cx, &(), store, move |m, witness, cx| {
+        end_guard(m, mark)?;
+        let place = height(m, mark);
+        let passes = match &mut m.choices[place].alternative {
+            Alternative::Seen(seen) => seen.insert(&witness),
+            Alternative::Countdown(1) if sequence == Sequence::Limit => {
+                m.choices.cut(place);
+                true
+            }
+            Alternative::Countdown(0) => true,
+            Alternative::Countdown(left) => {
+                *left -= 1;
+                sequence == Sequence::Limit
+            }
+            _ => unreachable!("the mark has a sequence"),
         };
-        self.mark(mark);
-        self.push_choice(kind);
-        self.choices.last_mut().expect("just pushed").pc = pc;
-        self.guard(mark, solutions);
-        Ok(true)
-    }
-
-    pub(super) fn pass(
-        &mut self,
-        mark: Slot,
-        sequence: Sequence,
-        witness: Value,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let store = |walk: &mut Walk<'_>, witness: &Value| walk.constrained_row(&[*witness])[0];
-        self.walk(cx, &witness, store, move |machine, witness, cx| {
-            let passes = machine.admit(mark, sequence, witness)?;
-            machine.go_on_if(passes, cx)
-        })
-    }
-
-    fn admit(&mut self, mark: Slot, sequence: Sequence, witness: Value) -> Result<bool> {
-        self.commit(mark)?;
-        let left = match self.choice_at(mark) {
-            Kind::Seen(seen) => return Ok(seen.insert(&[witness])),
-            Kind::Countdown(left) => std::mem::replace(left, left.saturating_sub(1)),
-            _ => unreachable!("the scope has a sequence"),
-        };
-        if sequence == Sequence::Limit && left == 1 {
-            self.choices.truncate(self.height(mark));
-        }
-        Ok(sequence == Sequence::Limit || left == 0)
-    }
+        m.go_on_if(passes, cx)
+    })
 }

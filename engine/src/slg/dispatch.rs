@@ -1,231 +1,255 @@
-//! The main loop.
+//! The loop over instructions: each step either runs the one at `pc`, or backtracks to the newest choice.
 
 use smallvec::SmallVec;
 
-use super::choice::Kind;
-use super::delay::Literal;
-use super::machine::{Context, Machine, Need, Outcome, Stop};
-use super::walk::Walk;
-use crate::builtin::Builtin;
+use super::context::{BACKTRACK, Context, Need, Outcome, PROCEED, Stop};
+use super::machine::Machine;
+use super::parts::{Alternative, Delayed, Walk};
+use super::{
+    answer, arithmetic, batches, call, completion, consumer, control, errors, gather, in_order, negation,
+    rows, select,
+};
 use crate::error::ErrorCode;
-use crate::plan::{Code, EntryKey, Fallback, Instruction, Op, Refine, Slot, functor_key};
-use crate::program::{PredicateId, Shape};
+use crate::plan::{Access, Code, EntryKey, Fallback, Fault, Instruction, Op, Refine, Slot, functor_key};
+use crate::program::{GoalShape, PredicateId};
+use crate::rows::RowId;
 use crate::term::{Numbering, Value};
 
-/// What a built-in counts as, beside the steps that it spends on terms.
-const BUILTIN_STEPS: i64 = 16;
-
-impl Machine {
-    /// Runs until the fuel is spent, which gives `None`, or something stops it.
-    pub(super) fn execute(&mut self, cx: &mut Context<'_>) -> Option<Stop> {
-        let code = cx.code;
-        if self.long_step.is_some() {
-            let outcome = self.resume_long_step(cx)?;
-            return self.take_outcome(outcome, code);
-        }
-        while self.fuel > 0 {
-            self.fuel -= 1;
-            let outcome = if self.failing { self.retry(cx) } else { self.dispatch(&code[self.pc], cx) };
-            if let Some(stop) = self.take_outcome(outcome, code) {
-                return Some(stop);
-            }
-        }
-        None
+/// Runs until the budget's round is over, or something stops it.
+pub fn run_round(m: &mut Machine, cx: &mut Context<'_>) -> Result<(), Stop> {
+    let code = cx.code;
+    while m.budget.take_step(cx.terms) {
+        let outcome = if m.is_backtracking { backtrack(m, cx) } else { execute(m, &code[m.pc], cx) };
+        take_outcome(m, outcome, code)?;
     }
+    Ok(())
+}
 
-    #[inline(always)]
-    fn take_outcome(&mut self, outcome: Outcome, code: &Code) -> Option<Stop> {
-        match outcome {
-            Ok(goes_on) => self.failing = !goes_on,
-            Err(Stop::Error(error)) if !self.failing => match code[self.pc].fallback {
-                Some(Fallback::Always(pc)) => self.pc = pc,
-                Some(Fallback::IfUnbound(pc)) if error.code() == ErrorCode::Unbound => self.pc = pc,
-                _ => return Some(Stop::Error(error)),
-            },
-            Err(stop) => return Some(stop),
-        }
-        None
+/// A goal that was tried ahead of its place has a fallback: if it raises an error, it is put back for later.
+#[inline(always)]
+pub fn take_outcome(m: &mut Machine, outcome: Outcome, code: &Code) -> Result<(), Stop> {
+    match outcome {
+        Ok(goes_on) => m.is_backtracking = !goes_on,
+        Err(Stop::Error(error)) if !m.is_backtracking => match code[m.pc].fallback {
+            Some(Fallback::Always(pc)) => m.pc = pc,
+            Some(Fallback::IfUnbound(pc)) if error.code() == ErrorCode::Unbound => m.pc = pc,
+            _ => return Err(Stop::Error(error)),
+        },
+        Err(stop) => return Err(stop),
     }
+    Ok(())
+}
 
-    #[inline(always)]
-    fn dispatch(&mut self, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
-        let holds = match &instruction.op {
-            Op::Scan(access) => return self.read(access, access.facts, 0, cx),
-            Op::Call(access) => return self.call(access, cx),
-            Op::Emit(columns) => return self.emit(columns, cx),
-            Op::Equal(a, b) => self.load(*a, cx) == self.load(*b, cx),
-            Op::Differ(a, b) => self.load(*a, cx) != self.load(*b, cx),
-            Op::Compare(comparison, sides) => match (self.integer(&sides[0]), self.integer(&sides[1])) {
+#[inline(always)]
+fn execute(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
+    let holds = match &instruction.op {
+        Op::Scan(access) => return select::read(m, access, access.facts, RowId::FIRST, cx),
+        Op::Call(access) => return call_relation(m, access, cx),
+        Op::Emit(columns) => return answer::emit(m, columns, cx),
+        &Op::Equal(a, b) => m.load(a, cx) == m.load(b, cx),
+        &Op::Differ(a, b) => m.load(a, cx) != m.load(b, cx),
+        Op::Compare(comparison, sides) => {
+            let frame = m.frames.slots();
+            match (sides[0].integer(frame, &m.heap), sides[1].integer(frame, &m.heap)) {
                 (Some(a), Some(b)) => comparison.holds(a.cmp(&b)),
-                _ => return self.compare(*comparison, sides, cx),
-            },
-            Op::Is(target, expression) => match self.integer(expression) {
-                Some(n) => self.assign(target, cx.terms.int(n), cx),
-                None => return self.evaluate(*target, expression, cx),
-            },
-            Op::Move(slot, operand) => {
-                let value = self.load(*operand, cx);
-                self.set_slot(*slot, value);
-                true
+                _ => return arithmetic::compare(m, *comparison, sides, cx),
             }
-            Op::Jump => true,
-            Op::Fail => false,
-            _ => {
-                let outcome = self.dispatch_other(instruction, cx);
-                self.fuel -= cx.terms.take_effort();
-                return outcome;
-            }
-        };
-        self.pc = instruction.next;
-        Ok(holds)
-    }
-
-    /// The instructions that joins over ground rows do not use, apart so that the loop stays small.
-    #[inline(never)]
-    fn dispatch_other(&mut self, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
-        let holds = match &instruction.op {
-            Op::Pending(_) => return Err(Need::Instruction.into()),
-            Op::Refine(refine) => return self.refine(refine, cx),
-            Op::Branch(alternatives) => {
-                self.push_choice(Kind::Branch(1));
-                self.pc = alternatives[0];
-                return Ok(true);
-            }
-            Op::Switch { slot, cases, default } => {
-                let key = functor_key(self.heap.resolve(self.slot(*slot)), cx.terms, &self.heap);
-                self.pc = key.map_or(instruction.next, |key| *cases.get(&key).unwrap_or(default));
-                return Ok(true);
-            }
-            Op::Alternative => {
-                let subgoal = &mut self.subgoals[self.owner as usize];
-                subgoal.alternative = self.pc;
-                !subgoal.is_retired()
-            }
-            Op::Fresh(slot) => {
-                let variable = self.heap.variable();
-                self.set_slot(*slot, variable);
-                true
-            }
-            &Op::Unify(a, b) => {
-                return self.test(cx, &(), move |walk, ()| {
-                    let (a, b) = (walk.load(a), walk.load(b));
-                    Ok(walk.heap.unify(walk.terms, a, b))
-                });
-            }
-            &Op::Dif(a, b) => {
-                return self.test(cx, &(), move |walk, ()| {
-                    let (a, b) = (walk.load(a), walk.load(b));
-                    Ok(walk.heap.differ(walk.terms, a, b))
-                });
-            }
-            Op::Yield(columns) => return self.yield_answer(columns, cx),
-            &Op::Match { pattern, value, ref unset } => {
-                return self.test(cx, &unset[..], move |walk, unset| {
-                    let value = walk.load(value);
-                    unset.iter().for_each(|&slot| walk.frame[slot as usize] = Value::NONE);
-                    Ok(walk.heap.unify_stored(walk.terms, pattern, value, walk.frame))
-                });
-            }
-            Op::Builtin(builtin, arguments) => return self.run_builtin(builtin, arguments, cx),
-            Op::Between(low, high, target) => return self.between(*low, *high, target, cx),
-            Op::Require { value, variable, wholly } => return self.require(*value, *variable, *wholly, cx),
-            Op::Undefined => {
-                self.delays = self.delay_lists.add(self.delays, Literal::Undefined);
-                true
-            }
-            Op::Unrepeated(operands) => self.is_unrepeated(operands),
-            Op::Absent(access) => return self.absent(access, cx),
-            Op::Negate(access) => return self.negate(access, cx),
-            Op::Incumbents(key, _) => return self.incumbents(key, cx),
-            Op::Evict(row) => self.evict(*row, cx),
-            Op::Procedure { predicate, arguments, last, .. } => {
-                return self.call_procedure(*predicate, arguments, *last, cx);
-            }
-            Op::Proceed => {
-                let (frame, pc) = self.header(self.frame).caller.expect("a procedure has a caller");
-                (self.frame, self.pc) = (frame, cx.code[pc].next);
-                return Ok(true);
-            }
-            Op::Results(_) => return self.results(cx),
-            Op::Gather(mark, gathering) => return self.gather(*mark, gathering, cx),
-            &Op::Pass(mark, sequence, witness) => return self.pass(mark, sequence, witness, cx),
-            op => self.control(op, cx)?,
-        };
-        self.pc = instruction.next;
-        Ok(holds)
-    }
-
-    fn refine(&mut self, refine: &Refine, cx: &mut Context<'_>) -> Outcome {
-        let store_ground = |walk: &mut Walk<'_>, variables: &[(usize, Slot, Slot)]| {
-            let mut ground = 0;
-            for (bit, &(_, slot, stored)) in variables.iter().enumerate() {
-                let value = walk.frame[slot as usize];
-                if walk.heap.is_ground(walk.terms, value) {
-                    walk.frame[stored as usize] =
-                        walk.heap.store(walk.terms, value, &mut Numbering::default());
-                    ground |= 1 << bit;
-                }
-            }
-            ground
-        };
-        self.walk(cx, &refine.variables[..], store_ground, |machine, ground, cx| {
-            let Op::Refine(refine) = &cx.code[machine.pc].op else { unreachable!("it is still there") };
-            let version = refine.versions.iter().find(|(its, _)| *its == ground);
-            machine.pc = version.ok_or(Need::Version(ground))?.1;
-            Ok(true)
-        })
-    }
-
-    fn run_builtin(
-        &mut self,
-        builtin: &'static Builtin,
-        operands: &[Value],
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        self.fuel -= BUILTIN_STEPS;
-        let (program, site) = (cx.program, &cx.code[self.pc].site);
-        let is_written = program.clause(site.predicate, site.clause).text.source.is_some();
-        self.test(cx, operands, move |walk, operands| {
-            let arguments: SmallVec<[Value; 6]> =
-                operands.iter().map(|&operand| walk.load(operand)).collect();
-            builtin.run_leniently(&mut walk.builtins(), &arguments, |it| {
-                is_written && operands[it].is_variable()
-            })
-        })
-    }
-
-    fn call_procedure(
-        &mut self,
-        predicate: Option<PredicateId>,
-        operands: &[Value],
-        last: bool,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let mut arguments: SmallVec<[Value; 8]> =
-            operands.iter().map(|&operand| self.load(operand, cx)).collect();
-        let predicate = match predicate {
-            Some(predicate) => predicate,
-            None => {
-                self.fuel -= BUILTIN_STEPS;
-                let site = cx.code[self.pc].site;
-                let is_prolog =
-                    cx.program.is_prolog || cx.program.clause(site.predicate, site.clause).text.is_prolog;
-                let shape = Shape::of(arguments[0], &arguments[1..], is_prolog, cx.terms, &mut self.heap)?;
-                let Some(predicate) = cx.program.dynamic_goal(&shape) else {
-                    return Err(Need::DynamicGoal(shape).into());
-                };
-                arguments = shape.arguments;
-                predicate
-            }
-        };
-        let key = self.entry_key(EntryKey::ANY_CALL);
-        let entry = cx.code.entry(predicate, key).ok_or(Need::Entry(predicate, key))?;
-        let caller = if last { self.header(self.frame).caller } else { Some((self.frame, self.pc)) };
-        self.push_frame(caller, entry.frame_size);
-        for (slot, &argument) in self.slots[self.frame..].iter_mut().zip(&arguments) {
-            *slot = self.heap.resolve(argument);
         }
-        self.pc = entry.start;
-        Ok(true)
+        Op::Is(target, expression) => match expression.integer(m.frames.slots(), &m.heap) {
+            Some(n) => arithmetic::assign(m, *target, cx.terms.int(n), cx),
+            None => return arithmetic::evaluate(m, *target, expression, cx),
+        },
+        &Op::Move(slot, operand) => {
+            let value = m.load(operand, cx);
+            m.frames.set(slot, value);
+            true
+        }
+        Op::Jump => true,
+        Op::Fail => false,
+        _ => return execute_other(m, instruction, cx),
+    };
+    m.pc = instruction.next;
+    Ok(holds)
+}
+
+/// The instructions that joins over ground rows do not use, apart so that the loop stays small.
+#[inline(never)]
+fn execute_other(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
+    let mut next = instruction.next;
+    match instruction.op {
+        Op::Pending(_) => return Err(Need::Instruction.into()),
+        Op::Refine(ref versions) => return refine(m, versions, cx),
+        Op::Branch(ref alternatives) => {
+            m.push_choice(Alternative::Branch(1));
+            next = alternatives[0];
+        }
+        Op::Switch { slot, ref cases, default } => {
+            if let Some(key) = functor_key(m.heap.resolve(m.frames.get(slot)), cx.terms, &m.heap) {
+                next = cases.get(&key).copied().unwrap_or(default);
+            }
+        }
+        Op::Alternative if m.subgoals[m.owner].is_retired() => return BACKTRACK,
+        Op::Alternative => {
+            if let Some(rounds) = &mut m.strategy.rounds {
+                rounds.start_alternative(m.owner, m.pc, &m.subgoals);
+            }
+        }
+        Op::Fresh(slot) => m.frames.set(slot, m.heap.variable()),
+        Op::Unify(a, b) => return m.test(cx, &(), move |walk, ()| Ok(walk.unify(a, b))),
+        Op::Dif(a, b) => return m.test(cx, &(), move |walk, ()| Ok(walk.differ(a, b))),
+        Op::Match { pattern, value, ref unset } => {
+            return m.test(cx, &unset[..], move |walk, unset| Ok(walk.match_pattern(pattern, value, unset)));
+        }
+        Op::Builtin(builtin, ref operands) => {
+            let is_written = instruction.site.is_written(cx.program);
+            return m.test(cx, &operands[..], move |walk, operands| walk.run(builtin, operands, is_written));
+        }
+        Op::Between(low, high, target) => return arithmetic::between(m, [low, high], target, cx),
+        Op::Require { value, variable, wholly } => return require(m, value, variable, wholly, cx),
+        Op::Undefined => m.residual.delay(&mut m.delays, Delayed::Undefined),
+        Op::Unrepeated(ref operands) if !batches::is_unrepeated(m, operands) => return BACKTRACK,
+        Op::Unrepeated(_) => {}
+        Op::Absent(ref access) => return select::absent(m, access, cx),
+        Op::Negate(ref access) => return negation::negate(m, access, cx),
+        Op::Yield(ref columns) => return in_order::yield_answer(m, columns, cx),
+        Op::Incumbents(ref key, _) => return answer::incumbents(m, key, cx),
+        Op::Evict(row) => answer::evict(m, row, cx),
+        Op::Procedure { predicate, ref arguments, last, .. } => {
+            return call_procedure(m, predicate, arguments, last, cx);
+        }
+        Op::Proceed => {
+            m.go_to(m.frames.caller().expect("a procedure has a caller"));
+            next = cx.code[m.pc].next;
+        }
+        Op::Gather(mark, ref gathering) => return gather::add(m, mark, gathering, cx),
+        Op::Results(_) => return gather::results(m, cx),
+        ref op => return control::run(m, op, cx),
+    }
+    m.pc = next;
+    PROCEED
+}
+
+fn call_relation(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome {
+    if access.forwards {
+        let general = m.strategy.shared_answers.general_for(m.subgoals[m.owner].table);
+        call::use_table(m, access, general, cx)
+    } else if call::may_give_up(m) {
+        BACKTRACK
+    } else if m.delays.is_committed() {
+        call::with_stored_call(m, access, cx, in_order::call)
+    } else {
+        call::with_stored_call(m, access, cx, call::find_table)
+    }
+}
+
+/// With no `predicate`, the first argument is the goal. A `last` call returns straight to the caller's caller.
+fn call_procedure(
+    m: &mut Machine,
+    predicate: Option<PredicateId>,
+    operands: &[Value],
+    last: bool,
+    cx: &mut Context<'_>,
+) -> Outcome {
+    let mut arguments: SmallVec<[Value; 8]> = operands.iter().map(|&operand| m.load(operand, cx)).collect();
+    let predicate = match predicate {
+        Some(predicate) => predicate,
+        None => {
+            let is_prolog = cx.program.is_prolog || cx.code[m.pc].site.text(cx.program).is_prolog;
+            let shape = GoalShape::of(arguments[0], &arguments[1..], is_prolog, cx.terms, &mut m.heap)?;
+            let Some(predicate) = shape.procedure(cx.program) else {
+                return Err(Need::DynamicGoal(shape).into());
+            };
+            arguments = shape.arguments;
+            predicate
+        }
+    };
+    let entry = m.entry(predicate, EntryKey::ANY_CALL, false, cx)?;
+    m.push_frame(if last { m.frames.caller() } else { Some(m.here()) }, entry);
+    for (slot, &argument) in m.frames.slots().iter_mut().zip(&arguments) {
+        *slot = m.heap.resolve(argument);
+    }
+    PROCEED
+}
+
+/// Goes on with the version of the rule for the variables that have turned out ground.
+fn refine(m: &mut Machine, refine: &Refine, cx: &mut Context<'_>) -> Outcome {
+    let store_ground = |walk: &mut Walk<'_>, variables: &[(usize, Slot, Slot)]| {
+        let mut ground = 0;
+        for (bit, &(_, slot, stored)) in variables.iter().enumerate() {
+            let value = walk.frame[slot.index()];
+            if walk.heap.is_ground(walk.terms, value) {
+                walk.frame[stored.index()] = walk.heap.store(walk.terms, value, &mut Numbering::default());
+                ground |= 1 << bit;
+            }
+        }
+        ground
+    };
+    m.walk(cx, &refine.variables[..], store_ground, |m, ground, cx| {
+        let Op::Refine(refine) = &cx.code[m.pc].op else { unreachable!("it is still there") };
+        m.pc = refine.versions.iter().find(|(its, _)| *its == ground).ok_or(Need::Version(ground))?.1;
+        PROCEED
+    })
+}
+
+fn require(m: &mut Machine, operand: Value, variable: usize, wholly: bool, cx: &mut Context<'_>) -> Outcome {
+    let is_bound = move |walk: &mut Walk<'_>, (): &()| {
+        let term = walk.load(operand);
+        if wholly { walk.heap.is_ground(walk.terms, term) } else { !walk.heap.resolve(term).is_variable() }
+    };
+    m.walk(cx, &(), is_bound, move |m, is_bound, cx| match is_bound {
+        true => m.go_on_if(true, cx),
+        false => Err(errors::named(Fault::Unbound(variable), cx.code[m.pc].site, cx).into()),
+    })
+}
+
+/// Restores the state of the newest choice, and takes its next alternative.
+#[inline(always)]
+fn backtrack(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+    let Some(choice) = m.choices.newest() else {
+        return if m.sink.release_next(cx.answers) { BACKTRACK } else { Err(Stop::Done) };
+    };
+    m.frames.return_to(choice.at.frame);
+    m.pc = choice.at.pc;
+    m.owner = choice.owner;
+    m.delays = choice.delays;
+    m.heap.undo(choice.heap);
+    match &mut choice.alternative {
+        Alternative::Rows(_) => rows::next_row(m, cx),
+        Alternative::Batch(_) => batches::advance(m, cx),
+        Alternative::Branch(next) => {
+            let Op::Branch(alternatives) = &cx.code[m.pc].op else {
+                unreachable!("a `Branch` made this choice")
+            };
+            m.pc = alternatives[*next as usize];
+            *next += 1;
+            if *next as usize == alternatives.len() {
+                m.choices.pop();
+            }
+            PROCEED
+        }
+        _ => backtrack_other(m, cx),
+    }
+}
+
+fn backtrack_other(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+    match *m.choices.top() {
+        Alternative::Solutions(..) => return rows::next_solution(m, cx),
+        Alternative::Integers(..) => return arithmetic::next_integer(m, cx),
+        Alternative::OrderedCall(_) => return in_order::advance(m, cx),
+        Alternative::Returned(place) => return in_order::resume(m, place, cx),
+        Alternative::Completion { subgoal, returns } => return completion::check(m, subgoal, returns, cx),
+        _ => {}
+    }
+    match m.choices.pop() {
+        Some(Alternative::Otherwise) => PROCEED,
+        Some(Alternative::Follow(table, since)) if since < cx.tables[table].answers.end() => {
+            select::follow(m, table, since, cx)
+        }
+        Some(Alternative::Resume(id)) => consumer::resume(m, id, cx),
+        Some(Alternative::Collector(collector)) => {
+            m.scratch.closed = Some(collector);
+            PROCEED
+        }
+        _ => BACKTRACK,
     }
 }

@@ -1,98 +1,91 @@
-//! The instructions that feed a collector and give its results.
+//! Aggregates: the instructions that feed a collector and give its results.
 
 use smallvec::SmallVec;
 
-use super::arithmetic::Evaluated;
-use super::batch::{Batch, Effect};
-use super::choice::Kind;
-use super::machine::{Context, Machine, Outcome};
-use super::walk::Walk;
-use crate::builtin::{self, Solution};
+use super::context::{BACKTRACK, Context, Outcome};
+use super::join::Effect;
+use super::machine::Machine;
+use super::parts::{Alternative, Batch, Choices, Height, Walk};
+use super::{control, errors, rows};
+use crate::builtin::{self, Collector, Solution};
 use crate::error::Result;
-use crate::plan::{Gathering, Slot};
+use crate::plan::{Fault, Gathering, Slot};
 
-impl Walk<'_> {
-    fn fill(&mut self, solution: &mut Solution, gathering: &Gathering) -> Evaluated<()> {
-        let Solution { identity, values, key_width, addends } = solution;
-        match &gathering.identity {
-            None => *identity = None,
-            Some(operands) => {
-                let identity = identity.get_or_insert_default();
-                identity.clear();
-                self.store_all(operands, identity);
-            }
-        }
-        self.check_unconstrained(&gathering.inputs)?;
-        values.clear();
-        self.store_all(gathering.groups.iter().chain(&gathering.inputs), values);
-        *key_width = gathering.groups.len();
-        for &input in &gathering.ranked {
-            values[*key_width + input] = builtin::ranked(&mut self.builtins(), values[*key_width + input])?;
-        }
-        addends.clear();
-        for addend in &gathering.addends {
-            addends.push(self.integer_or_number(addend)?);
-        }
-        Ok(())
-    }
+fn collector(choices: &mut Choices, place: Height) -> &mut Collector {
+    let Alternative::Collector(collector) = &mut choices[place].alternative else {
+        unreachable!("the mark has a collector")
+    };
+    collector
 }
 
-impl Machine {
-    pub(super) fn gather(&mut self, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
-        self.check_settled()?;
-        self.check_decided(self.choices[self.height(mark)].heap, cx)?;
-        let mut spare = self.scratch.solution.take();
-        let fill = move |walk: &mut Walk<'_>, gathering: &Gathering| {
-            let mut solution = spare.take().unwrap_or_default();
-            walk.fill(&mut solution, gathering).map(|()| solution)
-        };
-        self.walk(cx, gathering, fill, move |machine, solution, cx| {
-            let mut solution = machine.evaluated(solution, cx)?;
-            let Kind::Collector(collector) = machine.choice_at(mark) else {
-                unreachable!("the scope has a collector")
-            };
-            collector.add(&mut solution, cx.terms, cx.limits)?;
-            machine.scratch.solution = Some(solution);
-            Ok(false)
-        })
-    }
+pub fn add(m: &mut Machine, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
+    let place = control::height(m, mark);
+    errors::check_settled(m)?;
+    errors::check_decided(m, m.choices[place].heap, cx)?;
+    let mut spare = m.scratch.solution.take();
+    let work = move |walk: &mut Walk<'_>, gathering: &Gathering| {
+        let mut solution = spare.take().unwrap_or_default();
+        fill(&mut solution, gathering, walk).map(|()| solution)
+    };
+    m.walk(cx, gathering, work, move |m, solution, cx| {
+        let mut solution = solution.map_err(|fault| errors::named(fault, cx.code[m.pc].site, cx))?;
+        collector(&mut m.choices, place).add(&mut solution, cx.terms, cx.limits)?;
+        m.scratch.solution = Some(solution);
+        BACKTRACK
+    })
+}
 
-    /// As `gather`, for each row of a batch. `None` unless all that it computes with is machine integers.
-    pub(super) fn gather_batch(
-        &mut self,
-        batch: &mut Batch,
-        mark: Slot,
-        gathering: &Gathering,
-        cx: &mut Context<'_>,
-    ) -> Result<Option<Effect>> {
-        let Gathering { groups, inputs, ranked, addends, identity } = gathering;
-        let numbers = (identity.is_none() && !self.delays.is_conditional() && !self.heap.has_constraints())
-            .then(|| self.integers(batch, &addends.iter().collect::<SmallVec<[_; 4]>>(), cx.terms))
-            .flatten()
-            .and_then(|()| self.columns_of(batch, groups.iter().chain(inputs).copied()));
-        let Some(columns) = numbers.map(|numbers| batch.view(numbers)) else { return Ok(None) };
-        let ((keys, inputs), height) = (columns.split_at(groups.len()), self.height(mark));
-        let Kind::Collector(collector) = &mut self.choices[height].kind else {
-            unreachable!("the scope has a collector")
-        };
-        let needs_ranking =
-            ranked.iter().flat_map(|&input| inputs[input]).any(|value| value.as_small_int().is_none());
-        if needs_ranking || collector.keeps_solutions() {
-            return Ok(None);
-        }
-        collector.add_columns(
-            batch.len,
-            [keys, inputs],
-            &self.scratch.integers[..addends.len()],
-            cx.terms,
-            cx.limits,
-        )?;
-        Ok(Some(Effect::Finished))
+fn fill(solution: &mut Solution, gathering: &Gathering, walk: &mut Walk<'_>) -> Result<(), Fault> {
+    let Solution { identity, values, key_width, addends } = solution;
+    *identity = gathering.identity.as_ref().map(|operands| {
+        let mut identity = identity.take().unwrap_or_default();
+        identity.clear();
+        walk.store_all(operands, &mut identity);
+        identity
+    });
+    if walk.heap.has_constraints() {
+        let row = walk.constrained_row(&gathering.inputs);
+        builtin::check_unconstrained(&row, walk.heap, walk.terms)?;
     }
+    values.clear();
+    walk.store_all(gathering.groups.iter().chain(&gathering.inputs), values);
+    *key_width = gathering.groups.len();
+    for &input in &gathering.ranked {
+        values[*key_width + input] = builtin::ranked(&mut walk.builtins(), values[*key_width + input])?;
+    }
+    addends.clear();
+    for addend in &gathering.addends {
+        addends.push(walk.number(addend)?);
+    }
+    Ok(())
+}
 
-    pub(super) fn results(&mut self, cx: &mut Context<'_>) -> Outcome {
-        let mut collector = self.closed.take().expect("backtracking has closed a collector");
-        let results = move |walk: &mut Walk<'_>, (): &()| collector.results(walk.terms, walk.limits);
-        self.walk(cx, &(), results, |machine, results, _| machine.offer_solutions(results?))
+/// As `add`, for each binding of a batch, if all that it computes with is machine integers.
+pub fn add_batch(
+    m: &mut Machine,
+    batch: &mut Batch,
+    mark: Slot,
+    gathering: &Gathering,
+    cx: &mut Context<'_>,
+) -> Result<Effect> {
+    let Gathering { groups, inputs, ranked, addends, identity } = gathering;
+    let (place, batches) = (control::height(m, mark), &mut m.scratch.batches);
+    let (collector, frame) = (collector(&mut m.choices, place), m.frames.slots());
+    if identity.is_none()
+        && !(m.delays.is_conditional() || m.heap.has_constraints() || collector.keeps_solutions())
+        && batches.evaluate(batch, &addends.iter().collect::<SmallVec<[_; 4]>>(), frame, cx.terms).is_some()
+        && let (Some(keys), Some(inputs)) = (batch.columns_of(groups, frame), batch.columns_of(inputs, frame))
+        && ranked.iter().flat_map(|&it| &batch.columns[inputs[it]]).all(|it| it.as_small_int().is_some())
+    {
+        let columns = [&batch.view(keys)[..], &batch.view(inputs)[..]];
+        collector.add_columns(batch.len, columns, &batches.integers[..addends.len()], cx.terms, cx.limits)?;
+        return Ok(Effect::Finished);
     }
+    Ok(Effect::Declined)
+}
+
+pub fn results(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+    let mut collector = m.scratch.closed.take().expect("backtracking has closed a collector");
+    let results = move |walk: &mut Walk<'_>, (): &()| collector.results(walk.terms, walk.limits);
+    m.walk(cx, &(), results, |m, results, _| rows::offer_solutions(m, results?))
 }

@@ -1,172 +1,150 @@
 //! Generators: a call that no table answers gets one, and runs its clauses.
 
-use super::call::Call;
-use super::choice::Kind;
-use super::consumer::ConsumerId;
-use super::delay::Delays;
-use super::machine::{Context, Machine, Need, Outcome};
-use super::subgoal::{Depth, ROOT, Subgoal};
-use super::walk::Walk;
-use crate::plan::{Access, Pc};
-use crate::program::{Effects, Predicate, Quota};
-use crate::strategy::{Scheduling, Tabling};
-use crate::table::Status;
+use super::consumer;
+use super::context::{Context, Need, Outcome, PROCEED};
+use super::machine::Machine;
+use super::parts::{Alternative, Delays, Marks, Subgoal, Walk};
+use super::strategy::Directory;
+use crate::plan::{Access, Entry, Pc};
+use crate::program::{Predicate, PredicateOrigin, Quota};
+use crate::strategy::Tabling;
+use crate::table::{CallPattern, Depth, Status, StoredCall};
 use crate::term::{HeapMark, Value};
 
-/// Answers stream several times slower than they pass in batches, so a higher limit is not worth it.
-const FEW_ANSWERS: u64 = 10_000;
-
-impl Machine {
-    /// Makes a table for the call, and starts on its clauses.
-    pub(super) fn generate(
-        &mut self,
-        access: &Access,
-        call: &Call,
-        scope: Option<Depth>,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let (predicate, key) = (&cx.program[access.predicate], self.entry_key(call.pattern));
-        let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
-        let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
-        let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
-        // Streaming work is lost when the caller has had enough. A finite table risks that once.
-        let is_worth_streaming = predicate.traits.effects.any(Effects::GROWS)
-            || match scope {
-                Some(ROOT) => {
-                    self.settings.scheduling != Scheduling::Auto || self.sink.limit <= Some(FEW_ANSWERS)
-                }
-                _ => abandoned.is_none(),
-            };
-        let streams = scope.is_some()
-            && predicate.traits.streams
-            && predicate.quota == Quota::All
-            && is_worth_streaming;
-        if let Some(report) = self.report_for(access.predicate, call, streams, cx.program) {
-            return Err(Need::Routing(report).into());
-        }
-        let table = abandoned.unwrap_or_else(|| cx.tables.add_table(call.set, &call.arguments, cx.terms));
-        let depth = self.subgoals.len() as Depth;
-        let record = &mut cx.tables[table];
-        (record.status, record.query, record.depth) = (Status::Incomplete, self.settings.query, depth);
-        let mut subgoal = Subgoal::new(table, access.predicate, entry, self.owner);
-        subgoal.quota = quota(predicate, call, record.answers.width());
-        subgoal.flags.private = listed.is_some() && abandoned.is_none();
-        if subgoal.flags.private {
-            self.private.entry((call.set, record.key)).or_default().push(depth);
-        }
-
-        let opens_scope = subgoal.quota > 0
-            && predicate.traits.streams
-            && !matches!(self.settings.scheduling, Scheduling::Local | Scheduling::Linear)
-            && cx.program[self.subgoals[self.owner as usize].predicate()].traits.component
-                != predicate.traits.component;
-        subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
-        self.last_serial += 1;
-        subgoal.serial = self.last_serial;
-        subgoal.flags.running = true;
-        subgoal.flags.retroactive = predicate.sharing(self.settings.tabling, false) == Tabling::Retroactive;
-        subgoal.flags.staged = predicate.is_ranked()
-            && predicate.traits.recursive
-            && self.settings.scheduling != Scheduling::Linear;
-        subgoal.flags.plain =
-            !streams && subgoal.quota == 0 && predicate.modes.is_empty() && !subgoal.flags.retroactive;
-
-        if subgoal.flags.retroactive && !subgoal.flags.private {
-            subgoal.rows = self.share_rows(table, call, access.predicate, cx);
-        }
-        self.push_subgoal(subgoal);
-        self.counters.generators += u64::from(predicate.quota == Quota::All);
-        self.made.push(table);
-        self.fuel -= 8;
-
-        if !streams {
-            return self.start_generator(depth, call, scope, cx);
-        }
-        let call = call.clone();
-        self.suspend(access, depth, cx, move |machine, caller, cx| {
-            machine.subgoal(depth).caller = caller;
-            machine.start_generator(depth, &call, scope, cx)
-        })
+/// Makes a table for a call that is made inside `scope`, and starts on its clauses.
+pub fn generate(
+    m: &mut Machine,
+    access: &Access,
+    call: &StoredCall,
+    scope: Option<Depth>,
+    cx: &mut Context<'_>,
+) -> Outcome {
+    let (predicate, policy) = (&cx.program[access.predicate], m.strategy.policy);
+    let entry = m.entry(access.predicate, call.pattern, false, cx)?;
+    let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
+    let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
+    let streams = policy.streams(predicate, scope, m.sink.limit, abandoned.is_some());
+    let is_whole = call.pattern == CallPattern::WHOLE && !call.arguments.is_empty() && !streams;
+    if matches!(predicate.origin, PredicateOrigin::Rules(_))
+        && let Some(report) = m.scratch.reported.take_due(m.settings.reports, access.predicate, is_whole)
+    {
+        return Err(Need::Routing(report).into());
     }
 
-    #[inline]
-    fn start_generator(
-        &mut self,
-        depth: Depth,
-        call: &Call,
-        scope: Option<Depth>,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let Subgoal { flags, entry, caller, .. } = self.subgoals[depth as usize];
-        if flags.retroactive {
-            self.start_retroactively(depth, call, scope, cx);
+    // A listed table that has not answered the call is being filled by another query, or for another scope.
+    let is_private = listed.is_some() && abandoned.is_none();
+    let is_retroactive = predicate.sharing(m.settings.tabling, false) == Tabling::Retroactive;
+    let table = abandoned.unwrap_or_else(|| cx.tables.add_table(call.set, &call.arguments, cx.terms));
+    let depth = m.subgoals.end();
+    cx.tables[table].start(m.settings.query, depth);
+
+    let mut subgoal = Subgoal::new(table, access.predicate, m.owner);
+    subgoal.quota = quota(predicate, call, cx.tables[table].answers.width());
+    let opens_scope =
+        subgoal.quota.is_some() && policy.opens_scope(predicate, &cx.program[m.subgoals[m.owner].predicate]);
+    subgoal.scope = if streams { scope } else { opens_scope.then_some(depth) };
+    subgoal.waiters.is_staged = policy.stages_answers && predicate.is_ranked() && predicate.traits.recursive;
+    subgoal.is_plain = !streams && subgoal.quota.is_none() && predicate.modes.is_empty() && !is_retroactive;
+    if is_retroactive && !is_private {
+        subgoal.rows = m.strategy.shared_answers.share(table, call, predicate, cx.tables, cx.terms);
+    }
+    let marks = Marks { consumers: m.consumers.count(), residual: m.residual.mark() };
+    m.subgoals.push(subgoal, marks, &mut m.budget);
+    if is_private {
+        m.subgoals.make_private((call.set, cx.tables[table].key));
+    }
+    m.budget.counters.generators += u64::from(predicate.quota == Quota::All);
+
+    let start = move |m: &mut Machine, arguments: &[Value], cx: &mut Context<'_>| {
+        if is_retroactive {
+            prune_instances(m, depth, scope, cx);
         }
-        self.push_choice(Kind::Completion { subgoal: depth, returns: caller == ConsumerId::NONE });
-        self.start_alternative(depth, entry.start, &call.arguments, cx)
+        m.push_choice(Alternative::Completion { subgoal: depth, returns: !streams });
+        start_alternative(m, depth, entry, arguments, cx)
+    };
+    if !streams {
+        return start(m, &call.arguments, cx);
     }
+    let arguments = call.arguments.clone();
+    consumer::suspend(m, access, depth, cx, move |m, caller, cx| {
+        m.subgoals[depth].streams_to = Some(caller);
+        // A shared table may have answers for it already.
+        consumer::catch_up(m, caller, cx);
+        start(m, &arguments, cx)
+    })
+}
 
-    /// Makes a frame with a subgoal's arguments, and goes on at `pc`.
-    #[inline]
-    fn start_alternative(
-        &mut self,
-        depth: Depth,
-        pc: Pc,
-        arguments: &[Value],
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let subgoal = &self.subgoals[depth as usize];
-        let flat = cx.tables[cx.tables[subgoal.table].set].pattern.flat;
-        self.push_root_frame(subgoal.entry.frame_size);
-        (self.owner, self.delays, self.pc) = (depth, Delays::NONE, pc);
-        self.heap.hide_constraints(HeapMark::default());
-        let predicate = &cx.program[self.subgoals[depth as usize].predicate()];
-        self.fill_arguments(arguments, flat, predicate, cx)
-    }
-
-    /// Puts the live form of a stored call of `predicate` in the first slots of the frame.
-    #[inline]
-    pub(super) fn fill_arguments(
-        &mut self,
-        arguments: &[Value],
-        flat: bool,
-        predicate: &Predicate,
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        let fill = |machine: &mut Machine, arguments: &[Value]| {
-            machine.slots[machine.frame..]
-                .iter_mut()
-                .zip(arguments)
-                .for_each(|(slot, &argument)| *slot = argument);
-            Ok(true)
-        };
-        if flat {
-            return fill(self, arguments);
-        }
-        let ranks_variables = predicate.ranks_variables();
-        let refresh = move |walk: &mut Walk<'_>, arguments: &[Value]| {
-            let live =
-                if ranks_variables { walk.live_row_by_age(arguments) } else { walk.live_row(arguments) };
-            live.into_iter()
-                .map(|it| walk.heap.unwrap_constraints(walk.terms, it))
-                .collect::<super::walk::Row>()
-        };
-        self.walk(cx, arguments, refresh, move |machine, live, _| fill(machine, &live))
-    }
-
-    /// Runs one alternative of a subgoal again.
-    pub(super) fn restart(&mut self, depth: Depth, pc: Pc, cx: &mut Context<'_>) -> Outcome {
-        let arguments = cx.tables.call(self.subgoals[depth as usize].table, cx.terms);
-        self.subgoal(depth).alternative = pc;
-        self.start_alternative(depth, pc, &arguments, cx)
+/// How many true answers complete a table with `width` columns, if fewer than all may.
+fn quota(predicate: &Predicate, call: &StoredCall, width: usize) -> Option<u32> {
+    match predicate.quota {
+        _ if predicate.traits.provisional => None,
+        Quota::All => (width == 0).then_some(1),
+        Quota::One => Some(1),
+        Quota::FirstArgument => call.arguments[0].as_small_int().map(|count| count as u32),
     }
 }
 
-/// How many true answers complete a table with `width` columns. Zero stands for all.
-fn quota(predicate: &Predicate, call: &Call, width: usize) -> u32 {
-    match predicate.quota {
-        _ if predicate.traits.provisional => 0,
-        Quota::All => u32::from(width == 0),
-        Quota::One => 1,
-        Quota::FirstArgument => call.arguments[0].as_small_int().map_or(0, |count| count as u32),
+fn prune_instances(m: &mut Machine, depth: Depth, scope: Option<Depth>, cx: &mut Context<'_>) {
+    if m.delays.is_guarded() {
+        return;
     }
+    let (general, shared, settings) = (m.subgoals[depth].table, &mut m.strategy.shared_answers, m.settings);
+    let (tables, program, terms, subgoals) = (&*cx.tables, cx.program, &*cx.terms, &m.subgoals);
+    let directory =
+        Directory { tables, program, terms, subgoals, query: settings.query, tabling: settings.tabling };
+    for instance in shared.instances(general, scope, directory) {
+        shared.prune(instance, general, &mut m.subgoals, cx.tables);
+    }
+}
+
+/// Makes a frame with a subgoal's arguments, and goes on at the start of `entry`.
+#[inline]
+fn start_alternative(
+    m: &mut Machine,
+    depth: Depth,
+    entry: Entry,
+    arguments: &[Value],
+    cx: &mut Context<'_>,
+) -> Outcome {
+    m.push_frame(None, entry);
+    m.owner = depth;
+    m.delays = Delays::NONE;
+    m.heap.hide_constraints(HeapMark::default());
+    let Subgoal { table, predicate, .. } = m.subgoals[depth];
+    fill_arguments(m, arguments, cx.tables[cx.tables[table].set].pattern, &cx.program[predicate], cx)
+}
+
+/// Runs one alternative of a subgoal again, or with none the one that forwards another table's answers.
+pub fn restart(m: &mut Machine, depth: Depth, alternative: Option<Pc>, cx: &mut Context<'_>) -> Outcome {
+    let (table, predicate) = (m.subgoals[depth].table, m.subgoals[depth].predicate);
+    let entry = m.entry(predicate, cx.tables[cx.tables[table].set].pattern, false, cx)?;
+    let start = alternative.unwrap_or(entry.forwarder);
+    if let Some(rounds) = &mut m.strategy.rounds {
+        rounds.start_alternative(depth, start, &m.subgoals);
+    }
+    start_alternative(m, depth, Entry { start, ..entry }, &cx.tables.call(table, cx.terms), cx)
+}
+
+/// Puts the live form of a stored call of `predicate` in the first slots of the frame.
+#[inline]
+pub fn fill_arguments(
+    m: &mut Machine,
+    arguments: &[Value],
+    pattern: CallPattern,
+    predicate: &Predicate,
+    cx: &mut Context<'_>,
+) -> Outcome {
+    let fill = |m: &mut Machine, arguments: &[Value]| {
+        for (slot, &argument) in m.frames.slots().iter_mut().zip(arguments) {
+            *slot = argument;
+        }
+        PROCEED
+    };
+    // The plan for a flat call reads only its ground arguments.
+    if pattern.flat {
+        return fill(m, arguments);
+    }
+    let by_age = predicate.ranks_variables();
+    let refresh = move |walk: &mut Walk<'_>, arguments: &[Value]| walk.live_row(arguments, by_age);
+    m.walk(cx, arguments, refresh, move |m, live, _| fill(m, &live))
 }

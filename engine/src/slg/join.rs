@@ -1,254 +1,157 @@
-//! Joining a batch with a relation.
+//! Making batches from the rows of a relation: from a selection, or by joining another batch with it.
 
 use std::task::{Poll, ready};
 
 use smallvec::SmallVec;
 
-use super::batch::{BATCH_ROWS, Batch, Effect, Phase};
-use super::delay::Delays;
-use super::machine::{Context, Machine};
-use super::read::columns;
-use crate::plan::{Access, Arg};
-use crate::rows::{KeySpec, Relation, RowState, Selection, key_word, passing, runs};
+use super::context::Context;
+use super::machine::Machine;
+use super::parts::{Alternative, Batch, BatchPhase, Batches, Cursor};
+use super::select;
+use crate::plan::{Access, Arg, columns};
+use crate::rows::{KeyColumns, Relation, poll_has_each};
 use crate::table::{Status, TableId};
-use crate::term::Terms;
+use crate::term::Value;
+use crate::tuning::slg::BATCH_ROWS;
 
 /// For each column of a relation that is bound, its number and that of the batch's column.
 type Keys = SmallVec<[(usize, usize); 4]>;
 
-impl Machine {
-    /// Puts the next rows of a selection in a batch of their own.
-    pub(super) fn start_batch(
-        &mut self,
-        access: &Access,
-        table: TableId,
-        selection: &mut Selection,
-        exact: bool,
-        cx: &Context<'_>,
-    ) -> Box<Batch> {
-        let (relation, bound) = (&cx.tables[table].answers, cx.tables[table].bound);
-        let numbers = &mut self.scratch.numbers;
-        relation.take_numbers(selection, BATCH_ROWS, numbers);
-        self.counters.consumed += if table == access.facts { 0 } else { numbers.len() as u64 };
-        for (column, argument) in columns(&access.arguments, bound).enumerate() {
-            if let (Arg::Key(operand), false) = (argument, exact) {
-                let key = if operand.is_ground() { operand } else { self.slots[self.frame + operand.id()] };
-                numbers.retain(|&number| relation.row(number)[column] == key);
-            }
-        }
-        let mut batch = self.scratch.batch();
-        self.bind_columns(&mut batch, access, relation, bound);
-        batch
-    }
+/// What an instruction did with a batch.
+pub enum Effect {
+    /// The bindings that are left go on to the next instruction.
+    Filtered,
+    /// Some of them went into a new batch for the next instruction.
+    Produced(Box<Batch>),
+    Finished,
+    /// It cannot work on columns, and must take the bindings one by one.
+    Declined,
+}
 
-    /// Adds to `batch` what `access` binds from the rows in `scratch.numbers`.
-    fn bind_columns(&mut self, batch: &mut Batch, access: &Access, relation: &Relation, bound: u64) {
-        let (values, width) = (relation.values(), relation.width());
-        let first = batch.slots.len();
-        batch.len = self.scratch.numbers.len();
-        for (column, argument) in columns(&access.arguments, bound).enumerate() {
-            if let Arg::Bind(slot) | Arg::Same(slot) = argument {
-                batch.add_column(slot).extend(
-                    self.scratch.numbers.iter().map(|&number| values[number as usize * width + column]),
-                );
-            }
-        }
-        for later in first..batch.slots.len() {
-            if let Some(earlier) = (first..later).find(|&earlier| batch.slots[earlier] == batch.slots[later])
-            {
-                batch.retain(&mut self.scratch.parents, |columns, row| {
-                    columns[earlier][row] == columns[later][row]
-                });
-            }
+/// Makes a choice that runs the next instruction on `batch`.
+pub fn push_batch(m: &mut Machine, batch: Box<Batch>, cx: &Context<'_>) {
+    if batch.len == 0 {
+        return m.scratch.batches.recycle(batch);
+    }
+    m.pc = cx.code[m.pc].next;
+    m.push_choice(Alternative::Batch(batch));
+}
+
+/// Puts the next rows of a cursor in a batch of their own.
+pub fn start_batch(m: &mut Machine, access: &Access, cursor: &mut Cursor, cx: &Context<'_>) -> Box<Batch> {
+    let (relation, bound) = (&cx.tables[cursor.table].answers, cx.tables[cursor.table].bound);
+    let rows = &mut m.scratch.batches.rows;
+    relation.take_true(&mut cursor.selection, BATCH_ROWS, rows);
+    m.budget.counters.consumed += if cursor.table == access.facts { 0 } else { rows.len() as u64 };
+    for (column, argument) in columns(&access.arguments, bound).enumerate() {
+        if let (Arg::Key(operand), false) = (argument, cursor.is_exact) {
+            let key = m.frames.value(operand);
+            rows.retain(|&id| relation.row(id)[column] == key);
         }
     }
+    let mut batch = m.scratch.batches.take();
+    bind_columns(&mut batch, access, (relation, bound), &mut m.scratch.batches);
+    batch
+}
 
-    /// Joins `batch` with the rows that `access` reads, or if `negated` keeps what meets none.
-    /// `None` if that must be done row by row.
-    pub(super) fn join(
-        &mut self,
-        batch: &mut Batch,
-        access: &Access,
-        negated: bool,
-        cx: &mut Context<'_>,
-    ) -> Option<Effect> {
-        let keyed = access.arguments.iter().enumerate().filter_map(|(column, argument)| match argument {
-            Arg::Key(operand) => Some((column, *operand)),
-            _ => None,
-        });
-        let keys: Keys = keyed
-            .map(|(column, operand)| Some((column, batch.column_of(operand, &self.slots[self.frame..])?)))
-            .collect::<Option<_>>()?;
-        if batch.phase == Phase::Fresh {
-            let table = self.whole_relation(access, cx).filter(|_| {
-                !access.loose
-                    && access.window.is_none()
-                    && !self.delays.has(Delays::ORDERED)
-                    && keys.last().is_some_and(|&(column, _)| column < 64)
-            })?;
-            self.record_batch_reads(batch, table, &keys, cx);
-            let is_test = access.once || negated || keys.len() == access.arguments.len();
-            if is_test {
-                let Poll::Ready(effect) = self.semi_join(batch, access, table, (&keys, negated), cx) else {
-                    return Some(Effect::Waiting);
-                };
-                return effect;
-            }
-            let Poll::Ready(index) = find_ranges(batch, &mut cx.tables[table].answers, &keys, cx.terms)
-            else {
-                return Some(Effect::Waiting);
-            };
-            batch.phase = Phase::Joining(table, index?);
-        }
-        let Phase::Joining(table, index) = batch.phase else { unreachable!("the batch is being joined") };
-        let (relation, mut produced) = (&cx.tables[table].answers, self.scratch.batch());
-        self.expand(batch, relation, index, &keys);
-        self.counters.consumed += if table == access.facts { 0 } else { self.scratch.numbers.len() as u64 };
-        self.carry_columns(batch, &mut produced, access);
-        self.bind_columns(&mut produced, access, relation, 0);
-        self.fuel -= produced.len as i64 / 8;
-        Some(Effect::Produced(produced))
-    }
-
-    /// The facts, or a complete table that has every answer of the predicate, if all rows are ground and settled.
-    fn whole_relation(&self, access: &Access, cx: &mut Context<'_>) -> Option<TableId> {
-        let mut table = access.facts;
-        if table == TableId::NONE {
-            table = self
-                .general_table(access, cx)
-                .filter(|&table| cx.tables[table].status == Status::Complete)?;
-            cx.tables[table].query = self.settings.query;
-            table = cx.tables.rows_of(table);
-        }
-        let relation = &cx.tables[table].answers;
-        (!relation.is_open() && relation.is_settled()).then_some(table)
-    }
-
-    fn record_batch_reads(
-        &mut self,
-        batch: &Batch,
-        table: TableId,
-        keys: &[(usize, usize)],
-        cx: &mut Context<'_>,
-    ) {
-        if !self.settings.track_reads || self.subgoals[self.owner as usize].table == TableId::NONE {
-            return;
-        }
-        let reader = self.subgoals[self.owner as usize].table;
-        if let [(column, from)] = *keys {
-            return cx.tables.record_reads(table, column, &batch.columns[from], reader);
-        }
-        for row in 0..batch.len {
-            self.key.clear();
-            keys.iter().for_each(|&(column, from)| self.key.push_column(column, batch.columns[from][row]));
-            cx.tables.record_read(table, &self.key, reader);
+/// Adds to `batch` what `access` binds from the rows that `batches` lists.
+fn bind_columns(
+    batch: &mut Batch,
+    access: &Access,
+    (relation, bound): (&Relation, u64),
+    batches: &mut Batches,
+) {
+    let (values, width, first) = (relation.values(), relation.width(), batch.slots.len());
+    batch.len = batches.rows.len();
+    for (column, argument) in columns(&access.arguments, bound).enumerate() {
+        if let Arg::Bind(slot) | Arg::Same(slot) = argument {
+            batch
+                .add_column(Some(slot))
+                .extend(batches.rows.iter().map(|id| values[id.index() * width + column]));
         }
     }
-
-    fn semi_join(
-        &mut self,
-        batch: &mut Batch,
-        access: &Access,
-        table: TableId,
-        (keys, negated): (&Keys, bool),
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Effect>> {
-        let relation = &mut cx.tables[table].answers;
-        if keys.len() == relation.width() {
-            ready!(relation.poll_lookup());
-            relation.warm(&batch.view(keys.iter().map(|&(_, from)| from)));
-            let row = &mut self.row;
-            batch.retain(&mut self.scratch.parents, |columns, number| {
-                row.clear();
-                row.extend(keys.iter().map(|&(_, from)| columns[from][number]));
-                relation.contains(row) != negated
-            });
-        } else {
-            let has_repeats = access.arguments.iter().any(|argument| matches!(argument, Arg::Same(_)));
-            let (&[(column, from)], true) = (&keys[..], !has_repeats) else {
-                return Poll::Ready(None);
-            };
-            let Some(index) = ready!(relation.poll_index(&KeySpec::of_columns(1 << column), cx.terms)) else {
-                return Poll::Ready(None);
-            };
-            let (ranges, listed) = (relation.ranges(index), relation.listed(index));
-            let is_true = |place: u32| {
-                !relation.has_states() || relation.state(listed[place as usize]) == RowState::True
-            };
-            batch.retain(&mut self.scratch.parents, |columns, row| {
-                ranges(columns[from][row].word()).any(is_true) != negated
-            });
-        }
-        self.counters.consumed += if table == access.facts { 0 } else { batch.len as u64 };
-        Poll::Ready(Some(Effect::Filtered))
-    }
-
-    /// Lists the next pairs of a row of `batch` and a row of `relation` that match.
-    fn expand(&mut self, batch: &mut Batch, relation: &Relation, index: u8, keys: &Keys) {
-        /// Most ranges are this short. Writing as many, whatever the length, spares a mispredicted branch.
-        const STRIDE: usize = 8;
-        let (parents, numbers) = (&mut self.scratch.parents, &mut self.scratch.numbers);
-        let left = batch.ranges[batch.next..].iter().map(|(start, end)| (end - start) as usize);
-        let most = if batch.len < 64 { left.sum::<usize>().min(BATCH_ROWS) } else { BATCH_ROWS };
-        parents.resize(most + STRIDE, 0);
-        numbers.resize(most + STRIDE, 0);
-        let mut count = 0;
-        while count <= most
-            && let Some((start, end)) = batch.ranges.get_mut(batch.next)
-        {
-            let taken = STRIDE.min((*end - *start) as usize);
-            parents[count..count + STRIDE].fill(batch.next as u32);
-            numbers[count..count + STRIDE].iter_mut().zip(*start..).for_each(|(place, at)| *place = at);
-            (*start, count) = (*start + taken as u32, count + taken);
-            batch.next += usize::from(start == end);
-        }
-        parents.truncate(count);
-        numbers.truncate(count);
-        let listed = relation.listed(index);
-        numbers.iter_mut().for_each(|number| *number = listed[*number as usize]);
-        if keys.len() > 1 || !relation.is_plain() {
-            let matches = |parent: u32, number: u32| {
-                let row = relation.row(number);
-                keys.iter().fold(relation.state(number) == RowState::True, |matches, &(column, from)| {
-                    matches & (row[column] == batch.columns[from][parent as usize])
-                })
-            };
-            let mut kept = 0;
-            for run in runs(count) {
-                for place in passing(run, |place| matches(parents[place], numbers[place])) {
-                    (parents[kept], numbers[kept]) = (parents[place], numbers[place]);
-                    kept += 1;
-                }
-            }
-            parents.truncate(kept);
-            numbers.truncate(kept);
-        }
-    }
-
-    /// Copies the columns that are still needed, for the rows in `scratch.parents`.
-    fn carry_columns(&self, batch: &Batch, produced: &mut Batch, access: &Access) {
-        for (&slot, column) in
-            batch.slots.iter().zip(&batch.columns).filter(|(slot, _)| access.carried.contains(slot))
-        {
-            produced
-                .add_column(slot)
-                .extend(self.scratch.parents.iter().map(|&parent| column[parent as usize]));
+    // A variable that occurs twice has got two columns, which must agree.
+    for later in first..batch.slots.len() {
+        if let Some(earlier) = (first..later).find(|&earlier| batch.slots[earlier] == batch.slots[later]) {
+            batch.retain(&mut batches.parents, |columns, it| columns[earlier][it] == columns[later][it]);
         }
     }
 }
 
-/// Gives each row of `batch` its range of an index of `relation`, and tells which index.
-fn find_ranges(batch: &mut Batch, relation: &mut Relation, keys: &Keys, terms: &Terms) -> Poll<Option<u8>> {
-    let spec = KeySpec::of_columns(keys.iter().fold(0, |columns, (column, _)| columns | 1 << column));
-    let Some(index) = ready!(relation.poll_index(&spec, terms)) else { return Poll::Ready(None) };
-    let ranges = relation.ranges(index);
-    let range = |key| (ranges(key).start, ranges(key).end);
-    batch.ranges.clear();
-    match keys[..] {
-        [(_, from)] => batch.ranges.extend(batch.columns[from].iter().map(|value| range(value.word()))),
-        _ => batch.ranges.extend(
-            (0..batch.len).map(|row| range(key_word(keys.iter().map(|&(_, from)| batch.columns[from][row])))),
-        ),
+/// Joins `batch` with the rows that `access` reads, or if it `is_negated` keeps what meets none.
+pub fn join(
+    m: &mut Machine,
+    batch: &mut Batch,
+    access: &Access,
+    is_negated: bool,
+    cx: &mut Context<'_>,
+) -> Poll<Effect> {
+    const DECLINED: Poll<Effect> = Poll::Ready(Effect::Declined);
+    let mut keys = Keys::new();
+    for (column, argument) in access.arguments.iter().enumerate() {
+        let Arg::Key(operand) = *argument else { continue };
+        let Some(from) = batch.column_of(operand, m.frames.slots()).filter(|_| column < 64) else {
+            return DECLINED;
+        };
+        keys.push((column, from));
     }
-    Poll::Ready(Some(index))
+    if batch.phase == BatchPhase::Fresh {
+        let is_simple =
+            !keys.is_empty() && !access.loose && access.window.is_none() && !m.delays.is_ordered();
+        let Some(table) = whole_relation(m, access, cx).filter(|_| is_simple) else { return DECLINED };
+        let keyed = key_columns(&keys, &batch.columns);
+        if let Some(reader) = select::reader(m) {
+            cx.tables.record_reads(table, &keyed, reader);
+        }
+        let (relation, Batches { found, parents, .. }) =
+            (&mut cx.tables[table].answers, &mut m.scratch.batches);
+        if access.once || is_negated || keys.len() == access.arguments.len() {
+            if access.has_repeats() || !ready!(poll_has_each(relation, &keyed, found, cx.terms)) {
+                return DECLINED;
+            }
+            drop(keyed);
+            batch.retain(parents, |_, binding| found[binding] != is_negated);
+            m.budget.counters.consumed += if table == access.facts { 0 } else { batch.len as u64 };
+            return Poll::Ready(Effect::Filtered);
+        } else if !ready!(batch.ranges.poll_start(relation, &keyed, cx.terms)) {
+            return DECLINED;
+        }
+        batch.phase = BatchPhase::Joining(table);
+    }
+    let BatchPhase::Joining(table) = batch.phase else { unreachable!("the batch is being joined") };
+    let (relation, batches) = (&cx.tables[table].answers, &mut m.scratch.batches);
+    let keyed = key_columns(&keys, &batch.columns);
+    batch.ranges.take(relation, &keyed, BATCH_ROWS, &mut batches.parents, &mut batches.rows);
+    drop(keyed);
+    if batch.ranges.is_spent() {
+        batch.next = batch.len;
+    }
+    m.budget.counters.consumed += if table == access.facts { 0 } else { batches.rows.len() as u64 };
+    let mut produced = batches.take();
+    for (&slot, column) in batch.slots.iter().zip(&batch.columns) {
+        if slot.is_some_and(|slot| access.carried.contains(&slot)) {
+            produced.add_column(slot).extend(batches.parents.iter().map(|&parent| column[parent as usize]));
+        }
+    }
+    bind_columns(&mut produced, access, (relation, 0), batches);
+    produced.begin_pass(&mut m.budget);
+    Poll::Ready(Effect::Produced(produced))
+}
+
+fn key_columns<'a>(keys: &Keys, columns: &'a [Vec<Value>]) -> KeyColumns<'a> {
+    keys.iter().map(|&(column, from)| (column, &columns[from][..])).collect()
+}
+
+/// The facts, or a complete table that has every answer of the predicate, if all rows are ground and settled.
+fn whole_relation(m: &Machine, access: &Access, cx: &mut Context<'_>) -> Option<TableId> {
+    let mut table = access.facts;
+    if table == TableId::NONE {
+        table = m
+            .directory(cx)
+            .general(access.predicate)
+            .filter(|&it| cx.tables[it].status == Status::Complete)?;
+        cx.tables[table].query = m.settings.query;
+        table = cx.tables.rows_of(table);
+    }
+    cx.tables[table].answers.is_definite().then_some(table)
 }

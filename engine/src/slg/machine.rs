@@ -1,198 +1,88 @@
-//! The state of one query, and running it for a slice of time.
+//! The state of one query, and the few moves that all operations share.
 
-use std::time::{Duration, Instant};
+use std::borrow::Borrow;
+use std::time::Duration;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 
-use super::batch::Scratch;
-use super::choice::Choice;
-use super::consumer::Consumer;
-use super::delay::{DelayLists, Delays, Derivation};
-use super::handover::{Report, Reports};
-use super::memory::{Measurement, Memory};
-use super::prefix::Prefixes;
-use super::residual::Settlement;
-use super::retroactive::SharedAnswers;
-use super::sequences::Sequences;
-use super::sink::Sink;
-use super::subgoal::{Component, Depth, ROOT, Subgoal};
-use super::walk::{LongStep, Work};
-use crate::answers::Answers;
-use crate::builtin::Collector;
-use crate::error::{Error, Result};
-use crate::footprint;
-use crate::limits::Limits;
-use crate::plan::{Code, Entry, EntryKey, Pc, Site, Sources};
-use crate::program::{PredicateId, Program, Shape};
+use super::context::{Context, Need, Outcome, QuerySettings, Stop};
+use super::parts::{
+    Alternative, Batches, Budget, Choice, Choices, CompletionStack, Consumers, Continuation, Delays, Frames,
+    Prefixes, Residual, Sequences, Sink, Subgoal, Walk,
+};
+use super::reports::Reported;
+use super::strategy::{Directory, Strategy};
+use crate::builtin::{Collector, Solution};
+use crate::error::Result;
+use crate::pause::{Coroutine, LongStep};
+use crate::plan::{Entry, EntryKey, Pc, Site, load};
+use crate::program::PredicateId;
 use crate::rows::Key;
-use crate::strategy::{Scheduling, Tabling};
-use crate::table::{CallSetId, TableId, TableSpace};
-use crate::term::{Heap, SLICE, Terms, Value};
-
-/// What all the queries of a database share.
-#[derive(Default)]
-pub(crate) struct World {
-    pub terms: Terms,
-    pub program: Program,
-    pub code: Code,
-    pub tables: TableSpace,
-    pub limits: Limits,
-}
-
-impl World {
-    /// The memory of what any query may add to, apart from the tables' rows.
-    pub fn shared_bytes(&self) -> usize {
-        self.terms.bytes() + self.code.bytes() + self.tables.readers_bytes()
-    }
-
-    pub fn compiler(&mut self) -> (&mut Code, Sources<'_>) {
-        (
-            &mut self.code,
-            Sources { program: &mut self.program, tables: &mut self.tables, terms: &mut self.terms },
-        )
-    }
-}
-
-/// The world as instructions see it. They cannot compile: they stop and say what they [`Need`].
-pub(super) struct Context<'a> {
-    pub code: &'a Code,
-    pub program: &'a Program,
-    pub tables: &'a mut TableSpace,
-    pub terms: &'a mut Terms,
-    pub limits: &'a Limits,
-    pub answers: &'a mut Answers,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Settings {
-    /// Marks the tables that this query owns or has used.
-    pub query: u32,
-    pub scheduling: Scheduling,
-    pub tabling: Tabling,
-    pub memory_limit: usize,
-    /// Whether to record which rows each table reads.
-    pub track_reads: bool,
-    /// The table that the query's own reads are recorded for, if it repairs one.
-    pub reader: TableId,
-    pub profile: bool,
-    pub reports: Reports,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Counters {
-    pub generators: u64,
-    pub derived: u64,
-    pub stored: u64,
-    pub consumed: u64,
-    /// A measure of all the work, which does not depend on the machine's speed.
-    pub steps: u64,
-}
-
-/// Why the instructions stop running.
-pub(super) enum Stop {
-    /// The current instruction goes on, or is run again, once this is there.
-    Need(Box<Need>),
-    Error(Error),
-    Done,
-}
-
-pub(super) enum Need {
-    Instruction,
-    Version(u64),
-    Entry(PredicateId, EntryKey),
-    DynamicGoal(Shape),
-    Coroutine(Work),
-    /// A word from whoever routes calls.
-    Routing(Report),
-}
-
-/// Why [`Machine::run`] has returned.
-#[derive(Clone, Copy)]
-pub(crate) enum Pause {
-    SliceEnded,
-    Reports(Report),
-    QueryOver,
-}
-
-impl From<Error> for Stop {
-    fn from(error: Error) -> Stop {
-        Stop::Error(error)
-    }
-}
-
-impl From<Need> for Stop {
-    #[cold]
-    fn from(need: Need) -> Stop {
-        Stop::Need(Box::new(need))
-    }
-}
-
-/// `true` to go on at the machine's `pc`, `false` to backtrack.
-pub(super) type Outcome = std::result::Result<bool, Stop>;
+use crate::strategy::Tabling;
+use crate::table::{CallPattern, Depth, TableSpace};
+use crate::term::{Heap, Value};
 
 /// The answers that each rule derived, and the time spent in it.
 pub(crate) type Profile = HashMap<Site, (u64, Duration)>;
 
 pub(crate) struct Machine {
+    // Where the current clause stands. A choice saves these, and backtracking restores them.
     pub(super) pc: Pc,
-    /// Where the current frame's slots start.
-    pub(super) frame: usize,
-    /// The subgoal for which the current clause is finding answers.
+    /// The subgoal for which the clause is finding answers.
     pub(super) owner: Depth,
     pub(super) delays: Delays,
-    /// Whether the next thing to do is to backtrack.
-    pub(super) failing: bool,
-    /// The steps left before the clock is read.
-    pub(super) fuel: i64,
+    pub(super) is_backtracking: bool,
 
-    pub(super) slots: Vec<Value>,
+    // Prolog's stacks.
+    pub(super) frames: Frames,
     pub(super) heap: Heap,
-    pub(super) choices: Vec<Choice>,
+    pub(super) choices: Choices,
 
-    /// The completion stack.
-    pub(super) subgoals: Vec<Subgoal>,
-    pub(super) components: Vec<Component>,
-    pub(super) consumers: Vec<Consumer>,
-    /// The frames that consumers have saved.
-    pub(super) saved: Vec<Value>,
-    pub(super) delay_lists: DelayLists,
-    /// The residual program: the derivations of conditional answers.
-    pub(super) residual: Vec<Derivation>,
-    /// This query's own tables for calls whose listed table it cannot use.
-    pub(super) private: HashMap<(CallSetId, Value), Vec<Depth>>,
-    pub(super) shared_answers: SharedAnswers,
+    // What tabling adds.
+    pub(super) subgoals: CompletionStack,
+    pub(super) consumers: Consumers,
+    pub(super) residual: Residual,
+    pub(super) strategy: Strategy,
     pub(super) sequences: Sequences,
-    /// Rises with every new answer. Linear tabling is at a fixpoint when a round leaves it alone.
-    pub(super) progress: u64,
-    pub(super) last_round: u32,
-    pub(super) last_serial: u32,
-    pub(super) prefixes: Prefixes,
 
-    /// The collector that backtracking has just closed.
-    pub(super) closed: Option<Box<Collector>>,
-    pub(super) long_step: Option<LongStep>,
-    /// While the newest component's conditional answers are being settled.
-    pub(super) settlement: Option<Box<Settlement>>,
     pub(super) scratch: Scratch,
-    pub(super) key: Key,
-
-    pub(super) row: Vec<Value>,
-
-    pub(super) settings: Settings,
-    pub memory: Memory,
+    pub(super) long_work: Option<LongWork>,
+    pub(super) settings: QuerySettings,
+    pub(super) budget: Budget,
     pub sink: Sink,
-    pub counters: Counters,
     pub profile: Option<Profile>,
-    /// The tables that it has made.
-    pub made: Vec<TableId>,
-    /// The steps at which to report on its work.
-    pub next_report: u64,
-    /// The predicates whose calls it has reported, and whether those were whole.
-    pub(super) reported: HashSet<(PredicateId, bool)>,
 }
 
-const STEPS_BETWEEN_CHECKS: i64 = 2048;
-const STEPS_BETWEEN_SAMPLES: i64 = 61;
+/// What operations keep between two instructions, or only to save work.
+#[derive(Default)]
+pub struct Scratch {
+    /// What the current instruction knows of the rows that it wants.
+    pub key: Key,
+    pub row: Vec<Value>,
+    pub batches: Batches,
+    pub solution: Option<Box<Solution>>,
+    /// The collector that backtracking has just closed.
+    pub closed: Option<Box<Collector>>,
+    pub prefixes: Prefixes,
+    pub reported: Reported,
+}
+
+type Sequel = Box<dyn FnOnce(&mut Machine, &mut Context<'_>) -> Outcome + Send>;
+
+/// A coroutine that has parts of the machine, which does nothing else until it is over.
+pub struct LongWork {
+    pub coroutine: LongWorkKind,
+    /// The memory of those parts, what it has said that it builds, and its steps so far.
+    pub taken_bytes: usize,
+    pub announced_bytes: usize,
+    pub steps: usize,
+}
+
+pub enum LongWorkKind {
+    /// It gives back the heap and the frame, with what is to follow.
+    Walk(LongStep<(Heap, Vec<Value>, Sequel)>),
+    Settlement(Coroutine<TableSpace, Residual>),
+}
 
 impl Machine {
     /// A machine about to run `entry`, which is the plan of the predicate `query`.
@@ -201,176 +91,169 @@ impl Machine {
         entry: Entry,
         parameters: &[Value],
         sink: Sink,
-        settings: Settings,
+        settings: QuerySettings,
     ) -> Machine {
-        let streams = match settings.scheduling {
-            Scheduling::Auto => sink.limit.is_some(),
-            scheduling => matches!(scheduling, Scheduling::Batched | Scheduling::SingleStack),
-        };
+        let strategy = Strategy::new(settings.scheduling);
+        let mut root = Subgoal::new(settings.reader, query, Depth::ROOT);
+        root.scope = strategy.policy.scope_of_query(sink.limit);
         let mut machine = Machine {
             pc: entry.start,
-            frame: 0,
-            owner: ROOT,
+            owner: Depth::ROOT,
             delays: Delays::NONE,
-            failing: sink.limit == Some(0),
-            fuel: 0,
-            slots: Vec::new(),
+            is_backtracking: sink.limit == Some(0),
+            frames: Frames::default(),
             heap: Heap::default(),
-            choices: Vec::new(),
-            subgoals: vec![Subgoal {
-                scope: streams.then_some(ROOT),
-                ..Subgoal::new(settings.reader, query, entry, ROOT)
-            }],
-            components: vec![Component::default()],
-            consumers: Vec::new(),
-            saved: Vec::new(),
-            delay_lists: DelayLists::default(),
-            residual: Vec::new(),
-            private: HashMap::new(),
-            shared_answers: SharedAnswers::default(),
+            choices: Choices::default(),
+            subgoals: CompletionStack::new(root),
+            consumers: Consumers::default(),
+            residual: Residual::default(),
+            strategy,
             sequences: Sequences::default(),
-            progress: 0,
-            last_round: 0,
-            last_serial: 0,
-            prefixes: Prefixes::default(),
-            closed: None,
-            long_step: None,
-            settlement: None,
             scratch: Scratch::default(),
-            key: Key::default(),
-
-            row: Vec::new(),
+            long_work: None,
             settings,
-            memory: Memory::new(settings.memory_limit),
+            budget: Budget::new(settings.memory_limit),
             sink,
-            counters: Counters::default(),
             profile: settings.profile.then(Profile::new),
-            made: Vec::new(),
-            next_report: u64::MAX,
-            reported: HashSet::new(),
         };
-        machine.push_root_frame(entry.frame_size);
-        machine.slots[machine.frame..][..parameters.len()].copy_from_slice(parameters);
+        machine.push_frame(None, entry);
+        machine.frames.slots()[..parameters.len()].copy_from_slice(parameters);
         machine
     }
 
-    /// Runs until the slice that `started` then is over, `answers` is full, or there is something to report.
-    /// Once the query is over or has failed, the caller must [`Machine::abandon`] it.
-    pub fn run(&mut self, world: &mut World, answers: &mut Answers, started: Instant) -> Result<Pause> {
-        let mut sampled = self.profile.is_some().then(Instant::now);
-        loop {
-            self.fuel = if self.profile.is_some() { STEPS_BETWEEN_SAMPLES } else { STEPS_BETWEEN_CHECKS };
-            let fuel = self.fuel;
-            // What was spent outside the instructions is not this query's to pay for.
-            world.terms.take_effort();
-            let before = world.shared_bytes();
-            let World { terms, program, code, tables, limits } = world;
-            let cx = &mut Context { code, program, tables, terms, limits, answers };
-            let stop = match self.execute(cx) {
-                Some(Stop::Error(error)) => self.recover(error, cx).err().map(Stop::Error),
-                stop => stop,
-            };
-            self.counters.steps += (fuel - self.fuel) as u64;
-            let pause = match stop {
-                None => Ok(None),
-                Some(Stop::Done) => Ok(Some(Pause::QueryOver)),
-                Some(Stop::Need(need)) => self.provide(*need, world),
-                Some(Stop::Error(error)) => Err(error),
-            };
-            self.memory.note_shared(before, world.shared_bytes());
-            let now = Instant::now();
-            if let (Some(profile), Some(sampled)) = (&mut self.profile, &mut sampled) {
-                profile.entry(world.code[self.pc].site.rule()).or_default().1 +=
-                    now - std::mem::replace(sampled, now);
-            }
-            if let Some(pause) = pause.map_err(|error| self.locate(error, world))? {
-                return Ok(pause);
-            }
-            self.check_memory(world)?;
-            if self.counters.steps >= self.next_report {
-                return Ok(Pause::Reports(Report::Work));
-            } else if now - started >= SLICE || answers.is_full() {
-                return Ok(Pause::SliceEnded);
-            }
+    #[inline(always)]
+    pub(super) fn here(&self) -> Continuation {
+        self.frames.at(self.pc)
+    }
+
+    #[inline(always)]
+    pub(super) fn go_to(&mut self, place: Continuation) {
+        self.frames.return_to(place.frame);
+        self.pc = place.pc;
+    }
+
+    /// Moves to the next instruction, which is run only if the current one `holds`.
+    #[inline(always)]
+    pub(super) fn go_on_if(&mut self, holds: bool, cx: &Context<'_>) -> Outcome {
+        self.pc = cx.code[self.pc].next;
+        Ok(holds)
+    }
+
+    /// Makes a frame for a plan, and goes to its start.
+    #[inline]
+    pub(super) fn push_frame(&mut self, caller: Option<Continuation>, entry: Entry) {
+        self.frames.push(caller, entry.frame_size, self.choices.floor());
+        self.pc = entry.start;
+    }
+
+    #[inline]
+    pub(super) fn push_choice(&mut self, alternative: Alternative) {
+        let (at, heap, owner, delays) = (self.here(), self.heap.mark(), self.owner, self.delays);
+        let protected = self.choices.floor().protected.max(self.frames.end_of(at.frame));
+        self.choices.push(Choice { alternative, at, owner, delays, heap, protected });
+    }
+
+    /// The live term for an operand.
+    #[inline(always)]
+    pub(super) fn load(&mut self, operand: Value, cx: &mut Context<'_>) -> Value {
+        load(operand, self.frames.slots(), cx.terms, &mut self.heap)
+    }
+
+    /// The plan for a call, if it has been compiled.
+    #[inline]
+    pub(super) fn entry(
+        &self,
+        id: PredicateId,
+        pattern: CallPattern,
+        in_order: bool,
+        cx: &Context<'_>,
+    ) -> Result<Entry, Stop> {
+        let key = EntryKey { pattern, as_written: self.settings.tabling != Tabling::Auto, in_order };
+        cx.code.entry(id, key).ok_or_else(|| Need::Entry(id, key).into())
+    }
+
+    #[inline(always)]
+    pub(super) fn directory<'a>(&'a self, cx: &'a Context<'_>) -> Directory<'a> {
+        let QuerySettings { query, tabling, .. } = self.settings;
+        Directory {
+            tables: cx.tables,
+            program: cx.program,
+            terms: cx.terms,
+            subgoals: &self.subgoals,
+            query,
+            tabling,
         }
     }
 
-    fn provide(&mut self, need: Need, world: &mut World) -> Result<Option<Pause>> {
-        let limits = world.limits;
-        let (code, mut sources) = world.compiler();
-        match need {
-            Need::Routing(report) => return Ok(Some(Pause::Reports(report))),
-            Need::Coroutine(work) => self.start_long_step(work, limits)?,
-            Need::Instruction => code.compile(self.pc, &mut sources),
-            Need::Version(ground) => _ = code.add_version(self.pc, ground),
-            Need::Entry(predicate, key) => _ = code.ensure_entry(predicate, key, &mut sources),
-            Need::DynamicGoal(shape) => _ = sources.program.add_dynamic_goal(&shape, sources.terms)?,
+    /// The scope in which a call made now may stream.
+    #[inline]
+    pub(super) fn scope(&self) -> Option<Depth> {
+        self.subgoals[self.owner].scope.filter(|_| !self.delays.is_guarded())
+    }
+
+    #[inline(always)]
+    pub(super) fn count_derived(&mut self, count: usize, cx: &Context<'_>) {
+        self.budget.counters.derived += if self.owner == Depth::ROOT { 0 } else { count as u64 };
+        if let Some(profile) = &mut self.profile {
+            profile.entry(cx.code[self.pc].site.rule()).or_default().0 += count as u64;
         }
-        Ok(None)
     }
 
-    /// Has the clock read after the current instruction.
-    pub(super) fn end_slice(&mut self) {
-        self.fuel = self.fuel.min(0);
-    }
-
-    /// Gives up the tables that are not complete.
-    pub fn abandon(&mut self, tables: &mut TableSpace) {
-        self.abandon_above(ROOT, tables);
-    }
-
-    /// The memory that is freed when the query ends.
-    pub fn bytes(&self) -> usize {
-        self.stack_bytes() + self.memory.held_by_stacks()
-    }
-
-    /// The memory of the tables that it has made.
-    pub fn table_bytes(&self) -> usize {
-        self.memory.tables(self.counters)
-    }
-
-    /// All that counts towards its limit.
-    pub fn total_bytes(&self) -> usize {
-        self.memory.total(self.stack_bytes(), self.counters)
-    }
-
-    pub(super) fn measure(&mut self, tables: &TableSpace) {
-        let choices: usize = self.choices.iter().map(|choice| choice.kind.owned_bytes()).sum();
-        let subgoals: usize = self.subgoals.iter().map(Subgoal::owned_bytes).sum();
-        let components: usize = self.components.iter().map(Component::owned_bytes).sum();
-        let private = footprint::of_map(&self.private) + self.private.len() * 32;
-        let measurement = Measurement {
-            stacks: choices + subgoals + components + private + self.shared_answers.bytes(),
-            tables: self.made.iter().map(|&table| tables.table_bytes(table)).sum(),
-            records: self.choices.len() + self.subgoals.len() + self.made.len(),
+    /// Runs `work` on `input`, and then `sequel` on its result. If the work proves long, both happen in later
+    /// slices, so the caller must return the outcome at once.
+    #[inline(always)]
+    pub(super) fn walk<I: ToOwned<Owned: Send + 'static> + ?Sized, R: Send + 'static>(
+        &mut self,
+        cx: &mut Context<'_>,
+        input: &I,
+        mut work: impl FnMut(&mut Walk<'_>, &I) -> R + Send + 'static,
+        sequel: impl FnOnce(&mut Machine, R, &mut Context<'_>) -> Outcome + Send + 'static,
+    ) -> Outcome {
+        let mark = self.heap.mark();
+        let (heap, frame, limits) = (&mut self.heap, self.frames.slots(), cx.limits);
+        if let Some(result) =
+            cx.patience.attempt(cx.terms, |terms| work(&mut Walk { terms, heap, frame, limits }, input))
+        {
+            return sequel(self, result, cx);
+        }
+        self.heap.undo(mark);
+        let input = input.to_owned();
+        let work = move |walk: &mut Walk<'_>| -> Sequel {
+            let result = work(walk, input.borrow());
+            Box::new(move |machine, cx| sequel(machine, result, cx))
         };
-        self.memory.set(measurement, self.stack_bytes(), self.counters);
+        self.start_long_walk(Box::new(work), cx)
     }
 
-    pub(super) fn stack_bytes(&self) -> usize {
-        let frames = size_of_val(&self.slots[..]) + size_of_val(&self.saved[..]) + self.heap.bytes();
-        let choices = size_of_val(&self.choices[..]) + size_of_val(&self.made[..]);
-        let tabling = size_of_val(&self.subgoals[..])
-            + size_of_val(&self.components[..])
-            + size_of_val(&self.consumers[..]);
-        frames
-            + choices
-            + tabling
-            + size_of_val(&self.residual[..])
-            + self.delay_lists.bytes()
-            + self.long_step.as_ref().map_or(0, |step| step.heap_bytes + step.announced_bytes)
-            + self.sink.bytes()
-            + self.prefixes.bytes
-            + self.sequences.bytes
+    /// As `walk`, for an instruction that only succeeds, fails or raises an error.
+    #[inline(always)]
+    pub(super) fn test<I: ToOwned<Owned: Send + 'static> + ?Sized>(
+        &mut self,
+        cx: &mut Context<'_>,
+        input: &I,
+        work: impl FnMut(&mut Walk<'_>, &I) -> Result<bool> + Send + 'static,
+    ) -> Outcome {
+        self.walk(cx, input, work, |machine, holds, cx| machine.go_on_if(holds?, cx))
     }
 
-    /// As `bytes`, with what a long step has taken for the time being. That is a guess, so it counts
-    /// towards the database's memory, where many such steps add up, and not towards the query's limit.
-    pub fn bytes_with_scratch(&self) -> usize {
-        self.bytes() + self.long_step.as_ref().map_or(0, |step| step.scratch_bytes)
+    #[cold]
+    fn start_long_walk(
+        &mut self,
+        work: Box<dyn FnOnce(&mut Walk<'_>) -> Sequel + Send>,
+        cx: &Context<'_>,
+    ) -> Outcome {
+        let (size, taken_bytes, limits) = (self.frames.size(), self.heap.bytes(), *cx.limits);
+        let mut frame = self.frames.slots()[..size].to_vec();
+        let mut heap = std::mem::take(&mut self.heap);
+        let step = LongStep::start(cx.patience, move |terms| {
+            let sequel = work(&mut Walk { terms, heap: &mut heap, frame: &mut frame, limits: &limits });
+            (heap, frame, sequel)
+        })?;
+        self.start_long_work(LongWorkKind::Walk(step), taken_bytes)
     }
 
-    pub(super) fn entry_key(&self, pattern: crate::table::CallPattern) -> EntryKey {
-        EntryKey { pattern, as_written: self.settings.tabling != Tabling::Auto, in_order: false }
+    pub(super) fn start_long_work(&mut self, coroutine: LongWorkKind, taken_bytes: usize) -> Outcome {
+        self.long_work = Some(LongWork { coroutine, taken_bytes, announced_bytes: 0, steps: 0 });
+        Err(Stop::LongWork)
     }
 }

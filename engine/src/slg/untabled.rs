@@ -8,66 +8,50 @@
 //! repeat, and from then on each gets its own. A recursion that goes on computing after its one call, as a
 //! factorial does, is treated alike, but each turn returns to the one before.
 
-use super::call::Call;
-use super::delay::Delays;
-use super::machine::{Context, Machine, Need, Outcome};
-use super::subgoal::ROOT;
-use crate::plan::{Access, Pc, Untabled};
-use crate::strategy::Scheduling;
+use super::context::{Context, Outcome, PROCEED};
+use super::machine::Machine;
+use super::parts::{Continuation, Delays};
+use super::rows;
+use crate::plan::{Access, Untabled};
+use crate::table::{Depth, StoredCall};
 use crate::term::Value;
+use crate::tuning::slg::MOST_TAIL_CALLS;
 
-/// The calls that one table takes on.
-const MOST_TAIL_CALLS: u8 = 64;
-
-impl Machine {
-    /// Whether a call that no table answers may do without one.
-    #[inline]
-    pub(super) fn needs_no_table(&self, access: &Access, call: &Call, cx: &Context<'_>) -> bool {
-        let is_due = match access.untabled {
-            None => return false,
-            Some(Untabled::Helper) => true,
-            Some(Untabled::TailCall | Untabled::Turn) => {
-                self.owner != ROOT
-                    && self.delays == Delays::NONE
-                    && self.subgoals[self.owner as usize].tail_calls < MOST_TAIL_CALLS
-                    && !cx.tables[call.set].has_repeats
-            }
-        };
-        is_due && call.pattern.flat && call.pattern.bound != 0 && self.settings.scheduling == Scheduling::Auto
-    }
-
-    pub(super) fn call_untabled(&mut self, access: &Access, call: &Call, cx: &mut Context<'_>) -> Outcome {
-        let key = self.entry_key(call.pattern);
-        let entry = cx.code.entry(access.predicate, key).ok_or(Need::Entry(access.predicate, key))?;
-        let answers_table =
-            access.untabled == Some(Untabled::TailCall) && self.header(self.frame).caller.is_none();
-        let caller = (!answers_table).then_some((self.frame, self.pc));
-        if access.untabled != Some(Untabled::Helper) {
-            let subgoal = self.subgoal(self.owner);
-            subgoal.tail_calls += 1;
-            // Repair follows the clauses for the table's own call only.
-            cx.tables[subgoal.table].is_repairable = false;
+/// Whether a call that no table answers may do without one.
+#[inline]
+pub fn applies(m: &Machine, access: &Access, call: &StoredCall, cx: &Context<'_>) -> bool {
+    let is_due = match access.untabled {
+        None => return false,
+        Some(Untabled::Helper) => true,
+        Some(Untabled::TailCall | Untabled::Turn) => {
+            let has_room = m.owner != Depth::ROOT && m.subgoals[m.owner].tail_calls < MOST_TAIL_CALLS;
+            has_room && m.delays == Delays::NONE && !cx.tables[call.set].has_repeats
         }
-        self.push_frame(caller, entry.frame_size);
-        self.slots[self.frame..][..call.arguments.len()].copy_from_slice(&call.arguments);
-        self.pc = entry.start;
-        Ok(true)
-    }
+    };
+    is_due && call.pattern.flat && call.pattern.bound != 0 && m.strategy.policy.skips_tables
+}
 
-    /// Gives an answer of a helper to the instruction that called it.
-    #[inline(never)]
-    pub(super) fn return_from_helper(
-        &mut self,
-        row: &[Value],
-        caller: (usize, Pc),
-        cx: &mut Context<'_>,
-    ) -> Outcome {
-        // A ground call is complete at its first answer.
-        if row.is_empty() {
-            self.choices.truncate(self.header(self.frame).cut);
-        }
-        let bound = cx.code[self.pc].site.pattern.bound;
-        (self.frame, self.pc) = caller;
-        self.accept_answer(cx.code[self.pc].access(), bound, row, cx)
+pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Outcome {
+    let entry = m.entry(access.predicate, call.pattern, false, cx)?;
+    let answers_table = access.untabled == Some(Untabled::TailCall) && m.frames.caller().is_none();
+    if access.untabled != Some(Untabled::Helper) {
+        m.subgoals[m.owner].tail_calls += 1;
+        // Repair follows the clauses for the table's own call only.
+        cx.tables[m.subgoals[m.owner].table].is_repairable = false;
     }
+    m.push_frame((!answers_table).then(|| m.here()), entry);
+    m.frames.slots()[..call.arguments.len()].copy_from_slice(&call.arguments);
+    PROCEED
+}
+
+/// Gives an answer of such a call to the instruction that made it.
+#[inline(never)]
+pub fn give_answer(m: &mut Machine, row: &[Value], caller: Continuation, cx: &mut Context<'_>) -> Outcome {
+    // A ground call is complete at its first answer.
+    if row.is_empty() {
+        m.choices.cut(m.frames.cut_height());
+    }
+    let bound = cx.code[m.pc].site.pattern.bound;
+    m.go_to(caller);
+    rows::accept_answer(m, bound, row, cx)
 }

@@ -1,6 +1,6 @@
 //! Reads a file of facts.
 
-use super::reader::{ReadTerm, Reader};
+use super::reader::{ClauseReader, ReadTerm};
 use super::writer::show;
 use crate::error::{Error, ErrorCode, Place, Result};
 use crate::limits::Limits;
@@ -18,14 +18,14 @@ use crate::term::{Terms, Value};
 /// # Ok::<(), tabulog_engine::Error>(())
 /// ```
 pub struct FactReader<'a> {
-    reader: Reader<'a>,
+    reader: ClauseReader<'a>,
     offset: usize,
 }
 
 impl<'a> FactReader<'a> {
     /// A reader of `text`, whose errors name `source_name`.
     pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> FactReader<'a> {
-        FactReader { reader: Reader::new(source_name, text, limits), offset: 0 }
+        FactReader { reader: ClauseReader::new(source_name, text, limits), offset: 0 }
     }
 
     /// The next fact: a text or a compound term. A rule, a variable or a directive that would

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use super::reader::{ReadTerm, VariableInfo};
 use super::writer::show;
 use crate::error::{Error, ErrorCode, Result};
+use crate::language::Construct;
 use crate::limits::Limits;
 use crate::term::{Heap, Numbering, Terms, Value, View};
 
@@ -49,8 +50,16 @@ pub(crate) fn grammar_body(
     translator.finish().map(|()| goal)
 }
 
+/// Whether a stored grammar body is one non-terminal, so that it only needs two more arguments.
+pub(crate) fn is_non_terminal(body: Value, terms: &Terms) -> bool {
+    terms.callable(body).is_some_and(|(name, arguments)| {
+        let is_call = matches!(Construct::named(name, arguments), Some(Construct::Call(..)));
+        !is_call && Construct::in_grammar(name, arguments).is_none() && !matches!(name, "{}" | "[|]" | "")
+    })
+}
+
 /// A part of a body, and the variable to bind to its translation.
-struct Part {
+struct GrammarPart {
     body: Value,
     before: Value,
     after: Value,
@@ -60,7 +69,7 @@ struct Part {
 struct Translator<'a> {
     terms: &'a mut Terms,
     heap: &'a mut Heap,
-    pending: Vec<Part>,
+    pending: Vec<GrammarPart>,
     /// Each non-terminal, and the call that it became.
     calls: Vec<(Value, Value)>,
 }
@@ -76,18 +85,19 @@ impl<'a> Translator<'a> {
             View::Compound(",", &[head, pushed_back]) => {
                 let rest = self.heap.variable();
                 let parts = [self.later(body, before, rest), self.terminals(pushed_back, after, rest)?];
-                (head, self.make(",", &parts))
+                (head, self.make(Construct::And(parts[0], parts[1])))
             }
             _ => (head, self.later(body, before, after)),
         };
         let head = self.non_terminal(head, before, after)?;
         self.finish()?;
-        Ok(self.make(":-", &[head, body]))
+        let neck = self.terms.text(":-");
+        Ok(self.heap.compound(self.terms, neck, &[head, body]))
     }
 
     fn later(&mut self, body: Value, before: Value, after: Value) -> Value {
         let goal = self.heap.variable();
-        self.pending.push(Part { body, before, after, goal });
+        self.pending.push(GrammarPart { body, before, after, goal });
         goal
     }
 
@@ -103,31 +113,45 @@ impl<'a> Translator<'a> {
     }
 
     fn translate(&mut self, body: Value, before: Value, after: Value) -> Result<Value> {
-        let test = match self.heap.view(self.terms, body) {
-            View::Var(_) => return Ok(self.make("phrase", &[body, before, after])),
-            View::Nil | View::Compound("[|]", [_, _]) => return self.terminals(body, before, after),
-            View::Compound("," | "->" | "*->", &[first, second]) => {
-                let (name, _) = self.heap.parts(self.terms, body).expect("a compound term");
-                let middle = self.heap.variable();
-                let parts = [self.later(first, before, middle), self.later(second, middle, after)];
-                return Ok(self.heap.compound(self.terms, name, &parts));
+        let view = self.heap.view(self.terms, body);
+        let construct = match view {
+            View::Compound(name, arguments) => Construct::in_grammar(name, arguments),
+            View::Text(name) => Construct::in_grammar(name, &[]),
+            _ => None,
+        };
+        let test = match (construct, view) {
+            (Some(Construct::And(first, second)), _) => {
+                let [first, second] = self.in_turn([first, second], before, after);
+                return Ok(self.make(Construct::And(first, second)));
             }
-            View::Compound(";" | "|", &[first, second]) => {
-                let parts = [self.later(first, before, after), self.later(second, before, after)];
-                return Ok(self.make(";", &parts));
+            (Some(Construct::IfThen { condition, then, is_soft }), _) => {
+                let [condition, then] = self.in_turn([condition, then], before, after);
+                return Ok(self.make(Construct::IfThen { condition, then, is_soft }));
             }
-            View::Compound("\\+", &[negated]) => {
+            (Some(Construct::Or(first, second)), _) => {
+                let [first, second] = [first, second].map(|branch| self.later(branch, before, after));
+                return Ok(self.make(Construct::Or(first, second)));
+            }
+            (Some(Construct::Not(negated)), _) => {
                 let ignored = self.heap.variable();
                 let goal = self.later(negated, before, ignored);
-                self.make("\\+", &[goal])
+                self.make(Construct::Not(goal))
             }
-            View::Compound("{}", &[goal]) => goal,
-            View::Text("{}") => self.terms.text("true"),
-            View::Text("!") => body,
+            (Some(Construct::Cut), _) => body,
+            (_, View::Var(_)) => return Ok(self.make(Construct::Phrase { body, list: before, rest: after })),
+            (_, View::Nil | View::Compound("[|]", [_, _])) => return self.terminals(body, before, after),
+            (_, View::Compound("{}", &[goal])) => goal,
+            (_, View::Text("{}")) => self.make(Construct::True),
             _ => return self.non_terminal(body, before, after),
         };
-        let consumes_nothing = self.make("=", &[before, after]);
-        Ok(self.make(",", &[test, consumes_nothing]))
+        let consumes_nothing = self.make(Construct::Unify(before, after));
+        Ok(self.make(Construct::And(test, consumes_nothing)))
+    }
+
+    /// The goals for two parts of which the second starts where the first ends.
+    fn in_turn(&mut self, [first, second]: [Value; 2], before: Value, after: Value) -> [Value; 2] {
+        let middle = self.heap.variable();
+        [self.later(first, before, middle), self.later(second, middle, after)]
     }
 
     fn terminals(&mut self, list: Value, before: Value, after: Value) -> Result<Value> {
@@ -140,7 +164,7 @@ impl<'a> Translator<'a> {
             return Err(self.refuse(list, "a proper list of terminals"));
         }
         let list = self.heap.list(self.terms, &items, after);
-        Ok(self.make("=", &[before, list]))
+        Ok(self.make(Construct::Unify(before, list)))
     }
 
     fn non_terminal(&mut self, term: Value, before: Value, after: Value) -> Result<Value> {
@@ -155,9 +179,10 @@ impl<'a> Translator<'a> {
         Ok(call)
     }
 
-    fn make(&mut self, name: &str, arguments: &[Value]) -> Value {
+    fn make(&mut self, construct: Construct) -> Value {
+        let (name, arguments) = construct.spelled();
         let name = self.terms.text(name);
-        self.heap.compound(self.terms, name, arguments)
+        self.heap.compound(self.terms, name, &arguments)
     }
 
     fn refuse(&mut self, term: Value, expected: &str) -> Error {

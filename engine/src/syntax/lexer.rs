@@ -1,9 +1,9 @@
 //! Splits text into the tokens of one clause at a time.
 
-use super::Fault;
 use super::characters::{
     continues_word, is_curly_quote, is_layout, is_symbol, span, starts_variable, starts_word,
 };
+use super::fault::SyntaxFault;
 use super::number::scan_number;
 use super::quoted::read_quoted;
 use crate::limits::Limits;
@@ -51,7 +51,7 @@ impl<'a> Lexer<'a> {
 
     /// Replaces `tokens` with those up to and including the next full stop or the end of the text.
     /// It gets that far even if there is a fault.
-    pub fn clause(&mut self, terms: &mut Terms, tokens: &mut Vec<Token>) -> Result<(), Fault> {
+    pub fn clause(&mut self, terms: &mut Terms, tokens: &mut Vec<Token>) -> Result<(), SyntaxFault> {
         tokens.clear();
         let most_tokens = (self.limits.term_bytes / size_of::<Token>()).max(1);
         let (mut outcome, mut last_end) = (Ok(()), self.position);
@@ -65,8 +65,10 @@ impl<'a> Lexer<'a> {
                 }
                 Ok(kind) if tokens.len() >= most_tokens && kind != TokenKind::FullStop => {
                     if outcome.is_ok() {
-                        outcome =
-                            Err(Fault::too_large(start, format!("a clause can have {most_tokens} tokens")));
+                        outcome = Err(SyntaxFault::too_large(
+                            start,
+                            format!("a clause can have {most_tokens} tokens"),
+                        ));
                     }
                 }
                 Ok(kind) => {
@@ -82,7 +84,7 @@ impl<'a> Lexer<'a> {
     }
 
     #[inline]
-    fn skip_layout(&mut self) -> Result<(), Fault> {
+    fn skip_layout(&mut self) -> Result<(), SyntaxFault> {
         loop {
             let rest = &self.text[self.position..];
             self.position += match rest.as_bytes() {
@@ -92,7 +94,7 @@ impl<'a> Lexer<'a> {
                     Some(length) => length + 4,
                     None => {
                         let start = std::mem::replace(&mut self.position, self.text.len());
-                        return Err(Fault::new(start, "this comment is never closed with `*/`"));
+                        return Err(SyntaxFault::new(start, "this comment is never closed with `*/`"));
                     }
                 },
                 [0x80..=0xff, ..] if rest.starts_with(is_layout) => span(rest, is_layout),
@@ -102,7 +104,7 @@ impl<'a> Lexer<'a> {
     }
 
     #[inline]
-    fn token(&mut self, terms: &mut Terms) -> Result<TokenKind, Fault> {
+    fn token(&mut self, terms: &mut Terms) -> Result<TokenKind, SyntaxFault> {
         let rest = &self.text[self.position..];
         let Some(first) = rest.chars().next() else { return Ok(TokenKind::EndOfText) };
         let name_length = match first {
@@ -133,12 +135,12 @@ impl<'a> Lexer<'a> {
         kind
     }
 
-    fn quoted(&mut self, terms: &mut Terms) -> Result<Value, Fault> {
+    fn quoted(&mut self, terms: &mut Terms) -> Result<Value, SyntaxFault> {
         read_quoted(self.text, &mut self.position).map(|text| terms.text(&text))
     }
 
-    fn stray(&mut self, c: char) -> Fault {
-        let fault = Fault::new(self.position, format!("unexpected character U+{:04X}", u32::from(c)));
+    fn stray(&mut self, c: char) -> SyntaxFault {
+        let fault = SyntaxFault::new(self.position, format!("unexpected character U+{:04X}", u32::from(c)));
         self.position += c.len_utf8();
         if is_curly_quote(c) { fault.with_help("use straight quotes: ' or \"") } else { fault }
     }

@@ -4,6 +4,7 @@
 
 mod characters;
 mod facts;
+mod fault;
 mod grammar;
 mod lexer;
 mod number;
@@ -11,35 +12,12 @@ mod operators;
 mod parser;
 mod quoted;
 mod reader;
+mod terms;
 mod writer;
 
 pub use facts::FactReader;
-pub(crate) use grammar::{grammar_body, translate_grammar_rule};
+pub(crate) use grammar::{grammar_body, is_non_terminal, translate_grammar_rule};
 pub(crate) use number::{read_number, write_float};
-pub(crate) use reader::{ReadTerm, Reader, read_goal};
+pub(crate) use reader::{ClauseReader, ReadTerm, read_goal};
 pub use writer::TermWriter;
-pub(crate) use writer::{show, show_up_to, write_named};
-
-use crate::error::{Error, ErrorCode};
-
-/// An error whose place is still a byte offset: finding line and column takes linear time.
-struct Fault {
-    error: Error,
-    offset: usize,
-}
-
-impl Fault {
-    #[cold]
-    fn new(offset: usize, message: impl Into<String>) -> Fault {
-        Fault { error: Error::new(ErrorCode::Syntax, message), offset }
-    }
-
-    #[cold]
-    fn too_large(offset: usize, message: String) -> Fault {
-        Fault { error: Error::new(ErrorCode::TooLarge, message), offset }
-    }
-
-    fn with_help(self, help: impl Into<String>) -> Fault {
-        Fault { error: self.error.with_help(help), ..self }
-    }
-}
+pub(crate) use writer::{show, show_up_to};

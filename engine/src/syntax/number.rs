@@ -4,13 +4,13 @@ use std::fmt::Write;
 
 use num_bigint::BigInt;
 
-use super::Fault;
+use super::fault::SyntaxFault;
 use super::quoted::read_escape;
 use crate::error::{ErrorCode, Result};
 use crate::limits::Limits;
 use crate::term::{Terms, Value, View};
 
-type Scanned = std::result::Result<Value, Fault>;
+type Scanned = std::result::Result<Value, SyntaxFault>;
 
 /// The number that `text` spells, with an optional sign, if it spells one.
 pub(crate) fn read_number(terms: &mut Terms, text: &str, limits: &Limits) -> Result<Option<Value>> {
@@ -100,7 +100,7 @@ fn float(terms: &mut Terms, literal: &str, start: usize) -> Scanned {
     }
     match literal.parse::<f64>().or_else(|_| literal.replace('_', "").parse()) {
         Ok(x) if x.is_finite() => Ok(terms.float(x)),
-        _ => Err(Fault::new(start, "this number is too large for a 64-bit float")),
+        _ => Err(SyntaxFault::new(start, "this number is too large for a 64-bit float")),
     }
 }
 
@@ -116,7 +116,10 @@ fn integer(terms: &mut Terms, literal: &[u8], radix: u32, start: usize, limits: 
     let plausible = (digits.len() - 1) as f64 * f64::from(radix).log2() <= limits.integer_bits as f64;
     match plausible.then(|| BigInt::from_radix_be(num_bigint::Sign::Plus, &digits, radix)).flatten() {
         Some(n) if n.bits() <= limits.integer_bits => Ok(terms.big_int(n)),
-        _ => Err(Fault::too_large(start, format!("this integer has more than {} bits", limits.integer_bits))),
+        _ => Err(SyntaxFault::too_large(
+            start,
+            format!("this integer has more than {} bits", limits.integer_bits),
+        )),
     }
 }
 
@@ -132,7 +135,7 @@ fn character_code(terms: &mut Terms, text: &str, position: &mut usize) -> Scanne
             next
         }
     };
-    let character = character.ok_or_else(|| Fault::new(start, "expected a character after `0'`"))?;
+    let character = character.ok_or_else(|| SyntaxFault::new(start, "expected a character after `0'`"))?;
     Ok(terms.int(u32::from(character).into()))
 }
 

@@ -13,7 +13,7 @@ pub(super) enum Fixity {
 
 /// An operator's priority, and the highest that its operands may have.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Operator {
+pub(super) struct Priorities {
     pub priority: u16,
     pub left: u16,
     pub right: u16,
@@ -21,72 +21,72 @@ pub(super) struct Operator {
     pub alias_of: Option<&'static str>,
 }
 
-impl Operator {
+impl Priorities {
     /// `shape` is a type such as `xfy`.
     #[inline]
-    fn new(priority: u16, shape: &str) -> Operator {
+    fn new(priority: u16, shape: &str) -> Priorities {
         let operand = |associative: bool| priority - u16::from(!associative);
         let (left, right) = (operand(shape.starts_with('y')), operand(shape.ends_with('y')));
-        Operator { priority, left, right, alias_of: None }
+        Priorities { priority, left, right, alias_of: None }
     }
 }
 
 /// The operators that the writer uses. Other Prolog systems read them alike.
-pub(super) fn portable(name: &str, fixity: Fixity) -> Option<Operator> {
+pub(super) fn portable(name: &str, fixity: Fixity) -> Option<Priorities> {
     use Fixity::{Infix, Prefix};
     Some(match (fixity, name) {
-        (Infix, ":-" | "-->") => Operator::new(1200, "xfx"),
-        (Prefix, ":-" | "?-") => Operator::new(1200, "fx"),
-        (Infix, ";") => Operator::new(1100, "xfy"),
-        (Infix, "->" | "*->") => Operator::new(1050, "xfy"),
-        (Infix, ",") => Operator::new(1000, "xfy"),
-        (Prefix, "\\+") => Operator::new(900, "fy"),
+        (Infix, ":-" | "-->") => Priorities::new(1200, "xfx"),
+        (Prefix, ":-" | "?-") => Priorities::new(1200, "fx"),
+        (Infix, ";") => Priorities::new(1100, "xfy"),
+        (Infix, "->" | "*->") => Priorities::new(1050, "xfy"),
+        (Infix, ",") => Priorities::new(1000, "xfy"),
+        (Prefix, "\\+") => Priorities::new(900, "fy"),
         (Infix, "=" | "\\=" | "==" | "\\==" | "=@=" | "\\=@=" | "=.." | "is")
         | (Infix, "<" | ">" | "=<" | ">=" | "=:=" | "=\\=" | "@<" | "@>" | "@=<" | "@>=") => {
-            Operator::new(700, "xfx")
+            Priorities::new(700, "xfx")
         }
-        (Infix, ":") => Operator::new(600, "xfy"),
-        (Infix, "+" | "-" | "/\\" | "\\/") => Operator::new(500, "yfx"),
-        (Infix, "*" | "/" | "//" | "mod" | "rem" | "div" | "<<" | ">>") => Operator::new(400, "yfx"),
-        (Infix, "**") => Operator::new(200, "xfx"),
-        (Infix, "^") => Operator::new(200, "xfy"),
-        (Prefix, "-" | "+" | "\\") => Operator::new(200, "fy"),
+        (Infix, ":") => Priorities::new(600, "xfy"),
+        (Infix, "+" | "-" | "/\\" | "\\/") => Priorities::new(500, "yfx"),
+        (Infix, "*" | "/" | "//" | "mod" | "rem" | "div" | "<<" | ">>") => Priorities::new(400, "yfx"),
+        (Infix, "**") => Priorities::new(200, "xfx"),
+        (Infix, "^") => Priorities::new(200, "xfy"),
+        (Prefix, "-" | "+" | "\\") => Priorities::new(200, "fy"),
         _ => return None,
     })
 }
 
 /// The operators that are read but never written.
-fn read_only(name: &str, fixity: Fixity) -> Option<Operator> {
+fn read_only(name: &str, fixity: Fixity) -> Option<Priorities> {
     use Fixity::{Infix, Prefix};
     Some(match (fixity, name) {
-        (Infix, "=>") => Operator::new(1200, "xfx"),
-        (Prefix, "table" | "dynamic") => Operator::new(1150, "fx"),
-        (Infix, "|") => Operator::new(1105, "xfy"),
-        (Prefix, "not" | "tnot") => Operator::new(900, "fy"),
-        (Infix, ":=") => Operator::new(800, "xfx"),
-        (Infix, "as") => Operator::new(700, "xfx"),
-        (Infix, "!=") => Operator { alias_of: Some("\\="), ..Operator::new(700, "xfx") },
-        (Infix, "<=") => Operator { alias_of: Some("=<"), ..Operator::new(700, "xfx") },
-        (Infix, "xor" | "rdiv") => Operator::new(400, "yfx"),
+        (Infix, "=>") => Priorities::new(1200, "xfx"),
+        (Prefix, "table" | "dynamic") => Priorities::new(1150, "fx"),
+        (Infix, "|") => Priorities::new(1105, "xfy"),
+        (Prefix, "not" | "tnot") => Priorities::new(900, "fy"),
+        (Infix, ":=") => Priorities::new(800, "xfx"),
+        (Infix, "as") => Priorities::new(700, "xfx"),
+        (Infix, "!=") => Priorities { alias_of: Some("\\="), ..Priorities::new(700, "xfx") },
+        (Infix, "<=") => Priorities { alias_of: Some("=<"), ..Priorities::new(700, "xfx") },
+        (Infix, "xor" | "rdiv") => Priorities::new(400, "yfx"),
         _ => return None,
     })
 }
 
 /// Words that are operators in directives alone, so that they stay plain names elsewhere.
-fn of_directives(name: &str, fixity: Fixity) -> Option<Operator> {
+fn of_directives(name: &str, fixity: Fixity) -> Option<Priorities> {
     match (fixity, name) {
         (Fixity::Prefix, "untabled" | "discontiguous" | "multifile" | "initialization" | "public")
         | (Fixity::Prefix, "meta_predicate" | "module_transparent" | "thread_local" | "volatile")
         | (Fixity::Prefix, "import" | "export" | "index" | "mode" | "local")
         | (Fixity::Prefix, "use_subsumptive_tabling" | "use_variant_tabling") => {
-            Some(Operator::new(1150, "fx"))
+            Some(Priorities::new(1150, "fx"))
         }
-        (Fixity::Infix, "from") => Some(Operator::new(1100, "xfx")),
+        (Fixity::Infix, "from") => Some(Priorities::new(1100, "xfx")),
         _ => None,
     }
 }
 
-fn standard(name: &str, fixity: Fixity, in_directive: bool) -> Option<Operator> {
+fn standard(name: &str, fixity: Fixity, in_directive: bool) -> Option<Priorities> {
     let anywhere = portable(name, fixity).or_else(|| read_only(name, fixity));
     anywhere.or_else(|| in_directive.then(|| of_directives(name, fixity)).flatten())
 }
@@ -100,11 +100,11 @@ pub(super) fn is_standard_operator(name: &str, in_directive: bool) -> bool {
 #[derive(Default)]
 pub(super) struct Operators {
     /// By fixity. `None` hides a standard operator.
-    declared: [HashMap<String, Option<Operator>>; 3],
+    declared: [HashMap<String, Option<Priorities>>; 3],
 }
 
 impl Operators {
-    pub fn find(&self, name: &str, fixity: Fixity, in_directive: bool) -> Option<Operator> {
+    pub fn find(&self, name: &str, fixity: Fixity, in_directive: bool) -> Option<Priorities> {
         if let Some(&declared) = self.declared[fixity as usize].get(name) {
             return declared;
         }
@@ -142,7 +142,7 @@ impl Operators {
             "xf" | "yf" => Fixity::Postfix,
             _ => return Err("an operator's type is one of xfx, xfy, yfx, fx, fy, xf and yf"),
         };
-        let operator = (priority > 0).then(|| Operator::new(priority as u16, shape));
+        let operator = (priority > 0).then(|| Priorities::new(priority as u16, shape));
         let mut pending = vec![names];
         while let Some(next) = pending.pop() {
             match terms.view(next) {

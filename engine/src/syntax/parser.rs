@@ -6,10 +6,10 @@
 
 use hashbrown::HashMap;
 
-use super::Fault;
+use super::fault::SyntaxFault;
 use super::lexer::{Token, TokenKind};
 use super::number::negate;
-use super::operators::{Fixity, Operator, Operators};
+use super::operators::{Fixity, Operators, Priorities};
 use crate::term::{Terms, Value};
 
 /// A variable of a term that was read.
@@ -30,15 +30,15 @@ struct Operand {
 }
 
 /// An operator that waits for its right operand.
-struct Waiting {
+struct OpenOperator {
     name: Value,
-    operator: Operator,
+    operator: Priorities,
     /// Where it stands, if it is a prefix operator.
     prefix_start: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
+enum Enclosure {
     Parentheses,
     Braces,
     Arguments(Value),
@@ -49,19 +49,19 @@ enum Shape {
 
 #[derive(Clone, Copy)]
 struct Bracket {
-    shape: Shape,
+    shape: Enclosure,
     start: usize,
     /// The heights of the stacks when it was opened.
     operands: usize,
     waiting: usize,
 }
 
-impl Shape {
+impl Enclosure {
     fn closer(self) -> u8 {
         match self {
-            Shape::Parentheses | Shape::Arguments(_) => b')',
-            Shape::Braces => b'}',
-            Shape::List | Shape::ListTail => b']',
+            Enclosure::Parentheses | Enclosure::Arguments(_) => b')',
+            Enclosure::Braces => b'}',
+            Enclosure::List | Enclosure::ListTail => b']',
         }
     }
 }
@@ -70,7 +70,7 @@ impl Shape {
 #[derive(Default)]
 pub(super) struct Stacks {
     operands: Vec<Operand>,
-    waiting: Vec<Waiting>,
+    waiting: Vec<OpenOperator>,
     brackets: Vec<Bracket>,
     arguments: Vec<Value>,
     /// Of the last term: its variables, and where its subterms start, inner ones first.
@@ -79,7 +79,7 @@ pub(super) struct Stacks {
 }
 
 /// What the parser is given.
-pub(super) struct Input<'a> {
+pub(super) struct ParserInput<'a> {
     pub text: &'a str,
     /// The last is a full stop or the end of the text.
     pub tokens: &'a [Token],
@@ -88,7 +88,7 @@ pub(super) struct Input<'a> {
 }
 
 struct Parser<'a> {
-    input: Input<'a>,
+    input: ParserInput<'a>,
     terms: &'a mut Terms,
     stacks: &'a mut Stacks,
     next: usize,
@@ -98,15 +98,19 @@ struct Parser<'a> {
     after_grammar_arrow: bool,
 }
 
-enum Want {
+enum Expected {
     Operand,
     Operator,
     Nothing,
 }
 
-type Step = Result<Want, Fault>;
+type Parsed = Result<Expected, SyntaxFault>;
 
-pub(super) fn parse(input: Input<'_>, terms: &mut Terms, stacks: &mut Stacks) -> Result<Value, Fault> {
+pub(super) fn parse(
+    input: ParserInput<'_>,
+    terms: &mut Terms,
+    stacks: &mut Stacks,
+) -> Result<Value, SyntaxFault> {
     stacks.operands.clear();
     stacks.waiting.clear();
     stacks.brackets.clear();
@@ -115,12 +119,12 @@ pub(super) fn parse(input: Input<'_>, terms: &mut Terms, stacks: &mut Stacks) ->
     let numbers = HashMap::new();
     let mut parser =
         Parser { input, terms, stacks, next: 0, numbers, data_brackets: 0, after_grammar_arrow: false };
-    let mut want = Want::Operand;
+    let mut want = Expected::Operand;
     loop {
         want = match want {
-            Want::Operand => parser.operand()?,
-            Want::Operator => parser.operator()?,
-            Want::Nothing => return Ok(parser.stacks.operands[0].value),
+            Expected::Operand => parser.operand()?,
+            Expected::Operator => parser.operator()?,
+            Expected::Nothing => return Ok(parser.stacks.operands[0].value),
         };
     }
 }
@@ -148,7 +152,7 @@ impl<'a> Parser<'a> {
         &self.input.text[token.start..token.end]
     }
 
-    fn find_operator(&self, token: Token, fixity: Fixity) -> Option<Operator> {
+    fn find_operator(&self, token: Token, fixity: Fixity) -> Option<Priorities> {
         let name = match token.kind {
             TokenKind::Name(_) | TokenKind::Punctuation(b',' | b'|') => self.spelling(token),
             _ => return None,
@@ -157,7 +161,7 @@ impl<'a> Parser<'a> {
         self.input.operators.find(name, fixity, in_directive)
     }
 
-    fn operand(&mut self) -> Step {
+    fn operand(&mut self) -> Parsed {
         let token = self.advance();
         match token.kind {
             TokenKind::Number(number) => Ok(self.leaf(number, token)),
@@ -172,25 +176,25 @@ impl<'a> Parser<'a> {
             TokenKind::Name(name) | TokenKind::SingleQuoted(name) | TokenKind::DoubleQuoted(name) => {
                 self.name(name, token)
             }
-            TokenKind::Punctuation(b'(') => self.open(Shape::Parentheses, token),
+            TokenKind::Punctuation(b'(') => self.open(Enclosure::Parentheses, token),
             TokenKind::Punctuation(b'[') if self.eat(b']') => Ok(self.leaf(Value::NIL, token)),
-            TokenKind::Punctuation(b'[') => self.open(Shape::List, token),
+            TokenKind::Punctuation(b'[') => self.open(Enclosure::List, token),
             TokenKind::Punctuation(b'{') if self.eat(b'}') => {
                 let name = self.terms.text("{}");
                 self.name(name, Token { end: self.input.tokens[self.next - 1].end, ..token })
             }
-            TokenKind::Punctuation(b'{') => self.open(Shape::Braces, token),
+            TokenKind::Punctuation(b'{') => self.open(Enclosure::Braces, token),
             _ => Err(self.unexpected(token, "a term")),
         }
     }
 
     #[inline]
-    fn leaf(&mut self, value: Value, token: Token) -> Want {
+    fn leaf(&mut self, value: Value, token: Token) -> Expected {
         self.stacks.operands.push(Operand { value, priority: 0, start: token.start, depth: 0 });
-        Want::Operator
+        Expected::Operator
     }
 
-    fn codes(&mut self, text: Value, token: Token) -> Want {
+    fn codes(&mut self, text: Value, token: Token) -> Expected {
         let characters = self.terms.as_text(text).unwrap_or_default().chars();
         let codes: Vec<Value> = characters.filter_map(|c| Value::small_int(u32::from(c).into())).collect();
         let list = self.terms.list(&codes);
@@ -209,13 +213,13 @@ impl<'a> Parser<'a> {
     }
 
     /// A name where an operand is wanted: a functor, a sign, a prefix operator or a text.
-    fn name(&mut self, name: Value, token: Token) -> Step {
+    fn name(&mut self, name: Value, token: Token) -> Parsed {
         let following = self.peek(0);
         if opens_arguments(token, following) {
             self.next += 1;
             // `p()` is how some Datalog systems write `p`.
             if !self.eat(b')') {
-                return self.open(Shape::Arguments(name), token);
+                return self.open(Enclosure::Arguments(name), token);
             }
         } else if let TokenKind::Number(number) = following.kind
             && following.start == token.end
@@ -228,8 +232,8 @@ impl<'a> Parser<'a> {
             // `X = \+ a` is accepted, though the operator's priority is too high for its place.
             let most = self.innermost_waiting().map_or(1200, |outer| outer.operator.right);
             let (priority, right) = (operator.priority.min(most), operator.right.min(most));
-            let operator = Operator { priority, right, ..operator };
-            return self.wait(Waiting { name, operator, prefix_start: Some(token.start) }, token);
+            let operator = Priorities { priority, right, ..operator };
+            return self.wait(OpenOperator { name, operator, prefix_start: Some(token.start) }, token);
         }
         self.stacks.positions.push((name, token.start as u32));
         Ok(self.leaf(name, token))
@@ -237,7 +241,7 @@ impl<'a> Parser<'a> {
 
     /// The prefix operator that the token just read is, unless it is the operand of what follows,
     /// as in `table/1` and `- = X`.
-    fn prefix_operator(&self, token: Token) -> Option<Operator> {
+    fn prefix_operator(&self, token: Token) -> Option<Priorities> {
         let (first, second) = (self.peek(0), self.peek(1));
         if !starts_term(first) {
             return None;
@@ -258,24 +262,24 @@ impl<'a> Parser<'a> {
         ((nests && !is_declaration) || second_is_operator).then_some(operator)
     }
 
-    fn operator(&mut self) -> Step {
+    fn operator(&mut self) -> Parsed {
         let token = self.advance();
         let shape = self.stacks.brackets.last().map(|bracket| bracket.shape);
         match (token.kind, shape) {
-            (TokenKind::Punctuation(b','), Some(Shape::Arguments(_) | Shape::List)) => {
-                self.reduce(u16::MAX).map(|()| Want::Operand)
+            (TokenKind::Punctuation(b','), Some(Enclosure::Arguments(_) | Enclosure::List)) => {
+                self.reduce(u16::MAX).map(|()| Expected::Operand)
             }
-            (TokenKind::Punctuation(b'|'), Some(Shape::List)) => {
+            (TokenKind::Punctuation(b'|'), Some(Enclosure::List)) => {
                 self.reduce(u16::MAX)?;
-                self.stacks.brackets.last_mut().expect("an open list").shape = Shape::ListTail;
-                Ok(Want::Operand)
+                self.stacks.brackets.last_mut().expect("an open list").shape = Enclosure::ListTail;
+                Ok(Expected::Operand)
             }
-            (TokenKind::Punctuation(b',' | b'|'), Some(Shape::ListTail)) => {
+            (TokenKind::Punctuation(b',' | b'|'), Some(Enclosure::ListTail)) => {
                 Err(self.unexpected(token, "`]`"))
             }
             (TokenKind::Punctuation(closer), Some(shape)) if closer == shape.closer() => self.close(),
             (TokenKind::FullStop | TokenKind::EndOfText, None) => {
-                self.reduce(u16::MAX).map(|()| Want::Nothing)
+                self.reduce(u16::MAX).map(|()| Expected::Nothing)
             }
             _ => match (self.find_operator(token, Fixity::Infix), self.find_operator(token, Fixity::Postfix))
             {
@@ -291,14 +295,18 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn infix(&mut self, operator: Operator, token: Token) -> Step {
+    fn infix(&mut self, operator: Priorities, token: Token) -> Parsed {
         let (name, _) = self.take_left_operand(operator, token)?;
         self.after_grammar_arrow |= self.stacks.brackets.is_empty() && self.spelling(token) == "-->";
-        self.wait(Waiting { name, operator, prefix_start: None }, token)
+        self.wait(OpenOperator { name, operator, prefix_start: None }, token)
     }
 
     /// Completes an operator's left operand. Returns the operator's name and the operand's start.
-    fn take_left_operand(&mut self, operator: Operator, token: Token) -> Result<(Value, usize), Fault> {
+    fn take_left_operand(
+        &mut self,
+        operator: Priorities,
+        token: Token,
+    ) -> Result<(Value, usize), SyntaxFault> {
         self.reduce(operator.priority)?;
         let (left, name) = (self.stacks.operands[self.stacks.operands.len() - 1], self.spelling(token));
         if left.priority > operator.left {
@@ -307,27 +315,28 @@ impl<'a> Parser<'a> {
                 _ => "add parentheses, or join two tests with a comma",
             };
             let message = format!("`{name}` cannot follow an operator of the same priority");
-            return Err(Fault::new(token.start, message).with_help(help));
+            return Err(SyntaxFault::new(token.start, message).with_help(help));
         }
         Ok((self.terms.text(operator.alias_of.unwrap_or(name)), left.start))
     }
 
-    fn wait(&mut self, waiting: Waiting, token: Token) -> Step {
+    fn wait(&mut self, waiting: OpenOperator, token: Token) -> Parsed {
         self.stacks.waiting.push(waiting);
-        self.check_depth(self.stacks.waiting.len(), token.start).map(|()| Want::Operand)
+        self.check_depth(self.stacks.waiting.len(), token.start).map(|()| Expected::Operand)
     }
 
     #[inline]
-    fn innermost_waiting(&self) -> Option<&Waiting> {
+    fn innermost_waiting(&self) -> Option<&OpenOperator> {
         let outer = self.stacks.brackets.last().map_or(0, |bracket| bracket.waiting);
         self.stacks.waiting[outer..].last()
     }
 
     /// Applies the waiting operators whose right operand cannot have this priority.
     #[inline]
-    fn reduce(&mut self, priority: u16) -> Result<(), Fault> {
+    fn reduce(&mut self, priority: u16) -> Result<(), SyntaxFault> {
         while self.innermost_waiting().is_some_and(|waiting| waiting.operator.right < priority) {
-            let Waiting { name, operator, prefix_start } = self.stacks.waiting.pop().expect("an operator");
+            let OpenOperator { name, operator, prefix_start } =
+                self.stacks.waiting.pop().expect("an operator");
             let first = self.stacks.operands.len() - if prefix_start.is_some() { 1 } else { 2 };
             let start = prefix_start.unwrap_or(self.stacks.operands[first].start);
             self.build(name, first, operator.priority, start)?;
@@ -335,30 +344,30 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn open(&mut self, shape: Shape, token: Token) -> Step {
+    fn open(&mut self, shape: Enclosure, token: Token) -> Parsed {
         let (operands, waiting) = (self.stacks.operands.len(), self.stacks.waiting.len());
         self.stacks.brackets.push(Bracket { shape, start: token.start, operands, waiting });
-        self.data_brackets += usize::from(shape != Shape::Parentheses);
-        self.check_depth(self.stacks.brackets.len(), token.start).map(|()| Want::Operand)
+        self.data_brackets += usize::from(shape != Enclosure::Parentheses);
+        self.check_depth(self.stacks.brackets.len(), token.start).map(|()| Expected::Operand)
     }
 
-    fn close(&mut self) -> Step {
+    fn close(&mut self) -> Parsed {
         self.reduce(u16::MAX)?;
         let Bracket { shape, start, operands: first, .. } = self.stacks.brackets.pop().expect("a bracket");
-        self.data_brackets -= usize::from(shape != Shape::Parentheses);
+        self.data_brackets -= usize::from(shape != Enclosure::Parentheses);
         match shape {
-            Shape::Parentheses => {
+            Enclosure::Parentheses => {
                 self.stacks.operands[first] = Operand { priority: 0, start, ..self.stacks.operands[first] };
-                Ok(Want::Operator)
+                Ok(Expected::Operator)
             }
-            Shape::Braces => {
+            Enclosure::Braces => {
                 let name = self.terms.text("{}");
                 self.build(name, first, 0, start)
             }
-            Shape::Arguments(name) => self.build(name, first, 0, start),
-            Shape::List | Shape::ListTail => {
+            Enclosure::Arguments(name) => self.build(name, first, 0, start),
+            Enclosure::List | Enclosure::ListTail => {
                 let depth = self.pop_arguments(first);
-                let tail = if shape == Shape::ListTail { self.stacks.arguments.pop() } else { None };
+                let tail = if shape == Enclosure::ListTail { self.stacks.arguments.pop() } else { None };
                 let value = self.terms.list_with_tail(&self.stacks.arguments, tail.unwrap_or(Value::NIL));
                 self.push_compound(Operand { value, priority: 0, start, depth })
             }
@@ -366,7 +375,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Replaces the operands from `first` on with the term that has them as arguments.
-    fn build(&mut self, name: Value, first: usize, priority: u16, start: usize) -> Step {
+    fn build(&mut self, name: Value, first: usize, priority: u16, start: usize) -> Parsed {
         let depth = self.pop_arguments(first);
         let value = self.terms.apply(name, &self.stacks.arguments);
         self.push_compound(Operand { value, priority, start, depth })
@@ -381,35 +390,35 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn push_compound(&mut self, operand: Operand) -> Step {
+    fn push_compound(&mut self, operand: Operand) -> Parsed {
         self.stacks.positions.push((operand.value, operand.start as u32));
         self.stacks.operands.push(operand);
-        self.check_depth(operand.depth, operand.start).map(|()| Want::Operator)
+        self.check_depth(operand.depth, operand.start).map(|()| Expected::Operator)
     }
 
     #[inline]
-    fn check_depth(&self, depth: usize, offset: usize) -> Result<(), Fault> {
+    fn check_depth(&self, depth: usize, offset: usize) -> Result<(), SyntaxFault> {
         match self.input.max_depth {
             limit if depth > limit => {
-                Err(Fault::too_large(offset, format!("this term nests more than {limit} deep")))
+                Err(SyntaxFault::too_large(offset, format!("this term nests more than {limit} deep")))
             }
             _ => Ok(()),
         }
     }
 
-    fn unexpected(&self, token: Token, expected: &str) -> Fault {
+    fn unexpected(&self, token: Token, expected: &str) -> SyntaxFault {
         let found = match token.kind {
             TokenKind::EndOfText => "the end of the text".to_owned(),
             TokenKind::FullStop => "a full stop".to_owned(),
             _ => format!("`{}`", self.spelling(token).chars().take(40).collect::<String>()),
         };
-        Fault::new(token.start, format!("expected {expected}, found {found}"))
+        SyntaxFault::new(token.start, format!("expected {expected}, found {found}"))
     }
 
-    fn missing_operator(&self, token: Token, shape: Option<Shape>) -> Fault {
+    fn missing_operator(&self, token: Token, shape: Option<Enclosure>) -> SyntaxFault {
         let expected = match shape {
             None => "an operator or a full stop".to_owned(),
-            Some(Shape::ListTail) => "`]`".to_owned(),
+            Some(Enclosure::ListTail) => "`]`".to_owned(),
             Some(shape) => format!("`,` or `{}`", char::from(shape.closer())),
         };
         let (fault, before) = (self.unexpected(token, &expected), self.input.tokens[self.next - 2]);

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
-use super::Fault;
 use super::characters::{is_invisible, is_layout, span};
+use super::fault::SyntaxFault;
 
 /// Reads the quoted text that starts at `*position`, and moves past it even if it is faulty.
-pub(super) fn read_quoted<'a>(text: &'a str, position: &mut usize) -> Result<Cow<'a, str>, Fault> {
+pub(super) fn read_quoted<'a>(text: &'a str, position: &mut usize) -> Result<Cow<'a, str>, SyntaxFault> {
     let (start, bytes) = (*position, text.as_bytes());
     let quote = bytes[start];
     let (mut unescaped, mut fault) = (String::new(), None);
@@ -43,16 +43,16 @@ pub(super) fn read_quoted<'a>(text: &'a str, position: &mut usize) -> Result<Cow
 }
 
 /// If the line ends in a full stop, reading resumes there, so that the next clause is not lost.
-fn unclosed(text: &str, start: usize, position: &mut usize) -> Fault {
+fn unclosed(text: &str, start: usize, position: &mut usize) -> SyntaxFault {
     if let Some(before_stop) = text[start..*position].trim_end().strip_suffix('.') {
         *position = start + before_stop.len();
     }
-    Fault::new(start, "this quote is not closed on its line")
+    SyntaxFault::new(start, "this quote is not closed on its line")
         .with_help("write a quote inside quotes as \\' or \\\", and a line break as \\n")
 }
 
 /// Reads the escape sequence whose backslash is at `*position`. Some stand for no character.
-pub(super) fn read_escape(text: &str, position: &mut usize) -> Result<Option<char>, Fault> {
+pub(super) fn read_escape(text: &str, position: &mut usize) -> Result<Option<char>, SyntaxFault> {
     let start = *position;
     let letter = text[start + 1..].chars().next();
     *position += 1 + letter.map_or(0, char::len_utf8);
@@ -85,7 +85,7 @@ pub(super) fn read_escape(text: &str, position: &mut usize) -> Result<Option<cha
     };
     code.map(Some).ok_or_else(|| {
         let sequence: String = text[start..*position].chars().take(12).collect();
-        Fault::new(start, format!("`{sequence}` is not an escape sequence for a character"))
+        SyntaxFault::new(start, format!("`{sequence}` is not an escape sequence for a character"))
             .with_help("write a backslash as \\\\")
     })
 }

@@ -1,10 +1,10 @@
 //! Reads a text clause by clause.
 
-use super::Fault;
+use super::fault::SyntaxFault;
 use super::lexer::{Lexer, Token, TokenKind};
 use super::operators::Operators;
 pub(crate) use super::parser::VariableInfo;
-use super::parser::{Input, Stacks, parse};
+use super::parser::{ParserInput, Stacks, parse};
 use crate::error::{Error, ErrorCode, Place, Result};
 use crate::limits::Limits;
 use crate::term::{Terms, Value};
@@ -24,7 +24,24 @@ pub(crate) struct ReadTerm {
     pub is_grammar_rule: bool,
 }
 
-pub(crate) struct Reader<'a> {
+impl ReadTerm {
+    /// A term that no text was read for, whose variables have these names.
+    pub fn made(term: Value, names: &[String]) -> ReadTerm {
+        let variables =
+            names.iter().map(|name| VariableInfo { name: name.clone(), offset: 0, occurrences: 2 }).collect();
+        ReadTerm { term, variables, offset: 0, positions: Vec::new(), is_grammar_rule: false }
+    }
+
+    /// Of a query: the term without any `?-` before it.
+    pub fn goal(&self, terms: &Terms) -> Value {
+        match terms.callable(self.term) {
+            Some(("?-", &[goal])) => goal,
+            _ => self.term,
+        }
+    }
+}
+
+pub(crate) struct ClauseReader<'a> {
     source_name: &'a str,
     text: &'a str,
     limits: Limits,
@@ -35,12 +52,12 @@ pub(crate) struct Reader<'a> {
     errors: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ClauseReader<'a> {
     /// Reading stops after so many errors, since placing each takes a pass over the text.
     const MAX_ERRORS: usize = 100;
 
-    pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> Reader<'a> {
-        Reader {
+    pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> ClauseReader<'a> {
+        ClauseReader {
             source_name,
             text,
             limits,
@@ -74,15 +91,15 @@ impl<'a> Reader<'a> {
         self.lexer.position()
     }
 
-    fn clause(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, Fault> {
+    fn clause(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, SyntaxFault> {
         let term = self.parse(terms)?;
         if let Some(&Token { kind: TokenKind::EndOfText, start, .. }) = self.tokens.last() {
-            return Err(Fault::new(start, "the last clause does not end with a full stop"));
+            return Err(SyntaxFault::new(start, "the last clause does not end with a full stop"));
         }
         let is_rule = match terms.callable(term) {
             Some((":-" | "?-", &[directive])) => {
                 let start = self.tokens[0].start;
-                self.operators.obey(terms, directive).map_err(|message| Fault::new(start, message))?;
+                self.operators.obey(terms, directive).map_err(|message| SyntaxFault::new(start, message))?;
                 true
             }
             Some((name, _)) => matches!(name, ":-" | "-->"),
@@ -91,25 +108,26 @@ impl<'a> Reader<'a> {
         Ok(self.finish(term, is_rule || !term.is_ground()))
     }
 
-    fn goal(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, Fault> {
+    fn goal(&mut self, terms: &mut Terms) -> std::result::Result<ReadTerm, SyntaxFault> {
         self.lexer.clause(terms, &mut self.tokens)?;
         let term = self.parse(terms)?;
         let goal = self.finish(term, true);
         self.lexer.clause(terms, &mut self.tokens)?;
         match self.tokens[0] {
             Token { kind: TokenKind::EndOfText, .. } => Ok(goal),
-            Token { start, .. } => Err(Fault::new(start, "expected nothing more after the full stop")
+            Token { start, .. } => Err(SyntaxFault::new(start, "expected nothing more after the full stop")
                 .with_help("join goals with commas")),
         }
     }
 
-    fn parse(&mut self, terms: &mut Terms) -> std::result::Result<Value, Fault> {
+    fn parse(&mut self, terms: &mut Terms) -> std::result::Result<Value, SyntaxFault> {
         if terms.is_full() {
             let error = Error::new(ErrorCode::MemoryLimit, "the database cannot hold more terms");
-            return Err(Fault { error, offset: self.tokens[0].start });
+            return Err(SyntaxFault { error, offset: self.tokens[0].start });
         }
         let max_depth = self.limits.term_depth;
-        let input = Input { text: self.text, tokens: &self.tokens, operators: &self.operators, max_depth };
+        let input =
+            ParserInput { text: self.text, tokens: &self.tokens, operators: &self.operators, max_depth };
         parse(input, terms, &mut self.stacks)
     }
 
@@ -124,7 +142,7 @@ impl<'a> Reader<'a> {
         ReadTerm { term, variables, offset: self.tokens[0].start, positions, is_grammar_rule: false }
     }
 
-    fn locate(&mut self, fault: Fault) -> Error {
+    fn locate(&mut self, fault: SyntaxFault) -> Error {
         self.errors += 1;
         fault.error.at(self.place(fault.offset))
     }
@@ -137,14 +155,6 @@ pub(crate) fn read_goal(
     text: &str,
     limits: Limits,
 ) -> Result<ReadTerm> {
-    let mut reader = Reader::new(source_name, text, limits);
+    let mut reader = ClauseReader::new(source_name, text, limits);
     reader.goal(terms).map_err(|fault| reader.locate(fault))
-}
-
-impl Terms {
-    /// Reads one term, under the default [`Limits`]. The final full stop is optional. Variables
-    /// are numbered in order of first appearance.
-    pub fn read(&mut self, text: &str) -> Result<Value> {
-        read_goal(self, "term", text, Limits::default()).map(|read| read.term)
-    }
 }

@@ -13,19 +13,6 @@ use super::quoted::write_quoted;
 use crate::error::{Error, ErrorCode, Result};
 use crate::term::{Terms, Value, View};
 
-impl Terms {
-    /// Appends `value` to `out` in Prolog syntax, with variables as `_0`, `_1` and so on.
-    /// [`Terms::read`] gives the same term back.
-    ///
-    /// A term that shares subterms can be exponentially long as text. If this one takes more than
-    /// `max_bytes`, the error is `MemoryLimit` and `out` is left as it was.
-    pub fn write(&self, value: Value, out: &mut String, max_bytes: usize) -> Result<()> {
-        let mut writer = TermWriter::new(value, max_bytes);
-        while writer.write_piece(self, out)?.is_pending() {}
-        Ok(())
-    }
-}
-
 /// Does what [`Terms::write`] does a piece at a time, so that other work can go on in between.
 /// Hold a [`Pin`](crate::Pin) meanwhile.
 pub struct TermWriter {
@@ -33,7 +20,7 @@ pub struct TermWriter {
     root: Value,
     max_bytes: usize,
     written: usize,
-    agenda: Agenda,
+    agenda: Unwritten,
 }
 
 impl TermWriter {
@@ -43,7 +30,7 @@ impl TermWriter {
 
     /// A writer that has yet to write all of `value`.
     pub fn new(value: Value, max_bytes: usize) -> TermWriter {
-        TermWriter { is_plain: false, root: value, max_bytes, written: 0, agenda: Agenda::of(value) }
+        TermWriter { is_plain: false, root: value, max_bytes, written: 0, agenda: Unwritten::of(value) }
     }
 
     /// Has it leave out the quotes round texts.
@@ -120,20 +107,8 @@ pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], m
     out
 }
 
-/// Appends a term that was read, so that it reads back the same with these names for its variables.
-/// False if it stopped at `max_bytes`.
-pub(crate) fn write_named(
-    terms: &Terms,
-    value: Value,
-    variable_names: &[&str],
-    out: &mut String,
-    max_bytes: usize,
-) -> bool {
-    write_styled(terms, value, Style { variable_names, ..Style::default() }, out, max_bytes)
-}
-
 fn write_styled(terms: &Terms, value: Value, style: Style<'_>, out: &mut String, max_bytes: usize) -> bool {
-    let (start, agenda) = (out.len(), &mut Agenda::of(value));
+    let (start, agenda) = (out.len(), &mut Unwritten::of(value));
     Writer { terms, out, start, max_bytes, style, agenda }.write_up_to(max_bytes)
 }
 
@@ -147,19 +122,19 @@ struct Style<'a> {
 }
 
 /// What is still to be written.
-struct Agenda {
-    tasks: SmallVec<[Task; 8]>,
+struct Unwritten {
+    tasks: SmallVec<[Fragment; 8]>,
     /// `- 1` and `- (a)` mean something else without the space.
     after_prefix_operator: bool,
 }
 
-impl Agenda {
-    fn of(value: Value) -> Agenda {
-        Agenda { tasks: smallvec![Task::Argument(value, 1200)], after_prefix_operator: false }
+impl Unwritten {
+    fn of(value: Value) -> Unwritten {
+        Unwritten { tasks: smallvec![Fragment::Argument(value, 1200)], after_prefix_operator: false }
     }
 }
 
-enum Task {
+enum Fragment {
     /// A term on its own or between commas, and the priority that it may have without brackets.
     Argument(Value, u16),
     Operand(Value, u16),
@@ -178,7 +153,7 @@ struct Writer<'a> {
     start: usize,
     max_bytes: usize,
     style: Style<'a>,
-    agenda: &'a mut Agenda,
+    agenda: &'a mut Unwritten,
 }
 
 impl<'a> Writer<'a> {
@@ -186,25 +161,26 @@ impl<'a> Writer<'a> {
     fn write_up_to(&mut self, bytes: usize) -> bool {
         while let Some(task) = self.agenda.tasks.pop() {
             match task {
-                Task::Operand(value, _) if self.reads_as_operator(value) => {
+                Fragment::Operand(value, _) if self.reads_as_operator(value) => {
                     self.open('(', ')');
                     self.term(value, 0);
                 }
-                Task::Argument(value, priority) | Task::Operand(value, priority) => {
+                Fragment::Argument(value, priority) | Fragment::Operand(value, priority) => {
                     self.term(value, priority)
                 }
-                Task::Infix(term, priority) => self.infix(self.parts(term).0, priority),
-                Task::MoreArguments(term, place) => match self.parts(term).1.get(place as usize) {
+                Fragment::Infix(term, priority) => self.infix(self.parts(term).0, priority),
+                Fragment::MoreArguments(term, place) => match self.parts(term).1.get(place as usize) {
                     None => self.out.push(')'),
                     Some(&next) => {
                         self.comma();
-                        self.agenda
-                            .tasks
-                            .extend([Task::MoreArguments(term, place + 1), Task::Argument(next, 999)]);
+                        self.agenda.tasks.extend([
+                            Fragment::MoreArguments(term, place + 1),
+                            Fragment::Argument(next, 999),
+                        ]);
                     }
                 },
-                Task::ListRest(rest) => self.list_rest(rest),
-                Task::Close(bracket) => self.out.push(bracket),
+                Fragment::ListRest(rest) => self.list_rest(rest),
+                Fragment::Close(bracket) => self.out.push(bracket),
             }
             if self.out.len() - self.start > bytes {
                 return false;
@@ -256,16 +232,16 @@ impl<'a> Writer<'a> {
         match (name, arguments, operator) {
             ("[|]", &[first, rest], _) => {
                 self.token("[");
-                self.agenda.tasks.extend([Task::ListRest(rest), Task::Argument(first, 999)]);
+                self.agenda.tasks.extend([Fragment::ListRest(rest), Fragment::Argument(first, 999)]);
             }
             ("{}", &[inner], _) => {
                 self.open('{', '}');
-                self.agenda.tasks.push(Task::Argument(inner, 1200));
+                self.agenda.tasks.push(Fragment::Argument(inner, 1200));
             }
             (_, &[left, right], Some(operator)) => self.agenda.tasks.extend([
-                Task::Operand(right, operator.right),
-                Task::Infix(term, operator.priority),
-                Task::Operand(left, operator.left),
+                Fragment::Operand(right, operator.right),
+                Fragment::Infix(term, operator.priority),
+                Fragment::Operand(left, operator.left),
             ]),
             (_, &[operand], Some(operator)) => {
                 self.token(name);
@@ -273,12 +249,14 @@ impl<'a> Writer<'a> {
                 if self.style.for_people && operator.priority >= 700 {
                     self.out.push(' ');
                 }
-                self.agenda.tasks.push(Task::Operand(operand, operator.right));
+                self.agenda.tasks.push(Fragment::Operand(operand, operator.right));
             }
             _ => {
                 self.text(name);
                 self.out.push('(');
-                self.agenda.tasks.extend([Task::MoreArguments(term, 1), Task::Argument(arguments[0], 999)]);
+                self.agenda
+                    .tasks
+                    .extend([Fragment::MoreArguments(term, 1), Fragment::Argument(arguments[0], 999)]);
             }
         }
     }
@@ -303,11 +281,11 @@ impl<'a> Writer<'a> {
             View::Nil => self.out.push(']'),
             View::Compound("[|]", &[item, rest]) => {
                 self.comma();
-                self.agenda.tasks.extend([Task::ListRest(rest), Task::Argument(item, 999)]);
+                self.agenda.tasks.extend([Fragment::ListRest(rest), Fragment::Argument(item, 999)]);
             }
             _ => {
                 self.out.push('|');
-                self.agenda.tasks.extend([Task::Close(']'), Task::Argument(rest, 999)]);
+                self.agenda.tasks.extend([Fragment::Close(']'), Fragment::Argument(rest, 999)]);
             }
         }
     }
@@ -330,7 +308,7 @@ impl<'a> Writer<'a> {
     fn open(&mut self, opener: char, closer: char) {
         self.separate(opener);
         self.out.push(opener);
-        self.agenda.tasks.push(Task::Close(closer));
+        self.agenda.tasks.push(Fragment::Close(closer));
     }
 
     fn token(&mut self, token: &str) {

@@ -5,9 +5,9 @@
 
 use smallvec::SmallVec;
 
-use super::space::TableId;
-use crate::rows::WordMap;
-use crate::term::{Kind, Terms, Value};
+use super::ids::{CallSetId, TableId};
+use crate::rows::{Row, WordMap};
+use crate::term::{Terms, Value, ValueKind};
 
 /// How a call is instantiated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,6 +52,21 @@ impl CallPattern {
     }
 }
 
+/// A call in stored form.
+#[derive(Clone)]
+pub(crate) struct StoredCall {
+    pub arguments: Row,
+    pub pattern: CallPattern,
+    pub set: CallSetId,
+}
+
+impl StoredCall {
+    /// The number of columns of its table.
+    pub fn width(&self) -> usize {
+        self.arguments.len() - self.pattern.bound.count_ones() as usize
+    }
+}
+
 /// One stored term for several: a single one stands for itself.
 #[inline]
 fn tuple(terms: &mut Terms, parts: &[Value]) -> Value {
@@ -60,9 +75,6 @@ fn tuple(terms: &mut Terms, parts: &[Value]) -> Value {
         _ => terms.apply(Value::CONS, parts),
     }
 }
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct CallSetId(pub(super) u32);
 
 pub(crate) struct CallSet {
     /// The number of the predicate, as the program counts them.
@@ -203,13 +215,13 @@ fn shape(term: Value, terms: &mut Terms, budget: &mut usize) -> Option<Value> {
 /// The term of that shape of which `term` is an instance, if it has been stored. `met` has what each variable stands for.
 fn generalise(shape: Value, term: Value, terms: &Terms, met: &mut Vec<Value>) -> Option<Value> {
     match shape.kind() {
-        Kind::Var => {
+        ValueKind::Var => {
             if shape.id() == met.len() {
                 met.push(term);
             }
             (met[shape.id()] == term).then_some(shape)
         }
-        Kind::Pattern => {
+        ValueKind::Pattern => {
             let ((name, shapes), (its_name, arguments)) = (terms.parts(shape)?, terms.parts(term)?);
             if (name, shapes.len()) != (its_name, arguments.len()) {
                 return None;

@@ -1,6 +1,7 @@
 //! Choosing the tables that stay when they are over their budget.
 
-use super::space::{Status, TableId, TableSpace};
+use super::ids::TableId;
+use super::space::{Status, TableSpace};
 
 /// For each table, the tables that it has read: lists that are linked through one array.
 struct Inputs {
@@ -45,7 +46,9 @@ impl TableSpace {
                 }
             }
             let Some(left) = room.checked_sub(needed.iter().map(|&id| self.table_bytes(id)).sum()) else {
-                needed.iter().for_each(|id| kept[id.0 as usize] = false);
+                for id in needed.iter() {
+                    kept[id.0 as usize] = false;
+                }
                 break;
             };
             room = left;

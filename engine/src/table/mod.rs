@@ -5,8 +5,10 @@
 
 mod calls;
 mod eviction;
+mod ids;
 mod readers;
 mod space;
 
-pub(crate) use calls::{CallPattern, CallSetId};
-pub(crate) use space::{Status, TableId, TableSpace};
+pub(crate) use calls::{CallPattern, StoredCall};
+pub(crate) use ids::{CallSetId, Depth, TableId};
+pub(crate) use space::{Status, TableSpace};

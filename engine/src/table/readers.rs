@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::space::TableId;
+use super::ids::TableId;
 use crate::rows::{Key, KeySpec, RowKey, Vacant, WordMap};
-use crate::term::{Marks, Terms, Value};
+use crate::term::{Marker, Terms, Value};
 
 /// Tables, perhaps repeated, and perhaps dropped since.
 #[derive(Default)]
@@ -160,7 +160,7 @@ impl Readers {
         }
     }
 
-    pub(super) fn mark(&self, marks: &mut Marks<'_>) {
+    pub(super) fn mark(&self, marks: &mut Marker<'_>) {
         for Keyed { spec, lists, parts } in &self.by_key {
             let keys = lists.iter().filter(|_| spec.is_single()).map(|(key, _)| Value::from_word(key));
             keys.chain(parts.iter().flat_map(|(_, parts)| parts.0.iter().copied()))

@@ -5,17 +5,14 @@ use std::ops::{Index, IndexMut};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::calls::{CallPattern, CallSet, CallSetId};
-
+use super::calls::{CallPattern, CallSet, StoredCall};
+use super::ids::{CallSetId, Depth, TableId};
 use super::readers::{Readers, Tally};
 use crate::discard::discard;
-use crate::rows::{Key, Relation};
-use crate::term::{Marks, Terms, Value};
+use crate::rows::{Key, KeyColumns, Relation, Row};
+use crate::term::{Marker, Terms, Value};
 
 const DIRECTORY_ENTRY_BYTES: usize = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct TableId(pub(super) u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -39,7 +36,7 @@ pub(crate) struct Table {
     /// If it is incomplete, the query that owns it. Otherwise the last query that used it.
     pub query: u32,
     /// If it is incomplete, its place on its query's completion stack.
-    pub depth: u32,
+    pub depth: Depth,
     pub status: Status,
     /// How many rows repairs have removed. What it read for them is still on record.
     pub churn: u32,
@@ -49,6 +46,16 @@ pub(crate) struct Table {
     pub serves_every_call: bool,
     /// Whether its answers are in a table that it shares with other calls. See [`TableSpace::rows_of`].
     pub is_view: bool,
+}
+
+impl Table {
+    /// Makes it a query's to fill.
+    #[inline]
+    pub fn start(&mut self, query: u32, depth: Depth) {
+        self.status = Status::Incomplete;
+        self.query = query;
+        self.depth = depth;
+    }
 }
 
 #[derive(Default)]
@@ -101,11 +108,6 @@ impl IndexMut<CallSetId> for TableSpace {
     }
 }
 
-impl TableId {
-    /// The table of the query itself, whose answers go to the caller.
-    pub const NONE: TableId = TableId(u32::MAX);
-}
-
 impl TableSpace {
     pub fn add_facts(&mut self, facts: Relation) -> TableId {
         self.add(facts, 0, CallSetId(u32::MAX), Value::NIL, Status::Facts)
@@ -118,7 +120,7 @@ impl TableSpace {
             set,
             key,
             query: 0,
-            depth: 0,
+            depth: Depth::ROOT,
             status,
             churn: 0,
             is_repairable: true,
@@ -158,7 +160,8 @@ impl TableSpace {
     /// Has the call of `id` keep its answers in `shared`. Neither table can then stay without the other.
     pub fn make_view(&mut self, id: TableId, shared: TableId) {
         self.shared.insert(id, shared);
-        (self[id].is_view, self[id].is_repairable) = (true, false);
+        self[id].is_view = true;
+        self[id].is_repairable = false;
         self.record_read(shared, &Key::default(), id);
         self.record_read(id, &Key::default(), shared);
     }
@@ -257,9 +260,21 @@ impl TableSpace {
         self.readers[id.0 as usize].add(key, reader, &mut self.tally);
     }
 
-    pub fn record_reads(&mut self, id: TableId, column: usize, keys: &[Value], reader: TableId) {
+    /// As `record_read`, for many keys.
+    pub fn record_reads(&mut self, id: TableId, keys: &KeyColumns<'_>, reader: TableId) {
         self.make_room_for_readers(id);
-        self.readers[id.0 as usize].add_all(column, keys, reader, &mut self.tally);
+        let readers = &mut self.readers[id.0 as usize];
+        if let [(column, values)] = keys[..] {
+            return readers.add_all(column, values, reader, &mut self.tally);
+        }
+        let mut key = Key::default();
+        for number in 0..keys[0].1.len() {
+            key.clear();
+            for &(column, values) in keys.iter() {
+                key.push_column(column, values[number]);
+            }
+            readers.add(&key, reader, &mut self.tally);
+        }
     }
 
     #[inline]
@@ -291,6 +306,12 @@ impl TableSpace {
         let set = CallSetId(self.sets.len() as u32 - 1);
         self.list_call_set(set);
         set
+    }
+
+    /// The call with these stored arguments, whose variables are numbered in order.
+    pub fn stored_call(&mut self, predicate: usize, arguments: Row) -> StoredCall {
+        let pattern = CallPattern::of(&arguments);
+        StoredCall { set: self.call_set(predicate, pattern, arguments.len()), arguments, pattern }
     }
 
     fn list_call_set(&mut self, set: CallSetId) {
@@ -417,18 +438,24 @@ impl TableSpace {
     }
 
     /// Marks the terms in use.
-    pub fn collect(&mut self, marks: &mut Marks<'_>) {
+    pub fn collect(&mut self, marks: &mut Marker<'_>) {
         for table in self.tables.iter_mut().filter(|table| table.status != Status::Free) {
             // Dead rows and the indexes on them would keep terms, or mistake their next meaning.
             table.answers.compact();
             marks.mark(table.key);
-            table.answers.values().iter().for_each(|&value| marks.mark(value));
+            for &value in table.answers.values().iter() {
+                marks.mark(value);
+            }
         }
-        self.sets.iter().flat_map(CallSet::shapes).for_each(|shape| marks.mark(shape));
+        for shape in self.sets.iter().flat_map(CallSet::shapes) {
+            marks.mark(shape);
+        }
         if !self.retired.is_empty() {
             self.purge();
         }
-        self.readers.iter().for_each(|readers| readers.mark(marks));
+        for readers in &self.readers {
+            readers.mark(marks);
+        }
     }
 
     /// Whether enough of dropped tables is left to pay for a purge.
@@ -445,8 +472,12 @@ impl TableSpace {
     /// Takes the dropped tables off all lists, so that their ids can be used again.
     pub fn purge(&mut self) {
         let (mut readers, mut tally) = (std::mem::take(&mut self.readers), Tally::default());
-        readers.iter_mut().for_each(|readers| readers.retain(|id| self.is_table(id), &mut tally));
-        (self.readers, self.tally, self.reads_after_purge) = (readers, tally, tally.reads);
+        for readers in readers.iter_mut() {
+            readers.retain(|id| self.is_table(id), &mut tally);
+        }
+        self.readers = readers;
+        self.tally = tally;
+        self.reads_after_purge = tally.reads;
         self.sets.iter_mut().for_each(CallSet::shrink);
         self.free.append(&mut self.retired);
     }

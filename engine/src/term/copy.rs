@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::{Heap, Kind, Terms, Value};
+use super::{Heap, Terms, Value, ValueKind};
 
 /// Numbers variables in order of first appearance, so that variants get the same stored form.
 #[derive(Default)]
@@ -36,7 +36,7 @@ impl Numbering {
 
 const FLAT_ARITY: usize = 4;
 
-enum Step {
+enum CopyStep {
     Enter(Value),
     /// Its arguments are on top of the results.
     Leave(Value),
@@ -61,7 +61,7 @@ impl Heap {
             return term;
         }
         let mut replace = |heap: &mut Heap, variable: Value| heap.recorded(&mut variables[variable.id()]);
-        let is_leaf = |argument: &Value| argument.kind() != Kind::Pattern;
+        let is_leaf = |argument: &Value| argument.kind() != ValueKind::Pattern;
         match terms.parts(term) {
             // Most terms that clauses build are one layer, which needs no stack.
             Some((name, patterns)) if patterns.len() <= FLAT_ARITY && patterns.iter().all(is_leaf) => {
@@ -108,27 +108,27 @@ impl Heap {
         if term.is_variable() {
             return replace(self, term);
         }
-        let mut steps: SmallVec<[Step; 16]> = smallvec![Step::Enter(term)];
+        let mut steps: SmallVec<[CopyStep; 16]> = smallvec![CopyStep::Enter(term)];
         let mut results: SmallVec<[Value; 16]> = SmallVec::new();
         // Long walks remember their results, so that a shared subterm is copied once.
         let (mut copied, mut copies) = (0, None::<HashMap<Value, Value>>);
         while let Some(step) = steps.pop() {
             terms.spend(1);
             match step {
-                Step::Enter(next) => {
+                CopyStep::Enter(next) => {
                     let next = self.resolve(next);
                     if next.is_ground() {
                         results.push(next);
                     } else if let Some(&copy) = copies.as_ref().and_then(|known| known.get(&next)) {
                         results.push(copy);
                     } else if let Some((_, arguments)) = self.parts(terms, next) {
-                        steps.push(Step::Leave(next));
-                        steps.extend(arguments.iter().rev().map(|&argument| Step::Enter(argument)));
+                        steps.push(CopyStep::Leave(next));
+                        steps.extend(arguments.iter().rev().map(|&argument| CopyStep::Enter(argument)));
                     } else {
                         results.push(replace(self, next));
                     }
                 }
-                Step::Leave(original) => {
+                CopyStep::Leave(original) => {
                     let (name, arguments) = self.parts(terms, original).expect("a compound term");
                     let start = results.len() - arguments.len();
                     let copy = match live {
@@ -160,16 +160,16 @@ impl Heap {
         while let Some((stored, live)) = pending.pop() {
             let live = self.resolve(live);
             let unified = match (stored.kind(), self.parts(terms, live)) {
-                (Kind::Var, _) if variables[stored.id()] == Value::NONE => {
+                (ValueKind::Var, _) if variables[stored.id()] == Value::NONE => {
                     variables[stored.id()] = live;
                     true
                 }
-                (Kind::Pattern, Some((name, arguments))) => {
+                (ValueKind::Pattern, Some((name, arguments))) => {
                     let (its_name, patterns) = terms.parts(stored).expect("a compound term");
                     pending.extend(patterns.iter().copied().zip(arguments.iter().copied()).rev());
                     name == its_name && arguments.len() == patterns.len()
                 }
-                (Kind::Pattern, None) if !live.is_variable() => false,
+                (ValueKind::Pattern, None) if !live.is_variable() => false,
                 _ => {
                     let built = self.instantiate(terms, stored, variables);
                     self.unify(terms, built, live)

@@ -7,12 +7,10 @@ use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::heap::{Constraint, Constraints};
-use super::{Heap, HeapMark, Kind, Numbering, Terms, Value};
+use super::store::CONSTRAINED;
+use super::{Heap, HeapMark, Numbering, Terms, Value, ValueKind};
 
-/// The name of the stored terms that hold constraints. No program can make a compound term of it.
-const CONSTRAINED: Value = Value::NIL;
-
-enum Standing {
+enum PairStanding {
     Holds,
     Broken,
     /// Unifying the two would start by binding this variable to this term.
@@ -23,9 +21,9 @@ impl Heap {
     /// Requires two live terms to differ. False if they are identical already.
     pub fn differ(&mut self, terms: &mut Terms, a: Value, b: Value) -> bool {
         match self.standing(terms, a, b) {
-            Standing::Holds => true,
-            Standing::Broken => false,
-            Standing::Open(variable, value) => {
+            PairStanding::Holds => true,
+            PairStanding::Broken => false,
+            PairStanding::Open(variable, value) => {
                 let number = self.post(Constraint::Differ(a, b));
                 self.watch([variable, value], number);
                 true
@@ -33,14 +31,14 @@ impl Heap {
         }
     }
 
-    fn standing(&mut self, terms: &mut Terms, a: Value, b: Value) -> Standing {
+    fn standing(&mut self, terms: &mut Terms, a: Value, b: Value) -> PairStanding {
         let mark = self.mark();
         let standing = match (self.unify_freely(terms, a, b), self.bound_since(mark).first()) {
-            (false, _) => Standing::Holds,
-            (true, None) => Standing::Broken,
+            (false, _) => PairStanding::Holds,
+            (true, None) => PairStanding::Broken,
             (true, Some(&cell)) => {
-                let variable = Value::new(Kind::Ref, cell as usize);
-                Standing::Open(variable, self.binding_of(variable))
+                let variable = Value::new(ValueKind::Ref, cell as usize);
+                PairStanding::Open(variable, self.binding_of(variable))
             }
         };
         self.undo(mark);
@@ -60,7 +58,7 @@ impl Heap {
     fn watch(&mut self, terms: [Value; 2], constraint: usize) {
         let moment = self.latest_moment();
         let Constraints { watches, watchers, .. } = &mut **self.constraints.get_or_insert_default();
-        for variable in terms.into_iter().filter(|term| term.kind() == Kind::Ref) {
+        for variable in terms.into_iter().filter(|term| term.kind() == ValueKind::Ref) {
             watches.push((moment, variable.id() as u32));
             watchers.entry(variable.id() as u32).or_default().push(constraint);
         }
@@ -78,10 +76,10 @@ impl Heap {
         woken.into_iter().all(|number| {
             let Constraint::Differ(a, b) = self.posted()[number].1 else { return true };
             let standing = self.standing(terms, a, b);
-            if let Standing::Open(variable, value) = standing {
+            if let PairStanding::Open(variable, value) = standing {
                 self.watch([variable, value], number);
             }
-            !matches!(standing, Standing::Broken)
+            !matches!(standing, PairStanding::Broken)
         })
     }
 
@@ -109,7 +107,7 @@ impl Heap {
                     left = self.posted()[..left].partition_point(|it| it.0 < start)
                 }
                 Constraint::Differ(a, b) => {
-                    if let Standing::Open(..) = self.standing(terms, a, b) {
+                    if let PairStanding::Open(..) = self.standing(terms, a, b) {
                         open.push(self.compound(terms, CONSTRAINED, &[a, b]));
                     }
                 }
@@ -172,16 +170,5 @@ impl Heap {
         let Some((CONSTRAINED, &[value, list])) = self.parts(terms, column) else { return column };
         self.constrain(terms, list);
         value
-    }
-}
-
-impl Terms {
-    /// The value and the list of constraints, if a stored column has any.
-    #[inline]
-    pub(crate) fn constrained(&self, column: Value) -> Option<[Value; 2]> {
-        match (column.kind() == Kind::Pattern).then(|| self.parts(column))?? {
-            (CONSTRAINED, &[value, list]) => Some([value, list]),
-            _ => None,
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::{Kind, Terms, Value, View};
+use super::{Terms, Value, ValueKind, View};
 
 /// The live terms of one query. Backtracking truncates it and undoes the bindings on the trail.
 #[derive(Default)]
@@ -50,7 +50,7 @@ impl HeapMark {
 impl Heap {
     #[inline]
     pub fn variable(&mut self) -> Value {
-        let variable = Value::new(Kind::Ref, self.cells.len());
+        let variable = Value::new(ValueKind::Ref, self.cells.len());
         self.cells.push(variable);
         variable
     }
@@ -58,7 +58,7 @@ impl Heap {
     /// Follows bindings to an unbound variable or a non-variable.
     #[inline]
     pub fn resolve(&self, mut value: Value) -> Value {
-        while value.kind() == Kind::Ref {
+        while value.kind() == ValueKind::Ref {
             let target = self.cells[value.id()];
             if target == value {
                 break;
@@ -91,7 +91,7 @@ impl Heap {
             return terms.apply(name, arguments);
         }
         terms.spend(1);
-        let structure = Value::new(Kind::Structure, self.cells.len());
+        let structure = Value::new(ValueKind::Structure, self.cells.len());
         self.cells.extend([name, Value::from_word(arguments.len() as u32)]);
         self.cells.extend_from_slice(arguments);
         structure
@@ -108,7 +108,7 @@ impl Heap {
     /// The name and arguments of a resolved compound term, live or stored.
     #[inline]
     pub fn parts<'a>(&'a self, terms: &'a Terms, value: Value) -> Option<(Value, &'a [Value])> {
-        if value.kind() != Kind::Structure {
+        if value.kind() != ValueKind::Structure {
             return terms.parts(value);
         }
         let cells = &self.cells[value.id()..];
@@ -133,7 +133,7 @@ impl Heap {
     pub fn undo(&mut self, mark: HeapMark) {
         while self.trail.len() > mark.trail as usize {
             let cell = self.trail.pop().unwrap_or_default() as usize;
-            self.cells[cell] = Value::new(Kind::Ref, cell);
+            self.cells[cell] = Value::new(ValueKind::Ref, cell);
         }
         self.cells.truncate(mark.cells as usize);
         self.unreached = self.unreached.min(self.cells.len());

@@ -19,7 +19,7 @@ pub(crate) fn hash_values(values: impl IntoIterator<Item = Value>) -> u64 {
 pub(crate) struct IdTable {
     /// The top bits of a hash pick the bucket, so that growing reads and writes in order. What a full
     /// bucket cannot take goes to the next. Their number is a power of two.
-    buckets: Box<[Bucket]>,
+    buckets: Box<[IdBucket]>,
     len: usize,
 }
 
@@ -30,12 +30,12 @@ const FULLEST: usize = 7;
 /// One cache line of ids with their tags, filled from the start. An empty lane has the tag 0.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Bucket {
+struct IdBucket {
     tags: [u32; LANES],
     ids: [u32; LANES],
 }
 
-impl Bucket {
+impl IdBucket {
     /// A bit for each lane that has `tag`. Comparing all of them leaves no branch to mispredict.
     #[inline]
     fn lanes_with(&self, tag: u32) -> u32 {
@@ -57,7 +57,7 @@ impl Default for IdTable {
 impl IdTable {
     pub fn with_capacity(capacity: usize) -> IdTable {
         IdTable {
-            buckets: vec![Bucket::default(); capacity.div_ceil(FULLEST).next_power_of_two()].into(),
+            buckets: vec![IdBucket::default(); capacity.div_ceil(FULLEST).next_power_of_two()].into(),
             len: 0,
         }
     }
@@ -128,7 +128,8 @@ impl IdTable {
         }
         let bucket = &mut self.buckets[at];
         let lane = bucket.tags.iter().map(|&tag| tag & 1).sum::<u32>() as usize % LANES;
-        (bucket.tags[lane], bucket.ids[lane]) = (tag(hash), id);
+        bucket.tags[lane] = tag(hash);
+        bucket.ids[lane] = id;
         self.len += 1;
     }
 
@@ -154,7 +155,8 @@ impl IdTable {
                 at = (at + 1) & (buckets - 1);
             }
             let (bucket, lane) = (&mut self.buckets[at], usize::from(filled[at]));
-            (bucket.tags[lane], bucket.ids[lane]) = (tag(hash), id);
+            bucket.tags[lane] = tag(hash);
+            bucket.ids[lane] = id;
             filled[at] += 1;
             self.len += 1;
         });

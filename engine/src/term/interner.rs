@@ -92,7 +92,9 @@ mod tests {
             }
             let (mut marked, share) = (vec![false; interner.span()], random.u64(1..50));
             known.retain(|key, _| key % share == 0);
-            known.values().for_each(|&id| marked[id] = true);
+            for &id in known.values() {
+                marked[id] = true;
+            }
             interner.sweep(&marked, |_, _| {});
         }
     }

@@ -62,42 +62,40 @@ impl Terms {
     }
 }
 
-impl Heap {
-    /// As [`Terms::compare`], for live terms. Variables compare by age.
-    #[inline]
-    pub fn compare(&self, terms: &mut Terms, a: Value, b: Value) -> Ordering {
-        if a.is_ground() && b.is_ground() {
+/// As [`Terms::compare`], for live terms. Variables compare by age.
+#[inline]
+pub(crate) fn compare_live(heap: &Heap, terms: &mut Terms, a: Value, b: Value) -> Ordering {
+    if a.is_ground() && b.is_ground() {
+        terms.compare_paced(a, b)
+    } else {
+        compare_with_variables(heap, terms, a, b)
+    }
+}
+
+fn compare_with_variables(heap: &Heap, terms: &mut Terms, a: Value, b: Value) -> Ordering {
+    let mut pending: SmallVec<[(Value, Value); 8]> = smallvec![(a, b)];
+    let mut visited = Visited::new();
+    while let Some((a, b)) = pending.pop() {
+        terms.spend(1);
+        let (a, b) = (heap.resolve(a), heap.resolve(b));
+        let order = if a == b {
+            Ordering::Equal
+        } else if a.is_ground() && b.is_ground() {
             terms.compare_paced(a, b)
         } else {
-            self.compare_live(terms, a, b)
-        }
-    }
-
-    fn compare_live(&self, terms: &mut Terms, a: Value, b: Value) -> Ordering {
-        let mut pending: SmallVec<[(Value, Value); 8]> = smallvec![(a, b)];
-        let mut visited = Visited::new();
-        while let Some((a, b)) = pending.pop() {
-            terms.spend(1);
-            let (a, b) = (self.resolve(a), self.resolve(b));
-            let order = if a == b {
-                Ordering::Equal
-            } else if a.is_ground() && b.is_ground() {
-                terms.compare_paced(a, b)
-            } else {
-                let (x, y) = (self.view(terms, a), self.view(terms, b));
-                if let (View::Compound(_, xs), View::Compound(_, ys)) = (x, y)
-                    && visited.enter((a, b))
-                {
-                    pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
-                }
-                compare_layers(x, y)
-            };
-            if order.is_ne() {
-                return order;
+            let (x, y) = (heap.view(terms, a), heap.view(terms, b));
+            if let (View::Compound(_, xs), View::Compound(_, ys)) = (x, y)
+                && visited.enter((a, b))
+            {
+                pending.extend(xs.iter().copied().zip(ys.iter().copied()).rev());
             }
+            compare_layers(x, y)
+        };
+        if order.is_ne() {
+            return order;
         }
-        Ordering::Equal
     }
+    Ordering::Equal
 }
 
 /// The order of two terms, but for their arguments.

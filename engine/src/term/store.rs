@@ -10,35 +10,38 @@ use num_traits::ToPrimitive;
 
 use super::id_table::hash_values;
 use super::interner::Interner;
-use super::pace::{PATIENCE, Pace};
+use super::meter::Meter;
 use super::texts::Texts;
-use super::{Kind, Value};
+use super::{Value, ValueKind};
+
+/// The name of the stored terms that hold constraints. No program can make a compound term of it.
+pub(super) const CONSTRAINED: Value = Value::NIL;
 
 /// The terms of one database.
 pub struct Terms {
     texts: Texts,
-    numbers: Interner<Number>,
+    numbers: Interner<BoxedNumber>,
     /// Compound terms, ground or not; the value's kind tells which.
-    nodes: Interner<Node>,
+    nodes: Interner<CompoundNode>,
     arguments: Vec<Value>,
     big_integer_bytes: usize,
-    pub(super) pace: Pace,
+    meter: Meter<Terms>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
-enum Number {
+enum BoxedNumber {
     Int(i64),
     Big(Box<BigInt>),
     FloatBits(u64),
 }
 
-struct Node {
+struct CompoundNode {
     name: Value,
     start: u32,
     arity: u32,
 }
 
-impl Node {
+impl CompoundNode {
     #[inline]
     fn arguments<'a>(&self, arena: &'a [Value]) -> &'a [Value] {
         &arena[self.start as usize..][..self.arity as usize]
@@ -73,7 +76,7 @@ impl Default for Terms {
             nodes: Interner::default(),
             arguments: Vec::new(),
             big_integer_bytes: 0,
-            pace: Pace::new(PATIENCE),
+            meter: Meter::default(),
         };
         let cons = terms.text("[|]");
         debug_assert_eq!(cons, Value::CONS);
@@ -86,32 +89,32 @@ impl Terms {
     #[inline]
     pub fn text(&mut self, text: &str) -> Value {
         self.spend(1 + text.len() / 64);
-        Value::new(Kind::Text, self.texts.intern(text))
+        Value::new(ValueKind::Text, self.texts.intern(text))
     }
 
     /// Appends the values of `texts` to `values`. In a large store it is faster than a call for each,
     /// most of all for one column of sorted rows.
     pub fn texts(&mut self, texts: &[&str], values: &mut Vec<Value>) {
-        self.texts.intern_all(texts, |id| values.push(Value::new(Kind::Text, id)));
+        self.texts.intern_all(texts, |id| values.push(Value::new(ValueKind::Text, id)));
     }
 
     /// The integer `n`.
     #[inline]
     pub fn int(&mut self, n: i64) -> Value {
-        Value::small_int(n).unwrap_or_else(|| self.number(Number::Int(n)))
+        Value::small_int(n).unwrap_or_else(|| self.number(BoxedNumber::Int(n)))
     }
 
     /// The integer `n`, of any size.
     pub fn big_int(&mut self, n: BigInt) -> Value {
         match n.to_i64() {
             Some(n) => self.int(n),
-            None => self.number(Number::Big(Box::new(n))),
+            None => self.number(BoxedNumber::Big(Box::new(n))),
         }
     }
 
     /// The float `x`, which should be finite.
     pub fn float(&mut self, x: f64) -> Value {
-        self.number(Number::FloatBits(x.to_bits()))
+        self.number(BoxedNumber::FloatBits(x.to_bits()))
     }
 
     /// The term `name(arguments...)`; with no arguments, the text `name`.
@@ -132,19 +135,19 @@ impl Terms {
             return View::Int(n);
         }
         match value.kind() {
-            Kind::Text => View::Text(self.texts.get(value.id())),
-            Kind::Number => match self.numbers.get(value.id()) {
-                Number::Int(n) => View::Int(*n),
-                Number::Big(n) => View::BigInt(n),
-                Number::FloatBits(bits) => View::Float(f64::from_bits(*bits)),
+            ValueKind::Text => View::Text(self.texts.get(value.id())),
+            ValueKind::Number => match self.numbers.get(value.id()) {
+                BoxedNumber::Int(n) => View::Int(*n),
+                BoxedNumber::Big(n) => View::BigInt(n),
+                BoxedNumber::FloatBits(bits) => View::Float(f64::from_bits(*bits)),
             },
-            Kind::Compound | Kind::Pattern => {
+            ValueKind::Compound | ValueKind::Pattern => {
                 let node = self.nodes.get(value.id());
                 View::Compound(self.texts.get(node.name.id()), node.arguments(&self.arguments))
             }
-            Kind::Nil => View::Nil,
-            Kind::Var | Kind::Ref => View::Var(value.id()),
-            Kind::SmallInt | Kind::Structure => unreachable!("not a stored term: {value:?}"),
+            ValueKind::Nil => View::Nil,
+            ValueKind::Var | ValueKind::Ref => View::Var(value.id()),
+            ValueKind::SmallInt | ValueKind::Structure => unreachable!("not a stored term: {value:?}"),
         }
     }
 
@@ -160,14 +163,50 @@ impl Terms {
         ids > Value::IDS / 4 * 3 || self.texts.arena_bytes().max(self.arguments.len()) > 3 << 30
     }
 
-    fn number(&mut self, number: Number) -> Value {
+    /// Notes work on a term. An alarm may unwind it from here, or let others use the store, so the store and
+    /// the heap must be whole, and no view of a term can be held across the call.
+    #[inline]
+    pub(crate) fn spend(&mut self, steps: usize) {
+        if let Some(alarm) = self.meter.add(steps) {
+            alarm(self);
+        }
+    }
+
+    /// All the steps that were ever spent.
+    #[inline]
+    pub(crate) fn steps(&self) -> usize {
+        self.meter.steps
+    }
+
+    /// Has `alarm` called each time that `interval` more steps were spent.
+    #[inline]
+    pub(crate) fn set_alarm(&mut self, interval: usize, alarm: fn(&mut Terms)) {
+        self.meter.set_alarm(interval, alarm);
+    }
+
+    #[inline]
+    pub(crate) fn clear_alarm(&mut self) {
+        self.meter.clear_alarm();
+    }
+
+    /// Notes that the current step builds something of about `bytes` outside the store.
+    #[inline]
+    pub(crate) fn announce(&mut self, bytes: usize) {
+        self.meter.announced = self.meter.announced.max(bytes);
+    }
+
+    pub(crate) fn take_announced(&mut self) -> usize {
+        std::mem::take(&mut self.meter.announced)
+    }
+
+    fn number(&mut self, number: BoxedNumber) -> Value {
         self.spend(1 + number.extra_bytes() / 64);
         let hash = foldhash::fast::FixedState::default().hash_one(&number);
         let id = self.numbers.find(hash, |known| *known == number).unwrap_or_else(|| {
             self.big_integer_bytes += number.extra_bytes();
             self.numbers.add(hash, number)
         });
-        Value::new(Kind::Number, id)
+        Value::new(ValueKind::Number, id)
     }
 
     /// As [`Terms::compound`], for a name that is a text value. The arguments are stored terms.
@@ -177,11 +216,11 @@ impl Terms {
         }
         self.spend(1 + arguments.len() / 8);
         let hash = hash_values(std::iter::once(name).chain(arguments.iter().copied()));
-        let equal = |node: &Node| node.name == name && node.arguments(&self.arguments) == arguments;
+        let equal = |node: &CompoundNode| node.name == name && node.arguments(&self.arguments) == arguments;
         let id = self.nodes.find(hash, equal).unwrap_or_else(|| {
             let start = u32::try_from(self.arguments.len()).expect("under 16 GB of terms");
             self.arguments.extend_from_slice(arguments);
-            self.nodes.add(hash, Node { name, start, arity: arguments.len() as u32 })
+            self.nodes.add(hash, CompoundNode { name, start, arity: arguments.len() as u32 })
         });
         compound_value(id, arguments)
     }
@@ -189,13 +228,13 @@ impl Terms {
     /// The term `name(arguments...)`, if it has been stored.
     pub(crate) fn find(&self, name: Value, arguments: &[Value]) -> Option<Value> {
         let hash = hash_values(std::iter::once(name).chain(arguments.iter().copied()));
-        let equal = |node: &Node| node.name == name && node.arguments(&self.arguments) == arguments;
+        let equal = |node: &CompoundNode| node.name == name && node.arguments(&self.arguments) == arguments;
         self.nodes.find(hash, equal).map(|id| compound_value(id, arguments))
     }
 
     /// The text `text`, if it has been stored.
     pub(crate) fn find_text(&self, text: &str) -> Option<Value> {
-        self.texts.find(text).map(|id| Value::new(Kind::Text, id))
+        self.texts.find(text).map(|id| Value::new(ValueKind::Text, id))
     }
 
     pub(crate) fn list_with_tail(&mut self, items: &[Value], tail: Value) -> Value {
@@ -205,14 +244,23 @@ impl Terms {
     /// The name and arguments of a stored compound term.
     #[inline]
     pub(crate) fn parts(&self, value: Value) -> Option<(Value, &[Value])> {
-        matches!(value.kind(), Kind::Compound | Kind::Pattern).then(|| {
+        matches!(value.kind(), ValueKind::Compound | ValueKind::Pattern).then(|| {
             let node = self.nodes.get(value.id());
             (node.name, node.arguments(&self.arguments))
         })
     }
 
+    /// The value and the list of constraints, if a stored column has any.
+    #[inline]
+    pub(crate) fn constrained(&self, column: Value) -> Option<[Value; 2]> {
+        match (column.kind() == ValueKind::Pattern).then(|| self.parts(column))?? {
+            (CONSTRAINED, &[value, list]) => Some([value, list]),
+            _ => None,
+        }
+    }
+
     pub(crate) fn as_text(&self, value: Value) -> Option<&str> {
-        (value.kind() == Kind::Text).then(|| self.texts.get(value.id()))
+        (value.kind() == ValueKind::Text).then(|| self.texts.get(value.id()))
     }
 
     /// The name and arguments of a stored text or compound term.
@@ -222,8 +270,8 @@ impl Terms {
     }
 
     /// Starts a collection: mark every term still in use, then [`Terms::sweep`].
-    pub(crate) fn marks(&self) -> Marks<'_> {
-        let mut marks = Marks {
+    pub(crate) fn marks(&self) -> Marker<'_> {
+        let mut marks = Marker {
             terms: self,
             marked: Marked {
                 texts: vec![false; self.texts.span()],
@@ -242,14 +290,15 @@ impl Terms {
         self.big_integer_bytes = 0;
         self.numbers.sweep(&marked.numbers, |number, keep| {
             if !keep {
-                *number = Number::Int(0);
+                *number = BoxedNumber::Int(0);
             }
             self.big_integer_bytes += number.extra_bytes();
         });
         let old = std::mem::take(&mut self.arguments);
         self.nodes.sweep(&marked.nodes, |node, keep| {
             let arguments = if keep { node.arguments(&old) } else { &[] };
-            (node.start, node.arity) = (self.arguments.len() as u32, arguments.len() as u32);
+            node.start = self.arguments.len() as u32;
+            node.arity = arguments.len() as u32;
             self.arguments.extend_from_slice(arguments);
         });
     }
@@ -257,20 +306,20 @@ impl Terms {
 
 fn compound_value(id: usize, arguments: &[Value]) -> Value {
     let ground = arguments.iter().all(|argument| argument.is_ground());
-    Value::new(if ground { Kind::Compound } else { Kind::Pattern }, id)
+    Value::new(if ground { ValueKind::Compound } else { ValueKind::Pattern }, id)
 }
 
-impl Number {
+impl BoxedNumber {
     fn extra_bytes(&self) -> usize {
         match self {
-            Number::Big(n) => size_of::<BigInt>() + n.bits() as usize / 8,
-            Number::Int(_) | Number::FloatBits(_) => 0,
+            BoxedNumber::Big(n) => size_of::<BigInt>() + n.bits() as usize / 8,
+            BoxedNumber::Int(_) | BoxedNumber::FloatBits(_) => 0,
         }
     }
 }
 
 /// The marking phase of a collection.
-pub(crate) struct Marks<'a> {
+pub(crate) struct Marker<'a> {
     terms: &'a Terms,
     marked: Marked,
     pending: Vec<Value>,
@@ -283,14 +332,14 @@ pub(crate) struct Marked {
     nodes: Vec<bool>,
 }
 
-impl Marks<'_> {
+impl Marker<'_> {
     pub fn mark(&mut self, root: Value) {
         let mut next = Some(root);
         while let Some(value) = next {
             match value.kind() {
-                Kind::Text => self.marked.texts[value.id()] = true,
-                Kind::Number => self.marked.numbers[value.id()] = true,
-                Kind::Compound | Kind::Pattern if !self.marked.nodes[value.id()] => {
+                ValueKind::Text => self.marked.texts[value.id()] = true,
+                ValueKind::Number => self.marked.numbers[value.id()] = true,
+                ValueKind::Compound | ValueKind::Pattern if !self.marked.nodes[value.id()] => {
                     self.marked.nodes[value.id()] = true;
                     let node = self.terms.nodes.get(value.id());
                     self.pending.push(node.name);

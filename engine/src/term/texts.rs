@@ -3,10 +3,7 @@
 use std::hash::{BuildHasher, Hasher};
 
 use super::interner::Interner;
-
-/// How many more wrong guesses than right ones [`Texts::intern_all`] makes: at first, and at most.
-const FIRST_CREDIT: u32 = 3;
-const MOST_CREDIT: u32 = 8;
+use crate::tuning::terms::{FIRST_GUESS_CREDIT, MOST_GUESS_CREDIT};
 
 /// Where a text lies in the arena.
 #[derive(Clone, Copy)]
@@ -46,12 +43,14 @@ impl Texts {
     /// no cache miss. A guess needs the id before it, so once guesses fail the rest goes in groups.
     #[inline]
     pub fn intern_all(&mut self, texts: &[&str], mut each: impl FnMut(usize)) {
-        let (mut id, mut credit) = (0, FIRST_CREDIT);
+        let (mut id, mut credit) = (0, FIRST_GUESS_CREDIT);
         for (done, text) in texts.iter().enumerate() {
             if let Some(guessed) = (id..id + 2).find(|&guess| self.is(guess, text)) {
-                (id, credit) = (guessed, (credit + 1).min(MOST_CREDIT));
+                id = guessed;
+                credit = (credit + 1).min(MOST_GUESS_CREDIT);
             } else if credit > 0 {
-                (id, credit) = (self.intern(text), credit - 1);
+                id = self.intern(text);
+                credit -= 1;
             } else {
                 return self.intern_in_groups(&texts[done..], each);
             }

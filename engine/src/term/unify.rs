@@ -5,7 +5,7 @@ use std::hash::Hash;
 use hashbrown::HashSet;
 use smallvec::{SmallVec, smallvec};
 
-use super::{Heap, Kind, Terms, Value};
+use super::{Heap, Terms, Value, ValueKind};
 
 /// Keeps a walk linear on terms that share subterms. Short walks pay only a counter.
 pub(super) struct Visited<T> {
@@ -45,7 +45,7 @@ impl Heap {
             return a == b;
         }
         let (low, high) = (a.min(b), a.max(b));
-        if high.kind() == Kind::Ref && low != high {
+        if high.kind() == ValueKind::Ref && low != high {
             return self.bind_checked(terms, high, low);
         }
         self.unify_general(terms, a, b)
@@ -62,7 +62,7 @@ impl Heap {
             if low == high {
                 continue;
             }
-            if high.kind() == Kind::Ref {
+            if high.kind() == ValueKind::Ref {
                 if !self.bind_checked(terms, high, low) {
                     return false;
                 }
@@ -82,7 +82,7 @@ impl Heap {
 
     #[inline]
     fn bind_checked(&mut self, terms: &mut Terms, variable: Value, value: Value) -> bool {
-        let is_cyclic = value.kind() == Kind::Structure && self.occurs(terms, variable, value);
+        let is_cyclic = value.kind() == ValueKind::Structure && self.occurs(terms, variable, value);
         if !is_cyclic {
             self.bind(variable, value);
         }
@@ -93,7 +93,7 @@ impl Heap {
     fn occurs(&self, terms: &mut Terms, variable: Value, term: Value) -> bool {
         // Skipping what is older keeps a term that is built a layer at a time from costing the square.
         let oldest = self.oldest_that_may_hold(variable);
-        let may_hold = |part: Value| part.kind() == Kind::Structure && part.id() >= oldest;
+        let may_hold = |part: Value| part.kind() == ValueKind::Structure && part.id() >= oldest;
         // Most terms that are bound are one new layer round older ones, and need no stack.
         let arguments = self.parts(terms, term).map_or(&[][..], |(_, arguments)| arguments);
         let is_clear = |&argument: &Value| {

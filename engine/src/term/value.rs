@@ -11,7 +11,7 @@ pub struct Value(u32);
 /// What a value's top four bits say. Small integers take the lower half of all words; every
 /// other kind has dense ids, which makes values good array and bitmap indexes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum ValueKind {
     SmallInt = 0,
     Text = 8,
     /// A float, or an integer too large to be inline.
@@ -35,23 +35,23 @@ const INT_BIAS: i64 = 1 << 30;
 
 impl Value {
     /// The empty list.
-    pub const NIL: Value = Value::new(Kind::Nil, 0);
+    pub const NIL: Value = Value::new(ValueKind::Nil, 0);
     /// No term: an empty place in a frame or a hash table.
     pub(crate) const NONE: Value = Value(u32::MAX);
     /// The name of a list cell, `'[|]'`.
-    pub(crate) const CONS: Value = Value::new(Kind::Text, 0);
+    pub(crate) const CONS: Value = Value::new(ValueKind::Text, 0);
     /// How many ids each kind has.
     pub(crate) const IDS: usize = (1 << ID_BITS) - 1;
 
     #[inline]
-    pub(super) const fn new(kind: Kind, id: usize) -> Value {
+    pub(super) const fn new(kind: ValueKind, id: usize) -> Value {
         assert!(id < Self::IDS, "out of term ids");
         Value((kind as u32) << ID_BITS | id as u32)
     }
 
     #[inline]
     pub(crate) const fn var(number: usize) -> Value {
-        Value::new(Kind::Var, number)
+        Value::new(ValueKind::Var, number)
     }
 
     #[inline]
@@ -65,17 +65,17 @@ impl Value {
     }
 
     #[inline]
-    pub(crate) fn kind(self) -> Kind {
+    pub(crate) fn kind(self) -> ValueKind {
         match self.0 >> ID_BITS {
-            0..8 => Kind::SmallInt,
-            8 => Kind::Text,
-            9 => Kind::Number,
-            10 => Kind::Compound,
-            11 => Kind::Nil,
-            12 => Kind::Pattern,
-            13 => Kind::Var,
-            14 => Kind::Structure,
-            _ => Kind::Ref,
+            0..8 => ValueKind::SmallInt,
+            8 => ValueKind::Text,
+            9 => ValueKind::Number,
+            10 => ValueKind::Compound,
+            11 => ValueKind::Nil,
+            12 => ValueKind::Pattern,
+            13 => ValueKind::Var,
+            14 => ValueKind::Structure,
+            _ => ValueKind::Ref,
         }
     }
 
@@ -89,13 +89,13 @@ impl Value {
     /// variables are bound.
     #[inline]
     pub fn is_ground(self) -> bool {
-        self.0 < (Kind::Pattern as u32) << ID_BITS
+        self.0 < (ValueKind::Pattern as u32) << ID_BITS
     }
 
     /// Whether this is a variable, numbered or on a heap. Resolve a live term first.
     #[inline]
     pub(crate) fn is_variable(self) -> bool {
-        matches!(self.kind(), Kind::Var | Kind::Ref)
+        matches!(self.kind(), ValueKind::Var | ValueKind::Ref)
     }
 
     #[inline]
@@ -111,7 +111,7 @@ impl Value {
 
 /// Whether one of some stored terms is a compound term with a variable.
 pub(crate) fn has_pattern(terms: &[Value]) -> bool {
-    terms.iter().any(|term| term.kind() == Kind::Pattern)
+    terms.iter().any(|term| term.kind() == ValueKind::Pattern)
 }
 
 impl fmt::Debug for Value {

@@ -70,6 +70,7 @@ fn a_database_can_be_shared_and_moved() {
     fn has_traits<T: Send + Sync + std::panic::UnwindSafe + std::panic::RefUnwindSafe>(value: T) -> T {
         value
     }
+    has_traits(None::<tabulog_engine::Explainer>);
     let mut database = std::thread::spawn(|| has_traits(load("p(1)."))).join().unwrap();
     assert_eq!(ask(&mut database, &query("p(X)", Strategy::default())).unwrap(), ["X = 1"]);
 }

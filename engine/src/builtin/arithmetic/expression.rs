@@ -4,14 +4,12 @@ use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Function, Number};
-use crate::builtin::context::Context;
+use crate::builtin::context::Environment;
 use crate::error::{Error, ErrorCode, Result};
 use crate::term::{Value, View};
+use crate::tuning::builtins::REMEMBER_AFTER;
 
-/// Past so many operations, results are remembered, so that a shared subterm is evaluated once.
-const REMEMBER_AFTER: usize = 1024;
-
-enum Step {
+enum EvaluationStep {
     Enter(Value),
     /// The function's arguments are on top of the results.
     Apply(Value, Function),
@@ -19,32 +17,32 @@ enum Step {
 
 /// The value of a live term.
 #[inline]
-pub(crate) fn evaluate(context: &mut Context, term: Value) -> Result<Number> {
+pub(crate) fn evaluate(context: &mut Environment, term: Value) -> Result<Number> {
     match Number::of(context.terms, context.heap.resolve(term)) {
         Some(number) => Ok(number),
         None => evaluate_expression(context, term),
     }
 }
 
-fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
-    let mut steps: SmallVec<[Step; 16]> = smallvec![Step::Enter(term)];
+fn evaluate_expression(context: &mut Environment, term: Value) -> Result<Number> {
+    let mut steps: SmallVec<[EvaluationStep; 16]> = smallvec![EvaluationStep::Enter(term)];
     let mut results: SmallVec<[Number; 8]> = SmallVec::new();
     let (mut operations, mut big_bytes, mut known) = (0, 0, None::<HashMap<Value, Number>>);
     while let Some(step) = steps.pop() {
         context.terms.spend(1);
         let result = match step {
-            Step::Enter(next) => {
+            EvaluationStep::Enter(next) => {
                 let next = context.heap.resolve(next);
                 let number = Number::of(context.terms, next).or_else(|| known.as_ref()?.get(&next).cloned());
                 let Some(number) = number else {
                     let (function, arguments) = call(context, next)?;
-                    steps.push(Step::Apply(next, function));
-                    steps.extend(arguments.into_iter().rev().map(Step::Enter));
+                    steps.push(EvaluationStep::Apply(next, function));
+                    steps.extend(arguments.into_iter().rev().map(EvaluationStep::Enter));
                     continue;
                 };
                 number
             }
-            Step::Apply(call, function) => {
+            EvaluationStep::Apply(call, function) => {
                 let first = results.len() - function.arity();
                 let result = function.apply(&results[first..], context.limits)?;
                 results.truncate(first);
@@ -67,7 +65,7 @@ fn evaluate_expression(context: &mut Context, term: Value) -> Result<Number> {
 }
 
 /// The function that a term calls, and its arguments.
-fn call(context: &mut Context, term: Value) -> Result<(Function, SmallVec<[Value; 2]>)> {
+fn call(context: &mut Environment, term: Value) -> Result<(Function, SmallVec<[Value; 2]>)> {
     let (name, arguments) = match context.view(term) {
         View::Compound("[|]", &[only, rest]) if context.heap.resolve(rest) == Value::NIL => {
             return Ok((Function::Identity, smallvec![only]));

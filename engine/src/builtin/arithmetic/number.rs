@@ -9,7 +9,7 @@ use num_traits::{FromPrimitive, ToPrimitive};
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
 use crate::syntax::write_float;
-use crate::term::{Kind, Terms, Value, View};
+use crate::term::{Terms, Value, ValueKind, View};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Number {
@@ -27,7 +27,7 @@ impl Number {
         if let Some(n) = value.as_small_int() {
             return Some(Number::Int(n));
         }
-        match (value.kind() == Kind::Number).then(|| terms.view(value))? {
+        match (value.kind() == ValueKind::Number).then(|| terms.view(value))? {
             View::Int(n) => Some(Number::Int(n)),
             View::BigInt(n) => Some(Number::Big(n.clone())),
             View::Float(x) => Some(Number::Float(x)),

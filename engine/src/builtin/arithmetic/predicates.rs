@@ -1,7 +1,7 @@
 //! Predicates on numbers and on lists of numbers.
 
 use super::{Function, Number, evaluate};
-use crate::builtin::context::Context;
+use crate::builtin::context::Environment;
 use crate::builtin::definition::{Builtin, FIRST, SECOND};
 use crate::error::Result;
 use crate::term::Value;
@@ -19,16 +19,21 @@ pub(in crate::builtin) const BUILTINS: &[Builtin] = &[
 
 const ONE: Number = Number::Int(1);
 
-fn number(c: &mut Context, term: Value) -> Result<Number> {
+fn number(c: &mut Environment, term: Value) -> Result<Number> {
     Number::of(c.terms, c.heap.resolve(term)).ok_or_else(|| c.expected("a number", term))
 }
 
-fn unify_result(c: &mut Context, term: Value, function: Function, arguments: [Number; 2]) -> Result<bool> {
+fn unify_result(
+    c: &mut Environment,
+    term: Value,
+    function: Function,
+    arguments: [Number; 2],
+) -> Result<bool> {
     let result = function.apply(&arguments, c.limits)?.store(c.terms);
     c.unify(term, result)
 }
 
-fn successor(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn successor(c: &mut Environment, a: &[Value]) -> Result<bool> {
     if c.is_unbound(a[0]) {
         let is_positive = c.natural(a[1])? > 0;
         let after = number(c, a[1])?;
@@ -42,7 +47,7 @@ fn successor(c: &mut Context, a: &[Value]) -> Result<bool> {
     unify_result(c, a[1], Function::Add, [before, ONE])
 }
 
-fn plus(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn plus(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let (result, function, left, right) = match (c.is_unbound(a[0]), c.is_unbound(a[1])) {
         (true, _) => (a[0], Function::Subtract, a[2], a[1]),
         (_, true) => (a[1], Function::Subtract, a[2], a[0]),
@@ -52,7 +57,7 @@ fn plus(c: &mut Context, a: &[Value]) -> Result<bool> {
     unify_result(c, result, function, arguments)
 }
 
-fn numlist(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn numlist(c: &mut Environment, a: &[Value]) -> Result<bool> {
     c.integer(a[0])?;
     c.integer(a[1])?;
     let (low, high) = (number(c, a[0])?, number(c, a[1])?);
@@ -71,11 +76,11 @@ fn numlist(c: &mut Context, a: &[Value]) -> Result<bool> {
     c.unify(a[2], list)
 }
 
-fn sum(c: &mut Context, a: &[Value]) -> Result<bool> {
+fn sum(c: &mut Environment, a: &[Value]) -> Result<bool> {
     fold(c, a, Function::Add, Some(Number::Int(0)))
 }
 
-fn fold(c: &mut Context, a: &[Value], function: Function, mut result: Option<Number>) -> Result<bool> {
+fn fold(c: &mut Environment, a: &[Value], function: Function, mut result: Option<Number>) -> Result<bool> {
     for item in c.items(a[0])? {
         let item = evaluate(c, item)?;
         result = Some(match result {

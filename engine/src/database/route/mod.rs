@@ -10,14 +10,15 @@
 //! changes no answer: a guess that raises an error or outgrows its memory is dropped, and the machine
 //! goes on as if it had never been made.
 
+mod common;
 mod preview;
 mod pursuit;
 mod race;
 
-use std::time::Instant;
-
+use self::common::is_one_call;
+pub(super) use self::common::reports_for;
 pub(super) use self::preview::Preview;
-use self::pursuit::Target;
+use self::pursuit::Quarry;
 use self::race::Race;
 pub(super) use self::race::Turn;
 use super::describe::RulePlan;
@@ -25,43 +26,24 @@ use super::query::Query;
 use crate::answers::Answers;
 use crate::error::{Error, Result};
 use crate::logical::{DatalogPart, Demand};
-use crate::program::{GoalKind, PredicateId, Program};
-use crate::relational::Counters;
+use crate::pause::Slice;
+use crate::program::{PredicateId, Program};
+use crate::relational::WorkCounters;
 use crate::rows::Relation;
-use crate::slg::{Machine, Report, Reports, World};
-use crate::strategy::{Executor, Scheduling, Tabling};
+use crate::slg::{Machine, Report, Reports};
+use crate::strategy::Scheduling;
 use crate::term::Value;
-
-/// The steps that the machine takes before its first report on its work, and between later ones.
-const HEAD_START: u64 = 20_000;
-const STEPS_BETWEEN_REPORTS: u64 = 4096;
-/// Making a plan costs about as much for each predicate, so the head start has that added.
-const STEPS_PER_PREDICATE: u64 = 100;
-/// Once more answers than this are sent, the query stays with its executor.
-const MOST_REMEMBERED_ANSWERS: u32 = 1 << 18;
-
-/// What a query's settings leave to the relational executor.
-pub(super) fn reports_for(query: &Query) -> Reports {
-    let names_strategy = (query.scheduling, query.tabling) != (Scheduling::Auto, Tabling::Auto);
-    match query.executor {
-        Executor::Slg => Reports::None,
-        _ if names_strategy && !query.routes_any_scheduling => Reports::None,
-        Executor::Relational => Reports::AllCalls,
-        Executor::Auto => Reports::WholeCalls,
-    }
-}
-
-/// Whether the query only reads one relation, so that a table for that is all it needs.
-fn is_one_call(query: PredicateId, program: &Program) -> bool {
-    let clause = &program[query].clauses[0];
-    matches!(clause.body[..], [only] if matches!(clause[only].kind, GoalKind::Call { .. }))
-}
+use crate::tuning::routing::{
+    BYTES_PER_STEP, HEAD_START, MOST_REMEMBERED_ANSWERS, STEPS_BETWEEN_REPORTS, STEPS_PER_PREDICATE,
+    WORK_PER_STEP,
+};
+use crate::world::World;
 
 /// The routing of one query.
 pub(super) struct Router {
     query: PredicateId,
     parameters: smallvec::SmallVec<[Value; 8]>,
-    settings: race::Settings,
+    settings: race::RaceSettings,
     /// The answers that were sent, as long as the query may change executors, and how many of the
     /// current slice are among them.
     sent: Option<Relation>,
@@ -71,6 +53,8 @@ pub(super) struct Router {
     /// The machine's steps at its last report, and the most memory that its stacks had at any.
     reported: u64,
     most_bytes: usize,
+    /// The machine's steps at which it is to report on its work.
+    pub next_report: u64,
     race: Option<Box<Race>>,
 }
 
@@ -79,11 +63,11 @@ impl Router {
         query: &Query,
         predicate: PredicateId,
         tracks_reads: bool,
-        machine: &mut Machine,
+        stamp: u32,
         program: &Program,
     ) -> Router {
         let reports = reports_for(query);
-        machine.next_report = match reports {
+        let next_report = match reports {
             Reports::None => u64::MAX,
             Reports::AllCalls => 0,
             Reports::WholeCalls => HEAD_START + STEPS_PER_PREDICATE * program.named().size_hint().0 as u64,
@@ -94,8 +78,8 @@ impl Router {
         let may_stop_early = query.limit.is_some()
             || matches!(query.scheduling, Scheduling::Batched | Scheduling::SingleStack);
         let may_take_over = reports != Reports::None && !may_stop_early && !is_left_to_a_table;
-        let settings = race::Settings {
-            stamp: machine.stamp(),
+        let settings = race::RaceSettings {
+            stamp,
             tracks_reads,
             profiles: query.profile,
             only_counts: query.count,
@@ -111,24 +95,20 @@ impl Router {
             noted: 0,
             withheld: None,
             reported: 0,
+            next_report,
             most_bytes: 0,
             race: None,
         }
     }
 
     /// Decides what the relational executor does next. This is the one place where that is decided.
-    pub fn route(
-        &mut self,
-        report: Report,
-        machine: &mut Machine,
-        datalog: &mut DatalogPart,
-        world: &mut World,
-    ) {
-        let steps = machine.counters.steps - std::mem::replace(&mut self.reported, machine.counters.steps);
-        machine.next_report = machine.next_report.max(self.reported + STEPS_BETWEEN_REPORTS);
-        let growth = machine.bytes().saturating_sub(self.most_bytes);
+    pub fn route(&mut self, report: Report, machine: &Machine, datalog: &mut DatalogPart, world: &mut World) {
+        let steps =
+            machine.counters().steps - std::mem::replace(&mut self.reported, machine.counters().steps);
+        self.next_report = self.next_report.max(self.reported + STEPS_BETWEEN_REPORTS);
+        let growth = machine.own_bytes().saturating_sub(self.most_bytes);
         self.most_bytes += growth;
-        let steps = steps + (growth / pursuit::BYTES_PER_STEP) as u64;
+        let steps = steps + (growth / BYTES_PER_STEP) as u64;
         let World { program, terms, tables, .. } = &*world;
 
         // Of the calls that the machine is working on, the outermost in the Datalog part covers the others.
@@ -139,7 +119,7 @@ impl Router {
         calls.retain(|call| datalog.admits_calls(call.predicate, program, terms));
         let whole = calls.iter().find(|call| datalog.check(call.predicate, program, terms).is_ok());
         let outermost = whole.map(|call| {
-            Target::Whole(call.predicate, if call.is_whole { Demand::Certain } else { Demand::Narrow })
+            Quarry::Whole(call.predicate, if call.is_whole { Demand::Certain } else { Demand::Narrow })
         });
 
         if self.race.is_none() {
@@ -155,20 +135,22 @@ impl Router {
         }
         let race = self.race.get_or_insert_with(|| Box::new(Race::new(self.settings, self.sent.is_some())));
         let mut targets =
-            Vec::from_iter(self.sent.is_some().then(|| Target::Query(self.query, self.parameters.to_vec())));
+            Vec::from_iter(self.sent.is_some().then(|| Quarry::Query(self.query, self.parameters.to_vec())));
         // While the query as a whole is the favourite, the machine is only the hedge, and gets no help.
         if !targets.first().is_some_and(|query| race.is_favoured(query, datalog, world)) {
             let long_running = calls.iter().filter(|call| !call.is_whole && race.has_seen(call));
             let factored = long_running.filter_map(|call| {
                 let table = call.table?;
-                Some(Target::Call(call.predicate, world.tables.call(table, &world.terms).to_vec()))
+                Some(Quarry::Call(call.predicate, world.tables.call(table, &world.terms).to_vec()))
             });
-            let factored: Vec<Target> = factored.collect();
+            let factored: Vec<Quarry> = factored.collect();
             targets.extend(factored.into_iter().find(|target| race.can_pursue(target, datalog, world)));
             targets.extend(outermost);
         }
         race.see(&calls);
-        targets.iter().for_each(|target| race.back(target, steps, datalog, world));
+        for target in targets.iter() {
+            race.back(target, steps, datalog, world);
+        }
     }
 
     /// Gives the relational executor its turn, if it has one.
@@ -178,18 +160,20 @@ impl Router {
         datalog: &mut DatalogPart,
         world: &mut World,
         answers: &mut Answers,
-        started: Instant,
+        slice: Slice,
     ) -> Result<Turn> {
         let Some(race) = &mut self.race else { return Ok(Turn::Machine) };
-        let turn = race.advance(machine, datalog, world, answers, started)?;
+        let turn = race.advance(machine, datalog, world, answers, slice)?;
         match turn {
             Turn::TakesOver => {
                 self.note_answers(answers);
                 let (Some(sent), Some(race)) = (&self.sent, &mut self.race) else { return Ok(Turn::Machine) };
                 let mut copy = Relation::new(sent.width());
-                sent.rows().for_each(|answer| _ = copy.append(answer));
+                for answer in sent.rows() {
+                    copy.append(answer);
+                }
                 race.take_over(copy);
-                self.advance(machine, datalog, world, answers, started)
+                self.advance(machine, datalog, world, answers, slice)
             }
             Turn::HandsBack => {
                 self.note_answers(answers);
@@ -222,9 +206,11 @@ impl Router {
 
     fn note_answers(&mut self, answers: &Answers) {
         if let Some(sent) = &mut self.sent {
-            answers.iter().skip(self.noted).for_each(|(answer, _)| _ = sent.append(answer));
+            for (answer, _) in answers.iter().skip(self.noted) {
+                sent.append(answer);
+            }
             self.noted = answers.len();
-            self.sent.take_if(|sent| sent.end() > MOST_REMEMBERED_ANSWERS);
+            self.sent.take_if(|sent| sent.count() > MOST_REMEMBERED_ANSWERS);
         }
     }
 
@@ -233,13 +219,13 @@ impl Router {
         self.race.as_ref()?.answers()
     }
 
-    pub fn counters(&self) -> Counters {
-        self.race.as_ref().map_or_else(Counters::default, |race| race.counters())
+    pub fn counters(&self) -> WorkCounters {
+        self.race.as_ref().map_or_else(WorkCounters::default, |race| race.counters())
     }
 
     /// The relational executor's work, in steps of the machine.
     pub fn steps(&self) -> u64 {
-        self.counters().work / pursuit::WORK_PER_STEP as u64
+        self.counters().work / WORK_PER_STEP as u64
     }
 
     /// The memory of its own work, and of the tables that it has made.

@@ -1,50 +1,21 @@
 //! What routing would do with a query, told without running it.
 
+use super::common::{is_one_call, reports_for, rule_plan, shared};
 use super::pursuit::reason;
-use super::{is_one_call, reports_for};
-use crate::database::describe::{PlanStep, RulePlan};
+use crate::database::describe::RulePlan;
 use crate::database::query::Query;
-use crate::logical::{
-    Builder, DatalogPart, Demand, Plan, Printer, RelationId, Role, Sources, StratumId, needs,
-};
+use crate::logical::{DatalogPart, Demand, PlanBuilder, PlanSources, Printer, RelationId, StratumId, needs};
 use crate::program::PredicateId;
 use crate::relational::{Evaluation, RuleReport, Shared, whole_table};
-use crate::slg::{Reports, World};
-use crate::strategy::Executor;
+use crate::slg::Reports;
 use crate::table::CallPattern;
 use crate::term::Value;
-
-pub(in crate::database) fn rule_plan(
-    report: RuleReport,
-    reason: &str,
-    plan: &Plan,
-    world: &World,
-) -> Option<RulePlan> {
-    let (relation, source) = (&plan[report.relation], report.source);
-    let call = match relation.role {
-        Role::Whole(id) => world.program[id].show_pattern(CallPattern::WHOLE, &world.terms),
-        Role::Query => world.program[source.predicate].show_pattern(CallPattern::WHOLE, &world.terms),
-        _ => relation.name.clone(),
-    };
-    Some(RulePlan {
-        call,
-        place: world.program.clause(source.predicate, source.clause as u32).place(None)?,
-        executor: Executor::Relational,
-        reason: reason.to_owned(),
-        steps: report
-            .steps
-            .into_iter()
-            .map(|(goal, access, estimate)| PlanStep { goal, access, estimate })
-            .collect(),
-        rows: None,
-        seconds: None,
-    })
-}
+use crate::world::World;
 
 pub(in crate::database) struct Preview<'a> {
     query: &'a Query,
     datalog: &'a mut DatalogPart,
-    builder: Builder,
+    builder: PlanBuilder,
     /// What the relational executor would start on at once, and the size of the facts under that.
     strata: Vec<(StratumId, Demand)>,
     domain: usize,
@@ -52,7 +23,7 @@ pub(in crate::database) struct Preview<'a> {
 
 impl<'a> Preview<'a> {
     pub fn new(query: &'a Query, keeps_views: bool, datalog: &'a mut DatalogPart) -> Preview<'a> {
-        Preview { query, datalog, builder: Builder::new(keeps_views), strata: Vec::new(), domain: 0 }
+        Preview { query, datalog, builder: PlanBuilder::new(keeps_views), strata: Vec::new(), domain: 0 }
     }
 
     fn parameters(&self) -> Vec<Value> {
@@ -61,7 +32,7 @@ impl<'a> Preview<'a> {
 
     /// Adds a relation to the plan, as if no table were there yet.
     fn add(&mut self, id: PredicateId, is_query: bool, world: &World) -> RelationId {
-        let sources = &Sources {
+        let sources = &PlanSources {
             program: &world.program,
             terms: &world.terms,
             datalog: self.datalog,
@@ -74,7 +45,7 @@ impl<'a> Preview<'a> {
         }
     }
 
-    fn strata_for(&self, relation: RelationId, world: &World) -> crate::logical::Need {
+    fn strata_for(&self, relation: RelationId, world: &World) -> crate::logical::Demanded {
         let plan = self.builder.plan();
         let rows = |given: RelationId| {
             plan[given].role.given().map_or(0, |id| world.tables[world.program[id].facts].answers.live())
@@ -121,7 +92,7 @@ impl<'a> Preview<'a> {
         self.strata.sort_unstable_by(|a, b| b.cmp(a));
         self.strata.dedup_by_key(|stratum| stratum.0);
         let (plan, mut evaluation) = (self.builder.plan(), Evaluation::new(0, false, false));
-        let (shared, program) = &mut super::race::shared(world);
+        let (shared, program) = &mut shared(world);
         evaluation.follow(
             plan,
             |id, shared: &Shared<'_>| whole_table(id, program, shared.tables, shared.terms).expect("facts"),

@@ -9,29 +9,15 @@ use std::collections::VecDeque;
 use crate::logical::{Demand, RelationId, StratumId};
 use crate::program::PredicateId;
 use crate::term::Value;
+use crate::tuning::routing::{
+    FAVOURED, LARGE_TABLE_STEPS, LONG_SHOT, MANY_TABLES, OUTSIDER, WORK_PER_ROW, WORK_PER_STEP,
+};
 use crate::{relational, slg};
 
-/// The relational executor's work that takes as long as one step of the machine.
-pub(super) const WORK_PER_STEP: f64 = 4.0;
-/// So that small programs need not race at all.
-pub(super) const FIRST_CREDIT: f64 = 4096.0;
-/// With fewer tables than this, the machine's calls are few and large, as they should be.
-const MANY_TABLES: u64 = 64;
-/// With so many steps for each table, making tables is not where its time goes.
-const LARGE_TABLE_STEPS: u64 = 256;
-/// The memory that the machine takes is credited too, so that as a hedge it stays small.
-pub(super) const BYTES_PER_STEP: usize = 8;
-/// With more work than this for each fact and each new row, even a relation that is wanted whole may
-/// be quicker on the machine.
-const WORK_PER_ROW: u64 = 128;
-
-const FAVOURED: f64 = 1.0 / 16.0;
 const EVEN: f64 = 1.0;
-const OUTSIDER: f64 = 8.0;
-const LONG_SHOT: f64 = 16.0;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Target {
+pub(super) enum Quarry {
     /// The query itself, with its parameters.
     Query(PredicateId, Vec<Value>),
     Whole(PredicateId, Demand),
@@ -40,7 +26,7 @@ pub(super) enum Target {
 }
 
 pub(super) struct Pursuit {
-    pub target: Target,
+    pub target: Quarry,
     pub relation: RelationId,
     /// What is left to compute, lowest first.
     pub strata: VecDeque<(StratumId, Demand)>,
@@ -60,7 +46,7 @@ impl Pursuit {
         &self,
         demand: Demand,
         machine: slg::Counters,
-        own: relational::Counters,
+        own: relational::WorkCounters,
         is_eager: bool,
     ) -> Option<f64> {
         let tables_made = machine.generators;
@@ -79,7 +65,7 @@ impl Pursuit {
                 Some(if machine.steps < tables_made * LARGE_TABLE_STEPS { EVEN } else { OUTSIDER })
             }
             // The machine has few tables. That is as it should be, unless it joins them in a bad order.
-            Demand::Narrow => (!matches!(self.target, Target::Whole(_, Demand::Narrow))).then_some(LONG_SHOT),
+            Demand::Narrow => (!matches!(self.target, Quarry::Whole(_, Demand::Narrow))).then_some(LONG_SHOT),
         }
     }
 }

@@ -1,34 +1,30 @@
 //! The relational executor's turns in one query.
 
 use std::collections::VecDeque;
-use std::time::Instant;
 
 use hashbrown::HashMap;
 
-use super::preview::rule_plan;
-use super::pursuit::{FIRST_CREDIT, Pursuit, Target, WORK_PER_STEP, reason};
+use super::common::{rule_plan, shared};
+use super::pursuit::{Pursuit, Quarry, reason};
 use crate::answers::Answers;
 use crate::database::describe::RulePlan;
 use crate::error::{Error, Result};
-use crate::logical::{Builder, DatalogPart, Demand, Role, Source, Sources, StratumId, needs};
+use crate::limits::out_of_memory;
+use crate::logical::{ClausePlace, DatalogPart, Demand, PlanBuilder, PlanSources, Role, StratumId, needs};
+use crate::pause::Slice;
 use crate::program::PredicateId;
-use crate::relational::{Counters, Evaluation, Retention, Shared, Stop, Stream, whole_table};
+use crate::relational::{Evaluation, Halt, Retention, Shared, Stream, WorkCounters, whole_table};
 use crate::rows::Relation;
-use crate::slg::{Machine, OpenCall, World, out_of_memory};
+use crate::slg::{Machine, OpenCall};
 use crate::table::CallPattern;
-use crate::term::SLICE;
-
-/// The work between two looks at the clock.
-const QUANTUM: u64 = 16_384;
-/// A long shot may take so many times the machine's memory, beside some for each fact.
-const MEMORY_ODDS: usize = 4;
-const BYTES_PER_FACT: usize = 256;
-const LEAST_BYTES: usize = 16 << 20;
-/// Some seconds. The machine might take hours to reach an error in a large program.
-const STEPS_TO_CLEAR_AN_ERROR: u64 = 50_000_000;
+use crate::tuning::routing::{
+    FIRST_CREDIT, LEAST_LONG_SHOT_BYTES, LONG_SHOT_BYTES_PER_FACT, MEMORY_ODDS, QUANTUM,
+    STEPS_TO_CLEAR_AN_ERROR, WORK_PER_STEP,
+};
+use crate::world::World;
 
 #[derive(Clone, Copy)]
-pub(super) struct Settings {
+pub(super) struct RaceSettings {
     pub stamp: u32,
     pub tracks_reads: bool,
     pub profiles: bool,
@@ -52,14 +48,14 @@ pub(in crate::database) enum Turn {
 }
 
 pub(super) struct Race {
-    settings: Settings,
+    settings: RaceSettings,
     /// Whether each relation gets a table. If not, the query as a whole is pursued, and needs none.
     keeps_tables: bool,
-    builder: Builder,
+    builder: PlanBuilder,
     evaluation: Evaluation,
     pursuits: Vec<Pursuit>,
     /// The place of each target's pursuit, if it can have one.
-    places: HashMap<Target, Option<usize>>,
+    places: HashMap<Quarry, Option<usize>>,
     /// The pursuits that have yet to use their credit in this turn.
     agenda: VecDeque<usize>,
     /// The highest demand at which each stratum was wanted.
@@ -80,26 +76,21 @@ pub(super) struct Race {
     suspected: Option<(Error, u64)>,
 }
 
-pub(super) fn shared(world: &mut World) -> (Shared<'_>, &crate::program::Program) {
-    (Shared { tables: &mut world.tables, terms: &mut world.terms, limits: &world.limits }, &world.program)
-}
-
 impl Race {
-    pub fn new(settings: Settings, pursues_query: bool) -> Race {
+    pub fn new(settings: RaceSettings, pursues_query: bool) -> Race {
         let keeps_tables = settings.tracks_reads || !pursues_query;
-        let (pursuits, places, agenda, demands, seen, stream) = Default::default();
         Race {
             settings,
             keeps_tables,
-            builder: Builder::new(keeps_tables),
+            builder: PlanBuilder::new(keeps_tables),
             evaluation: Evaluation::new(settings.stamp, settings.tracks_reads, settings.profiles),
-            pursuits,
-            places,
-            agenda,
-            demands,
+            pursuits: Default::default(),
+            places: Default::default(),
+            agenda: Default::default(),
+            demands: Default::default(),
             factored: HashMap::new(),
-            seen,
-            stream,
+            seen: Default::default(),
+            stream: Default::default(),
             bytes: 0,
             next_measuring: 0,
 
@@ -120,7 +111,7 @@ impl Race {
     /// The place of the pursuit of `target`, unless that is over. It is planned on first need.
     pub(super) fn pursuit(
         &mut self,
-        target: &Target,
+        target: &Quarry,
         datalog: &DatalogPart,
         world: &mut World,
     ) -> Option<usize> {
@@ -132,26 +123,26 @@ impl Race {
         self.places[target].filter(|&place| !self.pursuits[place].is_over)
     }
 
-    fn plan(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> Option<Pursuit> {
+    fn plan(&mut self, target: &Quarry, datalog: &DatalogPart, world: &mut World) -> Option<Pursuit> {
         let World { program, terms, tables, .. } = &*world;
         let has_table = &|id| whole_table(id, program, tables, terms).is_some();
-        let sources = &Sources { program, terms, datalog, has_table };
+        let sources = &PlanSources { program, terms, datalog, has_table };
         let (relation, demand) = match target {
-            Target::Query(id, parameters) => {
+            Quarry::Query(id, parameters) => {
                 (Some(self.builder.add_query(*id, parameters, sources)), Demand::Certain)
             }
-            Target::Whole(id, demand) => (Some(self.builder.add_whole(*id, sources)), *demand),
+            Quarry::Whole(id, demand) => (Some(self.builder.add_whole(*id, sources)), *demand),
             // With one value in each, tables for all calls cost about what factoring costs for one.
-            Target::Call(id, call)
+            Quarry::Call(id, call)
                 if self.factored.contains_key(id)
                     && call[..program[*id].key_arity()].iter().all(|it| it.is_ground()) =>
             {
                 return None;
             }
-            Target::Call(id, call) if CallPattern::of(call).flat => {
+            Quarry::Call(id, call) if CallPattern::of(call).flat => {
                 (self.builder.add_factored_call(*id, call, sources), Demand::Broad)
             }
-            Target::Call(..) => return None,
+            Quarry::Call(..) => return None,
         };
         let (plan, (shared, program)) = (self.builder.plan(), &mut shared(world));
         let table_of = |id, shared: &Shared<'_>| {
@@ -170,7 +161,7 @@ impl Race {
         for &(stratum, demand) in &need.strata {
             // What is computed on a long shot may be all that the machine needs.
             let is_for_machine =
-                demand == Demand::Narrow || (stratum == own && matches!(target, Target::Whole(..)));
+                demand == Demand::Narrow || (stratum == own && matches!(target, Quarry::Whole(..)));
             let retention =
                 if self.keeps_tables || is_for_machine { Retention::Tables } else { Retention::WhileRead };
             self.evaluation.want(stratum, retention, plan);
@@ -178,7 +169,7 @@ impl Race {
         }
         let (strata, domain) = (need.strata.into(), need.domain);
         let precedents = match target {
-            Target::Call(id, _) => *self.factored.entry(*id).and_modify(|count| *count += 1).or_insert(0),
+            Quarry::Call(id, _) => *self.factored.entry(*id).and_modify(|count| *count += 1).or_insert(0),
             _ => 0,
         };
         Some(Pursuit {
@@ -193,18 +184,18 @@ impl Race {
         })
     }
 
-    pub fn can_pursue(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> bool {
+    pub fn can_pursue(&mut self, target: &Quarry, datalog: &DatalogPart, world: &mut World) -> bool {
         self.pursuit(target, datalog, world).is_some()
     }
 
     /// Whether what `target` needs next is no long shot.
-    pub fn is_favoured(&mut self, target: &Target, datalog: &DatalogPart, world: &mut World) -> bool {
+    pub fn is_favoured(&mut self, target: &Quarry, datalog: &DatalogPart, world: &mut World) -> bool {
         let next = self.pursuit(target, datalog, world).and_then(|place| self.pursuits[place].strata.front());
         next.is_some_and(|next| next.1 != Demand::Narrow)
     }
 
     /// Credits the machine's latest `steps` to a target, and gives it a turn.
-    pub fn back(&mut self, target: &Target, steps: u64, datalog: &DatalogPart, world: &mut World) {
+    pub fn back(&mut self, target: &Quarry, steps: u64, datalog: &DatalogPart, world: &mut World) {
         if let Some(place) = self.pursuit(target, datalog, world) {
             self.pursuits[place].earned += steps as f64;
             self.pursuits[place].credit += steps as f64;
@@ -218,9 +209,9 @@ impl Race {
         datalog: &mut DatalogPart,
         world: &mut World,
         answers: &mut Answers,
-        started: Instant,
+        slice: Slice,
     ) -> Result<Turn> {
-        if let Some((error, _)) = self.suspected.take_if(|(_, steps)| machine.counters.steps > *steps) {
+        if let Some((error, _)) = self.suspected.take_if(|(_, steps)| machine.counters().steps > *steps) {
             return Err(error);
         }
         if self.bytes > 0 && self.stream.is_none() && self.memory(machine) > self.settings.memory_limit {
@@ -236,11 +227,10 @@ impl Race {
                     Some(Turn::Machine)
                 }
             };
-            machine.memory.note_shared(before, world.shared_bytes());
-            machine.memory.received = self.evaluation.published_bytes;
+            machine.note_outside_bytes([before, world.shared_bytes()], self.evaluation.published_bytes);
             if let Some(turn) = turn {
                 return Ok(turn);
-            } else if started.elapsed() >= SLICE || answers.is_full() {
+            } else if slice.is_over() || answers.is_full() {
                 return Ok(Turn::SliceEnded);
             }
         }
@@ -255,10 +245,11 @@ impl Race {
             return Ok(None);
         };
         pursuit.is_over |= self.evaluation.has_failed(stratum);
-        let allowed = LEAST_BYTES
-            + MEMORY_ODDS * (machine.bytes() + machine.table_bytes())
-            + BYTES_PER_FACT * pursuit.domain;
-        let price = pursuit.price(demand, machine.counters, self.evaluation.counters, self.settings.is_eager);
+        let allowed = LEAST_LONG_SHOT_BYTES
+            + MEMORY_ODDS * (machine.own_bytes() + machine.table_bytes())
+            + LONG_SHOT_BYTES_PER_FACT * pursuit.domain;
+        let price =
+            pursuit.price(demand, machine.counters(), self.evaluation.counters, self.settings.is_eager);
         let can_pay =
             |&price: &f64| (price == 0.0 || pursuit.credit > 0.0) && (price < 1.0 || self.bytes < allowed);
         if plan[stratum].members.iter().any(|&member| plan[member].role == Role::Query) {
@@ -274,7 +265,7 @@ impl Race {
         let outcome = self.evaluation.advance(stratum, QUANTUM, plan, &mut shared(world).0);
         pursuit.credit -= (self.evaluation.counters.work - before) as f64 / WORK_PER_STEP * price;
         match outcome {
-            Err(Stop::Raised { error, source, relation })
+            Err(Halt::Raised { error, source, relation })
                 if demand == Demand::Certain && plan[relation].role != Role::Auxiliary =>
             {
                 self.evaluation.give_up(stratum, plan);
@@ -294,7 +285,7 @@ impl Race {
     fn conclude(&mut self, place: usize, world: &mut World) {
         let Pursuit { target, relation, is_over, .. } = &mut self.pursuits[place];
         let is_published = match target {
-            Target::Call(id, call) if !*is_over => self
+            Quarry::Call(id, call) if !*is_over => self
                 .evaluation
                 .publish_call(*relation, (*id, call), self.builder.plan(), &mut shared(world).0)
                 .is_ready(),
@@ -308,23 +299,24 @@ impl Race {
 
     /// Has the machine drop its own work on a call that a new table answers.
     fn announce_tables(&mut self, machine: &mut Machine, datalog: &mut DatalogPart, world: &mut World) {
-        if std::mem::replace(&mut self.announced_bytes, self.evaluation.published_bytes)
-            == self.announced_bytes
-        {
+        if self.announced_bytes == self.evaluation.published_bytes {
             return;
         }
+        self.announced_bytes = self.evaluation.published_bytes;
         let World { program, terms, tables, .. } = world;
         let answered = machine.open_calls(tables).find(|call| {
             datalog.admits_calls(call.predicate, program, terms)
                 && (whole_table(call.predicate, program, tables, terms).is_some()
                     || call.table.is_some_and(|it| tables.has_complete_twin(it)))
         });
-        answered.into_iter().for_each(|call| machine.make_again(&call, tables));
+        if let Some(call) = answered {
+            machine.make_again(&call, tables);
+        }
     }
 
     pub fn take_over(&mut self, sent: Relation) {
-        let query = self.pursuits.iter().find(|pursuit| matches!(pursuit.target, Target::Query(..)));
-        let (query, before) = (query.expect("the query is pursued").relation, sent.end().into());
+        let query = self.pursuits.iter().find(|pursuit| matches!(pursuit.target, Quarry::Query(..)));
+        let (query, before) = (query.expect("the query is pursued").relation, sent.count() as u64);
         self.stream =
             Some((Stream::new(query, self.builder.plan(), sent, self.settings.only_counts), before));
     }
@@ -339,20 +331,20 @@ impl Race {
         match self.evaluation.stream(stream, QUANTUM, self.builder.plan(), answers, &mut shared(world).0) {
             Ok(progress) if progress.is_ready() => Ok(Some(Turn::QueryOver)),
             Ok(_) => self.check_memory(machine, world).map(|()| None),
-            Err(Stop::Raised { error, source, .. }) => {
+            Err(Halt::Raised { error, source, .. }) => {
                 self.stream = None;
                 self.suspect(error, source, machine, world);
                 Ok(Some(Turn::HandsBack))
             }
-            Err(Stop::Assumption) => unreachable!("a query's own rules assume nothing"),
+            Err(Halt::Assumption) => unreachable!("a query's own rules assume nothing"),
         }
     }
 
     /// The machine stops at a goal's first solution in more places, and so may never meet the error.
-    fn suspect(&mut self, error: Error, source: Source, machine: &Machine, world: &World) {
+    fn suspect(&mut self, error: Error, source: ClausePlace, machine: &Machine, world: &World) {
         let clause = world.program.clause(source.predicate, source.clause as u32);
         let error = clause.locate(error, source.goal, &world.terms);
-        self.suspected.get_or_insert((error, machine.counters.steps + STEPS_TO_CLEAR_AN_ERROR));
+        self.suspected.get_or_insert((error, machine.counters().steps + STEPS_TO_CLEAR_AN_ERROR));
     }
 
     /// An error in rules that are sure to run, which the machine has neither met nor avoided yet.
@@ -364,8 +356,8 @@ impl Race {
         machine.total_bytes() + self.bytes
     }
 
-    fn check_memory(&mut self, machine: &Machine, world: &World) -> std::result::Result<(), Error> {
-        let Counters { work, stored, .. } = self.evaluation.counters;
+    fn check_memory(&mut self, machine: &Machine, world: &World) -> Result<()> {
+        let WorkCounters { work, stored, .. } = self.evaluation.counters;
         if work >= self.next_measuring {
             self.bytes =
                 self.evaluation.bytes() + self.stream.as_ref().map_or(0, |(stream, _)| stream.bytes());
@@ -386,8 +378,12 @@ impl Race {
 
     /// Frees all that is no table, and leaves the rest of the query to the machine.
     fn give_up_all(&mut self) {
-        self.demands.keys().for_each(|&stratum| self.evaluation.give_up(stratum, self.builder.plan()));
-        self.pursuits.iter_mut().for_each(|pursuit| pursuit.is_over = true);
+        for &stratum in self.demands.keys() {
+            self.evaluation.give_up(stratum, self.builder.plan());
+        }
+        for pursuit in &mut self.pursuits {
+            pursuit.is_over = true;
+        }
         self.agenda.clear();
         self.bytes = 0;
     }
@@ -396,7 +392,7 @@ impl Race {
         self.stream.as_ref().map(|(stream, before)| before + stream.answers)
     }
 
-    pub fn counters(&self) -> Counters {
+    pub fn counters(&self) -> WorkCounters {
         self.evaluation.counters
     }
 
@@ -410,10 +406,8 @@ impl Race {
         let describe = |report: crate::relational::RuleReport| {
             let demand =
                 plan[report.relation].stratum.map_or(Demand::Certain, |stratum| self.demands[&stratum]);
-            let measured = (Some(report.solutions), Some(report.time.as_secs_f64()));
-            let mut rule = rule_plan(report, reason(demand), plan, world)?;
-            (rule.rows, rule.seconds) = measured;
-            Some(rule)
+            let (rows, seconds) = (Some(report.solutions), Some(report.time.as_secs_f64()));
+            Some(RulePlan { rows, seconds, ..rule_plan(report, reason(demand), plan, world)? })
         };
         reports.into_iter().filter_map(describe).collect()
     }

@@ -7,9 +7,9 @@ use hashbrown::HashSet;
 
 use crate::builtin::Primitive;
 use crate::logical::plan::Draft;
-use crate::logical::rule::{Literal, LiteralKind, Source, Term, Variable};
+use crate::logical::rule::{ClausePlace, Literal, LiteralKind, Term, Variable};
 use crate::program::{Clause, GoalId, PredicateId, Program};
-use crate::term::{Kind, Terms, Value};
+use crate::term::{Terms, Value, ValueKind};
 
 /// The planner has a bit for each literal of a conjunction, and rewrites may add a few.
 const MOST_LITERALS: usize = 100;
@@ -47,7 +47,7 @@ pub(in crate::logical) enum Refusal {
 #[derive(Clone)]
 pub(super) struct Frame<'a> {
     pub clause: &'a Clause,
-    pub source: Source,
+    pub source: ClausePlace,
     pub variables: Rc<[Variable]>,
     pub depth: usize,
 }
@@ -58,13 +58,13 @@ impl Frame<'_> {
         self.variables.iter().map(|variable| branch.bound.contains(variable)).collect()
     }
 
-    pub fn source_of(&self, goal: GoalId) -> Source {
-        Source { goal: Some(goal), ..self.source }
+    pub fn source_of(&self, goal: GoalId) -> ClausePlace {
+        ClausePlace { goal: Some(goal), ..self.source }
     }
 }
 
 #[derive(Clone)]
-pub(super) enum Task<'a> {
+pub(super) enum GoalTask<'a> {
     Goal(Frame<'a>, GoalId),
     /// A helper that can tell how it was called ends here, and no more than so many goals may be waiting.
     EndOfHelper(usize),
@@ -72,17 +72,17 @@ pub(super) enum Task<'a> {
 
 /// A goal that lacks an input.
 #[derive(Clone)]
-pub(super) enum Waiting<'a> {
+pub(super) enum WaitingGoal<'a> {
     Literal(Literal),
     /// It runs in the first of its modes whose inputs arrive.
-    Call(Primitive, Vec<Term>, Source),
+    Call(Primitive, Vec<Term>, ClausePlace),
     /// A negation or an aggregate.
     Nested(Frame<'a>, GoalId),
 }
 
-impl Waiting<'_> {
+impl WaitingGoal<'_> {
     pub fn is_conversion(&self) -> bool {
-        matches!(self, Waiting::Call(primitive, ..) if primitive.is_conversion())
+        matches!(self, WaitingGoal::Call(primitive, ..) if primitive.is_conversion())
     }
 }
 
@@ -90,16 +90,16 @@ impl Waiting<'_> {
 pub(super) struct Branch<'a> {
     pub body: Vec<Literal>,
     pub bound: HashSet<Variable>,
-    pub waiting: Vec<Waiting<'a>>,
+    pub waiting: Vec<WaitingGoal<'a>>,
     /// What is left to do, last first.
-    pub tasks: Vec<Task<'a>>,
+    pub tasks: Vec<GoalTask<'a>>,
     /// The variable for each record, so that a term which is written twice joins as one value.
     records: Vec<(Term, Vec<Term>, Term)>,
 }
 
 impl<'a> Branch<'a> {
     pub fn push_goals(&mut self, frame: &Frame<'a>, goals: &[GoalId]) {
-        self.tasks.extend(goals.iter().rev().map(|&goal| Task::Goal(frame.clone(), goal)));
+        self.tasks.extend(goals.iter().rev().map(|&goal| GoalTask::Goal(frame.clone(), goal)));
     }
 
     pub fn is_bound(&self, term: Term) -> bool {
@@ -107,7 +107,7 @@ impl<'a> Branch<'a> {
     }
 
     /// Appends a literal that has its inputs.
-    pub fn place(&mut self, kind: LiteralKind, source: Source) -> Result<(), Refusal> {
+    pub fn place(&mut self, kind: LiteralKind, source: ClausePlace) -> Result<(), Refusal> {
         self.bound.extend(kind.variables());
         self.body.push(Literal { kind, source });
         if self.body.len() > MOST_LITERALS { Err(Refusal::TooLarge) } else { Ok(()) }
@@ -141,7 +141,7 @@ impl<'a, 'd> Lowering<'a, 'd> {
     }
 
     /// A use of the clause at `source`, with variables of its own.
-    pub fn frame(&mut self, source: Source, depth: usize) -> Frame<'a> {
+    pub fn frame(&mut self, source: ClausePlace, depth: usize) -> Frame<'a> {
         let clause = &self.program[source.predicate].clauses[source.clause];
         let variables = clause.text.names.iter().map(|name| self.fresh(name)).collect();
         Frame { clause, source, variables, depth }
@@ -171,7 +171,7 @@ impl<'a, 'd> Lowering<'a, 'd> {
         frame: &Frame<'a>,
         branch: &mut Branch<'a>,
     ) -> Result<Term, Refusal> {
-        let Some((name, arguments)) = self.terms.parts(value).filter(|_| value.kind() == Kind::Pattern)
+        let Some((name, arguments)) = self.terms.parts(value).filter(|_| value.kind() == ValueKind::Pattern)
         else {
             return Ok(match value.is_ground() {
                 true => self.draft.constant(value, self.terms),
@@ -192,7 +192,7 @@ impl<'a, 'd> Lowering<'a, 'd> {
         };
         branch.records.push((name, fields.clone(), whole));
         let kind = LiteralKind::Record { whole, name: id, fields };
-        branch.waiting.push(Waiting::Literal(Literal { kind, source: frame.source }));
+        branch.waiting.push(WaitingGoal::Literal(Literal { kind, source: frame.source }));
         Ok(whole)
     }
 

@@ -1,16 +1,15 @@
 //! The literals for each kind of goal, and the waiting of those that lack an input.
 
-use super::branch::{Branch, Frame, Lowering, Refusal, Task, Verdict, Waiting};
+use super::branch::{Branch, Frame, GoalTask, Lowering, Refusal, Verdict, WaitingGoal};
 use crate::builtin::{Function, Primitive};
-use crate::logical::rule::{Atom, Expression, Literal, LiteralKind, Operation, Source, Term};
-use crate::program::{Goal, GoalId, GoalKind, Order, Origin, PredicateId};
+use crate::logical::rule::{Atom, ClausePlace, Literal, LiteralKind, Operation, Postfix, Term};
+use crate::program::{Goal, GoalId, GoalKind, Order, PredicateId, PredicateOrigin};
 use crate::syntax::show;
 use crate::term::Value;
+use crate::tuning::logical::FEW_BRANCHES;
 
 /// The rules that one clause may become.
 const MOST_BRANCHES: usize = 512;
-/// With more branches than this, a disjunction that only tests is kept as one literal.
-const FEW_BRANCHES: usize = 8;
 
 impl<'a> Lowering<'a, '_> {
     /// Runs the tasks of `start`. Gives the branches that did not fail.
@@ -19,9 +18,9 @@ impl<'a> Lowering<'a, '_> {
         while let Some(mut branch) = open.pop() {
             match branch.tasks.pop() {
                 None if branch.waiting.is_empty() => finished.push(branch),
-                Some(Task::EndOfHelper(waiting)) if branch.waiting.len() <= waiting => open.push(branch),
-                None | Some(Task::EndOfHelper(_)) => return Err(Refusal::Unbound),
-                Some(Task::Goal(frame, id)) => {
+                Some(GoalTask::EndOfHelper(waiting)) if branch.waiting.len() <= waiting => open.push(branch),
+                None | Some(GoalTask::EndOfHelper(_)) => return Err(Refusal::Unbound),
+                Some(GoalTask::Goal(frame, id)) => {
                     self.count_goal(&frame)?;
                     let others = open.len() + finished.len();
                     open.extend(self.goal(&frame, id, branch, others)?.into_iter().rev());
@@ -44,7 +43,8 @@ impl<'a> Lowering<'a, '_> {
     ) -> Result<Vec<Branch<'a>>, Refusal> {
         let (goal, source) = (&frame.clause[id], frame.source_of(id));
         let order = Order { program: self.program, clause: frame.clause, terms: self.terms };
-        if let Some(&Waiting::Call(_, _, conversion)) = branch.waiting.iter().find(|it| it.is_conversion())
+        if let Some(&WaitingGoal::Call(_, _, conversion)) =
+            branch.waiting.iter().find(|it| it.is_conversion())
             && !keeps_its_turn(goal, order)
         {
             return Err(self.depends_on_call(conversion));
@@ -93,7 +93,7 @@ impl<'a> Lowering<'a, '_> {
                 LiteralKind::Between([terms[0], terms[1], terms[2]])
             }
             GoalKind::Not(..) | GoalKind::Collect(_) => {
-                branch.waiting.push(Waiting::Nested(frame.clone(), id));
+                branch.waiting.push(WaitingGoal::Nested(frame.clone(), id));
                 self.wake(&mut branch)?;
                 return Ok(vec![branch]);
             }
@@ -125,7 +125,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// The refusal for a conversion that a call with other arguments given would run another way.
-    fn depends_on_call(&self, Source { predicate, clause, goal }: Source) -> Refusal {
+    fn depends_on_call(&self, ClausePlace { predicate, clause, goal }: ClausePlace) -> Refusal {
         let clause = &self.program[predicate].clauses[clause];
         let goal = show(self.terms, clause[goal.expect("it is a goal")].term, &clause.names());
         Refusal::Because(format!("has the goal `{goal}`, whose result depends on what is bound first"))
@@ -135,11 +135,11 @@ impl<'a> Lowering<'a, '_> {
         &mut self,
         id: PredicateId,
         arguments: Vec<Term>,
-        (source, depth): (Source, usize),
+        (source, depth): (ClausePlace, usize),
         mut branch: Branch<'a>,
     ) -> Result<Vec<Branch<'a>>, Refusal> {
         let callee = &self.program[id];
-        if let Origin::Library((name, arity)) = callee.origin
+        if let PredicateOrigin::Library((name, arity)) = callee.origin
             && let Some(primitive) =
                 self.terms.as_text(name).and_then(|name| Primitive::for_library(name, arity))
         {
@@ -154,11 +154,13 @@ impl<'a> Lowering<'a, '_> {
             }
             Verdict::Helper(_) => {
                 let inline = |number| {
-                    let frame = self.frame(Source { predicate: id, clause: number, goal: None }, depth + 1);
+                    let frame =
+                        self.frame(ClausePlace { predicate: id, clause: number, goal: None }, depth + 1);
                     self.count_goal(&frame)?;
                     let mut fork = branch.clone();
-                    fork.tasks
-                        .extend((!callee.traits.steadfast).then_some(Task::EndOfHelper(fork.waiting.len())));
+                    fork.tasks.extend(
+                        (!callee.traits.steadfast).then_some(GoalTask::EndOfHelper(fork.waiting.len())),
+                    );
                     fork.push_goals(&frame, &frame.clause.body);
                     for (&parameter, &argument) in frame.clause.head.iter().zip(&arguments) {
                         let parameter = self.term(parameter, &frame, &mut fork)?;
@@ -175,7 +177,7 @@ impl<'a> Lowering<'a, '_> {
         &mut self,
         primitive: Primitive,
         arguments: Vec<Term>,
-        source: Source,
+        source: ClausePlace,
         mut branch: Branch<'a>,
     ) -> Result<Vec<Branch<'a>>, Refusal> {
         self.wake(&mut branch)?;
@@ -184,7 +186,7 @@ impl<'a> Lowering<'a, '_> {
             _ if !has_inputs && !primitive.waits() => return Err(Refusal::Unbound),
             [a, b] if primitive.name() == "==" => self.add(LiteralKind::Equal(a, b), source, &mut branch)?,
             _ if has_inputs => self.place_call(primitive, arguments, source, &mut branch)?,
-            _ => branch.waiting.push(Waiting::Call(primitive, arguments, source)),
+            _ => branch.waiting.push(WaitingGoal::Call(primitive, arguments, source)),
         }
         self.wake(&mut branch)?;
         Ok(vec![branch])
@@ -194,7 +196,7 @@ impl<'a> Lowering<'a, '_> {
         &self,
         primitive: Primitive,
         arguments: Vec<Term>,
-        source: Source,
+        source: ClausePlace,
         branch: &mut Branch<'a>,
     ) -> Result<(), Refusal> {
         let given = given(&arguments, branch);
@@ -210,7 +212,7 @@ impl<'a> Lowering<'a, '_> {
         term: Value,
         frame: &Frame<'a>,
         branch: &mut Branch<'a>,
-    ) -> Result<Expression, Refusal> {
+    ) -> Result<Postfix, Refusal> {
         let (mut operations, mut pending) = (Vec::new(), vec![term]);
         while let Some(next) = pending.pop() {
             self.count_goal(frame)?;
@@ -242,8 +244,13 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// Places a literal, or has it wait.
-    pub fn add(&mut self, kind: LiteralKind, source: Source, branch: &mut Branch<'a>) -> Result<(), Refusal> {
-        branch.waiting.push(Waiting::Literal(Literal { kind, source }));
+    pub fn add(
+        &mut self,
+        kind: LiteralKind,
+        source: ClausePlace,
+        branch: &mut Branch<'a>,
+    ) -> Result<(), Refusal> {
+        branch.waiting.push(WaitingGoal::Literal(Literal { kind, source }));
         self.wake(branch)
     }
 
@@ -251,8 +258,8 @@ impl<'a> Lowering<'a, '_> {
     pub fn wake(&mut self, branch: &mut Branch<'a>) -> Result<(), Refusal> {
         while let Some(place) = branch.waiting.iter().position(|waiting| is_ready(waiting, branch)) {
             match branch.waiting.remove(place) {
-                Waiting::Literal(Literal { kind, source }) => branch.place(kind, source)?,
-                Waiting::Call(primitive, arguments, source) => {
+                WaitingGoal::Literal(Literal { kind, source }) => branch.place(kind, source)?,
+                WaitingGoal::Call(primitive, arguments, source) => {
                     // Called with its input, the rule would run it before its result is bound.
                     if self.is_call_sensitive
                         && primitive.is_conversion()
@@ -262,7 +269,7 @@ impl<'a> Lowering<'a, '_> {
                     }
                     self.place_call(primitive, arguments, source, branch)?;
                 }
-                Waiting::Nested(frame, id) => self.negation_or_aggregate(&frame, id, branch)?,
+                WaitingGoal::Nested(frame, id) => self.negation_or_aggregate(&frame, id, branch)?,
             }
         }
         Ok(())
@@ -286,11 +293,11 @@ fn given(arguments: &[Term], branch: &Branch<'_>) -> Vec<bool> {
     arguments.iter().map(|&argument| branch.is_bound(argument)).collect()
 }
 
-fn is_ready(waiting: &Waiting<'_>, branch: &Branch<'_>) -> bool {
+fn is_ready(waiting: &WaitingGoal<'_>, branch: &Branch<'_>) -> bool {
     match waiting {
-        Waiting::Literal(literal) => literal.kind.is_ready(|variable| branch.bound.contains(&variable)),
-        Waiting::Call(primitive, arguments, _) => primitive.is_due(&given(arguments, branch)),
-        Waiting::Nested(frame, id) => {
+        WaitingGoal::Literal(literal) => literal.kind.is_ready(|variable| branch.bound.contains(&variable)),
+        WaitingGoal::Call(primitive, arguments, _) => primitive.is_due(&given(arguments, branch)),
+        WaitingGoal::Nested(frame, id) => {
             frame.clause[*id].shared.iter().all(|&shared| branch.bound.contains(&frame.variables[shared]))
         }
     }

@@ -13,15 +13,15 @@ use std::sync::Arc;
 use self::branch::{Branch, Frame, Lowering};
 pub(super) use self::branch::{Callees, Refusal, Verdict};
 use super::plan::Draft;
-use super::rule::{Conjunction, LiteralKind, Rule, Source};
-use crate::program::{Origin, PredicateId, Program, indicator};
+use super::rule::{ClausePlace, Conjunction, LiteralKind, Rule};
+use crate::program::{PredicateId, PredicateOrigin, Program, indicator};
 use crate::term::{Terms, Value};
 
 impl Refusal {
     /// A sentence that says why `predicate` is outside the Datalog part.
     pub fn reason(self, predicate: PredicateId, program: &Program, terms: &Terms) -> Arc<str> {
         let subject = match &program[predicate].origin {
-            Origin::Transient(_) => "the query".to_owned(),
+            PredicateOrigin::Transient(_) => "the query".to_owned(),
             origin => origin.named().map_or_else(String::new, |it| format!("`{}`", indicator(it, terms))),
         };
         match self {
@@ -60,7 +60,7 @@ pub(super) fn lower(
     };
     let mut rules = Vec::new();
     for (number, clause) in program[id].clauses.iter().enumerate() {
-        let source = Source { predicate: id, clause: number, goal: None };
+        let source = ClausePlace { predicate: id, clause: number, goal: None };
         let mut lowering = Lowering::new(program, terms, callees, draft);
         lowering.is_call_sensitive = !program[id].traits.steadfast && program[id].origin.named().is_some();
         let frame: Frame<'_> = lowering.frame(source, 0);

@@ -3,7 +3,7 @@
 use super::branch::{Branch, Frame, Lowering, Refusal};
 use crate::builtin::Grouping;
 use crate::builtin::{FoldKind, Primitive};
-use crate::logical::rule::{Conjunction, LiteralKind, Nested, Source, Term, Variable, Wanted};
+use crate::logical::rule::{ClausePlace, Conjunction, LiteralKind, Nested, Term, Variable, Wanted};
 use crate::program::{Clause, Collect, GoalId, GoalKind};
 use crate::term::{Terms, Value};
 
@@ -62,7 +62,7 @@ impl<'a> Lowering<'a, '_> {
         frame: &Frame<'a>,
         bodies: &[Vec<GoalId>],
         is_wanted: bool,
-        source: Source,
+        source: ClausePlace,
         branch: &mut Branch<'a>,
     ) -> Result<(), Refusal> {
         let variables = variables_of(frame.clause, bodies.iter().flatten());
@@ -123,7 +123,7 @@ impl<'a> Lowering<'a, '_> {
         kind: FoldKind,
         inputs: &[Value],
         frame: &Frame<'a>,
-        source: Source,
+        source: ClausePlace,
         branch: &mut Branch<'a>,
     ) -> Result<Vec<Term>, Refusal> {
         if matches!(kind, FoldKind::Sum | FoldKind::Average) {

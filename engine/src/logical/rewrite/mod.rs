@@ -63,7 +63,7 @@ fn each_conjunction(
 /// The relations from number `first` on, in groups that depend on each other. Each group comes after
 /// those that it reads.
 pub(super) fn recursions(plan: &Plan, first: usize) -> Vec<Vec<RelationId>> {
-    let new_reads = |relation: &super::plan::Relation| {
+    let new_reads = |relation: &super::plan::PlannedRelation| {
         relation.reads().into_iter().filter_map(|read| read.0.checked_sub(first)).collect()
     };
     let successors: Vec<Vec<usize>> = plan.relations[first..].iter().map(new_reads).collect();

@@ -8,7 +8,9 @@ use crate::logical::rule::{Conjunction, LiteralKind, Term};
 pub(super) fn guard_numerals(plan: &mut Plan, first: usize) {
     let called =
         plan.relations[first..].iter_mut().filter(|relation| matches!(relation.role, Role::Whole(_)));
-    called.flat_map(|relation| &mut relation.rules).for_each(|rule| guard(&mut rule.conjunction));
+    for rule in called.flat_map(|relation| &mut relation.rules) {
+        guard(&mut rule.conjunction);
+    }
 }
 
 fn guard(conjunction: &mut Conjunction) {

@@ -8,11 +8,15 @@ pub(super) fn ignore_unused_columns(conjunction: &mut Conjunction, inputs: &[Var
     let mut occurrences = HashMap::<Term, usize>::new();
     let in_body = conjunction.body.iter().flat_map(|literal| literal.kind.terms());
     let outside = inputs.iter().copied().map(Term::Variable).chain(conjunction.head.iter().copied());
-    outside.chain(in_body).for_each(|term| *occurrences.entry(term).or_default() += 1);
+    for term in outside.chain(in_body) {
+        *occurrences.entry(term).or_default() += 1;
+    }
     for literal in &mut conjunction.body {
         if let LiteralKind::Atom(atom) = &mut literal.kind {
             let is_unused = |term: &&mut Term| term.variable().is_some() && occurrences[&**term] == 1;
-            atom.arguments.iter_mut().filter(is_unused).for_each(|term| *term = Term::Any);
+            for term in atom.arguments.iter_mut().filter(is_unused) {
+                *term = Term::Any;
+            }
         }
     }
     true

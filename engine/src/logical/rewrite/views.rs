@@ -1,7 +1,7 @@
 //! A relation that only copies, permutes or drops the columns of another is read from that other.
 
 use super::{each_conjunction, recursions};
-use crate::logical::plan::{Plan, Relation};
+use crate::logical::plan::{Plan, PlannedRelation};
 use crate::logical::rule::{Atom, LiteralKind, Term};
 
 pub(super) fn inline_views(plan: &mut Plan, first: usize) {
@@ -25,7 +25,7 @@ pub(super) fn inline_views(plan: &mut Plan, first: usize) {
 }
 
 /// The same question about the view's base, if `view` is one.
-fn through_view(atom: &Atom, view: &Relation) -> Option<Atom> {
+fn through_view(atom: &Atom, view: &PlannedRelation) -> Option<Atom> {
     let ([rule], []) = (&view.rules[..], &view.keep[..]) else { return None };
     let (head, [literal]) = (&rule.conjunction.head, &rule.conjunction.body[..]) else { return None };
     let base = literal.kind.atom()?;

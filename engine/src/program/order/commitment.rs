@@ -1,8 +1,9 @@
 //! Which constructs show the order of their body's solutions.
 
-use super::Order;
+use super::goal::Order;
 use crate::builtin::FoldKind;
-use crate::program::clause::{Goal, GoalId, GoalKind, Sequence};
+use crate::language::Sequence;
+use crate::program::clause::{Goal, GoalId, GoalKind};
 use crate::program::predicate::Effects;
 
 /// The order in which a body must give its solutions. Under all but `Any`, its goals run as written.

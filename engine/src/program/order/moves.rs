@@ -4,11 +4,11 @@
 //! sure to be ground. So `wanted(N)` may go first, but the conversion must still wait for `A`: run
 //! backwards it would miss `'007'`. A goal that observes a variable which is not sure lets nothing past.
 
-use super::Order;
+use super::goal::Order;
 use crate::builtin::Grouping;
 use crate::program::clause::{Goal, GoalId, GoalKind};
 use crate::program::predicate::Effects;
-use crate::term::{Kind as TermKind, Value};
+use crate::term::{Value, ValueKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
@@ -45,7 +45,9 @@ impl Order<'_> {
             binders.truncate(HORIZON);
             binders.push(&self.clause[id]);
             while let Some(ready) = binders.iter().rposition(|goal| self.grounds(goal, &sure)) {
-                binders.remove(ready).visible.iter().for_each(|&variable| sure[variable] = true);
+                for &variable in binders.remove(ready).visible.iter() {
+                    sure[variable] = true;
+                }
             }
             class
         })
@@ -121,7 +123,7 @@ impl Order<'_> {
         let is_covered = |variable: usize| {
             ground[variable] || calls.clone().any(|goal| goal.variables.contains(&variable))
         };
-        (side.kind() == TermKind::Pattern || other.is_variable())
+        (side.kind() == ValueKind::Pattern || other.is_variable())
             && self.terms.variables(side).into_iter().all(is_covered)
     }
 }

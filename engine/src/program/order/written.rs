@@ -4,7 +4,7 @@
 //! run, but must not before `L` is there, so it is *held*. `node(X)` *supplies* what is awaited, and goes
 //! first. Without it, the `findall` would run as it is.
 
-use super::Order;
+use super::goal::Order;
 use crate::program::clause::{Goal, GoalId, GoalKind};
 
 /// What the goals that have been passed over mean for a variable that is not ground.
@@ -39,7 +39,9 @@ impl Order<'_> {
                 for variable in open(&goal.visible) {
                     outlook[variable].is_promised |= may_bind_inputs || !inputs[0].contains(&variable);
                 }
-                open(&inputs.concat()).into_iter().for_each(|it| outlook[it].is_awaited = true);
+                for it in open(&inputs.concat()) {
+                    outlook[it].is_awaited = true;
+                }
                 waiting.extend(first_held.is_none().then_some(place));
                 continue;
             }
@@ -59,8 +61,12 @@ impl Order<'_> {
                 }
             }
             first_held.get_or_insert_with(|| (place, self.supplies(goal, &outlook, ground)));
-            open(&goal.visible).into_iter().for_each(|it| outlook[it].is_promised = true);
-            seen.into_iter().for_each(|it| outlook[it].is_reserved = true);
+            for it in open(&goal.visible) {
+                outlook[it].is_promised = true;
+            }
+            for it in seen {
+                outlook[it].is_reserved = true;
+            }
         }
         self.first_to_give_in(goals, &waiting, first_held)
     }

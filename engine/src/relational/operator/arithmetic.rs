@@ -8,52 +8,50 @@ use smallvec::SmallVec;
 use super::paced::Paced;
 use crate::builtin::{self, Function, Number};
 use crate::error::{Error, ErrorCode, Result};
+use crate::language::Comparison;
 use crate::limits::Limits;
-use crate::logical::Source;
-use crate::program::Comparison;
-use crate::relational::batch::{BATCH_ROWS, Batch, Slot};
-use crate::relational::context::{Context, Outcome};
+use crate::logical::ClausePlace;
+use crate::relational::batch::{Bindings, ColumnSlot};
+use crate::relational::context::{Evaluated, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
 use crate::rows::{passing, runs};
 use crate::syntax::show;
 use crate::term::{Heap, Terms, Value, View};
-
-/// What a row counts as where it needs more than machine integers.
-const SLOW_ROW: usize = 12;
+use crate::tuning::relational::{BATCH_ROWS, SLOW_ROW_WORK};
 
 #[derive(Clone, Copy)]
-pub(crate) enum Instruction {
-    Load(Slot),
+pub(crate) enum ColumnStep {
+    Load(ColumnSlot),
     Apply(Function),
 }
 
 /// An expression in postfix form.
 pub(crate) struct Formula {
-    instructions: Vec<Instruction>,
+    instructions: Vec<ColumnStep>,
     /// A column for each operand that is waiting. The result is the first.
     stack: Vec<Vec<i64>>,
     paced: Paced<Number>,
 }
 
 impl Formula {
-    pub fn new(instructions: Vec<Instruction>) -> Formula {
+    pub fn new(instructions: Vec<ColumnStep>) -> Formula {
         Formula { instructions, stack: Vec::new(), paced: Paced::default() }
     }
 
     /// The value for each row, unless that takes more than machine integers.
-    fn integers(&mut self, batch: &Batch, terms: &Terms) -> Option<&[i64]> {
+    fn integers(&mut self, batch: &Bindings, terms: &Terms) -> Option<&[i64]> {
         let mut height = 0;
         for &instruction in &self.instructions {
             match instruction {
-                Instruction::Apply(function) if function.arity() == 2 => {
+                ColumnStep::Apply(function) if function.arity() == 2 => {
                     height -= 1;
                     let [left, right] = self.stack.get_disjoint_mut([height - 1, height]).ok()?;
                     left.iter_mut()
                         .zip(right)
                         .try_for_each(|(a, b)| function.on_integers(*a, *b).map(|n| *a = n))?;
                 }
-                Instruction::Load(slot) if height < 8 => {
+                ColumnStep::Load(slot) if height < 8 => {
                     self.stack.resize_with(self.stack.len().max(height + 1), Vec::new);
                     load_integers(&batch[slot], terms, &mut self.stack[height])?;
                     height += 1;
@@ -65,7 +63,12 @@ impl Formula {
     }
 
     /// The value in one row. `None` if the slice has ended first: then ask again.
-    fn poll_number(&mut self, batch: &Batch, row: usize, cx: &mut Context<'_>) -> Option<Result<Number>> {
+    fn poll_number(
+        &mut self,
+        batch: &Bindings,
+        row: usize,
+        cx: &mut Workspace<'_>,
+    ) -> Option<Result<Number>> {
         let operands = self.operands(batch, row);
         if self.is_quick(&operands, cx.terms) {
             return Some(evaluate(&self.instructions, &operands, cx.terms, cx.limits));
@@ -77,10 +80,10 @@ impl Formula {
         })
     }
 
-    fn operands(&self, batch: &Batch, row: usize) -> SmallVec<[Value; 8]> {
-        let load = |instruction: &Instruction| match *instruction {
-            Instruction::Load(slot) => Some(batch[slot][row]),
-            Instruction::Apply(_) => None,
+    fn operands(&self, batch: &Bindings, row: usize) -> SmallVec<[Value; 8]> {
+        let load = |instruction: &ColumnStep| match *instruction {
+            ColumnStep::Load(slot) => Some(batch[slot][row]),
+            ColumnStep::Apply(_) => None,
         };
         self.instructions.iter().filter_map(load).collect()
     }
@@ -92,7 +95,7 @@ impl Formula {
     }
 
     /// The nearest float to its value in one row, if it has one that is quick to tell.
-    pub fn rounded(&self, batch: &Batch, row: usize, terms: &mut Terms, limits: &Limits) -> Option<f64> {
+    pub fn rounded(&self, batch: &Bindings, row: usize, terms: &mut Terms, limits: &Limits) -> Option<f64> {
         let operands = Some(self.operands(batch, row)).filter(|operands| self.is_quick(operands, terms))?;
         evaluate(&self.instructions, &operands, terms, limits).ok()?.to_float().ok()
     }
@@ -100,7 +103,7 @@ impl Formula {
 
 /// `operands` has a value for each `Load`.
 fn evaluate(
-    instructions: &[Instruction],
+    instructions: &[ColumnStep],
     operands: &[Value],
     terms: &mut Terms,
     limits: &Limits,
@@ -108,11 +111,11 @@ fn evaluate(
     let (mut stack, mut operands) = (SmallVec::<[Number; 4]>::new(), operands.iter());
     for &instruction in instructions {
         let number = match instruction {
-            Instruction::Load(_) => {
-                let context = &mut builtin::Context { terms, heap: &mut Heap::default(), limits };
+            ColumnStep::Load(_) => {
+                let context = &mut builtin::Environment { terms, heap: &mut Heap::default(), limits };
                 builtin::evaluate(context, *operands.next().expect("each load has an operand"))?
             }
-            Instruction::Apply(function) => {
+            ColumnStep::Apply(function) => {
                 let start = stack.len() - function.arity();
                 let result = function.apply(&stack[start..], limits)?;
                 stack.truncate(start);
@@ -142,10 +145,10 @@ fn load_integers(values: &[Value], terms: &Terms, integers: &mut Vec<i64>) -> Op
 /// `None` to be run again on the same row.
 fn row_by_row(
     stage: &mut Stage,
-    source: Source,
-    cx: &mut Context<'_>,
-    mut test: impl FnMut(&Batch, usize, &mut Context<'_>) -> Option<Result<bool>>,
-) -> Outcome<Input> {
+    source: ClausePlace,
+    cx: &mut Workspace<'_>,
+    mut test: impl FnMut(&Bindings, usize, &mut Workspace<'_>) -> Option<Result<bool>>,
+) -> Evaluated<Input> {
     stage.is_fresh = false;
     stage.parents.clear();
     while stage.next < stage.batch.len && !cx.is_due() {
@@ -155,8 +158,8 @@ fn row_by_row(
             None => break,
         }
         stage.next += 1;
-        let effort = cx.terms.take_effort() as usize;
-        cx.spend(SLOW_ROW + effort);
+        let effort = cx.take_term_steps();
+        cx.spend(SLOW_ROW_WORK + effort);
     }
     Ok(Input::spent_if(stage.next == stage.batch.len))
 }
@@ -164,8 +167,8 @@ fn row_by_row(
 /// `is`.
 pub(crate) struct Evaluate {
     pub formula: Formula,
-    pub result: Slot,
-    pub source: Source,
+    pub result: ColumnSlot,
+    pub source: ClausePlace,
 }
 
 impl Operator for Evaluate {
@@ -173,7 +176,7 @@ impl Operator for Evaluate {
         self.formula.paced = Paced::default();
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let results = io.output.start_column(self.result, None);
         if io.stage.is_fresh
             && let Some(integers) = self.formula.integers(&io.stage.batch, cx.terms)
@@ -195,18 +198,20 @@ impl Operator for Evaluate {
 pub(crate) struct Compare {
     pub comparison: Comparison,
     pub sides: [Formula; 2],
-    pub source: Source,
+    pub source: ClausePlace,
     /// Kept while the right side takes several slices.
     pub left_value: Option<Number>,
 }
 
 impl Operator for Compare {
     fn abandon(&mut self) {
-        self.sides.iter_mut().for_each(|side| side.paced = Paced::default());
+        for side in &mut self.sides {
+            side.paced = Paced::default();
+        }
         self.left_value = None;
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let ([left, right], batch) = (&mut self.sides, &io.stage.batch);
         if io.stage.is_fresh
             && let Some(a) = left.integers(batch, cx.terms)
@@ -239,11 +244,11 @@ impl Operator for Compare {
 }
 
 pub(crate) struct Between {
-    bounds: [Slot; 2],
-    value: Slot,
+    bounds: [ColumnSlot; 2],
+    value: ColumnSlot,
     /// Whether the value is bound already.
     only_tests: bool,
-    source: Source,
+    source: ClausePlace,
     /// What is left of the integers for the row before `stage.next`.
     rest: Option<std::ops::RangeInclusive<i64>>,
     observation: Observation,
@@ -263,16 +268,16 @@ fn expect_integer(value: Value, may_be_infinite: bool, terms: &Terms) -> Result<
 
 impl Between {
     pub fn new(
-        bounds: [Slot; 2],
-        value: Slot,
+        bounds: [ColumnSlot; 2],
+        value: ColumnSlot,
         only_tests: bool,
-        source: Source,
+        source: ClausePlace,
         observation: Observation,
     ) -> Between {
         Between { bounds, value, only_tests, source, rest: None, observation }
     }
 
-    fn holds(&self, batch: &Batch, row: usize, terms: &Terms) -> Result<bool> {
+    fn holds(&self, batch: &Bindings, row: usize, terms: &Terms) -> Result<bool> {
         let [low, high, value] = [self.bounds[0], self.bounds[1], self.value].map(|slot| batch[slot][row]);
         [(low, false), (high, true), (value, false)]
             .into_iter()
@@ -281,7 +286,7 @@ impl Between {
         Ok(terms.compare(low, value).is_le() && terms.compare(value, high).is_le())
     }
 
-    fn integers(&self, batch: &Batch, row: usize, terms: &Terms) -> Result<std::ops::RangeInclusive<i64>> {
+    fn integers(&self, batch: &Bindings, row: usize, terms: &Terms) -> Result<std::ops::RangeInclusive<i64>> {
         let [low, high] = self.bounds.map(|slot| batch[slot][row]);
         let too_large = || Error::new(ErrorCode::TooLarge, "this integer must fit in 64 bits");
         let first = expect_integer(low, false, terms)?.ok_or_else(too_large)?;
@@ -295,7 +300,7 @@ impl Operator for Between {
         self.rest = None;
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         if self.only_tests {
             let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
                 Some(self.holds(batch, row, cx.terms))

@@ -4,38 +4,36 @@ use smallvec::SmallVec;
 
 use super::paced::Paced;
 use crate::builtin::Primitive;
-use crate::logical::Source;
-use crate::relational::batch::{BATCH_ROWS, Slot};
-use crate::relational::context::{Context, Outcome, Stop};
+use crate::logical::ClausePlace;
+use crate::relational::batch::ColumnSlot;
+use crate::relational::context::{Evaluated, Halt, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
-use crate::term::{Kind, Terms, Value, View};
+use crate::term::{Terms, Value, ValueKind, View};
+use crate::tuning::relational::{BATCH_ROWS, CALL_WORK};
 
-/// What one call counts as, beside the steps that it spends on terms.
-const CALL_WORK: usize = 32;
-
-pub(crate) struct Call {
+pub(crate) struct BuiltinCall {
     primitive: Primitive,
     /// For each argument, its column, and whether that is given.
-    arguments: Vec<(Slot, bool)>,
+    arguments: Vec<(ColumnSlot, bool)>,
     /// The arguments whose results must be no numerals.
     no_numerals: Vec<usize>,
-    source: Source,
+    source: ClausePlace,
     paced: Paced<Vec<Value>>,
     /// What is left of the solutions for the row before `stage.next`.
     rest: Vec<Value>,
     observation: Observation,
 }
 
-impl Call {
+impl BuiltinCall {
     pub fn new(
         primitive: Primitive,
-        arguments: Vec<(Slot, bool)>,
+        arguments: Vec<(ColumnSlot, bool)>,
         no_numerals: Vec<usize>,
-        source: Source,
+        source: ClausePlace,
         observation: Observation,
-    ) -> Call {
-        Call {
+    ) -> BuiltinCall {
+        BuiltinCall {
             primitive,
             arguments,
             no_numerals,
@@ -66,17 +64,17 @@ fn is_numeral(text: &str) -> bool {
             && text.parse::<f64>().is_ok())
 }
 
-impl Operator for Call {
+impl Operator for BuiltinCall {
     fn abandon(&mut self) {
         self.rest.clear();
         self.paced = Paced::default();
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let Stage { batch, parents, next, .. } = &mut *io.stage;
         // Anything but a compound term is its own rank.
         if let (Primitive::Rank, &[(term, _), (rank, _)], 0) = (self.primitive, &self.arguments[..], *next)
-            && batch[term].iter().all(|value| value.kind() != Kind::Compound)
+            && batch[term].iter().all(|value| value.kind() != ValueKind::Compound)
         {
             io.output.start_column(rank, None).extend_from_slice(&batch[term]);
             cx.spend(batch.len);
@@ -94,8 +92,9 @@ impl Operator for Call {
                 break;
             }
             let (primitive, limits) = (self.primitive, *cx.limits);
-            let argument =
-                |&(slot, is_given): &(Slot, bool)| if is_given { batch[slot][*next] } else { Value::NONE };
+            let argument = |&(slot, is_given): &(ColumnSlot, bool)| {
+                if is_given { batch[slot][*next] } else { Value::NONE }
+            };
             let Some(result) = self.paced.poll(cx, || {
                 let arguments: SmallVec<[Value; 6]> = self.arguments.iter().map(argument).collect();
                 move |terms| primitive.solve(&arguments, terms, &limits)
@@ -103,7 +102,7 @@ impl Operator for Call {
                 break;
             };
             match result {
-                Ok(found) if self.has_numeral(&found, cx.terms) => cx.fail_with(Stop::Assumption)?,
+                Ok(found) if self.has_numeral(&found, cx.terms) => cx.fail_with(Halt::Assumption)?,
                 Ok(found) => self.rest = found,
                 Err(error) => cx.raise(error, self.source)?,
             }

@@ -1,18 +1,19 @@
 //! Turning a binding with a set into one binding for each member.
 
-use crate::relational::batch::{BATCH_ROWS, Slot};
-use crate::relational::context::{Context, Outcome};
+use crate::relational::batch::ColumnSlot;
+use crate::relational::context::{Evaluated, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage, leaves};
 use crate::term::Value;
+use crate::tuning::relational::BATCH_ROWS;
 
 pub(crate) struct Expand {
-    slot: Slot,
+    slot: ColumnSlot,
     /// What is left of a large set. It is a copy, since the rule may add to the set meanwhile.
     rest: Vec<Value>,
 }
 
 impl Expand {
-    pub fn new(slot: Slot) -> Expand {
+    pub fn new(slot: ColumnSlot) -> Expand {
         Expand { slot, rest: Vec::new() }
     }
 }
@@ -22,7 +23,7 @@ impl Operator for Expand {
         self.rest.clear();
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let Stage { batch, parents, next, done, .. } = &mut *io.stage;
         let (sets, column) = (leaves(batch.sets(self.slot), io.earlier, cx), &batch[self.slot]);
         let (members, first) =

@@ -4,13 +4,14 @@ use std::task::{Poll, ready};
 
 use super::probe::{Matches, Probe};
 use crate::logical::{RelationId, Role};
-use crate::relational::batch::{BATCH_ROWS, Batch, Sets, Slot};
-use crate::relational::context::{Context, Outcome};
+use crate::relational::batch::{Bindings, ColumnSlot, Sets};
+use crate::relational::context::{Evaluated, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage, leaves};
 use crate::relational::planner::{Corrections, Observation};
-use crate::relational::store::View;
-use crate::rows::{Leaf, NO_GROUP};
+use crate::relational::store::StoredForm;
+use crate::rows::{Leaf, NO_GROUP, RowId};
 use crate::term::Value;
+use crate::tuning::relational::BATCH_ROWS;
 
 /// What to do with the leaf of each group that matches.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,20 +19,20 @@ pub(crate) enum LeafUse {
     /// The view is flat, or the column does not matter.
     Nothing,
     /// The variable stands for all its members.
-    Bind(Slot),
+    Bind(ColumnSlot),
     /// It must have the binding's value.
-    Contains(Slot),
+    Contains(ColumnSlot),
     /// It must have the value in this column of the group's key.
     ContainsKey(usize),
     /// The variable stands for a set already, and keeps the members that the leaf has.
-    Intersect(Slot),
+    Intersect(ColumnSlot),
     /// Likewise, but it keeps those that the leaf lacks.
-    Subtract(Slot),
+    Subtract(ColumnSlot),
 }
 
 pub(crate) struct Join {
     relation: RelationId,
-    view: View,
+    view: StoredForm,
     probe: Probe,
     leaf: LeafUse,
     /// Whether the probe's keys are a whole key of an arrangement, so that no index is needed.
@@ -44,7 +45,7 @@ pub(crate) struct Join {
 impl Join {
     pub fn new(
         relation: RelationId,
-        view: View,
+        view: StoredForm,
         probe: Probe,
         leaf: LeafUse,
         finds_group: bool,
@@ -53,10 +54,10 @@ impl Join {
         Join { relation, view, probe, leaf, finds_group, pairs: Vec::new(), observation }
     }
 
-    fn locate(&mut self, stage: &mut Stage, cx: &mut Context<'_>) -> Poll<()> {
+    fn locate(&mut self, stage: &mut Stage, cx: &mut Workspace<'_>) -> Poll<()> {
         ready!(cx.poll_view(self.relation, self.view));
         let store = &mut cx.stores[self.relation.0];
-        if let (true, View::Arrangement(number)) = (self.finds_group, self.view) {
+        if let (true, StoredForm::Arrangement(number)) = (self.finds_group, self.view) {
             let keys = stage.batch.view(self.probe.keys.iter().map(|key| key.1));
             store.arrangements[number].groups.find_all(&keys, stage.batch.len, &mut stage.numbers);
             drop(keys);
@@ -80,27 +81,29 @@ impl Join {
         Poll::Ready(())
     }
 
-    fn next_matches(&mut self, stage: &mut Stage, cx: &mut Context<'_>) -> Input {
+    fn next_matches(&mut self, stage: &mut Stage, cx: &mut Workspace<'_>) -> Input {
         let (rows, leaves) = (cx.rows(self.relation, self.view), cx.leaves(self.relation, self.view));
         let (input, visited) = match self.leaf {
             LeafUse::Contains(slot) => {
-                let has = |batch: &Batch, parent: u32, group: u32| {
+                let has = |batch: &Bindings, parent: u32, group: u32| {
                     leaves[group as usize].contains(batch[slot][parent as usize])
                 };
                 self.probe.next_matches(rows, stage, Some(has))
             }
             LeafUse::ContainsKey(column) => {
-                let has = |_: &Batch, _, group: u32| leaves[group as usize].contains(rows.row(group)[column]);
+                let has = |_: &Bindings, _, group: u32| {
+                    leaves[group as usize].contains(rows.row(RowId::at(group as usize))[column])
+                };
                 self.probe.next_matches(rows, stage, Some(has))
             }
-            _ => self.probe.next_matches(rows, stage, None::<fn(&Batch, u32, u32) -> bool>),
+            _ => self.probe.next_matches(rows, stage, None::<fn(&Bindings, u32, u32) -> bool>),
         };
         cx.spend(visited + stage.parents.len());
         input
     }
 
     /// Combines the sets of some of the pairs. `slot` has the binding's.
-    fn combine(&mut self, slot: Slot, io: &mut Io<'_>, cx: &mut Context<'_>) {
+    fn combine(&mut self, slot: ColumnSlot, io: &mut Io<'_>, cx: &mut Workspace<'_>) {
         let Stage { batch, parents, numbers, leaves: combined, .. } = &mut *io.stage;
         let (ours, theirs) = (leaves(batch.sets(slot), io.earlier, cx), cx.leaves(self.relation, self.view));
         let (column, mut work) = (&batch[slot], 0);
@@ -144,7 +147,7 @@ impl Operator for Join {
         self.pairs.clear();
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         if io.stage.is_fresh && self.locate(io.stage, cx).is_pending() {
             return Ok(Input::Unfinished);
         }

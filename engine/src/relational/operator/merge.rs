@@ -4,16 +4,12 @@
 //! goal need run only once for them. No estimate tells how often that happens, so these operators
 //! try, and let bindings pass unchecked for a while where it does not pay.
 
-use crate::relational::batch::{BATCH_ROWS, Sets, Slot};
-use crate::relational::context::{Context, Outcome};
+use crate::relational::batch::{ColumnSlot, Sets};
+use crate::relational::context::{Evaluated, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage, leaves};
 use crate::rows::{Groups, Relation};
 use crate::term::Value;
-
-/// What is remembered stays within the cache. Bindings that agree mostly come close together.
-const MOST_BYTES: usize = 2 << 20;
-/// A smaller batch is not worth starting on.
-const LEAST_ROWS: usize = 16;
+use crate::tuning::relational::{BATCH_ROWS, LEAST_MERGED_ROWS, MOST_MERGED_BYTES};
 
 /// Judges whether looking for repeats pays.
 struct Trial {
@@ -43,7 +39,8 @@ impl Trial {
             return true;
         }
         let pays = self.distinct * 4 < self.checked * 3;
-        (self.checked, self.distinct) = (0, 0);
+        self.checked = 0;
+        self.distinct = 0;
         if !pays {
             self.pause = self.length * 16;
             self.length *= 2;
@@ -69,9 +66,9 @@ impl Operator for Distinct {
         self.seen.clear();
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let batch = &io.stage.batch;
-        if (batch.len < LEAST_ROWS && self.seen.end() == 0) || self.trial.lets_pass(batch.len) {
+        if (batch.len < LEAST_MERGED_ROWS && self.seen.count() == 0) || self.trial.lets_pass(batch.len) {
             io.carry_all();
             return Ok(Input::Spent);
         }
@@ -79,7 +76,7 @@ impl Operator for Distinct {
         let distinct = self.seen.insert_columns(&batch.view(io.carried.iter().copied()));
         io.output.transpose(io.carried, &self.seen.values()[before..]);
         cx.spend(3 * batch.len);
-        if !self.trial.pays(batch.len, distinct as usize) || self.seen.bytes() > MOST_BYTES {
+        if !self.trial.pays(batch.len, distinct) || self.seen.bytes() > MOST_MERGED_BYTES {
             self.seen.clear();
         }
         Ok(Input::Spent)
@@ -93,9 +90,9 @@ impl Operator for Distinct {
 
 /// Unites the sets in `slot` of the bindings that agree on all else. It holds them back meanwhile.
 pub(crate) struct Merge {
-    slot: Slot,
+    slot: ColumnSlot,
     /// The other columns, with where their sets are.
-    keys: Vec<(Slot, Option<Sets>)>,
+    keys: Vec<(ColumnSlot, Option<Sets>)>,
     groups: Option<Groups>,
     /// While it gives what it has held: the next group.
     giving: Option<usize>,
@@ -103,17 +100,19 @@ pub(crate) struct Merge {
 }
 
 impl Merge {
-    pub fn new(slot: Slot, keys: &[Slot]) -> Merge {
+    pub fn new(slot: ColumnSlot, keys: &[ColumnSlot]) -> Merge {
         let keys = keys.iter().map(|&key| (key, None)).collect();
         Merge { slot, keys, groups: None, giving: None, trial: Trial::NEW }
     }
 
-    fn hold(&mut self, stage: &mut Stage, earlier: &[Stage], cx: &mut Context<'_>) {
+    fn hold(&mut self, stage: &mut Stage, earlier: &[Stage], cx: &mut Workspace<'_>) {
         let Stage { batch, numbers, next, .. } = stage;
         let groups = self.groups.get_or_insert_with(|| Groups::new(self.keys.len()));
         let mut pays = true;
         if std::mem::take(&mut stage.is_fresh) {
-            self.keys.iter_mut().for_each(|(slot, sets)| *sets = batch.sets(*slot));
+            for (slot, sets) in &mut self.keys {
+                *sets = batch.sets(*slot);
+            }
             let before = groups.list.leaves.len();
             groups.enter_all(&batch.view(self.keys.iter().map(|key| key.0)), batch.len, numbers);
             pays = self.trial.pays(batch.len, groups.list.leaves.len() - before);
@@ -125,7 +124,7 @@ impl Merge {
             work += 4 + set.weight();
             *next += 1;
         }
-        if *next == batch.len && (!pays || groups.bytes() > MOST_BYTES) {
+        if *next == batch.len && (!pays || groups.bytes() > MOST_MERGED_BYTES) {
             self.giving = Some(0);
         }
         cx.spend(work);
@@ -135,9 +134,7 @@ impl Merge {
         let list = &mut self.groups.as_mut().expect("it holds some").list;
         let end = list.leaves.len().min(first + BATCH_ROWS);
         for (column, &(slot, sets)) in self.keys.iter().enumerate() {
-            io.output
-                .start_column(slot, sets)
-                .extend((first..end).map(|group| list.keys.row(group as u32)[column]));
+            io.output.start_column(slot, sets).extend((first..end).map(|group| list.key(group)[column]));
         }
         io.stage.leaves.clear();
         io.stage.leaves.extend(list.leaves[first..end].iter_mut().map(std::mem::take));
@@ -151,16 +148,17 @@ impl Merge {
 
 impl Operator for Merge {
     fn abandon(&mut self) {
-        (self.groups, self.giving) = (None, None);
+        self.groups = None;
+        self.giving = None;
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let len = io.stage.batch.len;
         if let Some(first) = self.giving {
             self.give(first, io);
             cx.spend(io.output.len);
         } else if io.stage.is_fresh
-            && ((len < LEAST_ROWS && self.groups.is_none()) || self.trial.lets_pass(len))
+            && ((len < LEAST_MERGED_ROWS && self.groups.is_none()) || self.trial.lets_pass(len))
         {
             io.carry_all();
             return Ok(Input::Spent);

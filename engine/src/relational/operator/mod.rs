@@ -10,8 +10,8 @@ mod paced;
 mod probe;
 mod terms;
 
-pub(super) use arithmetic::{Between, Compare, Evaluate, Formula, Instruction};
-pub(super) use call::Call;
+pub(super) use arithmetic::{Between, ColumnStep, Compare, Evaluate, Formula};
+pub(super) use call::BuiltinCall;
 pub(super) use expand::Expand;
 pub(super) use join::{Join, LeafUse};
 pub(super) use merge::{Distinct, Merge};

@@ -11,32 +11,27 @@ use std::task::Poll;
 use super::paced::Paced;
 use super::probe::Probe;
 use crate::builtin::{Collector, FoldKind, Grouping, Number, Solution};
-use crate::logical::{Nested, Source, Wanted};
-use crate::relational::batch::{Batch, Slot};
-use crate::relational::context::{Context, Outcome};
-use crate::relational::pipeline::{Flow, Input, Io, Operator, Pipeline, Steps};
+use crate::logical::{ClausePlace, Nested, Wanted};
+use crate::relational::batch::{Bindings, ColumnSlot};
+use crate::relational::context::{Evaluated, Workspace};
+use crate::relational::pipeline::{Input, Io, Operator, Passage, Pipeline, Steps};
 use crate::relational::planner::{Corrections, Observation};
-use crate::rows::Relation;
+use crate::rows::{Relation, RowId};
 use crate::term::Value;
-
-/// Beyond so many inputs, the results are forgotten.
-const MOST_REMEMBERED: u32 = 1 << 18;
-/// With so many solutions or so much work for each input of a test, running them one at a time is cheaper.
-const MANY_SOLUTIONS: u64 = 128;
-const MUCH_WORK: u64 = 2048;
+use crate::tuning::relational::{MANY_SOLUTIONS, MOST_REMEMBERED_INPUTS, MUCH_WORK};
 
 #[derive(Clone, Copy)]
-enum Phase {
+enum NestedPhase {
     /// Running this branch, on the inputs from this row of `asked` on.
-    Branch(usize, u32),
+    Branch(usize, RowId),
     /// Running this branch on this one input, until it has a solution.
-    Single(usize, u32),
+    Single(usize, RowId),
     Folding,
     Joining,
 }
 
 pub(crate) struct Ask {
-    inputs: Vec<Slot>,
+    inputs: Vec<ColumnSlot>,
     /// Each takes the inputs, and gives them back before its own head.
     branches: Vec<Steps>,
     wanted: Wanted,
@@ -44,9 +39,9 @@ pub(crate) struct Ask {
     key_width: usize,
     /// The solutions so far, if one can come twice.
     seen: Option<Relation>,
-    source: Source,
+    source: ClausePlace,
     pipeline: Pipeline,
-    phase: Phase,
+    phase: NestedPhase,
     /// Of a test: the solutions and the work for the current inputs, and how many batches had too many of either.
     solutions: u64,
     work: u64,
@@ -63,10 +58,10 @@ pub(crate) struct Ask {
 impl Ask {
     pub fn new(
         nested: &Nested,
-        inputs: Vec<Slot>,
+        inputs: Vec<ColumnSlot>,
         branches: Vec<Steps>,
         probe: Probe,
-        source: Source,
+        source: ClausePlace,
         observation: Observation,
     ) -> Ask {
         let may_repeat = matches!(nested.wanted, Wanted::Folds { .. }) && !nested.is_distinct();
@@ -76,7 +71,7 @@ impl Ask {
             seen: branches.first().filter(|_| may_repeat).map(|first| Relation::new(first.head.len())),
             source,
             pipeline: Pipeline::default(),
-            phase: Phase::Joining,
+            phase: NestedPhase::Joining,
             solutions: 0,
             work: 0,
             wasteful_batches: 0,
@@ -92,8 +87,8 @@ impl Ask {
     }
 
     /// Starts on the inputs of `batch` that are new, if there are any.
-    fn ask(&mut self, batch: &Batch) {
-        if self.asked.end() > MOST_REMEMBERED {
+    fn ask(&mut self, batch: &Bindings) {
+        if self.asked.count() > MOST_REMEMBERED_INPUTS {
             self.asked.clear();
             self.results.clear();
         }
@@ -106,52 +101,56 @@ impl Ask {
                 |&(kind, inputs): &(FoldKind, usize)| (kind, if kind.adds() { 0 } else { inputs });
             let mut collector =
                 Collector::new(&folds.iter().map(own_inputs).collect::<Vec<_>>(), Grouping::Free, true);
-            (before..self.asked.end())
-                .filter(|_| *is_total)
-                .for_each(|key| collector.open_group(self.asked.row(key)));
+            if *is_total {
+                for key in before.until(self.asked.end()) {
+                    collector.open_group(self.asked.row(key));
+                }
+            }
             self.collector = Some(collector);
         }
-        (self.solutions, self.work) = (0, 0);
+        self.solutions = 0;
+        self.work = 0;
         // The first may only have built an index.
         if self.wasteful_batches >= 2 { self.start_single(0, before) } else { self.start_branch(0, before) }
     }
 
-    fn start_branch(&mut self, number: usize, first: u32) {
+    fn start_branch(&mut self, number: usize, first: RowId) {
         self.phase = match self.branches.get(number) {
             Some(branch) => {
-                self.pipeline.start(branch, &self.asked.values()[first as usize * self.inputs.len()..]);
-                Phase::Branch(number, first)
+                self.pipeline.start(branch, &self.asked.values()[first.index() * self.inputs.len()..]);
+                NestedPhase::Branch(number, first)
             }
-            None if self.collector.is_some() => Phase::Folding,
-            None => Phase::Joining,
+            None if self.collector.is_some() => NestedPhase::Folding,
+            None => NestedPhase::Joining,
         };
     }
 
     /// Goes on with the first input from `input` on that has no solution yet, and a branch left from `number` on.
-    fn start_single(&mut self, mut number: usize, mut input: u32) {
+    fn start_single(&mut self, mut number: usize, mut input: RowId) {
         while input < self.asked.end()
             && (number == self.branches.len() || self.results.contains(self.asked.row(input)))
         {
-            (number, input) = (0, input + 1);
+            number = 0;
+            input = input.next();
         }
-        self.phase = Phase::Joining;
+        self.phase = NestedPhase::Joining;
         if input < self.asked.end() {
             self.pipeline.start(&self.branches[number], self.asked.row(input));
-            self.phase = Phase::Single(number, input);
+            self.phase = NestedPhase::Single(number, input);
         }
     }
 
     /// Runs a branch on the inputs from `first` on, up to its next output. Whether a pause is due.
-    fn advance_branch(&mut self, number: usize, first: u32, cx: &mut Context<'_>) -> Outcome<bool> {
+    fn advance_branch(&mut self, number: usize, first: RowId, cx: &mut Workspace<'_>) -> Evaluated<bool> {
         let before = cx.counters.work;
         let flow = self.pipeline.next(&mut self.branches[number], cx)?;
         self.work += cx.counters.work - before;
-        if flow == Flow::Batch {
+        if flow == Passage::Batch {
             self.solutions += self.pipeline.output().len as u64;
             self.take_solutions(number, cx)?;
         }
-        let inputs = u64::from(self.asked.end() - first);
-        if flow == Flow::Done {
+        let inputs = (self.asked.count() - first.index()) as u64;
+        if flow == Passage::Done {
             self.start_branch(number + 1, first);
         } else if self.collector.is_none()
             && (self.solutions > MANY_SOLUTIONS * inputs || self.work > MUCH_WORK * inputs)
@@ -160,29 +159,31 @@ impl Ask {
             self.wasteful_batches = self.wasteful_batches.saturating_add(1);
             self.start_single(0, first);
         }
-        Ok(flow == Flow::Paused)
+        Ok(flow == Passage::Paused)
     }
 
     /// Brings `results` up to date with `asked`.
-    fn answer(&mut self, cx: &mut Context<'_>) -> Outcome<Poll<()>> {
+    fn answer(&mut self, cx: &mut Workspace<'_>) -> Evaluated<Poll<()>> {
         loop {
             match self.phase {
-                Phase::Joining => return Ok(Poll::Ready(())),
-                Phase::Branch(number, first) => {
+                NestedPhase::Joining => return Ok(Poll::Ready(())),
+                NestedPhase::Branch(number, first) => {
                     if self.advance_branch(number, first, cx)? {
                         return Ok(Poll::Pending);
                     }
                 }
-                Phase::Single(number, input) => match self.pipeline.next(&mut self.branches[number], cx)? {
-                    Flow::Batch => {
-                        self.results.insert(self.asked.row(input));
-                        self.branches[number].abandon();
-                        self.start_single(0, input + 1);
+                NestedPhase::Single(number, input) => {
+                    match self.pipeline.next(&mut self.branches[number], cx)? {
+                        Passage::Batch => {
+                            self.results.insert(self.asked.row(input));
+                            self.branches[number].abandon();
+                            self.start_single(0, input.next());
+                        }
+                        Passage::Paused => return Ok(Poll::Pending),
+                        Passage::Done => self.start_single(number + 1, input),
                     }
-                    Flow::Paused => return Ok(Poll::Pending),
-                    Flow::Done => self.start_single(number + 1, input),
-                },
-                Phase::Folding => {
+                }
+                NestedPhase::Folding => {
                     let (collector, limits) = (&mut self.collector, *cx.limits);
                     let Some(results) = self.paced.poll(cx, || {
                         let mut collector = collector.take().expect("the folds have begun");
@@ -191,18 +192,18 @@ impl Ask {
                         return Ok(Poll::Pending);
                     };
                     match results.map_err(|error| cx.raised(error, self.source))? {
-                        results if results.end() == 0 => {}
-                        results if self.results.end() == 0 => self.results = results,
+                        results if results.count() == 0 => {}
+                        results if self.results.count() == 0 => self.results = results,
                         results => results.rows().for_each(|row| _ = self.results.append(row)),
                     }
                     self.seen.iter_mut().for_each(Relation::clear);
-                    self.phase = Phase::Joining;
+                    self.phase = NestedPhase::Joining;
                 }
             }
         }
     }
 
-    fn take_solutions(&mut self, branch: usize, cx: &mut Context<'_>) -> Outcome<()> {
+    fn take_solutions(&mut self, branch: usize, cx: &mut Workspace<'_>) -> Evaluated<()> {
         let (head, mut batch) = (&self.branches[branch].head, self.pipeline.output());
         let (Some(collector), Wanted::Folds { folds, .. }) = (&mut self.collector, &self.wanted) else {
             self.results.insert_columns(&batch.view(head.iter().copied()));
@@ -217,10 +218,10 @@ impl Ask {
             return Ok(());
         }
         cx.spend(6 * batch.len);
-        let mut distinct = Batch::default();
+        let mut distinct = Bindings::default();
         if let Some(seen) = &mut self.seen {
             let before = seen.values().len();
-            distinct.len = seen.insert_columns(&batch.view(head.iter().copied())) as usize;
+            distinct.len = seen.insert_columns(&batch.view(head.iter().copied()));
             if !head.is_empty() {
                 distinct.make_room(self.branches[branch].slots);
                 distinct.transpose(head, &seen.values()[before..]);
@@ -248,9 +249,9 @@ fn add_counts(collector: &mut Collector, keys: &[&[Value]], counts: &[u64]) {
 fn add_solutions(
     collector: &mut Collector,
     folds: &[(FoldKind, usize)],
-    batch: &Batch,
-    (keys, mut rest): (&[Slot], &[Slot]),
-    cx: &Context<'_>,
+    batch: &Bindings,
+    (keys, mut rest): (&[ColumnSlot], &[ColumnSlot]),
+    cx: &Workspace<'_>,
 ) -> crate::error::Result<()> {
     let (mut inputs, mut addends) = (Vec::new(), Vec::new());
     for &(kind, count) in folds {
@@ -274,16 +275,17 @@ fn add_solutions(
 
 impl Operator for Ask {
     fn abandon(&mut self) {
-        if !matches!(std::mem::replace(&mut self.phase, Phase::Joining), Phase::Joining) {
+        if !matches!(std::mem::replace(&mut self.phase, NestedPhase::Joining), NestedPhase::Joining) {
             self.branches.iter_mut().for_each(Steps::abandon);
             [&mut self.asked, &mut self.results].into_iter().chain(&mut self.seen).for_each(Relation::clear);
-            (self.collector, self.paced) = (None, Paced::default());
+            self.collector = None;
+            self.paced = Paced::default();
         }
     }
 
-    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Context<'_>) -> Outcome<Input> {
+    fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         if io.stage.is_fresh {
-            if let Phase::Joining = self.phase {
+            if let NestedPhase::Joining = self.phase {
                 self.ask(&io.stage.batch);
                 cx.spend(4 * io.stage.batch.len);
             }
@@ -296,7 +298,7 @@ impl Operator for Ask {
             self.observation.bindings += io.stage.batch.len as f64;
         }
         let (input, visited) =
-            self.probe.next_matches(&self.results, io.stage, None::<fn(&Batch, u32, u32) -> bool>);
+            self.probe.next_matches(&self.results, io.stage, None::<fn(&Bindings, u32, u32) -> bool>);
         self.observation.matches += io.stage.parents.len() as f64;
         cx.spend(2 * visited);
         self.probe.give(&self.results, io, input);
@@ -305,7 +307,9 @@ impl Operator for Ask {
 
     fn report(&self, corrections: &mut Corrections) {
         corrections.learn(&self.observation);
-        self.branches.iter().for_each(|branch| branch.report(corrections));
+        for branch in &self.branches {
+            branch.report(corrections);
+        }
     }
 
     fn bytes(&self) -> usize {

@@ -1,13 +1,13 @@
 //! Work on terms that may prove too long for one slice, such as sorting a huge list.
 
-use std::sync::Mutex;
+use std::task::Poll;
 
-use crate::error::{Error, ErrorCode, Result};
-use crate::relational::context::Context;
-use crate::term::{Coroutine, Terms};
+use crate::error::Result;
+use crate::pause::LongStep;
+use crate::relational::context::Workspace;
+use crate::term::Terms;
 
-/// The mutex only keeps the database `Sync`.
-pub(super) struct Paced<R>(Option<Mutex<Coroutine<Result<R>>>>);
+pub(super) struct Paced<R>(Option<LongStep<Result<R>>>);
 
 impl<R> Default for Paced<R> {
     fn default() -> Self {
@@ -19,35 +19,27 @@ impl<R: Send + 'static> Paced<R> {
     /// The result of the work that `make` gives. `None` if it is not done yet: then ask again, and it
     /// goes on. The work may be started twice.
     #[inline]
-    pub fn poll<W>(&mut self, cx: &mut Context<'_>, make: impl FnOnce() -> W) -> Option<Result<R>>
+    pub fn poll<W>(&mut self, cx: &mut Workspace<'_>, make: impl FnOnce() -> W) -> Option<Result<R>>
     where
         W: FnMut(&mut Terms) -> Result<R> + Send + 'static,
     {
-        let result = match &mut self.0 {
-            Some(coroutine) => coroutine.get_mut().expect("it is never locked").resume(cx.terms),
+        let result = match self.0.as_mut().map(|step| step.resume(cx.terms)) {
+            Some(Poll::Ready(result)) => Some(result),
+            Some(Poll::Pending) => None,
             None => {
                 let mut work = make();
-                cx.terms.attempt(&mut work).or_else(|| self.start(work).err().map(Err))
+                let attempted = cx.patience.attempt(cx.terms, &mut work);
+                attempted.or_else(|| {
+                    LongStep::start(cx.patience, work).map(|step| self.0 = Some(step)).err().map(Err)
+                })
             }
         };
-        let effort = cx.terms.take_effort() as usize;
-        cx.spend(4 * effort);
+        let steps = cx.take_term_steps();
+        cx.spend(4 * steps);
         match result {
             Some(_) => self.0 = None,
             None => cx.end_slice(),
         }
         result
-    }
-
-    #[cold]
-    fn start(&mut self, work: impl FnOnce(&mut Terms) -> Result<R> + Send + 'static) -> Result<()> {
-        let coroutine = Coroutine::new(work).map_err(|error| {
-            Error::new(
-                ErrorCode::MemoryLimit,
-                format!("there is no room for work on so large a term: {error}"),
-            )
-        })?;
-        self.0 = Some(Mutex::new(coroutine));
-        Ok(())
     }
 }

@@ -4,13 +4,11 @@ use std::task::{Poll, ready};
 
 use super::arithmetic::Formula;
 use crate::limits::Limits;
-use crate::relational::batch::{BATCH_ROWS, Batch, Slot};
+use crate::relational::batch::{Bindings, ColumnSlot};
 use crate::relational::pipeline::{Input, Io, Stage};
-use crate::rows::{KeySpec, Relation, RowState, key_word, passing, runs};
+use crate::rows::{KeySpec, Relation, RowId, RowState, key_word, passing, runs};
 use crate::term::{Terms, Value};
-
-/// With no more rows than this, a scan beats an index.
-const FEW_ROWS: u32 = 4;
+use crate::tuning::relational::{BATCH_ROWS, MOST_SCANNED_ROWS};
 
 pub(crate) enum Search {
     /// Through an index on these of the key's columns, a bit for each. With none, a scan.
@@ -31,7 +29,7 @@ pub(crate) enum Matches {
 
 /// What the places in a stage's ranges are.
 #[derive(Clone, Copy, Default)]
-enum Places {
+enum Listed {
     #[default]
     Rows,
     Index(u8),
@@ -42,11 +40,11 @@ pub(crate) struct Probe {
     pub search: Search,
     pub matches: Matches,
     /// The columns that must have the binding's values.
-    pub keys: Vec<(usize, Slot)>,
+    pub keys: Vec<(usize, ColumnSlot)>,
     /// Pairs of columns that must be equal.
     pub repeats: Vec<(usize, usize)>,
-    pub binds: Vec<(usize, Slot)>,
-    places: Places,
+    pub binds: Vec<(usize, ColumnSlot)>,
+    places: Listed,
     /// Whether the rows in the ranges are known to have the keys.
     is_exact: bool,
     /// The places in the ranges of the current batch, and how many have been visited.
@@ -56,21 +54,20 @@ pub(crate) struct Probe {
 
 impl Probe {
     pub fn new(matches: Matches) -> Probe {
-        let (keys, repeats, binds, places) = Default::default();
         Probe {
             search: Search::Index(0),
             matches,
-            keys,
-            repeats,
-            binds,
-            places,
+            keys: Default::default(),
+            repeats: Default::default(),
+            binds: Default::default(),
+            places: Default::default(),
             is_exact: false,
             candidates: 0,
             visited: 0,
         }
     }
 
-    fn key_slots(&self, columns: u64) -> impl Iterator<Item = Slot> {
+    fn key_slots(&self, columns: u64) -> impl Iterator<Item = ColumnSlot> {
         self.keys
             .iter()
             .filter(move |(column, _)| *column < 64 && columns >> column & 1 == 1)
@@ -82,7 +79,7 @@ impl Probe {
         stage.ranges.clear();
         let found = (0..).zip(&stage.numbers).filter(|(_, number)| **number < end);
         stage.ranges.extend(found.map(|(parent, &number)| (parent, number..number + 1)));
-        self.begin(stage, Places::Rows, true);
+        self.begin(stage, Listed::Rows, true);
     }
 
     /// Finds the candidates for each binding of a fresh batch. It is pending while an index is built.
@@ -96,10 +93,10 @@ impl Probe {
         let (batch, ranges) = (&stage.batch, &mut stage.ranges);
         ranges.clear();
         let (places, is_exact) = match &self.search {
-            Search::Index(0) => (Places::Rows, false),
-            _ if rows.end() <= FEW_ROWS => (Places::Rows, false),
+            Search::Index(0) => (Listed::Rows, false),
+            _ if rows.count() <= MOST_SCANNED_ROWS => (Listed::Rows, false),
             &Search::Index(columns) => match ready!(rows.poll_index(&KeySpec::of_columns(columns), terms)) {
-                None => (Places::Rows, false),
+                None => (Listed::Rows, false),
                 Some(index) => {
                     let range_of = rows.ranges(index);
                     match &batch.view(self.key_slots(columns))[..] {
@@ -110,12 +107,12 @@ impl Probe {
                         }
                     }
                     ranges.retain(|(_, range)| !range.is_empty());
-                    (Places::Index(index), self.keys.len() == 1)
+                    (Listed::Index(index), self.keys.len() == 1)
                 }
             },
             Search::Range { columns, column, bounds } => {
                 match ready!(rows.poll_ordered(*columns, *column, terms)) {
-                    None => (Places::Rows, false),
+                    None => (Listed::Rows, false),
                     Some(index) => {
                         let keys = batch.view(self.key_slots(*columns));
                         for row in 0..batch.len {
@@ -128,30 +125,32 @@ impl Probe {
                             rows.ordered(index)
                                 .search(key, &within, |places| ranges.push((row as u32, places)));
                         }
-                        (Places::Ordered(index), false)
+                        (Listed::Ordered(index), false)
                     }
                 }
             }
         };
-        if let (Places::Rows, 1..) = (places, rows.end()) {
-            ranges.extend((0..batch.len as u32).map(|parent| (parent, 0..rows.end())));
+        if let (Listed::Rows, 1..) = (places, rows.count()) {
+            ranges.extend((0..batch.len as u32).map(|parent| (parent, 0..rows.count() as u32)));
         }
         self.begin(stage, places, is_exact || self.keys.is_empty());
         Poll::Ready(())
     }
 
-    fn begin(&mut self, stage: &mut Stage, places: Places, is_exact: bool) {
-        (self.places, self.is_exact) = (places, is_exact);
+    fn begin(&mut self, stage: &mut Stage, places: Listed, is_exact: bool) {
+        self.places = places;
+        self.is_exact = is_exact;
         self.candidates = stage.ranges.iter().map(|(_, range)| range.len() as u64).sum();
         self.visited = 0;
-        (stage.is_fresh, stage.done) = (false, (0.0, 0.0));
+        stage.is_fresh = false;
+        stage.done = (0.0, 0.0);
     }
 
-    fn listed<'a>(&self, rows: &'a Relation) -> Option<&'a [u32]> {
+    fn listed<'a>(&self, rows: &'a Relation) -> Option<&'a [RowId]> {
         match self.places {
-            Places::Rows => None,
-            Places::Index(index) => Some(rows.listed(index)),
-            Places::Ordered(index) => Some(rows.ordered(index).rows()),
+            Listed::Rows => None,
+            Listed::Index(index) => Some(rows.listed(index)),
+            Listed::Ordered(index) => Some(rows.ordered(index).rows()),
         }
     }
 
@@ -160,15 +159,14 @@ impl Probe {
     }
 
     #[inline(always)]
-    fn is_match(&self, rows: &Relation, number: u32, batch: &Batch, parent: u32) -> bool {
-        let row = rows.row(number);
+    fn is_match(&self, rows: &Relation, number: u32, batch: &Bindings, parent: u32) -> bool {
+        let id = RowId::at(number as usize);
+        let row = rows.row(id);
         let has_keys = self
             .keys
             .iter()
             .fold(true, |all, &(column, slot)| all & (row[column] == batch[slot][parent as usize]));
-        has_keys
-            && self.repeats.iter().all(|&(a, b)| row[a] == row[b])
-            && rows.state(number) == RowState::True
+        has_keys && self.repeats.iter().all(|&(a, b)| row[a] == row[b]) && rows.state(id) == RowState::True
     }
 
     /// Lists the next matches in `stage.parents` and `stage.numbers`; those only that pass `accepts`, if
@@ -178,7 +176,7 @@ impl Probe {
         &mut self,
         rows: &Relation,
         stage: &mut Stage,
-        accepts: Option<impl Fn(&Batch, u32, u32) -> bool>,
+        accepts: Option<impl Fn(&Bindings, u32, u32) -> bool>,
     ) -> (Input, usize) {
         let visited = match self.matches {
             Matches::Each => self.list_each(rows, stage, accepts),
@@ -197,7 +195,7 @@ impl Probe {
         &self,
         rows: &Relation,
         stage: &mut Stage,
-        accepts: Option<impl Fn(&Batch, u32, u32) -> bool>,
+        accepts: Option<impl Fn(&Bindings, u32, u32) -> bool>,
     ) -> usize {
         /// Most ranges are this short. Writing as many, whatever the length, spares a mispredicted branch.
         const STRIDE: usize = 8;
@@ -210,7 +208,9 @@ impl Probe {
             let (parent, range) = &mut ranges[*next];
             let taken = STRIDE.min(range.len());
             parents[count..count + STRIDE].fill(*parent);
-            numbers[count..count + STRIDE].iter_mut().zip(range.start..).for_each(|(place, at)| *place = at);
+            for (place, at) in numbers[count..count + STRIDE].iter_mut().zip(range.start..) {
+                *place = at;
+            }
             range.start += taken as u32;
             count += taken;
             *next += usize::from(range.start == range.end);
@@ -218,7 +218,9 @@ impl Probe {
         parents.truncate(count);
         numbers.truncate(count);
         if let Some(listed) = self.listed(rows) {
-            numbers.iter_mut().for_each(|number| *number = listed[*number as usize]);
+            for number in numbers.iter_mut() {
+                *number = listed[*number as usize].index() as u32;
+            }
         }
         if self.needs_checks(rows) {
             retain_pairs(parents, numbers, |parent, number| self.is_match(rows, number, batch, parent));
@@ -234,7 +236,7 @@ impl Probe {
         &self,
         rows: &Relation,
         stage: &mut Stage,
-        accepts: Option<impl Fn(&Batch, u32, u32) -> bool>,
+        accepts: Option<impl Fn(&Bindings, u32, u32) -> bool>,
     ) -> usize {
         let Stage { batch, ranges, parents, numbers: matched, next, .. } = stage;
         let (listed, needs_checks, mut visited) = (self.listed(rows), self.needs_checks(rows), 0);
@@ -245,7 +247,7 @@ impl Probe {
             && (visited < 16 * BATCH_ROWS || ranges[*next - 1].0 == *parent)
         {
             let is_match = |place: u32| {
-                let number = listed.map_or(place, |listed| listed[place as usize]);
+                let number = listed.map_or(place, |listed| listed[place as usize].index() as u32);
                 (!needs_checks || self.is_match(rows, number, batch, *parent))
                     && accepts.as_ref().is_none_or(|accepts| accepts(batch, *parent, number))
             };
@@ -289,7 +291,8 @@ fn retain_pairs(parents: &mut Vec<u32>, numbers: &mut Vec<u32>, test: impl Fn(u3
     let mut kept = 0;
     for run in runs(parents.len()) {
         for place in passing(run, |place| test(parents[place], numbers[place])) {
-            (parents[kept], numbers[kept]) = (parents[place], numbers[place]);
+            parents[kept] = parents[place];
+            numbers[kept] = numbers[place];
             kept += 1;
         }
     }

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 /// A literal, and what is bound when it runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Site {
+pub(crate) struct LiteralUse {
     /// Tells the bodies that are nested in one rule apart.
     pub body: u64,
     pub literal: usize,
@@ -17,7 +17,7 @@ pub(crate) struct Site {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Observation {
-    pub site: Site,
+    pub site: LiteralUse,
     /// The matches for one binding that the statistics alone suggest.
     pub expected: f64,
     pub bindings: f64,
@@ -25,14 +25,14 @@ pub(crate) struct Observation {
 }
 
 impl Observation {
-    pub fn new(site: Site, expected: f64) -> Observation {
+    pub fn new(site: LiteralUse, expected: f64) -> Observation {
         Observation { site, expected, bindings: 0.0, matches: 0.0 }
     }
 }
 
 /// Factors rather than counts, so that they stay of use while the relations grow.
 #[derive(Default)]
-pub(crate) struct Corrections(HashMap<Site, f64>);
+pub(crate) struct Corrections(HashMap<LiteralUse, f64>);
 
 impl Corrections {
     pub fn learn(&mut self, observation: &Observation) {

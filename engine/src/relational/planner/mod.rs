@@ -4,23 +4,20 @@
 //! one literal at a time. It is widened only while the best plan costs far more than the search.
 
 mod corrections;
-mod cost;
+
 mod moves;
 mod partial;
 mod read;
 mod rule;
 
 pub(super) use self::corrections::{Corrections, Observation};
-pub(super) use self::moves::{Form, Move, Order, Request, SetsInHead, bounds_of};
-use self::partial::{Partial, Planner};
-use super::context::Context;
+pub(super) use self::moves::{Form, JoinOrder, Move, Request, SetsInHead, bounds_of};
+use self::partial::{JoinPlanner, Partial};
+use super::context::Workspace;
+use crate::tuning::join_order::{BEAM_WIDTHS, SEARCH_SHARE};
 
-const BEAM_WIDTHS: [usize; 3] = [1, 6, 36];
-/// A wider search is made if the plan costs this many times what that search would.
-const SEARCH_SHARE: f64 = 10.0;
-
-pub(super) fn plan(request: &Request<'_>, corrections: &Corrections, cx: &mut Context<'_>) -> Order {
-    let mut planner = Planner::new(request, corrections, cx);
+pub(super) fn plan(request: &Request<'_>, corrections: &Corrections, cx: &mut Workspace<'_>) -> JoinOrder {
+    let mut planner = JoinPlanner::new(request, corrections, cx);
     let (mut best, mut narrow_effort) = (None::<Partial>, 0.0);
     for width in BEAM_WIDTHS {
         if best.as_ref().is_some_and(|best| best.cost < narrow_effort * width as f64 * SEARCH_SHARE) {
@@ -32,7 +29,7 @@ pub(super) fn plan(request: &Request<'_>, corrections: &Corrections, cx: &mut Co
     planner.into_order(&best.expect("the written order is one plan"))
 }
 
-fn search(planner: &mut Planner<'_, '_>, width: usize, best: &mut Option<Partial>) {
+fn search(planner: &mut JoinPlanner<'_, '_>, width: usize, best: &mut Option<Partial>) {
     let mut beam = vec![planner.start()];
     while !beam.is_empty() {
         let mut next = Vec::new();
@@ -60,7 +57,7 @@ fn search(planner: &mut Planner<'_, '_>, width: usize, best: &mut Option<Partial
 }
 
 /// Adds each way to go on by one literal. It takes no cross product while there is another way.
-fn extend(planner: &mut Planner<'_, '_>, partial: &Partial, next: &mut Vec<Partial>) {
+fn extend(planner: &mut JoinPlanner<'_, '_>, partial: &Partial, next: &mut Vec<Partial>) {
     let mut candidates = planner.candidates(partial);
     if candidates.iter().any(|&literal| planner.is_connected(literal, partial)) {
         candidates.retain(|&mut literal| {
@@ -68,7 +65,7 @@ fn extend(planner: &mut Planner<'_, '_>, partial: &Partial, next: &mut Vec<Parti
         });
     }
     for literal in candidates {
-        let mut add = |planner: &mut Planner<'_, '_>, mut extended: Partial| {
+        let mut add = |planner: &mut JoinPlanner<'_, '_>, mut extended: Partial| {
             planner.settle(&mut extended);
             next.push(extended);
         };

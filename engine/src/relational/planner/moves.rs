@@ -1,7 +1,7 @@
 //! What the planner is asked, and what it answers.
 
 use super::corrections::Observation;
-use crate::logical::{Conjunction, Expression, LiteralKind, Operation, Term, Variable};
+use crate::logical::{Conjunction, LiteralKind, Operation, Postfix, Term, Variable};
 use crate::relational::store::Layout;
 
 /// Which of the head's variables may still stand for sets at the end.
@@ -56,7 +56,7 @@ pub(crate) enum Move {
 }
 
 #[derive(Clone)]
-pub(crate) struct Order {
+pub(crate) struct JoinOrder {
     pub moves: Vec<Move>,
     pub cost: f64,
     /// The rows of the seed that the cost is for.
@@ -65,10 +65,10 @@ pub(crate) struct Order {
     pub set_column: Option<usize>,
 }
 
-impl Order {
+impl JoinOrder {
     /// Whether the two run the same literals in the same way.
-    pub fn is_like(&self, other: &Order) -> bool {
-        fn literals(order: &Order) -> impl Iterator<Item = (usize, &Option<Form>)> {
+    pub fn is_like(&self, other: &JoinOrder) -> bool {
+        fn literals(order: &JoinOrder) -> impl Iterator<Item = (usize, &Option<Form>)> {
             order.moves.iter().filter_map(|step| match step {
                 Move::Literal { place, form, .. } => Some((*place, form)),
                 _ => None,
@@ -84,7 +84,7 @@ pub(crate) fn bounds_of(
     variable: Variable,
     conjunction: &Conjunction,
     is_known: impl Fn(Variable) -> bool,
-) -> [Option<Expression>; 2] {
+) -> [Option<Postfix>; 2] {
     let (alone, mut bounds) = ([Operation::Push(Term::Variable(variable))], [None, None]);
     let mut offer = |sides: [bool; 2], expression: &[Operation]| {
         let is_usable = expression.iter().all(|operation| match operation {

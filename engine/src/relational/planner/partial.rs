@@ -4,19 +4,17 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::corrections::{Corrections, Observation, Site};
-use super::cost;
-use super::moves::{Form, Move, Order, Request, SetsInHead};
+use super::corrections::{Corrections, LiteralUse, Observation};
+use super::moves::{Form, JoinOrder, Move, Request, SetsInHead};
 use super::rule::{Literals, RuleShape};
 use crate::logical::{LiteralKind, Term, Wanted};
-use crate::relational::context::Context;
+use crate::relational::context::Workspace;
 use crate::rows::Spread;
-
-/// What one extension of a plan counts as in the executor's work.
-const EXTENSION_WORK: usize = 40;
+use crate::tuning::join_order as cost;
+use crate::tuning::join_order::EXTENSION_WORK;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum State {
+pub(super) enum VariableState {
     /// Not bound yet, or no longer needed.
     Unbound,
     One,
@@ -28,16 +26,16 @@ pub(super) enum State {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Binding {
-    pub state: State,
-    /// The place in [`Planner::spreads`] of the narrowest column that has bound it.
+pub(super) struct BoundVariable {
+    pub state: VariableState,
+    /// The place in [`JoinPlanner::spreads`] of the narrowest column that has bound it.
     pub spread: Option<usize>,
 }
 
 #[derive(Clone)]
 pub(super) struct Partial {
     pub placed: Literals,
-    pub bindings: SmallVec<[Binding; 12]>,
+    pub bindings: SmallVec<[BoundVariable; 12]>,
     /// The rows of the batches so far, and the cost of making them.
     pub rows: f64,
     pub cost: f64,
@@ -51,7 +49,7 @@ pub(super) struct Partial {
 impl Partial {
     pub fn size(&self, variable: usize) -> Option<f64> {
         match self.bindings[variable].state {
-            State::Set { size, .. } => Some(size),
+            VariableState::Set { size, .. } => Some(size),
             _ => None,
         }
     }
@@ -72,11 +70,11 @@ impl Partial {
     }
 }
 
-pub(super) struct Planner<'a, 'c> {
+pub(super) struct JoinPlanner<'a, 'c> {
     pub request: &'a Request<'a>,
     pub rule: RuleShape<'a>,
     pub corrections: &'a Corrections,
-    pub cx: &'a mut Context<'c>,
+    pub cx: &'a mut Workspace<'c>,
     pub spreads: Vec<Arc<Spread>>,
     /// The moves of all partial plans, each with the one before it.
     moves: Vec<(Move, Option<usize>)>,
@@ -84,13 +82,13 @@ pub(super) struct Planner<'a, 'c> {
     pub seed_rows: f64,
 }
 
-impl<'a, 'c> Planner<'a, 'c> {
-    pub fn new(request: &'a Request<'a>, corrections: &'a Corrections, cx: &'a mut Context<'c>) -> Self {
+impl<'a, 'c> JoinPlanner<'a, 'c> {
+    pub fn new(request: &'a Request<'a>, corrections: &'a Corrections, cx: &'a mut Workspace<'c>) -> Self {
         // The plan lasts until the relation has grown some times over, so it is made for all those deltas.
         let seed = request.seed.and_then(|seed| request.conjunction.body[seed].kind.atom());
         let seed_rows = seed.map_or(1.0, |atom| cx.len(atom.relation).max(1) as f64);
         let rule = RuleShape::new(request);
-        Planner {
+        JoinPlanner {
             request,
             rule,
             corrections,
@@ -103,9 +101,11 @@ impl<'a, 'c> Planner<'a, 'c> {
     }
 
     pub fn start(&mut self) -> Partial {
-        let mut bindings: SmallVec<[_; 12]> =
-            smallvec![Binding { state: State::Unbound, spread: None }; self.rule.variables.len()];
-        self.request.inputs.iter().for_each(|&input| bindings[self.rule.place(input)].state = State::One);
+        let mut bindings: SmallVec<[_; 12]> = smallvec![BoundVariable { state: VariableState::Unbound, spread: None }; self.rule.variables.len()];
+        self.request
+            .inputs
+            .iter()
+            .for_each(|&input| bindings[self.rule.place(input)].state = VariableState::One);
         let rows = self.request.input_rows;
         let mut start =
             Partial { placed: 0, bindings, rows, cost: 0.0, may_repeat: false, last: None, set_column: None };
@@ -113,12 +113,12 @@ impl<'a, 'c> Planner<'a, 'c> {
         start
     }
 
-    pub fn into_order(self, plan: &Partial) -> Order {
+    pub fn into_order(self, plan: &Partial) -> JoinOrder {
         self.cx.spend(self.effort);
         let places = std::iter::successors(plan.last, |&place| self.moves[place].1);
         let mut moves: Vec<Move> = places.map(|place| self.moves[place].0.clone()).collect();
         moves.reverse();
-        Order { moves, cost: plan.cost, seed_rows: self.seed_rows, set_column: plan.set_column }
+        JoinOrder { moves, cost: plan.cost, seed_rows: self.seed_rows, set_column: plan.set_column }
     }
 
     fn push(&mut self, step: Move, partial: &mut Partial) {
@@ -133,7 +133,7 @@ impl<'a, 'c> Planner<'a, 'c> {
     }
 
     fn can_run(&self, literal: usize, partial: &Partial) -> bool {
-        let is_bound = |variable| partial.bindings[self.rule.place(variable)].state != State::Unbound;
+        let is_bound = |variable| partial.bindings[self.rule.place(variable)].state != VariableState::Unbound;
         self.rule.may_follow(literal, partial.placed) && self.rule.kind(literal).is_ready(is_bound)
     }
 
@@ -147,7 +147,7 @@ impl<'a, 'c> Planner<'a, 'c> {
     /// Whether a bound variable restricts the literal, directly or through a comparison.
     pub fn is_connected(&self, literal: usize, partial: &Partial) -> bool {
         let has_bound = |literal: usize| {
-            self.rule.mentions[literal].iter().any(|&it| partial.bindings[it].state != State::Unbound)
+            self.rule.mentions[literal].iter().any(|&it| partial.bindings[it].state != VariableState::Unbound)
         };
         let is_comparison = |other: &usize| {
             matches!(self.rule.kind(*other), LiteralKind::Compare(..) | LiteralKind::Between(_))
@@ -173,8 +173,8 @@ impl<'a, 'c> Planner<'a, 'c> {
         }
     }
 
-    pub fn site(&self, literal: usize, bound: u64) -> Site {
-        Site { body: self.request.body, literal, bound }
+    pub fn site(&self, literal: usize, bound: u64) -> LiteralUse {
+        LiteralUse { body: self.request.body, literal, bound }
     }
 
     /// Places a literal that reads no relation.
@@ -185,9 +185,12 @@ impl<'a, 'c> Planner<'a, 'c> {
         if is_costly || mentions.iter().any(|&variable| partial.size(variable).is_some()) {
             self.merge(partial);
         }
-        mentions.iter().for_each(|&variable| self.expand(variable, partial));
+        for &variable in mentions.iter() {
+            self.expand(variable, partial);
+        }
         let is_new = |term: &Term| {
-            term.variable().is_some_and(|it| partial.bindings[self.rule.place(it)].state == State::Unbound)
+            term.variable()
+                .is_some_and(|it| partial.bindings[self.rule.place(it)].state == VariableState::Unbound)
         };
         let terms = kind.terms();
         let one_or_test = if terms.iter().any(is_new) { 1.0 } else { cost::TEST_SELECTIVITY };
@@ -218,7 +221,9 @@ impl<'a, 'c> Planner<'a, 'c> {
         let observation = Observation::new(self.site(literal, bound), expected);
         let fanout = self.corrections.apply(&observation);
         partial.cost += partial.rows * (unit + fanout);
-        mentions.iter().for_each(|&variable| partial.bindings[variable].state = State::One);
+        for &variable in mentions.iter() {
+            partial.bindings[variable].state = VariableState::One;
+        }
         self.place(literal, None, (fanout, observation), partial);
     }
 
@@ -247,8 +252,8 @@ impl<'a, 'c> Planner<'a, 'c> {
         partial.placed |= 1 << literal;
         for &variable in &self.rule.mentions[literal] {
             if !self.rule.is_live(variable, partial.placed) {
-                let state = std::mem::replace(&mut partial.bindings[variable].state, State::Unbound);
-                partial.may_repeat |= state == State::One;
+                let state = std::mem::replace(&mut partial.bindings[variable].state, VariableState::Unbound);
+                partial.may_repeat |= state == VariableState::One;
             }
         }
     }
@@ -257,7 +262,7 @@ impl<'a, 'c> Planner<'a, 'c> {
         if let Some(size) = partial.size(variable) {
             partial.rows *= size;
             partial.cost += partial.rows * cost::EXPAND_MEMBER;
-            partial.bindings[variable].state = State::One;
+            partial.bindings[variable].state = VariableState::One;
             self.push(Move::Expand(self.rule.variables[variable]), partial);
         }
     }
@@ -266,10 +271,10 @@ impl<'a, 'c> Planner<'a, 'c> {
     /// so it counts only if the variables have too few values for the rows to be distinct.
     pub fn merge(&mut self, partial: &mut Partial) {
         let is_computed = |&variable: &usize| {
-            matches!(partial.bindings[variable].state, State::Set { is_stored: false, .. })
+            matches!(partial.bindings[variable].state, VariableState::Set { is_stored: false, .. })
         };
         let computed: SmallVec<[usize; 2]> = partial.sets().filter(is_computed).collect();
-        let is_bound = |variable: &usize| partial.bindings[*variable].state != State::Unbound;
+        let is_bound = |variable: &usize| partial.bindings[*variable].state != VariableState::Unbound;
         if !partial.may_repeat || computed.len() > 1 || !(0..partial.bindings.len()).any(|it| is_bound(&it)) {
             return;
         }
@@ -283,7 +288,7 @@ impl<'a, 'c> Planner<'a, 'c> {
             let distinct = self.distinct(variable, partial);
             unit += cost::set_operation(size, distinct);
             partial.bindings[variable].state =
-                State::Set { size: (size * shrinking).min(distinct.max(size)), is_stored: false };
+                VariableState::Set { size: (size * shrinking).min(distinct.max(size)), is_stored: false };
         }
         partial.cost += if shrinking > 1.0 { partial.rows * unit } else { 0.0 };
         partial.rows /= shrinking;
@@ -330,7 +335,9 @@ impl<'a, 'c> Planner<'a, 'c> {
         if !going.is_empty() {
             self.merge(partial);
         }
-        going.into_iter().for_each(|variable| self.expand(variable, partial));
+        for variable in going {
+            self.expand(variable, partial);
+        }
         let passing = |&it: &usize| {
             partial.size(it).map_or(0.0, |size| cost::set_operation(size, self.distinct(it, partial)))
         };

@@ -5,17 +5,15 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::corrections::Observation;
-use super::cost;
 use super::moves::{Form, SetsInHead, bounds_of};
-use super::partial::{Partial, Planner, State};
+use super::partial::{JoinPlanner, Partial, VariableState};
 use crate::logical::{Atom, LiteralKind, Term};
-use crate::relational::store::{Flat, Layout, Store, View};
+use crate::relational::store::{Flat, Layout, Store, StoredForm};
 use crate::rows::{KeySpec, Statistics};
+use crate::tuning::join_order as cost;
+use crate::tuning::join_order::MOST_LEAVES;
 
 type Columns = SmallVec<[usize; 8]>;
-
-/// The leaf columns that are tried for one atom.
-const MOST_LEAVES: usize = 3;
 
 /// An atom, as a partial plan finds it.
 struct Reading<'a> {
@@ -23,30 +21,30 @@ struct Reading<'a> {
     atom: &'a Atom,
     is_negated: bool,
     /// For each column: its variable, if it has one, and its state. A constant is one value.
-    columns: SmallVec<[(Option<usize>, State); 8]>,
+    columns: SmallVec<[(Option<usize>, VariableState); 8]>,
 }
 
 impl<'a> Reading<'a> {
-    fn new(planner: &Planner<'a, '_>, literal: usize, partial: &Partial) -> Reading<'a> {
+    fn new(planner: &JoinPlanner<'a, '_>, literal: usize, partial: &Partial) -> Reading<'a> {
         let atom = planner.rule.atom(literal).expect("the literal reads a relation");
         let column = |term: &Term| match term {
             Term::Variable(variable) => {
                 let place = planner.rule.place(*variable);
                 (Some(place), partial.bindings[place].state)
             }
-            Term::Constant(_) => (None, State::One),
-            Term::Any => (None, State::Unbound),
+            Term::Constant(_) => (None, VariableState::One),
+            Term::Any => (None, VariableState::Unbound),
         };
         let is_negated = matches!(planner.rule.kind(literal), LiteralKind::Absent(_));
         Reading { literal, atom, is_negated, columns: atom.arguments.iter().map(column).collect() }
     }
 
     fn is_bound(&self, column: usize) -> bool {
-        self.columns[column].1 != State::Unbound
+        self.columns[column].1 != VariableState::Unbound
     }
 
     fn is_set(&self, column: usize) -> bool {
-        matches!(self.columns[column].1, State::Set { .. })
+        matches!(self.columns[column].1, VariableState::Set { .. })
     }
 
     fn used(&self) -> impl Iterator<Item = usize> + Clone {
@@ -57,24 +55,29 @@ impl<'a> Reading<'a> {
         self.atom.arguments.iter().filter(|&&term| term == self.atom.arguments[column]).count() == 1
     }
 
-    fn store<'p>(&self, planner: &'p Planner<'_, '_>) -> &'p Store {
+    fn store<'p>(&self, planner: &'p JoinPlanner<'_, '_>) -> &'p Store {
         &planner.cx.stores[self.atom.relation.0]
     }
 
-    fn statistics<'p>(&self, planner: &'p mut Planner<'_, '_>) -> &'p mut Statistics {
+    fn statistics<'p>(&self, planner: &'p mut JoinPlanner<'_, '_>) -> &'p mut Statistics {
         planner.cx.stores[self.atom.relation.0].statistics(planner.cx.tables)
     }
 
-    fn rows(&self, planner: &Planner<'_, '_>) -> f64 {
+    fn rows(&self, planner: &JoinPlanner<'_, '_>) -> f64 {
         planner.cx.len(self.atom.relation) as f64
     }
 
     /// The rows that match one binding of `columns`.
-    fn matches(&self, planner: &mut Planner<'_, '_>, columns: &[usize], partial: &Partial) -> Observation {
+    fn matches(
+        &self,
+        planner: &mut JoinPlanner<'_, '_>,
+        columns: &[usize],
+        partial: &Partial,
+    ) -> Observation {
         let rows = self.rows(planner);
         let (mut independent, mut tightest, mut likeness) = (rows, rows, 1.0);
         for &column in columns {
-            let Planner { cx, spreads, .. } = planner;
+            let JoinPlanner { cx, spreads, .. } = planner;
             let spread = cx.stores[self.atom.relation.0].statistics(cx.tables).spread(&[column]);
             let source = self.columns[column].0.and_then(|variable| partial.bindings[variable].spread);
             let share = match (self.atom.arguments[column], source) {
@@ -97,20 +100,20 @@ impl<'a> Reading<'a> {
         Observation::new(planner.site(self.literal, bound), expected.min(most))
     }
 
-    fn range_sides(&self, planner: &Planner<'_, '_>, column: usize, partial: &Partial) -> usize {
-        let is_known = |variable| partial.bindings[planner.rule.place(variable)].state == State::One;
+    fn range_sides(&self, planner: &JoinPlanner<'_, '_>, column: usize, partial: &Partial) -> usize {
+        let is_known = |variable| partial.bindings[planner.rule.place(variable)].state == VariableState::One;
         let variable = self.atom.arguments[column].variable().filter(|_| !self.is_bound(column));
         variable.map_or(0, |it| bounds_of(it, planner.rule.conjunction, is_known).iter().flatten().count())
     }
 }
 
-pub(super) fn is_at_most_one_row(planner: &Planner<'_, '_>, literal: usize) -> bool {
+pub(super) fn is_at_most_one_row(planner: &JoinPlanner<'_, '_>, literal: usize) -> bool {
     let is_test = |atom: &Atom| atom.arguments.iter().all(|term| term.variable().is_none());
     planner.rule.atom(literal).is_some_and(|atom| is_test(atom) || planner.cx.len(atom.relation) <= 1)
 }
 
 /// The forms that are worth trying.
-pub(super) fn forms(planner: &Planner<'_, '_>, literal: usize, partial: &Partial) -> SmallVec<[Form; 4]> {
+pub(super) fn forms(planner: &JoinPlanner<'_, '_>, literal: usize, partial: &Partial) -> SmallVec<[Form; 4]> {
     if planner.request.seed == Some(literal) {
         return smallvec![Form::Delta];
     }
@@ -154,7 +157,7 @@ pub(super) fn forms(planner: &Planner<'_, '_>, literal: usize, partial: &Partial
 }
 
 /// Ranks the columns by how likely a set of their values is to be passed on whole.
-fn promise(planner: &Planner<'_, '_>, reading: &Reading<'_>, column: usize) -> (bool, bool, u32) {
+fn promise(planner: &JoinPlanner<'_, '_>, reading: &Reading<'_>, column: usize) -> (bool, bool, u32) {
     let is_leaf_of_head = match planner.request.sets {
         SetsInHead::Column(leaf) => planner.rule.conjunction.head[leaf] == reading.atom.arguments[column],
         _ => false,
@@ -165,7 +168,7 @@ fn promise(planner: &Planner<'_, '_>, reading: &Reading<'_>, column: usize) -> (
 }
 
 /// The keys and the leaf of a form, and how many of the relation's rows each group has.
-struct Grouping {
+struct GroupShape {
     keys: Columns,
     leaf: Option<usize>,
     rows_per_group: f64,
@@ -173,12 +176,12 @@ struct Grouping {
     members_per_group: f64,
     /// What making the form costs, and its view if it is there.
     setup: f64,
-    view: Option<View>,
+    view: Option<StoredForm>,
 }
 
-fn grouping(planner: &mut Planner<'_, '_>, reading: &Reading<'_>, form: &Form) -> Grouping {
+fn grouping(planner: &mut JoinPlanner<'_, '_>, reading: &Reading<'_>, form: &Form) -> GroupShape {
     let (store, rows) = (reading.store(planner), reading.rows(planner).max(1.0));
-    let grouped = |layout: &Layout, members: f64, groups: f64| Grouping {
+    let grouped = |layout: &Layout, members: f64, groups: f64| GroupShape {
         keys: layout.keys[..].into(),
         leaf: Some(layout.leaf),
         rows_per_group: (rows / groups.max(1.0)).max(1.0),
@@ -199,7 +202,7 @@ fn grouping(planner: &mut Planner<'_, '_>, reading: &Reading<'_>, form: &Form) -
                 number.map(|number| &store.arrangements[number].groups.list).filter(|list| list.members > 0);
             if let Some(list) = list {
                 let known = grouped(layout, list.members as f64, list.leaves.len() as f64);
-                return Grouping { view: number.map(View::Arrangement), ..known };
+                return GroupShape { view: number.map(StoredForm::Arrangement), ..known };
             }
             let (statistics, used): (_, Columns) = (reading.statistics(planner), reading.used().collect());
             let growth = rows / statistics.rows.max(1) as f64;
@@ -210,26 +213,26 @@ fn grouping(planner: &mut Planner<'_, '_>, reading: &Reading<'_>, form: &Form) -
             };
             let groups = statistics.spread(&layout.keys).distinct.min(members);
             let per_row = cost::ARRANGE_ROW + cost::PROBE[usize::from(layout.keys.len() > 1)];
-            Grouping {
+            GroupShape {
                 setup: rows * per_row + groups * cost::ARRANGE_GROUP,
                 ..grouped(layout, members, groups)
             }
         }
         _ => {
             let view =
-                (*form != Form::Delta && store.flat(planner.cx.tables).is_some()).then_some(View::Flat);
+                (*form != Form::Delta && store.flat(planner.cx.tables).is_some()).then_some(StoredForm::Flat);
             let keys = (0..reading.columns.len()).collect();
-            Grouping { keys, leaf: None, rows_per_group: 1.0, members_per_group: 1.0, setup: 0.0, view }
+            GroupShape { keys, leaf: None, rows_per_group: 1.0, members_per_group: 1.0, setup: 0.0, view }
         }
     }
 }
 
 /// What it costs to find the groups for each binding, and to build the index for that.
 fn search_cost(
-    planner: &Planner<'_, '_>,
+    planner: &JoinPlanner<'_, '_>,
     reading: &Reading<'_>,
     form: &Form,
-    grouping: &Grouping,
+    grouping: &GroupShape,
     keys: &[usize],
 ) -> (f64, f64) {
     let (store, is_composite) = (reading.store(planner), usize::from(keys.len() > 1));
@@ -253,7 +256,7 @@ fn search_cost(
 
 /// Extends a plan by reading an atom in one form.
 pub(super) fn extend(
-    planner: &mut Planner<'_, '_>,
+    planner: &mut JoinPlanner<'_, '_>,
     literal: usize,
     form: Form,
     mut partial: Partial,
@@ -309,19 +312,18 @@ pub(super) fn extend(
                 fanout = groups.min(size * chance);
                 let size =
                     if reading.is_negated { size } else { (size * chance / fanout.max(1e-9)).max(1.0) };
-                leaf_state = Some((variable, State::Set { size, is_stored: false }));
+                leaf_state = Some((variable, VariableState::Set { size, is_stored: false }));
             }
         } else if reading.stands_once(leaf) {
-            leaf_state = variable.map(|variable| (variable, State::Set { size: members, is_stored: true }));
+            leaf_state =
+                variable.map(|variable| (variable, VariableState::Set { size: members, is_stored: true }));
         }
     }
     if reading.is_negated {
         fanout = if leaf_state.is_some() { 1.0 } else { (1.0 - fanout).max(0.3) };
     } else if !has_free_column && leaf_state.is_none() {
-        (unit, fanout) = (
-            if grouping.leaf.is_some_and(|it| reading.is_bound(it)) { unit } else { probe + 1.0 },
-            fanout.min(1.0),
-        );
+        unit = if grouping.leaf.is_some_and(|it| reading.is_bound(it)) { unit } else { probe + 1.0 };
+        fanout = fanout.min(1.0);
     }
     partial.cost += grouping.setup + index + partial.rows * (unit + fanout);
     bind(planner, &reading, leaf_state, &mut partial);
@@ -331,16 +333,16 @@ pub(super) fn extend(
 
 /// Gives the atom's variables their new states.
 fn bind(
-    planner: &mut Planner<'_, '_>,
+    planner: &mut JoinPlanner<'_, '_>,
     reading: &Reading<'_>,
-    leaf: Option<(usize, State)>,
+    leaf: Option<(usize, VariableState)>,
     partial: &mut Partial,
 ) {
     for (column, variable) in
         reading.columns.iter().enumerate().filter_map(|(column, it)| Some((column, it.0?)))
     {
         partial.bindings[variable].state =
-            leaf.filter(|leaf| leaf.0 == variable).map_or(State::One, |leaf| leaf.1);
+            leaf.filter(|leaf| leaf.0 == variable).map_or(VariableState::One, |leaf| leaf.1);
         // Measuring a column takes a sort, and only a later atom could use the result.
         if reading.is_negated || planner.rule.atoms.count_ones() < 2 {
             continue;

@@ -29,9 +29,16 @@ pub(super) struct RuleShape<'a> {
 impl<'a> RuleShape<'a> {
     pub fn new(request: &Request<'a>) -> RuleShape<'a> {
         let conjunction = request.conjunction;
-        let (variables, places, mentions, uses) = Default::default();
-        let mut rule =
-            RuleShape { conjunction, variables, places, mentions, uses, atoms: 0, deferred: 0, pinned: 0 };
+        let mut rule = RuleShape {
+            conjunction,
+            variables: Default::default(),
+            places: Default::default(),
+            mentions: Default::default(),
+            uses: Default::default(),
+            atoms: 0,
+            deferred: 0,
+            pinned: 0,
+        };
         for &input in request.inputs {
             rule.enter(input);
         }
@@ -41,7 +48,9 @@ impl<'a> RuleShape<'a> {
             first_new.push(rule.variables.len());
             let mentions: SmallVec<[_; 6]> =
                 literal.kind.variables().map(|variable| rule.enter(variable)).collect();
-            mentions.iter().for_each(|&variable| rule.uses[variable].0 |= 1 << place);
+            for &variable in mentions.iter() {
+                rule.uses[variable].0 |= 1 << place;
+            }
             rule.mentions.push(mentions);
             rule.atoms |= Literals::from(literal.kind.atom().is_some()) << place;
             rule.pinned |= Literals::from(request.is_careful && literal.kind.may_raise()) << place;

@@ -56,6 +56,8 @@ pub struct Interpreter<'a> {
     pub primitives: &'a RefCell<Primitives>,
     /// Numbers scopes, frames and steps, and so counts the work.
     pub last_number: Cell<usize>,
+    /// Whether a goal that raises an error only fails, to see what lies beyond.
+    pub skips_errors: bool,
 }
 
 impl Interpreter<'_> {
@@ -122,9 +124,10 @@ impl Interpreter<'_> {
         } else if self.number() > 3000 || frame.depth > 8 {
             return Err(Halt::Endless);
         }
-        let open = goals
+        let open = frame
+            .clause
             .iter()
-            .flat_map(|goal| goal.variables())
+            .flat_map(Goal::variables)
             .filter(|it| !state.is_ground(it + frame.offset))
             .collect();
         let mut place = if frame.waits { self.waiting.next(&goals, &open, frame.clause) } else { 0 };
@@ -158,7 +161,10 @@ impl Interpreter<'_> {
                 if holds { Ok(()) } else { go_on(otherwise, state) }
             }
             Goal::Cut => go_on(&[], state).and(Err(Halt::Cut(frame.cut))),
-            _ => self.step(goal, own, state, &mut |state| go_on(&[], state)),
+            _ => match self.step(goal, own, state, &mut |state| go_on(&[], state)) {
+                Err(Halt::Error) if self.skips_errors => Ok(()),
+                outcome => outcome,
+            },
         }
     }
 

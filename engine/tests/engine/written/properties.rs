@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -22,12 +23,17 @@ thread_local! {
 fn interpreted(program: &Program, goals: &[Goal], database: &Database) -> Result<HashSet<Term>, Halt> {
     // They come by name, which is by number.
     let needs: Vec<Vec<usize>> = database.predicates().into_iter().map(|it| it.waits_for).collect();
-    let with_guess = |guess: u8| {
+    let attempt = |guess: u8, skips_errors: bool| {
         PRIMITIVES.with(|primitives| {
             let waiting = Waiting { program, needs: &needs, guess, has_guessed: Cell::new(false) };
-            let interpreter = Interpreter { waiting, primitives, last_number: Cell::new(0) };
+            let interpreter = Interpreter { waiting, primitives, last_number: Cell::new(0), skips_errors };
             (interpreter.answers(goals), interpreter.waiting.has_guessed.get())
         })
+    };
+    // A table is completed before its answers are used, so an endless one hides an error that they would cause.
+    let with_guess = |guess: u8| match attempt(guess, false) {
+        (Err(Halt::Error), _) if attempt(guess, true).0 == Err(Halt::Endless) => (Err(Halt::Endless), false),
+        outcome => outcome,
     };
     let (outcome, has_guessed) = with_guess(0);
     let others: Vec<_> = (1..if has_guessed && outcome != Err(Halt::Endless) { GUESSES } else { 1 })
@@ -92,7 +98,8 @@ impl Session {
         if matches!(expected, Err(Halt::Open | Halt::Endless)) {
             return;
         }
-        let found = answers(&mut self.database, goals, strategy);
+        let asking = AssertUnwindSafe(|| answers(&mut self.database, goals, strategy));
+        let found = catch_unwind(asking).unwrap_or_else(|_| panic!("{}{strategy:?}", self.log));
         let shown = |rows: &HashSet<Term>| {
             rows.iter().map(Term::to_string).collect::<std::collections::BTreeSet<_>>()
         };

@@ -1,0 +1,82 @@
+//! What a database has been given, by name: its rule sets and its loaded relations.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::warnings::RuleSuspicions;
+use crate::error::Error;
+use crate::logical::DatalogPart;
+use crate::plan::Code;
+use crate::program::{DefinedAs, Functor, PredicateOrigin, Program, RuleSet, successors};
+use crate::rows::Relation;
+use crate::table::TableId;
+use crate::term::Terms;
+use crate::world::World;
+
+pub(super) type RuleSets = BTreeMap<String, Arc<RuleSet>>;
+
+#[derive(Default)]
+pub(super) struct Catalog {
+    pub rule_sets: RuleSets,
+    pub loaded: BTreeMap<String, (Functor, TableId)>,
+    /// What is known of the current build of the program: which predicates the relational executor can run,
+    /// and what looks like a mistake.
+    pub datalog: DatalogPart,
+    pub suspicions: RuleSuspicions,
+    pub commits: u64,
+}
+
+impl Catalog {
+    /// The program of these rule sets, with the loaded relations and the `coming` ones.
+    pub fn build(
+        &self,
+        sets: &RuleSets,
+        coming: impl Iterator<Item = Functor>,
+        terms: &mut Terms,
+        errors: &mut Vec<Error>,
+    ) -> Program {
+        let loaded: Vec<Functor> = self.loaded.values().map(|&(functor, _)| functor).chain(coming).collect();
+        Program::build(&sets.values().map(Arc::as_ref).collect::<Vec<_>>(), &loaded, terms, errors)
+    }
+
+    /// Puts a new build of the program in place, and keeps the tables that it leaves right.
+    pub fn install(&mut self, sets: RuleSets, mut program: Program, world: &mut World) {
+        let successors = successors(&mut program, &world.program, &mut world.terms);
+        world.tables.renumber(|old| successors[old].map(|new| new.0));
+        for old in world
+            .program
+            .ids()
+            .filter(|&old| matches!(world.program[old].origin, PredicateOrigin::Written(..)))
+        {
+            match successors[old.0] {
+                Some(new) => program[new].facts = world.program[old].facts,
+                None => world.tables.drop_with_readers(vec![world.program[old].facts]),
+            }
+        }
+        for id in program.ids() {
+            let predicate = &mut program[id];
+            if predicate.kind != DefinedAs::Facts || predicate.facts != TableId::NONE {
+                continue;
+            }
+            let written = predicate
+                .written
+                .iter()
+                .filter_map(|&head| world.terms.parts(head))
+                .flat_map(|(_, arguments)| arguments);
+            let rows =
+                Relation::of_rows(predicate.arity, predicate.written.len(), written.copied().collect());
+            predicate.facts = match predicate.origin {
+                PredicateOrigin::Loaded(functor) => {
+                    let name = world.terms.as_text(functor.0).unwrap_or_default().to_owned();
+                    self.loaded.entry(name).or_insert_with(|| (functor, world.tables.add_facts(rows))).1
+                }
+                _ => world.tables.add_facts(rows),
+            };
+        }
+        world.program = program;
+        world.code = Code::default();
+        self.rule_sets = sets;
+        self.suspicions = RuleSuspicions::new(&world.program, &mut world.terms);
+        self.datalog = Default::default();
+    }
+}

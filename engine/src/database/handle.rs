@@ -1,0 +1,131 @@
+//! The database itself, and looking at it. `write` and `ask` have its other methods.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::catalog::Catalog;
+use super::change::{Pin, Rows};
+use super::describe::{Memory, PredicateInfo, TableInfo};
+use super::inspect;
+use super::options::Options;
+use super::queries::Queries;
+use super::tidy::Upkeep;
+use crate::limits::Limits;
+use crate::pause::Patience;
+use crate::program::{Functor, Predicate, RuleSet};
+use crate::rows::Relation;
+use crate::table::TableId;
+use crate::term::{Terms, Value};
+use crate::world::World;
+
+static NO_ROWS: Relation = Relation::new(0);
+
+/// Rule sets, facts and tables. It is `Send`, and single-threaded: queries take turns by
+/// [`Database::step`].
+#[derive(Default)]
+pub struct Database {
+    pub(super) options: Options,
+    pub(super) world: World,
+    pub(super) catalog: Catalog,
+    pub(super) queries: Queries,
+    pub(super) upkeep: Upkeep,
+    /// Where repairs put the changed rows of each arity.
+    pub(super) scratch: HashMap<usize, TableId>,
+    pub(super) pin: Pin,
+}
+
+impl Database {
+    /// An empty database.
+    pub fn new(options: Options) -> Database {
+        let mut database = Database { options, ..Database::default() };
+        database.world.limits = options.limits;
+        database.world.patience = Patience::new(options.patience);
+        database
+    }
+
+    /// The store in which to read values.
+    pub fn terms(&self) -> &Terms {
+        &self.world.terms
+    }
+
+    /// The store in which to make values.
+    pub fn terms_mut(&mut self) -> &mut Terms {
+        &mut self.world.terms
+    }
+
+    /// See [`Pin`].
+    pub fn pin(&self) -> Pin {
+        self.pin.clone()
+    }
+
+    /// An empty batch of rows. It holds a [`Pin`].
+    pub fn rows(&self, arity: usize) -> Rows {
+        Rows { arity, len: 0, values: Vec::new(), _pin: self.pin() }
+    }
+
+    /// The names and texts of the rule sets, by name.
+    pub fn rule_sets(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.catalog.rule_sets.iter().map(|(name, set)| (name.as_str(), set.source.text.as_str()))
+    }
+
+    /// The arity of a loaded relation.
+    pub fn arity(&self, relation: &str) -> Option<usize> {
+        self.catalog.loaded.get(relation).map(|((_, arity), _)| *arity)
+    }
+
+    /// The loaded facts of a relation, in the order in which they were added. Skipping with `nth`
+    /// is quick, so between two commits a caller can take them a page at a time.
+    pub fn facts(&self, relation: &str) -> impl Iterator<Item = &[Value]> + use<'_> {
+        self.catalog
+            .loaded
+            .get(relation)
+            .map_or(&NO_ROWS, |&(_, table)| &self.world.tables[table].answers)
+            .rows()
+    }
+
+    /// The user's predicates, by name and arity.
+    pub fn predicates(&self) -> Vec<PredicateInfo> {
+        inspect::predicates(&self.world)
+    }
+
+    /// The tables of the user's predicates.
+    pub fn tables(&self) -> impl Iterator<Item = TableInfo> {
+        inspect::tables(&self.world)
+    }
+
+    /// About how much memory the database takes.
+    pub fn memory(&self) -> Memory {
+        self.upkeep.memory(&self.world, &self.queries)
+    }
+}
+
+/// What explanations need to know.
+impl Database {
+    pub(crate) fn limits(&self) -> Limits {
+        self.options.limits
+    }
+
+    /// The work of all queries so far, in a measure that does not depend on the machine's speed.
+    pub(crate) fn steps_taken(&self) -> u64 {
+        self.queries.steps
+    }
+
+    pub(crate) fn read_rule_sets(&self) -> Vec<Arc<RuleSet>> {
+        self.catalog.rule_sets.values().cloned().collect()
+    }
+
+    pub(crate) fn user_predicate(&self, functor: Functor) -> Option<&Predicate> {
+        self.world.program.with_name(functor).map(|id| &self.world.program[id])
+    }
+
+    pub(crate) fn has_loaded_fact(&mut self, fact: Value) -> bool {
+        let Some((name, row)) = self.world.terms.callable(fact) else { return false };
+        match self.catalog.loaded.get(name) {
+            Some(&((_, arity), table)) => {
+                arity == row.len() && self.world.tables[table].answers.contains(row)
+            }
+            None => false,
+        }
+    }
+}

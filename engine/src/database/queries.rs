@@ -1,0 +1,127 @@
+//! The queries that are running, and the goals that were asked before.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::catalog::Catalog;
+use super::query::{MadeGoal, Query, QueryId};
+use super::run::{Measurements, Run};
+use super::warnings::QuerySuspicions;
+use crate::error::{Error, ErrorCode, Result};
+use crate::plan::{answers_are_distinct, streamed_view};
+use crate::program::PredicateId;
+use crate::rows::Relation;
+use crate::syntax::{ReadTerm, read_goal};
+use crate::table::CallPattern;
+use crate::world::World;
+
+/// A goal's text, read and analysed for one list of parameters.
+pub(super) struct QueryGoal {
+    parameters: Vec<String>,
+    pub predicate: PredicateId,
+    pub pattern: CallPattern,
+    pub variables: Vec<String>,
+    pub distinct: bool,
+    pub suspicions: QuerySuspicions,
+}
+
+pub(super) struct Running {
+    pub goal: Arc<QueryGoal>,
+    /// The query, if it is profiled.
+    pub profiled: Option<Box<Query>>,
+    /// `None` once a change has superseded it.
+    pub run: Option<Box<Run>>,
+}
+
+#[derive(Default)]
+pub(super) struct Queries {
+    pub started: u64,
+    /// The work of all slices so far.
+    pub steps: u64,
+    pub running: HashMap<QueryId, Running>,
+    goals: HashMap<String, Vec<Arc<QueryGoal>>>,
+    made_goals: HashMap<MadeGoal, Vec<Arc<QueryGoal>>>,
+    /// The measurements of the last profiled query to end.
+    pub profile: Option<(Arc<QueryGoal>, Box<Query>, Measurements)>,
+}
+
+impl Queries {
+    /// A number that marks a query's tables, and tells how recently they were used.
+    pub fn next_stamp(&mut self) -> u32 {
+        self.started += 1;
+        self.stamp()
+    }
+
+    pub fn stamp(&self) -> u32 {
+        self.started as u32
+    }
+
+    pub fn forget_goals(&mut self) {
+        self.goals.clear();
+        self.made_goals.clear();
+        self.profile = None;
+    }
+
+    pub fn runs(&self) -> impl Iterator<Item = &Run> {
+        self.running.values().filter_map(|running| running.run.as_deref())
+    }
+
+    /// To be called before terms are collected, since their numbers are then used again.
+    pub fn forget_made_goals(&mut self) {
+        self.made_goals.clear();
+    }
+
+    /// The goal of a query, which is read and analysed only the first time.
+    pub fn goal(&mut self, query: &Query, catalog: &Catalog, world: &mut World) -> Result<Arc<QueryGoal>> {
+        let names = || query.params.iter().map(|(name, _)| name);
+        let mut known = match &query.made {
+            None => self.goals.get(&query.goal),
+            Some(made) => self.made_goals.get(made),
+        }
+        .into_iter()
+        .flatten();
+        if let Some(goal) = known.find(|goal| goal.parameters.iter().eq(names())) {
+            return Ok(goal.clone());
+        }
+        let bad_request = |message: String| Err(Error::new(ErrorCode::BadRequest, message));
+        let parameters: Vec<&str> = names().map(String::as_str).collect();
+        if parameters.len() > CallPattern::WIDEST {
+            return bad_request(format!("a query can have at most {} parameters", CallPattern::WIDEST));
+        } else if let Some((_, name)) =
+            parameters.iter().enumerate().find(|(number, name)| parameters[..*number].contains(name))
+        {
+            return bad_request(format!("the parameter `{name}` is given twice"));
+        }
+        let read = match &query.made {
+            None => read_goal(&mut world.terms, "query", &query.goal, world.limits)?,
+            Some((term, names)) => ReadTerm::made(*term, names),
+        };
+        let (predicate, variables) =
+            world.program.add_query(&query.goal, &read, &parameters, &mut world.terms)?;
+        if variables.len() > Relation::WIDEST {
+            return bad_request(format!("a query can have at most {} variables", Relation::WIDEST));
+        }
+        let pattern = CallPattern {
+            bound: (0..parameters.len()).fold(0, |bound, position| bound | 1 << position),
+            flat: true,
+        };
+        let suspicions = catalog.suspicions.of_query(predicate, &world.program, &mut world.terms);
+        let predicate =
+            streamed_view(predicate, &world.program).filter(|_| parameters.is_empty()).unwrap_or(predicate);
+        let distinct = answers_are_distinct(predicate, &world.program);
+        let goal = Arc::new(QueryGoal {
+            parameters: names().cloned().collect(),
+            predicate,
+            pattern,
+            variables,
+            distinct,
+            suspicions,
+        });
+        match &query.made {
+            None => self.goals.entry(query.goal.clone()).or_default().push(goal.clone()),
+            Some(made) => self.made_goals.entry(made.clone()).or_default().push(goal.clone()),
+        }
+        Ok(goal)
+    }
+}

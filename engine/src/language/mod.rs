@@ -1,0 +1,12 @@
+//! The goals that the language itself gives a meaning, as types.
+//!
+//! Prolog's spelling of them stands in `spelling` and nowhere else. Whoever takes a goal apart, to compile,
+//! translate or explain it, matches on a [`Construct`].
+
+mod comparison;
+mod construct;
+mod spelling;
+
+pub(crate) use comparison::Comparison;
+pub(crate) use construct::{AllSolutions, Construct, Gatherer, Sequence};
+pub(crate) use spelling::{is_reserved, suggested_names};
