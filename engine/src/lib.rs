@@ -42,6 +42,7 @@ mod language;
 mod limits;
 mod lint;
 mod logical;
+mod maintain;
 mod pause;
 mod plan;
 mod program;
@@ -58,8 +59,8 @@ mod world;
 
 pub use answers::{Answers, Truth};
 pub use database::{
-    Database, Diagnostics, Edit, Memory, Options, Outcome, Pin, PlanStep, PredicateInfo, PredicateKind,
-    Prepared, Progress, Query, QueryId, Rows, RulePlan, Summary, TableInfo,
+    Database, Diagnostics, Edit, Memory, News, Options, Outcome, Pin, PlanStep, PredicateInfo, PredicateKind,
+    Prepared, Progress, Query, QueryId, Rows, RulePlan, Summary, TableInfo, WatchId,
 };
 pub use error::{Error, ErrorCode, Place, Warning};
 pub use explain::{Explainer, Explanation, Failure, Justification, Origin, ProofStep};

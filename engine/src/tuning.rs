@@ -42,7 +42,7 @@ pub(crate) mod rows {
     /// A duplicate check for more rows is split into shards, so that none takes long to double.
     pub const LARGEST_UNSPLIT_ROWS: usize = if cfg!(test) { 100 } else { 1 << 22 };
     /// The same, for the hash tables of indexes.
-    pub const LARGEST_UNSPLIT_ENTRIES: usize = if cfg!(test) { 64 } else { 1 << 20 };
+    pub const LARGEST_UNSPLIT_ENTRIES: usize = if cfg!(test) { 64 } else { 1 << 15 };
     /// An index is an array if that is at most so many times longer than the number of keys.
     pub const SPARSEST_ARRAY: usize = 8;
     /// The entries by which such an array grows at once. More would hold up other queries.
@@ -54,6 +54,10 @@ pub(crate) mod rows {
     pub const MOST_HEAVY_KEYS: usize = 8;
     /// The share of the rows that makes a key frequent.
     pub const HEAVY_SHARE: f64 = 0.02;
+    /// A changed fact is found through an index if that leaves no more rows to compare.
+    pub const MOST_ROWS_COMPARED: usize = 64;
+    /// Otherwise it takes a pass over the rows, after which at most so many are entered in the duplicate check.
+    pub const MOST_CHECKED_PER_SCAN: usize = 1 << 18;
 }
 
 /// The SLG machine. A *step* is about one instruction.
@@ -127,6 +131,8 @@ pub(crate) mod logical {
     pub const FEW_BRANCHES: usize = 8;
     /// A recursion with more kinds of calls is not factored.
     pub const MOST_FACTORED_CALLS: usize = 16;
+    /// The calls with constants that get rules of their own for one table.
+    pub const MOST_SPECIALISED_CALLS: usize = 64;
 }
 
 /// The relational executor. Its unit of *work* is about one row through one operator.
@@ -265,6 +271,70 @@ pub(crate) mod routing {
     /// After the relational executor has met an error, the machine has so many steps to finish without it.
     /// That is some seconds; reaching the error might take it hours.
     pub const STEPS_TO_CLEAR_AN_ERROR: u64 = 50_000_000;
+    /// The machine's steps between two looks for calls to generalise, at first and while it makes many tables.
+    pub const STEPS_BETWEEN_LOOKS: u64 = 2000;
+    /// With fewer new tables between two looks, calls are not worth generalising.
+    pub const LEAST_TABLES_GENERALISED: u64 = 16;
+    /// The machine's steps on such calls for each step on their generalisation.
+    pub const GENERALISING_ODDS: u64 = 1;
+}
+
+/// Following a change of facts in a stratum. Work is in the units of the relational executor.
+pub(crate) mod maintenance {
+    /// A table of the machine's can always be told of so many changed rows.
+    pub const FEW_ROWS: usize = 256;
+    /// A commit of no more rows is never sweeping.
+    pub const LEAST_SWEEPING_ROWS: usize = 32;
+    /// A larger one is, unless there are so many facts for each of its rows.
+    pub const ROWS_PER_CHANGED_ROW: usize = 16;
+    /// What a search counts as. It mostly misses the cache.
+    pub const PROBE_WORK: u64 = 12;
+    /// What looking at one row counts as.
+    pub const ROW_WORK: u64 = 2;
+    /// What giving a stratum its turn counts as.
+    pub const TURN_WORK: u64 = 256;
+    /// The work that any revision may take.
+    pub const LEAST_ALLOWANCE: u64 = 400_000;
+    /// Beyond that, it may take this share of what computing the stratum took.
+    pub const SHARE_OF_COMPUTING: f64 = 0.3;
+    /// What a revision is expected to take for each row that it removes or adds.
+    pub const REVISION_WORK_PER_ROW: u64 = 100;
+    /// What the first revision may take for each row where ranks have to be checked.
+    pub const AUDIT_WORK_PER_ROW: u64 = 400;
+    /// The work on one changed row, which no slice can interrupt.
+    pub const MOST_WORK_AT_ONCE: u64 = 4_000_000;
+    /// How often a revision examines what followed from beaten values before it gives up.
+    pub const MOST_ROUNDS: usize = 8;
+    /// A search by one column that finds no more rows than this needs no index on several.
+    pub const MOST_ROWS_PASSED_OVER: f64 = 8.0;
+    /// The solutions assumed of `between` and of a built-in that may have several.
+    pub const UNKNOWN_SOLUTIONS: f64 = 20.0;
+    /// A group with fewer solutions is folded again at each change.
+    pub const LEAST_TALLIED: i64 = 16;
+    /// The rows of a group's first relation that one step of making its tally goes through.
+    pub const ROWS_TALLIED_AT_ONCE: usize = 2048;
+    /// A renewal gives up when it has taken so many times the work of the last computation.
+    pub const RENEWAL_GROWTH: u64 = 8;
+    /// A stratum that nothing uses is dropped once changes have cost it so much work.
+    pub const LEAST_IDLE_WORK: u64 = 10_000_000;
+    /// That is, beyond so many times what computing it took.
+    pub const IDLE_WORK_PER_WORK: u64 = 4;
+    /// A view that is asked for again gets a table only if there is so much memory for each byte of its rows.
+    pub const MEMORY_PER_VIEW_BYTE: usize = 16;
+    /// The table of a call is promoted to a stratum only if it has so many rows.
+    pub const LEAST_PROMOTED_ROWS: u64 = 2048;
+    /// That of a watch, only if its query took so many steps. Nor does a view get a table for fewer.
+    pub const LEAST_PROMOTED_STEPS: u64 = 20_000;
+    /// Most are never called again, so it waits for a second failure among so many like calls.
+    pub const UNREPAIRED_CALLS_REMEMBERED: usize = 64;
+    /// The tables of calls that one commit may promote.
+    pub const MOST_PROMOTIONS: usize = 4;
+    /// The work that a promotion may take for each row of its table.
+    pub const PROMOTION_WORK_PER_ROW: u64 = 1024;
+    /// For a watch, the work for each step that its query took.
+    pub const PROMOTION_WORK_PER_STEP: u64 = 64;
+    /// And for each fact of the largest relation under it, which it may have to index.
+    pub const PROMOTION_WORK_PER_FACT: u64 = 32;
 }
 
 /// Following a change of facts on the SLG machine.
@@ -274,12 +344,16 @@ pub(crate) mod repair {
     /// It may take so many more for each row of the tables that it touches, as those would have to be derived
     /// again.
     pub const STEPS_PER_ROW: u64 = 4;
-    /// The cap on that, which keeps a write short.
+    /// The cap on that for a table that might be promoted, which suits large changes better.
+    pub const MOST_STEPS_BEFORE_PROMOTION: u64 = 60_000;
+    /// The cap for one recursion.
     pub const MOST_STEPS: u64 = 10_000_000;
     /// What starting a delta rule counts as.
     pub const STEPS_PER_RUN: u64 = 50;
-    /// A change of so many rows is always followed row by row.
-    pub const FEW_ROWS: usize = 16;
+    /// The steps that computing a table again may take for each row that it had.
+    pub const RECOMPUTING_STEPS_PER_ROW: u64 = 32;
+    /// A table is made anew once repairs have removed so many rows more than it has.
+    pub const MOST_CHURN: usize = 4096;
     /// A predicate that would need more delta rules is not repaired.
     pub const MOST_DELTA_RULES: usize = 64;
 }
@@ -290,12 +364,24 @@ pub(crate) mod upkeep {
     pub const MOST_TRANSIENT_GOALS: usize = 10_000;
     /// The growth of the term store, in bytes, that is never worth a collection.
     pub const LEAST_GARBAGE: usize = 256 << 10;
-    /// Choosing among more tables and reads than this would hold up the next query, so then all tables go.
+    /// Finding the forgotten ones among more tables and reads would hold up the next query, so then all go.
     pub const MOST_RECORDS_TO_SIFT: usize = 3_000_000;
-    /// What a fact is assumed to take until it is measured.
-    pub const FACT_BYTES: usize = 16;
-    /// A change of so many facts has their memory measured at once.
+    /// The terms that come with so many new facts are taken to be in use.
     pub const BULK_LOAD: usize = 1000;
+    /// That is, up to so many bytes for each.
+    pub const TERM_BYTES_PER_FACT: usize = 64;
+    /// The share of their budget from which tables are evicted. The rest is for the tables of the next query.
+    pub const FULLEST_CACHE: f64 = 0.85;
+    /// The records that one chore on the tables visits between two queries, at least.
+    pub const LEAST_SHARE: usize = 2048;
+    /// The same, at most.
+    pub const MOST_SHARE: usize = 32_768;
+    /// The tables whose ages tell how old one must be to be evicted.
+    pub const TABLES_SAMPLED: usize = 256;
+    /// A reader that asks the table of a call for more keys than this is taken to depend on all its rows.
+    pub const MOST_KEYS_OF_A_CALL: u32 = 32;
+    /// A record of readers with more keys stays a hash table: making an array of it would be a pause.
+    pub const MOST_KEYS_MOVED: usize = 32_768;
 }
 
 /// The search for proofs.

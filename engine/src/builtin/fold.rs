@@ -101,7 +101,8 @@ pub(crate) struct Collector {
 impl Collector {
     pub fn new(folds: &[(FoldKind, usize)], grouping: Grouping, relational: bool) -> Collector {
         let mut collector = Collector {
-            folds: folds.into(),
+            // What a sum adds comes apart from the other inputs.
+            folds: folds.iter().map(|&(kind, inputs)| (kind, if kind.adds() { 0 } else { inputs })).collect(),
             grouping,
             relational,
             groups: None,

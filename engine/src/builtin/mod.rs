@@ -23,13 +23,13 @@ use std::sync::LazyLock;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-pub(crate) use arithmetic::{Function, Number, evaluate};
+pub(crate) use arithmetic::{Function, Number, PostfixItem, evaluate, evaluate_postfix};
 pub(crate) use context::Environment;
 pub(crate) use definition::Builtin;
 pub(crate) use effects::is_side_effect;
 pub(crate) use fold::{Collector, FoldKind, Grouping, Solution, ranked};
 pub(crate) use format::is_text_sink;
-pub(crate) use primitive::Primitive;
+pub(crate) use primitive::{Primitive, has_numeral};
 pub(crate) use refusals::{check_unconstrained, integer_bound, undecidable};
 
 /// The library's source. Each predicate's clauses are together, and each clause starts a line.

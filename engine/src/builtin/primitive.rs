@@ -11,7 +11,7 @@ use super::fold::ranked;
 use super::helpers::concatenate;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
-use crate::term::{Heap, Terms, Value};
+use crate::term::{Heap, Terms, Value, View};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Primitive {
@@ -187,4 +187,25 @@ fn parts_of_text(arguments: &[Value], context: &mut Environment) -> Result<Vec<V
         }
     }
     Ok(solutions)
+}
+
+/// Whether some of the `solutions`, which are `width` wide, has in one of `columns` a result that a bound call
+/// could also spell otherwise: a numeral, or a list.
+pub(crate) fn has_numeral(solutions: &[Value], width: usize, columns: &[usize], terms: &Terms) -> bool {
+    let results = |&column: &usize| solutions.iter().skip(column).step_by(width);
+    columns.iter().flat_map(results).any(|&result| match terms.view(result) {
+        View::Text(text) => is_numeral(text),
+        View::Compound(..) => true,
+        _ => false,
+    })
+}
+
+/// Whether some number, or the empty list, may be written so.
+fn is_numeral(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let has_leading_zero = digits.len() > 1 && digits.starts_with('0') && !digits.starts_with("0.");
+    text == "[]"
+        || (digits.starts_with(|c: char| c.is_ascii_digit())
+            && !has_leading_zero
+            && text.parse::<f64>().is_ok())
 }

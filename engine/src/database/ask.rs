@@ -1,56 +1,105 @@
 //! Asking: starting, stepping and ending queries, and telling how they run.
 
+use std::sync::Arc;
+use std::task::Poll;
+
 use super::describe::RulePlan;
 use super::handle::Database;
 use super::plans::PlanTeller;
-use super::queries::Running;
-use super::query::{Progress, Query, QueryId};
+use super::queries::{QueryGoal, Running};
+use super::query::{Progress, Query, QueryId, Summary};
+use super::refresh::Refresh;
 use super::route::{Router, reports_for};
 use super::run::Run;
+use super::tidy::Upkeep;
+use super::watches::WatchId;
 use crate::answers::Answers;
 use crate::discard::discard;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::plan::EntryKey;
+use crate::rows::Row;
 use crate::slg::{Machine, QuerySettings, Sink};
 use crate::strategy::Tabling;
 use crate::table::TableId;
 use crate::term::Value;
+use crate::tuning::maintenance::MEMORY_PER_VIEW_BYTE;
+use crate::world::World;
 
 impl Database {
     /// Reads and checks a query, and does none of its work.
     pub fn start(&mut self, query: &Query) -> Result<QueryId> {
+        self.start_for(query, None)
+    }
+
+    pub(super) fn start_for(&mut self, query: &Query, watch: Option<WatchId>) -> Result<QueryId> {
         if let Some((name, _)) = query.params.iter().find(|(_, value)| !value.is_ground()) {
             return Err(Error::new(
                 ErrorCode::BadRequest,
                 format!("the parameter `{name}` has a variable; parameters must be ground"),
             ));
         }
-        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
+        let goal = match watch {
+            Some(_) => self.queries.written_goal(query, &self.catalog, &mut self.world)?,
+            None => self.goal(query)?,
+        };
         let (code, mut sources) = self.world.compiler();
         let key =
             EntryKey { pattern: goal.pattern, as_written: query.tabling != Tabling::Auto, in_order: false };
         let entry = code.ensure_entry(goal.predicate, key, &mut sources);
+        let parameters: Row = query.params.iter().map(|&(_, value)| value).collect();
+        let refresh = watch.map(|watch| {
+            let World { tables, terms, .. } = &mut self.world;
+            let call = tables.stored_call(
+                goal.predicate.0,
+                parameters.iter().copied().chain((0..goal.variables.len()).map(Value::var)).collect(),
+            );
+            Box::new(Refresh {
+                watch,
+                table: tables.add_unlisted(call.set, &call.arguments, terms),
+                difference: None,
+            })
+        });
         let settings = QuerySettings {
             query: self.queries.next_stamp(),
             scheduling: query.scheduling,
             tabling: query.tabling,
             memory_limit: query.memory_limit.unwrap_or(usize::MAX),
             track_reads: self.options.incremental,
-            reader: TableId::NONE,
+            reader: refresh.as_ref().map_or(TableId::NONE, |refresh| refresh.table),
             profile: query.profile,
             reports: reports_for(query),
         };
-        let parameters: smallvec::SmallVec<[Value; 8]> =
-            query.params.iter().map(|&(_, value)| value).collect();
+
         let sink = Sink::new(goal.variables.len(), goal.distinct, query.limit, query.count);
         let machine = Machine::new(goal.predicate, entry, &parameters, sink, settings);
-        let router =
-            Router::new(query, goal.predicate, self.options.incremental, settings.query, &self.world.program);
+        let router = Router::new(query, goal.predicate, settings, &self.world.program);
+        let is_held_up = self
+            .pass
+            .as_ref()
+            .is_some_and(|pass| watch.is_some() || pass.holds_up(goal.predicate, &self.world.program));
         let (id, run) = (QueryId(self.queries.started), Some(Box::new(Run::new(machine, router))));
-        self.queries
-            .running
-            .insert(id, Running { goal, profiled: query.profile.then(|| Box::new(query.clone())), run });
+        self.queries.running.insert(
+            id,
+            Running {
+                goal,
+                profiled: query.profile.then(|| Box::new(query.clone())),
+                run,
+                refresh,
+                is_held_up,
+            },
+        );
         Ok(id)
+    }
+
+    fn goal(&mut self, query: &Query) -> Result<Arc<QueryGoal>> {
+        let memory = self.options.table_budget.min(query.memory_limit.unwrap_or(usize::MAX));
+        let may_keep = self.options.incremental && query.limit.is_none();
+        self.queries.goal(
+            query,
+            if may_keep { memory / MEMORY_PER_VIEW_BYTE } else { 0 },
+            &self.catalog,
+            &mut self.world,
+        )
     }
 
     /// The names of a running query's variables, in the order of an answer's values.
@@ -71,6 +120,12 @@ impl Database {
     /// The values stay valid until the next `commit` or `tidy`.
     pub fn step(&mut self, query: QueryId, answers: &mut Answers) -> Result<Progress> {
         answers.reset(self.variables(query).len());
+        if self.pass.is_some()
+            && self.queries.running.get(&query).is_some_and(|it| it.is_held_up && it.run.is_some())
+        {
+            self.follow_commit();
+            return Ok(Progress::Running);
+        }
         let running = self
             .queries
             .running
@@ -79,9 +134,22 @@ impl Database {
         let ended = match &mut running.run {
             None => Err(Error::new(ErrorCode::Superseded, "the database was changed while the query ran")),
             Some(run) => {
-                let steps_before = run.steps();
-                let is_over = run.step(&mut self.catalog.datalog, &mut self.world, answers);
+                let (steps_before, refresh) = (run.steps(), running.refresh.as_deref_mut());
+                let is_comparing = refresh.as_ref().is_some_and(|it| it.difference.is_some());
+                let mut is_over = if is_comparing {
+                    Ok(true)
+                } else {
+                    run.step(&mut self.catalog.datalog, &mut self.world, answers)
+                };
                 self.queries.steps += run.steps() - steps_before;
+                if let Some(refresh) = refresh {
+                    refresh.take(answers, &mut self.world.tables);
+                    if let Ok(is_over @ true) = &mut is_over {
+                        let is_taken = refresh.poll_end(run.steps(), &mut self.watches, &mut self.world);
+                        *is_over = is_taken.is_ready();
+                        running.refresh.take_if(|_| is_taken == Poll::Ready(true));
+                    }
+                }
                 match is_over {
                     Ok(false) => return Ok(Progress::Running),
                     ended => ended.map(|_| Progress::Done(run.summary())),
@@ -91,22 +159,19 @@ impl Database {
         if let (Some(query), Some(run)) = (running.profiled.take(), &mut running.run) {
             self.queries.profile = Some((running.goal.clone(), query, run.measurements(&self.world)));
         }
+        if let Ok(Progress::Done(summary @ Summary { truncated: false, .. })) = &ended {
+            let goal = running.goal.clone();
+            self.queries.note_answers(&goal, summary, &self.world.tables);
+        }
         self.cancel(query);
         ended
     }
 
     /// Ends a query and drops its incomplete tables. Does nothing if it has ended.
     pub fn cancel(&mut self, query: QueryId) {
-        if let Some(run) = self.queries.running.remove(&query).and_then(|running| running.run) {
-            self.retire(run);
+        if let Some(mut running) = self.queries.running.remove(&query) {
+            retire(&mut running, &mut self.upkeep, &mut self.world);
         }
-    }
-
-    fn retire(&mut self, mut run: Box<Run>) {
-        let bytes = run.own_bytes(&self.world);
-        run.machine.abandon(&mut self.world.tables);
-        self.upkeep.note_work(run.table_bytes(), run.steps());
-        discard(run, bytes);
     }
 
     /// Advice to give with a timeout, if the query is inside a recursive procedure.
@@ -119,9 +184,8 @@ impl Database {
     }
 
     pub(super) fn supersede_queries(&mut self) {
-        let runs = self.queries.running.values_mut().filter_map(|running| running.run.take());
-        for run in runs.collect::<Vec<_>>() {
-            self.retire(run);
+        for running in self.queries.running.values_mut() {
+            retire(running, &mut self.upkeep, &mut self.world);
         }
     }
 
@@ -129,14 +193,14 @@ impl Database {
     /// which it is called. The relational executor orders a rule's goals once it has computed what they
     /// read, so only a profile shows that order for certain.
     pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
-        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
+        let goal = self.goal(query)?;
         Ok(self.plan_teller().plan(&goal, query))
     }
 
     /// The relations under a query as text, stratum by stratum and after all rewrites; or why the query
     /// is not Datalog. It is for people to read, and its form may change.
     pub fn logical_plan(&mut self, query: &Query) -> Result<String> {
-        let goal = self.queries.goal(query, &self.catalog, &mut self.world)?;
+        let goal = self.goal(query)?;
         Ok(self.plan_teller().logical_plan(&goal, query))
     }
 
@@ -154,5 +218,18 @@ impl Database {
             datalog: &mut self.catalog.datalog,
             incremental: self.options.incremental,
         }
+    }
+}
+
+/// Frees all that a query has beside its complete tables.
+fn retire(running: &mut Running, upkeep: &mut Upkeep, world: &mut World) {
+    if let Some(refresh) = running.refresh.take() {
+        world.tables.drop_with_readers(vec![refresh.table]);
+    }
+    if let Some(mut run) = running.run.take() {
+        let bytes = run.own_bytes(world);
+        run.end(&mut world.tables);
+        upkeep.note_work(run.steps());
+        discard(run, bytes);
     }
 }

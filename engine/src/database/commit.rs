@@ -1,39 +1,41 @@
-//! Applying the edits of a change that has been checked, and keeping the tables right on the way.
+//! Applying the edits of a change that has been checked, and noting what that does to each relation.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::collections::BTreeMap;
 
 use super::catalog::Catalog;
 use super::change::{Edit, Outcome, Rows};
-use super::repair::{Repairer, is_sweeping};
+use super::follow::{Agenda, Pass};
 use super::warnings::facts_of;
 use crate::error::Warning;
-use crate::program::Functor;
-use crate::rows::{Relation, RowId, RowState};
+use crate::maintain::Change;
+use crate::program::{Functor, PredicateOrigin};
+use crate::rows::{Relation, RowState};
 use crate::syntax::show;
-use crate::tuning::repair::FEW_ROWS;
+use crate::table::TableId;
+use crate::tuning::maintenance::{FEW_ROWS, LEAST_SWEEPING_ROWS, ROWS_PER_CHANGED_ROW};
+use crate::world::World;
 
 pub(super) struct Commit<'a> {
     catalog: &'a Catalog,
-    repairer: Repairer<'a>,
-    /// A panic in a repair. It waits until all edits are in.
-    panic: Option<Box<dyn Any + Send>>,
+    world: &'a mut World,
+    /// For each relation that has been edited and that some table has read: its change, unless that is most of it.
+    changes: BTreeMap<TableId, (Functor, Option<Change>)>,
 }
 
 impl<'a> Commit<'a> {
-    pub fn new(catalog: &'a Catalog, repairer: Repairer<'a>) -> Commit<'a> {
-        Commit { catalog, repairer, panic: None }
+    pub fn new(catalog: &'a Catalog, world: &'a mut World) -> Commit<'a> {
+        Commit { catalog, world, changes: BTreeMap::new() }
     }
 
-    /// Any new rules must be installed already.
-    pub fn apply(mut self, edits: Vec<Edit>, outcome: &mut Outcome) {
+    /// Any new rules must be installed already. Gives the work that the tables are left with, if any.
+    pub fn apply(mut self, edits: Vec<Edit>, outcome: &mut Outcome) -> Option<Pass> {
         let mut new_sets = Vec::new();
         for edit in edits {
             let (added, removed) = match edit {
                 Edit::Assert(name, rows) => (self.assert(&name, distinct(rows)), 0),
                 Edit::Retract(name, rows) => {
                     outcome.warnings.extend(self.warn_if_written(&name, &rows));
-                    (0, self.retract(&name, &distinct(rows)))
+                    (0, self.retract(&name, distinct(rows)))
                 }
                 Edit::Replace(name, rows) => self.replace(&name, distinct(rows)),
                 Edit::SetRules(name, _) => {
@@ -46,59 +48,95 @@ impl<'a> Commit<'a> {
             outcome.removed += removed;
             outcome.by_edit.push((added, removed));
         }
-        if let Some(panic) = self.panic {
-            resume_unwind(panic);
-        }
         if !new_sets.is_empty() {
             let is_new = |set: &str| new_sets.iter().any(|it| it == set);
-            outcome.warnings.extend(self.catalog.suspicions.warnings(facts_of(self.repairer.world), is_new));
+            outcome.warnings.extend(self.catalog.suspicions.warnings(facts_of(self.world), is_new));
         }
+        self.into_pass()
     }
 
-    /// Runs `work`, which may alter tables but no fact. After a panic, the rest of the commit runs none.
-    fn keep_tables(&mut self, work: impl FnOnce(&mut Repairer<'a>)) {
-        if self.panic.is_none() {
-            self.panic = catch_unwind(AssertUnwindSafe(|| work(&mut self.repairer))).err();
+    /// Whether it changes a large part of the facts that tables have read.
+    fn is_sweeping(&self) -> bool {
+        let tables = &self.world.tables;
+        let Some(changed) =
+            self.changes.values().map(|(_, change)| change.as_ref().map(Change::len)).sum::<Option<usize>>()
+        else {
+            return true;
+        };
+        let read =
+            self.catalog.loaded.values().map(|&(_, table)| table).filter(|&table| tables.was_read(table));
+        changed > LEAST_SWEEPING_ROWS
+            && changed * ROWS_PER_CHANGED_ROW > read.map(|table| tables[table].answers.live()).sum()
+    }
+
+    fn into_pass(self) -> Option<Pass> {
+        let (mut agenda, mut changed) = (Agenda::default(), Vec::new());
+        agenda.is_sweeping = self.is_sweeping();
+        for (table, (functor, change)) in self.changes {
+            let predicate = self
+                .world
+                .program
+                .with_origin(&PredicateOrigin::Loaded(functor))
+                .expect("a loaded relation has a predicate");
+
+            changed.push(predicate);
+            match change {
+                Some(change) => {
+                    change.add_to(&mut agenda.changes, table);
+                    agenda.tell(table, predicate);
+                }
+                None => agenda.tell_unknown(table, self.world),
+            }
         }
+        (!agenda.is_done()).then(|| Pass::new(agenda, changed))
+    }
+
+    /// Where to note an edit of about so many `rows`. `None` if nobody needs to know which they are.
+    fn change(&mut self, name: &str, rows: usize) -> Option<&mut Change> {
+        let (functor, table) = self.catalog.loaded[name];
+        self.world.tables.recount(table);
+        if rows == 0 || !self.world.tables.was_read(table) {
+            return None;
+        }
+        let (_, change) =
+            self.changes.entry(table).or_insert_with(|| (functor, Some(Change::new(functor.1))));
+        change.take_if(|_| rows > FEW_ROWS + self.world.tables[table].answers.live() / 2);
+        change.as_mut()
     }
 
     /// Gives how many rows were new.
-    fn assert(&mut self, name: &str, rows: Relation) -> u64 {
-        let (functor, table) = self.catalog.loaded[name];
-        let facts = &mut self.repairer.world.tables[table].answers;
+    fn assert(&mut self, name: &str, mut rows: Relation) -> u64 {
+        let facts = &mut self.world.tables[self.catalog.loaded[name].1].answers;
         if rows.live() == 0 {
             return 0;
         } else if facts.live() == 0 && rows.live() > FEW_ROWS {
             return self.replace(name, rows).0;
         }
-        let mut added = Relation::new(rows.width());
-        for row in rows.rows().filter(|row| facts.insert(row)) {
-            added.append(row);
+        let found = facts.find_each(&mut rows, &self.world.terms);
+        let new = || rows.rows().zip(&found).filter(|(_, id)| id.is_none()).map(|(row, _)| row);
+        for row in new() {
+            facts.append(row);
         }
-        self.keep_tables(|repairer| repairer.repair_after_insertion(functor, table, &added));
-        added.live() as u64
+        if let Some(change) = self.change(name, new().count()) {
+            new().for_each(|row| change.gain(row));
+        }
+        new().count() as u64
     }
 
     /// Gives how many rows were there.
-    fn retract(&mut self, name: &str, rows: &Relation) -> u64 {
-        let Some(&(functor, table)) = self.catalog.loaded.get(name) else { return 0 };
-        let facts = &mut self.repairer.world.tables[table].answers;
-        let numbers: Vec<RowId> = rows.rows().filter_map(|row| facts.find(row)).collect();
-        let mut removed = Relation::new(facts.width());
-        for &number in numbers.iter() {
-            removed.append(facts.row(number));
-        }
-        let mut repair = None;
-        self.keep_tables(|repairer| repair = Some(repairer.overdelete(functor, table, &removed)));
-        let facts = &mut self.repairer.world.tables[table].answers;
-        for &number in numbers.iter() {
-            facts.set_state(number, RowState::Dead);
+    fn retract(&mut self, name: &str, mut rows: Relation) -> u64 {
+        let Some(&(_, table)) = self.catalog.loaded.get(name).filter(|_| rows.live() > 0) else { return 0 };
+        let facts = &mut self.world.tables[table].answers;
+        let found = facts.find_each(&mut rows, &self.world.terms);
+        for &id in found.iter().flatten() {
+            facts.set_state(id, RowState::Dead);
         }
         facts.compact_if_sparse();
-        if let Some(repair) = repair {
-            self.keep_tables(|repairer| repairer.rederive(repair));
+        let gone = || rows.rows().zip(&found).filter(|(_, id)| id.is_some()).map(|(row, _)| row);
+        if let Some(change) = self.change(name, gone().count()) {
+            gone().for_each(|row| change.lose(row));
         }
-        numbers.len() as u64
+        gone().count() as u64
     }
 
     /// Gives how many rows were added and removed.
@@ -107,32 +145,28 @@ impl<'a> Commit<'a> {
         if rows.live() == 0 {
             rows = Relation::new(arity);
         }
-        let old = &mut self.repairer.world.tables[table].answers;
-        let (mut added, mut removed) = (Relation::new(arity), Relation::new(arity));
+        let (mut old, mut difference) = (self.world.tables.take_rows(table), Change::new(arity));
         let counts = if old.live().min(rows.live()) == 0 && old.live().max(rows.live()) > 2 * FEW_ROWS {
-            (rows.live() as u64, old.live() as u64)
+            (rows.live(), old.live())
         } else {
             for row in rows.rows().filter(|row| !old.contains(row)) {
-                added.append(row);
+                difference.gained.append(row);
             }
             for row in old.rows().filter(|row| !rows.contains(row)) {
-                removed.append(row);
+                difference.lost.append(row);
             }
-            (added.live() as u64, removed.live() as u64)
+            (difference.gained.live(), difference.lost.live())
         };
-        if is_sweeping((counts.0 + counts.1) as usize, old.live()) {
-            self.keep_tables(|repairer| repairer.drop_readers(table));
-        } else {
-            self.retract(name, &removed);
-            self.assert(name, added);
-        }
         // The rows take the order that they were given in.
-        self.repairer.world.tables[table].answers = rows;
-        counts
+        self.world.tables[table].answers = rows;
+        if let Some(change) = self.change(name, counts.0 + counts.1) {
+            change.then(difference);
+        }
+        (counts.0 as u64, counts.1 as u64)
     }
 
     fn warn_if_written(&mut self, name: &str, rows: &Rows) -> Option<Warning> {
-        let world = &mut *self.repairer.world;
+        let world = &mut *self.world;
         let functor: Functor = (world.terms.text(name), rows.arity);
         let row = world.program.written_facts(functor).find_map(|run| {
             let written = &mut world.tables[world.program[run].facts].answers;

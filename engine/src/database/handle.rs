@@ -7,10 +7,12 @@ use hashbrown::HashMap;
 use super::catalog::Catalog;
 use super::change::{Pin, Rows};
 use super::describe::{Memory, PredicateInfo, TableInfo};
+use super::follow::Pass;
 use super::inspect;
 use super::options::Options;
 use super::queries::Queries;
 use super::tidy::Upkeep;
+use super::watches::Watches;
 use crate::limits::Limits;
 use crate::pause::Patience;
 use crate::program::{Functor, Predicate, RuleSet};
@@ -30,6 +32,9 @@ pub struct Database {
     pub(super) catalog: Catalog,
     pub(super) queries: Queries,
     pub(super) upkeep: Upkeep,
+    pub(super) watches: Watches,
+    /// While the tables are following the last commit.
+    pub(super) pass: Option<Box<Pass>>,
     /// Where repairs put the changed rows of each arity.
     pub(super) scratch: HashMap<usize, TableId>,
     pub(super) pin: Pin,
@@ -94,9 +99,14 @@ impl Database {
         inspect::tables(&self.world)
     }
 
+    /// The work of all queries and of following all commits so far, in the measure of [`Summary::steps`](crate::Summary::steps).
+    pub fn steps_taken(&self) -> u64 {
+        self.queries.steps
+    }
+
     /// About how much memory the database takes.
     pub fn memory(&self) -> Memory {
-        self.upkeep.memory(&self.world, &self.queries)
+        self.upkeep.memory(&self.world, &self.queries, &self.watches)
     }
 }
 
@@ -104,11 +114,6 @@ impl Database {
 impl Database {
     pub(crate) fn limits(&self) -> Limits {
         self.options.limits
-    }
-
-    /// The work of all queries so far, in a measure that does not depend on the machine's speed.
-    pub(crate) fn steps_taken(&self) -> u64 {
-        self.queries.steps
     }
 
     pub(crate) fn read_rule_sets(&self) -> Vec<Arc<RuleSet>> {

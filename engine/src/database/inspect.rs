@@ -55,7 +55,7 @@ pub(super) fn tables(world: &World) -> impl Iterator<Item = TableInfo> {
             (tables[id].status, &world.program[PredicateId(tables[tables[id].set].predicate)]);
         let is_shown = status == Status::Incomplete || (status == Status::Complete && tables.is_listed(id));
         (is_shown && predicate.origin.functor().is_some()).then(|| TableInfo {
-            call: predicate.show_call(&tables.call(id, terms), terms),
+            call: predicate.show_call(&tables.call(id), terms),
             answers: tables[id].answers.live() + shared_answers,
             bytes: tables.table_bytes(id) + shared_bytes,
             complete: status == Status::Complete,

@@ -1,6 +1,6 @@
 //! The database: load, change, ask.
 //!
-//! [`Database`] only hands its parts to those who do the work: `prepare`, `commit` and `repair` for a change,
+//! [`Database`] only hands its parts to those who do the work: `prepare`, `commit` and `follow` for a change,
 //! `queries`, `run` and `route` for a query, and `tidy` in between.
 
 mod ask;
@@ -8,6 +8,7 @@ mod catalog;
 mod change;
 mod commit;
 mod describe;
+mod follow;
 mod handle;
 mod inspect;
 mod options;
@@ -15,11 +16,13 @@ mod plans;
 mod prepare;
 mod queries;
 mod query;
-mod repair;
+mod refresh;
 mod route;
 mod run;
 mod tidy;
 mod warnings;
+mod watch;
+mod watches;
 mod write;
 
 pub use change::{Edit, Outcome, Pin, Rows};
@@ -28,3 +31,4 @@ pub use handle::Database;
 pub use options::Options;
 pub use prepare::Prepared;
 pub use query::{Progress, Query, QueryId, Summary};
+pub use watches::{News, WatchId};

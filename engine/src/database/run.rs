@@ -10,6 +10,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::logical::DatalogPart;
 use crate::pause::Slice;
 use crate::slg::{Machine, Pause, Profile};
+use crate::table::TableSpace;
 use crate::world::World;
 
 pub(super) struct Run {
@@ -61,7 +62,7 @@ impl Run {
                 Turn::Machine => {}
                 turn => return Ok(turn == Turn::QueryOver),
             }
-            let pause = self.machine.run(world, answers, slice, self.router.next_report);
+            let pause = self.machine.run(world, answers, slice, self.router.report_at());
             self.router.withhold(answers);
             let cause = |error: Error| match error.code() {
                 ErrorCode::MemoryLimit => self.router.take_suspected_error().unwrap_or(error),
@@ -78,20 +79,30 @@ impl Run {
         }
     }
 
+    /// Gives up the tables that are not complete, and has the others counted.
+    pub fn end(&mut self, tables: &mut TableSpace) {
+        self.machine.abandon(tables);
+        self.router.end(tables);
+        for &table in self.machine.tables() {
+            tables.recount(table);
+        }
+    }
+
     pub fn steps(&self) -> u64 {
         self.machine.counters().steps + self.router.steps()
     }
 
     pub fn summary(&self) -> Summary {
         let (sink, slg, relational) = (&self.machine.sink, self.machine.counters(), self.router.counters());
+        let side = self.router.side_counters();
         Summary {
             answers: self.router.answers().unwrap_or(sink.answers),
             undefined: sink.undefined,
             truncated: sink.is_truncated(),
-            generators: slg.generators + relational.relations,
-            derived: slg.derived + relational.derived,
-            stored: slg.stored + relational.stored,
-            consumed: slg.consumed + relational.consumed,
+            generators: slg.generators + relational.relations + side.generators,
+            derived: slg.derived + side.derived + relational.derived,
+            stored: slg.stored + side.stored + relational.stored,
+            consumed: slg.consumed + side.consumed + relational.consumed,
             steps: self.steps(),
         }
     }
@@ -104,13 +115,13 @@ impl Run {
         }
     }
 
-    /// The memory that it has added to the tables.
+    /// The memory of its tables that the table space has not counted yet.
     pub fn table_bytes(&self) -> usize {
-        self.machine.table_bytes() + self.router.bytes().1
+        self.machine.table_bytes()
     }
 
     /// The memory that is freed when it ends.
     pub fn own_bytes(&self, world: &World) -> usize {
-        self.machine.own_bytes() + self.machine.scratch_bytes(world) + self.router.bytes().0
+        self.machine.own_bytes() + self.machine.scratch_bytes(world) + self.router.bytes()
     }
 }

@@ -1,48 +1,48 @@
 //! Upkeep: keeping tables under their budget, and reclaiming terms and plans.
 //!
-//! Each chore takes time in proportion to the database, so each waits until about as much work
-//! has been done since the last time.
+//! The chores on tables do a share each time, in proportion to the work since the last. Those on terms and
+//! plans take one pass over the database, and so wait until about as much work has been done.
 
 use super::catalog::{Catalog, RuleSets};
 use super::change::Outcome;
 use super::describe::Memory;
 use super::queries::Queries;
 use super::run::Run;
+use super::watches::Watches;
 use crate::plan::Code;
 use crate::program::Program;
-use crate::table::{Status, TableId};
+use crate::table::{Evictor, Status, Sweeper, TableId};
 use crate::tuning::upkeep::{
-    BULK_LOAD, FACT_BYTES, LEAST_GARBAGE, MOST_RECORDS_TO_SIFT, MOST_TRANSIENT_GOALS,
+    BULK_LOAD, FULLEST_CACHE, LEAST_GARBAGE, LEAST_SHARE, MOST_RECORDS_TO_SIFT, MOST_SHARE,
+    MOST_TRANSIENT_GOALS, TERM_BYTES_PER_FACT,
 };
 use crate::world::World;
 
 #[derive(Default)]
 pub(super) struct Upkeep {
-    /// The tables' memory: as last measured, plus an estimate of what came since.
-    table_bytes: usize,
-    fact_bytes: usize,
-    work_since_measuring: usize,
+    rule_bytes: usize,
+    /// The machine's steps since the last share.
+    steps: usize,
     terms_after_collection: usize,
-    /// Whether hidden tables wait to be dropped.
+    /// Whether tables that were forgotten under a running query wait to be dropped.
     has_unlisted: bool,
-    /// The stamp of the last query before the last search for tables that changes left behind.
-    swept_at: u32,
-    tables_after_sweep: usize,
-    changed_since_sweep: bool,
+    evictor: Evictor,
+    sweeper: Sweeper,
 }
 
 impl Upkeep {
-    pub fn note_work(&mut self, table_bytes: usize, steps: u64) {
-        self.table_bytes += table_bytes;
-        self.work_since_measuring += 1 + steps as usize / 8;
+    pub fn note_work(&mut self, steps: u64) {
+        self.steps += steps as usize;
     }
 
-    pub fn memory(&self, world: &World, queries: &Queries) -> Memory {
+    pub fn memory(&self, world: &World, queries: &Queries, watches: &Watches) -> Memory {
         Memory {
             terms: world.terms.bytes(),
-            facts: self.fact_bytes,
-            tables: self.table_bytes + queries.runs().map(Run::table_bytes).sum::<usize>(),
-            queries: world.code.bytes() + queries.runs().map(|run| run.own_bytes(world)).sum::<usize>(),
+            facts: world.tables.fact_bytes() + self.rule_bytes,
+            tables: world.tables.bytes() + queries.runs().map(Run::table_bytes).sum::<usize>(),
+            queries: world.code.bytes()
+                + watches.stale_bytes
+                + queries.runs().map(|run| run.own_bytes(world)).sum::<usize>(),
         }
     }
 }
@@ -53,6 +53,7 @@ pub(super) struct Keeper<'a> {
     pub world: &'a mut World,
     pub catalog: &'a mut Catalog,
     pub queries: &'a mut Queries,
+    pub watches: &'a mut Watches,
     pub table_budget: usize,
 }
 
@@ -61,20 +62,18 @@ impl Keeper<'_> {
     pub fn install(&mut self, sets: RuleSets, program: Program) {
         self.catalog.install(sets, program, self.world);
         self.queries.forget_goals();
-        self.measure_tables();
+        self.watches.note_departures(self.world);
+        self.upkeep.rule_bytes = self.catalog.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
     }
 
     pub(super) fn note_change(&mut self, outcome: &Outcome) {
         let (upkeep, added) = (&mut *self.upkeep, outcome.added as usize);
-        upkeep.work_since_measuring += 1 + added + outcome.removed as usize;
-        upkeep.fact_bytes += added * FACT_BYTES;
         // The terms that came with new facts are no garbage, unless others have gone.
         if outcome.removed == 0 && added >= BULK_LOAD {
             upkeep.terms_after_collection =
-                self.world.terms.bytes().min(upkeep.terms_after_collection + added * 4 * FACT_BYTES);
+                self.world.terms.bytes().min(upkeep.terms_after_collection + added * TERM_BYTES_PER_FACT);
         }
-        self.measure_if_due();
-        self.upkeep.changed_since_sweep = true;
+        upkeep.sweeper.has_changes = true;
         if self.world.code.is_outdated(&self.world.tables) {
             self.world.code = Code::default();
         }
@@ -95,35 +94,44 @@ impl Keeper<'_> {
             let tables = &mut self.world.tables;
             tables.drop_with_readers(tables.ids().filter(|&id| !tables.is_listed(id)).collect());
         }
-        self.world.tables.drop_new_shared_indexes();
-        self.measure_if_due();
-        // An estimate alone evicts nothing.
-        if self.upkeep.table_bytes > self.table_budget {
-            self.measure_tables();
-        }
-        if self.upkeep.table_bytes > self.table_budget {
-            self.evict();
-        }
-        self.sweep_leftovers();
-        if self.world.tables.needs_purge() {
-            self.world.tables.purge();
-        }
-        if self.world.program.transient_goals > MOST_TRANSIENT_GOALS {
+        self.tidy_tables();
+        // Each watch has goals of its own, which a new build would only have to make again.
+        let watched_goals = self.watches.text_bytes * 4 + self.watches.count() * 64;
+        if self.world.program.transient_goals > MOST_TRANSIENT_GOALS + watched_goals {
             self.rebuild_program();
         }
         let garbage = self.world.terms.bytes().saturating_sub(self.upkeep.terms_after_collection);
         if garbage > LEAST_GARBAGE
             && !is_pinned
-            && garbage > self.upkeep.memory(self.world, self.queries).total() / 3
+            && garbage > self.upkeep.memory(self.world, self.queries, self.watches).total() / 3
         {
             self.collect_terms();
         }
     }
 
+    fn tidy_tables(&mut self) {
+        let (tables, upkeep, now) = (&mut self.world.tables, &mut *self.upkeep, self.queries.stamp());
+        let steps = std::mem::take(&mut upkeep.steps);
+        // A query that has made very many tables has kept the others waiting for longer than this will.
+        let share = (LEAST_SHARE + steps).min(MOST_SHARE.max(steps / 32));
+        tables.drop_new_shared_indexes();
+        tables.go_on_counting(2 + steps.min(MOST_SHARE) / 256);
+        upkeep.sweeper.sweep(tables, now, share / 4);
+        let fullest = (self.table_budget as f64 * FULLEST_CACHE) as usize;
+        // What dropped tables have read is on record until a purge, and is no reason to drop more.
+        let excess = tables.bytes().saturating_sub(fullest + tables.stale_readers_bytes());
+        upkeep.evictor.evict(tables, now, excess, share / 2);
+        self.watches.note_departures(self.world);
+        let is_urgent = self.world.tables.bytes() > fullest + (self.table_budget - fullest) / 4;
+        self.world.tables.purge(share, is_urgent);
+    }
+
     pub fn clear_tables(&mut self) {
         if self.is_idle() {
-            self.world.tables.drop_tables(self.upkeep.table_bytes);
-            return self.measure_tables();
+            self.world.tables.drop_tables();
+            self.world.strata = Default::default();
+            self.upkeep.sweeper = Sweeper::default();
+            return self.watches.note_departures(self.world);
         }
         let tables = &mut self.world.tables;
         let settled: Vec<TableId> =
@@ -132,51 +140,6 @@ impl Keeper<'_> {
             tables.unlist(id);
         }
         self.upkeep.has_unlisted = true;
-    }
-
-    fn measure_if_due(&mut self) {
-        if self.upkeep.work_since_measuring * 16 >= self.world.tables.span() {
-            self.measure_tables();
-        }
-    }
-
-    pub(super) fn measure_tables(&mut self) {
-        let tables = &self.world.tables;
-        self.upkeep.table_bytes =
-            tables.ids().map(|id| tables.table_bytes(id)).sum::<usize>() + tables.readers_bytes();
-        let rules: usize = self.catalog.rule_sets.values().map(|set| set.source.text.len() * 4).sum();
-        self.upkeep.fact_bytes = tables.fact_bytes() + rules;
-        self.upkeep.work_since_measuring = 0;
-    }
-
-    fn evict(&mut self) {
-        let tables = &mut self.world.tables;
-        if tables.records() > MOST_RECORDS_TO_SIFT {
-            return self.clear_tables();
-        }
-        // The record of reads shrinks with the tables, and room is left so that this is not soon needed again.
-        let share = 1.0 - tables.readers_bytes() as f64 / self.upkeep.table_bytes as f64;
-        tables.keep_recent(self.queries.stamp(), (self.table_budget as f64 * 0.75 * share) as usize);
-        self.measure_tables();
-    }
-
-    /// Changes leave tables for values that are gone. Such a table is empty, and nothing reads it.
-    fn sweep_leftovers(&mut self) {
-        let (tables, upkeep, now) = (&mut self.world.tables, &mut *self.upkeep, self.queries.stamp());
-        if !upkeep.changed_since_sweep || tables.in_use() < 2 * upkeep.tables_after_sweep + 1024 {
-            return;
-        }
-        let is_old = |id: TableId| now.wrapping_sub(tables[id].query) >= now.wrapping_sub(upkeep.swept_at);
-        let is_left_over = |&id: &TableId| {
-            tables[id].answers.live() == 0 && is_old(id) && tables.readers(id).next().is_none()
-        };
-        tables.drop_with_readers(tables.ids().filter(is_left_over).collect());
-        upkeep.swept_at = now;
-        upkeep.changed_since_sweep = false;
-        upkeep.tables_after_sweep = tables
-            .ids()
-            .filter(|&id| tables[id].answers.live() > 0 || tables.readers(id).next().is_some())
-            .count();
     }
 
     /// Frees the goals of past queries, and all plans.
@@ -193,12 +156,14 @@ impl Keeper<'_> {
         let mut marks = world.terms.marks();
         world.tables.collect(&mut marks);
         world.program.mark(&mut marks);
+        world.strata.mark(&mut marks);
+        self.watches.mark(&mut marks);
         for set in self.catalog.rule_sets.values() {
             set.mark(&mut marks);
         }
         let marked = marks.finish();
         world.terms.sweep(&marked);
         self.upkeep.terms_after_collection = world.terms.bytes();
-        self.measure_tables();
+        world.tables.go_on_counting(usize::MAX);
     }
 }

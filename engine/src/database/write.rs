@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::change::{Edit, Outcome, Rows};
 use super::commit::Commit;
 use super::describe::Diagnostics;
+use super::follow::Follower;
 use super::handle::Database;
 use super::prepare::{Prepared, diagnose};
-use super::repair::Repairer;
 use super::tidy::Keeper;
 use crate::error::Result;
+use crate::pause::Slice;
 
 impl Database {
     /// Prepares a change and commits it.
@@ -31,7 +32,16 @@ impl Database {
     ///
     /// Should keeping a table current panic, the rules and facts still get all of the change before the
     /// panic goes on, so a caller that catches it can build a sound database from them.
-    pub fn commit(&mut self, mut change: Prepared) -> Outcome {
+    pub fn commit(&mut self, change: Prepared) -> Outcome {
+        let outcome = self.commit_in_slices(change);
+        while !self.follow_commit() {}
+        outcome
+    }
+
+    /// As [`Database::commit`], but it only changes the rules and the facts. Call [`Database::follow_commit`]
+    /// until the tables have followed. Queries may run meanwhile: one that needs such a table does that work
+    /// in its own slices. The next commit drops the tables that have yet to follow.
+    pub fn commit_in_slices(&mut self, mut change: Prepared) -> Outcome {
         assert!(Arc::ptr_eq(&change.pin.0, &self.pin.0), "another database prepared this change");
         if change.commits != self.catalog.commits {
             change = self
@@ -39,6 +49,7 @@ impl Database {
                 .unwrap_or_else(|error| panic!("a later commit has spoiled this change: {error}"));
         }
         self.supersede_queries();
+        self.end_pass();
         self.catalog.commits += 1;
         if !self.options.incremental {
             self.clear_tables();
@@ -47,11 +58,38 @@ impl Database {
             self.keeper().install(sets, program);
         }
         let mut outcome = Outcome { warnings: change.warnings, ..Outcome::default() };
-        let Database { options, world, catalog, queries, upkeep, scratch, .. } = self;
-        let repairer = Repairer { world, scratch, queries, upkeep, memory_limit: options.table_budget };
-        Commit::new(catalog, repairer).apply(change.edits, &mut outcome);
+        self.watches.note_departures(&mut self.world);
+        self.pass =
+            Commit::new(&self.catalog, &mut self.world).apply(change.edits, &mut outcome).map(Box::new);
         self.keeper().note_change(&outcome);
         outcome
+    }
+
+    /// Does about a millisecond of the work of bringing the tables and the watches up to the last commit.
+    /// Whether they are.
+    pub fn follow_commit(&mut self) -> bool {
+        let Database { options, world, catalog, queries, watches, scratch, pass: Some(pass), .. } = self
+        else {
+            return true;
+        };
+        let (datalog, before) = (&mut catalog.datalog, pass.steps());
+        let follower =
+            &mut Follower { world, datalog, queries, watches, scratch, memory_limit: options.table_budget };
+        let is_done = pass.advance(follower, Slice::start()).is_ready();
+        self.queries.steps += pass.steps() - before;
+        if is_done {
+            self.end_pass();
+        }
+        is_done
+    }
+
+    /// The tables that have yet to follow the last commit are dropped.
+    fn end_pass(&mut self) {
+        if let Some(pass) = self.pass.take() {
+            self.upkeep.note_work(pass.steps());
+            self.watches.note_changes(pass.finish(&mut self.world));
+            self.watches.note_departures(&mut self.world);
+        }
     }
 
     /// Fails if `rows` cannot be facts of the relation `name`. [`Database::prepare`] checks this too, but
@@ -66,21 +104,24 @@ impl Database {
         diagnose(rule_sets)
     }
 
-    /// Evicts tables that are over the budget and reclaims unused terms. Call it after each query
+    /// Evicts some tables if they are near their budget, and reclaims unused terms. Call it after each query
     /// and change: it is cheap when there is little to gain, and waits while queries run.
     pub fn tidy(&mut self) {
         let is_pinned = Arc::strong_count(&self.pin.0) > 1;
-        self.keeper().tidy(is_pinned);
+        if self.pass.is_none() {
+            self.keeper().tidy(is_pinned);
+        }
     }
 
-    /// Forgets the complete tables. Running queries keep those that they are reading.
+    /// Forgets the complete tables. Running queries keep those that they are reading. Watches turn stale.
     pub fn clear_tables(&mut self) {
+        self.end_pass();
         self.keeper().clear_tables();
     }
 
     fn keeper(&mut self) -> Keeper<'_> {
-        let Database { options, world, catalog, queries, upkeep, .. } = self;
-        Keeper { upkeep, world, catalog, queries, table_budget: options.table_budget }
+        let Database { options, world, catalog, queries, upkeep, watches, .. } = self;
+        Keeper { upkeep, world, catalog, queries, watches, table_budget: options.table_budget }
     }
 }
 
@@ -90,7 +131,7 @@ mod tests {
 
     use super::*;
     use crate::table::TableId;
-    use crate::{Answers, Progress, Query};
+    use crate::{Answers, Executor, Progress, Query};
 
     fn edit(database: &mut Database, kind: fn(String, Rows) -> Edit, name: &str, numbers: &[i64]) -> Edit {
         let mut rows = database.rows(1);
@@ -110,7 +151,8 @@ mod tests {
                         vec![Edit::SetRules("main".into(), ":- table q/1. q(X) :- p(X), r(X).".into())];
                     edits.extend(["p", "r"].map(|name| edit(&mut database, Edit::Assert, name, &[1, 2, 3])));
                     database.apply(edits).unwrap();
-                    let query = database.start(&Query::new("q(X)")).unwrap();
+                    let query = Query { executor: Executor::Slg, ..Query::new("q(X)") };
+                    let query = database.start(&query).unwrap();
                     while database.step(query, &mut Answers::default()) == Ok(Progress::Running) {}
                     if is_broken {
                         database.scratch.insert(1, TableId::NONE);

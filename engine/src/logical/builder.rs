@@ -7,6 +7,7 @@ use super::factor::Factoring;
 use super::lower::{Callees, Given, Verdict, lower};
 use super::plan::{Draft, Plan, RelationId, Role, Stratum, StratumId};
 use super::rewrite::{self, recursions};
+use super::specialise::Specialiser;
 use crate::program::{DefinedAs, PredicateId, Program};
 use crate::table::CallPattern;
 use crate::term::{Terms, Value};
@@ -55,7 +56,7 @@ impl PlanBuilder {
         sources: &PlanSources<'_>,
     ) -> RelationId {
         let arity = sources.program[id].arity - parameters.len();
-        let relation = self.draft.plan.add("query".to_owned(), arity, Role::Query);
+        let relation = self.draft.plan.add("query".to_owned(), arity, Role::Query, id);
         self.add_rules(relation, id, parameters, sources);
         self.finish(sources);
         relation
@@ -79,6 +80,21 @@ impl PlanBuilder {
         self.unfactored.extend(answers.is_none().then_some(way));
         self.finish(sources);
         answers
+    }
+
+    /// The relation with the answers of one call, from rules that have its constants written in. It has a column
+    /// for each argument that is not ground. The plan must be new, and is of no use if this fails.
+    pub fn add_specialised_call(
+        &mut self,
+        id: PredicateId,
+        call: &[Value],
+        sources: &PlanSources<'_>,
+    ) -> Option<RelationId> {
+        let PlanSources { program, terms, datalog, has_table } = *sources;
+        let answers =
+            Specialiser::new(&mut self.draft, datalog, (program, terms), has_table).run(id, call)?;
+        self.finish(sources);
+        Some(answers)
     }
 
     fn add_rules(
@@ -107,7 +123,7 @@ impl PlanBuilder {
                     relation.role = Role::Facts(id)
                 }
 
-                Role::Whole(id) if matches!(sources.datalog.verdict(id), Verdict::NeedsInputs(_)) => {
+                Role::Whole(id) if !matches!(sources.datalog.verdict(id), Verdict::Relation) => {
                     relation.role = Role::Unsafe(id)
                 }
                 Role::Whole(id) if (sources.has_table)(id) => relation.role = Role::Table(id),

@@ -37,13 +37,20 @@ impl Constant {
 
 /// Copies terms into a plan's list of constants, each once.
 #[derive(Default)]
-pub(super) struct ConstantIds(HashMap<Value, ConstantId>);
+pub(super) struct ConstantIds {
+    ids: HashMap<Value, ConstantId>,
+    values: Vec<Value>,
+}
 
 impl ConstantIds {
+    pub fn value(&self, id: ConstantId) -> Value {
+        self.values[id.0]
+    }
+
     pub fn of(&mut self, ground: Value, constants: &mut Vec<Constant>, terms: &Terms) -> ConstantId {
         let mut pending = vec![ground];
         while let Some(&next) = pending.last() {
-            if self.0.contains_key(&next) {
+            if self.ids.contains_key(&next) {
                 pending.pop();
                 continue;
             }
@@ -57,16 +64,17 @@ impl ConstantIds {
                     let (name, arguments) = terms.parts(next).expect("the term is ground");
                     let waiting = pending.len();
                     pending
-                        .extend(arguments.iter().chain([&name]).filter(|&part| !self.0.contains_key(part)));
+                        .extend(arguments.iter().chain([&name]).filter(|&part| !self.ids.contains_key(part)));
                     if pending.len() > waiting {
                         continue;
                     }
-                    Constant::Compound(self.0[&name], arguments.iter().map(|part| self.0[part]).collect())
+                    Constant::Compound(self.ids[&name], arguments.iter().map(|part| self.ids[part]).collect())
                 }
             };
-            self.0.insert(next, ConstantId(constants.len()));
+            self.ids.insert(next, ConstantId(constants.len()));
             constants.push(constant);
+            self.values.push(next);
         }
-        self.0[&ground]
+        self.ids[&ground]
     }
 }

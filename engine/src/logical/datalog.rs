@@ -47,6 +47,11 @@ impl DatalogPart {
         }
     }
 
+    /// As `admits_calls`, but a predicate that only needs its inputs passes too.
+    pub fn admits_constants(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> bool {
+        self.admits_calls(id, program, terms) || matches!(self.verdict(id), Verdict::Helper(_))
+    }
+
     /// As `check`, for a query that is given its first arguments.
     pub fn check_query(
         &mut self,

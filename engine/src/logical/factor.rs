@@ -67,11 +67,11 @@ struct Descent {
     step: Option<Postfix>,
 }
 
-/// The recursion that is being factored. Its members count as relations, whatever they need given.
-struct Recursion<'a> {
-    component: usize,
-    program: &'a Program,
-    others: &'a dyn Callees,
+/// The recursion whose rules are being lowered for a call. Its members count as relations, whatever they need given.
+pub(super) struct Recursion<'a> {
+    pub component: usize,
+    pub program: &'a Program,
+    pub others: &'a dyn Callees,
 }
 
 impl Callees for Recursion<'_> {

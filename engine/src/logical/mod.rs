@@ -21,13 +21,14 @@ mod plan;
 mod print;
 mod rewrite;
 mod rule;
+mod specialise;
 
 pub(crate) use builder::{PlanBuilder, PlanSources};
 pub(crate) use datalog::DatalogPart;
 pub(crate) use demand::{Demand, Demanded, needs};
-pub(crate) use plan::{Keep, Plan, RelationId, Role, Stratum, StratumId};
+pub(crate) use plan::{Plan, RelationId, Role, Stratum, StratumId};
 pub(crate) use print::Printer;
 pub(crate) use rule::{
-    Assumption, Atom, ClausePlace, Conjunction, LiteralKind, Nested, Operation, Postfix, Rule, Term,
+    Assumption, Atom, ClausePlace, Conjunction, Literal, LiteralKind, Nested, Operation, Postfix, Rule, Term,
     Variable, Wanted,
 };

@@ -26,6 +26,8 @@ pub(crate) struct PlannedRelation {
     pub name: String,
     pub arity: usize,
     pub role: Role,
+    /// The predicate whose clauses it comes from.
+    pub owner: PredicateId,
     /// For each of the last columns, which value is kept among the rows that agree on the others.
     pub keep: Vec<Keep>,
     pub rules: Vec<Rule>,
@@ -40,7 +42,7 @@ pub(crate) enum Role {
     Table(PredicateId),
     /// All answers of the predicate.
     Whole(PredicateId),
-    /// A recursion that needs arguments given. It has no rules, and factoring leaves none that reads it.
+    /// A predicate that needs arguments given. It has no rules, so a plan that reads it must not be run.
     Unsafe(PredicateId),
     /// The answers of a query, which nothing reads.
     Query,
@@ -76,11 +78,25 @@ impl Role {
 }
 
 impl PlannedRelation {
+    pub fn modes(&self) -> Vec<Mode> {
+        let mode = |keep: &Keep| match keep {
+            Keep::Min => Mode::Min,
+            Keep::Max => Mode::Max,
+            Keep::Witness => Mode::First,
+        };
+        self.keep.iter().map(mode).collect()
+    }
+
+    /// The columns that tell its rows apart.
+    pub fn key_arity(&self) -> usize {
+        self.arity - self.keep.len()
+    }
+
     /// The relations that its rules read, each once.
     pub fn reads(&self) -> Vec<RelationId> {
         let mut read = Vec::new();
         for rule in &self.rules {
-            rule.conjunction.add_reads(&mut read);
+            rule.conjunction.each_atom(&mut |atom| read.push(atom.relation));
         }
         read.sort_unstable();
         read.dedup();
@@ -112,11 +128,12 @@ impl std::ops::Index<StratumId> for Plan {
 
 impl Plan {
     /// A relation without rules yet.
-    pub(super) fn add(&mut self, name: String, arity: usize, role: Role) -> RelationId {
+    pub(super) fn add(&mut self, name: String, arity: usize, role: Role, owner: PredicateId) -> RelationId {
         self.relations.push(PlannedRelation {
             name,
             arity,
             role,
+            owner,
             keep: Vec::new(),
             rules: Vec::new(),
             stratum: None,
@@ -126,7 +143,37 @@ impl Plan {
 
     /// A relation that a rewrite of `parent` needs, named for its `purpose`.
     pub(super) fn add_auxiliary(&mut self, parent: RelationId, purpose: &str, arity: usize) -> RelationId {
-        self.add(format!("{}#{purpose}", self[parent].name), arity, Role::Auxiliary)
+        self.add(format!("{}#{purpose}", self[parent].name), arity, Role::Auxiliary, self[parent].owner)
+    }
+
+    /// A plan of one stratum alone, whose members come first, and what each of its relations is here. Its
+    /// rules still number their constants as here.
+    pub fn excerpt(&self, stratum: StratumId) -> (Plan, Vec<RelationId>) {
+        let Stratum { members, inputs, is_recursive } = &self[stratum];
+        let originals = [&members[..], inputs].concat();
+        let renumbered = |id: RelationId| {
+            RelationId(
+                members
+                    .binary_search(&id)
+                    .unwrap_or_else(|_| members.len() + inputs.partition_point(|&it| it < id)),
+            )
+        };
+        let mut excerpt = Plan::default();
+        for &id in &originals {
+            let PlannedRelation { name, arity, role, owner, keep, rules, .. } = &self[id];
+            let copy = excerpt.add(name.clone(), *arity, *role, *owner);
+            excerpt[copy].keep.clone_from(keep);
+            if copy.0 < members.len() {
+                excerpt[copy].stratum = Some(StratumId(0));
+                excerpt[copy].rules.clone_from(rules);
+            }
+            for rule in &mut excerpt[copy].rules {
+                rule.conjunction.each_atom_mut(&mut |atom| atom.relation = renumbered(atom.relation));
+            }
+        }
+        let [members, inputs] = [members, inputs].map(|ids| ids.iter().copied().map(renumbered).collect());
+        excerpt.strata.push(Stratum { members, inputs, is_recursive: *is_recursive });
+        (excerpt, originals)
     }
 }
 
@@ -143,13 +190,17 @@ impl Draft {
         Term::Constant(self.constants.of(ground, &mut self.plan.constants, terms))
     }
 
+    pub fn value_of(&self, term: Term) -> Option<Value> {
+        if let Term::Constant(id) = term { Some(self.constants.value(id)) } else { None }
+    }
+
     /// The relation for a predicate. A new one has no rules yet.
     pub fn relation(&mut self, id: PredicateId, program: &Program, terms: &Terms) -> RelationId {
         *self.relations.entry(id).or_insert_with(|| {
             let predicate = &program[id];
             let name = predicate.origin.named().map_or_else(String::new, |(name, _)| show(terms, name, &[]));
 
-            let relation = self.plan.add(name, predicate.arity, Role::Whole(id));
+            let relation = self.plan.add(name, predicate.arity, Role::Whole(id), id);
             let keep = |mode: &Mode| match mode {
                 Mode::Min => Keep::Min,
                 Mode::Max => Keep::Max,

@@ -282,22 +282,30 @@ impl Conjunction {
         self.body.iter().filter_map(|literal| literal.kind.atom())
     }
 
-    /// Adds to `read` the relations that it reads, at any depth.
-    pub fn add_reads(&self, read: &mut Vec<RelationId>) {
+    /// Shows `visit` its atoms at any depth, negated ones too.
+    pub fn each_atom<'a>(&'a self, visit: &mut impl FnMut(&'a Atom)) {
         for literal in &self.body {
-            match &literal.kind {
-                LiteralKind::Atom(atom) | LiteralKind::Absent(atom) => read.push(atom.relation),
-                kind => kind.branches().iter().for_each(|branch| branch.add_reads(read)),
+            if let LiteralKind::Atom(atom) | LiteralKind::Absent(atom) = &literal.kind {
+                visit(atom);
+            }
+            for branch in literal.kind.branches() {
+                branch.each_atom(visit);
             }
         }
     }
 
-    /// Whether each atom, at any depth, is written in a clause of `predicate`, and not in an inlined helper.
-    pub fn reads_only_in(&self, predicate: PredicateId) -> bool {
-        self.body.iter().all(|literal| match &literal.kind {
-            LiteralKind::Atom(_) | LiteralKind::Absent(_) => literal.source.predicate == predicate,
-            kind => kind.branches().iter().all(|branch| branch.reads_only_in(predicate)),
-        })
+    pub(super) fn each_atom_mut(&mut self, visit: &mut impl FnMut(&mut Atom)) {
+        for literal in &mut self.body {
+            match &mut literal.kind {
+                LiteralKind::Atom(atom) | LiteralKind::Absent(atom) => visit(atom),
+                LiteralKind::Nested(nested) => {
+                    for branch in &mut nested.branches {
+                        branch.each_atom_mut(visit);
+                    }
+                }
+                _ => {}
+            }
+        }
     }
 
     /// How many times `variable` stands in the head and the literals.

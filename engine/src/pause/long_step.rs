@@ -45,6 +45,10 @@ impl Patience {
         }
     }
 
+    pub fn is_none(self) -> bool {
+        self.limit.is_zero()
+    }
+
     /// The result of `work`, or `None` if that took too long and was stopped part of the way.
     #[inline]
     pub fn attempt<R>(self, terms: &mut Terms, work: impl FnOnce(&mut Terms) -> R) -> Option<R> {

@@ -2,7 +2,7 @@
 
 use super::clause::{Clause, Goal, GoalId, GoalKind, PredicateId};
 use super::flow::FlowAnalysis;
-use super::predicate::{DefinedAs, Effects, Predicate, PredicateOrigin, Traits};
+use super::predicate::{DefinedAs, Effects, Predicate, PredicateOrigin, Tier, Traits};
 use super::store::Program;
 use crate::graph::components;
 use crate::term::{Terms, Value, has_pattern};
@@ -70,6 +70,10 @@ impl Program {
                 self[id].traits = traits;
             }
             let all_calls = component.iter().flat_map(|&member| &calls[member]);
+            let below = all_calls.clone().map(|&(id, _)| self[id].tier.height).max().unwrap_or(0);
+            for &id in &members {
+                self[id].tier = Tier { height: below + 1, component: traits.component };
+            }
             let inner: Vec<Use> = all_calls
                 .filter(|(id, _)| self[*id].traits.component == traits.component)
                 .map(|call| call.1)

@@ -196,6 +196,8 @@ impl Program {
         self[id].quota = quota;
         self[id].tabling = Tabling::Variant;
         self.analyse(terms);
+        // Its parent calls it in place of the goals that it is made from.
+        self[id].tier = self[parent].tier;
         id
     }
 

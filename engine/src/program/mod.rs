@@ -26,12 +26,12 @@ pub(crate) use analysis::{Use, calls};
 pub(crate) use clause::{Clause, ClauseText, Collect, Goal, GoalId, GoalKind, Negation, PredicateId, Source};
 
 pub(crate) use declaration::Functor;
-pub(crate) use delta::delta_rules;
+pub(crate) use delta::{delta_rules, reads_at_most_one_of};
 pub(crate) use dynamic::GoalShape;
 pub(crate) use library::{is_in_library, is_library_module};
 pub(crate) use missing::missing_warnings;
 pub(crate) use order::{Class, Order, Solutions};
-pub(crate) use predicate::{DefinedAs, Effects, Part, Predicate, PredicateOrigin, Quota};
+pub(crate) use predicate::{DefinedAs, Effects, Part, Predicate, PredicateOrigin, Quota, Seed, Tier};
 pub(crate) use rule_set::{RuleSet, indicator};
 pub(crate) use store::Program;
 pub(crate) use succession::successors;

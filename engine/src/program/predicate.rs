@@ -2,7 +2,7 @@
 
 use std::ops::{BitOr, BitOrAssign};
 
-use super::clause::{Clause, GoalId};
+use super::clause::{Clause, GoalId, PredicateId};
 use super::declaration::Functor;
 use crate::rows::Mode;
 use crate::strategy::Tabling;
@@ -101,6 +101,15 @@ pub(crate) struct Predicate {
     /// Whether it is defined in the dialect `prolog`.
     pub is_prolog: bool,
     pub traits: Traits,
+    pub tier: Tier,
+}
+
+/// Orders predicates so that each comes after those that it calls, unless they call it too: they then share
+/// its tier. A goal that is made at run time may call any.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Tier {
+    pub(super) height: usize,
+    pub(super) component: usize,
 }
 
 impl Predicate {
@@ -121,6 +130,7 @@ impl Predicate {
             is_logical: false,
             is_prolog: false,
             traits: Traits::default(),
+            tier: Tier::default(),
         }
     }
 
@@ -298,4 +308,15 @@ pub(crate) struct Traits {
     pub checks_arguments: bool,
     /// Whether its calls can take answers from a table that is not complete yet, as they are found.
     pub streams: bool,
+}
+
+/// The rows that a delta rule starts from.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Seed {
+    /// Rows of this predicate that it still has.
+    Present(PredicateId),
+    /// Rows that it has lost. A derivation may have used several of those, so other goals read them too.
+    Lost(PredicateId),
+    /// The rule's own answers, to see which of them still have a derivation.
+    Own,
 }

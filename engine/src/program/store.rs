@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 
 use super::clause::{Clause, PredicateId};
 use super::declaration::Functor;
+use super::predicate::Seed;
 use super::predicate::{DefinedAs, Part, Predicate, PredicateOrigin};
 use crate::term::{Marker, Value};
 
@@ -29,7 +30,7 @@ pub(crate) struct Program {
     /// Goals made at run time, by their shape and by whether they are in the dialect `prolog`.
     pub(super) dynamic: HashMap<(Value, bool), PredicateId>,
     /// See [`delta_rules`](super::delta_rules).
-    pub(super) deltas: HashMap<(PredicateId, Option<PredicateId>), DeltaRules>,
+    pub(super) deltas: HashMap<(PredicateId, Seed), DeltaRules>,
     /// How many goals the queries and the goals made at run time have. Only a new build frees them.
     pub transient_goals: usize,
 }

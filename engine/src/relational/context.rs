@@ -68,6 +68,8 @@ pub(super) struct Workspace<'a> {
     /// The relation whose rule is running.
     pub relation: RelationId,
     pub raising: Raising,
+    /// Whether the rows of a recursion are to keep the order of their derivation, as maintenance needs.
+    pub keeps_order: bool,
 }
 
 impl Workspace<'_> {

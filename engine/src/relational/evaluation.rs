@@ -1,14 +1,17 @@
 //! The relational side of one query: a plan, and how far each of its strata has come.
 
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::Instant;
+
+use hashbrown::HashMap;
 
 use super::context::{Evaluated, Raising, Shared, WorkCounters, Workspace};
 use super::fixpoint::Fixpoint;
 use super::job::Job;
 use super::pipeline::Pipeline;
 use super::planner::SetsInHead;
-use super::publish::{publish, record_reads};
+use super::publish::{Destination, Recipe, publish, record_reads};
 use super::report::{RuleReport, report};
 use super::store::{Flat, Store};
 use super::stream::Stream;
@@ -16,7 +19,8 @@ use crate::answers::Answers;
 use crate::discard::discard;
 use crate::logical::{Plan, Printer, RelationId, Role, StratumId};
 use crate::program::PredicateId;
-use crate::table::{TableId, TableSpace};
+use crate::rows::Relation;
+use crate::table::{Follows, TableId, TableSpace};
 use crate::term::Value;
 use crate::tuning::relational::ROWS_COPIED_AT_ONCE;
 
@@ -49,10 +53,13 @@ struct StratumStanding {
     readers: usize,
     /// Each has its own while it runs, since strata may take turns.
     pipeline: Option<Pipeline>,
+    work: u64,
+    has_used_beaten_rows: bool,
 }
 
+#[derive(Default)]
 pub(crate) struct Evaluation {
-    constants: Vec<Value>,
+    constants: Arc<[Value]>,
     stores: Vec<Store>,
     strata: Vec<StratumStanding>,
     spare_pipeline: Pipeline,
@@ -62,24 +69,57 @@ pub(crate) struct Evaluation {
     pub counters: WorkCounters,
     /// The memory of the tables that it has made.
     pub published_bytes: usize,
+    /// The relations that are to become other tables than their roles say.
+    destinations: HashMap<RelationId, Destination>,
+    /// If it tracks reads: the strata that it has made tables of, for its caller to take.
+    pub recipes: Vec<Recipe>,
     /// With profiling: the jobs that have ended.
     finished_jobs: Option<Vec<Job>>,
 }
 
 impl Evaluation {
     pub fn new(stamp: u32, tracks_reads: bool, profiles: bool) -> Evaluation {
-        let finished_jobs = profiles.then(Vec::new);
+        Evaluation { stamp, tracks_reads, finished_jobs: profiles.then(Vec::new), ..Evaluation::default() }
+    }
+
+    /// To compute the stratum of a recipe again. Once it `is_computed`, `poll_rows` gives each member's rows.
+    pub fn of_recipe(recipe: &Recipe) -> Evaluation {
+        let flat = |place: usize| {
+            if place < recipe.members().len() { Flat::None } else { Flat::Table(recipe.tables[place]) }
+        };
         Evaluation {
-            constants: Default::default(),
-            stores: Default::default(),
-            strata: Default::default(),
-            spare_pipeline: Default::default(),
-            stamp,
-            tracks_reads,
-            counters: Default::default(),
-            published_bytes: 0,
-            finished_jobs,
+            constants: recipe.constants.clone(),
+            stores: recipe
+                .plan
+                .relations
+                .iter()
+                .enumerate()
+                .map(|(place, it)| Store::new(it.arity, flat(place)))
+                .collect(),
+            strata: vec![StratumStanding { progress: StratumProgress::Wanted, ..StratumStanding::default() }],
+            tracks_reads: true,
+            ..Evaluation::default()
         }
+    }
+
+    pub fn has_used_beaten_rows(&self, stratum: StratumId) -> bool {
+        self.strata[stratum.0].has_used_beaten_rows
+    }
+
+    pub fn poll_rows(&mut self, relation: RelationId) -> Poll<Relation> {
+        self.flatten(relation).map(|()| self.take_rows(relation))
+    }
+
+    fn take_rows(&mut self, relation: RelationId) -> Relation {
+        let Flat::Own(rows) = std::mem::take(&mut self.stores[relation.0].flat) else {
+            unreachable!("the relation has flat rows, and no table yet")
+        };
+        rows
+    }
+
+    /// Has a relation become that table. Its stratum must be wanted with `Retention::Tables`.
+    pub fn send_to(&mut self, relation: RelationId, destination: Destination) {
+        self.destinations.insert(relation, destination);
     }
 
     /// Takes up what has been added to the plan. `table_of` has the rows of what is given.
@@ -89,9 +129,11 @@ impl Evaluation {
         table_of: impl Fn(PredicateId, &Shared<'_>) -> TableId,
         shared: &mut Shared<'_>,
     ) {
-        for constant in &plan.constants[self.constants.len()..] {
-            self.constants.push(constant.store(&self.constants, shared.terms));
+        let mut constants = self.constants.to_vec();
+        for constant in &plan.constants[constants.len()..] {
+            constants.push(constant.store(&constants, shared.terms));
         }
+        self.constants = constants.into();
         for relation in &plan.relations[self.stores.len()..] {
             let table = relation.role.given().map(|id| table_of(id, shared));
             if let Some(table) = table {
@@ -161,8 +203,8 @@ impl Evaluation {
     }
 
     fn free(&mut self, relation: RelationId) {
+        let flat = self.table_of(relation).map_or(Flat::None, Flat::Table);
         let store = &mut self.stores[relation.0];
-        let flat = if let Flat::Table(table) = store.flat { Flat::Table(table) } else { Flat::None };
         let old = std::mem::replace(store, Store::new(store.arity, flat));
         let bytes = old.bytes();
         discard(old, bytes);
@@ -182,6 +224,7 @@ impl Evaluation {
             counters: &mut self.counters,
             relation: RelationId(0),
             raising: Raising::Stops,
+            keeps_order: self.tracks_reads,
         }
     }
 
@@ -206,9 +249,12 @@ impl Evaluation {
         };
         let mut pipeline =
             standing.pipeline.take().unwrap_or_else(|| std::mem::take(&mut self.spare_pipeline));
+        let work_before = self.counters.work;
         let cx = &mut self.context(plan, work, shared);
         let mut fixpoint = running.unwrap_or_else(|| Box::new(Fixpoint::new(&plan[id], cx)));
         let outcome = fixpoint.advance(&mut pipeline, clock, cx);
+        self.strata[id.0].work += self.counters.work - work_before;
+        self.strata[id.0].has_used_beaten_rows = fixpoint.has_used_beaten_rows();
         if !matches!(outcome, Ok(Poll::Ready(()))) {
             self.strata[id.0].progress = StratumProgress::Running(fixpoint);
             self.strata[id.0].pipeline = Some(pipeline);
@@ -235,77 +281,73 @@ impl Evaluation {
                 (StratumProgress::Published, _, 0) => {}
                 _ => continue,
             }
-            // What a rewrite has made has no table, and could not be made again alone.
+            // What has no table could not be made again alone.
             let is_unwanted = matches!(standing.progress, StratumProgress::Unwanted);
-            let freed =
-                plan[input].members.iter().filter(|&&it| is_unwanted || plan[it].role != Role::Auxiliary);
-            for &member in freed {
-                self.free(member);
+            for &member in &plan[input].members {
+                if is_unwanted || self.table_of(member).is_some() {
+                    self.free(member);
+                }
             }
         }
     }
 
-    /// Does a share of the work of making tables of a stratum's predicates.
+    fn table_of(&self, relation: RelationId) -> Option<TableId> {
+        if let Flat::Table(table) = self.stores[relation.0].flat { Some(table) } else { None }
+    }
+
+    /// Does a share of the work of making tables of a stratum's relations. Those that a rewrite has made get
+    /// one only if they are to follow changes.
     fn publish_stratum(&mut self, id: StratumId, plan: &Plan, shared: &mut Shared<'_>) {
-        let predicates = || {
-            plan[id].members.iter().filter_map(|&member| match plan[member].role {
-                Role::Whole(predicate) => Some((member, predicate)),
-                _ => None,
-            })
-        };
-        if predicates().any(|(member, _)| self.flatten(member).is_pending()) {
+        let mut members = plan[id].members.clone();
+        members.retain(|it| {
+            self.tracks_reads
+                || matches!(plan[*it].role, Role::Whole(_))
+                || self.destinations.contains_key(it)
+        });
+        if members.iter().any(|&member| self.flatten(member).is_pending()) {
             return;
         }
-        let mut made = Vec::new();
-        for (member, predicate) in predicates() {
-            let call: Vec<Value> = (0..plan[member].arity).map(Value::var).collect();
-            made.push((self.make_table(member, predicate, &call, shared), member));
-        }
-        for (table, member) in made.into_iter().filter(|_| self.tracks_reads) {
-            record_reads(table, member, plan, &self.stores, shared.tables);
-        }
-        self.strata[id.0].progress = StratumProgress::Published;
-        if self.strata[id.0].readers == 0 {
-            for (member, _) in predicates() {
+        for &member in &members {
+            let destination = self.destinations.remove(&member).unwrap_or_else(|| match plan[member].role {
+                Role::Whole(predicate) => {
+                    Destination::Call(predicate, (0..plan[member].arity).map(Value::var).collect())
+                }
+                _ => Destination::Hidden(plan[member].owner),
+            });
+            let table = publish(self.take_rows(member), destination, shared.tables, shared.terms);
+            self.stores[member.0].flat = Flat::Table(table);
+            shared.tables[table].query = self.stamp;
+            self.published_bytes += shared.tables.table_bytes(table);
+            if self.strata[id.0].readers == 0 {
                 self.free(member);
             }
         }
+        self.strata[id.0].progress = StratumProgress::Published;
+        if self.tracks_reads {
+            let (plan, relations) = plan.excerpt(id);
+            let tables = relations
+                .into_iter()
+                .map(|it| self.table_of(it).expect("all that it reads is a table"))
+                .collect();
+            let StratumStanding { work, has_used_beaten_rows, .. } = self.strata[id.0];
+            let recipe =
+                Recipe { plan, constants: self.constants.clone(), tables, work, has_used_beaten_rows };
+            recipe.record_reads(shared.tables);
+            self.recipes.push(recipe);
+        }
+    }
+
+    /// Has `reader` depend on what the rules of a query read, whose inputs are done.
+    pub fn record_reads(&self, query: RelationId, reader: TableId, plan: &Plan, tables: &mut TableSpace) {
+        let table_of = |it| self.table_of(it).expect("all that it reads is a table");
+        record_reads(&plan[query].rules, reader, &self.constants, table_of, tables);
+        tables[reader].limit_to(Follows::ByRecomputing);
     }
 
     fn flatten(&mut self, relation: RelationId) -> Poll<()> {
         let outcome = self.stores[relation.0].flatten();
         self.counters.work += if outcome.is_pending() { 2 * ROWS_COPIED_AT_ONCE as u64 } else { 1 };
         outcome
-    }
-
-    fn make_table(
-        &mut self,
-        relation: RelationId,
-        id: PredicateId,
-        call: &[Value],
-        shared: &mut Shared<'_>,
-    ) -> TableId {
-        let table = publish(&mut self.stores[relation.0], id, call, shared.tables, shared.terms);
-        shared.tables[table].query = self.stamp;
-        self.published_bytes += shared.tables.table_bytes(table);
-        table
-    }
-
-    /// Does a share of the work of making the table for one call from a relation that is computed.
-    pub fn publish_call(
-        &mut self,
-        relation: RelationId,
-        (id, call): (PredicateId, &[Value]),
-        plan: &Plan,
-        shared: &mut Shared<'_>,
-    ) -> Poll<()> {
-        std::task::ready!(self.flatten(relation));
-        let table = self.make_table(relation, id, call, shared);
-        self.free(relation);
-        if self.tracks_reads {
-            record_reads(table, relation, plan, &self.stores, shared.tables);
-        }
-        Poll::Ready(())
     }
 
     /// Does about so much `work` on a query whose inputs are done.

@@ -16,7 +16,7 @@ use super::pipeline::Pipeline;
 use super::planner::SetsInHead;
 use super::store::{Flat, Store};
 use crate::logical::{RelationId, Stratum};
-use crate::rows::{BestFirst, GroupList, GroupReader};
+use crate::rows::{BestFirst, GroupList, GroupReader, Relation};
 use crate::tuning::relational::{LEAST_REGROUPED, MOST_TRIED_RULES};
 
 struct Member {
@@ -50,6 +50,9 @@ pub(super) struct Fixpoint {
     latest: usize,
     /// Whether it may yet start again with other leaf columns.
     may_regroup: bool,
+    /// The current era, and the member that gains rows in it.
+    era: u32,
+    gaining: usize,
 }
 
 impl Fixpoint {
@@ -85,6 +88,9 @@ impl Fixpoint {
         let mut members = Vec::new();
         for (&relation, &leaf) in stratum.members.iter().zip(&leaves) {
             cx.stores[relation.0] = Store::growing(plan[relation].arity, leaf);
+            if stratum.is_recursive && cx.keeps_order && leaf.is_some() {
+                cx.stores[relation.0].history = Some(Relation::new(plan[relation].arity));
+            }
             let intake = match &plan[relation].rules[..] {
                 _ if stratum.is_recursive => Intake::Recursive,
                 [only] if leaf.is_none() && plan[relation].arity > 0 && only.conjunction.is_distinct(&[]) => {
@@ -108,6 +114,8 @@ impl Fixpoint {
             activity: Activity::Choosing,
             latest: 0,
             may_regroup,
+            era: 0,
+            gaining: 0,
         };
         for number in 0..fixpoint.jobs.len() {
             let job = &fixpoint.jobs[number];
@@ -182,6 +190,14 @@ impl Fixpoint {
     fn add_output(&mut self, number: usize, pipeline: &Pipeline, cx: &mut Workspace<'_>) {
         let (head, before) = (self.member_of(self.jobs[number].relation), cx.counters.work);
         let job = &mut self.jobs[number];
+        if cx.keeps_order
+            && head != self.gaining
+            && let Some(rows) = cx.stores[job.relation.0].rows_in_order()
+        {
+            self.era += 1;
+            self.gaining = head;
+            rows.begin_era(self.era);
+        }
         let (solutions, added) =
             self.members[head].growth.add(pipeline, &job.steps().head, &mut self.staged, cx);
         job.solutions += solutions;
@@ -262,6 +278,11 @@ impl Fixpoint {
             job.time = old.time;
         }
         true
+    }
+
+    /// Whether some row may have been derived from a value that was beaten later.
+    pub fn has_used_beaten_rows(&self) -> bool {
+        self.staged.has_let_out_beaten_rows()
     }
 
     pub fn relations(&self) -> impl Iterator<Item = RelationId> {

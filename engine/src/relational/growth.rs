@@ -6,9 +6,9 @@ use super::batch::{ColumnSlot, Sets};
 use super::context::Workspace;
 use super::pending::Pending;
 use super::pipeline::{Pipeline, leaves};
-use super::store::{Flat, Store, StoredForm};
-use crate::logical::{Keep, RelationId};
-use crate::rows::{BestFirst, GroupList, Groups, Leaf, Mode, Offer, Relation, RowId, RowState};
+use super::store::{Arrangement, Flat, Store, StoredForm};
+use crate::logical::RelationId;
+use crate::rows::{BestFirst, Groups, Leaf, Mode, Offer, Relation, RowId, RowState};
 use crate::term::Value;
 
 /// How a relation takes rows.
@@ -38,15 +38,10 @@ pub(super) struct Growth {
 
 impl Growth {
     pub fn new(relation: RelationId, intake: Intake, cx: &Workspace<'_>) -> Growth {
-        let mode = |keep: &Keep| match keep {
-            Keep::Min => Mode::Min,
-            Keep::Max => Mode::Max,
-            Keep::Witness => Mode::First,
-        };
         Growth {
             relation,
             intake,
-            modes: cx.plan[relation].keep.iter().map(mode).collect(),
+            modes: cx.plan[relation].modes(),
             pending: Pending::default(),
             released: Relation::new(cx.plan[relation].arity),
             promoted: RowId::FIRST,
@@ -105,6 +100,7 @@ impl Growth {
         head: &[ColumnSlot],
         cx: &mut Workspace<'_>,
     ) -> (u64, Poll<()>) {
+        let mut history = cx.stores[self.relation.0].history.take();
         let (batch, primary) = (pipeline.output(), &mut cx.stores[self.relation.0].arrangements[0]);
         let (Groups { list, .. }, leaf) = (&primary.groups, head[primary.layout.leaf]);
         let before = list.members;
@@ -117,30 +113,48 @@ impl Growth {
             cx.counters.work += (batch.len * (2 + keys.len())) as u64;
         }
         let solutions = match batch.sets(leaf) {
-            None => self.add_values(&batch[leaf], &mut primary.groups.list),
-            Some(sets) => self.add_sets(pipeline, leaf, sets, cx),
+            None => self.add_values(&batch[leaf], primary, history.as_mut()),
+            Some(sets) => self.add_sets(pipeline, leaf, sets, history.as_mut(), cx),
         };
+        cx.stores[self.relation.0].history = history;
         cx.counters.stored += (cx.len(self.relation) - before) as u64;
         (solutions, if self.next == 0 { Poll::Ready(()) } else { Poll::Pending })
     }
 
-    fn add_values(&mut self, values: &[Value], list: &mut GroupList) -> u64 {
+    fn add_values(
+        &mut self,
+        values: &[Value],
+        primary: &mut Arrangement,
+        mut history: Option<&mut Relation>,
+    ) -> u64 {
+        let list = &mut primary.groups.list;
         for (row, &value) in values.iter().enumerate() {
             let group = self.groups[row];
             if list.insert(group, value) && self.intake == Intake::Recursive {
                 self.pending.gain(group, |fresh| usize::from(fresh.insert(value, &mut list.leaf_bytes)));
+                if let Some(history) = &mut history {
+                    history.append_group(list.key(group as usize), primary.layout.leaf, &[value]);
+                }
             }
         }
         values.len() as u64
     }
 
     /// The sets may be leaves of the very relation, so its leaves are taken out meanwhile.
-    fn add_sets(&mut self, pipeline: &Pipeline, leaf: ColumnSlot, sets: Sets, cx: &mut Workspace<'_>) -> u64 {
+    fn add_sets(
+        &mut self,
+        pipeline: &Pipeline,
+        leaf: ColumnSlot,
+        sets: Sets,
+        mut history: Option<&mut Relation>,
+        cx: &mut Workspace<'_>,
+    ) -> u64 {
         let own = Sets::Stored(self.relation, StoredForm::Arrangement(0));
         let list = &mut cx.stores[self.relation.0].arrangements[0].groups.list;
         let (mut targets, mut bytes) = (std::mem::take(&mut list.leaves), list.leaf_bytes);
         let (numbers, sources) = (&pipeline.output()[leaf], leaves(Some(sets), &pipeline.stages, cx));
 
+        let (primary, mut members) = (&cx.stores[self.relation.0].arrangements[0], Vec::new());
         let (mut solutions, mut added, mut work) = (0, 0, 0);
         while self.next < numbers.len() && work < 1 << 16 {
             let (group, number) = (self.groups[self.next], numbers[self.next].word() as usize);
@@ -154,11 +168,27 @@ impl Growth {
             };
             solutions += source.len();
             work += 1 + source.weight();
-            added += match self.intake {
-                Intake::Recursive => {
+            added += match (self.intake, &mut history) {
+                (Intake::Recursive, None) => {
                     self.pending.gain(group, |fresh| target.absorb(source, Some(fresh), &mut bytes))
                 }
-                Intake::Appends | Intake::Once => target.absorb(source, None, &mut bytes),
+                (Intake::Recursive, Some(history)) => self.pending.gain(group, |fresh| {
+                    let mut new = Leaf::default();
+                    if target.absorb(source, Some(&mut new), &mut bytes) == 0 {
+                        return 0;
+                    }
+                    members.clear();
+                    new.list(&mut members);
+                    history.append_group(
+                        primary.groups.list.key(group as usize),
+                        primary.layout.leaf,
+                        &members,
+                    );
+                    work += members.len();
+                    fresh.take_over(new, &mut bytes);
+                    members.len()
+                }),
+                (Intake::Appends | Intake::Once, _) => target.absorb(source, None, &mut bytes),
             };
         }
         self.next = if self.next == numbers.len() { 0 } else { self.next };

@@ -31,6 +31,6 @@ mod stream;
 
 pub(crate) use context::{Halt, Shared, WorkCounters};
 pub(crate) use evaluation::{Evaluation, Retention};
-pub(crate) use publish::whole_table;
+pub(crate) use publish::{Destination, Recipe, whole_table};
 pub(crate) use report::RuleReport;
 pub(crate) use stream::Stream;

@@ -80,6 +80,8 @@ pub(super) struct Store {
     /// The rows that a recursion has yet to join. It is grouped as the primary arrangement is. If there
     /// is none, its keys are whole rows and it has no leaves.
     pub delta: GroupList,
+    /// The rows of the primary arrangement in the order of their derivation, if that is to be kept.
+    pub history: Option<Relation>,
     /// Whether its stratum is being computed.
     pub is_growing: bool,
     statistics: Option<Statistics>,
@@ -92,6 +94,7 @@ impl Store {
             flat,
             arrangements: Vec::new(),
             delta: GroupList::new(arity),
+            history: None,
             is_growing: false,
             statistics: None,
         }
@@ -257,6 +260,10 @@ impl Store {
     pub fn flatten(&mut self) -> Poll<()> {
         if let Flat::Own(_) | Flat::Table(_) = self.flat {
             return Poll::Ready(());
+        } else if let Some(mut rows) = self.history.take() {
+            rows.shrink_to_fit();
+            self.flat = Flat::Own(rows);
+            return Poll::Ready(());
         }
         let Arrangement { layout, groups: Groups { list, .. }, .. } = &self.arrangements[0];
         let (mut reader, mut values) = match std::mem::take(&mut self.flat) {
@@ -270,6 +277,11 @@ impl Store {
         }
         self.flat = Flat::Partial(reader, values);
         Poll::Pending
+    }
+
+    /// The flat rows that the rules add to, if they keep any.
+    pub fn rows_in_order(&mut self) -> Option<&mut Relation> {
+        if let Flat::Own(rows) = &mut self.flat { Some(rows) } else { self.history.as_mut() }
     }
 
     /// Frees what can be made again: all but the primary arrangement or the flat rows.
@@ -298,7 +310,9 @@ impl Store {
     }
 
     pub fn bytes_to_flatten(&self) -> usize {
-        self.primary().map_or(0, |primary| primary.groups.list.members * self.arity * size_of::<Value>())
+        self.primary()
+            .filter(|_| self.history.is_none())
+            .map_or(0, |primary| primary.groups.list.members * self.arity * size_of::<Value>())
     }
 
     /// Its own memory. A table's is not.
@@ -308,6 +322,9 @@ impl Store {
             Flat::Partial(_, values) => size_of_val(&values[..]),
             Flat::None | Flat::Table(_) => 0,
         };
-        flat + self.delta.bytes() + self.arrangements.iter().map(|it| it.groups.bytes()).sum::<usize>()
+        let history = self.history.as_ref().map_or(0, |rows| size_of_val(rows.values()));
+        flat + history
+            + self.delta.bytes()
+            + self.arrangements.iter().map(|it| it.groups.bytes()).sum::<usize>()
     }
 }

@@ -3,7 +3,7 @@
 use super::id::RowId;
 use super::leaf::Leaf;
 use super::numbers::Numbers;
-use super::relation::Relation;
+use super::relation::{Relation, extend_with_group};
 use crate::term::Value;
 
 /// What [`Groups::find_all`] gives for a key that has no group.
@@ -116,16 +116,7 @@ impl GroupReader {
             }
             let members = self.members.drain(self.members.len().saturating_sub(most - count)..);
             count += members.len();
-            match (list.key(self.next_group - 1), leaf_column) {
-                ([], _) => rows.extend(members),
-                (&[key], 0) => rows.extend(members.flat_map(|member| [member, key])),
-                (&[key], _) => rows.extend(members.flat_map(|member| [key, member])),
-                (key, _) => {
-                    for member in members {
-                        rows.extend(key[..leaf_column].iter().chain([&member]).chain(&key[leaf_column..]));
-                    }
-                }
-            }
+            extend_with_group(rows, list.key(self.next_group - 1), leaf_column, members);
         }
         count
     }

@@ -35,3 +35,16 @@ impl RowId {
         (self.0..end.0).map(RowId)
     }
 }
+
+/// When a row was derived, among the rows of all relations in one recursion: its era, and then its id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Rank(pub(super) u32, pub(super) RowId);
+
+impl Rank {
+    /// Higher than any row's.
+    pub const NEVER: Rank = Rank(u32::MAX, RowId(u32::MAX));
+
+    pub fn row(self) -> RowId {
+        self.1
+    }
+}

@@ -134,6 +134,11 @@ impl KeySpec {
         self.columns == 0 && self.paths.is_empty()
     }
 
+    #[inline]
+    pub fn is_of_columns(&self, columns: u64) -> bool {
+        self.columns == columns && self.paths.is_empty()
+    }
+
     /// Whether the key is one value, and so is that value's word.
     pub fn is_single(&self) -> bool {
         self.columns.count_ones() as usize + self.paths.len() == 1

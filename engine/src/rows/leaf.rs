@@ -336,6 +336,17 @@ impl Leaf {
         self.len() - before
     }
 
+    /// Adds the members of `other`, whose memory `bytes` has counted.
+    #[inline]
+    pub fn take_over(&mut self, other: Leaf, bytes: &mut usize) {
+        if self.is_empty() {
+            *self = other;
+        } else {
+            self.absorb(&other, None, bytes);
+            *bytes -= other.heap_bytes();
+        }
+    }
+
     #[inline(never)]
     fn absorb_hash_set(&mut self, other: &Leaf, mut fresh: Option<&mut Leaf>, bytes: &mut usize) {
         let mut missing = [EMPTY; RUN];

@@ -1,5 +1,7 @@
 //! Finding a row by its contents: the duplicate check.
 
+use std::ops::Range;
+
 use super::leaf::Leaf;
 use super::numbers::Numbers;
 use super::sieve::{passing, runs};
@@ -83,6 +85,23 @@ impl Lookup {
             Lookup::Leaves(leaves) => _ = leaves.insert(&values[number as usize * width..][..width]),
             Lookup::Numbers(numbers) => numbers.set(number, values, width),
         }
+    }
+
+    pub fn add_all(&mut self, numbers: Range<u32>, values: &[Value], width: usize) {
+        for start in numbers.clone().step_by(64) {
+            let run = start..numbers.end.min(start + 64);
+            if let Lookup::Numbers(table) = self {
+                table.warm_rows(&values[run.start as usize * width..run.end as usize * width], width);
+            }
+            for number in run {
+                self.add(number, values, width);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn has_numbers(&self, key_width: usize) -> bool {
+        matches!(self, Lookup::Numbers(numbers) if numbers.key_width == key_width)
     }
 
     pub fn bytes(&self) -> usize {

@@ -7,8 +7,8 @@ use super::key::Key;
 use super::lookup::{Leaves, Lookup};
 use super::numbers::{Numbers, same};
 use super::relation::{Extras, Relation, RowState};
-use crate::term::Value;
-use crate::tuning::rows::{SHARE, TINY};
+use crate::term::{Terms, Value, hash_values};
+use crate::tuning::rows::{MOST_CHECKED_PER_SCAN, SHARE, TINY};
 
 impl Relation {
     /// Adds a true row unless the relation has it in any live state. Whether it was added.
@@ -50,18 +50,72 @@ impl Relation {
     /// Does a share of the work that `contains` would otherwise do on its first call.
     #[inline]
     pub fn poll_lookup(&mut self) -> Poll<()> {
-        if self.has_lookup() || self.len <= TINY { Poll::Ready(()) } else { self.advance_lookup() }
+        if self.has_lookup() || self.len <= TINY { Poll::Ready(()) } else { self.advance_lookup(None) }
     }
 
-    #[cold]
-    fn advance_lookup(&mut self) -> Poll<()> {
-        let begun = self.extras.as_mut().and_then(|extras| extras.next_lookup.take());
-        let (mut lookup, done) =
-            begun.map_or_else(|| (self.empty_lookup(self.len as usize), 0), |begun| *begun);
-        let end = self.len.min(done + SHARE);
-        for number in done..end {
-            lookup.add(number, &self.values, self.width());
+    /// Does a share of the work that `find` would otherwise do on its first call with a key of that width.
+    #[inline]
+    pub fn poll_numbers(&mut self, key_width: usize) -> Poll<()> {
+        if self.can_find(key_width) { Poll::Ready(()) } else { self.advance_lookup(Some(key_width)) }
+    }
+
+    /// Whether `find` has nothing to build for a key of that width.
+    #[inline]
+    pub fn can_find(&self, key_width: usize) -> bool {
+        self.len <= TINY || self.extras.as_ref().is_some_and(|extras| extras.lookup.has_numbers(key_width))
+    }
+
+    /// As `find`, once it `can_find`.
+    #[inline]
+    pub fn found(&self, key: &[Value]) -> Option<RowId> {
+        self.found_any(key).filter(|&id| self.state(id) != RowState::Dead)
+    }
+
+    /// As `find`, for each row of a change. Building the duplicate check of a large relation takes long. So until
+    /// there is one, this goes by an index or by one pass over the rows, and each pass builds some more of it.
+    pub fn find_each(&mut self, wanted: &mut Relation, terms: &Terms) -> Vec<Option<RowId>> {
+        if self.can_find(self.width()) || !self.is_large() {
+            return wanted.ids().map(|id| self.find(wanted.row(id))).collect();
+        } else if let Some(found) = wanted.ids().map(|id| self.find_by_index(wanted.row(id), terms)).collect()
+        {
+            return found;
         }
+        let mut found = vec![None; wanted.count()];
+        let bits = (64 * wanted.count()).next_power_of_two();
+        let bit_of = |row: &[Value]| hash_values(row.iter().copied()) as usize & (bits - 1);
+        let mut filter = vec![0_u64; bits / 64];
+        for bit in wanted.rows().map(bit_of) {
+            filter[bit / 64] |= 1 << (bit % 64);
+        }
+        for (id, row) in self.ids().zip(self.values.chunks_exact(self.width())) {
+            let bit = bit_of(row);
+            if filter[bit / 64] >> (bit % 64) & 1 == 1
+                && self.state(id) != RowState::Dead
+                && let Some(place) = wanted.find(row)
+            {
+                found[place.index()] = Some(id);
+            }
+        }
+        // A change of much of the relation does not show that small ones will follow.
+        let rows = if wanted.count() < self.count() / 16 {
+            (self.count() / 16).min(MOST_CHECKED_PER_SCAN) + 2 * wanted.count()
+        } else {
+            0
+        };
+        for _ in 0..rows.div_ceil(SHARE as usize) {
+            _ = self.poll_numbers(self.width());
+        }
+        found
+    }
+
+    /// With a `key_width`, it builds the kind of check that gives row ids.
+    #[cold]
+    fn advance_lookup(&mut self, key_width: Option<usize>) -> Poll<()> {
+        let begun = self.extras.as_mut().and_then(|extras| extras.next_lookup.take());
+        let begun = begun.filter(|begun| key_width.is_none_or(|width| begun.0.has_numbers(width)));
+        let (mut lookup, done) = begun.map_or_else(|| (self.empty_lookup(key_width), 0), |begun| *begun);
+        let end = self.len.min(done + SHARE);
+        lookup.add_all(done..end, &self.values, self.width());
         let extras = self.extras.get_or_insert_default();
         if end < self.len {
             extras.next_lookup = Some(Box::new((lookup, end)));
@@ -88,11 +142,11 @@ impl Relation {
         }
     }
 
-    fn empty_lookup(&self, capacity: usize) -> Lookup {
-        match self.suits_leaves() {
-            true => Lookup::Leaves(Leaves::default()),
-            false => Lookup::Numbers(Numbers::new(self.width(), capacity)),
+    fn empty_lookup(&self, key_width: Option<usize>) -> Lookup {
+        if key_width.is_none() && self.suits_leaves() {
+            return Lookup::Leaves(Leaves::default());
         }
+        Lookup::Numbers(Numbers::new(key_width.unwrap_or(self.width()), self.count()))
     }
 
     /// The newest row that starts with `key`, unless it is dead. Between two compactions,
@@ -104,29 +158,18 @@ impl Relation {
 
     #[inline(always)]
     pub(super) fn find_any(&mut self, key: &[Value]) -> Option<RowId> {
-        if self.len <= TINY {
-            (0..self.len).map(RowId).rev().find(|&id| same(key, self.row(id)))
-        } else {
-            match self.extras.as_deref() {
-                Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
-                    numbers.get(key, &self.values, self.width()).map(RowId)
-                }
-                _ => self.build_numbers(key),
-            }
-        }
+        while self.poll_numbers(key.len()).is_pending() {}
+        self.found_any(key)
     }
 
-    #[cold]
-    fn build_numbers(&mut self, key: &[Value]) -> Option<RowId> {
-        let mut numbers = Numbers::new(key.len(), self.len as usize);
-        for number in 0..self.len {
-            numbers.set(number, &self.values, self.width());
+    #[inline(always)]
+    fn found_any(&self, key: &[Value]) -> Option<RowId> {
+        match self.extras.as_deref() {
+            Some(Extras { lookup: Lookup::Numbers(numbers), .. }) if numbers.key_width == key.len() => {
+                numbers.get(key, &self.values, self.width()).map(RowId)
+            }
+            _ => (0..self.len).map(RowId).rev().find(|&id| same(key, self.row(id))),
         }
-        let found = numbers.get(key, &self.values, self.width()).map(RowId);
-        let extras = self.extras.get_or_insert_default();
-        extras.lookup = Lookup::Numbers(numbers);
-        extras.next_lookup = None;
-        found
     }
 
     pub fn find_conditional(&mut self, row: &[Value]) -> Option<RowId> {
@@ -138,7 +181,7 @@ impl Relation {
     #[inline]
     fn leaves(&mut self) -> Option<&mut Leaves> {
         if !self.has_lookup() && self.len > TINY && self.suits_leaves() {
-            while self.advance_lookup().is_pending() {}
+            while self.advance_lookup(None).is_pending() {}
         }
         match &mut self.extras.as_mut()?.lookup {
             Lookup::Leaves(leaves) => Some(leaves),

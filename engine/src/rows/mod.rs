@@ -25,13 +25,14 @@ mod word_map;
 
 pub(crate) use columns::{KeyColumns, KeyRanges, poll_has_each};
 pub(crate) use groups::{GroupList, GroupReader, Groups, NO_GROUP};
-pub(crate) use id::{Row, RowId};
+pub(crate) use id::{Rank, Row, RowId};
 pub(crate) use key::{Key, KeySpec, RowKey, key_word};
 pub(crate) use leaf::Leaf;
-pub(crate) use moded::{BestFirst, Mode, Offer};
+pub(crate) use moded::{BestFirst, Mode, Offer, beats, priority};
 pub(crate) use ordered::rounded;
 pub(crate) use relation::{Relation, RowState};
 pub(crate) use selection::Selection;
+pub(crate) use sharded::Sharded;
 pub(crate) use sieve::{passing, runs};
 pub(crate) use statistics::{Spread, Statistics};
-pub(crate) use word_map::{Vacant, WordMap};
+pub(crate) use word_map::{MapCursor, Vacant, WordMap};

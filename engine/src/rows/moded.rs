@@ -163,6 +163,11 @@ fn many_per_key(modes: &[Mode]) -> bool {
     modes.iter().any(|mode| matches!(mode, Mode::PartialOrder(_)))
 }
 
+/// Whether the `offered` values are better than those `held`, by their `min` and `max` columns.
+pub(crate) fn beats(modes: &[Mode], offered: &[Value], held: &[Value], terms: &Terms) -> bool {
+    rank(modes, offered, held, terms).is_some_and(Ordering::is_lt)
+}
+
 /// Compares by the `min` and `max` columns, left to right; less is better. `None` if there are none.
 #[inline]
 fn rank(modes: &[Mode], offered: &[Value], held: &[Value], terms: &Terms) -> Option<Ordering> {
@@ -216,6 +221,11 @@ impl<T> BestFirst<T> {
         self.staged.entry(priority).or_default().push((owner, number));
     }
 
+    /// Whether a row was beaten after it had been let out.
+    pub fn has_let_out_beaten_rows(&self) -> bool {
+        self.beaten > 0
+    }
+
     /// The best rows. Some may have been beaten while they waited.
     #[inline]
     pub fn pop(&mut self) -> Option<SmallVec<[(T, RowId); 2]>> {
@@ -238,7 +248,7 @@ impl<T> BestFirst<T> {
 
 /// A number that sorts as the row's rank does, as far as its first number tells. It decides only
 /// the order of work, never the result.
-fn priority(row: &[Value], modes: &[Mode], terms: &Terms) -> i64 {
+pub(crate) fn priority(row: &[Value], modes: &[Mode], terms: &Terms) -> i64 {
     let mut ranked = modes
         .iter()
         .zip(&row[row.len() - modes.len()..])

@@ -30,7 +30,8 @@ fn is_row(columns: &[&[Value]], row: usize, values: &[Value], number: u32) -> bo
 
 fn shards_for(capacity: usize) -> Box<[IdTable]> {
     let count = if capacity > LARGEST_UNSPLIT_ROWS { SHARDS } else { 1 };
-    (0..count).map(|_| IdTable::with_capacity(capacity / count)).collect()
+    // Clearing the memory for a huge table would take long, so its shards grow one by one.
+    (0..count).map(|_| IdTable::with_capacity(capacity.min(2 * LARGEST_UNSPLIT_ROWS) / count)).collect()
 }
 
 impl Numbers {
@@ -102,6 +103,15 @@ impl Numbers {
             for run in runs(columns[0].len()) {
                 self.warm_hashes(columns, run);
             }
+        }
+    }
+
+    /// As `warm`, for the keys of some rows that lie end to end.
+    pub fn warm_rows(&self, rows: &[Value], width: usize) {
+        if self.key_width > 1 {
+            let hashes =
+                rows.chunks_exact(width).map(|row| hash_values(row[..self.key_width].iter().copied()));
+            std::hint::black_box(hashes.fold(0, |sum, hash| sum ^ self.shards[self.shard(hash)].touch(hash)));
         }
     }
 

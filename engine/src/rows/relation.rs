@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::bulk::drop_repeats;
-use super::id::RowId;
+use super::id::{Rank, RowId};
 use super::index::Index;
 use super::lookup::Lookup;
 use super::ordered::OrderedIndex;
@@ -48,6 +48,8 @@ pub(super) struct Extras {
     dead: u32,
     /// The rows that are conditional or undefined.
     unsettled: u32,
+    /// The first row of each era but the zeroth, with its number. See [`Relation::begin_era`].
+    eras: Vec<(RowId, u32)>,
 }
 
 impl Relation {
@@ -178,7 +180,7 @@ impl Relation {
         if !self.stateful {
             self.stateful = true;
             extras.states = vec![RowState::True; self.len as usize];
-            extras.next_lookup = None;
+            extras.next_lookup.take_if(|next| matches!(next.0, Lookup::Leaves(_)));
             if let Lookup::Leaves(_) = extras.lookup {
                 extras.lookup = Lookup::None;
             }
@@ -217,6 +219,37 @@ impl Relation {
         self.len += 1;
     }
 
+    /// Appends a ground row for each of `members`, with `key` in its other columns. It has no duplicate check.
+    #[inline]
+    pub fn append_group(&mut self, key: &[Value], column: usize, members: &[Value]) {
+        assert!(!self.stateful && self.extras.as_ref().is_none_or(|it| matches!(it.lookup, Lookup::None)));
+        extend_with_group(&mut self.values, key, column, members.iter().copied());
+        self.len += members.len() as u32;
+    }
+
+    /// Row ids tell which of two rows of one relation came first. To tell that across the relations of a
+    /// recursion, it starts a new era each time that it turns to another of them.
+    pub fn begin_era(&mut self, era: u32) {
+        let end = self.end();
+        let eras = &mut self.extras.get_or_insert_default().eras;
+        eras.pop_if(|last| last.0 == end);
+        eras.push((end, era));
+    }
+
+    pub fn last_era(&self) -> u32 {
+        self.extras.as_ref().and_then(|extras| extras.eras.last()).map_or(0, |last| last.1)
+    }
+
+    #[inline]
+    pub fn rank(&self, id: RowId) -> Rank {
+        let eras = self.extras.as_ref().map_or(&[][..], |extras| &extras.eras);
+        Rank(eras[..eras.partition_point(|era| era.0 <= id)].last().map_or(0, |era| era.1), id)
+    }
+
+    pub fn shrink_to_fit(&mut self) {
+        self.values.shrink_to_fit();
+    }
+
     /// Removes all rows, and keeps the memory that they took.
     pub fn clear(&mut self) {
         self.values.clear();
@@ -234,6 +267,10 @@ impl Relation {
         let old = std::mem::replace(self, Relation::new(self.width()));
         self.values.reserve_exact(old.live() * old.width());
         for id in old.ids().filter(|&id| old.state(id) != RowState::Dead) {
+            let Rank(era, _) = old.rank(id);
+            if era != self.last_era() {
+                self.begin_era(era);
+            }
             self.append_as(old.row(id), old.state(id));
         }
     }
@@ -253,7 +290,9 @@ impl Relation {
                 .map(Index::bytes)
                 .chain(extras.ordered.iter().map(OrderedIndex::bytes))
                 .sum();
-            let lists = footprint::of_vec(&extras.indexes) + footprint::of_vec(&extras.states);
+            let lists = footprint::of_vec(&extras.indexes)
+                + footprint::of_vec(&extras.states)
+                + footprint::of_vec(&extras.eras);
             let next_lookup = extras.next_lookup.as_ref().map_or(0, |next| next.0.bytes());
             footprint::of_allocation(size_of::<Extras>())
                 + extras.lookup.bytes()
@@ -262,6 +301,26 @@ impl Relation {
                 + lists
         });
         footprint::of_vec(&self.values) + extras
+    }
+}
+
+/// Appends to `values` a row for each of `members`, which goes in `column`, with `key` in the other columns.
+#[inline]
+pub(super) fn extend_with_group(
+    values: &mut Vec<Value>,
+    key: &[Value],
+    column: usize,
+    members: impl Iterator<Item = Value>,
+) {
+    match (key, column) {
+        ([], _) => values.extend(members),
+        (&[key], 0) => values.extend(members.flat_map(|member| [member, key])),
+        (&[key], _) => values.extend(members.flat_map(|member| [key, member])),
+        _ => {
+            for member in members {
+                values.extend(key[..column].iter().chain([&member]).chain(&key[column..]));
+            }
+        }
     }
 }
 
@@ -338,6 +397,11 @@ mod tests {
                         list.extend((!list.contains(&row)).then_some(row));
                     }
                 }
+                let [found] = relation.find_each(&mut Relation::of_rows(width, 1, row.clone()), &terms)[..]
+                else {
+                    panic!()
+                };
+                assert_eq!(found.map(|id| relation.row(id)), list.contains(&row).then_some(&row[..]));
                 assert_eq!(relation.contains(&row), list.contains(&row));
                 if retracts && random.u8(..4) == 0 {
                     if let Some(number) = relation.find(&row) {

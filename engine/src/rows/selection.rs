@@ -5,11 +5,13 @@ use std::task::{Poll, ready};
 
 use super::id::RowId;
 use super::index::Index;
-use super::key::{Key, KeySpec};
+use super::key::{Key, KeySpec, RowKey};
 use super::ordered::OrderedIndex;
 use super::relation::{Relation, RowState};
 use crate::term::{Terms, Value};
-use crate::tuning::rows::{MOST_INDEXES, MOST_ORDERED_INDEXES, SCANS_BEFORE_SORTING, TINY};
+use crate::tuning::rows::{
+    MOST_INDEXES, MOST_ORDERED_INDEXES, MOST_ROWS_COMPARED, SCANS_BEFORE_SORTING, TINY,
+};
 
 /// The rows that a search may match. The caller checks each.
 pub(crate) enum Selection {
@@ -96,6 +98,37 @@ impl Relation {
     #[inline]
     fn index_at(&self, slot: u8) -> &Index {
         &self.extras.as_ref().expect("the relation has an index").indexes[usize::from(slot)]
+    }
+
+    /// The rows that may have `key` in `columns`, if there is an index on those that is up to date.
+    #[inline]
+    pub fn indexed(&self, columns: u64, key: u32) -> Option<&[RowId]> {
+        let index = self.extras.as_ref()?.indexes.iter().find(|index| index.spec.is_of_columns(columns))?;
+        let range = index.range(key, RowId::FIRST);
+        (index.covered == self.len).then(|| &index.arena[range.start as usize..range.end as usize])
+    }
+
+    /// As `find`, if an index narrows the search to a few rows.
+    pub(super) fn find_by_index(&mut self, row: &[Value], terms: &Terms) -> Option<Option<RowId>> {
+        let (len, width) = (self.len, self.width());
+        let narrows = |index: &mut Index| {
+            if index.covered > 0 && index.covered < len {
+                index.advance(&self.values, width, terms);
+            }
+            let RowKey::Word(key) = index.spec.key_of(row, terms) else { return None };
+            Some(index.range(key, RowId::FIRST))
+                .filter(|range| index.covered == len && range.len() <= MOST_ROWS_COMPARED)
+        };
+        let (slot, range) = self
+            .extras
+            .as_mut()?
+            .indexes
+            .iter_mut()
+            .map(narrows)
+            .enumerate()
+            .find_map(|(slot, range)| Some((slot, range?)))?;
+        let mut ids = range.map(|at| self.listed(slot as u8)[at as usize]);
+        Some(ids.find(|&id| self.row(id) == row && self.state(id) != RowState::Dead))
     }
 
     pub fn has_index(&self, spec: &KeySpec) -> bool {

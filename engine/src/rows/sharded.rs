@@ -11,7 +11,7 @@ use crate::tuning::rows::LARGEST_UNSPLIT_ENTRIES;
 
 const SHARDS: usize = 256;
 
-pub(super) enum Sharded<T> {
+pub(crate) enum Sharded<T> {
     Whole(HashTable<T>),
     Split(Box<[HashTable<T>; SHARDS]>),
 }
@@ -19,7 +19,9 @@ pub(super) enum Sharded<T> {
 /// It takes bits from the middle, since each `HashTable` needs the lowest and the highest seven to differ.
 #[inline(always)]
 fn shard_of(hash: u64) -> usize {
-    (hash >> 40) as usize % SHARDS
+    // Shards of one size would all double at about the same time. These range from one share to two.
+    let place = (hash >> 40) as usize & 0xffff;
+    (place + ((place * (0x1_0000 - place) / 3) >> 16)) >> 8
 }
 
 impl<T> Default for Sharded<T> {
@@ -62,7 +64,8 @@ impl<T> Sharded<T> {
 
     #[cold]
     fn split(&mut self, hash_of: impl Fn(&T) -> u64) {
-        let shards = std::array::from_fn(|_| HashTable::with_capacity(LARGEST_UNSPLIT_ENTRIES / SHARDS));
+        let shards =
+            std::array::from_fn(|_| HashTable::with_capacity(LARGEST_UNSPLIT_ENTRIES / SHARDS * 3 / 2));
         for entry in std::mem::replace(self, Sharded::Split(Box::new(shards))).into_entries() {
             let hash = hash_of(&entry);
             self.shard_mut(hash).insert_unique(hash, entry, &hash_of);
@@ -111,7 +114,7 @@ impl<T> Sharded<T> {
         shards.into_iter().flatten()
     }
 
-    fn shards_mut(&mut self) -> &mut [HashTable<T>] {
+    pub fn shards_mut(&mut self) -> &mut [HashTable<T>] {
         match self {
             Sharded::Whole(table) => std::slice::from_mut(table),
             Sharded::Split(shards) => &mut shards[..],

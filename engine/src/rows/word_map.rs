@@ -1,6 +1,7 @@
 //! A map from words that is an array where its keys are dense, and a hash table elsewhere.
 
 use std::hash::BuildHasher;
+use std::task::Poll;
 
 use hashbrown::DefaultHashBuilder;
 
@@ -10,6 +11,9 @@ use crate::tuning::rows::{MOST_APPENDED, SPARSEST_ARRAY};
 
 /// A value whose default stands for "no entry".
 pub(crate) trait Vacant: Default {
+    /// A map with more entries no longer moves them to its array, which it can only do all at once.
+    const MOST_MOVED: usize = usize::MAX;
+
     fn is_vacant(&self) -> bool;
 }
 
@@ -27,6 +31,19 @@ pub(crate) struct WordMap<T> {
     sparse: Sharded<(u32, T)>,
     hasher: DefaultHashBuilder,
     len: usize,
+}
+
+/// How far a pass over a map has come.
+#[derive(Clone, Copy)]
+pub(crate) enum MapCursor {
+    Shard(usize),
+    Key(u32),
+}
+
+impl Default for MapCursor {
+    fn default() -> MapCursor {
+        MapCursor::Shard(0)
+    }
 }
 
 impl<T: Vacant> WordMap<T> {
@@ -78,7 +95,7 @@ impl<T: Vacant> WordMap<T> {
     fn entry_outside(&mut self, key: u32) -> &mut T {
         let hash = self.hasher.hash_one(key);
         // Looking at all keys costs no more than the rehash that a full table is about to do.
-        if self.sparse.is_due_to_double(hash) && self.try_to_cover(key) {
+        if self.sparse.is_due_to_double(hash) && self.len <= T::MOST_MOVED && self.try_to_cover(key) {
             return self.entry(key);
         }
         let place = self.sparse.entry(hash, |it| it.0 == key, |it| self.hasher.hash_one(it.0));
@@ -142,6 +159,47 @@ impl<T: Vacant> WordMap<T> {
             .filter(|entry| !entry.is_vacant())
     }
 
+    /// Goes on with a pass over the entries, which `visit` may leave vacant, and deducts those seen from `work`.
+    /// Whatever happens to the map in between, the pass misses no entry that was there at its start: entries
+    /// only ever move from the hash table to the array, which it takes last.
+    pub fn poll_pass(
+        &mut self,
+        cursor: &mut MapCursor,
+        work: &mut usize,
+        mut visit: impl FnMut(u32, &mut T),
+    ) -> Poll<()> {
+        let mut keeps = |key: u32, entry: &mut T| {
+            visit(key, entry);
+            self.len = self.len.saturating_sub(entry.is_vacant().into());
+            !entry.is_vacant()
+        };
+        while let MapCursor::Shard(number) = *cursor {
+            let shards = self.sparse.shards_mut();
+            if *work == 0 {
+                return Poll::Pending;
+            }
+            *cursor =
+                if number + 1 < shards.len() { MapCursor::Shard(number + 1) } else { MapCursor::Key(0) };
+            if let Some(shard) = shards.get_mut(number) {
+                *work = work.saturating_sub(shard.len());
+                shard.retain(|(key, entry)| entry.is_vacant() || keeps(*key, entry));
+                shard.shrink_to(2 * shard.len(), |it| self.hasher.hash_one(it.0));
+            }
+        }
+        let MapCursor::Key(next) = cursor else { unreachable!("the shards are done") };
+        for (offset, entry) in self.dense.iter_mut().enumerate().skip(next.saturating_sub(self.base) as usize)
+        {
+            *next = self.base + offset as u32;
+            let Some(left) = work.checked_sub(1) else { return Poll::Pending };
+            *work = left;
+            if !entry.is_vacant() {
+                keeps(*next, entry);
+            }
+        }
+        *cursor = MapCursor::default();
+        Poll::Ready(())
+    }
+
     /// About how many keys have an entry.
     pub fn count(&self) -> usize {
         self.len
@@ -157,6 +215,25 @@ mod tests {
     use std::collections::BTreeMap;
 
     use super::*;
+
+    #[test]
+    fn a_pass_misses_no_entry_while_the_map_grows_and_changes_form() {
+        for seed in 0..200 {
+            let (mut random, mut map) = (fastrand::Rng::with_seed(seed), WordMap::<u32>::default());
+            let spread = 1 << random.u32(4..16);
+            for _ in 0..random.usize(..300) {
+                *map.entry(random.u32(..spread)) = 1;
+            }
+            let mut cursor = MapCursor::default();
+            while map.poll_pass(&mut cursor, &mut 20, |_, entry| *entry &= !1).is_pending() {
+                for _ in 0..random.usize(..30) {
+                    *map.entry(random.u32(..spread)) |= 2;
+                }
+            }
+            assert!(map.iter().all(|(_, &entry)| entry == 2));
+            assert_eq!(map.count(), map.iter().count());
+        }
+    }
 
     #[test]
     fn agrees_with_a_tree_at_every_density() {

@@ -1,6 +1,6 @@
 //! New answers: storing them, and telling those who wait.
 
-use super::context::{BACKTRACK, Context, Outcome, Stop};
+use super::context::{BACKTRACK, Context, Proceed, Stop};
 use super::machine::Machine;
 use super::parts::{Delays, Walk};
 use super::strategy::SharedAnswers;
@@ -13,7 +13,7 @@ use crate::term::{HeapMark, Value};
 
 /// The current clause has reached its end, with these operands as its answer.
 #[inline(always)]
-pub fn emit(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
+pub fn emit(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Proceed {
     let mut row = std::mem::take(&mut m.scratch.row);
     row.clear();
     row.extend(columns.iter().map(|&operand| m.load(operand, cx)));
@@ -24,7 +24,7 @@ pub fn emit(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Outcome
 }
 
 #[inline(never)]
-fn emit_live(m: &mut Machine, terms: &[Value], cx: &mut Context<'_>) -> Outcome {
+fn emit_live(m: &mut Machine, terms: &[Value], cx: &mut Context<'_>) -> Proceed {
     // A clause that runs without a table posts no constraint. Those on the heap are its caller's.
     let since = if m.frames.caller().is_some() { m.heap.mark() } else { HeapMark::default() };
     if m.owner == Depth::ROOT || !cx.program[m.subgoals[m.owner].predicate].modes.is_empty() {
@@ -35,7 +35,7 @@ fn emit_live(m: &mut Machine, terms: &[Value], cx: &mut Context<'_>) -> Outcome 
 }
 
 #[inline(always)]
-fn emit_stored(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+fn emit_stored(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Proceed {
     if let Some(caller) = m.frames.caller() {
         return untabled::give_answer(m, row, caller, cx);
     }
@@ -59,7 +59,7 @@ pub fn note_stored(m: &mut Machine, depth: Depth, count: usize) {
 }
 
 /// The general case of an answer for the current clause's subgoal.
-pub fn add(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+pub fn add(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Proceed {
     let subgoal = &m.subgoals[m.owner];
     let (table, predicate) = (subgoal.table, &cx.program[subgoal.predicate]);
     if m.owner == Depth::ROOT {
@@ -96,7 +96,7 @@ pub fn add(m: &mut Machine, row: &[Value], cx: &mut Context<'_>) -> Outcome {
     stream(m, cx)
 }
 
-fn stream(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+fn stream(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     match m.subgoals[m.owner].streams_to {
         Some(_) if m.strategy.policy.streams_to_all_consumers => consumer::wake_at_once(m, m.owner, cx),
         Some(caller) => return consumer::resume(m, caller, cx),
@@ -138,7 +138,7 @@ pub fn release_held(m: &mut Machine, cx: &mut Context<'_>) -> bool {
 
 /// Answer subsumption: the table keeps the answer only if it beats the one with the same key.
 #[inline]
-fn add_moded(m: &mut Machine, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Outcome {
+fn add_moded(m: &mut Machine, row: &[Value], modes: &[Mode], cx: &mut Context<'_>) -> Proceed {
     if m.delays.is_conditional() {
         let call = errors::show_subgoal(m, m.owner, cx);
         let message = format!("the moded table for `{call}` got an answer that is not known to be true");
@@ -174,7 +174,7 @@ pub fn release_best(m: &mut Machine, cx: &mut Context<'_>) -> bool {
 }
 
 /// Goes through the rows that the clause's own table has for a key, each with its id as a further column.
-pub fn incumbents(m: &mut Machine, key: &[Value], cx: &mut Context<'_>) -> Outcome {
+pub fn incumbents(m: &mut Machine, key: &[Value], cx: &mut Context<'_>) -> Proceed {
     let store = |walk: &mut Walk<'_>, key: &[Value]| walk.stored_row(key);
     m.walk(cx, key, store, |m, mut row, cx| {
         let subgoal = &m.subgoals[m.owner];

@@ -1,6 +1,6 @@
 //! `is`, comparisons and `between`, where machine integers are not all that it takes.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::errors;
 use super::machine::Machine;
 use super::parts::{Alternative, Walk};
@@ -11,7 +11,7 @@ use crate::plan::{Expression, Op, Target};
 use crate::term::{Value, View, compare_live};
 
 #[inline(never)]
-pub fn evaluate(m: &mut Machine, target: Target, expression: &Expression, cx: &mut Context<'_>) -> Outcome {
+pub fn evaluate(m: &mut Machine, target: Target, expression: &Expression, cx: &mut Context<'_>) -> Proceed {
     let work = |walk: &mut Walk<'_>, expression: &Expression| walk.number(expression);
     m.walk(cx, expression, work, move |m, number, cx| {
         let value = number.map_err(|fault| errors::named(fault, cx.code[m.pc].site, cx))?.store(cx.terms);
@@ -26,7 +26,7 @@ pub fn compare(
     comparison: Comparison,
     sides: &[Expression; 2],
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     let work = |walk: &mut Walk<'_>, [a, b]: &[Expression; 2]| Ok(walk.number(a)?.compare(&walk.number(b)?));
     m.walk(cx, sides, work, move |m, order, cx| {
         let order = order.map_err(|fault| errors::named(fault, cx.code[m.pc].site, cx))?;
@@ -54,7 +54,7 @@ pub fn bound(m: &mut Machine, operand: Value, may_be_infinite: bool, cx: &mut Co
     builtin::integer_bound(term, may_be_infinite, &mut m.heap, cx.terms)
 }
 
-pub fn between(m: &mut Machine, [low, high]: [Value; 2], target: Target, cx: &mut Context<'_>) -> Outcome {
+pub fn between(m: &mut Machine, [low, high]: [Value; 2], target: Target, cx: &mut Context<'_>) -> Proceed {
     if let Target::Unify(operand) = target
         && let value = m.load(operand, cx)
         && !m.heap.resolve(value).is_variable()
@@ -82,7 +82,7 @@ pub fn between(m: &mut Machine, [low, high]: [Value; 2], target: Target, cx: &mu
     BACKTRACK
 }
 
-pub fn next_integer(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn next_integer(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let (&Op::Between(_, _, target), Alternative::Integers(next, last)) =
         (&cx.code[m.pc].op, m.choices.top())
     else {

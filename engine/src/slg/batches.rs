@@ -8,7 +8,7 @@
 use std::cmp::Ordering;
 use std::task::Poll;
 
-use super::context::{BACKTRACK, Context, Need, Outcome, PROCEED, Stop};
+use super::context::{BACKTRACK, Context, Need, PROCEED, Proceed, Stop};
 use super::join::{Effect, join, push_batch};
 use super::machine::Machine;
 use super::parts::{Alternative, Batch, BatchPhase, Delays};
@@ -19,7 +19,7 @@ use crate::term::Value;
 
 /// Takes one step with the batch of the newest choice.
 #[inline]
-pub fn advance(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn advance(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let Alternative::Batch(batch) = m.choices.top() else { unreachable!("the choice has a batch") };
     if batch.phase != BatchPhase::OneByOne {
         return run_instruction(m, cx);
@@ -34,7 +34,7 @@ pub fn advance(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
 }
 
 #[inline(never)]
-fn run_instruction(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+fn run_instruction(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let instruction = &cx.code[m.pc];
     if let Op::Pending(_) = instruction.op {
         return Err(Need::Instruction.into());

@@ -1,6 +1,6 @@
 //! Tabled calls: finding the table that answers a call, and taking its answers.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Walk};
 use super::{consumer, errors, generator, select, untabled};
@@ -23,8 +23,8 @@ pub fn with_stored_call(
     m: &mut Machine,
     access: &Access,
     cx: &mut Context<'_>,
-    sequel: impl FnOnce(&mut Machine, &Access, &StoredCall, &mut Context<'_>) -> Outcome + Send + 'static,
-) -> Outcome {
+    sequel: impl FnOnce(&mut Machine, &Access, &StoredCall, &mut Context<'_>) -> Proceed + Send + 'static,
+) -> Proceed {
     // A moded argument is always called free, and compared afterwards.
     let (callee, key_arity) = (&cx.program[access.predicate], cx.program[access.predicate].key_arity());
     if let Some((set, pattern)) = access.call {
@@ -56,7 +56,7 @@ pub fn with_stored_call(
 }
 
 #[inline]
-pub fn find_table(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Outcome {
+pub fn find_table(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Proceed {
     let (directory, scope) = (m.directory(cx), m.scope());
     let variant = directory.variant(call, scope);
     let found = variant.or_else(|| directory.subsuming(access.predicate, call, scope, m.delays.is_guarded()));
@@ -75,10 +75,10 @@ pub fn find_table(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut 
             debug_assert_eq!(whole.pattern, CallPattern::WHOLE);
             match m.directory(cx).variant(&whole, scope) {
                 Some(table) => use_table(m, access, table, cx),
-                None => generator::generate(m, access, &whole, scope, cx),
+                None => generator::generate(m, &whole, scope, cx),
             }
         }
-        None => generator::generate(m, access, call, scope, cx),
+        None => generator::generate(m, call, scope, cx),
     }
 }
 
@@ -92,13 +92,13 @@ fn joins_round(m: &mut Machine, table: TableId, cx: &Context<'_>) -> bool {
 }
 
 /// Has an incomplete subgoal check for further work again, as it did when it ran out of clauses.
-pub fn run_member(m: &mut Machine, subgoal: Depth, returns: bool) -> Outcome {
+pub fn run_member(m: &mut Machine, subgoal: Depth, returns: bool) -> Proceed {
     m.subgoals.depend_on(subgoal);
     m.push_choice(Alternative::Completion { subgoal, returns });
     BACKTRACK
 }
 
-pub fn use_table(m: &mut Machine, access: &Access, table: TableId, cx: &mut Context<'_>) -> Outcome {
+pub fn use_table(m: &mut Machine, access: &Access, table: TableId, cx: &mut Context<'_>) -> Proceed {
     if cx.tables[table].status == Status::Complete {
         cx.tables[table].query = m.settings.query;
         return select::read(m, access, cx.tables.rows_of(table), RowId::FIRST, cx);

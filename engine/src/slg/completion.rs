@@ -1,6 +1,6 @@
 //! Completion: driving a component to its fixpoint, and publishing its tables.
 
-use super::context::{BACKTRACK, Context, Outcome, PROCEED};
+use super::context::{BACKTRACK, Context, PROCEED, Proceed};
 use super::machine::{LongWorkKind, Machine};
 use super::parts::{Subgoal, Task};
 use super::strategy::Rerun;
@@ -12,7 +12,7 @@ use crate::tuning::pause::SHARE;
 
 /// Called each time that backtracking reaches the completion choice of the subgoal at `depth`. A leader
 /// does one piece of its component's work and keeps the choice, until there is none left.
-pub fn check(m: &mut Machine, depth: Depth, returns: bool, cx: &mut Context<'_>) -> Outcome {
+pub fn check(m: &mut Machine, depth: Depth, returns: bool, cx: &mut Context<'_>) -> Proceed {
     let is_leader = m.subgoals.is_newest_leader(depth);
     if is_leader && let Some(task) = m.subgoals.newest_agenda().and_then(|agenda| agenda.tasks.pop_front()) {
         return run_task(m, task, cx);
@@ -44,7 +44,7 @@ pub fn check(m: &mut Machine, depth: Depth, returns: bool, cx: &mut Context<'_>)
     }
 }
 
-fn run_task(m: &mut Machine, task: Task, cx: &mut Context<'_>) -> Outcome {
+fn run_task(m: &mut Machine, task: Task, cx: &mut Context<'_>) -> Proceed {
     match task {
         Task::Wake(depth) => {
             consumer::wake(m, depth, cx);
@@ -61,7 +61,7 @@ fn run_task(m: &mut Machine, task: Task, cx: &mut Context<'_>) -> Outcome {
 /// Decides the conditional answers of a component. If they are many, that is a coroutine, and `check` runs
 /// again after it.
 #[inline]
-fn settle(m: &mut Machine, leader: Depth, cx: &mut Context<'_>) -> Outcome {
+fn settle(m: &mut Machine, leader: Depth, cx: &mut Context<'_>) -> Proceed {
     let mark = m.subgoals.marks(leader).residual;
     let derivations = m.residual.derivations_since(mark).len();
     if derivations == 0 {

@@ -2,7 +2,7 @@
 
 use std::task::Poll;
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, ConsumerId, Cursor, Suspension, Task, Walk};
 use super::select;
@@ -18,8 +18,8 @@ pub fn suspend(
     access: &Access,
     producer: Depth,
     cx: &mut Context<'_>,
-    sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Outcome + Send + 'static,
-) -> Outcome {
+    sequel: impl FnOnce(&mut Machine, ConsumerId, &mut Context<'_>) -> Proceed + Send + 'static,
+) -> Proceed {
     let (rows, mut live) = (m.subgoals[producer].rows, std::mem::take(&mut m.scratch.row));
     live.clear();
     m.frames.save(m.pc, |pc| cx.code[pc].live(), &mut live);
@@ -51,7 +51,7 @@ fn add(m: &mut Machine, producer: Depth, frames: &[Value], cx: &mut Context<'_>)
     select::record_read(m, m.subgoals[producer].rows, cx);
     let (subgoal, key) = (&mut m.subgoals[producer], &m.scratch.key);
     // In a shared table, what a subgoal's own call binds is part of every key.
-    let own_parts = || Key::of_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms).spec;
+    let own_parts = || Key::of_call(&cx.tables.call(subgoal.table), cx.terms).spec;
     let wants_all = key.spec.is_empty() || (subgoal.rows != subgoal.table && key.spec == own_parts());
     let suspension = Suspension { owner: m.owner, producer, delays: m.delays, pc: m.pc };
     let end = cx.tables[subgoal.rows].answers.end();
@@ -105,7 +105,7 @@ pub fn wake_at_once(m: &mut Machine, producer: Depth, cx: &Context<'_>) {
 }
 
 /// Gives a consumer the answers that it has not had. The current clause is finished with.
-pub fn resume(m: &mut Machine, id: ConsumerId, cx: &mut Context<'_>) -> Outcome {
+pub fn resume(m: &mut Machine, id: ConsumerId, cx: &mut Context<'_>) -> Proceed {
     let Suspension { owner, producer, pc, .. } = m.consumers[id];
     let owner = &m.subgoals[owner];
     if owner.is_satisfied || (owner.is_pruned && !cx.code[pc].access().forwards) {
@@ -131,7 +131,7 @@ fn resume_with(
     frames: &[Value],
     seen: usize,
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     let Suspension { owner, producer, delays, pc } = m.consumers[id];
     m.owner = owner;
     m.delays = delays;

@@ -38,9 +38,9 @@ pub(crate) struct QuerySettings {
 }
 
 /// Whether the machine goes on at its `pc`, or backtracks.
-pub type Outcome = Result<bool, Stop>;
-pub const PROCEED: Outcome = Ok(true);
-pub const BACKTRACK: Outcome = Ok(false);
+pub type Proceed = Result<bool, Stop>;
+pub const PROCEED: Proceed = Ok(true);
+pub const BACKTRACK: Proceed = Ok(false);
 
 /// Why the instructions stop running.
 pub enum Stop {

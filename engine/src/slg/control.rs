@@ -4,7 +4,7 @@
 //! completion before they are read, and one that cannot be is an `unstratified` error. Such a construct has
 //! a *mark*: two slots, for the height of the choice stack and for the delays as they were when it began.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Delayed, Delays, Height, Walk};
 use super::{arithmetic, errors};
@@ -16,7 +16,7 @@ use crate::program::Solutions;
 use crate::rows::Relation;
 use crate::term::Value;
 
-pub fn run(m: &mut Machine, op: &Op, cx: &mut Context<'_>) -> Outcome {
+pub fn run(m: &mut Machine, op: &Op, cx: &mut Context<'_>) -> Proceed {
     match *op {
         Op::Mark(mark) => set_height(m, mark),
         Op::Guard(mark) => start_guard(m, mark, Solutions::AsProlog),
@@ -74,7 +74,7 @@ fn end_guard(m: &mut Machine, mark: Slot) -> Result<()> {
     Ok(())
 }
 
-fn enter(m: &mut Machine, mark: Slot, opens: &Opens, solutions: Solutions, cx: &mut Context<'_>) -> Outcome {
+fn enter(m: &mut Machine, mark: Slot, opens: &Opens, solutions: Solutions, cx: &mut Context<'_>) -> Proceed {
     let (alternative, pc) = match *opens {
         Opens::Otherwise(pc) => (Alternative::Otherwise, pc),
         Opens::Collector { finish, ref folds, grouping, relational } => {
@@ -94,7 +94,7 @@ fn enter(m: &mut Machine, mark: Slot, opens: &Opens, solutions: Solutions, cx: &
 }
 
 /// Lets a solution through, if the `limit`, `offset` or `distinct` around it allows.
-fn pass(m: &mut Machine, mark: Slot, sequence: Sequence, witness: Value, cx: &mut Context<'_>) -> Outcome {
+fn pass(m: &mut Machine, mark: Slot, sequence: Sequence, witness: Value, cx: &mut Context<'_>) -> Proceed {
     let store = move |walk: &mut Walk<'_>, (): &()| walk.constrained_row(&[witness]);
     m.walk(cx, &(), store, move |m, witness, cx| {
         end_guard(m, mark)?;

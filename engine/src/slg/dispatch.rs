@@ -2,12 +2,12 @@
 
 use smallvec::SmallVec;
 
-use super::context::{BACKTRACK, Context, Need, Outcome, PROCEED, Stop};
+use super::context::{BACKTRACK, Context, Need, PROCEED, Proceed, Stop};
 use super::machine::Machine;
 use super::parts::{Alternative, Delayed, Walk};
 use super::{
-    answer, arithmetic, batches, call, completion, consumer, control, errors, gather, in_order, negation,
-    rows, select,
+    answer, arithmetic, batches, call, completion, consumer, control, errors, gather, generator, in_order,
+    negation, rows, select,
 };
 use crate::error::ErrorCode;
 use crate::plan::{Access, Code, EntryKey, Fallback, Fault, Instruction, Op, Refine, Slot, functor_key};
@@ -27,7 +27,7 @@ pub fn run_round(m: &mut Machine, cx: &mut Context<'_>) -> Result<(), Stop> {
 
 /// A goal that was tried ahead of its place has a fallback: if it raises an error, it is put back for later.
 #[inline(always)]
-pub fn take_outcome(m: &mut Machine, outcome: Outcome, code: &Code) -> Result<(), Stop> {
+pub fn take_outcome(m: &mut Machine, outcome: Proceed, code: &Code) -> Result<(), Stop> {
     match outcome {
         Ok(goes_on) => m.is_backtracking = !goes_on,
         Err(Stop::Error(error)) if !m.is_backtracking => match code[m.pc].fallback {
@@ -41,7 +41,7 @@ pub fn take_outcome(m: &mut Machine, outcome: Outcome, code: &Code) -> Result<()
 }
 
 #[inline(always)]
-fn execute(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
+fn execute(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Proceed {
     let holds = match &instruction.op {
         Op::Scan(access) => return select::read(m, access, access.facts, RowId::FIRST, cx),
         Op::Call(access) => return call_relation(m, access, cx),
@@ -74,7 +74,7 @@ fn execute(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> 
 
 /// The instructions that joins over ground rows do not use, apart so that the loop stays small.
 #[inline(never)]
-fn execute_other(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Outcome {
+fn execute_other(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_>) -> Proceed {
     let mut next = instruction.next;
     match instruction.op {
         Op::Pending(_) => return Err(Need::Instruction.into()),
@@ -129,7 +129,7 @@ fn execute_other(m: &mut Machine, instruction: &Instruction, cx: &mut Context<'_
     PROCEED
 }
 
-fn call_relation(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome {
+fn call_relation(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Proceed {
     if access.forwards {
         let general = m.strategy.shared_answers.general_for(m.subgoals[m.owner].table);
         call::use_table(m, access, general, cx)
@@ -149,7 +149,7 @@ fn call_procedure(
     operands: &[Value],
     last: bool,
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     let mut arguments: SmallVec<[Value; 8]> = operands.iter().map(|&operand| m.load(operand, cx)).collect();
     let predicate = match predicate {
         Some(predicate) => predicate,
@@ -172,7 +172,7 @@ fn call_procedure(
 }
 
 /// Goes on with the version of the rule for the variables that have turned out ground.
-fn refine(m: &mut Machine, refine: &Refine, cx: &mut Context<'_>) -> Outcome {
+fn refine(m: &mut Machine, refine: &Refine, cx: &mut Context<'_>) -> Proceed {
     let store_ground = |walk: &mut Walk<'_>, variables: &[(usize, Slot, Slot)]| {
         let mut ground = 0;
         for (bit, &(_, slot, stored)) in variables.iter().enumerate() {
@@ -191,7 +191,7 @@ fn refine(m: &mut Machine, refine: &Refine, cx: &mut Context<'_>) -> Outcome {
     })
 }
 
-fn require(m: &mut Machine, operand: Value, variable: usize, wholly: bool, cx: &mut Context<'_>) -> Outcome {
+fn require(m: &mut Machine, operand: Value, variable: usize, wholly: bool, cx: &mut Context<'_>) -> Proceed {
     let is_bound = move |walk: &mut Walk<'_>, (): &()| {
         let term = walk.load(operand);
         if wholly { walk.heap.is_ground(walk.terms, term) } else { !walk.heap.resolve(term).is_variable() }
@@ -204,7 +204,7 @@ fn require(m: &mut Machine, operand: Value, variable: usize, wholly: bool, cx: &
 
 /// Restores the state of the newest choice, and takes its next alternative.
 #[inline(always)]
-fn backtrack(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+fn backtrack(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let Some(choice) = m.choices.newest() else {
         return if m.sink.release_next(cx.answers) { BACKTRACK } else { Err(Stop::Done) };
     };
@@ -231,7 +231,7 @@ fn backtrack(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
     }
 }
 
-fn backtrack_other(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+fn backtrack_other(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     match *m.choices.top() {
         Alternative::Solutions(..) => return rows::next_solution(m, cx),
         Alternative::Integers(..) => return arithmetic::next_integer(m, cx),
@@ -245,6 +245,7 @@ fn backtrack_other(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
         Some(Alternative::Follow(table, since)) if since < cx.tables[table].answers.end() => {
             select::follow(m, table, since, cx)
         }
+        Some(Alternative::OnlyCall(call)) => generator::generate_alone(m, &call, cx),
         Some(Alternative::Resume(id)) => consumer::resume(m, id, cx),
         Some(Alternative::Collector(collector)) => {
             m.scratch.closed = Some(collector);

@@ -11,7 +11,7 @@ use crate::term::HeapMark;
 
 pub fn show_subgoal(m: &Machine, depth: Depth, cx: &Context<'_>) -> String {
     let subgoal = &m.subgoals[depth];
-    cx.program[subgoal.predicate].show_call(&cx.tables.call(subgoal.table, cx.terms), cx.terms)
+    cx.program[subgoal.predicate].show_call(&cx.tables.call(subgoal.table), cx.terms)
 }
 
 /// Gives a variable that has no value its name.

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::join::Effect;
 use super::machine::Machine;
 use super::parts::{Alternative, Batch, Choices, Height, Walk};
@@ -18,7 +18,7 @@ fn collector(choices: &mut Choices, place: Height) -> &mut Collector {
     collector
 }
 
-pub fn add(m: &mut Machine, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Outcome {
+pub fn add(m: &mut Machine, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Proceed {
     let place = control::height(m, mark);
     errors::check_settled(m)?;
     errors::check_decided(m, m.choices[place].heap, cx)?;
@@ -84,7 +84,7 @@ pub fn add_batch(
     Ok(Effect::Declined)
 }
 
-pub fn results(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn results(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let mut collector = m.scratch.closed.take().expect("backtracking has closed a collector");
     let results = move |walk: &mut Walk<'_>, (): &()| collector.results(walk.terms, walk.limits);
     m.walk(cx, &(), results, |m, results, _| rows::offer_solutions(m, results?))

@@ -1,32 +1,28 @@
 //! Generators: a call that no table answers gets one, and runs its clauses.
 
 use super::consumer;
-use super::context::{Context, Need, Outcome, PROCEED};
+use super::context::{Context, Need, PROCEED, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Delays, Marks, Subgoal, Walk};
 use super::strategy::Directory;
-use crate::plan::{Access, Entry, Pc};
-use crate::program::{Predicate, PredicateOrigin, Quota};
+use crate::plan::{Entry, Pc};
+use crate::program::{Predicate, PredicateId, PredicateOrigin, Quota};
 use crate::strategy::Tabling;
 use crate::table::{CallPattern, Depth, Status, StoredCall};
 use crate::term::{HeapMark, Value};
 
 /// Makes a table for a call that is made inside `scope`, and starts on its clauses.
-pub fn generate(
-    m: &mut Machine,
-    access: &Access,
-    call: &StoredCall,
-    scope: Option<Depth>,
-    cx: &mut Context<'_>,
-) -> Outcome {
-    let (predicate, policy) = (&cx.program[access.predicate], m.strategy.policy);
-    let entry = m.entry(access.predicate, call.pattern, false, cx)?;
-    let listed = cx.tables[call.set].get(&call.arguments, cx.terms);
+pub fn generate(m: &mut Machine, call: &StoredCall, scope: Option<Depth>, cx: &mut Context<'_>) -> Proceed {
+    let id = PredicateId(cx.tables[call.set].predicate);
+    let (predicate, policy) = (&cx.program[id], m.strategy.policy);
+    let entry = m.entry(id, call.pattern, false, cx)?;
+    let listed = cx.tables[call.set].get(&call.arguments);
     let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
     let streams = policy.streams(predicate, scope, m.sink.limit, abandoned.is_some());
     let is_whole = call.pattern == CallPattern::WHOLE && !call.arguments.is_empty() && !streams;
     if matches!(predicate.origin, PredicateOrigin::Rules(_))
-        && let Some(report) = m.scratch.reported.take_due(m.settings.reports, access.predicate, is_whole)
+        && let Some(report) = m.settings.reports.before_table(id, is_whole)
+        && m.scratch.reported.insert((id, is_whole))
     {
         return Err(Need::Routing(report).into());
     }
@@ -38,7 +34,7 @@ pub fn generate(
     let depth = m.subgoals.end();
     cx.tables[table].start(m.settings.query, depth);
 
-    let mut subgoal = Subgoal::new(table, access.predicate, m.owner);
+    let mut subgoal = Subgoal::new(table, id, m.owner);
     subgoal.quota = quota(predicate, call, cx.tables[table].answers.width());
     let opens_scope =
         subgoal.quota.is_some() && policy.opens_scope(predicate, &cx.program[m.subgoals[m.owner].predicate]);
@@ -66,12 +62,20 @@ pub fn generate(
         return start(m, &call.arguments, cx);
     }
     let arguments = call.arguments.clone();
-    consumer::suspend(m, access, depth, cx, move |m, caller, cx| {
+    consumer::suspend(m, cx.code[m.pc].access(), depth, cx, move |m, caller, cx| {
         m.subgoals[depth].streams_to = Some(caller);
         // A shared table may have answers for it already.
         consumer::catch_up(m, caller, cx);
         start(m, &arguments, cx)
     })
+}
+
+/// As `generate`, for a call that no instruction has made, so that its completion has nowhere to return to.
+pub fn generate_alone(m: &mut Machine, call: &StoredCall, cx: &mut Context<'_>) -> Proceed {
+    let subgoal = m.subgoals.end();
+    let outcome = generate(m, call, None, cx);
+    *m.choices.top() = Alternative::Completion { subgoal, returns: false };
+    outcome
 }
 
 /// How many true answers complete a table with `width` columns, if fewer than all may.
@@ -105,7 +109,7 @@ fn start_alternative(
     entry: Entry,
     arguments: &[Value],
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     m.push_frame(None, entry);
     m.owner = depth;
     m.delays = Delays::NONE;
@@ -115,14 +119,14 @@ fn start_alternative(
 }
 
 /// Runs one alternative of a subgoal again, or with none the one that forwards another table's answers.
-pub fn restart(m: &mut Machine, depth: Depth, alternative: Option<Pc>, cx: &mut Context<'_>) -> Outcome {
+pub fn restart(m: &mut Machine, depth: Depth, alternative: Option<Pc>, cx: &mut Context<'_>) -> Proceed {
     let (table, predicate) = (m.subgoals[depth].table, m.subgoals[depth].predicate);
     let entry = m.entry(predicate, cx.tables[cx.tables[table].set].pattern, false, cx)?;
     let start = alternative.unwrap_or(entry.forwarder);
     if let Some(rounds) = &mut m.strategy.rounds {
         rounds.start_alternative(depth, start, &m.subgoals);
     }
-    start_alternative(m, depth, Entry { start, ..entry }, &cx.tables.call(table, cx.terms), cx)
+    start_alternative(m, depth, Entry { start, ..entry }, &cx.tables.call(table), cx)
 }
 
 /// Puts the live form of a stored call of `predicate` in the first slots of the frame.
@@ -133,7 +137,7 @@ pub fn fill_arguments(
     pattern: CallPattern,
     predicate: &Predicate,
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     let fill = |m: &mut Machine, arguments: &[Value]| {
         for (slot, &argument) in m.frames.slots().iter_mut().zip(arguments) {
             *slot = argument;

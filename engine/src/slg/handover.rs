@@ -1,11 +1,16 @@
 //! What whoever routes calls can ask of the machine: which calls are open, and to give one up.
 
 use super::abandon;
+use super::context::QuerySettings;
 use super::machine::Machine;
-use super::parts::Alternative;
+use super::parts::{Alternative, Sink};
 use super::reports::OpenCall;
+use crate::plan::EntryKey;
+use crate::program::PredicateId;
+use crate::rows::Row;
 use crate::table::{CallPattern, Depth, TableSpace};
 use crate::tuning::routing::CALLS_SHOWN;
+use crate::world::World;
 
 impl Machine {
     /// Calls whose tables are incomplete, the oldest first. Of many, it shows the oldest and the newest.
@@ -45,6 +50,18 @@ impl Machine {
         self.subgoals[depth].is_satisfied = true;
         self.scratch.closed = None;
         self.is_backtracking = true;
+    }
+
+    /// A machine that makes the table for one call, and has no answers of its own. Its tabling must be `Auto`.
+    pub fn for_table(id: PredicateId, arguments: Row, settings: QuerySettings, world: &mut World) -> Machine {
+        let call = world.tables.stored_call(id.0, arguments);
+        let (key, (code, mut sources)) =
+            (EntryKey { pattern: call.pattern, as_written: false, in_order: false }, world.compiler());
+        let entry = code.ensure_entry(id, key, &mut sources);
+        let mut machine = Machine::new(id, entry, &[], Sink::new(0, true, None, true), settings);
+        machine.push_choice(Alternative::OnlyCall(Box::new(call)));
+        machine.is_backtracking = true;
+        machine
     }
 
     /// Counts another executor's work for the query towards its limit: the shared memory before and after

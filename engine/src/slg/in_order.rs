@@ -12,7 +12,7 @@
 //! used, and to see whether a recursion has any. They stay warm, and their goals may be reordered. If they
 //! raise an error, the clauses decide, as Prolog may stop before it meets that.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::{
     Alternative, AnswerSequence, Delayed, Height, OrderedCall, SequenceId, SequenceKey, Supply, Walk,
@@ -21,12 +21,12 @@ use super::{abandon, call, generator, rows, select};
 use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{Access, Arg, Fallback, Slot, Untabled};
 use crate::program::{Effects, Predicate, Quota, Solutions};
-use crate::rows::{Key, Relation, Row, RowId, RowState};
+use crate::rows::{Relation, Row, RowId, RowState};
 use crate::strategy::Tabling;
 use crate::table::{Status, StoredCall};
 use crate::term::Value;
 
-pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Outcome {
+pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Proceed {
     let (callee, caller) = (&cx.program[access.predicate], &cx.program[cx.code[m.pc].site.predicate]);
     if !callee.has_clause_order() || access.untabled == Some(Untabled::Helper) {
         return call::find_table(m, access, call, cx);
@@ -81,14 +81,14 @@ fn sequence_for(
     let uses_none = access.arguments.iter().all(|it| matches!(it, Arg::Key(_) | Arg::Skip));
     let key = SequenceKey {
         set: call.set,
-        call: cx.tables[call.set].key(&call.arguments, cx.terms),
+        call: call.as_term(cx.terms),
         ignores_answers: call.width() == 0 || callee.quota == Quota::One || uses_none,
         is_tracked: select::reader(m).is_some(),
     };
     if let Some(id) = m.sequences.find(key) {
         let earlier = std::mem::replace(&mut m.sequences[id].user, user);
         if key.is_tracked && earlier != user {
-            cx.tables.record_read(earlier, &Key::default(), user);
+            cx.tables.record_same_reads(earlier, user);
         }
         return id;
     }
@@ -133,7 +133,7 @@ fn seeker(m: &Machine, id: SequenceId) -> Option<Height> {
 }
 
 /// Backtracking has reached an ordered call, whose choice is the newest.
-pub fn advance(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn advance(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let (place, callee) = (Height(m.choices.height().0 - 1), &cx.program[cx.code[m.pc].access().predicate]);
     let call = call_at(m, place);
     let (id, next, offered, spent) = (call.sequence, call.next, call.offered, call.seeks_in.take());
@@ -179,14 +179,14 @@ fn stop_seeking(m: &mut Machine, place: Height) -> &mut AnswerSequence {
     &mut m.sequences[id]
 }
 
-fn leave_order(m: &mut Machine, place: Height, cx: &Context<'_>) -> Outcome {
+fn leave_order(m: &mut Machine, place: Height, cx: &Context<'_>) -> Proceed {
     stop_seeking(m, place);
     turn_to_tables(m, place, cx);
     BACKTRACK
 }
 
 /// Starts on the sequence's supply, from the caller's instruction.
-fn seek(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Outcome {
+fn seek(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Proceed {
     let (id, callee) = (call_at(m, place).sequence, cx.code[m.pc].access().predicate);
     let (supply, seeker) = (m.sequences[id].supply, call_at(m, place));
     seeker.seeks_in = Some(supply);
@@ -209,14 +209,14 @@ fn seek(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Outcome {
 }
 
 /// A clause that runs in place, or a table in its stead, has found an answer.
-pub fn yield_answer(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Outcome {
+pub fn yield_answer(m: &mut Machine, columns: &[Value], cx: &mut Context<'_>) -> Proceed {
     let place = own_call(m).expect("the clause runs for a call");
     let mark = m.choices[place].heap;
     let store = move |walk: &mut Walk<'_>, columns: &[Value]| walk.stored_answer(columns, mark);
     m.walk(cx, columns, store, move |m, row, cx| extend_sequence(m, place, &row?, cx))
 }
 
-fn extend_sequence(m: &mut Machine, place: Height, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+fn extend_sequence(m: &mut Machine, place: Height, row: &[Value], cx: &mut Context<'_>) -> Proceed {
     let (is_undefined, call) = (m.delays.is_conditional(), call_at(m, place));
     call.offered += 1;
     let (id, next, root) = (call.sequence, call.next, call.root);
@@ -250,7 +250,7 @@ fn extend_sequence(m: &mut Machine, place: Height, row: &[Value], cx: &mut Conte
 }
 
 /// Backtracking has come back from the caller of the call at `place`, whose search is still under way.
-pub fn resume(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Outcome {
+pub fn resume(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Proceed {
     let OrderedCall { sequence: id, next, serial, .. } = *call_at(m, place);
     if next < m.sequences[id].rows.end() {
         return give_next(m, place, cx);
@@ -264,7 +264,7 @@ pub fn resume(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Outcome {
 }
 
 /// Gives the caller the next answer of its sequence.
-fn give_next(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Outcome {
+fn give_next(m: &mut Machine, place: Height, cx: &mut Context<'_>) -> Proceed {
     let call = call_at(m, place);
     let (id, answer, bound) = (call.sequence, call.next, call.call.pattern.bound);
     call.next = answer.next();

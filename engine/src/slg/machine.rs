@@ -3,14 +3,13 @@
 use std::borrow::Borrow;
 use std::time::Duration;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::context::{Context, Need, Outcome, QuerySettings, Stop};
+use super::context::{Context, Need, Proceed, QuerySettings, Stop};
 use super::parts::{
     Alternative, Batches, Budget, Choice, Choices, CompletionStack, Consumers, Continuation, Delays, Frames,
     Prefixes, Residual, Sequences, Sink, Subgoal, Walk,
 };
-use super::reports::Reported;
 use super::strategy::{Directory, Strategy};
 use crate::builtin::{Collector, Solution};
 use crate::error::Result;
@@ -64,10 +63,10 @@ pub struct Scratch {
     /// The collector that backtracking has just closed.
     pub closed: Option<Box<Collector>>,
     pub prefixes: Prefixes,
-    pub reported: Reported,
+    pub reported: HashSet<(PredicateId, bool)>,
 }
 
-type Sequel = Box<dyn FnOnce(&mut Machine, &mut Context<'_>) -> Outcome + Send>;
+type Sequel = Box<dyn FnOnce(&mut Machine, &mut Context<'_>) -> Proceed + Send>;
 
 /// A coroutine that has parts of the machine, which does nothing else until it is over.
 pub struct LongWork {
@@ -134,7 +133,7 @@ impl Machine {
 
     /// Moves to the next instruction, which is run only if the current one `holds`.
     #[inline(always)]
-    pub(super) fn go_on_if(&mut self, holds: bool, cx: &Context<'_>) -> Outcome {
+    pub(super) fn go_on_if(&mut self, holds: bool, cx: &Context<'_>) -> Proceed {
         self.pc = cx.code[self.pc].next;
         Ok(holds)
     }
@@ -207,8 +206,8 @@ impl Machine {
         cx: &mut Context<'_>,
         input: &I,
         mut work: impl FnMut(&mut Walk<'_>, &I) -> R + Send + 'static,
-        sequel: impl FnOnce(&mut Machine, R, &mut Context<'_>) -> Outcome + Send + 'static,
-    ) -> Outcome {
+        sequel: impl FnOnce(&mut Machine, R, &mut Context<'_>) -> Proceed + Send + 'static,
+    ) -> Proceed {
         let mark = self.heap.mark();
         let (heap, frame, limits) = (&mut self.heap, self.frames.slots(), cx.limits);
         if let Some(result) =
@@ -232,7 +231,7 @@ impl Machine {
         cx: &mut Context<'_>,
         input: &I,
         work: impl FnMut(&mut Walk<'_>, &I) -> Result<bool> + Send + 'static,
-    ) -> Outcome {
+    ) -> Proceed {
         self.walk(cx, input, work, |machine, holds, cx| machine.go_on_if(holds?, cx))
     }
 
@@ -241,7 +240,7 @@ impl Machine {
         &mut self,
         work: Box<dyn FnOnce(&mut Walk<'_>) -> Sequel + Send>,
         cx: &Context<'_>,
-    ) -> Outcome {
+    ) -> Proceed {
         let (size, taken_bytes, limits) = (self.frames.size(), self.heap.bytes(), *cx.limits);
         let mut frame = self.frames.slots()[..size].to_vec();
         let mut heap = std::mem::take(&mut self.heap);
@@ -252,7 +251,7 @@ impl Machine {
         self.start_long_work(LongWorkKind::Walk(step), taken_bytes)
     }
 
-    pub(super) fn start_long_work(&mut self, coroutine: LongWorkKind, taken_bytes: usize) -> Outcome {
+    pub(super) fn start_long_work(&mut self, coroutine: LongWorkKind, taken_bytes: usize) -> Proceed {
         self.long_work = Some(LongWork { coroutine, taken_bytes, announced_bytes: 0, steps: 0 });
         Err(Stop::LongWork)
     }

@@ -1,6 +1,6 @@
 //! Negated calls: decided at once where the table allows, and otherwise delayed.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::Delayed;
 use super::{call, errors, generator, select};
@@ -8,7 +8,7 @@ use crate::plan::{Access, Arg};
 use crate::rows::{Row, RowState};
 use crate::table::{Status, TableId};
 
-pub fn negate(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome {
+pub fn negate(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Proceed {
     if call::may_give_up(m) {
         return BACKTRACK;
     }
@@ -22,9 +22,9 @@ pub fn negate(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome
         m.residual.delay_missing(&mut m.delays, table, &row);
         return m.go_on_if(true, cx);
     }
-    call::with_stored_call(m, access, cx, |m, access, call, cx| match m.directory(cx).variant(call, None) {
+    call::with_stored_call(m, access, cx, |m, _, call, cx| match m.directory(cx).variant(call, None) {
         Some(table) => refute(m, table, cx),
-        None => generator::generate(m, access, call, None, cx),
+        None => generator::generate(m, call, None, cx),
     })
 }
 
@@ -37,7 +37,7 @@ fn depend_on_all_rows(m: &mut Machine, table: TableId, cx: &mut Context<'_>) {
 }
 
 /// Decides the negation of a table, or delays it.
-pub fn refute(m: &mut Machine, table: TableId, cx: &mut Context<'_>) -> Outcome {
+pub fn refute(m: &mut Machine, table: TableId, cx: &mut Context<'_>) -> Proceed {
     let is_incomplete = cx.tables[table].status == Status::Incomplete;
     if is_incomplete && m.delays.is_guarded() {
         return Err(errors::cycle(m, cx.tables[table].depth, cx).into());

@@ -1,7 +1,5 @@
 //! What the machine tells whoever routes its calls.
 
-use hashbrown::HashSet;
-
 use crate::program::PredicateId;
 use crate::table::{Depth, TableId};
 
@@ -32,14 +30,9 @@ pub(crate) struct OpenCall {
     pub(super) depth: Depth,
 }
 
-#[derive(Default)]
-pub struct Reported(HashSet<(PredicateId, bool)>);
-
-impl Reported {
-    /// The report that is due before a table is made for such a call, if any.
-    pub fn take_due(&mut self, reports: Reports, predicate: PredicateId, is_whole: bool) -> Option<OpenCall> {
-        let is_wanted = reports == Reports::AllCalls || (reports == Reports::WholeCalls && is_whole);
-        let call = OpenCall { predicate, is_whole, table: None, serial: 0, depth: Depth::ROOT };
-        (is_wanted && self.0.insert((predicate, is_whole))).then_some(call)
+impl Reports {
+    pub(super) fn before_table(self, predicate: PredicateId, is_whole: bool) -> Option<OpenCall> {
+        let is_wanted = self == Reports::AllCalls || (self == Reports::WholeCalls && is_whole);
+        is_wanted.then_some(OpenCall { predicate, is_whole, table: None, serial: 0, depth: Depth::ROOT })
     }
 }

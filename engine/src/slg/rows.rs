@@ -1,6 +1,6 @@
 //! Taking the next row of a choice, and matching it with the instruction's arguments.
 
-use super::context::{BACKTRACK, Context, Outcome};
+use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Delayed, Height, Walk};
 use super::{join, select};
@@ -12,7 +12,7 @@ use crate::tuning::slg::LEAST_BATCH;
 
 /// The common case, with ground rows that are true or dead, needs no unification.
 #[inline(always)]
-pub fn next_row(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn next_row(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let instruction = &cx.code[m.pc];
     let access = instruction.access();
     let Alternative::Rows(cursor) = m.choices.top() else { unreachable!("the choice has rows") };
@@ -38,7 +38,7 @@ pub fn next_row(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
 
 /// Takes many rows at once if it can, and otherwise one of any kind.
 #[inline(never)]
-fn next_irregular_rows(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome {
+fn next_irregular_rows(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Proceed {
     let Some(Alternative::Rows(mut cursor)) = m.choices.pop() else { unreachable!("the choice has rows") };
     let (place, table) = (m.choices.height(), cursor.table);
     let (mut batch, mut row) = (None, None);
@@ -67,7 +67,7 @@ fn match_stored_row(
     (table, id): (TableId, RowId),
     choice: Height,
     cx: &mut Context<'_>,
-) -> Outcome {
+) -> Proceed {
     let source = &cx.tables[table];
     let (state, once) = (source.answers.state(id), access.once);
     if matches!(state, RowState::Dead | RowState::Staged) {
@@ -91,7 +91,7 @@ pub fn match_row(
     row: Row,
     cx: &mut Context<'_>,
     if_matched: impl FnOnce(&mut Machine) + Send + 'static,
-) -> Outcome {
+) -> Proceed {
     let is_ground = row.iter().all(|value| value.is_ground());
     let next = if is_ground { cx.code[m.pc].next } else { access.open_next };
     let sequel = move |m: &mut Machine, holds: bool, _: &mut Context<'_>| {
@@ -110,18 +110,18 @@ pub fn match_row(
 }
 
 /// Matches an answer that comes from no table with the current instruction's arguments.
-pub fn accept_answer(m: &mut Machine, bound: u64, row: &[Value], cx: &mut Context<'_>) -> Outcome {
+pub fn accept_answer(m: &mut Machine, bound: u64, row: &[Value], cx: &mut Context<'_>) -> Proceed {
     match_row(m, cx.code[m.pc].access(), bound, Row::from_slice(row), cx, |_| ())
 }
 
-pub fn offer_solutions(m: &mut Machine, solutions: Relation) -> Outcome {
+pub fn offer_solutions(m: &mut Machine, solutions: Relation) -> Proceed {
     if solutions.end() > RowId::FIRST {
         m.push_choice(Alternative::Solutions(Box::new(solutions), RowId::FIRST));
     }
     BACKTRACK
 }
 
-pub fn next_solution(m: &mut Machine, cx: &mut Context<'_>) -> Outcome {
+pub fn next_solution(m: &mut Machine, cx: &mut Context<'_>) -> Proceed {
     let Alternative::Solutions(solutions, next) = m.choices.top() else {
         unreachable!("the choice has solutions")
     };

@@ -62,7 +62,7 @@ impl Machine {
     }
 
     fn run_round(&mut self, world: &mut World, answers: &mut Answers) -> Result<(), Stop> {
-        let World { terms, program, code, tables, limits, patience } = world;
+        let World { terms, program, code, tables, limits, patience, .. } = world;
         let cx = &mut Context { code, program, tables, terms, limits, patience: *patience, answers };
         self.budget
             .start_round(if self.profile.is_some() { PROFILED_ROUND_STEPS } else { ROUND_STEPS }, cx.terms);

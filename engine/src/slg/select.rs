@@ -3,7 +3,7 @@
 
 use std::task::{Poll, ready};
 
-use super::context::{BACKTRACK, Context, Outcome, PROCEED};
+use super::context::{BACKTRACK, Context, PROCEED, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Cursor, Delays, Walk};
 use crate::plan::{Access, Arg, Window, columns, match_ground};
@@ -30,8 +30,8 @@ pub fn with_key(
     access: &Access,
     table: TableId,
     cx: &mut Context<'_>,
-    sequel: impl FnOnce(&mut Machine, &Access, &mut Context<'_>) -> Outcome + Send + 'static,
-) -> Outcome {
+    sequel: impl FnOnce(&mut Machine, &Access, &mut Context<'_>) -> Proceed + Send + 'static,
+) -> Proceed {
     if !access.loose {
         make_key(m, access, table, cx);
         return sequel(m, access, cx);
@@ -60,7 +60,7 @@ pub fn record_read(m: &Machine, table: TableId, cx: &mut Context<'_>) {
 
 /// Goes through the rows of `table` from `since` on.
 #[inline(always)]
-pub fn read(m: &mut Machine, access: &Access, table: TableId, since: RowId, cx: &mut Context<'_>) -> Outcome {
+pub fn read(m: &mut Machine, access: &Access, table: TableId, since: RowId, cx: &mut Context<'_>) -> Proceed {
     with_key(m, access, table, cx, move |m, access, cx| match read_by_key(m, access, table, since, cx) {
         Poll::Ready(outcome) => outcome,
         Poll::Pending => read_again(m, table, since, cx),
@@ -68,14 +68,14 @@ pub fn read(m: &mut Machine, access: &Access, table: TableId, since: RowId, cx: 
 }
 
 /// Goes through the rows that an incomplete table has from `since` on, and then those that it gains meanwhile.
-pub fn follow(m: &mut Machine, table: TableId, since: RowId, cx: &mut Context<'_>) -> Outcome {
+pub fn follow(m: &mut Machine, table: TableId, since: RowId, cx: &mut Context<'_>) -> Proceed {
     m.push_choice(Alternative::Follow(table, cx.tables[table].answers.end()));
     read(m, cx.code[m.pc].access(), table, since, cx)
 }
 
 /// Has the current instruction read `table` in the next round, as its index is still being built.
 #[cold]
-fn read_again(m: &mut Machine, table: TableId, since: RowId, cx: &Context<'_>) -> Outcome {
+fn read_again(m: &mut Machine, table: TableId, since: RowId, cx: &Context<'_>) -> Proceed {
     m.budget.cut_round_short();
     if cx.tables[table].status != Status::Incomplete {
         return PROCEED;
@@ -91,18 +91,20 @@ fn read_by_key(
     table: TableId,
     since: RowId,
     cx: &mut Context<'_>,
-) -> Poll<Outcome> {
+) -> Poll<Proceed> {
     record_read(m, table, cx);
     if let Some(window) = &access.window
         && let Some(selection) = ready!(select_window(m, window, table, cx))
     {
         return Poll::Ready(deliver(m, access, Cursor { table, selection, is_exact: false }, cx));
     }
+    let is_complete = cx.tables[table].status == Status::Complete;
     let (is_facts, relation, key) = (table == access.facts, &mut cx.tables[table].answers, &m.scratch.key);
-    // The only rows of facts that are not true are dead, and `contains_key` knows of those.
+    // The only rows that maintenance leaves not true are dead, and `contains_key` knows of those.
     if is_whole_row(key, relation)
         && since == RowId::FIRST
-        && (relation.is_plain() || (is_facts && !relation.is_open()))
+        && (relation.is_plain()
+            || (relation.is_definite() && (is_facts || (is_complete && relation.can_find(key.len())))))
     {
         if relation.is_large() {
             ready!(relation.poll_lookup());
@@ -137,7 +139,7 @@ fn select_window(
 }
 
 #[inline(never)]
-fn deliver_sorted(m: &mut Machine, cursor: Cursor, cx: &mut Context<'_>) -> Outcome {
+fn deliver_sorted(m: &mut Machine, cursor: Cursor, cx: &mut Context<'_>) -> Proceed {
     let Cursor { table, selection, is_exact } = cursor;
     let relation = &cx.tables[table].answers;
     let (ids, width) = (relation.ids_of(selection), relation.width());
@@ -154,7 +156,7 @@ fn deliver_sorted(m: &mut Machine, cursor: Cursor, cx: &mut Context<'_>) -> Outc
 }
 
 #[inline(always)]
-pub fn deliver(m: &mut Machine, access: &Access, mut cursor: Cursor, cx: &mut Context<'_>) -> Outcome {
+pub fn deliver(m: &mut Machine, access: &Access, mut cursor: Cursor, cx: &mut Context<'_>) -> Proceed {
     if access.direct.is_some() {
         pass_to_sink(m, access, &mut cursor, cx);
     }
@@ -195,7 +197,7 @@ pub fn pass_to_sink(m: &mut Machine, access: &Access, cursor: &mut Cursor, cx: &
 }
 
 /// Succeeds if facts that are all ground have no row for `access`.
-pub fn absent(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Outcome {
+pub fn absent(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -> Proceed {
     make_key(m, access, access.facts, cx);
     record_read(m, access.facts, cx);
     match is_present(m, access, cx) {

@@ -8,12 +8,12 @@
 //! repeat, and from then on each gets its own. A recursion that goes on computing after its one call, as a
 //! factorial does, is treated alike, but each turn returns to the one before.
 
-use super::context::{Context, Outcome, PROCEED};
+use super::context::{Context, PROCEED, Proceed};
 use super::machine::Machine;
 use super::parts::{Continuation, Delays};
 use super::rows;
 use crate::plan::{Access, Untabled};
-use crate::table::{Depth, StoredCall};
+use crate::table::{Depth, Follows, StoredCall};
 use crate::term::Value;
 use crate::tuning::slg::MOST_TAIL_CALLS;
 
@@ -31,13 +31,13 @@ pub fn applies(m: &Machine, access: &Access, call: &StoredCall, cx: &Context<'_>
     is_due && call.pattern.flat && call.pattern.bound != 0 && m.strategy.policy.skips_tables
 }
 
-pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Outcome {
+pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Context<'_>) -> Proceed {
     let entry = m.entry(access.predicate, call.pattern, false, cx)?;
     let answers_table = access.untabled == Some(Untabled::TailCall) && m.frames.caller().is_none();
     if access.untabled != Some(Untabled::Helper) {
         m.subgoals[m.owner].tail_calls += 1;
         // Repair follows the clauses for the table's own call only.
-        cx.tables[m.subgoals[m.owner].table].is_repairable = false;
+        cx.tables[m.subgoals[m.owner].table].limit_to(Follows::ByRecomputing);
     }
     m.push_frame((!answers_table).then(|| m.here()), entry);
     m.frames.slots()[..call.arguments.len()].copy_from_slice(&call.arguments);
@@ -46,7 +46,7 @@ pub fn call(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut Contex
 
 /// Gives an answer of such a call to the instruction that made it.
 #[inline(never)]
-pub fn give_answer(m: &mut Machine, row: &[Value], caller: Continuation, cx: &mut Context<'_>) -> Outcome {
+pub fn give_answer(m: &mut Machine, row: &[Value], caller: Continuation, cx: &mut Context<'_>) -> Proceed {
     // A ground call is complete at its first answer.
     if row.is_empty() {
         m.choices.cut(m.frames.cut_height());

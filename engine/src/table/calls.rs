@@ -3,11 +3,15 @@
 //! A call is a predicate and stored arguments. The calls of one predicate that have the same
 //! [`CallPattern`] form a call set, within which a call is known by one word: its key.
 
+use std::collections::VecDeque;
+
 use smallvec::SmallVec;
 
 use super::ids::{CallSetId, TableId};
+use super::tuples::Tuples;
 use crate::rows::{Row, WordMap};
-use crate::term::{Terms, Value, ValueKind};
+use crate::term::{Terms, Value, ValueKind, hash_values};
+use crate::tuning::maintenance::UNREPAIRED_CALLS_REMEMBERED;
 
 /// How a call is instantiated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,20 +65,23 @@ pub(crate) struct StoredCall {
 }
 
 impl StoredCall {
+    /// One term that tells it from the other calls of its set, if it has no table.
+    pub fn as_term(&self, terms: &mut Terms) -> Value {
+        match *self.pattern.key_parts(&self.arguments) {
+            [single] => single,
+            ref parts => terms.apply(Value::CONS, parts),
+        }
+    }
+
     /// The number of columns of its table.
     pub fn width(&self) -> usize {
         self.arguments.len() - self.pattern.bound.count_ones() as usize
     }
 }
 
-/// One stored term for several: a single one stands for itself.
-#[inline]
-fn tuple(terms: &mut Terms, parts: &[Value]) -> Value {
-    match parts {
-        [single] => *single,
-        _ => terms.apply(Value::CONS, parts),
-    }
-}
+/// What tells a call from the others of its set: its one given argument, or the number of their tuple.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct CallKey(u32);
 
 pub(crate) struct CallSet {
     /// The number of the predicate, as the program counts them.
@@ -83,8 +90,16 @@ pub(crate) struct CallSet {
     pub arity: usize,
     /// Whether a loop has come to the same call twice, so that each of its calls is worth a table.
     pub has_repeats: bool,
+    /// Whether the table of one of its calls could not be made a stratum.
+    pub resists_promotion: bool,
+    /// Hashes of the last few calls whose large tables could not be repaired.
+    unrepaired: VecDeque<u64>,
+
     /// Tables by key, each numbered from 1.
     tables: WordMap<u32>,
+    /// Its width is the number of arguments that tell calls apart. It is used if they are several.
+    tuples: Tuples,
+
     /// The distinct shapes of the calls, if they are not flat: their arguments with each ground
     /// subterm replaced by `[]`. Searching for a subsuming call takes one probe for each.
     shapes: Vec<Box<[Value]>>,
@@ -101,61 +116,88 @@ impl CallSet {
             pattern,
             arity,
             has_repeats: false,
+            resists_promotion: false,
+            unrepaired: VecDeque::new(),
+
             tables: WordMap::default(),
+            tuples: Tuples::new(if pattern.flat { pattern.bound.count_ones() as usize } else { arity }),
+
             shapes: Vec::new(),
         }
     }
 
     /// The table for the call with these arguments. Of a flat call, only bound ones are read.
     #[inline]
-    pub fn get(&self, arguments: &[Value], terms: &Terms) -> Option<TableId> {
-        let key = match self.pattern {
-            CallPattern { bound: 0, flat: true } => Value::CONS,
+    pub fn get(&self, arguments: &[Value]) -> Option<TableId> {
+        self.get_by_key(match self.pattern {
+            CallPattern { bound: 0, flat: true } => CallKey::default(),
             CallPattern { bound, flat: true } if bound.is_power_of_two() => {
-                arguments[bound.trailing_zeros() as usize]
+                CallKey(arguments[bound.trailing_zeros() as usize].word())
             }
             pattern => match *pattern.key_parts(arguments) {
-                [single] => single,
-                ref parts => terms.find(Value::CONS, parts)?,
+                [single] => CallKey(single.word()),
+                ref parts => CallKey(self.tuples.find(parts)?),
             },
-        };
-        self.get_by_key(key)
+        })
     }
 
     #[inline]
-    pub(super) fn get_by_key(&self, key: Value) -> Option<TableId> {
-        self.tables.get(key.word()).and_then(|number| number.checked_sub(1)).map(TableId)
+    pub(super) fn get_by_key(&self, key: CallKey) -> Option<TableId> {
+        self.tables.get(key.0).and_then(|number| number.checked_sub(1)).map(TableId)
     }
 
-    /// The word that tells this call from the others of the set.
-    pub fn key(&mut self, arguments: &[Value], terms: &mut Terms) -> Value {
+    /// The key for a new table, which must `release` it.
+    pub(super) fn hold(&mut self, arguments: &[Value], terms: &mut Terms) -> CallKey {
         if !self.pattern.flat && self.shapes.len() < MOST_SHAPES {
             let mut budget = LARGEST_SHAPE;
             let shape = arguments.iter().map(|&argument| shape(argument, terms, &mut budget)).collect();
             self.shapes.extend(Option::filter(shape, |shape| !self.shapes.contains(shape)));
         }
-        tuple(terms, &self.pattern.key_parts(arguments))
+        match *self.pattern.key_parts(arguments) {
+            [] => CallKey::default(),
+            [single] => CallKey(single.word()),
+            ref parts => CallKey(self.tuples.hold(parts)),
+        }
     }
 
-    pub(super) fn set(&mut self, key: Value, table: TableId) {
-        *self.tables.entry(key.word()) = table.0 + 1;
+    pub(super) fn release(&mut self, key: CallKey) {
+        if self.tuples.width() > 1 {
+            self.tuples.release(key.0);
+        }
+    }
+
+    /// The memory that each key takes.
+    pub(super) fn key_bytes(&self) -> usize {
+        if self.tuples.width() > 1 { self.tuples.bytes_of_each() } else { 0 }
+    }
+
+    pub(super) fn set(&mut self, key: CallKey, table: TableId) {
+        *self.tables.entry(key.0) = table.0 + 1;
+    }
+
+    /// Notes that the table of a call could not be repaired. Whether that has happened to it before.
+    pub fn note_unrepaired(&mut self, arguments: &[Value]) -> bool {
+        let hash = hash_values(arguments.iter().copied());
+        let is_known = self.unrepaired.contains(&hash);
+        if !is_known {
+            self.unrepaired.truncate(UNREPAIRED_CALLS_REMEMBERED - 1);
+            self.unrepaired.push_front(hash);
+        }
+        is_known
     }
 
     pub fn count(&self) -> usize {
         self.tables.count()
     }
 
-    pub(super) fn remove(&mut self, key: Value) {
-        self.tables.remove(key.word());
+    pub(super) fn remove(&mut self, key: CallKey) {
+        self.tables.remove(key.0);
     }
 
     /// The arguments of the call with `key`.
-    pub fn arguments(&self, key: Value, terms: &Terms) -> SmallVec<[Value; 8]> {
-        let count = if self.pattern.flat { self.pattern.bound.count_ones() as usize } else { self.arity };
-        let parts = match terms.parts(key) {
-            Some((_, parts)) if count > 1 => parts,
-            _ => std::slice::from_ref(&key),
-        };
+    pub(super) fn arguments(&self, key: CallKey) -> SmallVec<[Value; 8]> {
+        let single = [Value::from_word(key.0)];
+        let parts = if self.tuples.width() > 1 { self.tuples.tuple(key.0) } else { &single };
         let (mut parts, mut variables) = (parts.iter().copied(), (0..).map(Value::var));
         let argument = |position| match !self.pattern.flat || self.pattern.is_bound(position) {
             true => parts.next(),
@@ -184,9 +226,9 @@ impl CallSet {
                 .zip(call)
                 .map(|(&shape, &argument)| generalise(shape, argument, terms, &mut met));
             let general: SmallVec<[Value; 8]> = parts.collect::<Option<_>>()?;
-            self.get(&general, terms)
+            self.get(&general)
         });
-        self.pattern.flat.then(|| self.get(call, terms)).flatten().into_iter().chain(by_shape)
+        self.pattern.flat.then(|| self.get(call)).flatten().into_iter().chain(by_shape)
     }
 
     pub(super) fn shapes(&self) -> impl Iterator<Item = Value> {

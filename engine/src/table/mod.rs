@@ -4,11 +4,17 @@
 //! the two executors meet.
 
 mod calls;
+mod census;
 mod eviction;
 mod ids;
+mod purge;
 mod readers;
+mod record;
 mod space;
+mod tuples;
 
-pub(crate) use calls::{CallPattern, StoredCall};
+pub(crate) use calls::{CallKey, CallPattern, StoredCall};
+pub(crate) use eviction::{Evictor, Sweeper};
 pub(crate) use ids::{CallSetId, Depth, TableId};
-pub(crate) use space::{Status, TableSpace};
+pub(crate) use record::{Follows, Status};
+pub(crate) use space::TableSpace;

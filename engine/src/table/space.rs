@@ -2,61 +2,20 @@
 
 use std::ops::{Index, IndexMut};
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::calls::{CallPattern, CallSet, StoredCall};
+use super::calls::{CallKey, CallPattern, CallSet, StoredCall};
+use super::census::Census;
 use super::ids::{CallSetId, Depth, TableId};
-use super::readers::{Readers, Tally};
+use super::purge::Purge;
+use super::readers::{ReadCounts, Readers};
+use super::record::{Follows, Status, Table};
 use crate::discard::discard;
 use crate::rows::{Key, KeyColumns, Relation, Row};
 use crate::term::{Marker, Terms, Value};
 
 const DIRECTORY_ENTRY_BYTES: usize = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Status {
-    /// The id is not in use.
-    Free,
-    Facts,
-    /// It belongs to one query, which is filling it.
-    Incomplete,
-    Complete,
-    /// Its evaluation was given up and its answers were dropped. The record stays, because
-    /// complete tables may have used those answers.
-    Abandoned,
-}
-
-pub(crate) struct Table {
-    pub answers: Relation,
-    /// The `bound` of its call pattern; zero for facts.
-    pub bound: u64,
-    pub set: CallSetId,
-    pub key: Value,
-    /// If it is incomplete, the query that owns it. Otherwise the last query that used it.
-    pub query: u32,
-    /// If it is incomplete, its place on its query's completion stack.
-    pub depth: Depth,
-    pub status: Status,
-    /// How many rows repairs have removed. What it read for them is still on record.
-    pub churn: u32,
-    /// Whether it has recorded what its predicate's own clauses read, so that they can repair it.
-    pub is_repairable: bool,
-    /// Whether it is known to answer every call of its predicate, whatever analysis says of the rules.
-    pub serves_every_call: bool,
-    /// Whether its answers are in a table that it shares with other calls. See [`TableSpace::rows_of`].
-    pub is_view: bool,
-}
-
-impl Table {
-    /// Makes it a query's to fill.
-    #[inline]
-    pub fn start(&mut self, query: u32, depth: Depth) {
-        self.status = Status::Incomplete;
-        self.query = query;
-        self.depth = depth;
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct TableSpace {
@@ -67,13 +26,21 @@ pub(crate) struct TableSpace {
     sets: Vec<CallSet>,
     /// For each predicate, its call sets with the most specific first.
     sets_by_predicate: Vec<SmallVec<[CallSetId; 2]>>,
+    /// For each predicate, the call set of its hidden tables, which has no calls.
+    hidden_sets: HashMap<usize, CallSetId>,
     /// For each view, the table that has its answers.
     shared: HashMap<TableId, TableId>,
     new_shared: Vec<TableId>,
     /// By table, as far as any has readers.
     readers: Vec<Readers>,
-    tally: Tally,
-    reads_after_purge: usize,
+    read_counts: ReadCounts,
+    key_bytes: usize,
+    purge: Purge,
+    census: Census,
+    /// The tables that hold the answers of watches.
+    pub watched: HashSet<TableId>,
+    /// The tables of watches and of strata that have been dropped, for their owners to take. Each has its rows if it was watched.
+    pub departed: Vec<(TableId, Option<Relation>)>,
 }
 
 impl Index<TableId> for TableSpace {
@@ -110,10 +77,19 @@ impl IndexMut<CallSetId> for TableSpace {
 
 impl TableSpace {
     pub fn add_facts(&mut self, facts: Relation) -> TableId {
-        self.add(facts, 0, CallSetId(u32::MAX), Value::NIL, Status::Facts)
+        let id = self.add(facts, 0, CallSetId(u32::MAX), CallKey::default(), Status::Facts);
+        self.recount(id);
+        id
     }
 
-    fn add(&mut self, answers: Relation, bound: u64, set: CallSetId, key: Value, status: Status) -> TableId {
+    fn add(
+        &mut self,
+        answers: Relation,
+        bound: u64,
+        set: CallSetId,
+        key: CallKey,
+        status: Status,
+    ) -> TableId {
         let table = Table {
             answers,
             bound,
@@ -123,7 +99,7 @@ impl TableSpace {
             depth: Depth::ROOT,
             status,
             churn: 0,
-            is_repairable: true,
+            follows: Follows::ByDeltaRules,
             serves_every_call: false,
             is_view: false,
         };
@@ -137,22 +113,38 @@ impl TableSpace {
 
     /// An empty table for a call. The directory lists it unless it has one for that call.
     pub fn add_table(&mut self, set: CallSetId, arguments: &[Value], terms: &mut Terms) -> TableId {
-        let calls = &mut self.sets[set.0 as usize];
-        let (key, bound) = (calls.key(arguments, terms), calls.pattern.bound);
-        let (answers, listed) =
-            (Relation::new(calls.arity - bound.count_ones() as usize), calls.get_by_key(key));
-        let id = self.add(answers, bound, set, key, Status::Incomplete);
-        if listed.is_none() {
-            self.sets[set.0 as usize].set(key, id);
+        let id = self.add_unlisted(set, arguments, terms);
+        let (key, calls) = (self[id].key, &mut self.sets[set.0 as usize]);
+        if calls.get_by_key(key).is_none() {
+            calls.set(key, id);
         }
         id
+    }
+
+    #[inline]
+    pub fn add_unlisted(&mut self, set: CallSetId, arguments: &[Value], terms: &mut Terms) -> TableId {
+        let calls = &mut self.sets[set.0 as usize];
+        let (key, bound) = (calls.hold(arguments, terms), calls.pattern.bound);
+        self.key_bytes += calls.key_bytes();
+
+        let answers = Relation::new(calls.arity - bound.count_ones() as usize);
+        self.add(answers, bound, set, key, Status::Incomplete)
+    }
+
+    /// A table that answers no call, and that lasts as long as the rules of `predicate` do.
+    pub fn add_hidden(&mut self, predicate: usize) -> TableId {
+        let set = *self.hidden_sets.entry(predicate).or_insert_with(|| {
+            self.sets.push(CallSet::new(predicate, CallPattern::WHOLE, 0));
+            CallSetId(self.sets.len() as u32 - 1)
+        });
+        self.add(Relation::new(0), 0, set, CallKey::default(), Status::Incomplete)
     }
 
     /// An empty table for whole answers of a predicate, which no call finds in the directory.
     pub fn add_shared(&mut self, predicate: usize, arity: usize) -> TableId {
         let set = self.call_set(predicate, CallPattern::WHOLE, arity);
-        let id = self.add(Relation::new(arity), 0, set, Value::CONS, Status::Complete);
-        self[id].is_repairable = false;
+        let id = self.add(Relation::new(arity), 0, set, CallKey::default(), Status::Complete);
+        self[id].follows = Follows::Never;
         self.new_shared.push(id);
         id
     }
@@ -161,7 +153,7 @@ impl TableSpace {
     pub fn make_view(&mut self, id: TableId, shared: TableId) {
         self.shared.insert(id, shared);
         self[id].is_view = true;
-        self[id].is_repairable = false;
+        self[id].follows = Follows::Never;
         self.record_read(shared, &Key::default(), id);
         self.record_read(id, &Key::default(), shared);
     }
@@ -190,15 +182,18 @@ impl TableSpace {
         if std::mem::take(&mut self[id].is_view) {
             self.shared.remove(&id);
         }
-        let empty = Relation::new(self[id].answers.width());
-        let rows = std::mem::replace(&mut self[id].answers, empty);
+        let rows = self.take_rows(id);
         let bytes = if rows.is_large() { rows.bytes() } else { 0 };
         discard(rows, bytes);
     }
 
-    /// Frees all tables, which take about `bytes`, without visiting what they read. No query may be running.
-    pub fn drop_tables(&mut self, bytes: usize) {
-        let mut old = std::mem::take(self);
+    /// Frees all tables without visiting what they read, and lists only the watched ones as departed. No query may be running.
+    pub fn drop_tables(&mut self) {
+        for id in self.watched.clone() {
+            _ = self.free(id);
+        }
+        let (bytes, mut old) = (self.bytes(), std::mem::take(self));
+        self.departed = std::mem::take(&mut old.departed);
         let span =
             old.tables.iter().rposition(|table| table.status == Status::Facts).map_or(0, |last| last + 1);
         for (id, table) in (0..).map(TableId).zip(&mut old.tables[..span]) {
@@ -209,38 +204,90 @@ impl TableSpace {
                 self.free.push(id);
             }
             self.tables.push(kept);
+            self.recount(id);
         }
         self.sets = old.sets.iter().map(|set| CallSet::new(set.predicate, set.pattern, set.arity)).collect();
         self.sets_by_predicate = std::mem::take(&mut old.sets_by_predicate);
+        self.hidden_sets = std::mem::take(&mut old.hidden_sets);
         discard(old, bytes);
     }
 
     /// About how many records a pass over the tables and their readers visits.
     pub fn records(&self) -> usize {
-        self.tables.len() + self.tally.reads
+        self.tables.len() + self.read_counts.reads
     }
 
     /// Frees some tables or fact relations, and all tables that depend on them.
     pub fn drop_with_readers(&mut self, mut doomed: Vec<TableId>) {
         while let Some(id) = doomed.pop() {
-            if self[id].status == Status::Free {
-                continue;
-            }
-            doomed.extend(self.take_readers(id));
-            if self[id].status != Status::Facts {
-                self.unlist(id);
-            }
-            self.drop_rows(id);
-            self[id].status = Status::Free;
-            self.retired.push(id);
+            doomed.extend(self.free(id));
+        }
+    }
+
+    /// Frees one, and gives the tables that have read it. They will miss changes, so the caller must see to them.
+    #[must_use]
+    pub fn free(&mut self, id: TableId) -> Vec<TableId> {
+        if self[id].status == Status::Free {
+            return Vec::new();
+        }
+        if self[id].status != Status::Facts {
+            self.unlist(id);
+            let Table { set, key, .. } = self[id];
+            self.key_bytes -= self[set].key_bytes();
+            self[set].release(key);
+        }
+        let is_watched = !self.watched.is_empty() && self.watched.remove(&id);
+        if is_watched || self[id].follows == Follows::WithItsStratum {
+            let rows = is_watched.then(|| self.take_rows(id));
+            self.departed.push((id, rows));
+        }
+        self.drop_rows(id);
+        self[id].status = Status::Free;
+        self.recount(id);
+        self.retired.push(id);
+        self.take_readers(id)
+    }
+
+    /// Leaves it empty.
+    pub fn take_rows(&mut self, id: TableId) -> Relation {
+        let empty = Relation::new(self[id].answers.width());
+        std::mem::replace(&mut self[id].answers, empty)
+    }
+
+    /// Undoes `take_rows`, also for a watched table that has departed meanwhile.
+    pub fn put_back_rows(&mut self, id: TableId, rows: Relation) {
+        if self.is_table(id) {
+            self[id].answers = rows;
+        } else if let Some((_, Some(last))) = self.departed.iter_mut().rfind(|(table, _)| *table == id) {
+            *last = rows;
         }
     }
 
     /// The tables that read `id`, which forgets them.
     pub fn take_readers(&mut self, id: TableId) -> Vec<TableId> {
         let readers = self.readers.get_mut(id.0 as usize).map(std::mem::take).unwrap_or_default();
-        readers.deduct_from(&mut self.tally);
+        readers.deduct_from(&mut self.read_counts);
+        self.purge.forget_place_in(id);
         readers.all().filter(|&reader| self.is_table(reader)).collect()
+    }
+
+    /// The tables that have read `id`, unless some has read it by a key.
+    pub fn readers_of_all_rows(&self, id: TableId) -> Option<Vec<TableId>> {
+        self.readers
+            .get(id.0 as usize)
+            .is_none_or(|readers| !readers.has_keys())
+            .then(|| self.readers(id).collect())
+    }
+
+    /// Whether any read of `id` is on record, though its reader may be gone.
+    pub fn was_read(&self, id: TableId) -> bool {
+        self.readers.get(id.0 as usize).is_some_and(|readers| !readers.is_empty())
+    }
+
+    /// Has `reader` depend on all that `other` has read.
+    pub fn record_same_reads(&mut self, other: TableId, reader: TableId) {
+        self[other].follows = Follows::Never;
+        self.record_read(other, &Key::default(), reader);
     }
 
     /// The tables that would have seen the ground `row` in `id`.
@@ -257,7 +304,12 @@ impl TableSpace {
     #[inline]
     pub fn record_read(&mut self, id: TableId, key: &Key, reader: TableId) {
         self.make_room_for_readers(id);
-        self.readers[id.0 as usize].add(key, reader, &mut self.tally);
+        let readers = &mut self.readers[id.0 as usize];
+        // The table for a call is mostly small, and a record of many keys would outweigh it.
+        if self.tables[id.0 as usize].bound != 0 && readers.is_long_streak(reader) {
+            return readers.add(&Key::default(), reader, &mut self.read_counts);
+        }
+        readers.add(key, reader, &mut self.read_counts);
     }
 
     /// As `record_read`, for many keys.
@@ -265,7 +317,7 @@ impl TableSpace {
         self.make_room_for_readers(id);
         let readers = &mut self.readers[id.0 as usize];
         if let [(column, values)] = keys[..] {
-            return readers.add_all(column, values, reader, &mut self.tally);
+            return readers.add_all(column, values, reader, &mut self.read_counts);
         }
         let mut key = Key::default();
         for number in 0..keys[0].1.len() {
@@ -273,7 +325,7 @@ impl TableSpace {
             for &(column, values) in keys.iter() {
                 key.push_column(column, values[number]);
             }
-            readers.add(&key, reader, &mut self.tally);
+            readers.add(&key, reader, &mut self.read_counts);
         }
     }
 
@@ -284,7 +336,7 @@ impl TableSpace {
         }
     }
 
-    fn is_table(&self, id: TableId) -> bool {
+    pub fn is_table(&self, id: TableId) -> bool {
         !matches!(self[id].status, Status::Free | Status::Facts)
     }
 
@@ -332,9 +384,9 @@ impl TableSpace {
 
     /// The table for the call that has no argument given, if there is one.
     #[inline]
-    pub fn general(&self, predicate: usize, terms: &Terms) -> Option<TableId> {
+    pub fn general(&self, predicate: usize) -> Option<TableId> {
         let calls = &self[*self.call_sets(predicate).last()?];
-        (calls.pattern == CallPattern::WHOLE).then(|| calls.get(&[], terms))?
+        (calls.pattern == CallPattern::WHOLE).then(|| calls.get(&[]))?
     }
 
     /// Whether the directory has a complete table for the same call.
@@ -349,13 +401,18 @@ impl TableSpace {
         let numbers: Vec<Option<usize>> = self.sets.iter().map(|set| renumbered(set.predicate)).collect();
         self.drop_with_readers(self.ids().filter(|&id| numbers[self[id].set.0 as usize].is_none()).collect());
         self.sets_by_predicate.clear();
+        let hidden: HashSet<CallSetId> = self.hidden_sets.drain().map(|(_, set)| set).collect();
         let mut moved = Vec::new();
         for (set, number) in std::mem::take(&mut self.sets).into_iter().zip(numbers) {
-            moved.push(CallSetId(self.sets.len() as u32));
-            if let Some(predicate) = number {
-                self.sets.push(set);
-                self.sets.last_mut().expect("just pushed").predicate = predicate;
-                self.list_call_set(CallSetId(self.sets.len() as u32 - 1));
+            let (old, new) = (CallSetId(moved.len() as u32), CallSetId(self.sets.len() as u32));
+            moved.push(new);
+            let Some(predicate) = number else { continue };
+            self.sets.push(set);
+            self[new].predicate = predicate;
+            if hidden.contains(&old) {
+                self.hidden_sets.insert(predicate, new);
+            } else {
+                self.list_call_set(new);
             }
         }
         for id in self.ids().collect::<Vec<_>>() {
@@ -364,13 +421,13 @@ impl TableSpace {
     }
 
     /// The arguments of a table's call.
-    pub fn call(&self, id: TableId, terms: &Terms) -> SmallVec<[Value; 8]> {
-        self[self[id].set].arguments(self[id].key, terms)
+    pub fn call(&self, id: TableId) -> SmallVec<[Value; 8]> {
+        self[self[id].set].arguments(self[id].key)
     }
 
     /// A ground row of a table, with the bound arguments of its call put back.
-    pub fn whole_answer(&self, id: TableId, row: &[Value], terms: &Terms) -> SmallVec<[Value; 8]> {
-        let mut answer = self.call(id, terms);
+    pub fn whole_answer(&self, id: TableId, row: &[Value]) -> SmallVec<[Value; 8]> {
+        let mut answer = self.call(id);
         answer
             .iter_mut()
             .filter(|argument| !argument.is_ground())
@@ -404,7 +461,7 @@ impl TableSpace {
     pub fn sizes_of_views(&self, terms: &Terms) -> HashMap<TableId, (usize, usize)> {
         let mut sizes: HashMap<TableId, (usize, usize)> =
             self.shared.keys().map(|&view| (view, (0, 0))).collect();
-        for shared in self.shared.values().copied().collect::<hashbrown::HashSet<_>>() {
+        for shared in self.shared.values().copied().collect::<HashSet<_>>() {
             let rows = &self[shared].answers;
             let row_bytes = self.table_bytes(shared) / rows.live().max(1);
             for row in rows.rows() {
@@ -420,21 +477,69 @@ impl TableSpace {
 
     /// The number of tables and fact relations.
     pub fn in_use(&self) -> usize {
-        self.tables.len() - self.free.len() - self.retired.len()
+        self.tables.len() - self.free.len() - self.retired.len() - self.purge.count()
     }
 
     pub fn table_bytes(&self, id: TableId) -> usize {
         size_of::<Table>() + DIRECTORY_ENTRY_BYTES + self[id].answers.bytes()
     }
 
-    pub fn fact_bytes(&self) -> usize {
-        let facts = self.tables.iter().filter(|table| table.status == Status::Facts);
-        facts.map(|table| size_of::<Table>() + table.answers.bytes()).sum()
+    /// The memory of the keys of calls, and of the record of who read what.
+    pub fn bookkeeping_bytes(&self) -> usize {
+        self.key_bytes + self.readers.len() * size_of::<Readers>() + self.read_counts.bytes()
     }
 
-    /// The memory of the record of who read what.
-    pub fn readers_bytes(&self) -> usize {
-        self.readers.len() * size_of::<Readers>() + self.tally.bytes()
+    pub fn recount(&mut self, id: TableId) {
+        let status = self[id].status;
+        // Its query counts an incomplete table.
+        let bytes =
+            if matches!(status, Status::Free | Status::Incomplete) { 0 } else { self.table_bytes(id) };
+        self.census.record(id, bytes, status == Status::Facts);
+    }
+
+    /// Counts so many more tables in each of the census's rounds.
+    pub fn go_on_counting(&mut self, count: usize) {
+        for _ in 0..count.min(self.span()) {
+            let id = self.census.next_of_all(self.span());
+            self.recount(id);
+        }
+        for _ in 0..count.min(self.census.large_count()) {
+            if let Some(id) = self.census.next_of_large() {
+                self.recount(id);
+            }
+        }
+    }
+
+    pub fn fact_bytes(&self) -> usize {
+        self.census.fact_bytes()
+    }
+
+    /// The memory of the complete tables, with their bookkeeping.
+    pub fn bytes(&self) -> usize {
+        self.census.table_bytes() + self.bookkeeping_bytes()
+    }
+
+    /// Whether the lists of readers may have dropped tables.
+    pub fn has_dropped_tables(&self) -> bool {
+        self.retired.len() + self.purge.count() > 0
+    }
+
+    /// About how much of its memory is the reads of dropped tables.
+    pub fn stale_readers_bytes(&self) -> usize {
+        let dropped = self.retired.len() + self.purge.count();
+        self.read_counts.bytes() / (self.in_use() + dropped).max(1) * dropped
+    }
+
+    /// Goes on with the purge, or starts one if that pays or it `is_urgent`.
+    pub fn purge(&mut self, work: usize, is_urgent: bool) {
+        if self.purge.count() == 0 {
+            let pays = self.purge.another_pays(self.retired.len(), self.span(), &self.read_counts);
+            if self.retired.is_empty() || !(pays || is_urgent) {
+                return;
+            }
+            self.purge = Purge::of(std::mem::take(&mut self.retired), self.span());
+        }
+        self.purge.go_on(&mut self.readers, &mut self.read_counts, work, &mut self.free);
     }
 
     /// Marks the terms in use.
@@ -442,7 +547,13 @@ impl TableSpace {
         for table in self.tables.iter_mut().filter(|table| table.status != Status::Free) {
             // Dead rows and the indexes on them would keep terms, or mistake their next meaning.
             table.answers.compact();
-            marks.mark(table.key);
+            if table.status != Status::Facts {
+                self.sets[table.set.0 as usize]
+                    .arguments(table.key)
+                    .into_iter()
+                    .for_each(|it| marks.mark(it));
+            }
+
             for &value in table.answers.values().iter() {
                 marks.mark(value);
             }
@@ -450,36 +561,13 @@ impl TableSpace {
         for shape in self.sets.iter().flat_map(CallSet::shapes) {
             marks.mark(shape);
         }
-        if !self.retired.is_empty() {
-            self.purge();
+        while self.has_dropped_tables() {
+            self.purge(usize::MAX, true);
         }
+        self.sets.iter_mut().for_each(CallSet::shrink);
         for readers in &self.readers {
             readers.mark(marks);
         }
-    }
-
-    /// Whether enough of dropped tables is left to pay for a purge.
-    pub fn needs_purge(&self) -> bool {
-        let stale = self.retired.len()
-            + if self.retired.is_empty() {
-                0
-            } else {
-                self.tally.reads.saturating_sub(self.reads_after_purge)
-            };
-        stale > (self.tables.len() + self.reads_after_purge) / 2 + 256
-    }
-
-    /// Takes the dropped tables off all lists, so that their ids can be used again.
-    pub fn purge(&mut self) {
-        let (mut readers, mut tally) = (std::mem::take(&mut self.readers), Tally::default());
-        for readers in readers.iter_mut() {
-            readers.retain(|id| self.is_table(id), &mut tally);
-        }
-        self.readers = readers;
-        self.tally = tally;
-        self.reads_after_purge = tally.reads;
-        self.sets.iter_mut().for_each(CallSet::shrink);
-        self.free.append(&mut self.retired);
     }
 
     /// Whether the directory gives this table for its call.

@@ -269,6 +269,41 @@ impl Terms {
         Some((self.as_text(name)?, arguments))
     }
 
+    /// The same term here as `value` is in the store `from`. `known` has those that were copied before.
+    pub(crate) fn import(
+        &mut self,
+        from: &Terms,
+        value: Value,
+        known: &mut hashbrown::HashMap<Value, Value>,
+    ) -> Value {
+        if value.as_small_int().is_some() {
+            return value;
+        }
+        let mut pending = vec![value];
+        while let Some(&next) = pending.last() {
+            let copy = match (known.get(&next), from.parts(next), from.view(next)) {
+                (Some(&copy), ..) => copy,
+                (None, Some((name, arguments)), _) => {
+                    let waiting = pending.len();
+                    pending.extend(arguments.iter().chain([&name]).filter(|&part| !known.contains_key(part)));
+                    if pending.len() > waiting {
+                        continue;
+                    }
+                    let arguments: Vec<Value> = arguments.iter().map(|part| known[part]).collect();
+                    self.apply(known[&name], &arguments)
+                }
+                (.., View::Int(n)) => self.int(n),
+                (.., View::BigInt(n)) => self.big_int(n.clone()),
+                (.., View::Float(x)) => self.float(x),
+                (.., View::Text(text)) => self.text(text),
+                _ => next,
+            };
+            known.insert(next, copy);
+            pending.pop();
+        }
+        known[&value]
+    }
+
     /// Starts a collection: mark every term still in use, then [`Terms::sweep`].
     pub(crate) fn marks(&self) -> Marker<'_> {
         let mut marks = Marker {

@@ -4,6 +4,7 @@ mod cases;
 mod cliffs;
 mod executors;
 mod explain;
+mod following;
 mod interleaving;
 mod joins;
 mod moded;

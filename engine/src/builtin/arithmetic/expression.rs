@@ -6,7 +6,8 @@ use smallvec::{SmallVec, smallvec};
 use super::{Function, Number};
 use crate::builtin::context::Environment;
 use crate::error::{Error, ErrorCode, Result};
-use crate::term::{Value, View};
+use crate::limits::Limits;
+use crate::term::{Heap, Terms, Value, View};
 use crate::tuning::builtins::REMEMBER_AFTER;
 
 enum EvaluationStep {
@@ -85,4 +86,40 @@ fn call(context: &mut Environment, term: Value) -> Result<(Function, SmallVec<[V
         (None, _, 0) => Err(context.expected("a number", term)),
         (None, ..) => Err(context.expected("a number or an arithmetic function", term)),
     }
+}
+
+/// One item of an expression in postfix form.
+#[derive(Clone, Copy)]
+pub(crate) enum PostfixItem {
+    Operand(Value),
+    Apply(Function),
+}
+
+/// The value of an expression whose operands are ground.
+pub(crate) fn evaluate_postfix(
+    items: impl Iterator<Item = PostfixItem>,
+    terms: &mut Terms,
+    limits: &Limits,
+) -> Result<Number> {
+    let mut stack = SmallVec::<[Number; 4]>::new();
+    for item in items {
+        let number = match item {
+            PostfixItem::Operand(value) => match Number::of(terms, value) {
+                Some(number) => number,
+                None => evaluate_expression(
+                    &mut Environment { terms, heap: &mut Heap::default(), limits },
+                    value,
+                )?,
+            },
+            PostfixItem::Apply(function) => {
+                let start = stack.len() - function.arity();
+                let result = function.apply(&stack[start..], limits)?;
+                stack.truncate(start);
+                result
+            }
+        };
+        terms.spend(if let Number::Big(n) = &number { n.bits() as usize / 8 } else { 1 });
+        stack.push(number);
+    }
+    Ok(stack.pop().expect("an expression has a value"))
 }

@@ -6,7 +6,7 @@ mod integer;
 mod number;
 mod predicates;
 
-pub(crate) use expression::evaluate;
+pub(crate) use expression::{PostfixItem, evaluate, evaluate_postfix};
 pub(crate) use function::Function;
 pub(crate) use number::Number;
 pub(super) use predicates::BUILTINS;

@@ -4,7 +4,7 @@ use crate::database::describe::{PlanStep, RulePlan};
 use crate::database::query::Query;
 use crate::logical::{Plan, Role};
 use crate::program::{GoalKind, PredicateId, Program};
-use crate::relational::{RuleReport, Shared};
+use crate::relational::RuleReport;
 use crate::slg::Reports;
 use crate::strategy::{Executor, Scheduling, Tabling};
 use crate::table::CallPattern;
@@ -47,16 +47,4 @@ pub(super) fn rule_plan(report: RuleReport, reason: &str, plan: &Plan, world: &W
         rows: None,
         seconds: None,
     })
-}
-
-pub(super) fn shared(world: &mut World) -> (Shared<'_>, &Program) {
-    (
-        Shared {
-            tables: &mut world.tables,
-            terms: &mut world.terms,
-            limits: &world.limits,
-            patience: world.patience,
-        },
-        &world.program,
-    )
 }

@@ -6,17 +6,21 @@
 //! complete table, which the machine reads in place of its own; or it is the query itself, which the
 //! relational executor then takes over.
 //!
+//! Where many calls agree on some arguments, a second machine may `generalise` them to one table.
+//!
 //! No guess is right every time, so the two race where it is a guess; `pursuit` has the odds. The choice
 //! changes no answer: a guess that raises an error or outgrows its memory is dropped, and the machine
 //! goes on as if it had never been made.
 
 mod common;
+mod generalise;
 mod preview;
 mod pursuit;
 mod race;
 
 use self::common::is_one_call;
 pub(super) use self::common::reports_for;
+use self::generalise::Generaliser;
 pub(super) use self::preview::Preview;
 use self::pursuit::Quarry;
 use self::race::Race;
@@ -30,8 +34,9 @@ use crate::pause::Slice;
 use crate::program::{PredicateId, Program};
 use crate::relational::WorkCounters;
 use crate::rows::Relation;
-use crate::slg::{Machine, Report, Reports};
+use crate::slg::{Counters, Machine, QuerySettings, Report, Reports};
 use crate::strategy::Scheduling;
+use crate::table::TableSpace;
 use crate::term::Value;
 use crate::tuning::routing::{
     BYTES_PER_STEP, HEAD_START, MOST_REMEMBERED_ANSWERS, STEPS_BETWEEN_REPORTS, STEPS_PER_PREDICATE,
@@ -53,20 +58,15 @@ pub(super) struct Router {
     /// The machine's steps at its last report, and the most memory that its stacks had at any.
     reported: u64,
     most_bytes: usize,
-    /// The machine's steps at which it is to report on its work.
-    pub next_report: u64,
+    /// The machine's steps from which the relational executor is considered again.
+    next_report: u64,
     race: Option<Box<Race>>,
+    generaliser: Generaliser,
 }
 
 impl Router {
-    pub fn new(
-        query: &Query,
-        predicate: PredicateId,
-        tracks_reads: bool,
-        stamp: u32,
-        program: &Program,
-    ) -> Router {
-        let reports = reports_for(query);
+    pub fn new(query: &Query, predicate: PredicateId, machine: QuerySettings, program: &Program) -> Router {
+        let QuerySettings { query: stamp, track_reads: tracks_reads, reports, .. } = machine;
         let next_report = match reports {
             Reports::None => u64::MAX,
             Reports::AllCalls => 0,
@@ -81,6 +81,7 @@ impl Router {
         let settings = race::RaceSettings {
             stamp,
             tracks_reads,
+            reader: machine.reader,
             profiles: query.profile,
             only_counts: query.count,
             is_eager: reports == Reports::AllCalls,
@@ -98,17 +99,30 @@ impl Router {
             next_report,
             most_bytes: 0,
             race: None,
+            generaliser: Generaliser::new(machine),
         }
+    }
+
+    /// The machine's steps at which it is to report on its work.
+    pub fn report_at(&self) -> u64 {
+        self.next_report.min(self.generaliser.next_look)
     }
 
     /// Decides what the relational executor does next. This is the one place where that is decided.
     pub fn route(&mut self, report: Report, machine: &Machine, datalog: &mut DatalogPart, world: &mut World) {
+        if let Report::Work = report {
+            self.generaliser.observe(machine, datalog, world);
+            if machine.counters().steps < self.next_report {
+                return;
+            }
+        }
         let steps =
             machine.counters().steps - std::mem::replace(&mut self.reported, machine.counters().steps);
         self.next_report = self.next_report.max(self.reported + STEPS_BETWEEN_REPORTS);
         let growth = machine.own_bytes().saturating_sub(self.most_bytes);
         self.most_bytes += growth;
         let steps = steps + (growth / BYTES_PER_STEP) as u64;
+
         let World { program, terms, tables, .. } = &*world;
 
         // Of the calls that the machine is working on, the outermost in the Datalog part covers the others.
@@ -141,7 +155,7 @@ impl Router {
             let long_running = calls.iter().filter(|call| !call.is_whole && race.has_seen(call));
             let factored = long_running.filter_map(|call| {
                 let table = call.table?;
-                Some(Quarry::Call(call.predicate, world.tables.call(table, &world.terms).to_vec()))
+                Some(Quarry::Call(call.predicate, world.tables.call(table).to_vec()))
             });
             let factored: Vec<Quarry> = factored.collect();
             targets.extend(factored.into_iter().find(|target| race.can_pursue(target, datalog, world)));
@@ -162,6 +176,9 @@ impl Router {
         answers: &mut Answers,
         slice: Slice,
     ) -> Result<Turn> {
+        if self.generaliser.advance(world, slice).is_pending() {
+            return Ok(Turn::SliceEnded);
+        }
         let Some(race) = &mut self.race else { return Ok(Turn::Machine) };
         let turn = race.advance(machine, datalog, world, answers, slice)?;
         match turn {
@@ -172,7 +189,7 @@ impl Router {
                 for answer in sent.rows() {
                     copy.append(answer);
                 }
-                race.take_over(copy);
+                race.take_over(copy, &mut world.tables);
                 self.advance(machine, datalog, world, answers, slice)
             }
             Turn::HandsBack => {
@@ -223,14 +240,23 @@ impl Router {
         self.race.as_ref().map_or_else(WorkCounters::default, |race| race.counters())
     }
 
-    /// The relational executor's work, in steps of the machine.
+    /// All work beside that of the query's machine, in steps.
     pub fn steps(&self) -> u64 {
-        self.counters().work / WORK_PER_STEP as u64
+        self.counters().work / WORK_PER_STEP as u64 + self.side_counters().steps
     }
 
-    /// The memory of its own work, and of the tables that it has made.
-    pub fn bytes(&self) -> (usize, usize) {
-        self.race.as_ref().map_or((0, 0), |race| race.bytes())
+    /// The work of the machines beside the query's own.
+    pub fn side_counters(&self) -> Counters {
+        self.generaliser.counters()
+    }
+
+    pub fn end(&mut self, tables: &mut TableSpace) {
+        self.generaliser.end_attempt(tables);
+    }
+
+    /// The memory of the work that is under way.
+    pub fn bytes(&self) -> usize {
+        self.race.as_ref().map_or(0, |race| race.bytes()) + self.generaliser.bytes()
     }
 
     pub fn profile(&self, world: &World) -> Vec<RulePlan> {

@@ -1,6 +1,6 @@
 //! What routing would do with a query, told without running it.
 
-use super::common::{is_one_call, reports_for, rule_plan, shared};
+use super::common::{is_one_call, reports_for, rule_plan};
 use super::pursuit::reason;
 use crate::database::describe::RulePlan;
 use crate::database::query::Query;
@@ -92,10 +92,10 @@ impl<'a> Preview<'a> {
         self.strata.sort_unstable_by(|a, b| b.cmp(a));
         self.strata.dedup_by_key(|stratum| stratum.0);
         let (plan, mut evaluation) = (self.builder.plan(), Evaluation::new(0, false, false));
-        let (shared, program) = &mut shared(world);
+        let (shared, program, _) = &mut world.shared();
         evaluation.follow(
             plan,
-            |id, shared: &Shared<'_>| whole_table(id, program, shared.tables, shared.terms).expect("facts"),
+            |id, shared: &Shared<'_>| whole_table(id, program, shared.tables).expect("facts"),
             shared,
         );
         let strata: Vec<StratumId> = self.strata.iter().map(|stratum| stratum.0).collect();

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use hashbrown::HashMap;
 
-use super::common::{rule_plan, shared};
+use super::common::rule_plan;
 use super::pursuit::{Pursuit, Quarry, reason};
 use crate::answers::Answers;
 use crate::database::describe::RulePlan;
@@ -13,10 +13,12 @@ use crate::limits::out_of_memory;
 use crate::logical::{ClausePlace, DatalogPart, Demand, PlanBuilder, PlanSources, Role, StratumId, needs};
 use crate::pause::Slice;
 use crate::program::PredicateId;
-use crate::relational::{Evaluation, Halt, Retention, Shared, Stream, WorkCounters, whole_table};
+use crate::relational::{
+    Destination, Evaluation, Halt, Retention, Shared, Stream, WorkCounters, whole_table,
+};
 use crate::rows::Relation;
 use crate::slg::{Machine, OpenCall};
-use crate::table::CallPattern;
+use crate::table::{CallPattern, TableId, TableSpace};
 use crate::tuning::routing::{
     FIRST_CREDIT, LEAST_LONG_SHOT_BYTES, LONG_SHOT_BYTES_PER_FACT, MEMORY_ODDS, QUANTUM,
     STEPS_TO_CLEAR_AN_ERROR, WORK_PER_STEP,
@@ -27,6 +29,9 @@ use crate::world::World;
 pub(super) struct RaceSettings {
     pub stamp: u32,
     pub tracks_reads: bool,
+    /// The table that gets the query's answers, if they are watched.
+    pub reader: TableId,
+
     pub profiles: bool,
     pub only_counts: bool,
     /// Whether the query asks for the relational executor wherever that can run.
@@ -125,7 +130,7 @@ impl Race {
 
     fn plan(&mut self, target: &Quarry, datalog: &DatalogPart, world: &mut World) -> Option<Pursuit> {
         let World { program, terms, tables, .. } = &*world;
-        let has_table = &|id| whole_table(id, program, tables, terms).is_some();
+        let has_table = &|id| whole_table(id, program, tables).is_some();
         let sources = &PlanSources { program, terms, datalog, has_table };
         let (relation, demand) = match target {
             Quarry::Query(id, parameters) => {
@@ -144,10 +149,9 @@ impl Race {
             }
             Quarry::Call(..) => return None,
         };
-        let (plan, (shared, program)) = (self.builder.plan(), &mut shared(world));
-        let table_of = |id, shared: &Shared<'_>| {
-            whole_table(id, program, shared.tables, shared.terms).expect("it is given")
-        };
+        let (plan, (shared, program, _)) = (self.builder.plan(), &mut world.shared());
+        let table_of =
+            |id, shared: &Shared<'_>| whole_table(id, program, shared.tables).expect("it is given");
         self.evaluation.follow(plan, table_of, shared);
         let (relation, evaluation) = (relation?, &self.evaluation);
         let own = plan[relation].stratum?;
@@ -161,11 +165,14 @@ impl Race {
         for &(stratum, demand) in &need.strata {
             // What is computed on a long shot may be all that the machine needs.
             let is_for_machine =
-                demand == Demand::Narrow || (stratum == own && matches!(target, Quarry::Whole(..)));
+                demand == Demand::Narrow || (stratum == own && !matches!(target, Quarry::Query(..)));
             let retention =
                 if self.keeps_tables || is_for_machine { Retention::Tables } else { Retention::WhileRead };
             self.evaluation.want(stratum, retention, plan);
             self.demands.entry(stratum).and_modify(|known| *known = demand.max(*known)).or_insert(demand);
+        }
+        if let Quarry::Call(id, call) = target {
+            self.evaluation.send_to(relation, Destination::Call(*id, call.clone()));
         }
         let (strata, domain) = (need.strata.into(), need.domain);
         let precedents = match target {
@@ -241,7 +248,8 @@ impl Race {
         let pursuit = &mut self.pursuits[place];
         while pursuit.strata.pop_front_if(|next| self.evaluation.is_done(next.0)).is_some() {}
         let (plan, Some(&(stratum, demand))) = (self.builder.plan(), pursuit.strata.front()) else {
-            self.conclude(place, world);
+            pursuit.is_over = true;
+            self.agenda.pop_front();
             return Ok(None);
         };
         pursuit.is_over |= self.evaluation.has_failed(stratum);
@@ -262,7 +270,8 @@ impl Race {
             return Ok(None);
         };
         let before = self.evaluation.counters.work;
-        let outcome = self.evaluation.advance(stratum, QUANTUM, plan, &mut shared(world).0);
+        let outcome = self.evaluation.advance(stratum, QUANTUM, plan, &mut world.shared().0);
+        world.keep_strata(&mut self.evaluation.recipes);
         pursuit.credit -= (self.evaluation.counters.work - before) as f64 / WORK_PER_STEP * price;
         match outcome {
             Err(Halt::Raised { error, source, relation })
@@ -281,22 +290,6 @@ impl Race {
         Ok(None)
     }
 
-    /// Ends a pursuit whose strata are all done. For a call, that takes a few turns.
-    fn conclude(&mut self, place: usize, world: &mut World) {
-        let Pursuit { target, relation, is_over, .. } = &mut self.pursuits[place];
-        let is_published = match target {
-            Quarry::Call(id, call) if !*is_over => self
-                .evaluation
-                .publish_call(*relation, (*id, call), self.builder.plan(), &mut shared(world).0)
-                .is_ready(),
-            _ => true,
-        };
-        if is_published {
-            *is_over = true;
-            self.agenda.pop_front();
-        }
-    }
-
     /// Has the machine drop its own work on a call that a new table answers.
     fn announce_tables(&mut self, machine: &mut Machine, datalog: &mut DatalogPart, world: &mut World) {
         if self.announced_bytes == self.evaluation.published_bytes {
@@ -306,7 +299,7 @@ impl Race {
         let World { program, terms, tables, .. } = world;
         let answered = machine.open_calls(tables).find(|call| {
             datalog.admits_calls(call.predicate, program, terms)
-                && (whole_table(call.predicate, program, tables, terms).is_some()
+                && (whole_table(call.predicate, program, tables).is_some()
                     || call.table.is_some_and(|it| tables.has_complete_twin(it)))
         });
         if let Some(call) = answered {
@@ -314,9 +307,12 @@ impl Race {
         }
     }
 
-    pub fn take_over(&mut self, sent: Relation) {
+    pub fn take_over(&mut self, sent: Relation, tables: &mut TableSpace) {
         let query = self.pursuits.iter().find(|pursuit| matches!(pursuit.target, Quarry::Query(..)));
         let (query, before) = (query.expect("the query is pursued").relation, sent.count() as u64);
+        if self.settings.tracks_reads && self.settings.reader != TableId::NONE {
+            self.evaluation.record_reads(query, self.settings.reader, self.builder.plan(), tables);
+        }
         self.stream =
             Some((Stream::new(query, self.builder.plan(), sent, self.settings.only_counts), before));
     }
@@ -328,7 +324,7 @@ impl Race {
         answers: &mut Answers,
     ) -> Result<Option<Turn>> {
         let (stream, _) = self.stream.as_mut().expect("it has taken the query over");
-        match self.evaluation.stream(stream, QUANTUM, self.builder.plan(), answers, &mut shared(world).0) {
+        match self.evaluation.stream(stream, QUANTUM, self.builder.plan(), answers, &mut world.shared().0) {
             Ok(progress) if progress.is_ready() => Ok(Some(Turn::QueryOver)),
             Ok(_) => self.check_memory(machine, world).map(|()| None),
             Err(Halt::Raised { error, source, .. }) => {
@@ -396,8 +392,8 @@ impl Race {
         self.evaluation.counters
     }
 
-    pub fn bytes(&self) -> (usize, usize) {
-        (self.bytes, self.evaluation.published_bytes)
+    pub fn bytes(&self) -> usize {
+        self.bytes
     }
 
     pub fn profile(&self, world: &World) -> Vec<RulePlan> {

@@ -47,7 +47,7 @@ fn each_rule(plan: &mut Plan, first: usize, rewrite: fn(&mut Conjunction, &[Vari
     }
 }
 
-fn each_conjunction(
+pub(super) fn each_conjunction(
     conjunction: &mut Conjunction,
     inputs: &[Variable],
     rewrite: &mut impl FnMut(&mut Conjunction, &[Variable]) -> bool,

@@ -6,8 +6,7 @@ use crate::logical::plan::{Plan, Role};
 use crate::logical::rule::{Conjunction, LiteralKind, Term};
 
 pub(super) fn guard_numerals(plan: &mut Plan, first: usize) {
-    let called =
-        plan.relations[first..].iter_mut().filter(|relation| matches!(relation.role, Role::Whole(_)));
+    let called = plan.relations[first..].iter_mut().filter(|relation| relation.role != Role::Query);
     for rule in called.flat_map(|relation| &mut relation.rules) {
         guard(&mut rule.conjunction);
     }

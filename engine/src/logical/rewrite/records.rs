@@ -18,6 +18,7 @@ pub(super) fn index_fields(plan: &mut Plan, first: usize) {
                     }
                     let parent = body[0].kind.atom().expect("it is an atom").relation;
                     let relation = plan.add_auxiliary(parent, "fields", head.len());
+                    plan[relation].owner = plan[id].owner;
                     conjunction.body[atom].kind =
                         LiteralKind::Atom(Atom { relation, arguments: head.clone() });
                     let conjunction = Conjunction { head, body };

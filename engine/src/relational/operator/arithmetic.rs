@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use smallvec::SmallVec;
 
 use super::paced::Paced;
-use crate::builtin::{self, Function, Number};
+use crate::builtin::{Function, Number, PostfixItem, evaluate_postfix};
 use crate::error::{Error, ErrorCode, Result};
 use crate::language::Comparison;
 use crate::limits::Limits;
@@ -17,7 +17,7 @@ use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
 use crate::rows::{passing, runs};
 use crate::syntax::show;
-use crate::term::{Heap, Terms, Value, View};
+use crate::term::{Terms, Value, View};
 use crate::tuning::relational::{BATCH_ROWS, SLOW_ROW_WORK};
 
 #[derive(Clone, Copy)]
@@ -108,24 +108,12 @@ fn evaluate(
     terms: &mut Terms,
     limits: &Limits,
 ) -> Result<Number> {
-    let (mut stack, mut operands) = (SmallVec::<[Number; 4]>::new(), operands.iter());
-    for &instruction in instructions {
-        let number = match instruction {
-            ColumnStep::Load(_) => {
-                let context = &mut builtin::Environment { terms, heap: &mut Heap::default(), limits };
-                builtin::evaluate(context, *operands.next().expect("each load has an operand"))?
-            }
-            ColumnStep::Apply(function) => {
-                let start = stack.len() - function.arity();
-                let result = function.apply(&stack[start..], limits)?;
-                stack.truncate(start);
-                result
-            }
-        };
-        terms.spend(if let Number::Big(n) = &number { n.bits() as usize / 8 } else { 1 });
-        stack.push(number);
-    }
-    Ok(stack.pop().expect("an expression has a value"))
+    let mut operands = operands.iter();
+    let items = instructions.iter().map(|&instruction| match instruction {
+        ColumnStep::Load(_) => PostfixItem::Operand(*operands.next().expect("each load has an operand")),
+        ColumnStep::Apply(function) => PostfixItem::Apply(function),
+    });
+    evaluate_postfix(items, terms, limits)
 }
 
 fn load_integers(values: &[Value], terms: &Terms, integers: &mut Vec<i64>) -> Option<()> {

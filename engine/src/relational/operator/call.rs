@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use super::paced::Paced;
-use crate::builtin::Primitive;
+use crate::builtin::{Primitive, has_numeral};
 use crate::logical::ClausePlace;
 use crate::relational::batch::ColumnSlot;
 use crate::relational::context::{Evaluated, Halt, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
-use crate::term::{Terms, Value, ValueKind, View};
+use crate::term::{Value, ValueKind};
 use crate::tuning::relational::{BATCH_ROWS, CALL_WORK};
 
 pub(crate) struct BuiltinCall {
@@ -43,25 +43,6 @@ impl BuiltinCall {
             observation,
         }
     }
-
-    fn has_numeral(&self, solutions: &[Value], terms: &Terms) -> bool {
-        let results = |&column: &usize| solutions.iter().skip(column).step_by(self.arguments.len());
-        self.no_numerals.iter().flat_map(results).any(|&result| match terms.view(result) {
-            View::Text(text) => is_numeral(text),
-            View::Compound(..) => true,
-            _ => false,
-        })
-    }
-}
-
-/// Whether some number, or the empty list, may be written so.
-fn is_numeral(text: &str) -> bool {
-    let digits = text.strip_prefix('-').unwrap_or(text);
-    let has_leading_zero = digits.len() > 1 && digits.starts_with('0') && !digits.starts_with("0.");
-    text == "[]"
-        || (digits.starts_with(|c: char| c.is_ascii_digit())
-            && !has_leading_zero
-            && text.parse::<f64>().is_ok())
 }
 
 impl Operator for BuiltinCall {
@@ -102,7 +83,9 @@ impl Operator for BuiltinCall {
                 break;
             };
             match result {
-                Ok(found) if self.has_numeral(&found, cx.terms) => cx.fail_with(Halt::Assumption)?,
+                Ok(found) if has_numeral(&found, width, &self.no_numerals, cx.terms) => {
+                    cx.fail_with(Halt::Assumption)?
+                }
                 Ok(found) => self.rest = found,
                 Err(error) => cx.raise(error, self.source)?,
             }

@@ -97,10 +97,7 @@ impl Ask {
             return;
         }
         if let Wanted::Folds { folds, is_total } = &self.wanted {
-            let own_inputs =
-                |&(kind, inputs): &(FoldKind, usize)| (kind, if kind.adds() { 0 } else { inputs });
-            let mut collector =
-                Collector::new(&folds.iter().map(own_inputs).collect::<Vec<_>>(), Grouping::Free, true);
+            let mut collector = Collector::new(folds, Grouping::Free, true);
             if *is_total {
                 for key in before.until(self.asked.end()) {
                     collector.open_group(self.asked.row(key));

@@ -8,7 +8,7 @@ use super::sequences::OrderedCall;
 use crate::builtin::Collector;
 use crate::indexing::indexed_by;
 use crate::rows::{Relation, RowId, Selection};
-use crate::table::{Depth, TableId};
+use crate::table::{Depth, StoredCall, TableId};
 use crate::term::HeapMark;
 
 pub struct Choice {
@@ -59,6 +59,8 @@ pub enum Alternative {
     OrderedCall(Box<OrderedCall>),
     /// The ordered call at this place has given its caller an answer in the middle of its search.
     Returned(Height),
+    /// The call whose table is all that the machine is to make.
+    OnlyCall(Box<StoredCall>),
     /// Nothing is left to try.
     Spent,
 }

@@ -15,7 +15,7 @@ use crate::footprint::{of_allocation, of_map, of_vec};
 use crate::indexing::indexed_by;
 use crate::program::PredicateId;
 use crate::rows::{BestFirst, RowId};
-use crate::table::{CallSetId, Depth, TableId};
+use crate::table::{CallKey, CallSetId, Depth, TableId};
 use crate::term::Value;
 use crate::tuning::slg::GENERATOR_STEPS;
 
@@ -129,8 +129,8 @@ pub struct CompletionStack {
     components: Vec<Component>,
     last_serial: u32,
     /// The subgoals for calls whose table in the directory this query cannot use: by call, and oldest first.
-    private: HashMap<(CallSetId, Value), Vec<Depth>>,
-    private_calls: Vec<(Depth, (CallSetId, Value))>,
+    private: HashMap<(CallSetId, CallKey), Vec<Depth>>,
+    private_calls: Vec<(Depth, (CallSetId, CallKey))>,
 }
 
 indexed_by!(CompletionStack.subgoals[Depth] -> Subgoal);
@@ -162,13 +162,13 @@ impl CompletionStack {
     }
 
     /// Has `private_for` find the newest subgoal by its call.
-    pub fn make_private(&mut self, call: (CallSetId, Value)) {
+    pub fn make_private(&mut self, call: (CallSetId, CallKey)) {
         let depth = Depth::at(self.subgoals.len() - 1);
         self.private.entry(call).or_default().push(depth);
         self.private_calls.push((depth, call));
     }
 
-    pub fn private_for(&self, call: (CallSetId, Value)) -> &[Depth] {
+    pub fn private_for(&self, call: (CallSetId, CallKey)) -> &[Depth] {
         self.private.get(&call).map_or(&[], Vec::as_slice)
     }
 

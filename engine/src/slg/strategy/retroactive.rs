@@ -16,7 +16,7 @@ use super::subsumption::Directory;
 use crate::footprint::{of_map, of_vec};
 use crate::program::{Effects, Predicate, PredicateId};
 use crate::slg::parts::{CompletionStack, Task};
-use crate::table::{CallSetId, Depth, Status, StoredCall, TableId, TableSpace};
+use crate::table::{CallSetId, Depth, Follows, Status, StoredCall, TableId, TableSpace};
 use crate::term::{Terms, Value};
 use crate::tuning::slg::PRUNING_CHECKS_PER_GENERATOR;
 
@@ -62,7 +62,7 @@ impl SharedAnswers {
         tables: &mut TableSpace,
         terms: &Terms,
     ) -> bool {
-        let (shared, answer) = (subgoals[owner].rows, tables.whole_answer(subgoals[owner].table, row, terms));
+        let (shared, answer) = (subgoals[owner].rows, tables.whole_answer(subgoals[owner].table, row));
         if !tables[shared].answers.insert(&answer) {
             return false;
         }
@@ -84,7 +84,7 @@ impl SharedAnswers {
         let Directory { tables, terms, subgoals, .. } = directory;
         let (own_set, calls, mut instances) = (tables[general].set, &tables[tables[general].set], Vec::new());
         let is_instance =
-            |table: TableId| calls.subsuming(&tables.call(table, terms), terms, |it| it == general).is_some();
+            |table: TableId| calls.subsuming(&tables.call(table), terms, |it| it == general).is_some();
         self.checks_left += PRUNING_CHECKS_PER_GENERATOR;
         for &set in tables.call_sets(calls.predicate) {
             if calls.pattern.bound & !tables[set].pattern.bound != 0 || (set == own_set && calls.pattern.flat)
@@ -114,8 +114,8 @@ impl SharedAnswers {
         let depth = tables[instance].depth;
         subgoals[depth].is_pruned = true;
         subgoals.depend_on(depth);
-        // Its rules have not run to their end, so they cannot repair it: a change is to drop it.
-        tables[instance].is_repairable = false;
+        // Its rules have not run to their end, so they cannot repair it.
+        tables[instance].limit_to(Follows::ByRecomputing);
         if tables.rows_of(instance) != tables.rows_of(general) {
             self.generals.insert(instance, general);
             subgoals.agenda(depth).tasks.push_back(Task::Forward(depth));

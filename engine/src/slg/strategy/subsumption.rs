@@ -39,7 +39,7 @@ impl Directory<'_> {
 
     #[inline]
     pub fn variant(self, call: &StoredCall, scope: Option<Depth>) -> Option<TableId> {
-        let listed = self.tables[call.set].get(&call.arguments, self.terms)?;
+        let listed = self.tables[call.set].get(&call.arguments)?;
         if self.tables[listed].status == Status::Complete || self.can_consume(listed, scope) {
             return Some(listed);
         }
@@ -75,7 +75,7 @@ impl Directory<'_> {
     /// The table for the whole of a relation, if there is one and calls may share it.
     #[inline]
     pub fn general(self, id: PredicateId) -> Option<TableId> {
-        let table = self.tables.general(id.0, self.terms)?;
+        let table = self.tables.general(id.0)?;
         let is_shared = self.program[id].sharing(self.tabling, true) != Tabling::Variant
             || (self.tables[table].serves_every_call && self.tabling == Tabling::Auto);
         is_shared.then_some(table)

@@ -4,13 +4,16 @@ use std::collections::HashMap;
 
 use fastrand::Rng;
 use tabulog_engine::{
-    Answers, Database, Edit, ErrorCode, Options, Progress, Query, Rows, Terms, Truth, Value,
+    Answers, Database, Edit, Error, ErrorCode, Options, Progress, Query, Rows, Terms, Truth, Value,
 };
 
 use super::generate::{self, Family};
 use super::oracle::{Model, any_assignment};
 use super::program::{Atom, Body, Program};
-use crate::support::{Row, any_strategy, edit, for_seeds, matches, query, render, run, strategies, written};
+use crate::following::{Watcher, commit};
+use crate::support::{
+    Row, any_strategy, edit, for_seeds, impatient, matches, query, render, run, strategies, written,
+};
 
 /// A goal, and what the oracle says of it.
 struct Question {
@@ -46,14 +49,26 @@ impl Question {
     }
 
     fn check(&self, database: &mut Database, query: &Query, history: &dyn Fn() -> String) {
+        let reply = run(database, query).map(|reply| (reply.variables, reply.rows));
+        self.compare(database, query, reply, history);
+    }
+
+    fn compare(
+        &self,
+        database: &mut Database,
+        query: &Query,
+        reply: Result<(Vec<String>, Vec<Row>), Error>,
+        history: &dyn Fn() -> String,
+    ) {
         let context = || {
             format!("{}\n?- {}.\n{:?}", history(), self.text, (query.scheduling, query.tabling, query.limit))
         };
-        let reply = run(database, query).unwrap_or_else(|error| panic!("{error}\n{}", context()));
-        let mut columns: Vec<usize> = (0..reply.variables.len()).collect();
-        columns.sort_by_key(|&column| &reply.variables[column]);
+        let (variables, given) = reply.unwrap_or_else(|error| panic!("{error}\n{}", context()));
+
+        let mut columns: Vec<usize> = (0..variables.len()).collect();
+        columns.sort_by_key(|&column| &variables[column]);
         let sorted = |(row, truth): &Row| (columns.iter().map(|&column| row[column]).collect(), *truth);
-        let mut rows: Vec<Row> = reply.rows.iter().map(sorted).collect();
+        let mut rows: Vec<Row> = given.iter().map(sorted).collect();
         let found = self.instances(database.terms_mut(), &rows);
         rows.sort();
         rows.dedup_by(|a, b| a.0 == b.0);
@@ -65,9 +80,8 @@ impl Question {
             }
             _ => found == self.expected,
         };
-        if !agrees || rows.len() != reply.rows.len() || (all_ground && rows.len() != found.len()) {
-            let answers: Vec<_> =
-                reply.rows.iter().map(|row| render(database.terms(), &reply.variables, row)).collect();
+        if !agrees || rows.len() != given.len() || (all_ground && rows.len() != found.len()) {
+            let answers: Vec<_> = given.iter().map(|row| render(database.terms(), &variables, row)).collect();
             panic!("{}\nexpected {:?}\ngot {answers:?}", context(), self.expected);
         }
     }
@@ -217,16 +231,18 @@ fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut D
 }
 
 #[test]
-fn warm_tables_follow_changes() {
+fn warm_tables_and_watches_follow_changes() {
     for_seeds(250, |rng| {
         let family = Family::any(rng);
         let flags =
             Program { has_helpers: rng.u8(..5) == 0, is_wide: rng.u8(..40) == 0, ..Program::default() };
         let mut program = generate::program(rng, family, flags);
-        let mut options = Options::default();
+        let mut options = if rng.u8(..4) == 0 { impatient() } else { Options::default() };
         options.table_budget = [options.table_budget, options.table_budget, 2000][rng.usize(..3)];
         let (mut database, mut log) = (install(&program, options), program.to_string());
         let goals = [(); 4].map(|()| generate::goal(rng, &program, family));
+        // Each with its goal, and the seed that chooses which variables it shows.
+        let (mut watchers, mut watched) = (Vec::new(), Vec::new());
         for _ in 0..12 {
             let model = Model::of(&program);
             for _ in 0..rng.usize(..4) {
@@ -241,6 +257,32 @@ fn warm_tables_follow_changes() {
                     database.tidy();
                 }
             }
+            while !database.follow_commit() {}
+            Watcher::catch_up(&mut watchers, &mut database).unwrap_or_else(|error| panic!("{error}\n{log}"));
+            if watchers.len() < 3 && rng.u8(..4) == 0 {
+                let (goal, seed) = (&goals[rng.usize(..goals.len())], rng.u64(..));
+                let query =
+                    query(&Question::new(&mut Rng::with_seed(seed), goal, &model).text, any_strategy(rng));
+                log += &format!(
+                    "\nwatch {}. % {:?}",
+                    query.goal,
+                    (query.scheduling, query.tabling, query.executor)
+                );
+                watchers.push(
+                    Watcher::start(&mut database, query).unwrap_or_else(|error| panic!("{error}\n{log}")),
+                );
+                watched.push((goal, seed));
+            }
+            for (watcher, &(goal, seed)) in watchers.iter().zip(&watched) {
+                let (question, rows) =
+                    (Question::new(&mut Rng::with_seed(seed), goal, &model), watcher.rows(&mut database));
+                question.compare(
+                    &mut database,
+                    &watcher.query,
+                    Ok((watcher.variables.clone(), rows)),
+                    &|| log.clone(),
+                );
+            }
             let changes = (0..rng.usize(1..3)).map(|_| change(rng, &mut program, family, &mut database));
             let (edits, lines): (Vec<Edit>, Vec<String>) = changes.unzip();
             log += &format!("\n{}", lines.join(" and "));
@@ -249,11 +291,11 @@ fn warm_tables_follow_changes() {
                 format!("(({}), between(1, inf, _N), _N < 0 ; between(1, inf, _N), _N < 0)", goals[0]);
             let unfinished = database.start(&query(&endless, any_strategy(rng))).unwrap();
             assert_eq!(database.step(unfinished, &mut Answers::default()), Ok(Progress::Running), "{log}");
-            database.apply(edits).unwrap_or_else(|error| panic!("{error}\n{log}"));
+            commit(&mut database, edits, rng).unwrap_or_else(|error| panic!("{error}\n{log}"));
             let mut answers = Answers::default();
             let outcome = database.step(unfinished, &mut answers).map_err(|error| error.code());
             assert_eq!((outcome, answers.len()), (Err(ErrorCode::Superseded), 0), "{log}");
-            assert!(database.tables().all(|table| table.complete), "{log}");
+            assert!(!database.follow_commit() || database.tables().all(|table| table.complete), "{log}");
         }
     });
 }
