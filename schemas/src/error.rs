@@ -90,7 +90,7 @@ error_codes! {
     Cancelled = "cancelled", 422;
     /// A change waited its full time for the query, and then ended it: ask again.
     Superseded = "superseded", 422;
-    /// A watcher fell too far behind.
+    /// A watcher fell too far behind, or asked to resume from a version whose changes are not kept.
     Lagged = "lagged", 422;
     /// An answer is undefined, which CSV cannot say.
     UndefinedAnswer = "undefined_answer", 422;

@@ -133,7 +133,11 @@ macro_rules! convert {
 
 with_query_fields! {
     /// A goal to answer, watch or explain.
-    QueryRequest {}
+    QueryRequest {
+        /// For a watch: a version whose answers the client has. It then gets only what changed after that.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub since: Option<u64>,
+    }
 }
 
 with_query_fields! {

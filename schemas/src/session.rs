@@ -99,7 +99,7 @@ pub struct Memory {
     pub tables: u64,
     /// Plans, and the stacks of running queries.
     pub queries: u64,
-    /// The engines that serve watchers and replicas.
+    /// The replicas.
     pub copies: u64,
 }
 

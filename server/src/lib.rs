@@ -25,6 +25,7 @@ mod upload;
 mod follow;
 mod multipart;
 mod read;
+mod watch;
 
 mod write;
 

@@ -53,10 +53,12 @@ settings! {
     max_watchers, "TABULOG_MAX_WATCHERS" = 10_000;
     /// How long a write waits for older queries before it ends them
     write_wait_ms, "TABULOG_WRITE_WAIT_MS" = 3000;
-    /// How far the evaluation of watched goals may fall behind the writers
+    /// How far a watched goal that has to be asked again may fall behind the writers
     watch_lag_ms, "TABULOG_WATCH_LAG_MS" = 30_000;
-    /// Changes that a watcher may leave unread, beside its largest batch
+    /// Changes that a watcher may leave unread, beside its largest batch; and those kept of each goal for resuming
     watch_buffer_kb, "TABULOG_WATCH_BUFFER_KB" = 4096;
+    /// How long the changes of a watched goal are kept for resuming, and the goal after its last watcher
+    watch_keep_ms, "TABULOG_WATCH_KEEP_MS" = 60_000;
     /// How long an upload, an export or a dump may stand still
     stall_ms, "TABULOG_STALL_MS" = 60_000;
     /// Tables that a session keeps between queries
@@ -110,6 +112,10 @@ impl Settings {
 
     pub fn server_bytes(&self) -> usize {
         megabytes(or_unlimited(self.max_server_mb))
+    }
+
+    pub(crate) fn watch_buffer_bytes(&self) -> usize {
+        (self.watch_buffer_kb as usize).saturating_mul(1024)
     }
 
     pub fn session_bytes(&self) -> usize {

@@ -153,15 +153,25 @@ pub(crate) const FOLLOWER_BACKLOG_BYTES: usize = 1 << 30;
 /// On a small server, that bound is the server's memory limit divided by this.
 pub(crate) const FOLLOWER_BACKLOG_DIVISOR: usize = 4;
 
-/// How often an idle follower looks for watchers that have left. Its copy of the session is freed only then.
-pub(crate) const WATCHER_CHECK_INTERVAL: Duration = Duration::from_millis(500);
+/// How long a write waits for the tables and the watches to follow the one before it, at no cost to the credit
+/// below. Nearly all changes are followed well within it.
+pub(crate) const FREE_FOLLOWING_TIME: Duration = Duration::from_millis(25);
 
-/// While a follower lags, it ends at most so many watched goals in each `--watch-lag-ms`. The pause between
-/// lets it show whether ending one was enough.
-pub(crate) const WATCHES_ENDED_PER_LAG_LIMIT: u32 = 4;
+/// Beyond that it waits on credit, so that a rare costly change, such as the first, which builds indexes, does
+/// not lose the tables. This is the most credit that a session has.
+pub(crate) const MOST_FOLLOWING_CREDIT: Duration = Duration::from_millis(500);
 
-/// Old and new answers are compared from both ends in blocks of this size, which is a cache line.
-pub(crate) const DIFF_BLOCK_BYTES: usize = 64;
+/// The credit grows by the time that passes, divided by this.
+pub(crate) const FOLLOWING_CREDIT_DIVISOR: u32 = 10;
+
+/// Writers wait for a watched goal that has to be asked again, if that takes no more slices than this.
+pub(crate) const SLICES_THAT_WRITERS_AWAIT: u64 = 25;
+
+/// A costlier one gives way to them for so many milliseconds for each slice that it takes.
+pub(crate) const STALE_MS_PER_SLICE: u64 = 20;
+
+/// The versions and newcomers that a watched goal sees to before it lets others run.
+pub(crate) const LETTERS_PER_SLICE: usize = 64;
 
 /// How long a replica without queries lives. Starting one copies the session, so it should outlast short
 /// lulls.

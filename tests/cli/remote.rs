@@ -59,6 +59,8 @@ fn watch_prints_each_change() {
     shell.ok("tabulog retract 'p(1)' && tabulog assert 'p(2)'");
     watch.read_through("\n- X = 1\n% version");
     watch.read_through("\n+ X = 2\n% version");
+    let mut resumed = shell.start("tabulog watch 'p(X)' --since 2");
+    assert_eq!(resumed.read_through("% version"), "+ X = 2\n% version");
 }
 
 /// Waits until the session has `count` running queries.

@@ -115,3 +115,104 @@ fn a_watch_ends_with_the_reason() {
     api.call("DELETE ", "").ok();
     assert_eq!(of_session.final_code(), "not_found");
 }
+
+/// Each watcher hangs up now and then, and resumes from the last version that it has seen.
+#[test]
+fn a_watch_resumes_with_what_changed_since() {
+    let server = Server::start(&[]);
+    let (mut random, api, mut edges) = (fastrand::Rng::with_seed(1), server.create("a", PATHS), Edges::new());
+    let mut watch = Watch::new(api.stream("watch", json!({"goal": "path(X, Y)"})));
+    let mut seen = watch.batch().unwrap();
+    for round in 0..30 {
+        let answers = std::mem::take(&mut watch.answers);
+        drop(watch);
+        let mut expected = std::collections::BTreeMap::from([(seen, answers.clone())]);
+        for _ in 0..random.usize(..5) {
+            let change = Change::random(&mut random, 6);
+            change.apply(&mut edges);
+            expected.insert(api.post("transact", change.request()).version(), shown(&closure(&edges)));
+        }
+        let events = api.header("accept", "text/event-stream").header("last-event-id", &seen.to_string());
+        watch = Watch::new(match round % 2 {
+            0 => api.stream("watch", json!({"goal": "path(X, Y)", "since": seen})),
+            _ => events.stream("watch", json!({"goal": "path(X, Y)", "since": 0})),
+        });
+        watch.answers = answers;
+        loop {
+            seen = watch.batch().unwrap();
+            assert_eq!(watch.answers, expected[&seen], "round {round}");
+            if expected.keys().last() == Some(&seen) {
+                break;
+            }
+        }
+    }
+}
+
+#[test]
+fn only_the_event_that_ends_a_version_has_an_id() {
+    let server = Server::start(&[]);
+    let api = server.create("a", ":- dynamic p/1.").header("accept", "text/event-stream");
+    api.assert("p", json!([[1]]));
+    let expected =
+        "data: {\"vars\":[\"X\"]}\n\ndata: {\"answer\":{\"X\":1}}\n\nid: 2\ndata: {\"version\":2}\n\n";
+    assert_eq!(api.stream("watch", json!({"goal": "p(X)"})).text(expected.len()), expected);
+}
+
+#[test]
+fn a_watch_cannot_resume_from_what_is_not_kept() {
+    let server = Server::start(&["--watch-buffer-kb", "1"]);
+    let api = server.create("a", ":- dynamic p/1.");
+    let resume = |since: u64| json!({"goal": "p(X)", "since": since});
+    assert_eq!(api.assert("p", json!([[1]])), 2);
+    for never_watched in [1, 3] {
+        assert_eq!(api.post("watch", resume(never_watched)).failure(), "422 lagged");
+    }
+    // The current version needs no history.
+    let mut watch = Watch::new(api.stream("watch", resume(2)));
+    assert_eq!((watch.batch(), watch.answers.len()), (Some(2), 0));
+    api.assert("p", json!([["x".repeat(2000)]]));
+    api.assert("p", json!([[2]]));
+    assert_eq!([watch.batch(), watch.batch()], [Some(3), Some(4)]);
+    assert_eq!(api.post("watch", resume(2)).failure(), "422 lagged");
+    assert_eq!(Watch::new(api.stream("watch", resume(3))).batch(), Some(4));
+    assert_eq!(api.post("query", resume(4)).failure(), "400 bad_request");
+    assert_eq!(
+        api.header("last-event-id", "x").post("watch", json!({"goal": "p(X)"})).failure(),
+        "400 bad_request"
+    );
+}
+
+#[test]
+fn a_goal_is_let_go_some_time_after_its_last_watcher() {
+    let server = Server::start(&["--watch-keep-ms", "50"]);
+    let api = server.create("a", ":- dynamic p/1.");
+    let tables = || api.get("").json()["memory"]["tables"].as_u64().unwrap();
+    let mut watch = Watch::new(api.stream("watch", json!({"goal": "between(1, 50000, X)"})));
+    watch.batch();
+    assert!(tables() > 200_000 && api.get("").json()["memory"]["copies"] == 0);
+    drop(watch);
+    eventually("its answers are freed", || tables() < 10_000);
+}
+
+#[test]
+fn a_costly_goal_catches_up_in_one_batch_while_the_cheap_ones_get_every_version() {
+    let server = Server::start(&["--write-wait-ms", "600000"]);
+    let api = server.create("a", ":- dynamic p/1.");
+    let costly = format!("(p(spin) -> {SPIN} ; true), p(X)");
+    let mut watches = [&costly, "p(X)"].map(|goal| Watch::new(api.stream("watch", json!({"goal": goal}))));
+    api.assert("p", json!([["spin"]]));
+    for number in 1..=3 {
+        api.assert("p", json!([[number]]));
+    }
+    api.post("transact", json!({"retract": {"p": [["spin"]]}})).ok();
+    let versions = watches.each_mut().map(|watch| {
+        let mut versions = Vec::new();
+        while versions.last() != Some(&6) {
+            versions.push(watch.batch().unwrap());
+        }
+        versions
+    });
+    assert_eq!(versions, [vec![1, 6], vec![1, 2, 3, 4, 5, 6]]);
+    assert_eq!(watches[0].answers, watches[1].answers);
+    assert_eq!(api.post("watch", json!({"goal": costly, "since": 4})).failure(), "422 lagged");
+}

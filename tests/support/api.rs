@@ -203,6 +203,13 @@ impl Lines {
         Some(values.iter().map(|(_, value)| value.to_string()).chain(truth).collect::<Vec<_>>().join(" "))
     }
 
+    /// The next so many bytes, as they came.
+    pub fn text(&mut self, bytes: usize) -> String {
+        let mut text = vec![0; bytes];
+        std::io::Read::read_exact(&mut self.0, &mut text).unwrap();
+        String::from_utf8(text).unwrap()
+    }
+
     /// The code of the error that ends them.
     pub fn final_code(self) -> String {
         self.last().unwrap()["error"]["code"].as_str().unwrap_or_default().to_owned()
@@ -218,7 +225,9 @@ impl Iterator for Lines {
         for _ in 0..PATIENCE.as_secs() / 10 + 2 {
             line.clear();
             self.0.read_line(&mut line).ok().filter(|_| line.ends_with('\n'))?;
-            if line != "\n" {
+            if line.starts_with("id: ") {
+                return self.next();
+            } else if line != "\n" {
                 return Some(serde_json::from_str(line.trim_start_matches("data: ")).unwrap());
             }
         }

@@ -36,6 +36,9 @@ pub enum Action {
         goal: String,
         #[command(flatten)]
         question: Question,
+        /// Print only what changed after this version, which an earlier watch of the goal has printed
+        #[arg(long, value_name = "VERSION")]
+        since: Option<u64>,
         /// How to print the changes
         #[arg(long, value_enum, default_value_t)]
         format: WatchFormat,

@@ -61,8 +61,10 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
         Action::Query { goal, question, style, remote } => {
             output::query(&remote.session()?, question.request(&goal), &style).await
         }
-        Action::Watch { goal, question, format, remote } => {
-            output::watch(&remote.session()?, question.request(&goal), format).await
+        Action::Watch { goal, question, since, format, remote } => {
+            let mut request = question.request(&goal);
+            request.since = since;
+            output::watch(&remote.session()?, request, format).await
         }
         Action::Explain { goal, question, format, files, remote } => {
             let session = files.session_or(&remote, host).await?;

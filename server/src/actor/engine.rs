@@ -17,7 +17,7 @@ use crate::runtime::{Charge, Lane, Meter};
 use crate::settings::milliseconds;
 use crate::tuning;
 
-/// One copy of a session's data. A session has its own, the *leader*, and may have followers: see `follow`.
+/// One copy of a session's data. A session has its own, the *leader*, and may have replicas: see `follow`.
 pub(crate) struct Engine {
     pub context: Arc<Context>,
     pub options: Options,
@@ -37,11 +37,16 @@ pub(crate) struct EngineState {
     /// Counts how often the database was replaced. Term values and query ids belong to one database, so
     /// those of an earlier generation must not be used.
     pub generation: u64,
+    /// Counts how often it was built again after a panic, which ends its watches.
+    pub rebuilds: u64,
 }
 
 impl EngineState {
+    /// The watches go on in the new database.
     pub fn replace(&mut self, database: Database) {
-        self.database = database;
+        let old = std::mem::replace(&mut self.database, database);
+        self.database.adopt_watches(old);
+
         self.generation += 1;
     }
 }
@@ -56,7 +61,7 @@ impl Engine {
             lane: context.pool.lane(),
             gate: Gate::default(),
             load: Meter::new(usize::MAX),
-            state: Mutex::new(EngineState { database: Database::new(options), generation: 0 }),
+            state: Mutex::new(EngineState { database: Database::new(options), generation: 0, rebuilds: 0 }),
             memory: context.memory.charge(0),
             has_tables: AtomicBool::new(false),
             next_sample: Mutex::new(Instant::now()),
@@ -69,12 +74,11 @@ impl Engine {
         let mut state = self.state.lock();
         catch_unwind(AssertUnwindSafe(|| work(&mut state))).unwrap_or_else(|_| {
             self.context.metrics.panics.inc();
-            let rebuild = AssertUnwindSafe(|| {
-                let snapshot = record::of_database(&state.database);
-                self.replay(&mut state, &snapshot)
-            });
+            let broken = std::mem::replace(&mut state.database, Database::new(self.options));
+            state.generation += 1;
+            state.rebuilds += 1;
+            let rebuild = AssertUnwindSafe(|| self.replay(&mut state, &record::of_database(&broken)));
             if !matches!(catch_unwind(rebuild), Ok(Ok(_))) {
-                state.replace(Database::new(self.options));
                 self.gate.close(internal());
             }
             Err(internal())
@@ -116,10 +120,13 @@ impl Engine {
     }
 
     /// Applies a stored change or snapshot. Whoever first made the change has checked that it is valid.
+    /// The tables have yet to follow it.
+
     pub fn replay(&self, state: &mut EngineState, record: &[u8]) -> Result<Outcome> {
         let apply = |database: &mut Database| {
             let edits = record::read(database, record)?;
-            database.apply(edits).map_err(from_engine)
+            let change = database.prepare(edits).map_err(from_engine)?;
+            Ok(database.commit_in_slices(change))
         };
         if !record::starts_afresh(record) {
             return apply(&mut state.database);

@@ -1,4 +1,4 @@
-//! The queue from a session to one follower.
+//! The queue from a session to one replica.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -7,30 +7,21 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tabulog_schemas::{Error, ErrorCode};
 use tokio::sync::Notify;
-use tokio::time::Instant;
 
-use super::topic::Watcher;
 use crate::actor::Engine;
 use crate::error::Result;
 use crate::runtime::{Charge, yield_now};
 use crate::store::Entry;
 use crate::tuning;
 
-pub(super) enum Item {
-    Change(Entry),
-    Watcher(Box<Watcher>),
+fn bytes_of(entry: &Entry) -> usize {
+    size_of::<Entry>() + entry.record.len()
 }
 
-impl Item {
-    fn bytes(&self) -> usize {
-        size_of::<(Instant, Item)>() + if let Item::Change(entry) = self { entry.record.len() } else { 0 }
-    }
-}
-
-/// A follower: its engine, and the queue of changes and new watchers that it has yet to handle.
+/// A replica's engine, and the queue of changes that it has yet to replay.
 pub(super) struct Feed {
     pub engine: Arc<Engine>,
-    queue: Mutex<VecDeque<(Instant, Item)>>,
+    queue: Mutex<VecDeque<Entry>>,
     backlog: Charge,
     arrived: Notify,
 }
@@ -45,31 +36,27 @@ impl Feed {
         }
     }
 
-    /// Gives `item` back if the follower has ended.
-    pub fn push(&self, item: Item) -> std::result::Result<(), Item> {
+    /// Ends a replica that is too far behind.
+    pub fn push(&self, entry: Entry) {
         if self.backlog.amount()
             > tuning::FOLLOWER_BACKLOG_BYTES
                 .min(self.backlog.meter().limit() / tuning::FOLLOWER_BACKLOG_DIVISOR)
         {
-            self.close(lagged("changes came faster than the watched goals could be evaluated"));
+            return self.retire();
         }
         let mut queue = self.queue.lock();
-        if self.engine.gate.is_closed() {
-            return Err(item);
-        }
-        self.backlog.set(self.backlog.amount() + item.bytes());
-        queue.push_back((Instant::now(), item));
+        self.backlog.set(self.backlog.amount() + bytes_of(&entry));
+        queue.push_back(entry);
         self.arrived.notify_one();
-        Ok(())
     }
 
-    /// The next item, or `None` if none came within `patience`. Fails once the follower has ended.
-    pub async fn next(&self, patience: Duration) -> Result<Option<Item>> {
+    /// The next change, or `None` if none came within `patience`. Fails once the replica has ended.
+    pub async fn next(&self, patience: Duration) -> Result<Option<Entry>> {
         yield_now().await;
         loop {
             self.engine.gate.open_version()?;
-            if let Some(item) = self.pop() {
-                return Ok(Some(item));
+            if let Some(entry) = self.pop() {
+                return Ok(Some(entry));
             }
             if tokio::time::timeout(patience, self.arrived.notified()).await.is_err() {
                 return Ok(None);
@@ -77,32 +64,18 @@ impl Feed {
         }
     }
 
-    pub fn pop(&self) -> Option<Item> {
+    fn pop(&self) -> Option<Entry> {
         let mut queue = self.queue.lock();
-        let (_, item) = queue.pop_front()?;
-        self.backlog.set(self.backlog.amount() - item.bytes());
-        Some(item)
-    }
-
-    /// How long the oldest change has been waiting.
-    pub fn lag(&self) -> Duration {
-        let queue = self.queue.lock();
-        let oldest = queue.iter().find(|(_, item)| matches!(item, Item::Change(_)));
-        oldest.map_or(Duration::ZERO, |(since, _)| since.elapsed())
+        queue.pop_front().inspect(|entry| self.backlog.set(self.backlog.amount() - bytes_of(entry)))
     }
 
     pub fn close(&self, reason: Error) {
-        let _no_pushing = self.queue.lock();
         self.engine.gate.close(reason);
         self.arrived.notify_one();
     }
 
-    /// Ends a follower that is no longer needed, unless a new watcher is waiting in its queue.
     pub fn retire(&self) {
-        let queue = self.queue.lock();
-        if !queue.iter().any(|(_, item)| matches!(item, Item::Watcher(_))) {
-            self.engine.gate.close(Error::new(ErrorCode::Unavailable, "the engine was put away: try again"));
-        }
+        self.close(Error::new(ErrorCode::Unavailable, "the engine was put away: try again"));
     }
 
     /// Replays one change.
@@ -110,13 +83,12 @@ impl Feed {
         let engine = &self.engine;
         engine.wait_for_readers().await;
         engine.with(|state| {
-            engine.replay(state, &entry.record)?;
-            engine.tidy(&mut state.database);
-            engine.gate.advance(entry.version)
-        })
+            engine.replay(state, &entry.record).and_then(|_| engine.gate.advance(entry.version))
+        })?;
+        while !engine.with(|state| Ok(state.database.follow_commit()))? {
+            yield_now().await;
+        }
+        engine.tidy_now();
+        Ok(())
     }
-}
-
-pub(super) fn lagged(why: &str) -> Error {
-    Error::new(ErrorCode::Lagged, format!("the watch fell too far behind: {why}")).with_help("watch again")
 }

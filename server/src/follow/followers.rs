@@ -1,14 +1,13 @@
-//! The followers of one session.
+//! The replicas of one session.
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tabulog_schemas::Error;
 
-use super::feed::{Feed, Item};
+use super::feed::Feed;
 use super::replica::Replica;
-use super::topic::Watcher;
-use super::watch;
+
 use crate::actor::Engine;
 use crate::error::Result;
 use crate::record;
@@ -23,7 +22,6 @@ pub(crate) struct Followers {
 
 #[derive(Default)]
 struct Roster {
-    watching: Option<Arc<Feed>>,
     replicas: Vec<Arc<Replica>>,
     /// Whether a replica has been asked for and is not in the list yet.
     replica_coming: bool,
@@ -31,7 +29,7 @@ struct Roster {
 
 impl Roster {
     fn feeds(&self) -> impl Iterator<Item = &Arc<Feed>> {
-        self.watching.iter().chain(self.replicas.iter().map(|replica| &replica.feed))
+        self.replicas.iter().map(|replica| &replica.feed)
     }
 }
 
@@ -48,25 +46,17 @@ impl Followers {
     /// a follower that starts in between would get the change twice.
     pub fn publish(&self, entry: &Entry) {
         for feed in self.state.lock().feeds() {
-            let _ = feed.push(Item::Change(entry.clone()));
+            feed.push(entry.clone());
         }
     }
 
     /// Lets go of those that have ended.
     pub fn prune(&self) {
-        let mut state = self.state.lock();
-        state.watching.take_if(|feed| feed.engine.gate.is_closed());
-        state.replicas.retain(|replica| !replica.feed.engine.gate.is_closed());
+        self.state.lock().replicas.retain(|replica| !replica.feed.engine.gate.is_closed());
     }
 
     pub fn close(&self, reason: &Error) {
         for feed in self.state.lock().feeds() {
-            feed.close(reason.clone());
-        }
-    }
-
-    pub fn end_watches(&self, reason: &Error) {
-        if let Some(feed) = &self.state.lock().watching {
             feed.close(reason.clone());
         }
     }
@@ -81,25 +71,6 @@ impl Followers {
     /// The memory that the followers' engines take.
     pub fn bytes(&self) -> usize {
         self.state.lock().feeds().map(|feed| feed.engine.bytes()).sum()
-    }
-
-    /// Starts a watch at the current version. Call it from the leader's lane.
-    pub fn watch(&self, watcher: Watcher) {
-        let watching = self.state.lock().watching.clone();
-        let item = Item::Watcher(Box::new(watcher));
-        let refused = match watching {
-            Some(feed) => feed.push(item),
-            None => Err(item),
-        };
-        let Err(Item::Watcher(watcher)) = refused else { return };
-        match self.fork() {
-            Ok(feed) => {
-                let _ = feed.push(Item::Watcher(watcher));
-                self.adopt(&feed, |state| state.watching = Some(feed.clone()));
-                watch::start(feed);
-            }
-            Err(error) => watcher.out.fail(error),
-        }
     }
 
     /// The least busy engine that is at the session's version. If all are busy and there may be
@@ -141,34 +112,21 @@ impl Followers {
 
     fn add_replica(&self) {
         if let Ok(feed) = self.fork() {
-            self.adopt(&feed, |state| state.replicas.push(Replica::start(feed.clone())));
+            self.state.lock().replicas.push(Replica::start(feed.clone()));
+            // If the session was closed before it was listed, it has missed that.
+            if let Err(reason) = self.leader.gate.open_version() {
+                feed.close(reason);
+            }
         }
         self.state.lock().replica_coming = false;
-    }
-
-    /// Adds a new follower through `list`. If the session was closed before that, the follower missed it,
-    /// and is closed here.
-    fn adopt(&self, feed: &Feed, list: impl FnOnce(&mut Roster)) {
-        list(&mut self.state.lock());
-        if let Err(reason) = self.leader.gate.open_version() {
-            feed.close(reason);
-        }
     }
 
     /// A new follower, with a snapshot in its queue.
     fn fork(&self) -> Result<Arc<Feed>> {
         let version = self.leader.gate.open_version()?;
-        let record = self.leader.with(|state| {
-            let memory = state.database.memory();
-            let server = &self.leader.context.memory;
-            if server.used() + memory.terms + memory.facts > server.limit() {
-                let message = "the server has no room for the copy of the session that a watch needs";
-                return Err(Error::new(tabulog_schemas::ErrorCode::MemoryLimit, message));
-            }
-            Ok(record::of_database(&state.database))
-        })?;
+        let record = self.leader.with(|state| Ok(record::of_database(&state.database)))?;
         let feed = Arc::new(Feed::new(Engine::new(&self.leader.context, true)));
-        let _ = feed.push(Item::Change(Entry { version, record }));
+        feed.push(Entry { version, record });
         Ok(feed)
     }
 }

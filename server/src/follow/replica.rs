@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::feed::{Feed, Item};
+use super::feed::Feed;
 use crate::error::Result;
 use crate::tuning;
 
@@ -42,7 +42,7 @@ impl Replica {
     /// Replays changes until the replica is closed, and fails with the reason for that.
     async fn follow(&self) -> Result<std::convert::Infallible> {
         loop {
-            if let Some(Item::Change(entry)) = self.feed.next(tuning::REPLICA_IDLE_TIME).await? {
+            if let Some(entry) = self.feed.next(tuning::REPLICA_IDLE_TIME).await? {
                 self.feed.apply(&entry).await?;
             }
             let mut last_used = self.last_used.lock();

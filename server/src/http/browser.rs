@@ -75,11 +75,11 @@ impl BrowserRules {
 pub(super) fn cors() -> CorsLayer {
     let named = HeaderName::from_static;
     let standard = [header::AUTHORIZATION, header::CONTENT_TYPE, header::CONTENT_ENCODING];
-    let own = ["idempotency-key", "x-request-id", "tabulog-end-mark"].map(named);
+    let own = ["idempotency-key", "last-event-id", "x-request-id", "tabulog-end-mark"].map(named);
     CorsLayer::new()
         .allow_origin(AllowOrigin::mirror_request())
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
-        .allow_headers([standard, own].concat())
+        .allow_headers([&standard[..], &own].concat())
         .expose_headers(["retry-after", "x-request-id", "tabulog-shared", "tabulog-end-mark"].map(named))
         .max_age(tuning::PREFLIGHT_CACHE_TIME)
 }

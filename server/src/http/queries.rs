@@ -11,11 +11,12 @@ use super::{accept, reply};
 use crate::actor::Deadline;
 use crate::encode::Framing;
 use crate::error::{Result, bad_request, from_engine};
-use crate::follow::Watcher;
+
 use crate::read;
 use crate::runtime::pipe;
 use crate::session::Ticket;
 use crate::tuning;
+use crate::watch::{self, Watcher};
 use crate::write::{Change, Draft, transaction_edits};
 
 /// A watch never ends, so it cannot be one JSON document, and CSV could not mark removals.
@@ -45,7 +46,13 @@ fn admit<'a>(
 ) -> impl Future<Output = Result<(Ticket, Deadline)>> + Send + use<'a> {
     let deadline = Deadline::new(request.timeout_ms, call.app.settings());
     let opening = call.app.registry.open_at(&call.session, request.min_version, deadline);
-    async move { Ok((opening.await?, deadline)) }
+    let is_misplaced = request.since.is_some();
+    async move {
+        if is_misplaced {
+            return Err(bad_request("only a watch takes `since`"));
+        }
+        Ok((opening.await?, deadline))
+    }
 }
 
 async fn stream_answers(
@@ -110,24 +117,38 @@ fn declare_empty(database: &mut Database, relations: &[&String]) -> Result<Edit>
 }
 
 pub(super) async fn watch(mut call: Call) -> Result<Response> {
-    let request: QueryRequest = call.json().await?;
+    let mut request: QueryRequest = call.json().await?;
     if request.limit.is_some() || request.count {
         return Err(bad_request("a watch follows all answers, so it takes neither limit nor count")
             .with_help("to follow a number, watch aggregate_all(count, Goal, N)"));
     }
+    let since = last_event_id(&call)?.or(request.since.take());
+    if since.is_some() {
+        // The client may have seen that version on another server.
+        call.app.registry.open_reading(&call.session, since).await?;
+    }
     let (ticket, _) = admit(&call, &request).await?;
+
     let place = ticket.watchers.admit().ok_or_else(|| {
         Error::new(ErrorCode::Busy, format!("the session has {} watchers", ticket.watchers.limit()))
             .with_help("the server's --max-watchers sets this limit")
     })?;
     let (out, chunks) = pipe();
     let framing = accept::choose(call.headers(), &WATCH_FRAMINGS);
-    ticket
-        .engine
-        .lane
-        .clone()
-        .spawn(async move { ticket.followers.watch(Watcher { request, framing, out, place }) });
+    ticket.engine.lane.spawn(watch::watch(
+        ticket.hub.clone(),
+        request,
+        Watcher { since, framing, out, _place: place },
+    ));
+    drop(ticket);
     stream(call, framing.content_type(), Ending::Never, chunks).await
+}
+
+/// What a client of server-sent events sends when it connects again.
+fn last_event_id(call: &Call) -> Result<Option<u64>> {
+    let Some(id) = call.headers().get("last-event-id").filter(|id| !id.is_empty()) else { return Ok(None) };
+    let version = id.to_str().ok().and_then(|text| text.parse().ok());
+    version.map(Some).ok_or_else(|| bad_request("a Last-Event-ID is a version, which is a whole number"))
 }
 
 pub(super) async fn explain(mut call: Call) -> Result<Response> {

@@ -27,6 +27,7 @@ struct PipeState {
     end: Option<Result<()>>,
     reader: Option<std::task::Waker>,
     hung_up: bool,
+    hang_up_bell: Option<Arc<Notify>>,
 }
 
 pub(crate) fn pipe() -> (PipeWriter, PipeReader) {
@@ -69,6 +70,11 @@ impl PipeWriter {
 
     pub fn is_hung_up(&self) -> bool {
         self.0.state.lock().hung_up
+    }
+
+    /// For a writer that has many pipes and waits on none.
+    pub fn ring_on_hang_up(&self, bell: Arc<Notify>) {
+        self.0.state.lock().hang_up_bell = Some(bell);
     }
 
     /// Waits until a chunk is taken, the reader hangs up, or a [`Waker`] is used.
@@ -147,7 +153,11 @@ impl Drop for PipeReader {
         state.hung_up = true;
         state.chunks = VecDeque::new();
         state.backlog = 0;
+        if let Some(bell) = state.hang_up_bell.take() {
+            bell.notify_one();
+        }
         drop(state);
+
         self.0.writer.notify_one();
     }
 }

@@ -70,7 +70,7 @@ impl Registry {
 
     /// Opens a session, and first catches up with the store if the session is not loaded or its version is
     /// below `wanted`.
-    async fn open_reading(&self, name: &str, wanted: Option<u64>) -> Result<Ticket> {
+    pub async fn open_reading(&self, name: &str, wanted: Option<u64>) -> Result<Ticket> {
         loop {
             let (ticket, is_new) = self.admit(name)?;
             let journal = &ticket.journal;
@@ -210,7 +210,7 @@ impl Registry {
     /// Ends all watches, which would otherwise never end.
     pub fn end_watches(&self, reason: &tabulog_schemas::Error) {
         for session in &self.sessions {
-            session.followers.end_watches(reason);
+            session.hub.end(reason);
         }
     }
 

@@ -12,11 +12,13 @@ use crate::error::Result;
 use crate::follow::Followers;
 use crate::runtime::{Charge, Meter};
 use crate::store::Store;
+use crate::watch::Hub;
 use crate::write::{Change, Journal};
 
 pub(crate) struct Session {
     pub engine: Arc<Engine>,
     pub followers: Arc<Followers>,
+    pub hub: Arc<Hub>,
     pub watchers: Arc<Meter>,
     pub(super) journal: Arc<Journal>,
     pub(super) is_stored: bool,
@@ -28,12 +30,13 @@ impl Session {
     /// An empty session. One with a store has yet to be loaded.
     pub(super) fn new(name: &str, engine: Arc<Engine>, store: Option<Arc<dyn Store>>) -> Arc<Session> {
         let context = engine.context.clone();
-        let followers = Followers::new(engine.clone());
+        let (followers, hub) = (Followers::new(engine.clone()), Hub::new(engine.clone()));
         Arc::new(Session {
             is_stored: store.is_some(),
-            journal: Journal::new(name, engine.clone(), followers.clone(), store),
+            journal: Journal::new(name, engine.clone(), followers.clone(), hub.clone(), store),
             engine,
             followers,
+            hub,
             watchers: Meter::new(context.settings.max_watchers as usize),
             queue: Meter::new(context.settings.max_queue as usize),
             last_used: Mutex::new(Instant::now()),

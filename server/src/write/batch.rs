@@ -121,8 +121,13 @@ impl Staged {
         let only_rules =
             |edits: &[Edit]| !edits.is_empty() && edits.iter().all(|edit| facts_of(edit).is_none());
         let (is_of_rules, mut outcome) = match self.body {
-            Payload::Prepared(prepared) => (only_rules(prepared.edits()), state.database.commit(*prepared)),
-            Payload::Checked(edits) => (false, state.database.apply(edits).map_err(from_engine)?),
+            Payload::Prepared(prepared) => {
+                (only_rules(prepared.edits()), state.database.commit_in_slices(*prepared))
+            }
+            Payload::Checked(edits) => {
+                let prepared = state.database.prepare(edits).map_err(from_engine)?;
+                (false, state.database.commit_in_slices(prepared))
+            }
             Payload::Replace(replacement) => {
                 let mut outcome = Outcome::default();
                 outcome.added = loaded_facts(&replacement);

@@ -13,18 +13,20 @@ use super::change::Change;
 use super::ledger::Ledger;
 use super::queue::{JournalJob, Queue, Waiter};
 use crate::actor::Engine;
-use crate::error::{Result, internal};
+use crate::error::{Result, internal, stopping};
 use crate::follow::Followers;
 use crate::record;
 use crate::runtime::{Charge, yield_now};
 use crate::store::{Append, Author, Entry, Position, Reading, Shared, Store, Turn};
 use crate::tuning;
+use crate::watch::Hub;
 
-/// Orders a session's changes, and takes each through the store, the engine and the followers.
+/// Orders a session's changes, and takes each through the store, the engine, the watches and the followers.
 pub(crate) struct Journal {
     session: String,
     engine: Arc<Engine>,
     followers: Arc<Followers>,
+    hub: Arc<Hub>,
     store: Option<Arc<dyn Store>>,
     loaded: AtomicBool,
     /// The author of the version that the engine is at.
@@ -47,12 +49,14 @@ impl Journal {
         session: &str,
         engine: Arc<Engine>,
         followers: Arc<Followers>,
+        hub: Arc<Hub>,
         store: Option<Arc<dyn Store>>,
     ) -> Arc<Journal> {
         Arc::new(Journal {
             session: session.to_owned(),
             engine,
             followers,
+            hub,
             loaded: AtomicBool::new(store.is_none()),
             latest_author: Mutex::default(),
             confirmed_at: AtomicU64::new(0),
@@ -111,6 +115,8 @@ impl Journal {
     pub fn close(&self, reason: Error) -> u64 {
         let version = self.engine.gate.close(reason.clone());
         self.followers.close(&reason);
+        self.hub.end(&reason);
+
         version
     }
 
@@ -132,30 +138,37 @@ impl Journal {
         let reading =
             store.read(&self.session, after).await.inspect_err(|error| self.close_if_dropped(error))?;
         let Reading::Entries(entries, author) = reading else { return Err(self.close_as_forked()) };
-        if let Some(first) = entries.first() {
-            self.engine.wait_for_readers().await;
-            if after.is_none_or(|after| first.version != after.version + 1) {
-                ledger.rebase(first.version, Some(0));
-            }
+        if let Some(first) =
+            entries.first().filter(|first| after.is_none_or(|after| first.version != after.version + 1))
+        {
+            ledger.rebase(first.version, Some(0));
         }
         for (number, entry) in entries.iter().enumerate() {
+            // No query can see a session before its first load.
+            if after.is_some() {
+                self.make_way(number == 0).await;
+            } else if number.is_multiple_of(tuning::RECORDS_PER_SLICE) {
+                yield_now().await;
+            }
             let replayed = self.engine.with(|state| {
                 let outcome = self.engine.replay(state, &entry.record)?;
                 self.engine.gate.advance(entry.version).map(|()| outcome)
             });
             ledger.count(entry, &replayed.inspect_err(|error| self.abandon(error))?);
             self.followers.publish(entry);
-            // A first load can yield between records, since no query can see the session yet. Later ones
-            // must apply theirs in one go.
-            if after.is_none() && number.is_multiple_of(tuning::RECORDS_PER_SLICE) {
-                yield_now().await;
-            }
         }
         *self.latest_author.lock() = author;
         self.confirm(interruptions);
         self.loaded.store(true, SeqCst);
-        self.engine.tidy_now();
         Ok(())
+    }
+
+    /// Waits for what a commit would cut short. Commit before the next `await`. In a run of commits, only
+    /// the first has to wait for queries, unless new ones have had the chance to start.
+    async fn make_way(&self, is_first: bool) {
+        if self.hub.settle().await || is_first {
+            self.engine.wait_for_readers().await;
+        }
     }
 
     /// Makes a batch of changes, and gives a result for each. An outer error, such as a failed write to the
@@ -182,14 +195,15 @@ impl Journal {
                 Err(error) => results.push(Some(Err(error))),
             }
         }
-        if !staged.is_empty() {
-            if let Some(turn) = turn {
-                self.log(turn, &mut staged, ledger).await?;
-            }
-            self.engine.wait_for_readers().await;
+        if let Some(turn) = turn.filter(|_| !staged.is_empty()) {
+            self.log(turn, &mut staged, ledger).await?;
         }
-        let mut applied = staged.into_iter().map(|change| self.apply(change, ledger));
-        Ok(results.into_iter().filter_map(|result| result.or_else(|| applied.next())).collect())
+        let unfilled = results.iter_mut().filter(|result| result.is_none());
+        for (number, (change, result)) in staged.into_iter().zip(unfilled).enumerate() {
+            self.make_way(number == 0).await;
+            *result = Some(self.apply(change, ledger));
+        }
+        Ok(results.into_iter().flatten().collect())
     }
 
     async fn take_turn(&self, keys: Vec<String>, ledger: &mut Ledger) -> Result<Option<Box<dyn Turn>>> {
@@ -264,6 +278,7 @@ impl Journal {
         if self.store.is_some() {
             self.engine.gate.close(cause.clone());
         }
+        self.hub.end(cause);
     }
 
     fn close_if_dropped(&self, error: &Error) {
@@ -319,6 +334,13 @@ impl Journal {
     }
 }
 
+impl Drop for Journal {
+    fn drop(&mut self) {
+        // Goals that are kept for resuming would keep the engine in memory.
+        self.hub.end(&stopping());
+    }
+}
+
 /// The task that works through a journal's queue. It hands the ledger back when it ends, even by a panic, so
 /// that the next one can start.
 struct Shift {
@@ -351,6 +373,7 @@ impl Shift {
                     let _ = journal.snapshot(ledger);
                 }
             }
+            journal.hub.follow();
             yield_now().await;
         }
     }
