@@ -29,5 +29,7 @@ def svg(ratios: dict[str, dict[str, float]]) -> str:
             y, length = TOP + workloads.index(workload) * step + series * BAR, math.log10(ratio) * DECADE
             box = f'x="{LEFT + min(length, 0):.0f}" y="{y}" width="{abs(length):.0f}" height="{BAR - 2}"'
             parts.append(f'<rect {box} fill="{COLOURS[series]}"/>')
-            parts.append(f'<text x="{LEFT + max(length, 0) + 4:.0f}" y="{y + BAR - 3}" font-size="11">{ratio:.1f}</text>')
+            parts.append(
+                f'<text x="{LEFT + max(length, 0) + 4:.0f}" y="{y + BAR - 3}" font-size="11">{ratio:.1f}</text>'
+            )
     return "\n".join([*parts, "</svg>\n"])

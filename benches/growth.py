@@ -120,7 +120,9 @@ def changes(setup: Setup) -> None:
         if count() != answers:
             raise SystemExit("the closure is not what it was")
         idle = statistics.median(seconds(round_trips) for _ in range(500))
-        print(f"  recomputing {answers:,} answers: {whole * 1e3:.1f} ms; two requests that do nothing: {idle * 1e3:.3f} ms")
+        print(
+            f"  recomputing {answers:,} answers: {whole * 1e3:.1f} ms; two requests that do nothing: {idle * 1e3:.3f} ms"
+        )
         for kind, samples in times.items():
             median = statistics.median(samples)
             print(f"  {kind} and count: {median * 1e3:.3f} ms, 1/{whole / median:.0f}")

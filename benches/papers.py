@@ -81,7 +81,9 @@ def scheduling(setup: Setup) -> None:
             for place, rules in (("first", f"{step} {BASE}"), ("last", f"{BASE} {step}")):
                 for graph, size in ((pyramid, depth), (cycle, depth), (grid, side)):
                     load(server, rules, graph(size))
-                    local, *others = timed(server, "path(X,Y)", ({"scheduling": it, "tabling": "variant"} for it in names), 3)
+                    local, *others = timed(
+                        server, "path(X,Y)", ({"scheduling": it, "tabling": "variant"} for it in names), 3
+                    )
                     ratios = " | ".join(f"{other / local:.1f}" for other in others)
                     print(f"| {form}_{place} | {graph.__name__} {size} | {local:.1f} ms | {ratios} |", flush=True)
 

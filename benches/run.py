@@ -13,15 +13,18 @@ from pathlib import Path
 import chart
 import peers
 from growth import changes, orders, scale
+from live import bulk, live
 from many_rules import MANY_RULE_WORKLOADS
 from papers import scheduling, sharing, subsumption
 from server import Setup
+from steady import steady
 from workloads import FURTHER_WORKLOADS, WORKLOADS
 
 
 def main() -> None:
     suites = {"peers": WORKLOADS, "further": FURTHER_WORKLOADS, "many-rules": MANY_RULE_WORKLOADS}
-    others = {run.__name__: run for run in (orders, scale, changes, subsumption, scheduling, sharing)}
+    runs = (orders, scale, changes, live, bulk, steady, subsumption, scheduling, sharing)
+    others = {run.__name__: run for run in runs}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peers", default="ascent,swipl")
     parser.add_argument("--runs", type=int, default=5)
