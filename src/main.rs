@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 use http_body_util::BodyExt;
-use tabulog_client::schemas::Diagnostics;
+use tabulog_client::schemas::{Bundle, BundleRequest, Diagnostics, Error};
 use tabulog_client::{Body, Client, Host, Reply, Settings, Transport};
 use tabulog_server::InProcess;
 
@@ -56,6 +56,10 @@ impl Host for Binary {
 
     fn check(&self, files: &[(&str, &[u8])]) -> Diagnostics {
         tabulog_server::check(files)
+    }
+
+    fn bundle(&self, request: BundleRequest<'_>) -> Result<Option<Bundle>, Error> {
+        tabulog_server::bundle(request)
     }
 
     fn command_line(&self) -> clap::Command {

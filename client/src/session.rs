@@ -5,14 +5,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::{Method, StatusCode};
 use tabulog_schemas::{
-    Changed, ErrorCode, Explanation, ExportOptions, FactFormat, ImportOptions, LoadOptions, Plan,
-    PlanRequest, QueryList, QueryRequest, SessionInfo, TableList, Transaction,
+    Changed, ErrorCode, Explanation, ExportOptions, FactFormat, ImportOptions, LoadOptions, OutputOptions,
+    Plan, PlanRequest, QueryList, QueryRequest, SessionInfo, TableList, Transaction,
 };
 
 use crate::download::{Download, End};
 use crate::error::{Error, Result};
 use crate::files::Files;
 use crate::lines::Lines;
+use crate::outputs::Outputs;
 use crate::request::{Connection, Request, random_token};
 use crate::upload::Upload;
 
@@ -181,6 +182,14 @@ impl Session {
         self.connection
             .fetch(self.request(Method::POST, &["plan"])?.timed_json(&query, query.timeout_ms))
             .await
+    }
+
+    /// Streams what its programs in Soufflé's language write.
+    pub async fn outputs(&self, options: &OutputOptions) -> Result<Outputs> {
+        let mut options = options.clone();
+        options.min_version = options.min_version.max(self.min_version());
+        let request = self.request(Method::GET, &["outputs"])?.query(&options);
+        Ok(Outputs::new(self.connection.send(request).await?.into_body()))
     }
 
     /// Its tables.

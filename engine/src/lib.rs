@@ -49,6 +49,8 @@ mod program;
 mod relational;
 mod rows;
 mod slg;
+#[doc(hidden)]
+pub mod souffle;
 mod strategy;
 mod syntax;
 mod table;

@@ -77,6 +77,9 @@ pub struct ImportOptions {
     /// The number of columns. It lets an empty body declare a relation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arity: Option<usize>,
+    /// Read the file as one of the relation's `.input` directives says, in a program in Soufflé's language. The first is 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input: Option<usize>,
     /// Fail with `version_conflict` unless the session is at this version.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub if_version: Option<u64>,

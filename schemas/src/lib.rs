@@ -24,6 +24,7 @@ mod line;
 mod openapi;
 mod query;
 mod session;
+mod souffle;
 mod term;
 
 pub use change::{
@@ -40,6 +41,9 @@ pub use session::{
     Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList, SessionSummary, Status,
     Table, TableList,
 };
+#[doc(hidden)]
+pub use souffle::{Bundle, BundleRequest, ProgramFile, ProgramInput};
+pub use souffle::{OutputLine, OutputOptions, OutputPart};
 pub use term::{Bindings, Rows, Term};
 
 /// The API as an OpenAPI 3.1 document, in JSON.

@@ -346,6 +346,17 @@ fn query_routes(api: &mut Api) {
     api.add("POST .../plan", "plan", "Show how a goal would run")
         .takes::<PlanRequest>(goal())
         .gives::<Plan>("200", "The plan.");
+    let amount = json!({"type": "integer", "minimum": 0});
+    api.add("GET .../outputs", "outputs", "Stream what the programs in Soufflé's language write")
+        .reads()
+        .with(option("stdout", json!({"type": "boolean", "default": false}), "Give every output as a table for standard output."))
+        .with(option("timeout_ms", amount.clone(), "Give up after so many milliseconds."))
+        .with(option("memory_mb", amount, "Give up at so many megabytes."))
+        .gives_text(
+            &["application/octet-stream"],
+            "Lines of JSON. `part` has `file`, `compress`, `append` and `bytes`, and that many bytes follow its line. \
+            The last line is `done` or `error`.",
+        );
     api.add("GET .../queries", "list_queries", "List the running queries")
         .gives::<QueryList>("200", "Those on this server.");
     api.add("DELETE .../queries/{id}", "cancel_query", "Cancel a running query")

@@ -17,6 +17,7 @@ mod runtime;
 mod tls;
 
 mod actor;
+mod bundle;
 mod encode;
 mod import;
 mod store;
@@ -37,5 +38,7 @@ mod in_process;
 mod serve;
 
 pub use axum::body::Body;
+#[doc(hidden)]
+pub use bundle::bundle;
 pub use in_process::{InProcess, check};
 pub use serve::{Args, ServeError, serve};

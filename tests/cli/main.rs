@@ -10,3 +10,4 @@ mod remote;
 mod repl;
 mod run;
 mod shell;
+mod souffle;

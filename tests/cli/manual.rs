@@ -82,7 +82,8 @@ fn tutorial() {
 
 #[test]
 fn reference_pages() {
-    for page in ["docs/cli.md", "docs/import.md", "docs/coming-from.md", "docs/tabling.md"] {
+    for page in ["docs/cli.md", "docs/import.md", "docs/coming-from.md", "docs/souffle.md", "docs/tabling.md"]
+    {
         follow(page);
     }
 }

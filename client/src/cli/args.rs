@@ -11,7 +11,7 @@ use super::remote::Remote;
 
 #[derive(Subcommand)]
 pub enum Action {
-    /// Load files and ask a question, with no server; without --query, start a REPL
+    /// Load files and ask a question, with no server; without --query, write a Soufflé program's outputs or start a REPL
     Run(Run),
     /// Load rule files and fact files into a session, all or none
     Load(Load),
@@ -123,6 +123,8 @@ pub enum Action {
         deny_warnings: bool,
         #[command(flatten)]
         import: Import,
+        #[command(flatten)]
+        souffle: SouffleFlags,
     },
     /// Exit with 0 if the server is up and can reach its store, as for a health check
     Ready {
@@ -161,12 +163,20 @@ pub struct Run {
     /// The goal to answer
     #[arg(long, short, value_name = "GOAL", allow_hyphen_values = true)]
     pub(super) query: Option<String>,
+    /// Start a REPL, even for a program in Soufflé's language
+    #[arg(long, conflicts_with = "query")]
+    pub(super) repl: bool,
+    /// The folder for the outputs of a program in Soufflé's language, or - for standard output [default: .]
+    #[arg(short = 'D', long, value_name = "DIR", conflicts_with = "repl")]
+    pub(super) output_dir: Option<PathBuf>,
     #[command(flatten)]
     pub(super) question: Question,
     #[command(flatten)]
     pub(super) style: Style,
     #[command(flatten)]
     pub(super) import: Import,
+    #[command(flatten)]
+    pub(super) souffle: SouffleFlags,
 }
 
 #[derive(Args)]
@@ -178,6 +188,8 @@ pub struct LocalFiles {
     pub(super) facts: Vec<String>,
     #[command(flatten)]
     pub(super) import: Import,
+    #[command(flatten)]
+    pub(super) souffle: SouffleFlags,
 }
 
 #[derive(Args)]
@@ -193,6 +205,8 @@ pub struct Load {
     pub(super) format: Option<FactFormat>,
     #[command(flatten)]
     pub(super) import: Import,
+    #[command(flatten)]
+    pub(super) souffle: SouffleFlags,
     #[command(flatten)]
     pub(super) remote: Remote,
 }
@@ -249,6 +263,26 @@ pub struct Import {
     /// The dialect of rule files that name none: prolog is plain Prolog with tabling [default: tabulog]
     #[arg(long, value_enum)]
     pub(super) dialect: Option<Dialect>,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Programs in Soufflé's language")]
+pub struct SouffleFlags {
+    /// The folder of the files that .input names
+    #[arg(short = 'F', long, value_name = "DIR")]
+    pub(super) fact_dir: Option<PathBuf>,
+    /// A folder to look for included files in
+    #[arg(short = 'I', long = "include-dir", value_name = "DIR")]
+    pub(super) include_dirs: Vec<PathBuf>,
+    /// Macros for the preprocessor, with spaces between
+    #[arg(short = 'M', long = "macro", value_name = "NAME[=BODY]")]
+    pub(super) macros: Vec<String>,
+    /// Print no warnings, and take a missing input for an empty one
+    #[arg(short = 'w', long)]
+    pub(super) no_warn: bool,
+    /// Has no effect: a session has one thread
+    #[arg(short = 'j', long, value_name = "N")]
+    jobs: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

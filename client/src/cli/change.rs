@@ -7,20 +7,23 @@ use tabulog_schemas::{Changed, Column, Transaction, Warning};
 
 use super::args::{Facts, Load};
 use super::failure::{Failure, Outcome};
+use super::host::Host;
 use super::input::{Input, Role, upload};
 use super::load;
 use super::output::counted;
 use super::remote::Remote;
+use super::souffle::{self, Wanted};
 use super::terminal::{diagnostic, safe};
 use crate::Session;
 
-pub(super) async fn load(arguments: Load) -> Outcome {
+pub(super) async fn load(arguments: Load, host: &dyn Host) -> Outcome {
     let mut options = arguments.import.options();
     options.format = options.format.or(arguments.format);
     let inputs = Input::in_dialect(
         Input::resolve(&arguments.files, Role::Either, &options)?,
         arguments.import.dialect,
     );
+    let inputs = souffle::prepare(inputs, &arguments.souffle, (Wanted::IfAsked, false), host)?;
     let session = arguments.remote.created_session().await?;
     let outcome = load_all(&session, &inputs, arguments.replace).await;
     arguments.remote.remember(&session);

@@ -10,7 +10,7 @@ use super::input::Input;
 use super::load;
 use super::output::counted;
 use super::terminal::diagnostic;
-use crate::Session;
+use crate::{Files, Session};
 
 pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Host) -> Outcome {
     let count = inputs.len() as u64;
@@ -22,9 +22,15 @@ pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Ho
     // Each fact file is read for its own faults, and its relation is declared to the rules.
     let session = host.embedded(false).session("check");
     session.create().await?;
-    let (faulty, doubtful) = check_facts(&session, &facts).await;
+    let mut declaring = Files::default();
+    for input in rules.iter().filter(|input| input.is_souffle && !facts.is_empty()) {
+        declaring.add_rules(&input.path, input.upload()?);
+    }
+    // Declarations say how to read the facts. If they have an error, which is reported below, none can be read.
+    let is_declared = session.load(declaring, &Default::default()).await.is_ok();
+    let (faulty, doubtful) = if is_declared { check_facts(&session, &facts).await } else { (0, 0) };
     let mut declarations = String::new();
-    for relation in session.describe().await?.predicates {
+    for relation in session.describe().await?.predicates.into_iter().filter(|predicate| predicate.loaded) {
         let name = relation.name.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n");
         declarations += &format!(":- dynamic(('{name}')/{}).\n", relation.arity);
     }

@@ -1,6 +1,6 @@
 //! How the commands reach a server in their own process, which this crate cannot link.
 
-use tabulog_schemas::Diagnostics;
+use tabulog_schemas::{Bundle, BundleRequest, Diagnostics, Error};
 
 use crate::Client;
 
@@ -11,6 +11,12 @@ pub trait Host {
 
     /// All errors and warnings of some rule files, given as names and contents.
     fn check(&self, files: &[(&str, &[u8])]) -> Diagnostics;
+
+    /// One rule set for a program in Soufflé's language, or `None` for any other rule file.
+    #[doc(hidden)]
+    fn bundle(&self, _request: BundleRequest<'_>) -> Result<Option<Bundle>, Error> {
+        Ok(None)
+    }
 
     /// The whole command line, for shell completions.
     fn command_line(&self) -> clap::Command;

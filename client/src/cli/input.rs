@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 
+use bytes::Bytes;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tabulog_schemas::ImportOptions;
 
@@ -25,6 +26,7 @@ pub(super) enum Role {
     Facts,
 }
 
+#[derive(Default)]
 pub(super) struct Input {
     /// As it was given, or `-` for standard input.
     pub path: String,
@@ -35,6 +37,9 @@ pub(super) struct Input {
     pub facts: Option<(String, ImportOptions)>,
     /// For a rule file: its dialect, unless it names one.
     dialect: Option<Dialect>,
+    /// For a rule file that was read already: its text, with all that it includes.
+    pub content: Option<Bytes>,
+    pub is_souffle: bool,
 }
 
 impl Input {
@@ -67,10 +72,13 @@ impl Input {
     }
 
     /// The text of a rule file, with a last line for the dialect that was asked for.
-    pub fn rules(&self) -> Outcome<Vec<u8>> {
+    pub fn rules(&self) -> Outcome<Bytes> {
         // Written with `?-`: if the file's last clause lacked its full stop, `:-` would silently become that
         // clause's body.
         const PROLOG: &str = "\n?- dialect(prolog).\n";
+        if let Some(content) = &self.content {
+            return Ok(content.clone());
+        }
         let mut bytes = Vec::new();
         let read = match self.path.as_str() {
             "-" => io::stdin().read_to_end(&mut bytes),
@@ -83,17 +91,19 @@ impl Input {
             [0xfe, 0xff, ..] => bytes.extend(PROLOG.encode_utf16().flat_map(u16::to_be_bytes)),
             _ => bytes.extend(PROLOG.bytes()),
         }
-        Ok(bytes)
+        Ok(bytes.into())
     }
 
     pub fn upload(&self) -> Outcome<Upload> {
-        match (&self.facts, self.dialect) {
-            (None, Some(Dialect::Prolog)) => self.rules().map(Upload::bytes),
-            _ => Ok(upload(&self.path)),
-        }
+        if self.facts.is_some() { Ok(upload(&self.path)) } else { self.rules().map(Upload::bytes) }
     }
 
-    fn new(name: Option<&str>, path: String, role: Role, mut options: ImportOptions) -> Outcome<Input> {
+    pub fn of_facts(relation: String, path: String, mut options: ImportOptions) -> Input {
+        options.filename = Some(path.clone());
+        Input { path, facts: Some((relation, options)), ..Input::default() }
+    }
+
+    fn new(name: Option<&str>, path: String, role: Role, options: ImportOptions) -> Outcome<Input> {
         let (stem, ending) = stem_and_ending(&path);
         let is_rules = name.is_none()
             && match role {
@@ -102,14 +112,13 @@ impl Input {
                 Role::Facts => false,
             };
         if is_rules {
-            return Ok(Input { set: file_name(&path).to_owned(), path, facts: None, dialect: None });
+            return Ok(Input { set: file_name(&path).to_owned(), path, ..Input::default() });
         }
         if path == "-" && name.is_none() {
             return Err(Failure::Usage("name the relation that standard input is for: NAME=-".into()));
         }
         let relation = name.unwrap_or(stem).to_owned();
-        options.filename = Some(path.clone());
-        Ok(Input { path, set: String::new(), facts: Some((relation, options)), dialect: None })
+        Ok(Input::of_facts(relation, path, options))
     }
 }
 

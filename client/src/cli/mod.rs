@@ -9,9 +9,11 @@ mod host;
 mod input;
 mod inspect;
 mod load;
+mod local;
 mod output;
 mod remote;
 mod repl;
+mod souffle;
 mod terminal;
 
 pub use self::command::Command;

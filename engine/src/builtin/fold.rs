@@ -203,6 +203,10 @@ impl Collector {
         }
     }
 
+    pub fn only_counts(&self) -> bool {
+        !self.keeps_solutions() && self.folds.iter().all(|fold| fold.0 == FoldKind::Count)
+    }
+
     pub fn keeps_solutions(&self) -> bool {
         self.grouping == Grouping::Ordered
     }

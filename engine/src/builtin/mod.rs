@@ -15,6 +15,7 @@ mod primitive;
 mod refusals;
 mod regex;
 mod sets;
+pub(crate) mod souffle;
 mod terms;
 mod text;
 
@@ -54,6 +55,7 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
         pattern::BUILTINS,
         format::BUILTINS,
         helpers::BUILTINS,
+        souffle::BUILTINS,
     ];
     groups.into_iter().flatten()
 }

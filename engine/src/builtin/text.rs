@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use super::context::Environment;
 use super::definition::{Builtin, FIRST, SECOND, THIRD};
 use crate::error::{Error, ErrorCode, Result};
-use crate::syntax::{TermWriter, read_goal, read_number};
+use crate::syntax::{ClauseReader, TermWriter, read_number};
 use crate::term::{Terms, Value, View};
 
 const FORWARD: &[&str] = &["+-"];
@@ -261,7 +261,8 @@ fn term_text(c: &mut Environment, a: &[Value]) -> Result<bool> {
     let text = c.text(a[1])?;
     c.check_length(text.len())?;
     // The error's place would be in the text, and the caller's is of more use.
-    let read = read_goal(c.terms, "text", &text, *c.limits)
+    let read = ClauseReader::new("text", &text, *c.limits)
+        .only_term(c.terms)
         .map_err(|error| Error::new(error.code(), format!("the text is not a term: {}", error.message())))?;
     let term = c.heap.refresh(c.terms, read.term, &mut Vec::new());
     c.unify(a[0], term)

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::warnings::RuleSuspicions;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::logical::DatalogPart;
 use crate::plan::Code;
 use crate::program::{DefinedAs, Functor, PredicateOrigin, Program, RuleSet, successors};
 use crate::rows::Relation;
+use crate::syntax::{ClauseReader, PlainNames, ReadTerm};
 use crate::table::TableId;
 use crate::term::Terms;
 use crate::world::World;
@@ -23,10 +24,18 @@ pub(super) struct Catalog {
     /// and what looks like a mistake.
     pub datalog: DatalogPart,
     pub suspicions: RuleSuspicions,
+    /// The names that its programs in Soufflé's language declare, if there are any.
+    pub plain_names: Option<PlainNames>,
     pub commits: u64,
 }
 
 impl Catalog {
+    pub fn read_goal(&self, goal: &str, world: &mut World) -> Result<ReadTerm> {
+        ClauseReader::new("query", goal, world.limits)
+            .with_plain_names(self.plain_names.clone())
+            .only_term(&mut world.terms)
+    }
+
     /// The program of these rule sets, with the loaded relations and the `coming` ones.
     pub fn build(
         &self,
@@ -75,6 +84,9 @@ impl Catalog {
         }
         world.program = program;
         world.code = Code::default();
+        let declared = sets.values().flat_map(|set| &set.interface).flat_map(|interface| interface.names());
+        self.plain_names =
+            Some(PlainNames::new(declared.map(str::to_owned).collect())).filter(|names| !names.is_empty());
         self.rule_sets = sets;
         self.suspicions = RuleSuspicions::new(&world.program, &mut world.terms);
         self.datalog = Default::default();

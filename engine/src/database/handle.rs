@@ -13,10 +13,13 @@ use super::options::Options;
 use super::queries::Queries;
 use super::tidy::Upkeep;
 use super::watches::Watches;
+use crate::error::Result;
 use crate::limits::Limits;
 use crate::pause::Patience;
 use crate::program::{Functor, Predicate, RuleSet};
 use crate::rows::Relation;
+use crate::souffle::Interface;
+use crate::syntax::{FactReader, ReadTerm};
 use crate::table::TableId;
 use crate::term::{Terms, Value};
 use crate::world::World;
@@ -74,6 +77,17 @@ impl Database {
         self.catalog.rule_sets.iter().map(|(name, set)| (name.as_str(), set.source.text.as_str()))
     }
 
+    /// What the rule sets in Soufflé's language declare.
+    #[doc(hidden)]
+    pub fn interfaces(&self) -> impl Iterator<Item = &Arc<Interface>> {
+        self.catalog.rule_sets.values().filter_map(|set| set.interface.as_ref())
+    }
+
+    /// As [`FactReader::new`]. The relations that a program in Soufflé's language declares need no quotes.
+    pub fn fact_reader<'a>(&self, source_name: &'a str, text: &'a str, limits: Limits) -> FactReader<'a> {
+        FactReader::new(source_name, text, limits).with_plain_names(self.catalog.plain_names.clone())
+    }
+
     /// The arity of a loaded relation.
     pub fn arity(&self, relation: &str) -> Option<usize> {
         self.catalog.loaded.get(relation).map(|((_, arity), _)| *arity)
@@ -116,6 +130,10 @@ impl Database {
         self.options.limits
     }
 
+    pub(crate) fn read_goal(&mut self, goal: &str) -> Result<ReadTerm> {
+        self.catalog.read_goal(goal, &mut self.world)
+    }
+
     pub(crate) fn read_rule_sets(&self) -> Vec<Arc<RuleSet>> {
         self.catalog.rule_sets.values().cloned().collect()
     }
@@ -125,7 +143,10 @@ impl Database {
     }
 
     pub(crate) fn has_loaded_fact(&mut self, fact: Value) -> bool {
-        let Some((name, row)) = self.world.terms.callable(fact) else { return false };
+        let terms = &self.world.terms;
+        let (name, row) = terms.parts(fact).unwrap_or((fact, &[]));
+        let written_as = self.user_predicate((name, row.len())).and_then(|predicate| predicate.written_as);
+        let Some(name) = terms.as_text(written_as.map_or(name, |functor| functor.0)) else { return false };
         match self.catalog.loaded.get(name) {
             Some(&((_, arity), table)) => {
                 arity == row.len() && self.world.tables[table].answers.contains(row)

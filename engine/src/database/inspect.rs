@@ -5,20 +5,25 @@ use crate::program::{DefinedAs, Functor, PredicateId, PredicateOrigin};
 use crate::table::{Status, TableId};
 use crate::world::World;
 
-/// The loaded and the written facts of a predicate.
-fn fact_tables(world: &World, functor: Functor) -> impl Iterator<Item = TableId> {
+/// The loaded and the written facts of a predicate. `holder` is the one that has the latter.
+fn fact_tables(world: &World, functor: Functor, holder: Functor) -> impl Iterator<Item = TableId> {
     let program = &world.program;
     let loaded = program.with_origin(&PredicateOrigin::Loaded(functor));
-    loaded.into_iter().chain(program.written_facts(functor)).map(|id| program[id].facts)
+    loaded.into_iter().chain(program.written_facts(holder)).map(|id| program[id].facts)
 }
 
 pub(super) fn predicates(world: &World) -> Vec<PredicateInfo> {
     let program = &world.program;
     let describe = |(functor, id): (Functor, PredicateId)| {
-        let facts: usize = fact_tables(world, functor).map(|table| world.tables[table].answers.live()).sum();
+        // What the user has said of an equivalence is with its pairs.
+        let is_equivalence = program[id].is_equivalence;
+        let pairs = || program.named().find(|&(_, other)| program[other].written_as == Some(functor));
+        let (holder, id) = is_equivalence.then(pairs).flatten().unwrap_or((functor, id));
+        let fact_tables = || fact_tables(world, functor, holder);
+        let facts: usize = fact_tables().map(|table| world.tables[table].answers.live()).sum();
         // Each source of facts has a clause that reads it.
         let written = &program[program.with_written_clauses(id)].clauses;
-        let clauses = written.len().saturating_sub(fact_tables(world, functor).count());
+        let clauses = written.len().saturating_sub(fact_tables().count());
         let unit_clauses = written.iter().filter(|clause| clause.body.is_empty()).count();
         let needed: Vec<bool> =
             (0..functor.1).map(|it| it < 64 && program[id].traits.needs >> it & 1 == 1).collect();
@@ -27,7 +32,7 @@ pub(super) fn predicates(world: &World) -> Vec<PredicateInfo> {
             arity: functor.1,
             kind: match program[id].kind {
                 DefinedAs::Procedure => PredicateKind::Procedure,
-                _ if clauses == 0 => PredicateKind::Facts,
+                _ if clauses == 0 && !is_equivalence => PredicateKind::Facts,
                 _ => PredicateKind::Relation,
             },
             loaded: program.with_origin(&PredicateOrigin::Loaded(functor)).is_some(),
@@ -41,7 +46,8 @@ pub(super) fn predicates(world: &World) -> Vec<PredicateInfo> {
                 .collect(),
         }
     };
-    let mut predicates: Vec<PredicateInfo> = program.named().map(describe).collect();
+    let mut predicates: Vec<PredicateInfo> =
+        program.named().filter(|&(_, id)| !program[id].is_hidden).map(describe).collect();
     predicates.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
     predicates
 }

@@ -7,6 +7,7 @@ mod ask;
 mod catalog;
 mod change;
 mod commit;
+mod declared;
 mod describe;
 mod follow;
 mod handle;

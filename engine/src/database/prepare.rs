@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::catalog::{Catalog, RuleSets};
 use super::change::{Edit, Pin, Rows};
+use super::declared::conform_edits;
 use super::describe::Diagnostics;
 use super::warnings::RuleSuspicions;
 use crate::error::{Error, ErrorCode, Result, Warning};
@@ -42,7 +43,7 @@ fn first(errors: Vec<Error>) -> Result<()> {
 }
 
 impl Catalog {
-    pub fn prepare(&self, edits: Vec<Edit>, pin: Pin, world: &mut World) -> Result<Prepared> {
+    pub fn prepare(&self, mut edits: Vec<Edit>, pin: Pin, world: &mut World) -> Result<Prepared> {
         let (mut sets, mut declared, mut warnings) = (None::<RuleSets>, BTreeMap::new(), Vec::new());
         let mut coming = BTreeMap::<&str, usize>::new();
         for edit in &edits {
@@ -73,10 +74,12 @@ impl Catalog {
                 }
             }
         }
+        let declared: Vec<Functor> = declared.into_values().collect();
+        conform_edits(&mut edits, sets.as_ref().unwrap_or(&self.rule_sets), self, world)?;
         let mut rules = None;
         if sets.is_some() || !declared.is_empty() {
             let (sets, mut errors) = (sets.unwrap_or_else(|| self.rule_sets.clone()), Vec::new());
-            let program = self.build(&sets, declared.into_values(), &mut world.terms, &mut errors);
+            let program = self.build(&sets, declared.into_iter(), &mut world.terms, &mut errors);
             first(errors)?;
             let is_set_now = |source: &str| {
                 edits.iter().any(|edit| matches!(edit, Edit::SetRules(name, _) if name == source))
@@ -157,7 +160,8 @@ pub(super) fn diagnose(rule_sets: &[(&str, &str)]) -> Diagnostics {
         .extend(suspicions.warnings(Facts { program: &program, tables: None, terms: &terms }, |_| true));
     let order = |place: Option<&crate::error::Place>| {
         place.map(|place| {
-            (rule_sets.iter().position(|(name, _)| *name == place.source), place.line, place.column)
+            let set = rule_sets.iter().position(|(name, _)| *name == place.source);
+            (set, place.source.clone(), place.line, place.column)
         })
     };
     found.errors.sort_by_key(|error| order(error.place()));

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::plan::{answers_are_distinct, streamed_view};
 use crate::program::PredicateId;
 use crate::rows::Relation;
-use crate::syntax::{ReadTerm, read_goal};
+use crate::syntax::ReadTerm;
 use crate::table::{CallPattern, TableSpace};
 use crate::term::Value;
 use crate::tuning::maintenance::LEAST_PROMOTED_STEPS;
@@ -141,7 +141,7 @@ impl Queries {
             return bad_request(format!("the parameter `{name}` is given twice"));
         }
         let read = match &query.made {
-            None => read_goal(&mut world.terms, "query", &query.goal, world.limits)?,
+            None => catalog.read_goal(&query.goal, world)?,
             Some((term, names)) => ReadTerm::made(*term, names),
         };
         let (predicate, variables) =

@@ -69,7 +69,7 @@ impl Run {
                 _ => error,
             };
             match pause.map_err(cause)? {
-                Pause::Reports(report) => self.router.route(report, &self.machine, datalog, world),
+                Pause::Reports(report) => self.router.route(report, &self.machine, datalog, world)?,
                 Pause::SliceEnded => return Ok(false),
                 Pause::QueryOver => return Ok(true),
             }

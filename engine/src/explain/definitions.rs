@@ -80,11 +80,14 @@ impl Definitions {
 
     pub fn origin(&self, (source, offset): Location) -> Origin {
         let (source, breaks) = &self.sources[source];
-        Origin { source: source.name.clone(), line: breaks.partition_point(|&at| at < offset) as u32 + 1 }
+        let line = breaks.partition_point(|&at| at < offset) as u32 + 1;
+        let (source, line) = source.line_marks.original(&source.name, line);
+        Origin { source: source.to_owned(), line }
     }
 
     fn read(&mut self, database: &mut Database, functor: Functor) -> Option<ExplainedPredicate> {
         let predicate = database.user_predicate(functor)?;
+        let written_as = predicate.written_as.unwrap_or(functor);
         let mut definition = ExplainedPredicate {
             functor,
             kind: predicate.kind,
@@ -99,12 +102,13 @@ impl Definitions {
             rules: Vec::new(),
         };
         for set in database.read_rule_sets() {
-            let Some(written) = set.definitions.iter().find(|written| written.functor == functor) else {
+            let Some(written) = set.definitions.iter().find(|written| written.functor == written_as) else {
                 continue;
             };
             let (source, terms) = (self.source_number(&set.source), database.terms_mut());
             for clause in &written.clauses {
-                let (head, location) = (clause.head, (source, clause.offset));
+                let arguments = terms.parts(clause.head).map_or_else(Vec::new, |(_, it)| it.to_vec());
+                let (head, location) = (terms.apply(functor.0, &arguments), (source, clause.offset));
                 let Some(read) = &clause.details else {
                     definition.add_fact(terms, head, Some(location));
                     continue;

@@ -45,6 +45,13 @@ pub(super) fn failures(
     if let Some(&(_, location)) = facts.find(|(fact, _)| *fact == call.term) {
         let origin = location.map(|location| prover.definitions.origin(location));
         failures.push(Failure { origin, ..stopped(database, &call, Vec::new(), overruled) });
+    } else if database.has_loaded_fact(call.term) {
+        failures.push(stopped(
+            database,
+            &call,
+            Vec::new(),
+            "the fact is loaded, but another row is kept in its place",
+        ));
     }
     for rule in &definition.rules {
         let Some(body) = matching_body(database.terms_mut(), rule, key) else { continue };

@@ -32,7 +32,6 @@ use self::solver::{Enough, Solver};
 use crate::database::{Database, Query, QueryId};
 use crate::error::{Error, ErrorCode, Result};
 use crate::pause::Coroutine;
-use crate::syntax::read_goal;
 use crate::term::Value;
 
 /// An explanation that is being worked out. Step it to its end, or cancel it: until then the
@@ -68,8 +67,7 @@ impl Database {
     /// Reads and checks a goal to explain, and does none of the work. If the goal has several
     /// answers, one is explained: a true one if there is any.
     pub fn explain(&mut self, query: &Query) -> Result<Explainer> {
-        let limits = self.limits();
-        let read = read_goal(self.terms_mut(), "query", &query.goal, limits)?;
+        let read = self.read_goal(&query.goal)?;
         let term = read.goal(self.terms());
         let names: Arc<[String]> = read.variables.into_iter().map(|variable| variable.name).collect();
         let given = |name: &String| query.params.iter().find(|(its_name, _)| its_name == name).map(|it| it.1);

@@ -5,7 +5,10 @@ use std::collections::VecDeque;
 use hashbrown::HashSet;
 
 use super::expand::Prover;
-use super::graph::{Expansion, Graph, NodeId};
+use super::explanation::Justification;
+use super::graph::{Expansion, Graph, NodeId, Way};
+use super::literal::Premise;
+use crate::answers::Truth;
 use crate::database::Database;
 use crate::error::{Error, ErrorCode, Result};
 use crate::tuning::explain::{BROAD_SHARE, LARGE_GRAPH};
@@ -106,6 +109,11 @@ impl ProofSearch {
 fn break_deadlock(graph: &mut Graph, goals: &HashSet<NodeId>) {
     let stuck: Vec<NodeId> = goals.iter().copied().filter(|&id| graph.nodes[id].proof.is_none()).collect();
     let can_widen = stuck.iter().any(|&id| matches!(graph.nodes[id].expansion, Expansion::Truncated(_)));
+    if let Some(id) = stuck.iter().min().filter(|_| !can_widen).and_then(|&id| orphaned_winner(graph, id)) {
+        let (truth, way) =
+            (graph.nodes[id].truth.unwrap_or(Truth::True), Way::leaf(Justification::Rule, None));
+        return graph.add_ways(id, truth, Expansion::Complete, vec![way]);
+    }
     for id in stuck {
         let node = &mut graph.nodes[id];
         match node.expansion {
@@ -114,4 +122,19 @@ fn break_deadlock(graph: &mut Graph, goals: &HashSet<NodeId>) {
             _ => node.proof = node.ways.first().copied(),
         }
     }
+}
+
+/// A best value on the circle that the first ways lead to from `start`. It was derived from a value that it then
+/// beat, so no proof of it is left.
+fn orphaned_winner(graph: &Graph, start: NodeId) -> Option<NodeId> {
+    let next = |&id: &NodeId| {
+        let premises = graph.ways[*graph.nodes[id].ways.first()?].prerequisites();
+        premises.iter().copied().find(|&premise| graph.nodes[premise].proof.is_none())
+    };
+    let mut seen = HashSet::<NodeId>::new();
+    let entry = std::iter::successors(Some(start), next).find(|&id| !seen.insert(id))?;
+    seen.clear();
+    std::iter::successors(Some(entry), next).take_while(|&id| seen.insert(id)).find(|&id| {
+        matches!(&graph.nodes[id].literal, Premise::Atom(definition) if !definition.moded.is_empty() && !definition.joins)
+    })
 }

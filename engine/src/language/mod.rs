@@ -3,10 +3,12 @@
 //! Prolog's spelling of them stands in `spelling` and nowhere else. Whoever takes a goal apart, to compile,
 //! translate or explain it, matches on a [`Construct`].
 
+mod admission;
 mod comparison;
 mod construct;
 mod spelling;
 
+pub(crate) use admission::Admission;
 pub(crate) use comparison::Comparison;
 pub(crate) use construct::{AllSolutions, Construct, Gatherer, Sequence};
 pub(crate) use spelling::{is_reserved, suggested_names};

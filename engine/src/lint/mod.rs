@@ -17,7 +17,7 @@ use crate::term::Terms;
 /// Nobody reads more, and each takes time to check.
 const MOST_SUSPICIONS: usize = 1000;
 
-/// The suspicions about the clauses of these predicates that a user wrote.
+/// The suspicions about the clauses of these predicates that a user wrote. Soufflé's language has its own checks.
 pub(crate) fn suspicions(
     ids: impl Iterator<Item = PredicateId>,
     program: &Program,
@@ -25,7 +25,11 @@ pub(crate) fn suspicions(
 ) -> Vec<Suspicion> {
     let mut found = Vec::new();
     for id in ids {
-        for clause in program[id].clauses.iter().filter(|clause| clause.text.source.is_some()) {
+        for clause in program[id]
+            .clauses
+            .iter()
+            .filter(|clause| clause.text.source.as_ref().is_some_and(|it| !it.is_souffle))
+        {
             for goal in &clause.text.goals {
                 if found.len() < MOST_SUSPICIONS {
                     let site = suspicion::Suspect { program, id, clause, goal };

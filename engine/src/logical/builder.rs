@@ -126,19 +126,38 @@ impl PlanBuilder {
                 Role::Whole(id) if !matches!(sources.datalog.verdict(id), Verdict::Relation) => {
                     relation.role = Role::Unsafe(id)
                 }
-                Role::Whole(id) if (sources.has_table)(id) => relation.role = Role::Table(id),
-                Role::Whole(id) => self.add_rules(RelationId(next), id, &[], sources),
+                Role::Whole(id) if can_read_table(id, sources) => relation.role = Role::Table(id),
+                Role::Whole(id) => {
+                    self.add_rules(RelationId(next), id, &[], sources);
+                    let PlanSources { program, terms, .. } = *sources;
+                    let admission = program[id].admission.map(|it| self.draft.relation(it, program, terms));
+                    self.draft.plan[RelationId(next)].admission = admission;
+                }
                 _ => {}
             }
             next += 1;
         }
         let plan = &mut self.draft.plan;
         rewrite::run_all(plan, first, self.keeps_views);
+        for id in (first..plan.relations.len()).map(RelationId) {
+            // The rewrites may have found that no subsumptive rule can hold.
+            plan[id].admission.subsumed =
+                plan[id].admission.subsumed.filter(|&it| !plan[it].rules.is_empty());
+        }
         for members in recursions(plan, first) {
             add_stratum(plan, members);
         }
         self.finished = plan.relations.len();
     }
+}
+
+/// What a recursion with subsumption derives depends on the rows that it has on the way, which its tables have lost. So
+/// if one of its relations is to be computed, all are.
+fn can_read_table(id: PredicateId, PlanSources { program, has_table, .. }: &PlanSources<'_>) -> bool {
+    let members = || program.ids().filter(|&it| program[it].traits.component == program[id].traits.component);
+    let has_subsumption =
+        program[id].traits.is_bottom_up && members().any(|it| program[it].admission.subsumed.is_some());
+    if has_subsumption { members().all(has_table) } else { has_table(id) }
 }
 
 fn add_stratum(plan: &mut Plan, mut members: Vec<RelationId>) {

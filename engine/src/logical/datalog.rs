@@ -99,6 +99,7 @@ impl DatalogPart {
             let gravest = refusals.min_by_key(|(_, refusal)| matches!(refusal, Refusal::Unbound));
             let refused = gravest.map(|(id, refusal)| {
                 let verdict = match refusal {
+                    Refusal::Unbound if program[id].traits.is_bottom_up => Verdict::Outside,
                     Refusal::Unbound if program[id].traits.recursive => Verdict::NeedsInputs,
                     Refusal::Unbound if program[id].modes.is_empty() => Verdict::Helper,
                     _ => Verdict::Outside,

@@ -117,7 +117,7 @@ impl Factoring {
             _ => return None,
         };
         let given: Vec<bool> = arguments.iter().map(|argument| argument.is_ground()).collect();
-        if !given.contains(&false) {
+        if !given.contains(&false) || program[id].traits.is_bottom_up {
             return None;
         }
         let constants =

@@ -5,6 +5,7 @@ use hashbrown::HashMap;
 use super::constants::{Constant, ConstantIds};
 pub(crate) use super::rule::RelationId;
 use super::rule::{Rule, Term};
+use crate::language::Admission;
 use crate::program::{PredicateId, Program};
 use crate::rows::Mode;
 use crate::syntax::show;
@@ -30,6 +31,7 @@ pub(crate) struct PlannedRelation {
     pub owner: PredicateId,
     /// For each of the last columns, which value is kept among the rows that agree on the others.
     pub keep: Vec<Keep>,
+    pub admission: Admission<RelationId>,
     pub rules: Vec<Rule>,
     /// `None` if it is given.
     pub stratum: Option<StratumId>,
@@ -92,9 +94,14 @@ impl PlannedRelation {
         self.arity - self.keep.len()
     }
 
-    /// The relations that its rules read, each once.
+    /// Whether its rows are looked at singly as they come, and may go again. They are then never kept as sets.
+    pub fn is_selective(&self) -> bool {
+        !self.keep.is_empty() || self.admission.judges_rows()
+    }
+
+    /// The relations that it depends on, each once.
     pub fn reads(&self) -> Vec<RelationId> {
-        let mut read = Vec::new();
+        let mut read = Vec::from_iter(self.admission.subsumed);
         for rule in &self.rules {
             rule.conjunction.each_atom(&mut |atom| read.push(atom.relation));
         }
@@ -135,10 +142,16 @@ impl Plan {
             role,
             owner,
             keep: Vec::new(),
+            admission: Admission::default(),
             rules: Vec::new(),
             stratum: None,
         });
         RelationId(self.relations.len() - 1)
+    }
+
+    /// Whether the relation has the rows that another is to lose.
+    pub fn is_subsumed(&self, id: RelationId) -> bool {
+        self[id].reads().into_iter().any(|read| self[read].admission.subsumed == Some(id))
     }
 
     /// A relation that a rewrite of `parent` needs, named for its `purpose`.
@@ -160,11 +173,12 @@ impl Plan {
         };
         let mut excerpt = Plan::default();
         for &id in &originals {
-            let PlannedRelation { name, arity, role, owner, keep, rules, .. } = &self[id];
+            let PlannedRelation { name, arity, role, owner, keep, admission, rules, .. } = &self[id];
             let copy = excerpt.add(name.clone(), *arity, *role, *owner);
             excerpt[copy].keep.clone_from(keep);
             if copy.0 < members.len() {
                 excerpt[copy].stratum = Some(StratumId(0));
+                excerpt[copy].admission = admission.map(renumbered);
                 excerpt[copy].rules.clone_from(rules);
             }
             for rule in &mut excerpt[copy].rules {

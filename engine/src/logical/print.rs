@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use super::plan::{Keep, Plan, RelationId, StratumId};
 use super::rule::{Assumption, Conjunction, LiteralKind, Operation, Postfix, Rule, Term, Variable, Wanted};
+use crate::language::Admission;
 use crate::syntax::show;
 use crate::term::Terms;
 
@@ -55,7 +56,12 @@ impl<'a> Printer<'a> {
             Keep::Max => " max",
             Keep::Witness => " witness",
         });
-        format!("{}/{}{}", relation.name, relation.arity, keep.collect::<String>())
+        let Admission { choice_domains, most_rows, subsumed } = &relation.admission;
+        let mut text = format!("{}/{}{}", relation.name, relation.arity, keep.collect::<String>());
+        text.extend(choice_domains.iter().map(|columns| format!(" choice {columns:?}")));
+        text.extend(most_rows.map(|rows| format!(" up to {rows}")));
+        text.extend(subsumed.map(|subsumed| format!(" without {}", self.plan[subsumed].name)));
+        text
     }
 
     /// Makes `rule` the one whose literals are shown next.

@@ -75,6 +75,7 @@ impl<'a> Specialiser<'a> {
         // The written order may bind a variable to the constant only after the call.
         let gains = callee.kind == DefinedAs::Relation
             && callee.traits.has_steadfast_rules
+            && !callee.traits.is_bottom_up
             && arguments.len() < constants.len()
             && !(self.has_table)(id);
         let relation = match self.made.get(&(id, constants.clone())) {

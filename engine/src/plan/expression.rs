@@ -24,6 +24,38 @@ pub(crate) struct Expression(pub Box<[ExpressionStep]>);
 const LONGEST: usize = 10_000;
 
 impl Expression {
+    /// Leaves its values for many bindings in `stack[base]`, and works in the columns above. `load` fills a column
+    /// with the values of an operand. `None` unless all is machine integers.
+    #[inline]
+    pub fn on_columns(
+        &self,
+        stack: &mut Vec<Vec<i64>>,
+        base: usize,
+        mut load: impl FnMut(Value, &mut Vec<i64>) -> Option<()>,
+    ) -> Option<()> {
+        const MOST_COLUMNS: usize = 8;
+        let mut len = base;
+        for &step in &self.0 {
+            let operand = match step {
+                ExpressionStep::Load(slot, _) => slot.operand(),
+                ExpressionStep::Term(term) => term,
+                ExpressionStep::Apply(function) if function.arity() == 2 => {
+                    len -= 1;
+                    let [left, right] = stack.get_disjoint_mut([len - 1, len]).ok()?;
+                    for (a, b) in left.iter_mut().zip(right) {
+                        *a = function.on_integers(*a, *b)?;
+                    }
+                    continue;
+                }
+                ExpressionStep::Apply(_) => return None,
+            };
+            stack.resize_with(stack.len().max(len + 1).min(MOST_COLUMNS), Vec::new);
+            load(operand, stack.get_mut(len)?)?;
+            len += 1;
+        }
+        Some(())
+    }
+
     /// `operand` gives the operand for a term of the clause.
     pub(super) fn compile(
         term: Value,

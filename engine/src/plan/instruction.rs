@@ -249,3 +249,10 @@ pub(crate) struct Gathering {
     /// The values that tell solutions apart, if the same one can come twice and must count once.
     pub identity: Option<Box<[Value]>>,
 }
+
+impl Gathering {
+    /// Whether it looks at no value of a solution.
+    pub fn takes_nothing(&self) -> bool {
+        self.groups.is_empty() && self.inputs.is_empty() && self.addends.is_empty() && self.identity.is_none()
+    }
+}

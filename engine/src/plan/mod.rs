@@ -34,7 +34,7 @@ pub(crate) use argument::{Arg, columns, match_ground};
 pub(crate) use code::{Code, Entry, EntryKey, Sources};
 pub(crate) use describe::{Outline, answers_are_distinct, streamed_view};
 pub(crate) use entry::functor_key;
-pub(crate) use expression::{Expression, ExpressionStep, Fault};
+pub(crate) use expression::{Expression, Fault};
 pub(crate) use instruction::{
     Access, Fallback, Gathering, Instruction, Op, Opens, Refine, Target, Untabled, Window,
 };

@@ -18,7 +18,7 @@ pub(crate) enum Use {
 
 /// Each predicate that a predicate calls, once for each call.
 pub(crate) fn calls(predicate: &Predicate) -> Vec<(PredicateId, Use)> {
-    let mut calls = Vec::new();
+    let mut calls = Vec::from_iter(predicate.admission.subsumed.map(|it| (it, Use::Positive)));
     for clause in predicate.clauses.iter() {
         add_calls(clause, &clause.body, Use::Positive, &mut calls);
     }
@@ -163,6 +163,7 @@ impl Program {
         // Whatever commits raises an error on an undefined answer, and so does a moded table.
         let commits = any_member(&|member| calls(member).iter().any(|call| call.1 == Use::Committed));
         effects |= Effects::RAISES.when(effects.any(Effects::UNDEFINED) && (moded || commits));
+        let is_bottom_up = any_member(&|member| !member.admission.is_open());
         let dynamic = effects.any(Effects::DYNAMIC);
         for &id in members {
             // An auxiliary relation is made late, and may in truth be in its parent's component.
@@ -174,6 +175,7 @@ impl Program {
             *traits = Traits {
                 effects,
                 recursive: recursive || dynamic,
+                is_bottom_up,
                 delays,
                 strict,
                 provisional,

@@ -6,6 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::clause::{GoalKind, PredicateId, Source};
 use super::declaration::{Declaration, Functor};
+use super::equivalence::EquivalencePart;
 use super::library;
 use super::normalise::{Author, Normaliser};
 use super::predicate::{DefinedAs, Part, PredicateOrigin};
@@ -23,13 +24,15 @@ struct Merged<'a> {
     clauses: Vec<(&'a Arc<Source>, &'a ReadClause)>,
     declaration: Declaration,
     first_mention: Option<(&'a Arc<Source>, usize)>,
-    loaded: bool,
+    /// The loaded relation whose facts it has.
+    loaded: Option<Functor>,
+    written_as: Option<Functor>,
     /// Whether a rule set in the dialect `prolog` speaks of it.
     is_prolog: bool,
 }
 
 /// One clause of a predicate that has rules.
-enum Piece<'a> {
+enum ClausePiece<'a> {
     Written(&'a Arc<Source>, &'a ReadClause),
     /// It reads the rows of this predicate.
     Facts(PredicateId),
@@ -58,7 +61,12 @@ impl Program {
         let pieces: Vec<_> =
             merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
         for ((functor, merged), pieces) in merged.iter().zip(pieces) {
+            let named = program.names[functor];
+            program[named].is_hidden = merged.declaration.is_hidden;
+            program[named].written_as = merged.written_as;
             let Some(id) = program.with_origin(&PredicateOrigin::Rules(*functor)) else { continue };
+            program[id].admission =
+                merged.declaration.admission.map(|name| program.names[&(name, functor.1)]);
             if program[id].kind == DefinedAs::Relation
                 && functor.1 + usize::from(program[id].modes.contains(&Mode::Sum)) > CallPattern::WIDEST
             {
@@ -77,8 +85,10 @@ impl Program {
             for piece in pieces {
                 if errors.len() < MOST_REPORTS {
                     let added = match piece {
-                        Piece::Written(source, read) => program.add_clause(id, Some(source), read, terms),
-                        Piece::Facts(facts) => {
+                        ClausePiece::Written(source, read) => {
+                            program.add_clause(id, Some(source), read, terms)
+                        }
+                        ClausePiece::Facts(facts) => {
                             program.add_facts_clause(id, facts, merged.first_mention, terms)
                         }
                     };
@@ -91,7 +101,7 @@ impl Program {
     }
 
     /// Makes the predicates for one name, and gives its clauses in written order. Loaded facts come last.
-    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<Piece<'a>> {
+    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<ClausePiece<'a>> {
         let declaration = &merged.declaration;
         let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
         let facts = || merged.clauses.iter().map(|(_, read)| read).filter(|read| read.body.is_none());
@@ -99,7 +109,9 @@ impl Program {
             (true, _) => false,
             _ if declaration.untabled => true,
             // Distinct facts alone are read in their order, so they need no clause.
-            (_, true) => has_rules || (merged.loaded && facts().next().is_some()) || has_repeats(facts()),
+            (_, true) => {
+                has_rules || (merged.loaded.is_some() && facts().next().is_some()) || has_repeats(facts())
+            }
             (_, false) => has_rules && merged.clauses.iter().any(|(_, read)| is_procedural(read, terms)),
         };
         let has_own_table = has_rules || is_procedure || declaration.tabled;
@@ -109,22 +121,22 @@ impl Program {
         let is_row =
             |read: &ReadClause| !keeps_all && read.body.is_none() && (read.head.is_ground() || !keeps_open);
         let mut pieces = self.add_runs(functor, merged, is_row);
-        if merged.loaded {
-            pieces.push(Piece::Facts(self.add(
-                PredicateOrigin::Loaded(functor),
+        if let Some(loaded) = merged.loaded {
+            pieces.push(ClausePiece::Facts(self.add(
+                PredicateOrigin::Loaded(loaded),
                 functor.1,
                 DefinedAs::Facts,
             )));
         } else if pieces.is_empty() && !has_own_table {
-            pieces.push(Piece::Facts(self.add(
+            pieces.push(ClausePiece::Facts(self.add(
                 PredicateOrigin::Written(functor, 0),
                 functor.1,
                 DefinedAs::Facts,
             )));
         }
-        if let (&[Piece::Facts(only)], false) = (&pieces[..], has_own_table) {
+        if let (&[ClausePiece::Facts(only)], false) = (&pieces[..], has_own_table) {
             self.names.insert(functor, only);
-            self[only].is_prolog = merged.is_prolog && !merged.loaded;
+            self[only].is_prolog = merged.is_prolog && merged.loaded.is_none();
             return pieces;
         }
         let id = self.add(
@@ -134,6 +146,7 @@ impl Program {
         );
         self.names.insert(functor, id);
         self[id].is_declared = declaration.tabled;
+        self[id].is_equivalence = declaration.is_equivalence;
         self[id].tabling = declaration.tabling;
         if !declaration.modes.is_empty() {
             self.has_modes = true;
@@ -160,19 +173,19 @@ impl Program {
         functor: Functor,
         merged: &Merged<'a>,
         is_row: impl Fn(&ReadClause) -> bool,
-    ) -> Vec<Piece<'a>> {
+    ) -> Vec<ClausePiece<'a>> {
         let (mut pieces, mut runs, mut in_run) = (Vec::new(), 0, HashSet::new());
         for &(source, read) in &merged.clauses {
             match pieces.last() {
-                _ if !is_row(read) => pieces.push(Piece::Written(source, read)),
-                Some(&Piece::Facts(run)) if !merged.is_prolog || in_run.insert(read.head) => {
+                _ if !is_row(read) => pieces.push(ClausePiece::Written(source, read)),
+                Some(&ClausePiece::Facts(run)) if !merged.is_prolog || in_run.insert(read.head) => {
                     self[run].written.push(read.head)
                 }
                 _ => {
                     in_run = HashSet::from([read.head]);
                     let run = self.add(PredicateOrigin::Written(functor, runs), functor.1, DefinedAs::Facts);
                     self[run].written.push(read.head);
-                    pieces.push(Piece::Facts(run));
+                    pieces.push(ClausePiece::Facts(run));
                     runs += 1;
                 }
             }
@@ -252,7 +265,7 @@ fn has_repeats<'a>(mut facts: impl Iterator<Item = &'a &'a ReadClause>) -> bool 
 fn merge<'a>(
     sets: &[&'a RuleSet],
     loaded: &[Functor],
-    terms: &Terms,
+    terms: &mut Terms,
     errors: &mut Vec<Error>,
 ) -> Vec<(Functor, Merged<'a>)> {
     let (mut all, mut slots) = (Vec::<(Functor, Merged<'a>)>::new(), HashMap::new());
@@ -278,7 +291,24 @@ fn merge<'a>(
     }
     for &functor in loaded {
         let slot = slot_of(functor, &mut all);
-        all[slot].1.loaded = true;
+        all[slot].1.loaded = Some(functor);
+    }
+    for slot in 0..all.len() {
+        let functor = all[slot].0;
+        if all[slot].1.declaration.is_equivalence {
+            let parts = [EquivalencePart::Pairs, EquivalencePart::Closure].map(|it| it.of(functor.0, terms));
+            let [pairs, closure] = parts.map(|part| slot_of(part, &mut all));
+            let mut joins = std::mem::take(&mut all[closure].1.clauses);
+            joins.truncate(1);
+            let own = &mut all[slot].1;
+            let (clauses, loaded) = (std::mem::replace(&mut own.clauses, joins), own.loaded.take());
+            own.written_as = Some(parts[1]);
+            let pairs = &mut all[pairs].1;
+            pairs.declaration.tabled = clauses.iter().any(|(_, read)| read.body.is_some());
+            pairs.clauses = clauses;
+            pairs.loaded = loaded;
+            pairs.written_as = Some(functor);
+        }
     }
     all
 }

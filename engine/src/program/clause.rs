@@ -8,20 +8,29 @@ use std::sync::Arc;
 use crate::builtin::{Builtin, FoldKind, Grouping};
 use crate::error::{Error, ErrorCode, Place};
 use crate::language::{Comparison, Sequence};
+use crate::souffle::LineMarks;
 use crate::syntax::show;
 use crate::term::{Terms, Value};
 
 /// The text of a rule set or a query.
+#[derive(Default)]
 pub(crate) struct Source {
     pub name: String,
     pub text: String,
     /// Whether it is in the dialect `prolog`.
     pub is_prolog: bool,
+    pub is_souffle: bool,
+    /// Which of its lines come from other files.
+    pub line_marks: LineMarks,
 }
 
 impl Source {
+    pub fn new(name: &str, text: &str) -> Source {
+        Source { name: name.to_owned(), text: text.to_owned(), ..Source::default() }
+    }
+
     pub fn place(&self, offset: usize) -> Place {
-        Place::at(&self.name, &self.text, offset)
+        self.line_marks.place(&self.name, &self.text, offset)
     }
 }
 

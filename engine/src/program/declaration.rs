@@ -1,6 +1,7 @@
 //! Directives: what `:- table` and its kin say about a predicate.
 
 use crate::error::{Error, ErrorCode, Result};
+use crate::language::Admission;
 use crate::rows::{Mode, Relation};
 use crate::strategy::Tabling;
 use crate::syntax::show;
@@ -17,6 +18,10 @@ pub(crate) struct Declaration {
     pub tabling: Tabling,
     /// The moded argument positions, in order.
     pub modes: Vec<(usize, Mode)>,
+    pub is_equivalence: bool,
+    /// It names a relation by its name.
+    pub admission: Admission<Value>,
+    pub is_hidden: bool,
 }
 
 impl Declaration {
@@ -27,6 +32,19 @@ impl Declaration {
         }
         if !self.modes.is_empty() && !other.modes.is_empty() && self.modes != other.modes {
             return Err("is tabled with two different sets of modes");
+        }
+        self.is_equivalence |= other.is_equivalence;
+        self.is_hidden |= other.is_hidden;
+        if !other.admission.is_open() {
+            self.admission.clone_from(&other.admission);
+        }
+        let has_modes = !self.modes.is_empty() || !other.modes.is_empty();
+        if usize::from(self.is_equivalence) + usize::from(has_modes) + usize::from(!self.admission.is_open())
+            > 1
+        {
+            return Err(
+                "can have only one of these: modes; equivalence; a choice, a size limit or subsumption",
+            );
         }
         self.tabled |= other.tabled;
         self.untabled |= other.untabled;
@@ -91,7 +109,12 @@ pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directiv
             apply_options(options, &mut declaration, terms)?;
             pending.extend(flatten(inner, terms).into_iter().rev().map(|spec| (spec, declaration.clone())));
         } else {
-            declared.push((read_spec(spec, &mut declaration, terms)?, declaration));
+            let functor = read_spec(spec, &mut declaration, terms)?;
+            if declaration.is_equivalence && (functor.1 != 2 || !declaration.tabled) {
+                return Err(malformed("a table with two arguments", spec, terms)
+                    .with_help("declare an equivalence as in `:- table same/2 as equivalence.`"));
+            }
+            declared.push((functor, declaration));
         }
     }
     Ok(Directive::Declares(declared))
@@ -117,9 +140,10 @@ fn apply_options(options: Value, declaration: &mut Declaration, terms: &Terms) -
             Some("variant") => declaration.tabling = Tabling::Variant,
             Some("subsumptive") => declaration.tabling = Tabling::Subsumptive,
             Some("retroactive") => declaration.tabling = Tabling::Retroactive,
+            Some("equivalence") => declaration.is_equivalence = true,
             Some("incremental" | "dynamic" | "opaque" | "shared" | "private" | "monotonic" | "lazy") => {}
             _ => {
-                let help = "use `variant`, `subsumptive`, `retroactive` or `incremental`";
+                let help = "use `variant`, `subsumptive`, `retroactive`, `equivalence` or `incremental`";
                 return Err(malformed("a table option", option, terms).with_help(help));
             }
         }

@@ -152,8 +152,7 @@ impl Program {
         };
         let given: Vec<usize> = parameters.iter().map(number_of).collect::<Result<_>>()?;
         let goal = read.goal(terms);
-        let source =
-            Arc::new(Source { name: "query".to_owned(), text: text.to_owned(), is_prolog: self.is_prolog });
+        let source = Arc::new(Source { is_prolog: self.is_prolog, ..Source::new("query", text) });
         let mut normaliser = Normaliser::new(self, terms, Author::User).located(Some(&source), 0, Some(read));
         let clause = normaliser.body(goal).map(|body| {
             let mut wanted: Vec<usize> =

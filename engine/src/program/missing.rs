@@ -106,8 +106,9 @@ fn near_misses(program: &Program, (name, arity): Functor, terms: &mut Terms) -> 
     let provided: Vec<Functor> = provided.into_iter().map(|(other, its)| (terms.text(other), its)).collect();
     let candidates = program
         .names
-        .keys()
-        .map(|&functor| (false, functor))
+        .iter()
+        .filter(|(_, id)| !program[**id].is_hidden)
+        .map(|(&functor, _)| (false, functor))
         .chain(provided.into_iter().map(|functor| (true, functor)));
     let mut near: Vec<_> = candidates
         .filter_map(|(is_provided, functor)| {

@@ -9,6 +9,7 @@ mod clause;
 mod declaration;
 mod delta;
 mod dynamic;
+mod equivalence;
 mod flow;
 mod library;
 mod missing;

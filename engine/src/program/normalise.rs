@@ -228,7 +228,7 @@ impl<'a> Normaliser<'a> {
     }
 
     fn may_see(&self, name: &str) -> bool {
-        self.author == Author::Library || !name.starts_with('$')
+        self.author == Author::Library || !name.starts_with('$') || builtin::souffle::is_functor(name)
     }
 
     pub fn call(

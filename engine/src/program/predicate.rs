@@ -4,6 +4,7 @@ use std::ops::{BitOr, BitOrAssign};
 
 use super::clause::{Clause, GoalId, PredicateId};
 use super::declaration::Functor;
+use crate::language::Admission;
 use crate::rows::Mode;
 use crate::strategy::Tabling;
 use crate::syntax::show;
@@ -93,6 +94,13 @@ pub(crate) struct Predicate {
     pub modes: Vec<Mode>,
     /// For each argument, where it is written. Empty unless there are modes.
     pub positions: Vec<usize>,
+    pub admission: Admission<PredicateId>,
+    /// Whether it is an equivalence relation, whose one clause is written into the rules that call it.
+    pub is_equivalence: bool,
+    /// Whether it was made for the sake of another relation, and is not listed among the user's.
+    pub is_hidden: bool,
+    /// The name under which rule sets have its clauses, if that is not its own.
+    pub written_as: Option<Functor>,
     pub quota: Quota,
     /// Of a library predicate: the modes outside which it can only raise an error, if it has any.
     pub input_modes: &'static [&'static str],
@@ -125,6 +133,10 @@ impl Predicate {
             tabling: Tabling::Auto,
             modes: Vec::new(),
             positions: Vec::new(),
+            admission: Admission::default(),
+            is_equivalence: false,
+            is_hidden: false,
+            written_as: None,
             quota: Quota::All,
             input_modes: &[],
             is_logical: false,
@@ -149,7 +161,7 @@ impl Predicate {
 
     /// Whether a commitment gets its answers in the order of its clauses. A best value needs them all.
     pub fn has_clause_order(&self) -> bool {
-        self.kind == DefinedAs::Relation && self.modes.is_empty()
+        self.kind == DefinedAs::Relation && self.modes.is_empty() && !self.traits.is_bottom_up
     }
 
     /// Whether it can have the relation [`Part::FirstAnswers`].
@@ -285,6 +297,8 @@ pub(crate) struct Traits {
     /// Its strongly connected component of the call graph.
     pub component: usize,
     pub recursive: bool,
+    /// Whether some relation of its component has an [`Admission`], so that only the relational executor may run it.
+    pub is_bottom_up: bool,
     /// Whether its tables may depend on their own negation, and so delay literals.
     pub delays: bool,
     /// Whether its tables must be complete before anything outside their component of calls, or

@@ -6,11 +6,13 @@ use hashbrown::HashMap;
 
 use super::clause::Source;
 use super::declaration::{Declaration, Directive, Functor, read_directive};
+use super::equivalence::{EquivalencePart, equivalence_clauses};
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::language::{Construct, is_reserved};
 use crate::limits::Limits;
-use crate::rows::Relation;
+use crate::rows::{Mode, Relation};
+use crate::souffle::{self, Interface, TranslatedClause, Translation};
 use crate::syntax::{ClauseReader, ReadTerm, show, translate_grammar_rule};
 use crate::term::{Marker, Terms, Value};
 
@@ -21,6 +23,8 @@ pub(crate) struct RuleSet {
     pub source: Arc<Source>,
     pub definitions: Vec<Definition>,
     pub warnings: Vec<Warning>,
+    /// What it declares, if it is in Soufflé's language.
+    pub interface: Option<Arc<Interface>>,
 }
 
 /// What one rule set says of one predicate.
@@ -59,30 +63,24 @@ impl RuleSet {
         limits: Limits,
         errors: &mut Vec<Error>,
     ) -> RuleSet {
-        let source = Source { name: name.to_owned(), text: text.to_owned(), is_prolog: false };
         let mut builder = RuleSetBuilder {
-            source,
+            source: Source::new(name, text),
             is_prolog: None,
             definitions: Vec::new(),
             warnings: Vec::new(),
             slots: HashMap::new(),
             terms,
         };
-        let mut reader = ClauseReader::new(name, text, limits);
-        while errors.len() < MOST_REPORTS
-            && let Some(read) = reader.next_clause(builder.terms)
-        {
-            let added = read.and_then(|read| {
-                let offset = read.offset;
-                builder.add(read).map_err(|error| error.at(builder.source.place(offset)))
-            });
-            errors.extend(added.err());
+        let mut interface = None;
+        if souffle::is_souffle(text) {
+            let translation = souffle::translate(name, text, builder.terms, limits, errors);
+            interface = Some(builder.add_translation(translation, errors));
+        } else {
+            builder.add_text(ClauseReader::new(name, text, limits), errors);
         }
-        RuleSet {
-            source: Arc::new(builder.source),
-            definitions: builder.definitions,
-            warnings: builder.warnings,
-        }
+        builder.add_equivalences(errors);
+        let RuleSetBuilder { source, definitions, warnings, .. } = builder;
+        RuleSet { source: Arc::new(source), definitions, warnings, interface }
     }
 
     pub fn mark(&self, marks: &mut Marker<'_>) {
@@ -108,6 +106,74 @@ impl RuleSet {
 }
 
 impl RuleSetBuilder<'_> {
+    fn add_text(&mut self, mut reader: ClauseReader<'_>, errors: &mut Vec<Error>) {
+        while errors.len() < MOST_REPORTS
+            && let Some(read) = reader.next_clause(self.terms)
+        {
+            let added = read.and_then(|read| {
+                let offset = read.offset;
+                self.add(read).map_err(|error| error.at(self.source.place(offset)))
+            });
+            errors.extend(added.err());
+        }
+    }
+
+    fn add_translation(&mut self, translation: Translation, errors: &mut Vec<Error>) -> Arc<Interface> {
+        self.source.is_souffle = true;
+        self.source.line_marks = translation.line_marks;
+        self.warnings = translation.warnings;
+        for relation in translation.relations {
+            let has_rules = relation.clauses.iter().any(|clause| clause.rule.is_some());
+            let clause = |TranslatedClause { head, offset, rule }| {
+                let (body, details) = rule.map(|(body, read)| (body, Box::new(read))).unzip();
+                ReadClause { head, body, offset, details }
+            };
+            let (functor, offset) = ((relation.name, relation.arity), relation.offset);
+            if let Err(error) = check_arity(functor) {
+                errors.push(error.at(self.source.place(offset)));
+                continue;
+            }
+            let is_plain =
+                relation.best.is_none() && relation.admission.is_open() && !relation.is_equivalence;
+            let declaration = Declaration {
+                // Else a record in a head would make it a procedure.
+                tabled: has_rules || !is_plain,
+                modes: Vec::from_iter(relation.best),
+                is_equivalence: relation.is_equivalence,
+                admission: relation.admission,
+                is_hidden: relation.is_hidden,
+                ..Declaration::default()
+            };
+            let mut clauses: Vec<ReadClause> = relation.clauses.into_iter().map(clause).collect();
+            // Facts that stand together are one table.
+            clauses.sort_by_key(|clause| clause.body.is_some());
+            self.slots.insert(functor, self.definitions.len());
+            self.definitions.push(Definition { functor, clauses, declaration, offset });
+        }
+        translation.interface
+    }
+
+    fn add_equivalences(&mut self, errors: &mut Vec<Error>) {
+        let declared = self.definitions.iter().filter(|definition| definition.declaration.is_equivalence);
+        for (relation, offset) in declared.map(|it| (it.functor.0, it.offset)).collect::<Vec<_>>() {
+            let added = self.add_equivalence(relation, offset);
+            errors.extend(added.err().map(|error| error.at(self.source.place(offset))));
+        }
+    }
+
+    fn add_equivalence(&mut self, relation: Value, offset: usize) -> Result<()> {
+        for part in [EquivalencePart::Pairs, EquivalencePart::Class, EquivalencePart::Closure] {
+            let functor = part.of(relation, self.terms);
+            let declaration = &mut self.definition(functor, offset)?.declaration;
+            declaration.is_hidden = true;
+            if part == EquivalencePart::Class {
+                declaration.tabled = true;
+                declaration.modes = vec![(1, Mode::Min)];
+            }
+        }
+        equivalence_clauses(relation, offset, self.terms).into_iter().try_for_each(|read| self.add(read))
+    }
+
     fn add(&mut self, mut read: ReadTerm) -> Result<()> {
         match self.terms.callable(read.term) {
             Some((":-" | "?-", &[directive])) => return self.add_directive(directive, read.offset),
@@ -179,10 +245,8 @@ impl RuleSetBuilder<'_> {
             let message = format!("`{}` is built in and cannot be defined", indicator(functor, self.terms));
             let help = if name == "," { "end each fact with a full stop" } else { "choose another name" };
             return Err(Error::new(ErrorCode::NotAllowed, message).with_help(help));
-        } else if functor.1 > Relation::WIDEST {
-            let message = format!("a predicate can have at most {} arguments", Relation::WIDEST);
-            return Err(Error::new(ErrorCode::TooLarge, message));
         }
+        check_arity(functor)?;
         self.slots.insert(functor, definitions.len());
         Ok(definitions.push_mut(Definition {
             functor,
@@ -208,6 +272,16 @@ impl RuleSetBuilder<'_> {
             self.warnings.push(Warning { message, place: Some(self.source.place(offset)), help });
         }
     }
+}
+
+fn check_arity((_, arity): Functor) -> Result<()> {
+    if arity <= Relation::WIDEST {
+        return Ok(());
+    }
+    Err(Error::new(
+        ErrorCode::TooLarge,
+        format!("a predicate can have at most {} arguments", Relation::WIDEST),
+    ))
 }
 
 /// A predicate as `name/arity`.

@@ -58,6 +58,7 @@ fn is_alike(program: &Program, new: &Predicate, old_program: &Program, old: &Pre
     };
     (new.kind, new.tabling, &new.modes, &new.positions) == (old.kind, old.tabling, &old.modes, &old.positions)
         && (new.is_prolog, &new.written) == (old.is_prolog, &old.written)
+        && new.admission.map(drop) == old.admission.map(drop)
         && new.clauses.len() == old.clauses.len()
         && new.clauses.iter().zip(&old.clauses).all(same_clause)
         && callees(program, new) == callees(old_program, old)

@@ -6,8 +6,8 @@ use smallvec::SmallVec;
 use super::batch::ColumnSlot;
 use super::context::Workspace;
 use super::operator::{
-    Ask, Assume, Between, Build, BuiltinCall, ColumnStep, Compare, Distinct, Evaluate, Expand, Formula, Join,
-    LeafUse, Matches, Merge, Probe, Same, Search, Unpack,
+    Ask, Assume, Between, Build, BuiltinCall, ColumnFormula, ColumnStep, Compare, Distinct, Evaluate, Expand,
+    Join, LeafUse, Matches, Merge, Probe, Same, Search, Unpack,
 };
 use super::pipeline::{Operator, Step, Steps};
 use super::planner::{self, Corrections, Form, JoinOrder, Move, Observation, Request, SetsInHead, bounds_of};
@@ -175,12 +175,12 @@ impl PipelineCompiler<'_, '_> {
         }
     }
 
-    fn formula(&mut self, expression: &Postfix) -> Formula {
+    fn formula(&mut self, expression: &Postfix) -> ColumnFormula {
         let instruction = |operation: &Operation| match *operation {
             Operation::Push(term) => ColumnStep::Load(self.operand(term)),
             Operation::Apply(function) => ColumnStep::Apply(function),
         };
-        Formula::new(expression.iter().map(instruction).collect())
+        ColumnFormula::new(expression.iter().map(instruction).collect())
     }
 
     fn computation(
@@ -311,7 +311,7 @@ impl PipelineCompiler<'_, '_> {
         (Box::new(Join::new(atom.relation, view, probe, leaf, finds_group, observation)), replaces)
     }
 
-    fn bounds(&mut self, term: Term) -> [Option<Formula>; 2] {
+    fn bounds(&mut self, term: Term) -> [Option<ColumnFormula>; 2] {
         let is_known = |variable| {
             self.find(Term::Variable(variable)).is_some_and(|bound| !bound.is_set)
                 && self.last_uses[&variable] >= self.number

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use std::task::Poll;
 use std::time::Instant;
 
+use super::admission::Remover;
 use super::context::{Evaluated, Workspace};
 use super::grouping::{better_leaf, choose_leaves};
 use super::growth::{Growth, Intake};
@@ -45,6 +46,9 @@ pub(super) struct Fixpoint {
     agenda: VecDeque<usize>,
     turns: VecDeque<usize>,
     staged: BestFirst<RelationId>,
+    removers: Vec<Remover>,
+    /// The members that end the recursion when they have so many rows.
+    limits: Vec<(RelationId, usize)>,
     activity: Activity,
     /// The job to which the time is due. Before the first one runs, it is that one.
     latest: usize,
@@ -93,6 +97,7 @@ impl Fixpoint {
             }
             let intake = match &plan[relation].rules[..] {
                 _ if stratum.is_recursive => Intake::Recursive,
+                _ if plan[relation].admission.judges_rows() => Intake::Once,
                 [only] if leaf.is_none() && plan[relation].arity > 0 && only.conjunction.is_distinct(&[]) => {
                     Intake::Appends
                 }
@@ -105,7 +110,10 @@ impl Fixpoint {
                 review_at: None,
             });
         }
+        let admissions = || stratum.members.iter().map(|&member| (member, &plan[member].admission));
         let mut fixpoint = Fixpoint {
+            removers: admissions().filter_map(|(id, it)| Some(Remover::new(id, it.subsumed?))).collect(),
+            limits: admissions().filter_map(|(id, it)| Some((id, it.most_rows?))).collect(),
             members,
             agenda: (0..jobs.len()).filter(|&job| jobs[job].seed.is_none()).collect(),
             jobs,
@@ -124,10 +132,16 @@ impl Fixpoint {
                 (fixpoint.member_of(job.relation), seed.map(|atom| fixpoint.member_of(atom.relation)));
             fixpoint.jobs[number].sets = leaves[head].map_or(SetsInHead::None, SetsInHead::Column);
             if let Some(member) = seed {
-                fixpoint.members[member].readers.push(number);
+                let goes_first = fixpoint.finds_subsumed_rows(number);
+                let readers = &mut fixpoint.members[member].readers;
+                readers.insert(if goes_first { 0 } else { readers.len() }, number);
             }
         }
         fixpoint
+    }
+
+    fn finds_subsumed_rows(&self, job: usize) -> bool {
+        self.removers.iter().any(|remover| remover.subsumed == self.jobs[job].relation)
     }
 
     #[inline]
@@ -218,6 +232,14 @@ impl Fixpoint {
     /// Starts the next job or the next turn. False if there is none.
     fn choose(&mut self, pipeline: &mut Pipeline, cx: &mut Workspace<'_>) -> bool {
         cx.spend(4);
+        // All subsumed rows of a turn are found before any is removed, so that the order of rules does not matter.
+        let is_searching = self.agenda.front().is_some_and(|&job| self.finds_subsumed_rows(job));
+        if !is_searching && self.removers.iter_mut().any(|remover| remover.advance(cx)) {
+            return true;
+        }
+        if self.agenda.is_empty() && self.limits.iter().any(|&(relation, most)| cx.len(relation) >= most) {
+            self.turns.clear();
+        }
         if let Some(job) = self.agenda.pop_front() {
             if !self.jobs[job].is_futile(cx) {
                 self.jobs[job].start(pipeline, cx);
@@ -297,9 +319,9 @@ impl Fixpoint {
 
 /// Without recursion, a relation is grouped if its dearest rule can hand it whole sets. That rule keeps its plan.
 fn leaf_by_plans(relation: RelationId, jobs: &mut [Job], cx: &mut Workspace<'_>) -> Option<usize> {
-    match (cx.plan[relation].arity, &cx.plan[relation].keep[..]) {
-        (1, []) => return Some(0),
-        (2.., []) => {}
+    match (cx.plan[relation].arity, cx.plan[relation].is_selective()) {
+        (1, false) => return Some(0),
+        (2.., false) => {}
         _ => return None,
     }
     let mut plans = Vec::new();

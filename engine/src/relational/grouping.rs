@@ -43,8 +43,10 @@ pub(super) fn choose_leaves(members: &[RelationId], cx: &mut Workspace<'_>) -> V
     // Each choice is the best given the others. One that is yet to be made is taken to fit.
     let mut chosen = vec![None; members.len()];
     for _ in 0..2 {
-        for (&member, choice) in
-            members.iter().zip(&mut chosen).filter(|(member, _)| plan[**member].keep.is_empty())
+        for (&member, choice) in members
+            .iter()
+            .zip(&mut chosen)
+            .filter(|(member, _)| !plan[**member].is_selective() && !plan.is_subsumed(**member))
         {
             let mut best = (0.0, None);
             for column in 0..plan[member].arity {

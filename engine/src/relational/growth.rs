@@ -2,13 +2,14 @@
 
 use std::task::Poll;
 
+use super::admission::TakenKeys;
 use super::batch::{ColumnSlot, Sets};
 use super::context::Workspace;
 use super::pending::Pending;
 use super::pipeline::{Pipeline, leaves};
 use super::store::{Arrangement, Flat, Store, StoredForm};
 use crate::logical::RelationId;
-use crate::rows::{BestFirst, Groups, Leaf, Mode, Offer, Relation, RowId, RowState};
+use crate::rows::{BestFirst, Groups, Leaf, Mode, Offer, Relation, Row, RowId, RowState};
 use crate::term::Value;
 
 /// How a relation takes rows.
@@ -25,6 +26,7 @@ pub(super) struct Growth {
     pub relation: RelationId,
     intake: Intake,
     modes: Vec<Mode>,
+    taken_keys: Option<TakenKeys>,
     /// The rows that are not yet in a delta, if the relation is grouped.
     pending: Pending,
     /// The same, if it has modes.
@@ -42,6 +44,7 @@ impl Growth {
             relation,
             intake,
             modes: cx.plan[relation].modes(),
+            taken_keys: TakenKeys::new(&cx.plan[relation].admission, cx.plan[relation].arity),
             pending: Pending::default(),
             released: Relation::new(cx.plan[relation].arity),
             promoted: RowId::FIRST,
@@ -84,6 +87,14 @@ impl Growth {
                 }
             }
             cx.counters.work += 12 * self.groups.len() as u64;
+        } else if let Some(taken_keys) = &mut self.taken_keys {
+            for number in 0..batch.len {
+                let row: Row = columns.iter().map(|column| column[number]).collect();
+                if taken_keys.take(&row) {
+                    rows.append(&row);
+                }
+            }
+            cx.counters.work += 12 * batch.len as u64;
         } else if self.intake == Intake::Appends {
             rows.append_columns(&columns);
         } else {
@@ -227,6 +238,12 @@ impl Growth {
         delta.clear();
         if let Flat::Own(rows) = &store.flat {
             match self.modes[..] {
+                // Some have been subsumed.
+                [] if !rows.is_plain() => {
+                    let new = std::mem::replace(&mut self.promoted, rows.end()).until(rows.end());
+                    new.filter(|&id| rows.state(id) != RowState::Dead)
+                        .for_each(|id| _ = delta.keys.append(rows.row(id)));
+                }
                 [] => delta.keys.append_rows(rows, std::mem::replace(&mut self.promoted, rows.end())),
                 _ => std::mem::swap(&mut delta.keys, &mut self.released),
             }
@@ -242,6 +259,6 @@ impl Growth {
     }
 
     pub fn bytes(&self) -> usize {
-        self.pending.bytes() + self.released.bytes()
+        self.pending.bytes() + self.released.bytes() + self.taken_keys.as_ref().map_or(0, TakenKeys::bytes)
     }
 }

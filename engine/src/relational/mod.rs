@@ -12,6 +12,7 @@
 //!
 //! It knows no heap, no choices and no delays. It meets the SLG machine only at complete tables.
 
+mod admission;
 mod batch;
 mod compile;
 mod context;

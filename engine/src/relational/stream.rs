@@ -2,12 +2,14 @@
 
 use std::task::Poll;
 
+use hashbrown::HashSet;
+
 use super::context::{Evaluated, Workspace};
 use super::job::{Event, Job};
 use super::pipeline::Pipeline;
 use super::planner::SetsInHead;
 use crate::answers::{Answers, Truth};
-use crate::logical::{LiteralKind, Plan, RelationId};
+use crate::logical::{LiteralKind, Plan, RelationId, Term};
 use crate::rows::Relation;
 
 pub(crate) struct Stream {
@@ -16,9 +18,12 @@ pub(crate) struct Stream {
     current: usize,
     is_running: bool,
     only_counts: bool,
-    /// The answers that were sent. If the rules give none twice, only those from before the stream began.
+    /// The answers that were sent, but for those of jobs that give none twice.
     sent: Relation,
-    is_distinct: bool,
+    /// For each job, whether it gives no answer twice, and none that another gives.
+    is_distinct: Vec<bool>,
+    /// The answers of the jobs before the current one.
+    earlier_answers: u64,
     /// Whether the job runs again only to see whether an error counts.
     is_muted: bool,
     /// The answers that it has found, but for those from before it began.
@@ -29,9 +34,15 @@ impl Stream {
     /// `sent` are the answers that the caller has had already.
     pub fn new(query: RelationId, plan: &Plan, sent: Relation, only_counts: bool) -> Stream {
         let rules = &plan[query].rules;
-        let is_distinct = matches!(&rules[..], [only] if only.conjunction.is_distinct(&[]));
-        let sets = if only_counts && is_distinct { SetsInHead::From(0) } else { SetsInHead::None };
+        // Rules whose heads start with different constants share no answer.
+        let tags = rules.iter().filter_map(|rule| rule.conjunction.head.first());
+        let tags: HashSet<&Term> = tags.filter(|tag| matches!(tag, Term::Constant(_))).collect();
+        let are_disjoint = rules.len() == 1 || tags.len() == rules.len();
+        let is_distinct: Vec<bool> =
+            rules.iter().map(|it| are_disjoint && it.conjunction.is_distinct(&[])).collect();
         let job = |(number, rule): (usize, &crate::logical::Rule)| {
+            let sets =
+                if only_counts && is_distinct[number] { SetsInHead::From(0) } else { SetsInHead::None };
             // Dropping a binding inside a nested body would change its result, and answers cannot be taken back.
             let is_risky = |kind: &LiteralKind| matches!(kind, LiteralKind::Nested(_)) && kind.may_raise();
             let is_careful = rule.conjunction.body.iter().any(|literal| is_risky(&literal.kind));
@@ -47,6 +58,7 @@ impl Stream {
             only_counts,
             sent,
             is_distinct,
+            earlier_answers: 0,
             is_muted: false,
             answers: 0,
         }
@@ -71,12 +83,18 @@ impl Stream {
             } else if !std::mem::replace(&mut self.is_running, true) {
                 job.start(pipeline, cx);
             }
-            let may_repeat = !self.is_distinct || self.only_counts || self.answers == 0;
+            let is_distinct = self.is_distinct[self.current];
+            let may_repeat = !is_distinct || self.only_counts || self.answers == self.earlier_answers;
             match job.next(pipeline, may_repeat, cx)? {
                 Event::Batch if !self.is_muted => self.send(pipeline, answers, cx),
                 Event::Again if !may_repeat => self.is_muted = true,
-                Event::Again if self.is_distinct => self.answers = 0,
-                Event::Done => (self.current, self.is_running) = (self.current + 1, false),
+                Event::Again if is_distinct => self.answers = self.earlier_answers,
+                Event::Done => {
+                    self.current += 1;
+                    self.earlier_answers = self.answers;
+                    self.is_running = false;
+                    self.is_muted = false;
+                }
                 Event::Batch | Event::Again | Event::Paused => {}
             }
         }
@@ -86,7 +104,8 @@ impl Stream {
     fn send(&mut self, pipeline: &Pipeline, answers: &mut Answers, cx: &mut Workspace<'_>) {
         let (job, batch, before) = (&mut self.jobs[self.current], pipeline.output(), self.answers);
         let columns = batch.view(job.steps().head.iter().copied());
-        if !self.is_distinct {
+        let is_distinct = self.is_distinct[self.current];
+        if !is_distinct {
             let first = self.sent.end();
             self.answers += self.sent.insert_columns(&columns) as u64;
             let new = first.until(self.sent.end()).filter(|_| !self.only_counts);
@@ -107,7 +126,7 @@ impl Stream {
             }
         }
         job.solutions += self.answers - before;
-        cx.spend(batch.len * if self.is_distinct { 1 } else { 4 });
+        cx.spend(batch.len * if is_distinct { 1 } else { 4 });
     }
 
     pub fn bytes(&self) -> usize {

@@ -12,6 +12,7 @@ use crate::term::{Terms, Value};
 use crate::tuning::rows::{
     MOST_INDEXES, MOST_ORDERED_INDEXES, MOST_ROWS_COMPARED, SCANS_BEFORE_SORTING, TINY,
 };
+use crate::tuning::slg::BATCH_ROWS;
 
 /// The rows that a search may match. The caller checks each.
 pub(crate) enum Selection {
@@ -171,8 +172,13 @@ impl Relation {
     /// How many of the selected rows are not dead, if that takes no pass over them.
     pub fn count_live(&self, selection: &Selection) -> Option<usize> {
         match selection {
-            Selection::Rows(range) if range.len() == self.len as usize => Some(self.live()),
-            _ => self.is_plain().then(|| selection.len()),
+            _ if self.is_plain() => Some(selection.len()),
+            // All but a first batch, which was taken before it was known that they are only counted.
+            Selection::Rows(range) if range.end == self.len && range.start as usize <= BATCH_ROWS => {
+                let taken = RowId::FIRST.until(RowId(range.start));
+                Some(self.live() - taken.filter(|&id| self.state(id) != RowState::Dead).count())
+            }
+            _ => None,
         }
     }
 

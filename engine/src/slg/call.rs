@@ -1,8 +1,9 @@
 //! Tabled calls: finding the table that answers a call, and taking its answers.
 
-use super::context::{BACKTRACK, Context, Proceed};
+use super::context::{BACKTRACK, Context, Need, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Walk};
+use super::reports::OpenCall;
 use super::{consumer, errors, generator, select, untabled};
 use crate::plan::{Access, Arg, Untabled};
 use crate::program::Quota;
@@ -66,6 +67,12 @@ pub fn find_table(m: &mut Machine, access: &Access, call: &StoredCall, cx: &mut 
     match found {
         Some(table) if joins_round(m, table, cx) => run_member(m, cx.tables[table].depth, true),
         Some(table) => use_table(m, access, table, cx),
+        None if cx.program[access.predicate].traits.is_bottom_up => {
+            match cx.tables.general(access.predicate.0) {
+                Some(table) => use_table(m, access, table, cx),
+                None => Err(Need::Routing(OpenCall::new(access.predicate, true)).into()),
+            }
+        }
         None if untabled::applies(m, access, call, cx) => untabled::call(m, access, call, cx),
         None if access.most_tables.is_some_and(|most| cx.tables[call.set].count() >= most) => {
             // So many calls are made that one table for the whole relation is cheaper.

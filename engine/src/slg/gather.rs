@@ -5,18 +5,11 @@ use smallvec::SmallVec;
 use super::context::{BACKTRACK, Context, Proceed};
 use super::join::Effect;
 use super::machine::Machine;
-use super::parts::{Alternative, Batch, Choices, Height, Walk};
+use super::parts::{Batch, Walk};
 use super::{control, errors, rows};
-use crate::builtin::{self, Collector, Solution};
+use crate::builtin::{self, Solution};
 use crate::error::Result;
 use crate::plan::{Fault, Gathering, Slot};
-
-fn collector(choices: &mut Choices, place: Height) -> &mut Collector {
-    let Alternative::Collector(collector) = &mut choices[place].alternative else {
-        unreachable!("the mark has a collector")
-    };
-    collector
-}
 
 pub fn add(m: &mut Machine, mark: Slot, gathering: &Gathering, cx: &mut Context<'_>) -> Proceed {
     let place = control::height(m, mark);
@@ -29,7 +22,7 @@ pub fn add(m: &mut Machine, mark: Slot, gathering: &Gathering, cx: &mut Context<
     };
     m.walk(cx, gathering, work, move |m, solution, cx| {
         let mut solution = solution.map_err(|fault| errors::named(fault, cx.code[m.pc].site, cx))?;
-        collector(&mut m.choices, place).add(&mut solution, cx.terms, cx.limits)?;
+        m.choices.collector(place).add(&mut solution, cx.terms, cx.limits)?;
         m.scratch.solution = Some(solution);
         BACKTRACK
     })
@@ -70,7 +63,7 @@ pub fn add_batch(
 ) -> Result<Effect> {
     let Gathering { groups, inputs, ranked, addends, identity } = gathering;
     let (place, batches) = (control::height(m, mark), &mut m.scratch.batches);
-    let (collector, frame) = (collector(&mut m.choices, place), m.frames.slots());
+    let (collector, frame) = (m.choices.collector(place), m.frames.slots());
     if identity.is_none()
         && !(m.delays.is_conditional() || m.heap.has_constraints() || collector.keeps_solutions())
         && batches.evaluate(batch, &addends.iter().collect::<SmallVec<[_; 4]>>(), frame, cx.terms).is_some()

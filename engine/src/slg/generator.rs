@@ -4,6 +4,7 @@ use super::consumer;
 use super::context::{Context, Need, PROCEED, Proceed};
 use super::machine::Machine;
 use super::parts::{Alternative, Delays, Marks, Subgoal, Walk};
+use super::reports::{OpenCall, Reports};
 use super::strategy::Directory;
 use crate::plan::{Entry, Pc};
 use crate::program::{Predicate, PredicateId, PredicateOrigin, Quota};
@@ -20,11 +21,13 @@ pub fn generate(m: &mut Machine, call: &StoredCall, scope: Option<Depth>, cx: &m
     let abandoned = listed.filter(|&table| cx.tables[table].status == Status::Abandoned);
     let streams = policy.streams(predicate, scope, m.sink.limit, abandoned.is_some());
     let is_whole = call.pattern == CallPattern::WHOLE && !call.arguments.is_empty() && !streams;
-    if matches!(predicate.origin, PredicateOrigin::Rules(_))
-        && let Some(report) = m.settings.reports.before_table(id, is_whole)
+    let is_reported =
+        matches!((m.settings.reports, is_whole), (Reports::AllCalls, _) | (Reports::WholeCalls, true));
+    if is_reported
+        && matches!(predicate.origin, PredicateOrigin::Rules(_))
         && m.scratch.reported.insert((id, is_whole))
     {
-        return Err(Need::Routing(report).into());
+        return Err(Need::Routing(OpenCall::new(id, is_whole)).into());
     }
 
     // A listed table that has not answered the call is being filled by another query, or for another scope.

@@ -30,9 +30,9 @@ pub(crate) struct OpenCall {
     pub(super) depth: Depth,
 }
 
-impl Reports {
-    pub(super) fn before_table(self, predicate: PredicateId, is_whole: bool) -> Option<OpenCall> {
-        let is_wanted = self == Reports::AllCalls || (self == Reports::WholeCalls && is_whole);
-        is_wanted.then_some(OpenCall { predicate, is_whole, table: None, serial: 0, depth: Depth::ROOT })
+impl OpenCall {
+    /// One that has no table yet.
+    pub(super) fn new(predicate: PredicateId, is_whole: bool) -> OpenCall {
+        OpenCall { predicate, is_whole, table: None, serial: 0, depth: Depth::ROOT }
     }
 }

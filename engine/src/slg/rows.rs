@@ -2,9 +2,9 @@
 
 use super::context::{BACKTRACK, Context, Proceed};
 use super::machine::Machine;
-use super::parts::{Alternative, Delayed, Height, Walk};
-use super::{join, select};
-use crate::plan::{Access, Arg, match_ground};
+use super::parts::{Alternative, Cursor, Delayed, Height, Walk};
+use super::{control, join, select};
+use crate::plan::{Access, Arg, Op, match_ground};
 use crate::rows::{Relation, Row, RowId, RowState};
 use crate::table::{Depth, Status, TableId};
 use crate::term::Value;
@@ -42,6 +42,9 @@ fn next_irregular_rows(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -
     let Some(Alternative::Rows(mut cursor)) = m.choices.pop() else { unreachable!("the choice has rows") };
     let (place, table) = (m.choices.height(), cursor.table);
     let (mut batch, mut row) = (None, None);
+    if count_at_once(m, access, &cursor, cx).is_some() {
+        return BACKTRACK;
+    }
     if !select::pass_to_sink(m, access, &mut cursor, cx) {
         let suits_batch =
             access.batches && cursor.selection.len() >= LEAST_BATCH && cx.tables[table].answers.is_definite();
@@ -58,6 +61,17 @@ fn next_irregular_rows(m: &mut Machine, access: &Access, cx: &mut Context<'_>) -
         join::push_batch(m, batch, cx);
     }
     row.map_or(BACKTRACK, |row| match_stored_row(m, access, (table, row), place, cx))
+}
+
+/// Where the rows are only counted, and all match, adds their number without a look at them.
+fn count_at_once(m: &mut Machine, access: &Access, cursor: &Cursor, cx: &Context<'_>) -> Option<()> {
+    let Op::Gather(mark, gathering) = &cx.code[cx.code[m.pc].next].op else { return None };
+    let relation = &cx.tables[cursor.table].answers;
+    let all_match = cursor.is_exact && access.batches && !access.has_repeats() && relation.is_definite();
+    let is_certain = !m.delays.is_conditional() && !m.heap.has_constraints();
+    let count = relation.count_live(&cursor.selection).filter(|&it| it > 0 && all_match && is_certain)?;
+    let collector = m.choices.collector(control::height(m, *mark));
+    (gathering.takes_nothing() && collector.only_counts()).then(|| collector.add_count(&[], count as i64))
 }
 
 /// Matches a row in any state. `choice` is the place of the choice for the rows after it.

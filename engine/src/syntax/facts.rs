@@ -1,5 +1,6 @@
 //! Reads a file of facts.
 
+use super::lexer::PlainNames;
 use super::reader::{ClauseReader, ReadTerm};
 use super::writer::show;
 use crate::error::{Error, ErrorCode, Place, Result};
@@ -26,6 +27,10 @@ impl<'a> FactReader<'a> {
     /// A reader of `text`, whose errors name `source_name`.
     pub fn new(source_name: &'a str, text: &'a str, limits: Limits) -> FactReader<'a> {
         FactReader { reader: ClauseReader::new(source_name, text, limits), offset: 0 }
+    }
+
+    pub(crate) fn with_plain_names(self, names: Option<PlainNames>) -> FactReader<'a> {
+        FactReader { reader: self.reader.with_plain_names(names), ..self }
     }
 
     /// The next fact: a text or a compound term. A rule, a variable or a directive that would

@@ -1,5 +1,9 @@
 //! Splits text into the tokens of one clause at a time.
 
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+
 use super::characters::{
     continues_word, is_curly_quote, is_layout, is_symbol, span, starts_variable, starts_word,
 };
@@ -32,7 +36,11 @@ pub(super) struct Token {
     pub end: usize,
 }
 
+/// Names such as `VarPointsTo` or `graph.reach`, which need no quotes before a `(`.
+pub(crate) type PlainNames = Arc<HashSet<String>>;
+
 pub(super) struct Lexer<'a> {
+    pub plain_names: Option<PlainNames>,
     text: &'a str,
     position: usize,
     limits: Limits,
@@ -42,7 +50,7 @@ impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, limits: Limits) -> Lexer<'a> {
         // A script may start with `#!`.
         let position = if text.starts_with("#!") { span(text, |c| c != '\n') } else { 0 };
-        Lexer { text, position, limits }
+        Lexer { plain_names: None, text, position, limits }
     }
 
     pub fn position(&self) -> usize {
@@ -107,6 +115,10 @@ impl<'a> Lexer<'a> {
     fn token(&mut self, terms: &mut Terms) -> Result<TokenKind, SyntaxFault> {
         let rest = &self.text[self.position..];
         let Some(first) = rest.chars().next() else { return Ok(TokenKind::EndOfText) };
+        if let Some(name) = self.plain_names.as_ref().and_then(|names| plain_name(rest, names)) {
+            let brackets = if rest[name.len()..].starts_with("()") { 2 } else { 0 };
+            return Ok(self.take(name.len() + brackets, TokenKind::SingleQuoted(terms.text(name))));
+        }
         let name_length = match first {
             '(' | ')' | '[' | ']' | '{' | '}' | ',' | '|' => {
                 return Ok(self.take(1, TokenKind::Punctuation(first as u8)));
@@ -144,6 +156,13 @@ impl<'a> Lexer<'a> {
         self.position += c.len_utf8();
         if is_curly_quote(c) { fault.with_help("use straight quotes: ' or \"") } else { fault }
     }
+}
+
+fn plain_name<'a>(text: &'a str, names: &PlainNames) -> Option<&'a str> {
+    const LONGEST: usize = 1000;
+    let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"_?.".contains(byte);
+    let (name, after) = text.split_at(text.bytes().take(LONGEST).take_while(is_in_name).count());
+    (after.starts_with('(') && names.contains(name)).then_some(name)
 }
 
 /// Whether a dot followed by `after` is a full stop.

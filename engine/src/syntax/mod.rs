@@ -17,7 +17,8 @@ mod writer;
 
 pub use facts::FactReader;
 pub(crate) use grammar::{grammar_body, is_non_terminal, translate_grammar_rule};
+pub(crate) use lexer::PlainNames;
 pub(crate) use number::{read_number, write_float};
-pub(crate) use reader::{ClauseReader, ReadTerm, read_goal};
+pub(crate) use reader::{ClauseReader, ReadTerm, VariableInfo};
 pub use writer::TermWriter;
 pub(crate) use writer::{show, show_up_to};

@@ -1,7 +1,7 @@
 //! Reads a text clause by clause.
 
 use super::fault::SyntaxFault;
-use super::lexer::{Lexer, Token, TokenKind};
+use super::lexer::{Lexer, PlainNames, Token, TokenKind};
 use super::operators::Operators;
 pub(crate) use super::parser::VariableInfo;
 use super::parser::{ParserInput, Stacks, parse};
@@ -67,6 +67,16 @@ impl<'a> ClauseReader<'a> {
             stacks: Stacks::default(),
             errors: 0,
         }
+    }
+
+    pub fn with_plain_names(mut self, names: Option<PlainNames>) -> ClauseReader<'a> {
+        self.lexer.plain_names = names;
+        self
+    }
+
+    /// Reads a text that holds one term, with or without a final full stop.
+    pub fn only_term(mut self, terms: &mut Terms) -> Result<ReadTerm> {
+        self.goal(terms).map_err(|fault| self.locate(fault))
     }
 
     /// The next clause or directive. After an error, reading goes on with the clause after it.
@@ -146,15 +156,4 @@ impl<'a> ClauseReader<'a> {
         self.errors += 1;
         fault.error.at(self.place(fault.offset))
     }
-}
-
-/// Reads a text that holds one term, with or without a final full stop.
-pub(crate) fn read_goal(
-    terms: &mut Terms,
-    source_name: &str,
-    text: &str,
-    limits: Limits,
-) -> Result<ReadTerm> {
-    let mut reader = ClauseReader::new(source_name, text, limits);
-    reader.goal(terms).map_err(|fault| reader.locate(fault))
 }

@@ -1,6 +1,6 @@
 //! Reading and writing single terms, for the users of the crate.
 
-use super::reader::read_goal;
+use super::reader::ClauseReader;
 use super::writer::TermWriter;
 use crate::error::Result;
 use crate::limits::Limits;
@@ -10,7 +10,7 @@ impl Terms {
     /// Reads one term, under the default [`Limits`]. The final full stop is optional. Variables
     /// are numbered in order of first appearance.
     pub fn read(&mut self, text: &str) -> Result<Value> {
-        read_goal(self, "term", text, Limits::default()).map(|read| read.term)
+        ClauseReader::new("term", text, Limits::default()).only_term(self).map(|read| read.term)
     }
 
     /// Appends `value` to `out` in Prolog syntax, with variables as `_0`, `_1` and so on.

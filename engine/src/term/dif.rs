@@ -6,7 +6,7 @@
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use super::heap::{Constraint, Constraints};
+use super::heap::{Constraints, Disequality};
 use super::store::CONSTRAINED;
 use super::{Heap, HeapMark, Numbering, Terms, Value, ValueKind};
 
@@ -24,7 +24,7 @@ impl Heap {
             PairStanding::Holds => true,
             PairStanding::Broken => false,
             PairStanding::Open(variable, value) => {
-                let number = self.post(Constraint::Differ(a, b));
+                let number = self.post(Disequality::Differ(a, b));
                 self.watch([variable, value], number);
                 true
             }
@@ -45,7 +45,7 @@ impl Heap {
         standing
     }
 
-    fn post(&mut self, constraint: Constraint) -> usize {
+    fn post(&mut self, constraint: Disequality) -> usize {
         // This gives it a moment of its own on the trail, by which backtracking takes it back.
         let witness = self.variable();
         self.bind(witness, Value::NIL);
@@ -74,7 +74,7 @@ impl Heap {
         woken.sort_unstable();
         woken.dedup();
         woken.into_iter().all(|number| {
-            let Constraint::Differ(a, b) = self.posted()[number].1 else { return true };
+            let Disequality::Differ(a, b) = self.posted()[number].1 else { return true };
             let standing = self.standing(terms, a, b);
             if let PairStanding::Open(variable, value) = standing {
                 self.watch([variable, value], number);
@@ -83,7 +83,7 @@ impl Heap {
         })
     }
 
-    fn posted(&self) -> &[(u32, Constraint)] {
+    fn posted(&self) -> &[(u32, Disequality)] {
         self.constraints.as_ref().map_or(&[], |constraints| &constraints.posted)
     }
 
@@ -91,7 +91,7 @@ impl Heap {
     #[inline]
     pub fn hide_constraints(&mut self, mark: HeapMark) {
         if self.has_constraints() {
-            self.post(Constraint::HidesSince(mark.moment()));
+            self.post(Disequality::HidesSince(mark.moment()));
         }
     }
 
@@ -103,10 +103,10 @@ impl Heap {
         {
             left -= 1;
             match constraint {
-                Constraint::HidesSince(start) => {
+                Disequality::HidesSince(start) => {
                     left = self.posted()[..left].partition_point(|it| it.0 < start)
                 }
-                Constraint::Differ(a, b) => {
+                Disequality::Differ(a, b) => {
                     if let PairStanding::Open(..) = self.standing(terms, a, b) {
                         open.push(self.compound(terms, CONSTRAINED, &[a, b]));
                     }

@@ -21,14 +21,14 @@ pub(crate) struct Heap {
 /// The state of `dif`. Each entry has its moment: the place on the trail whose undoing takes it back.
 #[derive(Default)]
 pub(super) struct Constraints {
-    pub posted: Vec<(u32, Constraint)>,
+    pub posted: Vec<(u32, Disequality)>,
     /// The cells that are watched, oldest first, and for each the places in `posted` of those who watch it.
     pub watches: Vec<(u32, u32)>,
     pub watchers: HashMap<u32, Vec<usize>>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Constraint {
+pub(super) enum Disequality {
     Differ(Value, Value),
     /// Those from this moment up to here are not the current derivation's.
     HidesSince(u32),

@@ -12,6 +12,7 @@ mod id_table;
 mod interner;
 mod meter;
 mod order;
+mod ordinals;
 mod store;
 mod texts;
 mod unify;

@@ -11,6 +11,7 @@ use num_traits::ToPrimitive;
 use super::id_table::hash_values;
 use super::interner::Interner;
 use super::meter::Meter;
+use super::ordinals::Ordinals;
 use super::texts::Texts;
 use super::{Value, ValueKind};
 
@@ -25,6 +26,7 @@ pub struct Terms {
     nodes: Interner<CompoundNode>,
     arguments: Vec<Value>,
     big_integer_bytes: usize,
+    pub(crate) ordinals: Ordinals,
     meter: Meter<Terms>,
 }
 
@@ -76,6 +78,7 @@ impl Default for Terms {
             nodes: Interner::default(),
             arguments: Vec::new(),
             big_integer_bytes: 0,
+            ordinals: Ordinals::default(),
             meter: Meter::default(),
         };
         let cons = terms.text("[|]");
@@ -153,7 +156,7 @@ impl Terms {
 
     /// About how much memory the store takes.
     pub fn bytes(&self) -> usize {
-        let compounds = self.nodes.bytes() + self.arguments.len() * 4;
+        let compounds = self.nodes.bytes() + self.arguments.len() * 4 + self.ordinals.bytes();
         self.texts.bytes() + self.numbers.bytes() + self.big_integer_bytes + compounds
     }
 
@@ -263,6 +266,22 @@ impl Terms {
         (value.kind() == ValueKind::Text).then(|| self.texts.get(value.id()))
     }
 
+    /// Makes `integers` those of `values`. `None` unless all are integers of 64 bits.
+    #[inline]
+    pub(crate) fn machine_integers(&self, values: &[Value], integers: &mut Vec<i64>) -> Option<()> {
+        integers.clear();
+        // With no early exit, this test and the copy both compile to vector instructions.
+        if values.iter().fold(true, |small, value| small & value.as_small_int().is_some()) {
+            integers.extend(values.iter().map(|value| value.as_small_int().unwrap_or_default()));
+            return Some(());
+        }
+        for &value in values {
+            let View::Int(n) = self.view(value) else { return None };
+            integers.push(n);
+        }
+        Some(())
+    }
+
     /// The name and arguments of a stored text or compound term.
     pub(crate) fn callable(&self, value: Value) -> Option<(&str, &[Value])> {
         let (name, arguments) = self.parts(value).unwrap_or((value, &[]));
@@ -316,6 +335,7 @@ impl Terms {
             pending: Vec::new(),
         };
         marks.mark(Value::CONS);
+        self.ordinals.terms().for_each(|term| marks.mark(term));
         marks
     }
 

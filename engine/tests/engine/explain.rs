@@ -230,3 +230,14 @@ fn an_explanation_fails_as_its_query_would() {
     database.apply(vec![Edit::RemoveRules("test".into())]).unwrap();
     assert_eq!(endless.step(&mut database).unwrap_err().code(), ErrorCode::Superseded);
 }
+
+#[test]
+fn a_best_value_that_beat_its_own_premise_claims_no_proof() {
+    let mut database = crate::support::load(
+        ":- table p(_, _, min, min).\np(X, Y, D, Z) :- p(X, Z, E, _), w(Z, Y, F), D is E + F.\n\
+        p(X, Y, D, X) :- w(X, Y, D).\nw(1, 1, 0). w(1, 5, 1). w(2, 1, 3). w(9, 2, 1).",
+    );
+    let proof = crate::support::explain(&mut database, &tabulog_engine::Query::new("p(9, 5, 5, 1)")).unwrap();
+    let step = proof.steps.iter().find(|step| step.goal == "p(9, 1, 4, 1)").unwrap();
+    assert!(step.origin.is_none() && step.premises.is_empty(), "{proof:?}");
+}

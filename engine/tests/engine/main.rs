@@ -1,5 +1,6 @@
 //! The engine's tests, through its public interface, in one binary.
 
+mod admission;
 mod cases;
 mod cliffs;
 mod executors;
@@ -12,6 +13,7 @@ mod random;
 mod recursion;
 mod reference;
 mod robustness;
+mod souffle;
 mod support;
 mod syntax;
 mod warnings;

@@ -326,3 +326,14 @@ fn tables_share_their_terms() {
     };
     assert!(bytes(5) < bytes(1) * 13 / 10, "{} against {}", bytes(5), bytes(1));
 }
+
+#[test]
+fn a_count_of_all_rows_looks_at_few_of_them() {
+    let mut database = chain("", 100_000);
+    for (retracted, total) in [(0..0, "N = 99999"), (1..4, "N = 99996"), (5000..5002, "N = 99994")] {
+        change(&mut database, Edit::Retract, "edge", retracted.map(|node| (node, node + 1)));
+        let count = query("aggregate_all(count, edge(_, _), N)", AUTO);
+        assert_eq!(crate::support::ask(&mut database, &count).unwrap(), [total]);
+        assert!(run(&mut database, &count).unwrap().summary.steps < 1000);
+    }
+}

@@ -121,7 +121,6 @@ impl Engine {
 
     /// Applies a stored change or snapshot. Whoever first made the change has checked that it is valid.
     /// The tables have yet to follow it.
-
     pub fn replay(&self, state: &mut EngineState, record: &[u8]) -> Result<Outcome> {
         let apply = |database: &mut Database| {
             let edits = record::read(database, record)?;

@@ -107,6 +107,7 @@ async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Re
         // the time that dropping `load` frees unused terms.
         let mut load = Load::new(&engine)?;
         let mut importer = importer;
+        load.begin(&mut importer)?;
         while let Some(piece) = upload.next_piece().await? {
             load.feed(&mut importer, &piece).await?;
         }

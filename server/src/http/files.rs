@@ -155,6 +155,7 @@ impl FormReader<'_> {
             let limits = self.settings.term_limits();
             let content_type = part.content_type.as_deref();
             let mut importer = Importer::new(&relation, &options, content_type, limit.bytes as u64, limits)?;
+            self.load.begin(&mut importer)?;
             self.load.hold(0).await?;
             while let Some(piece) = self.next_piece(limit).await? {
                 self.load.feed(&mut importer, &piece).await?;

@@ -3,7 +3,9 @@
 use axum::response::Response;
 use serde::Deserialize;
 use tabulog_engine::{Database, Edit};
-use tabulog_schemas::{Error, ErrorCode, OneShotRequest, PlanRequest, QueryList, QueryRequest, Transaction};
+use tabulog_schemas::{
+    Error, ErrorCode, OneShotRequest, OutputOptions, PlanRequest, QueryList, QueryRequest, Transaction,
+};
 
 use super::call::Call;
 use super::stream::{Ending, stream};
@@ -167,6 +169,19 @@ pub(super) async fn plan(mut call: Call) -> Result<Response> {
     let (engine, _load) = ticket.reader();
     let lane = engine.lane.clone();
     lane.run(async move { Ok(reply::json(&read::plan(&engine, &request, profile, deadline).await?)) }).await
+}
+
+pub(super) async fn outputs(call: Call) -> Result<Response> {
+    let options: OutputOptions = call.options()?;
+    let deadline = Deadline::new(options.timeout_ms, call.app.settings());
+    let ticket = call.app.registry.open_at(&call.session, options.min_version, deadline).await?;
+    let (out, chunks) = pipe();
+    let (engine, load) = ticket.reader();
+    engine.lane.clone().spawn(async move {
+        let _held = (ticket, load);
+        read::outputs(&engine, &options, deadline, &out).await;
+    });
+    stream(call, "application/octet-stream", Ending::Shown, chunks).await
 }
 
 pub(super) async fn running(call: Call) -> Result<Response> {

@@ -70,6 +70,7 @@ pub(crate) fn router(app: Arc<App>, pages: Router<Arc<App>>) -> Router {
         .route("/v1/sessions/{session}/query", post(on("query", READ, queries::query)))
         .route("/v1/sessions/{session}/watch", post(on("watch", READ, queries::watch)))
         .route("/v1/sessions/{session}/explain", post(on("explain", READ, queries::explain)))
+        .route("/v1/sessions/{session}/outputs", get(on("outputs", READ, queries::outputs)))
         .route("/v1/sessions/{session}/plan", post(on("plan", READ, queries::plan)))
         .route(
             "/v1/sessions/{session}/tables",

@@ -4,7 +4,9 @@
 //! was needed, a warning names the option that settles it. How the bytes were cut into chunks never
 //! changes the result.
 
+mod batch;
 mod cell;
+mod declared;
 mod decode;
 mod gunzip;
 mod json;
@@ -17,9 +19,11 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use tabulog_engine::souffle::Signature;
 use tabulog_engine::{Database, Limits, Rows};
 use tabulog_schemas::{Column, ImportOptions, Warning};
 
+use self::declared::DeclaredReader;
 use self::decode::Decoder;
 use self::gunzip::Gunzip;
 use self::problem::{Problem, counted};
@@ -35,8 +39,14 @@ pub(crate) struct Importer {
     filename: Option<String>,
     /// The number of columns, where the options tell it.
     arity: Option<usize>,
+    settings: ImportSettings,
     gunzip: Gunzip,
-    reader: FileReader,
+    reader: RowSource,
+}
+
+enum RowSource {
+    Text(Box<FileReader>),
+    Declared(Box<DeclaredReader>),
 }
 
 /// A file that was read.
@@ -63,8 +73,30 @@ impl Importer {
             filename: options.filename.clone(),
             arity: settings.columns(),
             gunzip: Gunzip::new(max_bytes),
-            reader: FileReader::new(relation, &settings, Decoder::new(encoding).map_err(fail)?),
+            reader: RowSource::Text(Box::new(FileReader::new(
+                relation,
+                &settings,
+                Decoder::new(encoding).map_err(fail)?,
+            ))),
+            settings: ImportSettings { has_encoding: encoding.is_some(), ..settings },
         })
+    }
+
+    /// Before any bytes are fed: says how a program in Soufflé's language declares the relation, if one does.
+    pub fn declare(&mut self, database: &Database, signature: Option<Signature>) -> Result<()> {
+        let layout = self.settings.declared_layout(&self.relation, signature.as_ref());
+        let layout = layout.map_err(|problem| problem.into_error(self.filename.as_deref()))?;
+        let Some(signature) = signature else { return Ok(()) };
+        self.arity.get_or_insert(signature.columns().len());
+        match (layout, &mut self.reader) {
+            (Some(layout), reader) => {
+                let declared = DeclaredReader::new(database, signature, layout, self.settings.limits);
+                *reader = RowSource::Declared(Box::new(declared));
+            }
+            (None, RowSource::Text(reader)) => reader.declare(&signature),
+            (None, RowSource::Declared(_)) => {}
+        }
+        Ok(())
     }
 
     pub fn relation(&self) -> &str {
@@ -73,22 +105,32 @@ impl Importer {
 
     /// Reads the next bytes of the file.
     pub fn feed(&mut self, database: &mut Database, chunk: &[u8]) -> Result<()> {
-        let fed = self.gunzip.feed(chunk, &mut |bytes| self.reader.feed(database, bytes));
+        let fed = self.gunzip.feed(chunk, &mut |bytes| match &mut self.reader {
+            RowSource::Text(reader) => reader.feed(database, bytes),
+            RowSource::Declared(reader) => reader.feed(database, bytes),
+        });
         fed.map_err(|problem| problem.into_error(self.filename.as_deref()))
     }
 
     /// About how much memory the rows and the buffers take.
     pub fn bytes(&self) -> usize {
-        self.reader.bytes()
+        match &self.reader {
+            RowSource::Text(reader) => reader.bytes(),
+            RowSource::Declared(reader) => reader.bytes(),
+        }
     }
 
     /// Reads what is left, and checks the file as a whole. One without rows takes its arity from the
     /// options, the database, or an earlier file of the same change.
     pub fn finish(self, database: &mut Database, earlier_arity: Option<usize>) -> Result<Imported> {
-        let Importer { relation, filename, arity, gunzip, reader } = self;
+        let Importer { relation, filename, arity, settings, gunzip, reader } = self;
         let fail = |problem: Problem| problem.into_error(filename.as_deref());
-        let (sink, mut warnings) =
-            gunzip.finish().and_then(|rest| reader.finish(database, &rest)).map_err(fail)?;
+        let rest = gunzip.finish().map_err(fail)?;
+        let finished = match reader {
+            RowSource::Text(reader) => reader.finish(database, &rest),
+            RowSource::Declared(reader) => reader.finish(database, &rest),
+        };
+        let (sink, mut warnings) = finished.map_err(fail)?;
         let sink = match (sink, arity.or(database.arity(&relation)).or(earlier_arity)) {
             (Some(sink), _) => sink,
             (None, Some(arity)) => Sink::new(database, arity, Vec::new()),
@@ -99,7 +141,9 @@ impl Importer {
         };
         if let Some(arity) = arity.filter(|&arity| arity != sink.rows.arity()) {
             let found = counted(sink.rows.arity(), "column");
-            return Err(fail(Problem::new(format!("the file has {found}, but the options say {arity}"))));
+            let authority =
+                if settings.columns().is_some() { "the options say" } else { "the declaration has" };
+            return Err(fail(Problem::new(format!("the file has {found}, but {authority} {arity}"))));
         }
         if sink.rows.is_empty() && arity.is_none() {
             warnings.push(Problem::new("the file has no rows of data"));

@@ -1,8 +1,10 @@
 //! Buffers decoded text for the reader of the file's format, which takes whole rows from it.
 
+use tabulog_engine::souffle::{Representation, Signature};
 use tabulog_engine::{Database, Limits};
 use tabulog_schemas::FactFormat;
 
+use super::cell::CellType;
 use super::decode::Decoder;
 use super::json::JsonReader;
 use super::problem::{ImportResult, Problem};
@@ -40,6 +42,17 @@ impl FileReader {
             None => Format::Unknown,
         };
         FileReader { decoder, format, pending: String::new(), wanted: 0, limits: settings.limits }
+    }
+
+    /// Has the cells of a table read as the types that their columns are declared with.
+    pub fn declare(&mut self, signature: &Signature) {
+        if let Format::Table(reader) = &mut self.format {
+            reader.declare(signature.columns().map(|(_, representation)| match representation {
+                Representation::Number | Representation::Unsigned => CellType::Int,
+                Representation::Float => CellType::Float,
+                _ => CellType::Text,
+            }));
+        }
     }
 
     pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> ImportResult<()> {

@@ -1,6 +1,7 @@
 //! The options of an import, checked.
 
 use tabulog_engine::Limits;
+use tabulog_engine::souffle::{RowLayout, Signature};
 use tabulog_schemas::{FactFormat, ImportOptions};
 
 use super::cell::{CellType, parse_types};
@@ -14,6 +15,9 @@ pub(super) struct ImportSettings {
     pub delimiter: Option<u8>,
     pub types: Vec<Option<CellType>>,
     pub arity: Option<usize>,
+    /// The `.input` directive that says how to read the file.
+    pub input: Option<usize>,
+    pub has_encoding: bool,
     pub limits: Limits,
 }
 
@@ -33,6 +37,8 @@ impl ImportSettings {
             delimiter: options.delimiter.as_deref().map(parse_delimiter).transpose()?,
             types: options.types.as_deref().map(parse_types).transpose()?.unwrap_or_default(),
             arity: options.arity,
+            input: options.input,
+            has_encoding: false,
             limits,
         };
         check_width(settings.arity.unwrap_or(0)).map_err(|problem| Problem::option(problem.message))?;
@@ -42,6 +48,29 @@ impl ImportSettings {
             return Err(Problem::option("types= is for CSV, TSV and .facts; this format has its own types"));
         }
         Ok(settings)
+    }
+
+    /// How the rows are laid out, if the file is to be read as Soufflé reads it.
+    pub fn declared_layout(
+        &self,
+        relation: &str,
+        signature: Option<&Signature>,
+    ) -> ImportResult<Option<RowLayout>> {
+        let inputs = signature.iter().flat_map(|signature| &signature.interface().inputs);
+        let mut layouts = inputs.filter(|input| input.relation == relation).map(|input| input.layout.clone());
+        let mut layout = match self.input {
+            Some(number) => layouts.nth(number).ok_or_else(|| {
+                Problem::option(format!("input={number} names no `.input` directive of {}", quote(relation)))
+                    .help("load the program before its facts; the first directive is 0")
+            })?,
+            None if signature.is_some() && self.format == Some(FactFormat::Facts) && !self.has_encoding => {
+                layouts.next().unwrap_or_default()
+            }
+            None => return Ok(None),
+        };
+        layout.has_headers = self.header.unwrap_or(layout.has_headers);
+        layout.delimiter = self.delimiter.map_or(layout.delimiter, |byte| char::from(byte).to_string());
+        Ok(Some(layout))
     }
 
     /// The number of columns, where the options tell it.

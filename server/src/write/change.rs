@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tabulog_engine::{Database, Edit, FactReader, Limits, Rows, Value, View};
+use tabulog_engine::{Database, Edit, Limits, Rows, Value, View};
 use tabulog_schemas::{self as wire, Error, ErrorCode, LoadedFile, Transaction, Warning};
 
 use crate::error::{Result, from_engine};
@@ -105,7 +105,7 @@ fn gather(
     }
     for text in texts {
         let text = if text.trim_end().ends_with('.') { text.clone() } else { format!("{text}\n.") };
-        let mut reader = FactReader::new("fact", &text, limits);
+        let mut reader = database.fact_reader("fact", &text, limits);
         while let Some(fact) = reader.next_fact(database.terms_mut()) {
             let (name, row) = match database.terms().view(fact.map_err(from_engine)?) {
                 View::Compound(name, row) => (name, row),

@@ -1,6 +1,9 @@
 //! Gathers files into one change. Facts go into the session's term store as they arrive.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
+use tabulog_engine::souffle::{self, Interface, Signature};
 use tabulog_engine::{Edit, Pin, Rows};
 use tabulog_schemas::{Column, Error, ErrorCode, Warning};
 
@@ -19,6 +22,8 @@ pub(crate) struct Load<'a> {
     warnings: Vec<Warning>,
     /// The arities that the files so far give their relations.
     arities: HashMap<String, usize>,
+    /// What the rule files so far declare, if they are in Soufflé's language.
+    interfaces: Vec<Arc<Interface>>,
     /// The memory of the files that were read to their end.
     finished_bytes: usize,
     /// Counts `finished_bytes`, and the file that is being read, as the server's memory.
@@ -46,10 +51,20 @@ impl<'a> Load<'a> {
             edits: Vec::new(),
             warnings: Vec::new(),
             arities: HashMap::default(),
+            interfaces: Vec::new(),
             finished_bytes: 0,
             held: engine.context.memory.charge(0),
             _pin: pin,
             _tidy: TidyOnDrop(engine),
+        })
+    }
+
+    /// Call it before a fact file is fed.
+    pub fn begin(&mut self, importer: &mut Importer) -> Result<()> {
+        self.engine.resume(self.generation, |database| {
+            let signature =
+                Signature::of(importer.relation(), self.interfaces.iter().chain(database.interfaces()));
+            importer.declare(database, signature)
         })
     }
 
@@ -101,6 +116,10 @@ impl<'a> Load<'a> {
         let (text, warning) = decode_rules(&set, bytes, encoding)?;
         self.finished_bytes += tuning::FILE_OVERHEAD_BYTES + text.len();
         self.warnings.extend(warning);
+        if souffle::is_souffle(&text) {
+            let interface = souffle::read_interface(&set, &text, self.engine.options.limits);
+            self.interfaces.push(Arc::new(interface.map_err(from_engine)?));
+        }
         self.edits.push(Edit::SetRules(set, text));
         Ok(())
     }

@@ -43,7 +43,7 @@ pub(crate) async fn query(session: &Session, mut request: QueryRequest, style: &
 }
 
 /// `3 answers (1 undefined) in 0.21 ms`.
-pub(super) fn summary(done: &Done, with_counters: bool) -> String {
+pub fn summary(done: &Done, with_counters: bool) -> String {
     let mut text = counted(done.answers, "answer");
     if done.undefined > 0 {
         text += &format!(" ({} undefined)", done.undefined);

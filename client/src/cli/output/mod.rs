@@ -1,6 +1,7 @@
 //! The results of commands, in each output format.
 
 mod answers;
+mod files;
 mod grid;
 mod passthrough;
 mod plan;
@@ -10,7 +11,8 @@ mod value;
 mod watch;
 mod wording;
 
-pub(super) use self::answers::query;
+pub(super) use self::answers::{query, summary};
+pub(super) use self::files::write_outputs;
 pub(super) use self::grid::table;
 pub(super) use self::plan::plan;
 pub(super) use self::proof::explanation;

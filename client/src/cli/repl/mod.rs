@@ -14,8 +14,10 @@ use self::entry::Entry;
 use self::prompt::Prompt;
 use super::args::{Format, ProofFormat, ReportFormat, Style};
 use super::failure::{Failure, Outcome};
+use super::host::Host;
 use super::input::{Input, Role};
 use super::output;
+use super::souffle::{self, Wanted};
 use super::terminal::{diagnostic, safe};
 use super::{change, inspect};
 use crate::Session;
@@ -42,14 +44,15 @@ far(X) :- path(a, X).   add a rule or a directive; put - before it to remove it
 
 struct Repl<'a> {
     session: &'a Session,
+    host: &'a dyn Host,
     /// The settings of every query.
     template: QueryRequest,
     style: Style,
 }
 
 /// Reads and performs entries to the end of the input. A script fails if any of its entries did.
-pub(super) async fn run(session: &Session, template: QueryRequest, style: Style) -> Outcome {
-    let mut repl = Repl { session, template, style };
+pub(super) async fn run(session: &Session, template: QueryRequest, style: Style, host: &dyn Host) -> Outcome {
+    let mut repl = Repl { session, host, template, style };
     let mut prompt = Prompt::new()?;
     let terminal = prompt.is_terminal();
     if terminal {
@@ -123,7 +126,9 @@ impl Repl<'_> {
                     true => vec![argument.to_owned()],
                     false => argument.split_whitespace().map(str::to_owned).collect(),
                 };
-                self.load(Input::resolve(&files, Role::Either, &ImportOptions::default())?).await
+                let inputs = Input::resolve(&files, Role::Either, &ImportOptions::default())?;
+                self.load(souffle::prepare(inputs, &Default::default(), (Wanted::IfAsked, false), self.host)?)
+                    .await
             }
             "list" => inspect::describe(&session.describe().await?),
             "rules" => self.print_rules(argument).await,

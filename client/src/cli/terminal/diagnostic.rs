@@ -1,6 +1,7 @@
 //! Errors and warnings on standard error, in the manner of rustc.
 
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anstyle::AnsiColor;
@@ -30,7 +31,16 @@ pub fn plain_error(message: &str) {
 /// The warnings about rules that this process has printed.
 static SHOWN: Mutex<Vec<Warning>> = Mutex::new(Vec::new());
 
+static ARE_WARNINGS_SILENCED: AtomicBool = AtomicBool::new(false);
+
+pub fn silence_warnings() {
+    ARE_WARNINGS_SILENCED.store(true, Ordering::Relaxed);
+}
+
 pub fn warning(warning: &Warning) {
+    if ARE_WARNINGS_SILENCED.load(Ordering::Relaxed) {
+        return;
+    }
     if warning.source.as_deref() != Some("query") {
         SHOWN.lock().unwrap_or_else(PoisonError::into_inner).push(warning.clone());
     }

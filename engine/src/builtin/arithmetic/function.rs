@@ -46,7 +46,7 @@ functions! {
     Add "+" 2, Subtract "-" 2, Multiply "*" 2, Divide "/" 2, IntDivide "//" 2, FloorDivide "div" 2,
     Mod "mod" 2, Rem "rem" 2, Min "min" 2, Max "max" 2, Gcd "gcd" 2, Lcm "lcm" 2, Power "**" 2,
     IntPower "^" 2, ShiftLeft "<<" 2, ShiftRight ">>" 2, And "/\\" 2, Or "\\/" 2, Xor "xor" 2,
-    Atan2 "atan2" 2, CopySign "copysign" 2, LogBase "log" 2,
+    Atan2 "atan2" 2, CopySign "copysign" 2, LogBase "log" 2, Signed "signed" 2, Unsigned "unsigned" 2,
     Negate "-" 1, Identity "+" 1, Abs "abs" 1, Sign "sign" 1, Not "\\" 1, Successor "succ" 1, Msb "msb" 1,
     Lsb "lsb" 1, PopCount "popcount" 1, Truncate "truncate" 1, Round "round" 1, Ceiling "ceiling" 1,
     Floor "floor" 1, Float "float" 1, IntegerPart "float_integer_part" 1,
@@ -78,6 +78,12 @@ impl Function {
             Self::Multiply => a.checked_mul(b),
             Self::IntDivide => a.checked_div(b),
             Self::Mod if b > 0 => a.checked_rem_euclid(b),
+            Self::Signed if (1..=64).contains(&b) => Some(a << (64 - b) >> (64 - b)),
+            Self::Unsigned if (1..64).contains(&b) => Some(a & (i64::MAX >> (63 - b))),
+            Self::Rem => a.checked_rem(b),
+            Self::And => Some(a & b),
+            Self::Or => Some(a | b),
+            Self::Xor => Some(a ^ b),
             Self::Min => Some(a.min(b)),
             Self::Max => Some(a.max(b)),
             _ => None,
@@ -109,6 +115,7 @@ impl Function {
             Self::And => a & b,
             Self::Or => a | b,
             Self::Xor => a ^ b,
+            Self::Signed | Self::Unsigned => self.on_integers(a, b)?,
             _ => return None,
         }))
     }
@@ -161,6 +168,15 @@ impl Function {
             Self::And => a & b,
             Self::Or => a | b,
             Self::Xor => a ^ b,
+            Self::Signed | Self::Unsigned if !b.is_positive() => {
+                let message = format!("`{}` needs a positive number of bits, not {b}", self.name());
+                return Err(Error::new(ErrorCode::Type, message));
+            }
+            Self::Signed | Self::Unsigned => {
+                let modulus = integer::shift_left(1.into(), &b, limits)?;
+                let least = if self == Self::Signed { -(&modulus >> 1u8) } else { BigInt::ZERO };
+                (a - &least).mod_floor(&modulus) + least
+            }
             _ => unreachable!("{self:?} does not take two integers"),
         };
         Number::from_big(result, limits)

@@ -21,7 +21,7 @@ use crate::pause::Slice;
 use crate::plan::EntryKey;
 use crate::program::{PredicateId, Seed, delta_rules, reads_at_most_one_of};
 use crate::rows::{Relation, RowState};
-use crate::slg::{Machine, Pause, Sink};
+use crate::slg::{Machine, Pause, Report, Sink};
 use crate::strategy::Scheduling;
 use crate::table::{Follows, Status, TableId};
 use crate::term::Value;
@@ -187,9 +187,14 @@ impl Repair {
         for (row, _) in answers.iter() {
             job.derived.insert(row);
         }
-        if let Pause::QueryOver = pause? {
-            job.next_rule += 1;
-            self.end_machine(agenda, follower.world);
+        match pause? {
+            Pause::QueryOver => {
+                job.next_rule += 1;
+                self.end_machine(agenda, follower.world);
+            }
+            // Nobody here computes the table that it waits for.
+            Pause::Reports(Report::Call(_)) => return Err(GiveUp),
+            Pause::Reports(Report::Work) | Pause::SliceEnded => {}
         }
         Ok(())
     }

@@ -37,7 +37,9 @@ impl StratumTurn {
             .tables
             .iter()
             .all(|&it| matches!(tables[it].status, Status::Facts | Status::Complete));
-        let method = match inboxes.values().any(|inbox| inbox.is_unknown) {
+        // A revision knows nothing of choices.
+        let makes_choices = stratum.recipe.plan.relations.iter().any(|it| !it.admission.is_open());
+        let method = match makes_choices || inboxes.values().any(|inbox| inbox.is_unknown) {
             _ if !(is_wanted && has_inputs) => None,
             true => {
                 (is_read && !agenda.is_sweeping).then(|| Method::Renewal(Box::new(Renewal::new(stratum))))

@@ -11,7 +11,7 @@ use crate::logical::DatalogPart;
 use crate::pause::Slice;
 use crate::program::{Effects, PredicateId};
 use crate::rows::Row;
-use crate::slg::{Counters, Machine, Pause, QuerySettings, Reports};
+use crate::slg::{Counters, Machine, Pause, QuerySettings, Report, Reports};
 use crate::strategy::Tabling;
 use crate::table::{TableId, TableSpace};
 use crate::term::Value;
@@ -123,9 +123,9 @@ impl Generaliser {
         };
         match attempt.machine.run(world, &mut Answers::default(), slice, attempt.credit) {
             Ok(Pause::SliceEnded) => return Poll::Pending,
-            Ok(Pause::Reports(_)) => return Poll::Ready(()),
+            Ok(Pause::Reports(Report::Work)) => return Poll::Ready(()),
             Ok(Pause::QueryOver) => {}
-            Err(_) => self.failed.push(attempt.call.0),
+            Ok(Pause::Reports(Report::Call(_))) | Err(_) => self.failed.push(attempt.call.0),
         }
         self.end_attempt(&mut world.tables);
         Poll::Ready(())

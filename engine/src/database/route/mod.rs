@@ -28,7 +28,7 @@ pub(super) use self::race::Turn;
 use super::describe::RulePlan;
 use super::query::Query;
 use crate::answers::Answers;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorCode, Result};
 use crate::logical::{DatalogPart, Demand};
 use crate::pause::Slice;
 use crate::program::{PredicateId, Program};
@@ -49,6 +49,8 @@ pub(super) struct Router {
     query: PredicateId,
     parameters: smallvec::SmallVec<[Value; 8]>,
     settings: race::RaceSettings,
+    /// If not, the relational executor gets only what the machine cannot do.
+    may_race: bool,
     /// The answers that were sent, as long as the query may change executors, and how many of the
     /// current slice are among them.
     sent: Option<Relation>,
@@ -92,6 +94,7 @@ impl Router {
             query: predicate,
             parameters,
             settings,
+            may_race: reports != Reports::None,
             sent: may_take_over.then(|| Relation::new(width)),
             noted: 0,
             withheld: None,
@@ -109,7 +112,48 @@ impl Router {
     }
 
     /// Decides what the relational executor does next. This is the one place where that is decided.
-    pub fn route(&mut self, report: Report, machine: &Machine, datalog: &mut DatalogPart, world: &mut World) {
+    pub fn route(
+        &mut self,
+        report: Report,
+        machine: &Machine,
+        datalog: &mut DatalogPart,
+        world: &mut World,
+    ) -> Result<()> {
+        let required = match report {
+            Report::Call(call) if world.program[call.predicate].traits.is_bottom_up => Some(call.predicate),
+            _ => None,
+        };
+        if self.may_race || required.is_none() {
+            self.back_targets(report, machine, datalog, world);
+        }
+        required.map_or(Ok(()), |id| self.require(id, datalog, world))
+    }
+
+    fn require(&mut self, id: PredicateId, datalog: &mut DatalogPart, world: &mut World) -> Result<()> {
+        datalog.check(id, &world.program, &world.terms).map_err(|reason| {
+            let message = format!(
+                "a relation with a choice, a size limit or subsumption needs Datalog rules, but {reason}"
+            );
+            let error = Error::new(ErrorCode::NotAllowed, message);
+            match world.program[id].clauses.first().and_then(|clause| clause.place(None)) {
+                Some(place) => error.at(place),
+                None => error,
+            }
+        })?;
+        if !self.race.as_mut().is_some_and(|race| race.require(id, datalog, world)) {
+            let race = self.race.insert(Box::new(Race::new(self.settings, self.sent.is_some())));
+            assert!(race.require(id, datalog, world), "a new race has given up on nothing");
+        }
+        Ok(())
+    }
+
+    fn back_targets(
+        &mut self,
+        report: Report,
+        machine: &Machine,
+        datalog: &mut DatalogPart,
+        world: &mut World,
+    ) {
         if let Report::Work = report {
             self.generaliser.observe(machine, datalog, world);
             if machine.counters().steps < self.next_report {

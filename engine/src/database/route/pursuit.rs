@@ -21,6 +21,8 @@ pub(super) enum Quarry {
     /// The query itself, with its parameters.
     Query(PredicateId, Vec<Value>),
     Whole(PredicateId, Demand),
+    /// A relation that only this executor can compute, and that the machine waits for.
+    Required(PredicateId),
     /// The table for one call of a linear recursion, by factoring.
     Call(PredicateId, Vec<Value>),
 }
@@ -51,6 +53,7 @@ impl Pursuit {
     ) -> Option<f64> {
         let tables_made = machine.generators;
         match demand {
+            _ if matches!(self.target, Quarry::Required(_)) => Some(0.0),
             Demand::Certain if own.work < WORK_PER_ROW * (own.stored + self.domain as u64 + 4096) => {
                 Some(0.0)
             }

@@ -8,7 +8,7 @@ use super::common::rule_plan;
 use super::pursuit::{Pursuit, Quarry, reason};
 use crate::answers::Answers;
 use crate::database::describe::RulePlan;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorCode, Result};
 use crate::limits::out_of_memory;
 use crate::logical::{ClausePlace, DatalogPart, Demand, PlanBuilder, PlanSources, Role, StratumId, needs};
 use crate::pause::Slice;
@@ -137,6 +137,7 @@ impl Race {
                 (Some(self.builder.add_query(*id, parameters, sources)), Demand::Certain)
             }
             Quarry::Whole(id, demand) => (Some(self.builder.add_whole(*id, sources)), *demand),
+            Quarry::Required(id) => (Some(self.builder.add_whole(*id, sources)), Demand::Certain),
             // With one value in each, tables for all calls cost about what factoring costs for one.
             Quarry::Call(id, call)
                 if self.factored.contains_key(id)
@@ -166,8 +167,13 @@ impl Race {
             // What is computed on a long shot may be all that the machine needs.
             let is_for_machine =
                 demand == Demand::Narrow || (stratum == own && !matches!(target, Quarry::Query(..)));
-            let retention =
-                if self.keeps_tables || is_for_machine { Retention::Tables } else { Retention::WhileRead };
+            // Choices are made once, so that all who read them agree.
+            let makes_choices = plan[stratum].members.iter().any(|&it| !plan[it].admission.is_open());
+            let retention = if self.keeps_tables || is_for_machine || makes_choices {
+                Retention::Tables
+            } else {
+                Retention::WhileRead
+            };
             self.evaluation.want(stratum, retention, plan);
             self.demands.entry(stratum).and_modify(|known| *known = demand.max(*known)).or_insert(demand);
         }
@@ -189,6 +195,14 @@ impl Race {
             precedents,
             is_over: false,
         })
+    }
+
+    /// Has a relation computed before the machine goes on. False if this race has given up on a part of it, or
+    /// has lost its table.
+    pub fn require(&mut self, id: PredicateId, datalog: &DatalogPart, world: &mut World) -> bool {
+        let Some(place) = self.pursuit(&Quarry::Required(id), datalog, world) else { return false };
+        self.agenda.push_front(place);
+        !self.pursuits[place].strata.iter().any(|&(stratum, _)| self.evaluation.has_failed(stratum))
     }
 
     pub fn can_pursue(&mut self, target: &Quarry, datalog: &DatalogPart, world: &mut World) -> bool {
@@ -273,7 +287,15 @@ impl Race {
         let outcome = self.evaluation.advance(stratum, QUANTUM, plan, &mut world.shared().0);
         world.keep_strata(&mut self.evaluation.recipes);
         pursuit.credit -= (self.evaluation.counters.work - before) as f64 / WORK_PER_STEP * price;
+        let is_required = matches!(pursuit.target, Quarry::Required(_));
         match outcome {
+            Err(Halt::Raised { error, source, .. }) if is_required => {
+                return Err(located(error, source, world));
+            }
+            Err(Halt::Assumption) if is_required => {
+                let message = "a relation with a choice or with subsumption depends on a conversion that gives numerals";
+                return Err(Error::new(ErrorCode::NotAllowed, message));
+            }
             Err(Halt::Raised { error, source, relation })
                 if demand == Demand::Certain && plan[relation].role != Role::Auxiliary =>
             {
@@ -282,7 +304,9 @@ impl Race {
             }
             Err(_) => self.evaluation.give_up(stratum, plan),
             Ok(()) => match self.check_memory(machine, world) {
-                Err(error) if demand == Demand::Certain && !self.has_guessed() => return Err(error),
+                Err(error) if is_required || (demand == Demand::Certain && !self.has_guessed()) => {
+                    return Err(error);
+                }
                 Err(_) => self.give_up_all(),
                 Ok(()) => {}
             },
@@ -338,8 +362,7 @@ impl Race {
 
     /// The machine stops at a goal's first solution in more places, and so may never meet the error.
     fn suspect(&mut self, error: Error, source: ClausePlace, machine: &Machine, world: &World) {
-        let clause = world.program.clause(source.predicate, source.clause as u32);
-        let error = clause.locate(error, source.goal, &world.terms);
+        let error = located(error, source, world);
         self.suspected.get_or_insert((error, machine.counters().steps + STEPS_TO_CLEAR_AN_ERROR));
     }
 
@@ -407,4 +430,8 @@ impl Race {
         };
         reports.into_iter().filter_map(describe).collect()
     }
+}
+
+fn located(error: Error, source: ClausePlace, world: &World) -> Error {
+    world.program.clause(source.predicate, source.clause as u32).locate(error, source.goal, &world.terms)
 }

@@ -147,12 +147,12 @@ impl<'a> Lowering<'a, '_> {
         }
         match self.callees.verdict(id) {
             Verdict::NeedsInputs(reason) | Verdict::Outside(reason) => Err(Refusal::Callee(reason)),
-            Verdict::Relation => {
+            Verdict::Relation if !callee.is_equivalence => {
                 let relation = self.draft.relation(id, self.program, self.terms);
                 self.add(LiteralKind::Atom(Atom { relation, arguments }), source, &mut branch)?;
                 Ok(vec![branch])
             }
-            Verdict::Helper(_) => {
+            Verdict::Relation | Verdict::Helper(_) => {
                 let inline = |number| {
                     let frame =
                         self.frame(ClausePlace { predicate: id, clause: number, goal: None }, depth + 1);

@@ -7,6 +7,10 @@ use crate::logical::rule::{Atom, Conjunction, Literal, LiteralKind, Rule, Term};
 
 pub(super) fn split_independent_goals(plan: &mut Plan, first: usize) {
     for id in (first..plan.relations.len()).map(RelationId) {
+        // Its rules must see new rows before any other rule does.
+        if plan.is_subsumed(id) {
+            continue;
+        }
         let mut rules = std::mem::take(&mut plan[id].rules);
         for rule in &mut rules {
             while let Some(group) = find_independent_group(&rule.conjunction) {

@@ -11,7 +11,8 @@ pub(super) fn separate_provisional_answers(plan: &mut Plan, first: usize) {
     for members in recursions(plan, first) {
         let (plain, moded): (Vec<RelationId>, Vec<RelationId>) =
             members.into_iter().partition(|&member| plan[member].keep.is_empty());
-        if moded.is_empty() {
+        // A copy would make choices of its own.
+        if moded.is_empty() || plain.iter().any(|&member| !plan[member].admission.is_open()) {
             continue;
         }
         let mut copies = HashMap::new();

@@ -7,6 +7,10 @@ use crate::logical::rule::{Atom, Conjunction, LiteralKind, Rule, Term, Variable}
 
 pub(super) fn index_fields(plan: &mut Plan, first: usize) {
     for id in (first..plan.relations.len()).map(RelationId) {
+        // Its rules must see new rows before any other rule does.
+        if plan.is_subsumed(id) {
+            continue;
+        }
         let mut rules = std::mem::take(&mut plan[id].rules);
         for Rule { conjunction, names, source } in &mut rules {
             each_conjunction(conjunction, &[], &mut |conjunction, inputs| {

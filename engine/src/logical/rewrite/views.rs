@@ -13,6 +13,8 @@ pub(super) fn inline_views(plan: &mut Plan, first: usize) {
                 for literal in &mut conjunction.body {
                     if let LiteralKind::Atom(atom) | LiteralKind::Absent(atom) = &mut literal.kind
                         && let Some(base) = through_view(atom, &plan[atom.relation])
+                        // A view keeps the rows that its base loses later.
+                        && plan[base.relation].admission.subsumed.is_none()
                     {
                         *atom = base;
                     }
@@ -26,7 +28,7 @@ pub(super) fn inline_views(plan: &mut Plan, first: usize) {
 
 /// The same question about the view's base, if `view` is one.
 fn through_view(atom: &Atom, view: &PlannedRelation) -> Option<Atom> {
-    let ([rule], []) = (&view.rules[..], &view.keep[..]) else { return None };
+    let ([rule], [], true) = (&view.rules[..], &view.keep[..], view.admission.is_open()) else { return None };
     let (head, [literal]) = (&rule.conjunction.head, &rule.conjunction.body[..]) else { return None };
     let base = literal.kind.atom()?;
     let is_once_in = |term: &Term, terms: &[Term]| terms.iter().filter(|&other| other == term).count() == 1;

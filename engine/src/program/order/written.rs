@@ -74,9 +74,16 @@ impl Order<'_> {
     /// After `List = [First|_]`, whatever binds `List` binds `First` too. Any `=` or call that is written
     /// before `goal` may have tied its open variables together like that.
     fn spread_promises(&self, goal: GoalId, outlook: &mut [Outlook], ground: &[bool]) {
-        let earlier = self.clause.text.goals[..self.first_inside(goal).0 as usize].iter();
-        let mut ties: Vec<&Goal> =
-            earlier.filter(|it| matches!(it.kind, GoalKind::Unify(..) | GoalKind::Call { .. })).collect();
+        let (mut ties, mut earlier) = (Vec::<&Goal>::new(), self.first_inside(goal).0);
+        while let Some(id) = earlier.checked_sub(1).map(GoalId) {
+            earlier = id.0;
+            match self.clause[id].kind {
+                GoalKind::Unify(..) | GoalKind::Call { .. } => ties.push(&self.clause[id]),
+                // What is bound inside these is undone.
+                GoalKind::Not(..) | GoalKind::Collect(_) => earlier = self.first_inside(id).0,
+                _ => {}
+            }
+        }
         while let Some(place) =
             ties.iter().rposition(|tie| tie.variables.iter().any(|&it| outlook[it].is_promised))
         {

@@ -27,16 +27,16 @@ pub(crate) enum ColumnStep {
 }
 
 /// An expression in postfix form.
-pub(crate) struct Formula {
+pub(crate) struct ColumnFormula {
     instructions: Vec<ColumnStep>,
     /// A column for each operand that is waiting. The result is the first.
     stack: Vec<Vec<i64>>,
     paced: Paced<Number>,
 }
 
-impl Formula {
-    pub fn new(instructions: Vec<ColumnStep>) -> Formula {
-        Formula { instructions, stack: Vec::new(), paced: Paced::default() }
+impl ColumnFormula {
+    pub fn new(instructions: Vec<ColumnStep>) -> ColumnFormula {
+        ColumnFormula { instructions, stack: Vec::new(), paced: Paced::default() }
     }
 
     /// The value for each row, unless that takes more than machine integers.
@@ -154,7 +154,7 @@ fn row_by_row(
 
 /// `is`.
 pub(crate) struct Evaluate {
-    pub formula: Formula,
+    pub formula: ColumnFormula,
     pub result: ColumnSlot,
     pub source: ClausePlace,
 }
@@ -185,7 +185,7 @@ impl Operator for Evaluate {
 
 pub(crate) struct Compare {
     pub comparison: Comparison,
-    pub sides: [Formula; 2],
+    pub sides: [ColumnFormula; 2],
     pub source: ClausePlace,
     /// Kept while the right side takes several slices.
     pub left_value: Option<Number>,

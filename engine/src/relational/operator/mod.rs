@@ -10,7 +10,7 @@ mod paced;
 mod probe;
 mod terms;
 
-pub(super) use arithmetic::{Between, ColumnStep, Compare, Evaluate, Formula};
+pub(super) use arithmetic::{Between, ColumnFormula, ColumnStep, Compare, Evaluate};
 pub(super) use call::BuiltinCall;
 pub(super) use expand::Expand;
 pub(super) use join::{Join, LeafUse};

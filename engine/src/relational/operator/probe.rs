@@ -2,7 +2,7 @@
 
 use std::task::{Poll, ready};
 
-use super::arithmetic::Formula;
+use super::arithmetic::ColumnFormula;
 use crate::limits::Limits;
 use crate::relational::batch::{Bindings, ColumnSlot};
 use crate::relational::pipeline::{Input, Io, Stage};
@@ -14,7 +14,7 @@ pub(crate) enum Search {
     /// Through an index on these of the key's columns, a bit for each. With none, a scan.
     Index(u64),
     /// Through an ordered index on them and on `column`, between the bounds that are known.
-    Range { columns: u64, column: usize, bounds: Box<[Option<Formula>; 2]> },
+    Range { columns: u64, column: usize, bounds: Box<[Option<ColumnFormula>; 2]> },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

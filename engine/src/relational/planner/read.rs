@@ -130,7 +130,7 @@ pub(super) fn forms(planner: &JoinPlanner<'_, '_>, literal: usize, partial: &Par
             && layout.keys.iter().any(|&key| !reading.is_bound(key)))
     };
     forms.extend(primary.filter(can_read).cloned().map(Form::Grouped));
-    if store.is_growing && !planner.cx.plan[reading.atom.relation].keep.is_empty() {
+    if store.is_growing && planner.cx.plan[reading.atom.relation].is_selective() {
         return forms;
     }
     let sides = |column: &usize| reading.range_sides(planner, *column, partial);

@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 
 use super::budget::Budget;
 use crate::footprint::of_vec;
-use crate::plan::{Expression, ExpressionStep, Slot};
+use crate::plan::{Expression, Slot};
 use crate::rows::{KeyRanges, RowId, passing, runs};
 use crate::table::TableId;
-use crate::term::{Terms, Value, ValueKind, View};
+use crate::term::{Terms, Value, ValueKind};
 use crate::tuning::slg::BATCH_ROWS_PER_STEP;
 
 #[derive(Default)]
@@ -66,35 +66,11 @@ impl Batches {
         frame: &[Value],
         terms: &Terms,
     ) -> Option<()> {
-        let (stack, mut len) = (&mut self.integers, 0usize);
-        for &step in expressions.iter().flat_map(|expression| &expression.0) {
-            let operand = match step {
-                ExpressionStep::Load(slot, _) => slot.operand(),
-                ExpressionStep::Term(term) => term,
-                ExpressionStep::Apply(function) if function.arity() == 2 => {
-                    len -= 1;
-                    let [left, right] = stack.get_disjoint_mut([len - 1, len]).ok()?;
-                    for (a, b) in left.iter_mut().zip(right) {
-                        *a = function.on_integers(*a, *b)?;
-                    }
-                    continue;
-                }
-                ExpressionStep::Apply(_) => return None,
-            };
-            let column = batch.column_of(operand, frame).filter(|_| len < 8)?;
-            stack.resize_with(stack.len().max(len + 1), Vec::new);
-            let (values, integers) = (&batch.columns[column], &mut stack[len]);
-            integers.clear();
-            // With no early exit, this test and the copy both compile to vector instructions.
-            if values.iter().fold(true, |small, value| small & value.as_small_int().is_some()) {
-                integers.extend(values.iter().map(|value| value.as_small_int().unwrap_or_default()));
-            } else {
-                for &value in values {
-                    let View::Int(n) = terms.view(value) else { return None };
-                    integers.push(n);
-                }
-            }
-            len += 1;
+        for (place, expression) in expressions.iter().enumerate() {
+            expression.on_columns(&mut self.integers, place, |operand, integers| {
+                let column = batch.column_of(operand, frame)?;
+                terms.machine_integers(&batch.columns[column], integers)
+            })?;
         }
         Some(())
     }

@@ -102,6 +102,13 @@ impl Choices {
         &mut self.newest().expect("a choice").alternative
     }
 
+    pub fn collector(&mut self, place: Height) -> &mut Collector {
+        let Alternative::Collector(collector) = &mut self[place].alternative else {
+            unreachable!("the mark has a collector")
+        };
+        collector
+    }
+
     /// Removes the choice at `place`, and all newer ones.
     #[inline]
     pub fn cut(&mut self, place: Height) {

@@ -13,7 +13,7 @@ use super::generate::Generator;
 use super::interpreter::{Halt, Interpreter};
 use super::primitives::{Primitives, term_of};
 use super::program::{Clause, Goal, Goals, Kind, Program, Term};
-use super::waiting::{GUESSES, Waiting};
+use super::waiting::{Doubt, GUESSES, Waiting};
 use crate::support::{Strategy, any_strategy, edit, for_seeds, load, query, run, seeds, strategies};
 
 thread_local! {
@@ -23,20 +23,24 @@ thread_local! {
 fn interpreted(program: &Program, goals: &[Goal], database: &Database) -> Result<HashSet<Term>, Halt> {
     // They come by name, which is by number.
     let needs: Vec<Vec<usize>> = database.predicates().into_iter().map(|it| it.waits_for).collect();
-    let attempt = |guess: u8, skips_errors: bool| {
+    let attempt = |(guess, only_seeing): (u8, Option<usize>), skips_errors: bool| {
         PRIMITIVES.with(|primitives| {
-            let waiting = Waiting { program, needs: &needs, guess, has_guessed: Cell::new(false) };
+            let waiting =
+                Waiting { program, needs: &needs, guess, only_seeing, has_guessed: Cell::new(false) };
             let interpreter = Interpreter { waiting, primitives, last_number: Cell::new(0), skips_errors };
             (interpreter.answers(goals), interpreter.waiting.has_guessed.get())
         })
     };
     // A table is completed before its answers are used, so an endless one hides an error that they would cause.
-    let with_guess = |guess: u8| match attempt(guess, false) {
+    let with_guess = |guess| match attempt(guess, false) {
         (Err(Halt::Error), _) if attempt(guess, true).0 == Err(Halt::Endless) => (Err(Halt::Endless), false),
         outcome => outcome,
     };
-    let (outcome, has_guessed) = with_guess(0);
-    let others: Vec<_> = (1..if has_guessed && outcome != Err(Halt::Endless) { GUESSES } else { 1 })
+    let (outcome, has_guessed) = with_guess((0, None));
+    let singly = (0..program.0.len()).map(|number| (1 << Doubt::SeesBindings as u8, Some(number)));
+    let guesses = (1..GUESSES).map(|guess| (guess, None)).chain(singly);
+    let others: Vec<_> = guesses
+        .filter(|_| has_guessed && outcome != Err(Halt::Endless))
         .map(|guess| with_guess(guess).0)
         .collect();
     match others.iter().all(|other| *other == outcome) {

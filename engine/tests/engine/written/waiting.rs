@@ -14,6 +14,8 @@ pub struct Waiting<'a> {
     /// What only analysis can tell of a predicate is guessed: a bit for each question. A program is
     /// judged only if all guesses come to the same.
     pub guess: u8,
+    /// If there is one, no other predicate is guessed to see bindings.
+    pub only_seeing: Option<usize>,
     pub has_guessed: Cell<bool>,
 }
 
@@ -88,7 +90,11 @@ impl Waiting<'_> {
             Goal::If(body, ..) | Goal::Once(body) | Goal::Limit(_, body) => {
                 body.iter().flat_map(Goal::variables).collect()
             }
-            Goal::Call(number, _) if self.reaches(*number, &is_impure) && self.guess(Doubt::SeesBindings) => {
+            Goal::Call(number, _)
+                if self.reaches(*number, &is_impure)
+                    && self.guess(Doubt::SeesBindings)
+                    && self.only_seeing.is_none_or(|it| it == *number) =>
+            {
                 goal.variables()
             }
             _ => Variables::new(),
@@ -175,8 +181,18 @@ impl Waiting<'_> {
 /// With the open variables that an `=` or a call before `goal` has in common with them.
 fn tied(mut variables: Variables, goal: &Goal, open: &Variables, clause: &[Goal]) -> Variables {
     let ties = RefCell::new(Vec::new());
+    // What is bound inside a negation or an aggregate that is over has been undone.
+    let is_in = |inner: &Goal, outer: &Goal| outer.has(&|it| std::ptr::eq(it, inner));
+    let is_undone = |tie: &Goal| {
+        let hides =
+            |it: &Goal| matches!(it, Goal::Not(_) | Goal::Gather(..)) && is_in(tie, it) && !is_in(goal, it);
+        clause.iter().any(|outer| outer.has(&hides))
+    };
     let is_reached = |other: &Goal| {
-        if !std::ptr::eq(other, goal) && matches!(other, Goal::Unify(..) | Goal::Call(..)) {
+        if !std::ptr::eq(other, goal)
+            && matches!(other, Goal::Unify(..) | Goal::Call(..))
+            && !is_undone(other)
+        {
             ties.borrow_mut().push(&other.variables() & open);
         }
         std::ptr::eq(other, goal)

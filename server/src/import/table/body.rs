@@ -2,11 +2,11 @@
 
 use tabulog_engine::{Limits, Terms, Value, View};
 
-use super::batch::Batch;
 use super::layout::Layout;
 use super::record::{Dialect, Quoting, Record, trim};
 use super::scan::{cell_length, leading_digits};
 use super::typing::Typing;
+use crate::import::batch::Batch;
 use crate::import::cell::CellType;
 use crate::import::problem::{ImportResult, Problem, counted, quote};
 use crate::import::sink::{Sink, first};

@@ -1,6 +1,5 @@
 //! Delimited text: CSV, TSV and `.facts`.
 
-mod batch;
 mod body;
 mod layout;
 mod record;
@@ -22,6 +21,8 @@ use crate::tuning;
 pub(super) struct TableReader {
     hints: Hints,
     types: Vec<Option<CellType>>,
+    /// What gave the types, for messages.
+    typed_by: &'static str,
     limits: Limits,
     body: Option<DataRows>,
     warnings: Vec<Problem>,
@@ -43,9 +44,19 @@ impl TableReader {
                 arity,
             },
             types: settings.types.clone(),
+            typed_by: "types=",
             limits: settings.limits,
             body: None,
             warnings: Vec::new(),
+        }
+    }
+
+    /// Gives the types, unless the options did.
+    pub fn declare(&mut self, types: impl Iterator<Item = CellType>) {
+        if self.types.is_empty() {
+            self.types = types.map(Some).collect();
+            self.typed_by = "the declaration";
+            self.hints.arity.get_or_insert(self.types.len());
         }
     }
 
@@ -88,9 +99,8 @@ impl TableReader {
         if !self.types.is_empty() && self.types.len() != arity {
             let given = counted(self.types.len(), "type");
             let found = counted(arity, "column");
-            return Err(
-                Problem::new(format!("types= gives {given}, but the file has {found}")).at(layout.line)
-            );
+            return Err(Problem::new(format!("{} gives {given}, but the file has {found}", self.typed_by))
+                .at(layout.line));
         }
         self.warnings.append(&mut layout.warnings);
         let sink = Sink::new(database, arity, std::mem::take(&mut layout.names));
