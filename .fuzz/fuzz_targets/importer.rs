@@ -17,8 +17,10 @@ mod tuning;
 use tabulog_engine::{Database, Limits, Options, Value};
 use tabulog_schemas::{FactFormat, ImportOptions, Warning};
 
-const FORMATS: [FactFormat; 6] =
-    [FactFormat::Csv, FactFormat::Tsv, FactFormat::Facts, FactFormat::Json, FactFormat::Ndjson, FactFormat::Prolog];
+const FORMATS: [FactFormat; 8] = {
+    use FactFormat::*;
+    [Csv, Tsv, Facts, Json, Ndjson, Prolog, Turtle, Ntriples]
+};
 
 thread_local! {
     /// Making a database takes longer than reading a small file.

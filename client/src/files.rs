@@ -33,9 +33,18 @@ impl Files {
 
     /// Adds a file of facts for `relation`.
     pub fn add_facts(&mut self, relation: &str, file: Upload, options: &ImportOptions) {
+        self.add_with_options(format!("facts/{}", utf8_percent_encode(relation, ESCAPED)), file, options);
+    }
+
+    /// Adds an SQLite file. Each of its tables is for the relation of the same name.
+    pub fn add_tables(&mut self, file: Upload, options: &ImportOptions) {
+        self.add_with_options("tables".to_owned(), file, options);
+    }
+
+    fn add_with_options(&mut self, name: String, file: Upload, options: &ImportOptions) {
         let options = serde_urlencoded::to_string(options).expect("options are flat");
         self.parts.push(("options".to_owned(), options.into()));
-        self.parts.push((format!("facts/{}", utf8_percent_encode(relation, ESCAPED)), file));
+        self.parts.push((name, file));
     }
 
     /// The content type and the body of a `multipart/form-data` request.

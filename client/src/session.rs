@@ -161,6 +161,23 @@ impl Session {
         Ok(Lines::new(self.connection.send(self.ask("query", query)?).await?.into_body()))
     }
 
+    /// The answers of a goal as a file of [`FactFormat::Parquet`] or [`FactFormat::Arrow`].
+    pub async fn query_as(&self, query: &QueryRequest, format: FactFormat) -> Result<Download> {
+        let content_type = match format {
+            FactFormat::Parquet => "application/vnd.apache.parquet",
+            FactFormat::Arrow => "application/vnd.apache.arrow.stream",
+            _ => return Err(Error::Invalid("answers come as a file only in Parquet or Arrow".into())),
+        };
+        let mark = random_token();
+        let request = self.ask("query", query)?.header("accept", content_type).header(END_MARK, &mark);
+        let reply = self.connection.send(request).await?;
+        if reply.headers().get("content-type").is_none_or(|given| given != content_type) {
+            return Err(Error::Invalid(format!("the server is too old to answer in {content_type}")));
+        }
+        let end = if reply.headers().contains_key(END_MARK) { End::of_line(&mark) } else { End::Unchecked };
+        Ok(Download::new(reply.into_body(), end))
+    }
+
     /// Streams the answers of a goal, and then their changes.
     pub async fn watch(&self, query: &QueryRequest) -> Result<Lines> {
         // The timeout of a watch is for each evaluation, and says nothing of when a reply must come.

@@ -89,6 +89,34 @@ pub(crate) const REMEMBER_WRITE_TIME: Duration = Duration::from_secs(60);
 #[cfg(feature = "cli")]
 pub(crate) const HISTORY_ENTRIES: usize = 10_000;
 
+/// The answers that the REPL shows on a terminal: a screen or two, so that the goal stays within reach.
+#[cfg(feature = "cli")]
+pub(crate) const SHOWN_ANSWERS: usize = 100;
+
+/// How long the REPL counts the other answers before it says that it does.
+#[cfg(feature = "cli")]
+pub(crate) const QUIET_COUNTING: Duration = Duration::from_secs(1);
+
+/// The rows from which `:describe` tells the types of undeclared columns: enough to meet most gaps, and quick.
+#[cfg(feature = "cli")]
+pub(crate) const ROWS_SAMPLED_FOR_TYPES: u64 = 1000;
+
+/// The rows that `:describe` shows.
+#[cfg(feature = "cli")]
+pub(crate) const DESCRIBED_ROWS: usize = 5;
+
+/// With more columns a row seldom fits on a line, and `:describe` shows it upright.
+#[cfg(feature = "cli")]
+pub(crate) const MOST_COLUMNS_SIDE_BY_SIDE: usize = 8;
+
+/// The upright rows that fit beside the names and types.
+#[cfg(feature = "cli")]
+pub(crate) const DESCRIBED_UPRIGHT_ROWS: usize = 3;
+
+/// `:describe` cuts longer values, such as a whole JSON document.
+#[cfg(feature = "cli")]
+pub(crate) const DESCRIBED_CELL_CHARACTERS: usize = 30;
+
 /// `:help` suggests a name if at least this share of its letters is right. That allows one slip in three letters.
 #[cfg(feature = "cli")]
 pub(crate) const LEAST_NAME_LIKENESS: f64 = 0.6;

@@ -66,6 +66,7 @@ pub use database::{
 };
 pub use error::{Error, ErrorCode, Place, Warning};
 pub use explain::{Explainer, Explanation, Failure, Justification, Origin, ProofStep};
+pub use language::{ColumnType, Columns, NamedColumn};
 pub use limits::Limits;
 pub use num_bigint::BigInt;
 pub use strategy::{Executor, Scheduling, Tabling};

@@ -431,6 +431,10 @@ pub(crate) mod builtins {
     pub const CACHED_PATTERNS: usize = 32;
     /// The bytes of a compiled pattern that the worst search goes through in one step.
     pub const PATTERN_BYTES_PER_STEP: usize = 512;
+    /// A look-up walks so many entries of a list or a JSON object. A longer one gets an index.
+    pub const MOST_ENTRIES_WALKED: usize = 32;
+    /// The entries that all such indexes may have, at 8 bytes each, before they are dropped.
+    pub const INDEXED_ENTRIES: usize = 4 << 20;
     /// Past so many operations, results are remembered, so that a shared subterm is evaluated once.
     pub const REMEMBER_AFTER: usize = 1024;
 }

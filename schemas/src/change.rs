@@ -42,12 +42,24 @@ pub enum FactFormat {
     Tsv,
     /// Soufflé's: tabs, no header, no quoting.
     Facts,
-    /// An array of arrays or of objects.
+    /// An array of rows, or one object.
     Json,
     /// An array or an object on each line.
     Ndjson,
     /// Facts in Prolog syntax.
     Prolog,
+    /// Apache Parquet.
+    Parquet,
+    /// Apache Arrow's IPC stream format. It is only for exports.
+    Arrow,
+    /// One sheet of an Excel or OpenDocument workbook. It is only for loading.
+    Excel,
+    /// One table of an SQLite database. It is only for loading.
+    Sqlite,
+    /// RDF in Turtle, as subject, predicate and object. It is only for loading.
+    Turtle,
+    /// RDF in N-Triples, as subject, predicate and object. It is only for loading.
+    Ntriples,
 }
 
 /// The query string of a request that loads facts. What is left out is detected.
@@ -68,9 +80,25 @@ pub struct ImportOptions {
     /// The character between cells.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub delimiter: Option<String>,
-    /// The type of each column, with commas between: `text`, `int` or `float`.
+    /// Types with commas between: one for each column, or some with a column's name, as in `due_date:date`. They are
+    /// `text`, `int`, `float`, `date` and `timestamp`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub types: Option<String>,
+    /// What else but an empty cell is a missing value, with commas between, such as `NA,-`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missing: Option<String>,
+    /// `dmy` if the day comes first in a date such as `1/2/2024`, or `mdy` if the month does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dates: Option<String>,
+    /// In JSON: the JSON Pointer of the array or object that has the rows, such as `/dependencies`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows: Option<String>,
+    /// In a workbook: the name of the sheet. Without it, the first is read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sheet: Option<String>,
+    /// In an SQLite file: the table. Without it, the one that is named as the relation is read, or the only one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table: Option<String>,
     /// The encoding, such as `utf-8`, `utf-16le` or `windows-1252`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<String>,

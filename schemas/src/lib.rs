@@ -38,8 +38,8 @@ pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};
 pub use line::{Answer, Done, Line, Stats, Truth};
 pub use query::{OneShotRequest, PlanRequest, QueryRequest, Scheduling, Tabling, TermStyle};
 pub use session::{
-    Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList, SessionSummary, Status,
-    Table, TableList,
+    ColumnInfo, Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList,
+    SessionSummary, Status, Table, TableList,
 };
 #[doc(hidden)]
 pub use souffle::{Bundle, BundleRequest, ProgramFile, ProgramInput};

@@ -32,7 +32,8 @@ fn closed_object(properties: Value) -> Value {
 
 schema_of!(Term, |types| {
     "description": "A value. Text is a string, a number keeps every digit, and a proper list is an array. \
-        `true`, `false` and `null` are read as text. `int` and `float` are for input only, `var` for output only.",
+        Any object of another form than these is the term `json_object([Key-Value, ...])`. `true`, `false` and \
+        `null` are read as text, or inside such an object as `@(true)` and so on. `int` and `float` are for input only, `var` for output only.",
     "anyOf": [
         {"type": ["string", "number", "boolean", "null"]},
         {"type": "array", "items": types.subschema_for::<Term>()},
@@ -40,12 +41,16 @@ schema_of!(Term, |types| {
         closed_object(json!({"int": {"type": "string", "pattern": "^-?[0-9]+$"}})),
         closed_object(json!({"float": {"type": "string"}})),
         closed_object(json!({"var": {"type": "string"}})),
+        {"type": "object", "additionalProperties": true},
     ],
 });
 schema_of!(Rows, |types| {
-    "description": "The rows of one relation, all of one length.",
+    "description": "The rows of one relation: arrays of one length, or objects whose keys name its columns.",
     "type": "array",
-    "items": types.subschema_for::<Vec<Term>>(),
+    "items": {"anyOf": [
+        types.subschema_for::<Vec<Term>>(),
+        {"type": "object", "additionalProperties": types.subschema_for::<Term>()},
+    ]},
 });
 schema_of!(Bindings, |types| {
     "description": "Values by the names of their variables.",
@@ -130,7 +135,8 @@ impl Operation<'_> {
 
     fn takes_files(self) -> Self {
         let description = "Each file is a part named `rules/SET` or `facts/RELATION`, with the name \
-            percent-encoded. A part named `options` holds a query string for the file after it.";
+            percent-encoded, or `tables` for an SQLite file whose tables each become a relation. \
+            A part named `options` holds a query string for the file after it.";
         let schema =
             json!({"type": "object", "additionalProperties": {"type": "string", "format": "binary"}});
         let content = json!({"multipart/form-data": {"schema": schema}});
@@ -173,6 +179,15 @@ impl Operation<'_> {
             .may_be_csv()
             .gives_text(&["application/x-ndjson", "text/event-stream", "text/csv"], description)
             .gives::<QueryDocument>("200", description)
+            .may_be_columnar()
+    }
+
+    fn may_be_columnar(self) -> Self {
+        for name in ["application/vnd.apache.parquet", "application/vnd.apache.arrow.stream"] {
+            self.json["responses"]["200"]["content"][name] =
+                json!({"schema": {"type": "string", "format": "binary"}});
+        }
+        self
     }
 
     fn may_be_csv(self) -> Self {
@@ -314,7 +329,8 @@ fn change_routes(api: &mut Api) {
             "Whether CSV and TSV start with a header.",
         ))
         .may_be_csv()
-        .gives_text(&EXPORT_TYPES, "The facts. As `application/json` they are `Rows`.");
+        .gives_text(&EXPORT_TYPES, "The facts. As `application/json` they are `Rows`.")
+        .may_be_columnar();
     api.add("DELETE .../facts/{relation}", "empty_facts", "Empty a relation, which stays known").changes();
     api.add("POST .../load", "load", "Load many rule files and fact files, all or none")
         .with(option(

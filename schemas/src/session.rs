@@ -82,6 +82,24 @@ pub struct Predicate {
     pub rows: u64,
     /// Its clauses that are not facts.
     pub rules: u64,
+    /// Its columns, if they have names.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<ColumnInfo>,
+}
+
+/// A named column of a relation.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct ColumnInfo {
+    /// How goals name it, such as `due_date`.
+    pub name: String,
+    /// How its header spells it, if that differs, such as `Due Date`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spelling: Option<String>,
+    /// Its declared type: `text`, `int`, `float`, `date` or `timestamp`.
+    #[serde(default, rename = "type", skip_serializing_if = "Option::is_none")]
+    pub kind: Option<String>,
 }
 
 /// About how much memory a session takes, in bytes.

@@ -70,10 +70,11 @@ impl Term {
         serde_json::from_str(self.as_json()).ok()
     }
 
-    /// The functor and the arguments, if it is a compound term but no proper list.
+    /// The functor and the arguments, if it is written with `functor` and `args`, as lists and objects are not.
     pub fn as_compound(&self) -> Option<(String, Vec<Term>)> {
         let fields: Bindings = serde_json::from_str(self.as_json()).ok()?;
-        Some((fields.get("functor")?.as_text()?, fields.get("args")?.as_list()?))
+        let parts = (fields.get("functor")?.as_text()?, fields.get("args")?.as_list()?);
+        (fields.iter().len() == 2).then_some(parts)
     }
 }
 
@@ -116,7 +117,7 @@ impl From<f64> for Term {
     }
 }
 
-/// The rows of one relation: a JSON array of arrays of terms. Collect them from an iterator.
+/// The rows of one relation: a JSON array of arrays of terms, or of objects. Collect them from an iterator.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Rows(Box<RawValue>);

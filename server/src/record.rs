@@ -3,19 +3,22 @@
 //! ```text
 //! record = format:u8  starts-afresh:u8  count term*  count edit*  crc32:u32le
 //! term   = TEXT string | INT i64le | BIG bytes | FLOAT f64le | NIL | CELL value value | COMPOUND string count value*
-//! edit   = (ASSERT | RETRACT | REPLACE) string arity count value* | SET_RULES string string | REMOVE_RULES string
+//! edit   = names? (ASSERT | RETRACT | REPLACE) string arity count value* | SET_RULES string string | REMOVE_RULES string
+//! names  = (HEADER | KEYS) count string*
 //! value  = 2 × zigzag(a 32-bit integer)  |  2 × (the index of an earlier term) + 1
 //! ```
 //! Counts and values are LEB128. Each distinct term is written once, so a shared subterm stays
-//! shared and replaying interns each text once.
+//! shared and replaying interns each text once. Format 2 added `names`. A record that has none is still
+//! written as format 1, which older servers on the same store can read.
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use tabulog_engine::{BigInt, Database, Edit, Terms, Value, View};
+use tabulog_engine::{BigInt, Columns, Database, Edit, Terms, Value, View};
 
 use crate::error::{Result, damaged};
 
-const FORMAT: u8 = 1;
+const FORMAT_WITHOUT_NAMES: u8 = 1;
+const FORMAT: u8 = 2;
 
 const TEXT: u8 = 0;
 const INT: u8 = 1;
@@ -30,11 +33,18 @@ const RETRACT: u8 = 1;
 const REPLACE: u8 = 2;
 const SET_RULES: u8 = 3;
 const REMOVE_RULES: u8 = 4;
+const HEADER: u8 = 5;
+const KEYS: u8 = 6;
 
 /// The record of a change.
 pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
     let mut writer = RecordWriter::new(terms);
     for edit in edits {
+        if let Edit::Assert(_, rows) | Edit::Retract(_, rows) | Edit::Replace(_, rows) = edit
+            && let Some((columns, are_keys)) = rows.names()
+        {
+            writer.names(if are_keys { KEYS } else { HEADER }, columns);
+        }
         match edit {
             Edit::Assert(name, rows) => writer.rows(ASSERT, name, rows.arity(), rows.len(), rows.iter()),
             Edit::Retract(name, rows) => writer.rows(RETRACT, name, rows.arity(), rows.len(), rows.iter()),
@@ -52,6 +62,9 @@ pub(crate) fn of_database(database: &Database) -> Bytes {
     let mut writer = RecordWriter::new(database.terms());
     for relation in database.predicates().iter().filter(|predicate| predicate.loaded) {
         let count = database.facts(&relation.name).count();
+        if let Some(columns) = database.header(&relation.name) {
+            writer.names(HEADER, columns);
+        }
         writer.rows(ASSERT, &relation.name, relation.arity, count, database.facts(&relation.name));
     }
     for (name, text) in database.rule_sets() {
@@ -74,7 +87,7 @@ pub(crate) fn starts_afresh(record: &[u8]) -> bool {
 pub(crate) fn verify(record: &[u8]) -> Result<&[u8]> {
     match record.split_last_chunk() {
         Some((checked, sum)) if crc32fast::hash(checked) == u32::from_le_bytes(*sum) => match checked {
-            [FORMAT, _, body @ ..] => Ok(body),
+            [FORMAT_WITHOUT_NAMES..=FORMAT, _, body @ ..] => Ok(body),
             _ => Err(damaged("a record was written by a newer tabulog")),
         },
         _ => Err(damaged("a record does not match its checksum")),
@@ -107,6 +120,7 @@ struct RecordWriter<'a> {
     definitions: Vec<u8>,
     edits: Vec<u8>,
     edit_count: u64,
+    format: u8,
 }
 
 impl<'a> RecordWriter<'a> {
@@ -120,6 +134,7 @@ impl<'a> RecordWriter<'a> {
             definitions,
             edits,
             edit_count: 0,
+            format: FORMAT_WITHOUT_NAMES,
         }
     }
 
@@ -128,6 +143,16 @@ impl<'a> RecordWriter<'a> {
         self.edits.push(kind);
         for text in texts {
             put_bytes(text.as_bytes(), &mut self.edits);
+        }
+    }
+
+    /// For the rows that follow.
+    fn names(&mut self, kind: u8, columns: &Columns) {
+        self.format = FORMAT;
+        self.edits.push(kind);
+        put_number(columns.as_slice().len() as u64, &mut self.edits);
+        for column in columns.as_slice() {
+            put_bytes(column.spelling.as_bytes(), &mut self.edits);
         }
     }
 
@@ -215,7 +240,7 @@ impl<'a> RecordWriter<'a> {
 
     fn finish(self, starts_afresh: bool) -> Bytes {
         let mut record = Vec::with_capacity(self.definitions.len() + self.edits.len() + 26);
-        record.extend([FORMAT, u8::from(starts_afresh)]);
+        record.extend([self.format, u8::from(starts_afresh)]);
         put_number(self.indexes.len() as u64, &mut record);
         record.extend(self.definitions);
         put_number(self.edit_count, &mut record);
@@ -257,7 +282,12 @@ impl<'a> RecordReader<'a> {
     }
 
     fn edit(&mut self, database: &mut Database, row: &mut Vec<Value>) -> Option<Edit> {
-        let kind = self.array()?;
+        let (mut kind, mut names) = (self.array()?, None);
+        if let [of_names @ (HEADER | KEYS)] = kind {
+            let spellings: Vec<&str> = (0..self.number()?).map(|_| self.text()).collect::<Option<_>>()?;
+            names = Some((of_names, Columns::new(spellings)));
+            kind = self.array()?;
+        }
         let name = self.text()?.to_owned();
         let edit = match kind {
             [ASSERT] => Edit::Assert,
@@ -269,6 +299,12 @@ impl<'a> RecordReader<'a> {
         };
         let arity = self.number()?;
         let mut rows = database.rows(usize::try_from(arity).ok()?);
+        match names {
+            Some((_, columns)) if columns.as_slice().len() != rows.arity() => return None,
+            Some((KEYS, columns)) => rows.set_keys(columns),
+            Some((_, columns)) => rows.set_header(columns),
+            None => {}
+        }
         for _ in 0..self.number()? {
             self.values(database.terms_mut(), arity, row)?;
             rows.push(row);

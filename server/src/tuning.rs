@@ -263,6 +263,30 @@ pub(crate) const INTERNED_TOGETHER: usize = 1024;
 /// The most warnings about one file. A wide file can have something doubtful in every column.
 pub(crate) const WARNINGS_PER_FILE: usize = 20;
 
+/// The values, and the bytes of text, that one step reads from a file that had to arrive whole. It takes about as
+/// long as a slice of a query.
+pub(crate) const VALUES_PER_STEP: usize = 16 << 10;
+pub(crate) const TEXT_BYTES_PER_STEP: usize = 256 << 10;
+
+/// How long a lane waits for the thread that reads a workbook or a database, before it lets others run.
+pub(crate) const IMPORT_WORKER_WAIT: Duration = Duration::from_millis(1);
+
+/// The largest description of a Parquet file. It is decoded in one step, to several times its size.
+pub(crate) const PARQUET_FOOTER_BYTES: usize = 32 << 20;
+
+/// How deep the fields of a Parquet file may nest. They are read by recursion.
+pub(crate) const PARQUET_SCHEMA_DEPTH: usize = 100;
+
+/// Rows that are objects may lack so many values in all, and so many more for each that they have. Beyond that
+/// their keys are data and not columns, and a small file would fill the memory with gaps.
+pub(crate) const HARMLESS_GAPS: usize = 16 << 20;
+pub(crate) const GAPS_PER_VALUE: usize = 100;
+
+/// The values, and the bytes of text, in a row group of Parquet or a batch of Arrow that is written. Larger ones
+/// pack better, but each is written in one step.
+pub(crate) const COLUMNAR_BATCH_VALUES: usize = 256 << 10;
+pub(crate) const COLUMNAR_BATCH_BYTES: usize = 4 << 20;
+
 // Stores
 
 /// The reads of the embedded store that run at once. Each needs a connection and a thread, and reads are

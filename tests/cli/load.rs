@@ -19,8 +19,8 @@ fn load_takes_all_its_files_or_none() {
     assert!(shell.ok("tabulog sessions default").contains("version 0"));
 
     let said = shell.ok("rm in/wrong.pl; echo 2 | tabulog load in 'a=-?format=facts'");
-    let expected = "a(int): 1 fact added, version 1\nb(int, int): 1 fact added, version 1\n\
-        rules.pl: rules loaded, version 1\na(int): 1 fact added, version 1\n";
+    let expected = "rules.pl: rules loaded, version 1\na(int): 1 fact added, version 1\n\
+        b(int, int): 1 fact added, version 1\na(int): 1 fact added, version 1\n";
     assert_eq!(said, expected);
     assert_eq!(shell.rows("tabulog query 'q(X)'"), "1 2");
 }

@@ -1,7 +1,9 @@
 //! The command line and the client, through the real binary.
 
 mod client;
+mod columns;
 mod examples;
+mod exchange;
 mod formats;
 mod frozen;
 mod load;

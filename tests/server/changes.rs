@@ -147,3 +147,18 @@ fn a_scratch_session_is_dropped_when_idle() {
     assert_eq!(api.get("").failure(), "404 not_found");
     assert_eq!(api.call("PUT ", "").failure(), "400 bad_request");
 }
+
+#[test]
+fn rows_that_are_objects_are_matched_by_name_and_exported_with_it() {
+    let server = Server::start(&[]);
+    let api = server.create("a", PATHS);
+    api.assert("task", json!([{"Due, at last": "2024-02-29", "id": 1}]));
+    api.assert("task", json!([{"id": 2}]));
+    let csv = api.get("facts/task?format=csv").text;
+    assert_eq!(csv, "\"Due, at last\",id\n2024-02-29,1\n\"\",2\n");
+    api.call("POST facts/copy?format=csv", &csv).ok();
+    assert_eq!(api.get("facts/copy?format=csv").text, csv);
+    assert_eq!(api.post("transact", json!({"retract": {"task": [{"id": 2}]}})).ok()["removed"], 1);
+    assert_eq!(api.post("transact", json!({"assert": {"task": [{"di": 3}]}})).failure(), "400 bad_data");
+    assert_eq!(api.get("facts/task?format=excel").failure(), "400 bad_request");
+}

@@ -237,7 +237,8 @@ pub struct Sessions {
     pub(super) remote: Remote,
 }
 
-const FACT_FORMATS: &[&str] = &["csv", "tsv", "facts", "json", "ndjson", "prolog"];
+const FACT_FORMATS: &[&str] =
+    &["csv", "tsv", "facts", "json", "ndjson", "prolog", "parquet", "excel", "sqlite", "turtle", "ntriples"];
 
 #[derive(Args)]
 #[command(next_help_heading = "Fact files (for one file alone: 'FILE?header=false&types=text,int')")]
@@ -251,9 +252,24 @@ pub struct Import {
     /// The character between cells, or tab or space [default: detected]
     #[arg(long, value_name = "CHAR")]
     delimiter: Option<String>,
-    /// Each column's type, such as text,int,float [default: each cell by its looks]
+    /// Each column's type, such as text,int,float, or some by name: due_date:date [default: each cell by its looks]
     #[arg(long, value_name = "LIST")]
     types: Option<String>,
+    /// What else but an empty cell is a missing value, such as NA,-
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
+    missing: Option<String>,
+    /// Whether the day or the month comes first in a date such as 1/2/2024 [default: as its column shows]
+    #[arg(long, value_name = "ORDER", value_parser = ["dmy", "mdy"])]
+    dates: Option<String>,
+    /// In JSON: the JSON Pointer of the array or object that has the rows, such as /dependencies
+    #[arg(long, value_name = "POINTER")]
+    rows: Option<String>,
+    /// In a workbook: the sheet [default: the first]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// In an SQLite file: the one table to load [default: all]
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
     /// The encoding, such as utf-16le or windows-1252 [default: detected]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -298,6 +314,11 @@ impl Import {
         options.header = self.header;
         options.delimiter = self.delimiter.clone();
         options.types = self.types.clone();
+        options.missing = self.missing.clone();
+        options.dates = self.dates.clone();
+        options.rows = self.rows.clone();
+        options.sheet = self.sheet.clone();
+        options.table = self.table.clone();
         options.encoding = self.encoding.clone();
         options.arity = self.arity;
         options
@@ -375,6 +396,8 @@ pub enum Format {
     Json,
     Csv,
     Prolog,
+    Parquet,
+    Arrow,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]

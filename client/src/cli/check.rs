@@ -1,5 +1,6 @@
 //! Reports all that is wrong or doubtful in a program.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use tabulog_schemas::Diagnostics;
@@ -23,16 +24,34 @@ pub(super) async fn check(inputs: Vec<Input>, deny_warnings: bool, host: &dyn Ho
     let session = host.embedded(false).session("check");
     session.create().await?;
     let mut declaring = Files::default();
-    for input in rules.iter().filter(|input| input.is_souffle && !facts.is_empty()) {
+    for input in rules.iter().filter(|_| !facts.is_empty()) {
         declaring.add_rules(&input.path, input.upload()?);
     }
-    // Declarations say how to read the facts. If they have an error, which is reported below, none can be read.
+    // Declarations say how to read the facts. Rules with an error, which is reported below, declare nothing.
     let is_declared = session.load(declaring, &Default::default()).await.is_ok();
-    let (faulty, doubtful) = if is_declared { check_facts(&session, &facts).await } else { (0, 0) };
+    let already_named: HashSet<String> = session
+        .describe()
+        .await?
+        .predicates
+        .into_iter()
+        .filter(|it| !it.columns.is_empty())
+        .map(|it| it.name)
+        .collect();
+    let can_be_read = is_declared || !rules.iter().any(|input| input.is_souffle);
+    let (faulty, doubtful) = if can_be_read { check_facts(&session, &facts).await } else { (0, 0) };
+    let quoted =
+        |name: &str| format!("'{}'", name.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n"));
     let mut declarations = String::new();
     for relation in session.describe().await?.predicates.into_iter().filter(|predicate| predicate.loaded) {
-        let name = relation.name.replace('\\', "\\\\").replace('\'', "\\'").replace('\n', "\\n");
-        declarations += &format!(":- dynamic(('{name}')/{}).\n", relation.arity);
+        let name = quoted(&relation.name);
+        declarations += &format!(":- dynamic(({name})/{}).\n", relation.arity);
+        if is_declared && !relation.columns.is_empty() && !already_named.contains(&relation.name) {
+            let mut seen = HashSet::new();
+            let columns = relation.columns.iter().map(|it| {
+                quoted(it.spelling.as_ref().filter(|&spelling| seen.insert(spelling)).unwrap_or(&it.name))
+            });
+            declarations += &format!(":- columns({name}({})).\n", columns.collect::<Vec<_>>().join(", "));
+        }
     }
     files.push(("the fact files", declarations.as_bytes()));
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use bytes::Bytes;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tabulog_schemas::ImportOptions;
+use tabulog_schemas::{FactFormat, ImportOptions};
 
 use super::args::{Dialect, Import};
 use super::failure::{Failure, Outcome};
@@ -14,7 +14,10 @@ use crate::Upload;
 use crate::tuning;
 
 const RULE_ENDINGS: &[&str] = &["pl", "p", "dl", "pro", "prolog", "datalog"];
-const FACT_ENDINGS: &[&str] = &["csv", "tsv", "tab", "facts", "json", "ndjson", "jsonl"];
+const FACT_ENDINGS: &[&str] =
+    &["csv", "tsv", "tab", "facts", "json", "ndjson", "jsonl", "parquet", "ttl", "nt"];
+const WORKBOOK_ENDINGS: &[&str] = &["xlsx", "xlsm", "xlsb", "xls", "ods"];
+const SQLITE_ENDINGS: &[&str] = &["sqlite", "sqlite3", "db"];
 
 /// What a file is taken for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,6 +38,8 @@ pub(super) struct Input {
     pub set: String,
     /// For a fact file: its relation, and how to read it.
     pub facts: Option<(String, ImportOptions)>,
+    /// For an SQLite file: whether each of its tables is loaded, as the relation of its name.
+    pub has_many_relations: bool,
     /// For a rule file: its dialect, unless it names one.
     dialect: Option<Dialect>,
     /// For a rule file that was read already: its text, with all that it includes.
@@ -53,8 +58,10 @@ impl Input {
                 "-" => vec![path.to_owned()],
                 _ => files_at(path, role).map_err(|error| Failure::unreadable(path, &error))?,
             };
-            for path in paths {
-                inputs.push(Input::new(name, path, role, options.clone())?);
+            for file in paths {
+                // A `.txt` file may be rules if it is named itself, but not as a part of a folder.
+                let role = if file != path && stem_and_ending(&file).1 == "txt" { Role::Facts } else { role };
+                inputs.push(Input::new(name, file, role, options.clone())?);
             }
         }
         Ok(inputs)
@@ -107,19 +114,50 @@ impl Input {
         let (stem, ending) = stem_and_ending(&path);
         let is_rules = name.is_none()
             && match role {
-                Role::Rules => !FACT_ENDINGS.contains(&&*ending),
+                Role::Rules => !FACT_ENDINGS.contains(&&*ending) && !is_binary(&path, &ending),
                 Role::Either => RULE_ENDINGS.contains(&&*ending) && options.format.is_none(),
                 Role::Facts => false,
             };
         if is_rules {
             return Ok(Input { set: file_name(&path).to_owned(), path, ..Input::default() });
         }
-        if path == "-" && name.is_none() {
+        let is_sqlite =
+            options.format.map_or(SQLITE_ENDINGS.contains(&&*ending), |it| it == FactFormat::Sqlite);
+        if is_sqlite {
+            check_no_log(&path)?;
+        } else if path == "-" && name.is_none() {
             return Err(Failure::Usage("name the relation that standard input is for: NAME=-".into()));
         }
-        let relation = name.unwrap_or(stem).to_owned();
-        Ok(Input::of_facts(relation, path, options))
+        let has_many_relations = is_sqlite && name.is_none() && options.table.is_none();
+        let relation = name.or(options.table.as_deref()).unwrap_or(stem).to_owned();
+        Ok(Input { has_many_relations, ..Input::of_facts(relation, path, options) })
     }
+}
+
+/// Whether it is a workbook or a database. A file of rules may be named `family.db` too.
+fn is_binary(path: &str, ending: &str) -> bool {
+    let mut start = [0; 6];
+    match ending {
+        "db" => {
+            std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+                && &start == b"SQLite"
+        }
+        _ => WORKBOOK_ENDINGS.contains(&ending) || SQLITE_ENDINGS.contains(&ending),
+    }
+}
+
+/// A database that is in use keeps its latest changes in a second file, which is not sent.
+fn check_no_log(path: &str) -> Outcome {
+    let real_path = Path::new(path).canonicalize().unwrap_or_else(|_| path.into());
+    let log = format!("{}-wal", real_path.display());
+    if Path::new(&log).metadata().is_ok_and(|metadata| metadata.len() > 0) {
+        return Err(Failure::message(format!(
+            "{path} may lack changes that are still in {}: close the program that uses it, \
+             or load a copy made with VACUUM INTO",
+            file_name(&log)
+        )));
+    }
+    Ok(())
 }
 
 /// The file at `path` or standard input, with a progress bar on a terminal.
@@ -162,6 +200,11 @@ fn with_overrides(defaults: &ImportOptions, overrides: &str) -> Outcome<ImportOp
     options.header = options.header.or(defaults.header);
     options.delimiter = options.delimiter.or_else(|| defaults.delimiter.clone());
     options.types = options.types.or_else(|| defaults.types.clone());
+    options.missing = options.missing.or_else(|| defaults.missing.clone());
+    options.dates = options.dates.or_else(|| defaults.dates.clone());
+    options.rows = options.rows.or_else(|| defaults.rows.clone());
+    options.sheet = options.sheet.or_else(|| defaults.sheet.clone());
+    options.table = options.table.or_else(|| defaults.table.clone());
     options.encoding = options.encoding.or_else(|| defaults.encoding.clone());
     options.arity = options.arity.or(defaults.arity);
     Ok(options)
@@ -172,7 +215,7 @@ fn files_at(path: &str, role: Role) -> io::Result<Vec<String>> {
     if !Path::new(path).metadata()?.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let mut files = Vec::new();
+    let (mut files, mut others) = (Vec::new(), Vec::new());
     for entry in Path::new(path).read_dir()? {
         let file = entry?.path().to_string_lossy().into_owned();
         let (_, ending) = stem_and_ending(&file);
@@ -180,13 +223,26 @@ fn files_at(path: &str, role: Role) -> io::Result<Vec<String>> {
             FACT_ENDINGS.contains(&&*ending) || role != Role::Facts && RULE_ENDINGS.contains(&&*ending);
         if known && !file_name(&file).starts_with('.') {
             files.push(file);
+        } else if may_be_facts(&file, &ending) {
+            others.push(file);
         }
+    }
+    if files.is_empty() {
+        files = others;
     }
     if files.is_empty() {
         return Err(io::Error::other("the folder has no file with an ending such as .pl, .csv or .facts"));
     }
     files.sort();
     Ok(files)
+}
+
+/// Beside other facts or rules, such files are mostly notes, the sources of exports, or a server's store. So they
+/// count only in a folder that has nothing else, as a GTFS feed has only `.txt` files.
+fn may_be_facts(path: &str, ending: &str) -> bool {
+    let name = file_name(path).to_ascii_lowercase();
+    let is_aside = [".", "~$", "readme.", "license.", "licence."].iter().any(|start| name.starts_with(start));
+    !is_aside && (ending == "txt" || is_binary(path, ending))
 }
 
 fn file_name(path: &str) -> &str {

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use indicatif::HumanBytes;
-use tabulog_schemas::SessionInfo;
+use tabulog_schemas::{ColumnInfo, Predicate, SessionInfo};
 
 use super::args::{ReportFormat, Sessions};
 use super::failure::{Failure, Outcome};
@@ -42,10 +42,22 @@ pub(super) fn describe(session: &SessionInfo) -> Outcome {
     let heading = format!("session {name}, version {version}, {memory}; rule sets: {sets}");
     writeln!(io::stdout(), "{}\n", safe::line(&heading))?;
     let rows = session.predicates.iter().map(|predicate| {
-        let indicator = format!("{}/{}", predicate.name, predicate.arity);
-        [indicator, predicate.kind.clone(), predicate.rows.to_string(), predicate.rules.to_string()]
+        let Predicate { name, arity, kind, rows, rules, columns, .. } = predicate;
+        [format!("{name}/{arity}"), kind.clone(), rows.to_string(), rules.to_string(), column_list(columns)]
     });
-    output::table(["predicate", "kind", "facts", "rules"], rows)
+    if session.predicates.iter().all(|predicate| predicate.columns.is_empty()) {
+        return output::table(["predicate", "kind", "facts", "rules"], rows.map(|[row @ .., _columns]| row));
+    }
+    output::table(["predicate", "kind", "facts", "rules", "columns"], rows)
+}
+
+/// `user: text, doc`, as a declaration has them.
+fn column_list(columns: &[ColumnInfo]) -> String {
+    let describe = |column: &ColumnInfo| match &column.kind {
+        Some(kind) => format!("{}: {kind}", column.name),
+        None => column.name.clone(),
+    };
+    columns.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
 
 pub(super) async fn tables(session: &Session) -> Outcome {

@@ -18,6 +18,7 @@ pub(super) async fn together(session: &Session, inputs: &[Input], replace: bool)
     for input in inputs {
         match &input.facts {
             None => files.add_rules(&input.set, input.upload()?),
+            Some((_, options)) if input.has_many_relations => files.add_tables(input.upload()?, options),
             Some((relation, options)) => files.add_facts(relation, input.upload()?, options),
         }
     }
@@ -104,7 +105,8 @@ fn locate(source: &mut Option<String>, help: &mut Option<String>, inputs: &[Inpu
 /// Help that names the API's options, reworded for the flags of the same meaning.
 fn as_flags(help: &str) -> String {
     let help = help.replace(" format=", " --input-format=");
-    let names = ["header", "delimiter", "types", "encoding", "arity"];
+    let names =
+        ["header", "delimiter", "types", "missing", "dates", "rows", "sheet", "table", "encoding", "arity"];
     let help =
         names.iter().fold(help, |help, name| help.replace(&format!(" {name}="), &format!(" --{name}=")));
     help.strip_suffix('=').unwrap_or(&help).to_owned()

@@ -82,6 +82,8 @@ pub(super) fn prepare(
         input.content = Some(bundle.text.into());
         named.extend(bundle.inputs);
     }
+    // Declarations say how facts are read, so they must come first.
+    inputs.sort_by_key(|input| input.facts.is_some());
     if !inputs.iter().any(|input| input.is_souffle) {
         return match flags.is_any_given() {
             true => Err(Failure::Usage(
@@ -90,8 +92,6 @@ pub(super) fn prepare(
             false => Ok(inputs),
         };
     }
-    // The declarations say how facts are read, so they must come first.
-    inputs.sort_by_key(|input| input.facts.is_some());
     named.retain(|named| match wanted {
         Wanted::ForOutputs => named.is_needed,
         Wanted::All => true,

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use num_bigint::Sign;
 
+use super::moment::Moment;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
 use crate::syntax::{show, write_float};
@@ -11,6 +12,9 @@ use crate::term::{Heap, Numbering, Terms, Value, View};
 
 /// About what one cell of a list takes in the term store.
 const LIST_CELL_BYTES: usize = 32;
+
+const MISSING_HELP: &str =
+    "the empty text is a missing value: skip it with present/1, or give it a default with coalesce/3";
 
 pub(crate) struct Environment<'a> {
     pub terms: &'a mut Terms,
@@ -49,7 +53,49 @@ impl Environment<'_> {
             return Error::new(ErrorCode::Unbound, format!("expected {wanted}, found an unbound variable"));
         }
         let stored = self.store(term);
-        Error::new(ErrorCode::Type, format!("expected {wanted}, found `{}`", show(self.terms, stored, &[])))
+        let error = Error::new(
+            ErrorCode::Type,
+            format!("expected {wanted}, found `{}`", show(self.terms, stored, &[])),
+        );
+        if stored == Value::MISSING { error.with_help(MISSING_HELP) } else { error }
+    }
+
+    /// The error for finding `term` where a date belongs.
+    #[cold]
+    pub(super) fn expected_date(&mut self, term: Value) -> Error {
+        let error = self.expected("a date", term);
+        match self.view(term) {
+            View::Var(_) | View::Text("") => error,
+            View::Compound(..) => error.with_help("put a date in quotes, as in '2024-01-31'"),
+            _ => error.with_help(
+                "a date is a text such as '2024-01-31' or '2024-01-31T13:05:00'; parse_date/2,3 reads other spellings",
+            ),
+        }
+    }
+
+    pub(super) fn moment(&mut self, term: Value) -> Result<Moment> {
+        Moment::of(self.terms, self.heap.resolve(term)).ok_or_else(|| self.expected_date(term))
+    }
+
+    /// The stored form of a term that must have no variables.
+    pub(super) fn ground(&mut self, term: Value) -> Result<Value> {
+        match self.store(term) {
+            stored if stored.is_ground() => Ok(stored),
+            _ => Err(Error::new(ErrorCode::Unbound, "expected a value, found an unbound variable")),
+        }
+    }
+
+    /// `Pattern` or `Pattern/Flags` as one regular expression, and whether it has the flag `g`, for all matches.
+    pub(super) fn pattern(&mut self, term: Value) -> Result<(String, bool)> {
+        let View::Compound("/", &[pattern, flags]) = self.view(term) else {
+            return Ok((self.text(term)?, false));
+        };
+        let (pattern, flags) = (self.text(pattern)?, self.text(flags)?);
+        let pattern = match flags.replace('g', "").as_str() {
+            "" => pattern,
+            others => format!("(?{others}){pattern}"),
+        };
+        Ok((pattern, flags.contains('g')))
     }
 
     /// An integer argument, clamped to 64 bits.

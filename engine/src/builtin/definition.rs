@@ -103,7 +103,7 @@ impl Builtin {
         match self.name {
             "atomic_list_concat" => Some(0),
             "sort" | "msort" | "keysort" | "numlist" | "split_string" | "atom_chars" | "atom_codes"
-            | "list_to_set" => Some(self.arity - 1),
+            | "list_to_set" | "re_matchsub" | "re_findall" => Some(self.arity - 1),
             _ => None,
         }
     }

@@ -2,7 +2,10 @@
 //!
 //! Over relations, nothing may depend on the order in which answers happen to be stored: lists
 //! are sorted, ties go by the standard order, and floats are added from the least.
+//!
+//! The folds of numbers skip a missing value. Where that leaves them nothing, their result is missing too, but for a sum's.
 
+use super::arithmetic::lacks_only_values;
 use super::{Environment, Function, Number, evaluate};
 use crate::error::{ErrorCode, Result};
 use crate::limits::Limits;
@@ -15,6 +18,7 @@ pub(crate) enum FoldKind {
     CountDistinct,
     Sum,
     Average,
+    Median,
     Min,
     Max,
     Bag,
@@ -38,9 +42,14 @@ impl FoldKind {
         matches!(self, FoldKind::Bag | FoldKind::Set)
     }
 
-    /// Whether its result is a number, whatever it is given.
+    /// Whether its result is a number or a missing value, whatever it is given.
     pub fn is_numeric(self) -> bool {
-        self.adds() || matches!(self, FoldKind::Count | FoldKind::CountDistinct)
+        self.takes_numbers() || matches!(self, FoldKind::Count | FoldKind::CountDistinct)
+    }
+
+    /// Whether its input is an expression, which comes apart from the other inputs as an *addend*.
+    pub fn takes_numbers(self) -> bool {
+        self.adds() || self == FoldKind::Median
     }
 
     /// Whether its input is a number to add.
@@ -56,9 +65,14 @@ pub(crate) fn ranked(context: &mut Environment, term: Value) -> Result<Value> {
     }
     let live = context.heap.refresh(context.terms, term, &mut Vec::new());
     match evaluate(context, live) {
-        Err(error) if error.code() == ErrorCode::Type => Ok(term),
+        Err(error) if error.code() == ErrorCode::Type && !lacks_only_values(term, context.terms) => Ok(term),
         number => Ok(number?.store(context.terms)),
     }
+}
+
+/// What a fold of numbers takes for a stored term: its value, unless it is missing.
+pub(super) fn addend(context: &mut Environment, term: Value) -> Result<Value> {
+    if term == Value::MISSING { Ok(term) } else { Ok(evaluate(context, term)?.store(context.terms)) }
 }
 
 enum Accumulator {
@@ -67,6 +81,11 @@ enum Accumulator {
         total: Number,
         floats: Vec<f64>,
         count: i64,
+        has_missing: bool,
+    },
+    Numbers {
+        numbers: Vec<Number>,
+        has_missing: bool,
     },
     /// The best value and its witness.
     Best(Option<(Value, Option<Value>)>),
@@ -81,8 +100,8 @@ pub(crate) struct Solution {
     /// Its group's key, then the inputs of all folds.
     pub values: Vec<Value>,
     pub key_width: usize,
-    /// One for each fold that is a sum.
-    pub addends: Vec<Number>,
+    /// One for each fold that takes numbers. `None` is a missing value.
+    pub addends: Vec<Option<Number>>,
 }
 
 pub(crate) struct Collector {
@@ -102,7 +121,10 @@ impl Collector {
     pub fn new(folds: &[(FoldKind, usize)], grouping: Grouping, relational: bool) -> Collector {
         let mut collector = Collector {
             // What a sum adds comes apart from the other inputs.
-            folds: folds.iter().map(|&(kind, inputs)| (kind, if kind.adds() { 0 } else { inputs })).collect(),
+            folds: folds
+                .iter()
+                .map(|&(kind, inputs)| (kind, if kind.takes_numbers() { 0 } else { inputs }))
+                .collect(),
             grouping,
             relational,
             groups: None,
@@ -120,8 +142,9 @@ impl Collector {
         self.accumulators.extend(self.folds.iter().map(|(kind, _)| match kind {
             FoldKind::Count => Accumulator::Count(0),
             FoldKind::Sum | FoldKind::Average => {
-                Accumulator::Sum { total: Number::Int(0), floats: Vec::new(), count: 0 }
+                Accumulator::Sum { total: Number::Int(0), floats: Vec::new(), count: 0, has_missing: false }
             }
+            FoldKind::Median => Accumulator::Numbers { numbers: Vec::new(), has_missing: false },
             FoldKind::Min | FoldKind::Max => Accumulator::Best(None),
             _ => Accumulator::Items(Vec::new()),
         }));
@@ -182,7 +205,7 @@ impl Collector {
         }
         (0..count).try_for_each(|number| {
             row(inputs, number, &mut values);
-            let addends = addends.iter().map(|column| Number::Int(column[number]));
+            let addends = addends.iter().map(|column| Some(Number::Int(column[number])));
             self.accumulate(firsts.get(number).copied().unwrap_or(0), &values, addends, terms, limits)
         })
     }
@@ -216,7 +239,7 @@ impl Collector {
         &mut self,
         first: usize,
         mut inputs: &[Value],
-        mut addends: impl Iterator<Item = Number>,
+        mut addends: impl Iterator<Item = Option<Number>>,
         terms: &Terms,
         limits: &Limits,
     ) -> Result<()> {
@@ -228,9 +251,19 @@ impl Collector {
                     items.push(own[0]);
                     self.items += 1;
                 }
-                Accumulator::Sum { total, floats, count } => {
+                Accumulator::Numbers { numbers, has_missing } => {
+                    let number = addends.next().expect("each median has its number");
+                    *has_missing |= number.is_none();
+                    self.items += number.as_ref().map_or(0, Number::bytes) / 8;
+                    numbers.extend(number);
+                }
+                Accumulator::Sum { total, floats, count, has_missing } => {
+                    let Some(addend) = addends.next().expect("each sum has its addend") else {
+                        *has_missing = true;
+                        continue;
+                    };
                     *count += 1;
-                    match (addends.next().expect("each sum has its addend"), &mut *total) {
+                    match (addend, &mut *total) {
                         (Number::Float(float), _) if self.relational => {
                             floats.push(float);
                             self.items += 1;
@@ -242,8 +275,10 @@ impl Collector {
                 Accumulator::Best(best) => {
                     let offered = (own[0], own.get(1).copied());
                     let is_better = best.is_none_or(|(value, witness)| {
-                        let order = terms.compare(offered.0, value);
-                        let order = if kind == FoldKind::Min { order } else { order.reverse() };
+                        let order = match kind {
+                            FoldKind::Min => terms.compare_for_min(offered.0, value),
+                            _ => terms.compare_for_max(offered.0, value),
+                        };
                         let tie = offered.1.zip(witness).filter(|_| self.relational);
                         order.is_lt()
                             || (order.is_eq()
@@ -343,8 +378,14 @@ impl Accumulator {
     ) -> Result<Option<Value>> {
         Ok(match self {
             Accumulator::Count(count) => Some(terms.int(*count)),
-            Accumulator::Sum { count: 0, .. } if kind == FoldKind::Average => None,
-            Accumulator::Sum { total, floats, count } => {
+            Accumulator::Sum { count: 0, has_missing, .. } if kind == FoldKind::Average => {
+                has_missing.then_some(Value::MISSING)
+            }
+            Accumulator::Numbers { numbers, has_missing } if numbers.is_empty() => {
+                has_missing.then_some(Value::MISSING)
+            }
+            Accumulator::Numbers { numbers, .. } => Some(median(numbers, terms, limits)?.store(terms)),
+            Accumulator::Sum { total, floats, count, .. } => {
                 floats.sort_by(|a, b| {
                     terms.spend(1);
                     a.total_cmp(b)
@@ -381,5 +422,23 @@ impl Accumulator {
                 Some(terms.list(&renamed))
             }
         })
+    }
+}
+
+/// The middle one of some numbers, or the mean of the middle two.
+fn median(numbers: &mut [Number], terms: &mut Terms, limits: &Limits) -> Result<Number> {
+    // Equal numbers such as 1 and 1.0 go by the standard order, not by their arrival.
+    numbers.sort_by(|a, b| {
+        terms.spend(1);
+        match (a, b) {
+            (Number::Float(x), Number::Float(y)) => x.total_cmp(y),
+            _ => a.compare(b).then(b.is_float().cmp(&a.is_float())),
+        }
+    });
+    match &numbers[(numbers.len() - 1) / 2..=numbers.len() / 2] {
+        [only] => Ok(only.clone()),
+        // Their sum may be too large for a float.
+        &[Number::Float(x), Number::Float(y)] if x.is_finite() => Ok(Number::Float(x.midpoint(y))),
+        both => Function::Divide.apply(&[Function::Add.apply(both, limits)?, Number::Int(2)], limits),
     }
 }

@@ -146,6 +146,13 @@ ord_intersection([Set|Sets], Common) :- '$common'(Sets, Set, Common).
 '$common'([], Set, Set).
 '$common'([A|Sets], B, Common) :- ord_intersection(A, B, C), '$common'(Sets, C, Common).
 
+% JSON
+
+get(Value, Key, Inner) :- '$path'(Value, Key, Stored, Path), '$follow'(Path, Stored, Inner).
+'$follow'([], Value, Value).
+'$follow'([Key|Path], Value, Inner) :- '$entries'(Value, Key, Pairs), member(Key-Next, Pairs),
+    '$follow'(Path, Next, Inner).
+
 % Text
 
 atom_concat(A, B, C) :- ( var(A), var(B) -> sub_atom(C, 0, N, _, A), sub_atom(C, N, _, 0, B) ; '$concat'(A, B, C) ).

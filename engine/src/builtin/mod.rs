@@ -3,15 +3,22 @@
 //! Control, unification and the all-solutions predicates are not here: they are compiled.
 
 mod arithmetic;
+mod captures;
 mod context;
+mod dates;
 mod definition;
 mod effects;
 mod fold;
 mod format;
 mod helpers;
+mod json;
 mod lists;
+mod margins;
+mod missing;
+mod moment;
 mod pattern;
 mod primitive;
+mod ranking;
 mod refusals;
 mod regex;
 mod sets;
@@ -24,12 +31,13 @@ use std::sync::LazyLock;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-pub(crate) use arithmetic::{Function, Number, PostfixItem, evaluate, evaluate_postfix};
+pub(crate) use arithmetic::{Function, Number, PostfixItem, compare_dates, evaluate, evaluate_postfix};
 pub(crate) use context::Environment;
 pub(crate) use definition::Builtin;
 pub(crate) use effects::is_side_effect;
 pub(crate) use fold::{Collector, FoldKind, Grouping, Solution, ranked};
 pub(crate) use format::is_text_sink;
+pub(crate) use json::written_path;
 pub(crate) use primitive::{Primitive, has_numeral};
 pub(crate) use refusals::{check_unconstrained, integer_bound, undecidable};
 
@@ -41,6 +49,7 @@ pub(crate) fn library_modes(name: &str) -> &'static [&'static str] {
     match name {
         "atom_concat" | "string_concat" | "text_concat" => &["++-", "--+"],
         "sub_atom" | "sub_string" => &["+----"],
+        "get" => &["+--"],
         _ => &[],
     }
 }
@@ -53,6 +62,12 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
         sets::BUILTINS,
         text::BUILTINS,
         pattern::BUILTINS,
+        captures::BUILTINS,
+        margins::BUILTINS,
+        missing::BUILTINS,
+        dates::BUILTINS,
+        json::BUILTINS,
+        ranking::BUILTINS,
         format::BUILTINS,
         helpers::BUILTINS,
         souffle::BUILTINS,

@@ -15,14 +15,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
 
 /// `re_match(Pattern, Text)` or `re_match(Pattern/Flags, Text)`.
 fn matches_pattern(c: &mut Environment, a: &[Value]) -> Result<bool> {
-    let pattern = match c.view(a[0]) {
-        View::Compound("/", &[pattern, flags]) => match c.text(flags)?.as_str() {
-            "" => c.text(pattern)?,
-            flags => format!("(?{flags}){}", c.text(pattern)?),
-        },
-        _ => c.text(a[0])?,
-    };
-    let text = c.text(a[1])?;
+    let ((pattern, _), text) = (c.pattern(a[0])?, c.text(a[1])?);
     is_match(&pattern, &text, c.terms)
 }
 

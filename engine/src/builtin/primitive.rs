@@ -7,8 +7,9 @@ use smallvec::SmallVec;
 
 use super::context::Environment;
 use super::definition::Builtin;
-use super::fold::ranked;
+use super::fold::{addend, ranked};
 use super::helpers::concatenate;
+use super::json;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
 use crate::term::{Heap, Terms, Value, View};
@@ -26,6 +27,12 @@ pub(crate) enum Primitive {
     Length,
     /// What `min` and `max` compare for a term.
     Rank,
+    /// What a fold of numbers takes for a term.
+    Addend,
+    /// `get/3`.
+    Get,
+    /// One step of a path of `get/3`.
+    Entry,
 }
 
 impl PartialEq for Primitive {
@@ -56,6 +63,9 @@ impl Primitive {
             Primitive::Member => "member",
             Primitive::Length => "length",
             Primitive::Rank => "rank",
+            Primitive::Addend => "addend",
+            Primitive::Get => "get",
+            Primitive::Entry => "entry",
         }
     }
 
@@ -67,7 +77,8 @@ impl Primitive {
             Primitive::Concatenate => &["++-"],
             Primitive::SubText => &["+----"],
             Primitive::Member => &["-+"],
-            Primitive::Length | Primitive::Rank => &["+-"],
+            Primitive::Length | Primitive::Rank | Primitive::Addend => &["+-"],
+            Primitive::Get | Primitive::Entry => &["+--"],
         }
     }
 
@@ -97,13 +108,13 @@ impl Primitive {
 
     /// Whether it has at most one solution.
     pub fn is_function(self) -> bool {
-        !matches!(self, Primitive::SubText | Primitive::Member)
+        !matches!(self, Primitive::SubText | Primitive::Member | Primitive::Get | Primitive::Entry)
     }
 
     pub fn may_raise(self) -> bool {
         match self {
             Primitive::Builtin(builtin) => builtin.can_raise,
-            other => other != Primitive::Member,
+            other => !matches!(other, Primitive::Member | Primitive::Entry),
         }
     }
 
@@ -128,6 +139,17 @@ impl Primitive {
                     solutions.extend([list, context.terms.int(length)]);
                 }
             }
+            (Primitive::Get | Primitive::Entry, &[container, key, wanted]) => {
+                let key = Some(key).filter(|&key| key != Value::NONE);
+                let found = match self {
+                    Primitive::Get => json::get(context, container, key)?,
+                    _ => json::entries(container, key, context.terms),
+                };
+                for (key, inner) in found.into_iter().filter(|it| wanted == Value::NONE || wanted == it.1) {
+                    solutions.extend([container, key, inner]);
+                }
+            }
+            (Primitive::Addend, &[term, _]) => solutions.extend([term, addend(context, term)?]),
             (_, arguments) => solutions.extend([arguments[0], ranked(context, arguments[0])?]),
         }
         Ok(solutions)

@@ -12,6 +12,7 @@ use super::refresh::Refresh;
 use super::route::{Router, reports_for};
 use super::run::Run;
 use super::tidy::Upkeep;
+use super::warnings::facts_of;
 use super::watches::WatchId;
 use crate::answers::Answers;
 use crate::discard::discard;
@@ -77,6 +78,7 @@ impl Database {
             .pass
             .as_ref()
             .is_some_and(|pass| watch.is_some() || pass.holds_up(goal.predicate, &self.world.program));
+        let warnings = goal.parameter_sources.warnings(&query.params, facts_of(&self.world));
         let (id, run) = (QueryId(self.queries.started), Some(Box::new(Run::new(machine, router))));
         self.queries.running.insert(
             id,
@@ -85,6 +87,7 @@ impl Database {
                 profiled: query.profile.then(|| Box::new(query.clone())),
                 run,
                 refresh,
+                warnings,
                 is_held_up,
             },
         );
@@ -111,7 +114,8 @@ impl Database {
     pub fn warnings(&self, query: QueryId) -> Vec<Warning> {
         let running = self.queries.running.get(&query).filter(|running| running.run.is_some());
         running.map_or_else(Vec::new, |running| {
-            running.goal.suspicions.warnings(&self.world, self.catalog.commits)
+            [running.warnings.clone(), running.goal.suspicions.warnings(&self.world, self.catalog.commits)]
+                .concat()
         })
     }
 

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::naming::Headings;
 use super::warnings::RuleSuspicions;
 use crate::error::{Error, Result};
+use crate::language::ColumnNames;
 use crate::logical::DatalogPart;
 use crate::plan::Code;
 use crate::program::{DefinedAs, Functor, PredicateOrigin, Program, RuleSet, successors};
 use crate::rows::Relation;
-use crate::syntax::{ClauseReader, PlainNames, ReadTerm};
+use crate::syntax::{ClauseReader, Naming, PlainNames, ReadTerm};
 use crate::table::TableId;
 use crate::term::Terms;
 use crate::world::World;
@@ -26,6 +28,9 @@ pub(super) struct Catalog {
     pub suspicions: RuleSuspicions,
     /// The names that its programs in Soufflé's language declare, if there are any.
     pub plain_names: Option<PlainNames>,
+    /// The names that loaded relations came with, and those that all relations have: see `naming`.
+    pub headings: Headings,
+    pub columns: ColumnNames,
     pub commits: u64,
 }
 
@@ -33,6 +38,7 @@ impl Catalog {
     pub fn read_goal(&self, goal: &str, world: &mut World) -> Result<ReadTerm> {
         ClauseReader::new("query", goal, world.limits)
             .with_plain_names(self.plain_names.clone())
+            .with_naming(Naming { relations: self.columns.clone(), fills_with_missing: false })
             .only_term(&mut world.terms)
     }
 

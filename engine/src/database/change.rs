@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Warning;
+use crate::language::Columns;
 use crate::term::Value;
 
 /// Keeps a database from reclaiming terms. Hold one while values that no fact uses are kept
@@ -16,10 +17,40 @@ pub struct Rows {
     pub(super) arity: usize,
     pub(super) len: usize,
     pub(super) values: Vec<Value>,
+    pub(super) heading: Option<Heading>,
     pub(super) _pin: Pin,
 }
 
+/// The names that some rows came with.
+#[derive(Clone, Debug)]
+pub(super) struct Heading {
+    pub columns: Columns,
+    /// Whether they may be only some of the relation's.
+    pub may_omit: bool,
+}
+
 impl Rows {
+    /// Names their columns, as a header does. A relation without names takes these. In one that has them in
+    /// another order the values are matched by name, and in any other by position, with a warning.
+    ///
+    /// # Panics
+    /// If there is not one for each column.
+    pub fn set_header(&mut self, columns: Columns) {
+        assert_eq!(columns.as_slice().len(), self.arity, "a header of the wrong arity");
+        self.heading = Some(Heading { columns, may_omit: false });
+    }
+
+    /// As [`Rows::set_header`], for the keys of objects. The relation's other columns get the missing value.
+    pub fn set_keys(&mut self, columns: Columns) {
+        assert_eq!(columns.as_slice().len(), self.arity, "keys of the wrong arity");
+        self.heading = Some(Heading { columns, may_omit: true });
+    }
+
+    /// The names that they were given, and whether those are keys.
+    pub fn names(&self) -> Option<(&Columns, bool)> {
+        self.heading.as_ref().map(|heading| (&heading.columns, heading.may_omit))
+    }
+
     /// Appends a row.
     ///
     /// # Panics
@@ -61,6 +92,12 @@ impl Rows {
         Some(&self.values[self.len.checked_sub(1)? * self.arity..])
     }
 
+    /// The values of one column, to change them.
+    pub fn column_mut(&mut self, column: usize) -> impl Iterator<Item = &mut Value> {
+        assert!(column < self.arity, "there is no such column");
+        self.values.iter_mut().skip(column).step_by(self.arity)
+    }
+
     /// The rows, in the order given.
     pub fn iter(&self) -> impl Iterator<Item = &[Value]> {
         (0..self.len).map(|row| &self.values[row * self.arity..][..self.arity])
@@ -81,6 +118,17 @@ pub enum Edit {
     SetRules(String, String),
     /// Removes the named rule set.
     RemoveRules(String),
+}
+
+impl Edit {
+    pub(super) fn facts_mut(&mut self) -> Option<(&str, &mut Rows)> {
+        match self {
+            Edit::Assert(name, rows) | Edit::Retract(name, rows) | Edit::Replace(name, rows) => {
+                Some((name, rows))
+            }
+            Edit::SetRules(..) | Edit::RemoveRules(_) => None,
+        }
+    }
 }
 
 /// What a committed change did.

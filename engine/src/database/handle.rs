@@ -14,6 +14,7 @@ use super::queries::Queries;
 use super::tidy::Upkeep;
 use super::watches::Watches;
 use crate::error::Result;
+use crate::language::Columns;
 use crate::limits::Limits;
 use crate::pause::Patience;
 use crate::program::{Functor, Predicate, RuleSet};
@@ -69,7 +70,7 @@ impl Database {
 
     /// An empty batch of rows. It holds a [`Pin`].
     pub fn rows(&self, arity: usize) -> Rows {
-        Rows { arity, len: 0, values: Vec::new(), _pin: self.pin() }
+        Rows { arity, len: 0, values: Vec::new(), heading: None, _pin: self.pin() }
     }
 
     /// The names and texts of the rule sets, by name.
@@ -83,9 +84,30 @@ impl Database {
         self.catalog.rule_sets.values().filter_map(|set| set.interface.as_ref())
     }
 
-    /// As [`FactReader::new`]. The relations that a program in Soufflé's language declares need no quotes.
+    /// As [`FactReader::new`]. The relations that a program in Soufflé's language declares need no quotes, and a fact
+    /// may name its columns.
     pub fn fact_reader<'a>(&self, source_name: &'a str, text: &'a str, limits: Limits) -> FactReader<'a> {
-        FactReader::new(source_name, text, limits).with_plain_names(self.catalog.plain_names.clone())
+        FactReader::new(source_name, text, limits)
+            .with_names(self.catalog.plain_names.clone(), self.catalog.columns.clone())
+    }
+
+    /// The names of a relation's columns, if it has any.
+    pub fn columns(&self, relation: &str) -> Option<&Columns> {
+        self.catalog.columns.get(relation)
+    }
+
+    /// The names that a loaded relation's facts came with, for a copy of them. A declaration may give it others.
+    pub fn header(&self, relation: &str) -> Option<&Columns> {
+        self.catalog.headings.get(relation)
+    }
+
+    /// The columns that a rule set would declare, as far as it can be read.
+    #[doc(hidden)]
+    pub fn declared_in(&mut self, text: &str) -> Vec<(String, Columns)> {
+        // Most rule sets need not be read twice.
+        let text = if text.contains("columns") || text.contains(".decl") { text } else { "" };
+        let set = RuleSet::read("", text, &mut self.world.terms, self.world.limits, &mut Vec::new());
+        set.columns.into_iter().filter(|it| !it.is_implied).map(|it| (it.relation, it.columns)).collect()
     }
 
     /// The arity of a loaded relation.

@@ -9,7 +9,8 @@ use super::query::{MadeGoal, Query, QueryId, Summary};
 use super::refresh::Refresh;
 use super::run::{Measurements, Run};
 use super::warnings::QuerySuspicions;
-use crate::error::{Error, ErrorCode, Result};
+use crate::error::{Error, ErrorCode, Result, Warning};
+use crate::lint::ParameterSources;
 use crate::plan::{answers_are_distinct, streamed_view};
 use crate::program::PredicateId;
 use crate::rows::Relation;
@@ -28,6 +29,7 @@ pub(super) struct QueryGoal {
     pub variables: Vec<String>,
     pub distinct: bool,
     pub suspicions: Arc<QuerySuspicions>,
+    pub parameter_sources: Arc<ParameterSources>,
     /// The relation that it asks for whole, if the rule of that can stand in for it.
     view: Option<PredicateId>,
 }
@@ -39,6 +41,8 @@ pub(super) struct Running {
     /// `None` once a change has superseded it.
     pub run: Option<Box<Run>>,
     pub refresh: Option<Box<Refresh>>,
+    /// About its parameters.
+    pub warnings: Vec<Warning>,
     /// Whether it must wait until the tables have followed the last commit.
     pub is_held_up: bool,
 }
@@ -154,6 +158,9 @@ impl Queries {
             flat: true,
         };
         let suspicions = Arc::new(catalog.suspicions.of_query(predicate, &world.program, &mut world.terms));
+        let clause = &world.program[predicate].clauses[0];
+        let parameter_sources =
+            Arc::new(ParameterSources::new(clause, parameters.len(), &world.program, &world.terms));
         let view = streamed_view(predicate, &world.program).filter(|_| parameters.is_empty());
 
         let distinct = answers_are_distinct(predicate, &world.program);
@@ -164,6 +171,7 @@ impl Queries {
             variables,
             distinct,
             suspicions,
+            parameter_sources,
             view,
         });
         match &query.made {

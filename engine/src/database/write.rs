@@ -7,7 +7,7 @@ use super::commit::Commit;
 use super::describe::Diagnostics;
 use super::follow::Follower;
 use super::handle::Database;
-use super::prepare::{Prepared, diagnose};
+use super::prepare::{NewRules, Prepared, diagnose};
 use super::tidy::Keeper;
 use crate::error::Result;
 use crate::pause::Slice;
@@ -54,7 +54,9 @@ impl Database {
         if !self.options.incremental {
             self.clear_tables();
         }
-        if let Some((sets, program)) = change.rules {
+        if let Some(NewRules { sets, program, headings, columns }) = change.rules {
+            self.catalog.headings = headings;
+            self.catalog.columns = columns;
             self.keeper().install(sets, program);
         }
         let mut outcome = Outcome { warnings: change.warnings, ..Outcome::default() };

@@ -60,6 +60,7 @@ pub(super) fn classify(
             Some(Construct::AllSolutions(all)) => {
                 return Premise::Aggregate(without_quantifiers(terms, all.goal));
             }
+            Some(Construct::Ranking(ranking)) => return Premise::Aggregate(ranking.goal),
             Some(Construct::ForAll { condition, test }) => {
                 return Premise::Aggregate(Construct::And(condition, test).to_term(terms));
             }

@@ -1,4 +1,4 @@
-//! Comparisons of numbers.
+//! Comparisons of numbers, or of dates.
 
 use std::cmp::Ordering;
 

@@ -28,6 +28,7 @@ pub(crate) enum Construct {
         goal: Value,
     },
     AllSolutions(AllSolutions),
+    Ranking(Ranking),
     /// The variables do not group the solutions of the aggregate around it.
     Exists {
         variables: Value,
@@ -89,6 +90,24 @@ pub(crate) enum Gatherer {
     OrderBy,
 }
 
+/// `rank/4` or `top/4`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Ranking {
+    pub standing: Standing,
+    /// Solutions compete with those that agree on the variables of this term.
+    pub group: Value,
+    pub orders: Value,
+    pub goal: Value,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Standing {
+    /// Each solution, with its rank here.
+    Rank(Value),
+    /// So many of the first solutions.
+    Top(Value),
+}
+
 impl Gatherer {
     /// Whether the free variables of its goal group its results.
     pub fn groups(self) -> bool {
@@ -119,6 +138,7 @@ impl Construct {
             | Construct::Ignore(goal)
             | Construct::Sequence { goal, .. }
             | Construct::AllSolutions(AllSolutions { goal, .. })
+            | Construct::Ranking(Ranking { goal, .. })
             | Construct::Exists { goal, .. }
             | Construct::InModule { goal, .. } => vec![goal],
             Construct::Call(goal, ref extra) if extra.is_empty() => vec![goal],

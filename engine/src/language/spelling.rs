@@ -1,7 +1,7 @@
 //! How constructs are written in Prolog's syntax.
 
 use super::comparison::Comparison;
-use super::construct::{AllSolutions, Construct, Gatherer, Sequence};
+use super::construct::{AllSolutions, Construct, Gatherer, Ranking, Sequence, Standing};
 use crate::term::{Terms, Value};
 
 impl Construct {
@@ -10,6 +10,8 @@ impl Construct {
             Construct::AllSolutions(AllSolutions { gatherer, spec, goal, result, tail })
         };
         let sequence = |sequence, argument, goal| Construct::Sequence { sequence, argument, goal };
+        let ranking =
+            |standing, group, orders, goal| Construct::Ranking(Ranking { standing, group, orders, goal });
         Some(match (name, arguments) {
             ("true" | "otherwise", []) => Construct::True,
             (",", &[a, b]) => Construct::And(a, b),
@@ -34,6 +36,8 @@ impl Construct {
             ("aggregate_all", &[spec, goal, result]) => all(Gatherer::AggregateAll, spec, goal, result, None),
             ("aggregate", &[spec, goal, result]) => all(Gatherer::Aggregate, spec, goal, result, None),
             ("order_by", &[spec, goal]) => all(Gatherer::OrderBy, spec, goal, Value::NIL, None),
+            ("rank", &[group, orders, goal, rank]) => ranking(Standing::Rank(rank), group, orders, goal),
+            ("top", &[count, group, orders, goal]) => ranking(Standing::Top(count), group, orders, goal),
             ("^", &[variables, goal]) => Construct::Exists { variables, goal },
             (":", &[module, goal]) => Construct::InModule { module, goal },
             ("call", [goal, extra @ ..]) => Construct::Call(*goal, extra.to_vec()),

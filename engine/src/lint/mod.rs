@@ -6,10 +6,12 @@
 mod hidden_library;
 mod merged_amounts;
 mod provenance;
+mod quoted_number;
 mod suspicion;
 mod unquoted_text;
 
 pub(crate) use self::provenance::Facts;
+pub(crate) use self::quoted_number::{ParameterSources, unlike_its_column};
 pub(crate) use self::suspicion::Suspicion;
 use crate::program::{PredicateId, Program};
 use crate::term::Terms;
@@ -23,7 +25,8 @@ pub(crate) fn suspicions(
     program: &Program,
     terms: &mut Terms,
 ) -> Vec<Suspicion> {
-    let mut found = Vec::new();
+    let (mut found, mut of_numerals, mut sources) =
+        (Vec::new(), Vec::new(), quoted_number::Sources::default());
     for id in ids {
         for clause in program[id]
             .clauses
@@ -31,8 +34,12 @@ pub(crate) fn suspicions(
             .filter(|clause| clause.text.source.as_ref().is_some_and(|it| !it.is_souffle))
         {
             for goal in &clause.text.goals {
+                let site = suspicion::Suspect { program, id, clause, goal };
+                // Nearly every join is one of these, and they must not crowd out the others.
+                if of_numerals.len() < MOST_SUSPICIONS {
+                    of_numerals.extend(quoted_number::check(site, &mut sources, terms));
+                }
                 if found.len() < MOST_SUSPICIONS {
-                    let site = suspicion::Suspect { program, id, clause, goal };
                     found.extend(merged_amounts::check(site, terms));
                     found.extend(hidden_library::check(site, terms));
                     found.extend(unquoted_text::check(site, terms));
@@ -40,5 +47,6 @@ pub(crate) fn suspicions(
             }
         }
     }
+    found.append(&mut of_numerals);
     found
 }

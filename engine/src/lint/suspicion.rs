@@ -7,11 +7,13 @@ use hashbrown::HashSet;
 use super::provenance::{Facts, Provenance, is_list};
 use crate::error::Warning;
 use crate::program::{Clause, Goal, PredicateId, Program, Source};
-use crate::term::{Value, View};
+use crate::term::{Terms, Value, View};
 
 /// The first rows of a relation tell its kinds of value, and whether some columns are a key.
 const ROWS_FOR_KINDS: usize = 64;
 const ROWS_FOR_KEYS: usize = 4096;
+/// Fewer, as these are looked at for each write and each parameter.
+const ROWS_FOR_NUMERALS: usize = 16;
 
 /// A goal that a lint looks at.
 #[derive(Clone, Copy)]
@@ -30,6 +32,50 @@ pub(super) enum Evidence {
     LacksLists(Vec<Provenance>),
     /// These columns of the facts are not known to be a key.
     MayRepeat(PredicateId, Vec<usize>),
+    /// One of the sources gives only such values.
+    HasOnly(Vec<Provenance>, Numeral),
+    /// All of one side give numbers, and all of the other give the texts of numbers.
+    AreOpposite([Vec<Provenance>; 2]),
+}
+
+/// The two ways to write 42.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Numeral {
+    Number,
+    Text,
+}
+
+impl Numeral {
+    pub fn of(value: Value, terms: &Terms) -> Option<Numeral> {
+        match terms.view(value) {
+            View::Int(_) | View::BigInt(_) | View::Float(_) => Some(Numeral::Number),
+            View::Text(text) => {
+                let (whole, fraction) = text.split_once('.').unwrap_or((text, "0"));
+                let are_digits = |part: &str| !part.is_empty() && part.bytes().all(|it| it.is_ascii_digit());
+                let whole = whole.strip_prefix('-').unwrap_or(whole);
+                // `007` is text in any file.
+                let is_number =
+                    are_digits(whole) && are_digits(fraction) && (whole == "0" || !whole.starts_with('0'));
+                is_number.then_some(Numeral::Text)
+            }
+            _ => None,
+        }
+    }
+
+    /// What the first few values all are, apart from missing ones.
+    pub fn of_all(values: impl Iterator<Item = Value>, terms: &Terms) -> Option<Numeral> {
+        let mut present = values.take(ROWS_FOR_NUMERALS).filter(|&value| terms.as_text(value) != Some(""));
+        let first = Numeral::of(present.next()?, terms)?;
+        present.all(|value| Numeral::of(value, terms) == Some(first)).then_some(first)
+    }
+
+    pub fn opposite(self) -> Numeral {
+        if self == Numeral::Number { Numeral::Text } else { Numeral::Number }
+    }
+
+    pub fn name(self) -> &'static str {
+        if self == Numeral::Number { "number" } else { "text" }
+    }
 }
 
 pub(crate) struct Suspicion {
@@ -81,6 +127,19 @@ impl Evidence {
                 source != Provenance::List
                     && (sample(source).next().is_none() || sample(source).any(is_number))
             }),
+            Evidence::HasOnly(sources, numeral) => sources.iter().any(|&source| {
+                matches!(source, Provenance::Column(..))
+                    && Numeral::of_all(sample(source), facts.terms) == Some(*numeral)
+            }),
+            Evidence::AreOpposite(sides) => {
+                let numeral = |sources: &[Provenance]| {
+                    let mut each = sources.iter().filter(|&&source| sample(source).next().is_some());
+                    let first = Numeral::of_all(sample(*each.next()?), facts.terms)?;
+                    each.all(|&source| Numeral::of_all(sample(source), facts.terms) == Some(first))
+                        .then_some(first)
+                };
+                numeral(&sides[0]).is_some_and(|one| numeral(&sides[1]) == Some(one.opposite()))
+            }
             Evidence::HasList(sources) => sources.iter().any(has_list),
             Evidence::LacksLists(sources) => {
                 !sources.iter().any(|it| *it == Provenance::Unknown || has_list(it))

@@ -1,5 +1,6 @@
 //! Running a path from one row, depth first.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::change::Changes;
@@ -7,7 +8,9 @@ use super::path::{
     Aggregate, ArithmeticStep, PathBranch, PathStep, Pattern, Read, RulePath, SearchBy, When, matches,
 };
 use super::totals::Tally;
-use crate::builtin::{Collector, Grouping, Number, PostfixItem, Solution, evaluate_postfix, has_numeral};
+use crate::builtin::{
+    Collector, Grouping, Number, PostfixItem, Solution, compare_dates, evaluate_postfix, has_numeral,
+};
 use crate::error::Error;
 use crate::limits::Limits;
 use crate::logical::Assumption;
@@ -178,9 +181,7 @@ impl<'a> PathSolver<'a> {
                 let fields: Row = fields.iter().map(|field| field.value(self.frame)).collect();
                 matches(&[*whole], &[self.terms.apply(*name, &fields)], self.frame)
             }
-            PathStep::Compare(comparison, a, b) => {
-                comparison.holds(self.number(a)?.compare(&self.number(b)?))
-            }
+            PathStep::Compare(comparison, a, b) => comparison.holds(self.order(a, b)?),
             PathStep::Is(result, expression) => {
                 matches(&[*result], &[self.number(expression)?.store(self.terms)], self.frame)
             }
@@ -300,7 +301,9 @@ impl<'a> PathSolver<'a> {
                 solution.addends.clear();
                 for &(kind, count) in folds {
                     match rest.split_off(..count).expect("each fold has its inputs") {
-                        own if kind.adds() => solution.addends.extend(Number::of(solver.terms, own[0])),
+                        own if kind.takes_numbers() => {
+                            solution.addends.push(Number::of(solver.terms, own[0]))
+                        }
                         own => solution.values.extend(own),
                     }
                 }
@@ -313,6 +316,17 @@ impl<'a> PathSolver<'a> {
 
     fn integer(&self, value: Value) -> Result<i64, GiveUp> {
         if let View::Int(n) = self.terms.view(value) { Ok(n) } else { Err(GiveUp) }
+    }
+
+    /// How two numbers or two dates compare.
+    fn order(&mut self, a: &[ArithmeticStep], b: &[ArithmeticStep]) -> Result<Ordering, Error> {
+        if let ([ArithmeticStep::Push(a)], [ArithmeticStep::Push(b)]) = (a, b)
+            && let Some(order) =
+                compare_dates(a.value(self.frame), b.value(self.frame), self.terms, self.limits)
+        {
+            return order;
+        }
+        Ok(self.number(a)?.compare(&self.number(b)?))
     }
 
     fn number(&mut self, expression: &[ArithmeticStep]) -> Result<Number, Error> {

@@ -172,7 +172,7 @@ impl Compiler<'_> {
         let folds = collect
             .folds
             .iter()
-            .map(|fold| (fold.kind, if fold.kind.adds() { 0 } else { fold.inputs.len() }))
+            .map(|fold| (fold.kind, if fold.kind.takes_numbers() { 0 } else { fold.inputs.len() }))
             .collect();
         let finish = self.code.add(Op::Jump, self.state.site);
         let opens =
@@ -192,7 +192,7 @@ impl Compiler<'_> {
         for fold in &collect.folds {
             ranked.extend(matches!(fold.kind, FoldKind::Min | FoldKind::Max).then_some(inputs.len()));
             match fold.kind {
-                FoldKind::Sum | FoldKind::Average => addends.push(self.expression(fold.inputs[0])),
+                kind if kind.takes_numbers() => addends.push(self.expression(fold.inputs[0])),
                 _ => inputs.extend(self.operands(&fold.inputs)),
             }
         }

@@ -1,10 +1,13 @@
 //! Arithmetic expressions in postfix form: compiling them, and their value in a frame.
 
+use std::cmp::Ordering;
+
 use smallvec::SmallVec;
 
 use super::address::{Slot, load};
 use crate::builtin::{self, Function, Number};
 use crate::error::{Error, ErrorCode};
+use crate::limits::Limits;
 use crate::rows::rounded;
 use crate::term::{Heap, Terms, Value};
 
@@ -116,6 +119,39 @@ impl Expression {
             [ExpressionStep::Term(term)] => number(term),
             _ => self.integer(frame, heap).map(|integer| integer as f64),
         }
+    }
+
+    /// The resolved term that is all of it, if it applies no function.
+    #[inline]
+    fn lone_operand(&self, frame: &[Value], heap: &Heap) -> Option<Value> {
+        match *self.0 {
+            [ExpressionStep::Load(slot, _)] => Some(heap.resolve(frame[slot.index()])),
+            [ExpressionStep::Term(term)] => Some(term),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn is_missing(&self, frame: &[Value], heap: &Heap) -> bool {
+        self.lone_operand(frame, heap) == Some(Value::MISSING)
+    }
+
+    /// How it compares with `other`, as two numbers or two dates.
+    pub fn order(
+        &self,
+        other: &Expression,
+        frame: &mut [Value],
+        terms: &mut Terms,
+        heap: &mut Heap,
+        limits: &Limits,
+    ) -> Result<Ordering, Fault> {
+        if let Some((a, b)) = self.lone_operand(frame, heap).zip(other.lone_operand(frame, heap))
+            && let Some(order) = builtin::compare_dates(a, b, terms, limits)
+        {
+            return Ok(order?);
+        }
+        let c = &mut builtin::Environment { terms, heap, limits };
+        Ok(self.number(frame, c)?.compare(&other.number(frame, c)?))
     }
 
     pub fn number(&self, frame: &mut [Value], c: &mut builtin::Environment<'_>) -> Result<Number, Fault> {

@@ -66,6 +66,7 @@ impl Normaliser<'_> {
         let inner = self.inner_body(goal)?;
         if grouping == Grouping::Free {
             quantified.extend(self.terms.variables(spec));
+            quantified.extend(&self.temporaries);
         }
         let mut groups: Vec<usize> = inner.iter().flat_map(|&id| self.goal(id).visible.clone()).collect();
         groups.retain(|variable| match grouping {
@@ -126,6 +127,7 @@ impl Normaliser<'_> {
             }
             ("sum", 1) => FoldKind::Sum,
             ("avg", 1) => FoldKind::Average,
+            ("median", 1) => FoldKind::Median,
             ("min", 1 | 2) => FoldKind::Min,
             ("max", 1 | 2) => FoldKind::Max,
             ("bag", 1) => FoldKind::Bag,
@@ -151,7 +153,7 @@ impl Normaliser<'_> {
             Some((name, parts.iter().map(|&part| self.fold(part)).collect::<Option<Vec<Fold>>>()?))
         });
         let Some((name, folds)) = several else {
-            let help = "use `count`, `count(distinct(T))`, `sum(E)`, `avg(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
+            let help = "use `count`, `count(distinct(T))`, `sum(E)`, `avg(E)`, `median(E)`, `min(E)`, `max(E)`, `min(E, W)`, `max(E, W)`, `bag(T)` or `set(T)`";
             return Err(self
                 .error(ErrorCode::Syntax, format!("`{}` is not an aggregate", self.show(spec)), spec)
                 .with_help(help));
@@ -161,7 +163,7 @@ impl Normaliser<'_> {
         Ok((folds, results))
     }
 
-    fn orders(&self, spec: Value) -> Result<Vec<Fold>> {
+    pub(super) fn orders(&self, spec: Value) -> Result<Vec<Fold>> {
         let wrong = || {
             let message = format!("expected a list of `asc(X)` and `desc(X)`, found `{}`", self.show(spec));
             self.error(ErrorCode::Syntax, message, spec)

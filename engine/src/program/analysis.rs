@@ -206,6 +206,7 @@ impl Program {
             GoalKind::Call { closure: Some(closure), .. } => {
                 self[*closure].traits.effects | computes | Effects::GROWS
             }
+            GoalKind::Call { predicate, .. } if self[*predicate].is_get => Effects::RAISES,
             GoalKind::Call { predicate, arguments, .. } => {
                 let callee = &self[*predicate];
                 callee.traits.effects

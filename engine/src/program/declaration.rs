@@ -1,7 +1,7 @@
 //! Directives: what `:- table` and its kin say about a predicate.
 
 use crate::error::{Error, ErrorCode, Result};
-use crate::language::Admission;
+use crate::language::{Admission, ColumnType, Columns};
 use crate::rows::{Mode, Relation};
 use crate::strategy::Tabling;
 use crate::syntax::show;
@@ -60,6 +60,7 @@ impl Declaration {
 
 pub(super) enum Directive {
     Declares(Vec<(Functor, Declaration)>),
+    Columns(Vec<(Value, Columns)>),
     Dialect {
         is_prolog: bool,
     },
@@ -83,6 +84,10 @@ pub(super) fn read_directive(directive: Value, terms: &Terms) -> Result<Directiv
             (specs, Declaration { tabling: Tabling::Subsumptive, ..Declaration::default() })
         }
         Some(("dynamic", &[specs] | &[specs, _])) => (specs, Declaration::default()),
+        Some(("columns", &[specs])) if terms.parts(specs).is_some() => {
+            let each = flatten(specs, terms).into_iter().map(|spec| read_columns(spec, terms));
+            return each.collect::<Result<_>>().map(Directive::Columns);
+        }
         Some(("dialect", &[dialect])) => {
             return match terms.as_text(dialect) {
                 Some(name @ ("prolog" | "tabulog")) => Ok(Directive::Dialect { is_prolog: name == "prolog" }),
@@ -189,6 +194,39 @@ fn read_spec(spec: Value, declaration: &mut Declaration, terms: &Terms) -> Resul
         }
         _ => Err(wrong()),
     }
+}
+
+/// Reads `blocked(user: text, doc)`.
+fn read_columns(spec: Value, terms: &Terms) -> Result<(Value, Columns)> {
+    let wrong = |expected, found| {
+        malformed(expected, found, terms).with_help("write `:- columns blocked(user: text, doc).`")
+    };
+    let (relation, arguments) =
+        terms.parts(spec).ok_or_else(|| wrong("a relation with its columns", spec))?;
+    let (mut spelled, mut seen) = (Vec::new(), hashbrown::HashSet::<Value>::new());
+    for &argument in arguments {
+        let (name, of_type) = match terms.callable(argument) {
+            Some((":", &[name, of_type])) => {
+                let known = ColumnType::ALL.into_iter().find(|it| terms.as_text(of_type) == Some(it.name()));
+                (
+                    name,
+                    Some(
+                        known
+                            .ok_or_else(|| wrong("`text`, `int`, `float`, `date` or `timestamp`", of_type))?,
+                    ),
+                )
+            }
+            _ => (argument, None),
+        };
+        let spelling = terms
+            .as_text(name)
+            .ok_or_else(|| wrong("a name that starts with a small letter or is in quotes", name))?;
+        if !seen.insert(name) {
+            return Err(Error::new(ErrorCode::Syntax, format!("two columns are named `{spelling:.100}`")));
+        }
+        spelled.push((spelling.to_owned(), of_type));
+    }
+    Ok((relation, Columns::typed(spelled)))
 }
 
 /// `None` for a column of the key.

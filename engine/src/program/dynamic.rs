@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorCode, Result};
 use crate::language::Construct;
 use crate::strategy::Tabling;
 use crate::syntax::{ReadTerm, show};
-use crate::term::{Heap, Numbering, Terms, Value};
+use crate::term::{Heap, Numbering, Terms, Value, View};
 use crate::tuning::slg::BUILTIN_STEPS;
 
 /// A goal made at run time, split into the shape that is compiled and the values that are not.
@@ -53,7 +53,11 @@ impl GoalShape {
                 false => Error::new(ErrorCode::Type, format!("`{}` is not a goal", show(terms, goal, &[]))),
             });
         };
-        if !Construct::named(text, &arguments).is_some_and(|it| it.is_control()) {
+        let is_control = match Construct::named(text, &arguments) {
+            Some(Construct::Ranking(_)) => is_ranking(name, &arguments, terms, heap),
+            other => other.is_some_and(|it| it.is_control()),
+        };
+        if !is_control {
             let variables: SmallVec<[Value; 8]> = (0..arguments.len()).map(Value::var).collect();
             let general = terms.apply(name, &variables);
             let goal = module.map_or(general, |(colon, module)| terms.apply(colon, &[module, general]));
@@ -98,6 +102,22 @@ impl GoalShape {
     }
 }
 
+/// Whether it is `rank/4` or `top/4` with sort keys. A program's own predicate of such a name has other arguments,
+/// and is compiled once for all their values.
+fn is_ranking(name: Value, arguments: &[Value], terms: &Terms, heap: &Heap) -> bool {
+    let Some(Construct::Ranking(ranking)) =
+        Construct::named(terms.as_text(name).unwrap_or_default(), arguments)
+    else {
+        return false;
+    };
+    match heap.view(terms, ranking.orders) {
+        View::Compound("[|]", &[first, _]) => {
+            matches!(heap.view(terms, first), View::Compound("asc" | "desc", _))
+        }
+        orders => orders == View::Nil,
+    }
+}
+
 /// Replaces the ground arguments of the goals in `goal` with new variables, so that one plan
 /// serves all their values.
 fn lift(
@@ -112,7 +132,12 @@ fn lift(
     *budget -= 1;
     let mut arguments = arguments.to_vec();
     let construct = Construct::of_any(terms.as_text(name).unwrap_or_default(), arguments.len());
-    let goals = construct.filter(Construct::is_control).map(|it| it.goals());
+    let goals = match construct {
+        // Its goal runs on copies of its variables, which would not get the lifted values.
+        Some(Construct::Ranking(_)) if is_ranking(name, &arguments, terms, heap) => return goal,
+        Some(Construct::Ranking(_)) => None,
+        other => other.filter(Construct::is_control).map(|it| it.goals()),
+    };
     for (position, argument) in arguments.iter_mut().enumerate() {
         match &goals {
             Some(goals) if goals.contains(&Value::var(position)) => {

@@ -113,8 +113,8 @@ impl<'a> FlowAnalysis<'a> {
         let hopeful = assume != CountsAsBound::Worst;
         let binds_all = match &goal.kind {
             GoalKind::Call { predicate, arguments, .. } => {
-                let traits = self.order.program[*predicate].traits;
-                let grounds = traits.grounding || (hopeful && self.can_run(goal, bound, assume));
+                let Predicate { traits, is_get, .. } = self.order.program[*predicate];
+                let grounds = traits.grounding || ((hopeful || is_get) && self.can_run(goal, bound, assume));
                 if !grounds {
                     return;
                 }

@@ -87,5 +87,5 @@ pub(crate) fn is_library_module(module: Value, terms: &Terms) -> bool {
 /// See [`Predicate::is_logical`](super::Predicate::is_logical).
 pub(super) fn is_logical(name: &str) -> bool {
     matches!(name, "length" | "nth0" | "nth1" | "reverse" | "arg" | "append")
-        || !library_modes(name).is_empty()
+        || (!library_modes(name).is_empty() && name != "get")
 }

@@ -11,6 +11,7 @@ use super::store::Program;
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::language::suggested_names;
+use crate::syntax::unnamed_relation;
 use crate::term::Terms;
 
 fn callees(goal: &Goal) -> impl Iterator<Item = PredicateId> {
@@ -70,6 +71,8 @@ fn refusal(program: &Program, functor: Functor, clause: &Clause, goal: &Goal, te
                 Some("format") => "to make a text, write `format(atom(Text), Template, Values)`",
                 _ => "a query that can reach this call is refused; return the value as an answer instead",
             })
+    } else if let Some(relation) = terms.as_text(functor.0).and_then(unnamed_relation).map(str::to_owned) {
+        unnamed(program, &relation, terms)
     } else {
         let help = match &near_misses(program, functor, terms)[..] {
             [] => format!(
@@ -83,6 +86,19 @@ fn refusal(program: &Program, functor: Functor, clause: &Clause, goal: &Goal, te
         Some(source) => error.at(source.place(goal.offset)),
         None => error,
     }
+}
+
+/// For a goal that names the columns of a relation that has no names for them.
+fn unnamed(program: &Program, relation: &str, terms: &mut Terms) -> Error {
+    let name = terms.text(relation);
+    let is_known = program.names.keys().any(|functor| functor.0 == name);
+    let declare = format!("load a file with a header, or write `:- columns {relation}(first, second).`");
+    let (message, help) = match &near_misses(program, (name, 0), terms)[..] {
+        _ if is_known => (format!("the columns of `{relation}` have no names"), declare),
+        [] => (format!("unknown relation `{relation}`"), declare),
+        near => (format!("unknown relation `{relation}`"), format!("did you mean {}?", near.join(" or "))),
+    };
+    Error::new(ErrorCode::UnknownPredicate, message).with_help(help)
 }
 
 /// The predicates with this name and another arity, or with a similar name. The user's come first.

@@ -41,6 +41,8 @@ pub(super) struct Normaliser<'a> {
     pub author: Author,
     pub text: ClauseText,
     positions: HashMap<Value, u32>,
+    /// The variables that carry a value between the goals that one written goal becomes.
+    pub temporaries: Vec<usize>,
     depth: usize,
 }
 
@@ -55,7 +57,15 @@ impl<'a> Normaliser<'a> {
             source: None,
             offset: 0,
         };
-        Normaliser { program, terms, author, text, positions: HashMap::new(), depth: 0 }
+        Normaliser {
+            program,
+            terms,
+            author,
+            text,
+            positions: HashMap::new(),
+            temporaries: Vec::new(),
+            depth: 0,
+        }
     }
 
     /// Takes the names and places from what the reader found.
@@ -85,6 +95,12 @@ impl<'a> Normaliser<'a> {
     pub fn variable(&mut self) -> Value {
         self.text.names.push("_".to_owned());
         Value::var(self.text.names.len() - 1)
+    }
+
+    /// A variable that nothing groups by, in any dialect.
+    pub fn temporary(&mut self) -> Value {
+        self.temporaries.push(self.text.names.len());
+        self.variable()
     }
 
     pub fn goal(&self, id: GoalId) -> &Goal {
@@ -249,6 +265,7 @@ impl<'a> Normaliser<'a> {
                 let name = self.terms.as_text(functor.0).unwrap_or_default();
                 self.program[id].input_modes = builtin::library_modes(name);
                 self.program[id].is_logical = library::is_logical(name);
+                self.program[id].is_get = name == "get";
                 self.program.unread.push(id);
                 return id;
             }
@@ -326,6 +343,7 @@ impl<'a> Normaliser<'a> {
                 GoalKind::Sequence(sequence, argument, self.inner_body(goal)?)
             }
             Construct::AllSolutions(all) => return self.all_solutions(all, term, body),
+            Construct::Ranking(ranking) => return self.ranking(ranking, term, body),
             Construct::Exists { mut goal, .. } => {
                 if wants_library {
                     goal =

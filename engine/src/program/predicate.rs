@@ -106,6 +106,8 @@ pub(crate) struct Predicate {
     pub input_modes: &'static [&'static str],
     /// Of a library predicate: whether it tests its arguments only to choose a way, so that it may supply a value.
     pub is_logical: bool,
+    /// Whether it is the library's `get/3`, whose clauses do not show that it gives only parts of its ground input.
+    pub is_get: bool,
     /// Whether it is defined in the dialect `prolog`.
     pub is_prolog: bool,
     pub traits: Traits,
@@ -140,6 +142,7 @@ impl Predicate {
             quota: Quota::All,
             input_modes: &[],
             is_logical: false,
+            is_get: false,
             is_prolog: false,
             traits: Traits::default(),
             tier: Tier::default(),

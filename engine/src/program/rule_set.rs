@@ -1,5 +1,6 @@
 //! A rule set as read: its clauses by predicate, and its declarations.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
@@ -9,11 +10,11 @@ use super::declaration::{Declaration, Directive, Functor, read_directive};
 use super::equivalence::{EquivalencePart, equivalence_clauses};
 use crate::builtin;
 use crate::error::{Error, ErrorCode, Result, Warning};
-use crate::language::{Construct, is_reserved};
+use crate::language::{ColumnNames, Columns, Construct, is_reserved};
 use crate::limits::Limits;
 use crate::rows::{Mode, Relation};
 use crate::souffle::{self, Interface, TranslatedClause, Translation};
-use crate::syntax::{ClauseReader, ReadTerm, show, translate_grammar_rule};
+use crate::syntax::{ClauseReader, NamedTerm, Naming, ReadTerm, show, translate_grammar_rule};
 use crate::term::{Marker, Terms, Value};
 
 /// Finding a place takes time, and nobody reads more.
@@ -25,6 +26,18 @@ pub(crate) struct RuleSet {
     pub warnings: Vec<Warning>,
     /// What it declares, if it is in Soufflé's language.
     pub interface: Option<Arc<Interface>>,
+    pub columns: Vec<DeclaredColumns>,
+    /// The relations whose columns it names, each with the columns that it was read with.
+    pub named: BTreeMap<String, Option<Columns>>,
+}
+
+/// The names that a rule set gives to the columns of a relation.
+pub(crate) struct DeclaredColumns {
+    pub relation: String,
+    pub columns: Columns,
+    pub offset: usize,
+    /// Whether they are only those of a head.
+    pub is_implied: bool,
 }
 
 /// What one rule set says of one predicate.
@@ -51,6 +64,9 @@ struct RuleSetBuilder<'a> {
     definitions: Vec<Definition>,
     warnings: Vec<Warning>,
     slots: HashMap<Functor, usize>,
+    names: ColumnNames,
+    columns: Vec<DeclaredColumns>,
+    named: BTreeMap<String, Option<Columns>>,
     terms: &'a mut Terms,
 }
 
@@ -63,12 +79,28 @@ impl RuleSet {
         limits: Limits,
         errors: &mut Vec<Error>,
     ) -> RuleSet {
+        RuleSet::read_with(name, text, ColumnNames::default(), terms, limits, errors)
+    }
+
+    /// As `read`. A goal that names columns gets its meaning only if its relation is among `names`.
+    pub fn read_with(
+        name: &str,
+        text: &str,
+        names: ColumnNames,
+        terms: &mut Terms,
+        limits: Limits,
+        errors: &mut Vec<Error>,
+    ) -> RuleSet {
+        let naming = Naming { relations: names.clone(), fills_with_missing: false };
         let mut builder = RuleSetBuilder {
             source: Source::new(name, text),
             is_prolog: None,
             definitions: Vec::new(),
             warnings: Vec::new(),
             slots: HashMap::new(),
+            names,
+            columns: Vec::new(),
+            named: BTreeMap::new(),
             terms,
         };
         let mut interface = None;
@@ -76,11 +108,11 @@ impl RuleSet {
             let translation = souffle::translate(name, text, builder.terms, limits, errors);
             interface = Some(builder.add_translation(translation, errors));
         } else {
-            builder.add_text(ClauseReader::new(name, text, limits), errors);
+            builder.add_text(ClauseReader::new(name, text, limits).with_naming(naming), errors);
         }
         builder.add_equivalences(errors);
-        let RuleSetBuilder { source, definitions, warnings, .. } = builder;
-        RuleSet { source: Arc::new(source), definitions, warnings, interface }
+        let RuleSetBuilder { source, definitions, warnings, columns, named, .. } = builder;
+        RuleSet { source: Arc::new(source), definitions, warnings, interface, columns, named }
     }
 
     pub fn mark(&self, marks: &mut Marker<'_>) {
@@ -112,16 +144,42 @@ impl RuleSetBuilder<'_> {
         {
             let added = read.and_then(|read| {
                 let offset = read.offset;
-                self.add(read).map_err(|error| error.at(self.source.place(offset)))
+                self.note_names(reader.named_terms(), &read)
+                    .and_then(|()| self.add(read))
+                    .map_err(|error| error.at(self.source.place(offset)))
             });
             errors.extend(added.err());
         }
+    }
+
+    fn note_names(&mut self, named: &[NamedTerm], read: &ReadTerm) -> Result<()> {
+        for NamedTerm { relation, .. } in named {
+            self.named.entry(relation.clone()).or_insert_with(|| self.names.get(relation).cloned());
+        }
+        let Some(head) = named.first().filter(|first| first.offset == read.offset) else { return Ok(()) };
+        let (relation, given) = (head.relation.clone(), Columns::new(head.fields.iter().map(|it| &it.text)));
+        if let Some(all) = self.names.get(&relation).filter(|all| all.as_slice().len() > head.fields.len()) {
+            let message = format!("a head must give each column of `{relation}`");
+            return Err(Error::new(ErrorCode::Syntax, message).with_help(format!("its columns are {all}")));
+        }
+        if self.columns.last().is_none_or(|last| last.relation != relation) {
+            self.columns.push(DeclaredColumns {
+                relation,
+                columns: given,
+                offset: read.offset,
+                is_implied: true,
+            });
+        }
+        Ok(())
     }
 
     fn add_translation(&mut self, translation: Translation, errors: &mut Vec<Error>) -> Arc<Interface> {
         self.source.is_souffle = true;
         self.source.line_marks = translation.line_marks;
         self.warnings = translation.warnings;
+        let declared =
+            |(relation, columns, offset)| DeclaredColumns { relation, columns, offset, is_implied: false };
+        self.columns.extend(translation.interface.columns().map(declared));
         for relation in translation.relations {
             let has_rules = relation.clauses.iter().any(|clause| clause.rule.is_some());
             let clause = |TranslatedClause { head, offset, rule }| {
@@ -215,6 +273,13 @@ impl RuleSetBuilder<'_> {
             // The first counts, so that a tool can add a default at the end.
             Directive::Dialect { is_prolog } => {
                 self.source.is_prolog = *self.is_prolog.get_or_insert(is_prolog)
+            }
+            Directive::Columns(declared) => {
+                for (name, columns) in declared {
+                    self.definition((name, columns.as_slice().len()), offset)?;
+                    let relation = self.terms.as_text(name).unwrap_or_default().to_owned();
+                    self.columns.push(DeclaredColumns { relation, columns, offset, is_implied: false });
+                }
             }
             Directive::Unknown => {
                 self.warn(

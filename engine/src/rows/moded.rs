@@ -172,8 +172,8 @@ pub(crate) fn beats(modes: &[Mode], offered: &[Value], held: &[Value], terms: &T
 #[inline]
 fn rank(modes: &[Mode], offered: &[Value], held: &[Value], terms: &Terms) -> Option<Ordering> {
     let orders = modes.iter().zip(offered.iter().zip(held)).filter_map(|(mode, (&a, &b))| match mode {
-        Mode::Min => Some(terms.compare(a, b)),
-        Mode::Max => Some(terms.compare(b, a)),
+        Mode::Min => Some(terms.compare_for_min(a, b)),
+        Mode::Max => Some(terms.compare_for_max(a, b)),
         _ => None,
     });
     orders.reduce(Ordering::then)

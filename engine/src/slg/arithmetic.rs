@@ -27,7 +27,7 @@ pub fn compare(
     sides: &[Expression; 2],
     cx: &mut Context<'_>,
 ) -> Proceed {
-    let work = |walk: &mut Walk<'_>, [a, b]: &[Expression; 2]| Ok(walk.number(a)?.compare(&walk.number(b)?));
+    let work = |w: &mut Walk<'_>, [a, b]: &[Expression; 2]| a.order(b, w.frame, w.terms, w.heap, w.limits);
     m.walk(cx, sides, work, move |m, order, cx| {
         let order = order.map_err(|fault| errors::named(fault, cx.code[m.pc].site, cx))?;
         m.go_on_if(comparison.holds(order), cx)

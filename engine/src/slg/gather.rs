@@ -47,8 +47,8 @@ fn fill(solution: &mut Solution, gathering: &Gathering, walk: &mut Walk<'_>) -> 
         values[*key_width + input] = builtin::ranked(&mut walk.builtins(), values[*key_width + input])?;
     }
     addends.clear();
-    for addend in &gathering.addends {
-        addends.push(walk.number(addend)?);
+    for it in &gathering.addends {
+        addends.push(if it.is_missing(walk.frame, walk.heap) { None } else { Some(walk.number(it)?) });
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use super::ast::{Block, Name, Purpose, RelationDeclaration, WrittenDirective};
 use super::fault::{Checked, Findings, Mistake};
 use super::types::{TypeSet, Types};
 use crate::error::ErrorCode;
-use crate::language::{Admission, is_reserved};
+use crate::language::{Admission, Columns, is_reserved};
 
 /// The declarations of one program.
 #[derive(Default)]
@@ -177,6 +177,19 @@ impl Interface {
     /// The names of its relations and branches, which a query may write without quotes.
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.relations.iter().map(|it| it.name.as_str()).chain(self.types.branches.keys().map(String::as_str))
+    }
+
+    /// Each relation with the names of its columns, and the place of its declaration.
+    pub(crate) fn columns(&self) -> impl Iterator<Item = (String, Columns, usize)> {
+        self.relations.iter().filter(|it| !it.is_hidden).map(
+            |DeclaredRelation { name, declaration, .. }| {
+                (
+                    name.clone(),
+                    Columns::new(declaration.columns.iter().map(|it| &it.name.text)),
+                    declaration.name.at,
+                )
+            },
+        )
     }
 
     fn add_directive(&mut self, directive: &WrittenDirective, findings: &mut Findings) -> Checked<()> {

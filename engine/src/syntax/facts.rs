@@ -1,9 +1,11 @@
 //! Reads a file of facts.
 
 use super::lexer::PlainNames;
+use super::named::{Naming, unnamed_relation};
 use super::reader::{ClauseReader, ReadTerm};
 use super::writer::show;
 use crate::error::{Error, ErrorCode, Place, Result};
+use crate::language::ColumnNames;
 use crate::limits::Limits;
 use crate::term::{Terms, Value};
 
@@ -29,8 +31,9 @@ impl<'a> FactReader<'a> {
         FactReader { reader: ClauseReader::new(source_name, text, limits), offset: 0 }
     }
 
-    pub(crate) fn with_plain_names(self, names: Option<PlainNames>) -> FactReader<'a> {
-        FactReader { reader: self.reader.with_plain_names(names), ..self }
+    pub(crate) fn with_names(self, plain: Option<PlainNames>, relations: ColumnNames) -> FactReader<'a> {
+        let naming = Naming { relations, fills_with_missing: true };
+        FactReader { reader: self.reader.with_plain_names(plain).with_naming(naming), ..self }
     }
 
     /// The next fact: a text or a compound term. A rule, a variable or a directive that would
@@ -76,6 +79,13 @@ impl<'a> FactReader<'a> {
             (None | Some(("[|]" | ",", [_, _])), _) => {
                 Err(refuse(clause.offset, format!("`{}` is not a fact", show(terms, clause.term, &[]))))
             }
+            (Some((name, _)), _) if !self.reader.named_terms().is_empty() => match unnamed_relation(name) {
+                Some(relation) => {
+                    Err(refuse(clause.offset, format!("the columns of `{relation}` have no names"))
+                        .with_help("give the values by position, or declare the names with `:- columns`"))
+                }
+                None => Ok(clause.term),
+            },
             _ => Ok(clause.term),
         }
     }

@@ -162,7 +162,7 @@ fn plain_name<'a>(text: &'a str, names: &PlainNames) -> Option<&'a str> {
     const LONGEST: usize = 1000;
     let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"_?.".contains(byte);
     let (name, after) = text.split_at(text.bytes().take(LONGEST).take_while(is_in_name).count());
-    (after.starts_with('(') && names.contains(name)).then_some(name)
+    (after.starts_with(['(', '{']) && names.contains(name)).then_some(name)
 }
 
 /// Whether a dot followed by `after` is a full stop.

@@ -77,7 +77,7 @@ fn of_directives(name: &str, fixity: Fixity) -> Option<Priorities> {
     match (fixity, name) {
         (Fixity::Prefix, "untabled" | "discontiguous" | "multifile" | "initialization" | "public")
         | (Fixity::Prefix, "meta_predicate" | "module_transparent" | "thread_local" | "volatile")
-        | (Fixity::Prefix, "import" | "export" | "index" | "mode" | "local")
+        | (Fixity::Prefix, "columns" | "import" | "export" | "index" | "mode" | "local")
         | (Fixity::Prefix, "use_subsumptive_tabling" | "use_variant_tabling") => {
             Some(Priorities::new(1150, "fx"))
         }

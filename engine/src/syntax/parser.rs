@@ -8,9 +8,13 @@ use hashbrown::HashMap;
 
 use super::fault::SyntaxFault;
 use super::lexer::{Token, TokenKind};
+use super::named::{FieldName, NamedTerm, Naming};
 use super::number::negate;
 use super::operators::{Fixity, Operators, Priorities};
 use crate::term::{Terms, Value};
+
+/// A short goal can stand for very many columns.
+const MOST_VARIABLES_WITH_NAMES: usize = 1 << 18;
 
 /// A variable of a term that was read.
 #[derive(Clone, Debug)]
@@ -42,6 +46,8 @@ enum Enclosure {
     Parentheses,
     Braces,
     Arguments(Value),
+    /// Those of the term with this number among the named ones.
+    Fields(usize),
     List,
     /// A list whose `|` has been read.
     ListTail,
@@ -60,7 +66,7 @@ impl Enclosure {
     fn closer(self) -> u8 {
         match self {
             Enclosure::Parentheses | Enclosure::Arguments(_) => b')',
-            Enclosure::Braces => b'}',
+            Enclosure::Braces | Enclosure::Fields(_) => b'}',
             Enclosure::List | Enclosure::ListTail => b']',
         }
     }
@@ -76,6 +82,7 @@ pub(super) struct Stacks {
     /// Of the last term: its variables, and where its subterms start, inner ones first.
     pub variables: Vec<VariableInfo>,
     pub positions: Vec<(Value, u32)>,
+    pub named: Vec<NamedTerm>,
 }
 
 /// What the parser is given.
@@ -84,6 +91,7 @@ pub(super) struct ParserInput<'a> {
     /// The last is a full stop or the end of the text.
     pub tokens: &'a [Token],
     pub operators: &'a Operators,
+    pub naming: &'a Naming,
     pub max_depth: usize,
 }
 
@@ -116,6 +124,7 @@ pub(super) fn parse(
     stacks.brackets.clear();
     stacks.variables.clear();
     stacks.positions.clear();
+    stacks.named.clear();
     let numbers = HashMap::new();
     let mut parser =
         Parser { input, terms, stacks, next: 0, numbers, data_brackets: 0, after_grammar_arrow: false };
@@ -234,6 +243,9 @@ impl<'a> Parser<'a> {
             let (priority, right) = (operator.priority.min(most), operator.right.min(most));
             let operator = Priorities { priority, right, ..operator };
             return self.wait(OpenOperator { name, operator, prefix_start: Some(token.start) }, token);
+        } else if following.kind == TokenKind::Punctuation(b'{') && following.start == token.end {
+            self.next += 1;
+            return self.open_fields(name, token);
         }
         self.stacks.positions.push((name, token.start as u32));
         Ok(self.leaf(name, token))
@@ -268,6 +280,9 @@ impl<'a> Parser<'a> {
         match (token.kind, shape) {
             (TokenKind::Punctuation(b','), Some(Enclosure::Arguments(_) | Enclosure::List)) => {
                 self.reduce(u16::MAX).map(|()| Expected::Operand)
+            }
+            (TokenKind::Punctuation(b','), Some(Enclosure::Fields(number))) => {
+                self.reduce(u16::MAX).and_then(|()| self.field_name(number))
             }
             (TokenKind::Punctuation(b'|'), Some(Enclosure::List)) => {
                 self.reduce(u16::MAX)?;
@@ -365,6 +380,7 @@ impl<'a> Parser<'a> {
                 self.build(name, first, 0, start)
             }
             Enclosure::Arguments(name) => self.build(name, first, 0, start),
+            Enclosure::Fields(number) => self.close_fields(number, first),
             Enclosure::List | Enclosure::ListTail => {
                 let depth = self.pop_arguments(first);
                 let tail = if shape == Enclosure::ListTail { self.stacks.arguments.pop() } else { None };
@@ -372,6 +388,66 @@ impl<'a> Parser<'a> {
                 self.push_compound(Operand { value, priority: 0, start, depth })
             }
         }
+    }
+
+    fn open_fields(&mut self, name: Value, token: Token) -> Parsed {
+        let (relation, number) =
+            (self.terms.as_text(name).unwrap_or_default().to_owned(), self.stacks.named.len());
+        self.stacks.named.push(NamedTerm { relation, fields: Vec::new(), offset: token.start });
+        self.open(Enclosure::Fields(number), token)?;
+        if self.eat(b'}') { self.close() } else { self.field_name(number) }
+    }
+
+    fn field_name(&mut self, number: usize) -> Parsed {
+        let (token, colon) = (self.advance(), self.advance());
+        let text = match token.kind {
+            TokenKind::Name(name) | TokenKind::SingleQuoted(name) | TokenKind::DoubleQuoted(name) => {
+                self.terms.as_text(name).unwrap_or_default()
+            }
+            TokenKind::Variable | TokenKind::Number(_) => self.spelling(token),
+            _ => return Err(self.unexpected(token, "the name of a column")),
+        };
+        if self.spelling(colon) != ":" {
+            let help =
+                "write `name: Value`, with a space after the colon, and quotes round a name that has spaces";
+            return Err(self.unexpected(colon, "`:`").with_help(help));
+        }
+        self.stacks.named[number].fields.push(FieldName { text: text.to_owned(), offset: token.start });
+        Ok(Expected::Operand)
+    }
+
+    fn close_fields(&mut self, number: usize, first: usize) -> Parsed {
+        let (named, naming) = (&self.stacks.named[number], self.input.naming);
+        let start = named.offset;
+        let Some(columns) = naming.relations.get(&named.relation) else {
+            let name = self.terms.text(&named.stand_in());
+            return self.build(name, first, 0, start);
+        };
+        let (sources, name) = (named.arrange(columns)?, self.terms.text(&named.relation));
+        if self.stacks.variables.len() + sources.len() > MOST_VARIABLES_WITH_NAMES {
+            return Err(SyntaxFault::too_large(
+                start,
+                "the goals of this clause have too many columns".to_owned(),
+            ));
+        }
+        let given = self.stacks.operands.split_off(first);
+        for source in sources {
+            let mut omitted = || {
+                if naming.fills_with_missing {
+                    return self.terms.text("");
+                }
+                self.stacks.variables.push(VariableInfo {
+                    name: "_".to_owned(),
+                    offset: start,
+                    occurrences: 1,
+                });
+                Value::var(self.stacks.variables.len() - 1)
+            };
+            let operand = source
+                .map_or_else(|| Operand { value: omitted(), priority: 0, start, depth: 0 }, |it| given[it]);
+            self.stacks.operands.push(operand);
+        }
+        self.build(name, first, 0, start)
     }
 
     /// Replaces the operands from `first` on with the term that has them as arguments.

@@ -2,6 +2,7 @@
 
 use super::fault::SyntaxFault;
 use super::lexer::{Lexer, PlainNames, Token, TokenKind};
+use super::named::{NamedTerm, Naming};
 use super::operators::Operators;
 pub(crate) use super::parser::VariableInfo;
 use super::parser::{ParserInput, Stacks, parse};
@@ -47,6 +48,7 @@ pub(crate) struct ClauseReader<'a> {
     limits: Limits,
     lexer: Lexer<'a>,
     operators: Operators,
+    naming: Naming,
     tokens: Vec<Token>,
     stacks: Stacks,
     errors: usize,
@@ -63,6 +65,7 @@ impl<'a> ClauseReader<'a> {
             limits,
             lexer: Lexer::new(text, limits),
             operators: Operators::default(),
+            naming: Naming::default(),
             tokens: Vec::new(),
             stacks: Stacks::default(),
             errors: 0,
@@ -72,6 +75,15 @@ impl<'a> ClauseReader<'a> {
     pub fn with_plain_names(mut self, names: Option<PlainNames>) -> ClauseReader<'a> {
         self.lexer.plain_names = names;
         self
+    }
+
+    pub fn with_naming(self, naming: Naming) -> ClauseReader<'a> {
+        ClauseReader { naming, ..self }
+    }
+
+    /// The terms of the last clause that name their columns, in the order in which they start.
+    pub fn named_terms(&self) -> &[NamedTerm] {
+        &self.stacks.named
     }
 
     /// Reads a text that holds one term, with or without a final full stop.
@@ -136,8 +148,13 @@ impl<'a> ClauseReader<'a> {
             return Err(SyntaxFault { error, offset: self.tokens[0].start });
         }
         let max_depth = self.limits.term_depth;
-        let input =
-            ParserInput { text: self.text, tokens: &self.tokens, operators: &self.operators, max_depth };
+        let input = ParserInput {
+            text: self.text,
+            tokens: &self.tokens,
+            operators: &self.operators,
+            naming: &self.naming,
+            max_depth,
+        };
         parse(input, terms, &mut self.stacks)
     }
 

@@ -5,8 +5,10 @@
 //! where variables can be bound. A ground stored term is both, which is why ground data needs
 //! no copying. Every walk over a term uses an explicit stack.
 
+mod contents;
 mod copy;
 mod dif;
+mod extremes;
 mod heap;
 mod id_table;
 mod interner;
@@ -19,6 +21,7 @@ mod unify;
 mod value;
 
 pub(crate) use copy::Numbering;
+pub(crate) use extremes::has_date_shape;
 pub(crate) use heap::{Heap, HeapMark};
 pub(crate) use id_table::{IdTable, hash_values};
 

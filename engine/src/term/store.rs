@@ -8,6 +8,7 @@ use std::hash::BuildHasher;
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
 
+use super::contents::ContentIndexes;
 use super::id_table::hash_values;
 use super::interner::Interner;
 use super::meter::Meter;
@@ -27,6 +28,7 @@ pub struct Terms {
     arguments: Vec<Value>,
     big_integer_bytes: usize,
     pub(crate) ordinals: Ordinals,
+    pub(crate) contents: ContentIndexes,
     meter: Meter<Terms>,
 }
 
@@ -79,10 +81,11 @@ impl Default for Terms {
             arguments: Vec::new(),
             big_integer_bytes: 0,
             ordinals: Ordinals::default(),
+            contents: ContentIndexes::default(),
             meter: Meter::default(),
         };
-        let cons = terms.text("[|]");
-        debug_assert_eq!(cons, Value::CONS);
+        let constants = ["[|]", ""].map(|text| terms.text(text));
+        debug_assert_eq!(constants, [Value::CONS, Value::MISSING]);
         terms
     }
 }
@@ -157,7 +160,7 @@ impl Terms {
     /// About how much memory the store takes.
     pub fn bytes(&self) -> usize {
         let compounds = self.nodes.bytes() + self.arguments.len() * 4 + self.ordinals.bytes();
-        self.texts.bytes() + self.numbers.bytes() + self.big_integer_bytes + compounds
+        self.texts.bytes() + self.numbers.bytes() + self.big_integer_bytes + compounds + self.contents.bytes()
     }
 
     /// Whether the store is close to running out of ids. Stop adding terms when it is.
@@ -335,12 +338,14 @@ impl Terms {
             pending: Vec::new(),
         };
         marks.mark(Value::CONS);
+        marks.mark(Value::MISSING);
         self.ordinals.terms().for_each(|term| marks.mark(term));
         marks
     }
 
     /// Frees the terms that were not marked. The others keep their values.
     pub(crate) fn sweep(&mut self, marked: &Marked) {
+        self.contents = ContentIndexes::default();
         self.texts.sweep(&marked.texts);
         self.big_integer_bytes = 0;
         self.numbers.sweep(&marked.numbers, |number, keep| {

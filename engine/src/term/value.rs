@@ -40,6 +40,8 @@ impl Value {
     pub(crate) const NONE: Value = Value(u32::MAX);
     /// The name of a list cell, `'[|]'`.
     pub(crate) const CONS: Value = Value::new(ValueKind::Text, 0);
+    /// A missing value: the empty text.
+    pub(crate) const MISSING: Value = Value::new(ValueKind::Text, 1);
     /// How many ids each kind has.
     pub(crate) const IDS: usize = (1 << ID_BITS) - 1;
 

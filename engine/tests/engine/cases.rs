@@ -48,8 +48,8 @@ macro_rules! case_files {
 }
 
 case_files!(
-    aggregates, arithmetic, builtins, commitment, control, dialect, dif, executors, grammars, mistakes,
-    negation, order, overview, tables
+    aggregates, arithmetic, builtins, commitment, control, dates, dialect, dif, executors, grammars, json,
+    missing, mistakes, negation, order, overview, ranking, tables, texts
 );
 
 #[test]

@@ -3,6 +3,7 @@
 mod admission;
 mod cases;
 mod cliffs;
+mod columns;
 mod executors;
 mod explain;
 mod following;
@@ -16,6 +17,7 @@ mod robustness;
 mod souffle;
 mod support;
 mod syntax;
+mod values;
 mod warnings;
 mod work;
 mod written;

@@ -14,7 +14,8 @@ const MOST_ARGUMENTS: usize = 8;
 
 /// The goals that the engine compiles, and so are in none of its tables of built-ins.
 const COMPILED: &str = r", ; | -> *-> ! : ^ = dif is < > =< >= =:= =\= between true otherwise fail false undefined
-    once ignore call \+ not tnot forall limit offset distinct order_by findall bagof setof aggregate aggregate_all";
+    once ignore call \+ not tnot forall limit offset distinct order_by findall bagof setof aggregate aggregate_all
+    rank top";
 
 /// A row of one of the page's tables.
 struct Entry {

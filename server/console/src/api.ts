@@ -9,12 +9,22 @@ export interface Problem {
   help?: string;
 }
 
+export interface Column {
+  name: string;
+  /** How its header spells it, if that differs. */
+  spelling?: string;
+  /** Only if it is declared. */
+  type?: string;
+}
+
 export interface Predicate {
   name: string;
   arity: number;
   kind: string;
   loaded: boolean;
   rows: number;
+  /** Only if they have names. */
+  columns?: Column[];
 }
 
 export interface SessionInfo {

@@ -15,9 +15,9 @@ export function describe(example: Example): string {
   return /^% (.*)$/m.exec(example.files["rules.pl"] ?? "")?.[1] ?? "";
 }
 
-/** The goals that rules suggest in comments of the form `% ?- goal.` */
+/** The goals that rules suggest in comments of the form `% ?- goal.`, or in Soufflé's language, `// ?- goal.` */
 export function suggestedGoals(rules: string): string[] {
-  return [...rules.matchAll(/^% \?- (.*)\.$/gm)].flatMap((match) => match[1] ?? []);
+  return [...rules.matchAll(/^(?:%|\/\/) \?- (.*)\.$/gm)].flatMap((match) => match[1] ?? []);
 }
 
 /** Gives the example a session of its own. One that exists is opened as it is, with any edits. */

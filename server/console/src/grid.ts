@@ -2,7 +2,7 @@
 
 import { Answers, type Row } from "./answers";
 import { button, fill, h } from "./dom";
-import { display, isNumber } from "./terms";
+import { display, isNumber, MISSING } from "./terms";
 
 const ROW_HEIGHT = 28;
 /** Browsers lay out nothing much taller. Beyond it, a pixel of scrolling stands for more. */
@@ -77,12 +77,13 @@ export class Grid {
     const sample = [...rows.slice(0, 50), ...visible];
     const width = (name: string, column: number) => {
       const longest = Math.max(name.length + 2, ...sample.map((row) => row.values[column]?.length ?? 0));
-      return `${Math.min(Math.max(longest, 8), 60) + 4}ch`;
+      return `${Math.min(Math.max(longest, 6), 60) + 3}ch`;
     };
     const columns = [
       `${Math.max(String(rows.length).length, 2) + 3}ch`,
       ...names.map(width),
-      "minmax(14ch, 1fr)",
+      // The last has the truth, where that is worth saying.
+      `minmax(${!names.length || sample.some((row) => row.undefined) ? 14 : 0}ch, 1fr)`,
     ];
     this.window.style.setProperty("--columns", columns.join(" "));
     fill(this.body, ...visible.map((row, offset) => this.drawRow(row, first + offset)));
@@ -90,6 +91,8 @@ export class Grid {
 
   private drawRow(row: Row, index: number): HTMLElement {
     const cell = (value: string) => {
+      if (value === MISSING)
+        return h("div", { role: "gridcell", className: "missing", title: "missing" }, value);
       const text = display(value.slice(0, 2000));
       return h("div", { role: "gridcell", className: isNumber(value) ? "numeric" : "", title: text }, text);
     };

@@ -2,12 +2,16 @@
 
 import { asProblem, Session, send } from "./api";
 import { type Child, counted, fill, h, placeholder, table } from "./dom";
+import { mostGeneral } from "./goals";
 import { ask, field, problemBox, toast } from "./notice";
-import { display, mostGeneral } from "./terms";
+import { display } from "./terms";
 
 const PREVIEW_BYTES = 1 << 20;
+const MOST_TYPES_TOLD = 8;
+/** The formats of which a start cannot be read alone. */
+const READ_WHOLE = /\.(json|gz|parquet|xlsx|xls|ods|sqlite|db|ttl)$/i;
 
-/** Returns the goal that lists the relation, or nothing if the user gave up. */
+/** Returns the name of the relation, or nothing if the user gave up. */
 export async function importFacts(session: Session, file: File): Promise<string | undefined> {
   const stem = file.name.replace(/(\.[^.]+)?(\.gz)?$/i, "");
   const relation = h("input", { required: true, value: stem.replace(/[^\p{L}\p{N}]+/gu, "_").toLowerCase() });
@@ -19,7 +23,9 @@ export async function importFacts(session: Session, file: File): Promise<string 
     choice("true", "Column names"),
     choice("false", "Data"),
   );
-  const types = h("input", { placeholder: "text,int,float" });
+  const types = h("input", { placeholder: "due_date:date" });
+  const missing = h("input", { placeholder: "NA" });
+  const rows = h("input", { placeholder: "/dependencies" });
   const encoding = h("input", { placeholder: "Detect" });
   const replace = h("input", { type: "checkbox" });
   const preview = h("div", "preview", placeholder("Reading…"));
@@ -28,6 +34,8 @@ export async function importFacts(session: Session, file: File): Promise<string 
       filename: file.name,
       header: header.value,
       types: types.value,
+      missing: missing.value,
+      rows: rows.value,
       encoding: encoding.value,
     };
     return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value));
@@ -43,12 +51,13 @@ export async function importFacts(session: Session, file: File): Promise<string 
   };
   void refresh();
 
-  let goal: string | undefined;
   const load = async () => {
     const changed = await session.load(relation.value, file, options(), replace.checked);
     const columns = changed.columns ?? [];
-    goal = mostGeneral(relation.value, columns.length);
-    const kinds = columns.map((column) => column.type).join(", ");
+    const kinds =
+      columns.length > MOST_TYPES_TOLD
+        ? counted(columns.length, "column")
+        : columns.map((column) => column.type).join(", ");
     toast(`${counted(changed.added ?? 0, "fact")} added to ${relation.value}(${kinds})`);
     // The preview has shown the warnings of a file that it read whole.
     if (file.size > PREVIEW_BYTES)
@@ -58,10 +67,12 @@ export async function importFacts(session: Session, file: File): Promise<string 
     field("Relation", relation),
     field("First row", header),
     field("Types", types),
+    field("Missing values", missing),
+    field("Rows at, in JSON", rows),
     field("Encoding", encoding),
   ];
   const settings = h("div", { className: "fields", onchange: refresh }, ...fields);
-  await ask(
+  const isLoaded = await ask(
     `Load ${file.name}`,
     "Load",
     load,
@@ -69,7 +80,7 @@ export async function importFacts(session: Session, file: File): Promise<string 
     preview,
     h("label", "check", replace, "Replace the relation's facts"),
   );
-  return goal;
+  return isLoaded ? relation.value : undefined;
 }
 
 /** Loads the start of the file into a scratch session, so that the preview is what the server really reads. */
@@ -82,7 +93,7 @@ async function drawPreview(file: File, relation: string, options: Record<string,
     const { columns = [], warnings = [] } = await scratch.load(relation, sample, options);
     const rows: string[][] = [];
     for await (const lines of scratch.stream("query", {
-      goal: mostGeneral(relation, columns.length),
+      goal: mostGeneral({ name: relation, arity: columns.length }),
       limit: 5,
     })) {
       for (const { answer } of lines) if (answer) rows.push(Object.values(answer).map(display));
@@ -103,6 +114,6 @@ async function drawPreview(file: File, relation: string, options: Record<string,
 async function sampleOf(file: File): Promise<Blob | undefined> {
   if (file.size <= PREVIEW_BYTES) return file;
   const start = new Uint8Array(await file.slice(0, PREVIEW_BYTES).arrayBuffer());
-  if (/\.(json|gz)$/i.test(file.name) || start.includes(0)) return undefined;
+  if (READ_WHOLE.test(file.name) || start.includes(0)) return undefined;
   return file.slice(0, start.lastIndexOf("\n".charCodeAt(0)) + 1);
 }

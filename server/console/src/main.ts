@@ -3,6 +3,7 @@
 import "./base.css";
 import "./layout.css";
 import "./results.css";
+import "./narrow.css";
 import { App } from "./app";
 import { attempt, toast } from "./notice";
 
@@ -29,7 +30,7 @@ function onKey(event: KeyboardEvent): void {
   if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) {
     event.preventDefault();
     event.stopPropagation();
-    void app.workspace?.query.run();
+    void (event.shiftKey ? app.workspace?.query.saveAndRun() : app.workspace?.query.run());
   }
 }
 

@@ -5,13 +5,15 @@ import { Answers, type Row } from "./answers";
 import { asProblem, type Done, type Predicate, type Problem, type Session } from "./api";
 import { button, type Child, counted, duration, fill, h, placeholder } from "./dom";
 import { common } from "./editor";
-import { drawGraph } from "./graph";
+import { instantiate } from "./goals";
+import { drawGraph } from "./graph/view";
 import { Grid } from "./grid";
 import { drawPlan, drawTables } from "./internals";
 import { problemBox } from "./notice";
 import { ProofPanel } from "./proof";
+import { Recall } from "./recall";
 import type { RulesPane } from "./rules";
-import { instantiate } from "./terms";
+import { splitter } from "./splitter";
 
 const TABS = ["Answers", "Graph", "Plan", "Tables"] as const;
 type Tab = (typeof TABS)[number];
@@ -27,12 +29,20 @@ export class QueryPane {
   private frame = 0;
   private readonly goal: EditorView;
   private readonly proof: ProofPanel;
+  private readonly recall: Recall;
   private readonly grid = new Grid((row) => this.explain(row));
   private readonly live = h("input", { type: "checkbox", role: "switch", onchange: () => void this.run() });
   private readonly runButton = button("Run", () => void this.run(), "primary");
   private readonly cancelButton = button("Cancel", () => this.cancel());
   private readonly download = button("Download CSV", () => this.saveAsFile(), "quiet");
   private readonly tabs = TABS.map((tab) => button(tab, () => this.select(tab)));
+  private readonly unsavedNotice = h(
+    "div",
+    { className: "problem warning unsaved", role: "note" },
+    h("p", {}, "This ran on the stored rules, without your edits."),
+    button("Save and run", () => void this.saveAndRun(), "primary"),
+  );
+  private readonly notices = h("div");
   private readonly failure = h("div");
   private readonly warnings = h("div");
   private readonly content = h("div", "content");
@@ -48,8 +58,13 @@ export class QueryPane {
       void this.run();
       return true;
     };
+    this.recall = new Recall(session.name);
     this.goal = new EditorView({
-      extensions: [keymap.of([{ key: "Enter", run }]), common("Goal", predicates), emptyText("path(a, X)")],
+      extensions: [
+        keymap.of([{ key: "Enter", run }, ...this.recall.keys]),
+        common("Goal", predicates),
+        emptyText("path(a, X)"),
+      ],
     });
     this.proof = new ProofPanel(session, (source) => rules.reveal(source));
     this.runButton.title = "Enter, or Ctrl+Enter anywhere";
@@ -72,9 +87,11 @@ export class QueryPane {
         this.cancelButton,
       ),
       h("div", "bar", h("div", "tabs", ...this.tabs), h("span", "spacer"), this.download),
+      this.notices,
       this.failure,
       this.warnings,
       this.content,
+      splitter(this.proof.element, "proof", "above"),
       this.proof.element,
       this.status,
     );
@@ -102,9 +119,21 @@ export class QueryPane {
     this.proof.close();
   }
 
+  async saveAndRun(): Promise<void> {
+    try {
+      await this.rules.save();
+    } catch (error) {
+      return fill(this.failure, problemBox(asProblem(error)));
+    }
+    await this.run();
+  }
+
+  /** Others may depend on the stored rules, so running a goal leaves them as they are. */
   async run(): Promise<void> {
     const goal = this.goal.state.doc.toString().trim();
     if (!goal) return this.goal.focus();
+    this.recall.add(goal);
+    fill(this.notices, this.rules.unsaved.length > 0 && this.unsavedNotice);
     this.running?.abort();
     this.proof.close();
     this.running = new AbortController();
@@ -117,7 +146,6 @@ export class QueryPane {
     let ending: Child;
     let problem: Problem | undefined;
     try {
-      await this.rules.save();
       ending = await this.receive(this.answers, signal);
     } catch (error) {
       problem = asProblem(error);
@@ -180,21 +208,21 @@ export class QueryPane {
       .then((element) => signal.aborted || fill(this.content, element));
   }
 
-  private drawAnswers(): void {
+  /** Also for when the pane comes into view, since a graph is laid out for the room that it has. */
+  drawAnswers(): void {
     const { answers, tab } = this;
     this.download.disabled = !answers?.rows.length;
     if (tab !== "Answers" && tab !== "Graph") return;
     if (!answers) {
-      fill(this.content, placeholder("Type a goal and press Enter, or pick a relation on the left."));
+      fill(this.content, placeholder("Type a goal and press Enter, or pick a relation from the list."));
     } else if (!answers.rows.length) {
       const finished = (!this.running || answers.change) && !this.failure.childElementCount;
       const whyNot = button("Why not?", () => void this.proof.explain(answers.goal));
       fill(this.content, finished && h("div", "placeholder", h("p", {}, "No answers."), whyNot));
     } else if (tab === "Graph") {
-      fill(
-        this.content,
-        drawGraph(answers, (row) => this.explain(row)),
-      );
+      const pane = { width: this.content.clientWidth, height: this.content.clientHeight };
+      const graph = drawGraph(answers, pane, (row) => this.explain(row));
+      fill(this.content, graph);
     } else {
       if (!this.grid.element.isConnected) fill(this.content, this.grid.element);
       this.grid.show(answers);

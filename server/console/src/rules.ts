@@ -3,11 +3,11 @@
 import { type Diagnostic, linter, lintGutter } from "@codemirror/lint";
 import { Annotation, EditorState, type Text } from "@codemirror/state";
 import { EditorView, highlightActiveLine, keymap, lineNumbers, placeholder } from "@codemirror/view";
-import { call, type Predicate, type Problem, type Session, type Source, send } from "./api";
+import { asProblem, call, type Predicate, type Problem, type Session, type Source, send } from "./api";
 import { button, fill, h, iconButton } from "./dom";
 import { common } from "./editor";
+import { declareLoaded } from "./loaded";
 import { ask, attempt, field, problemBox } from "./notice";
-import { quote } from "./terms";
 
 interface RuleSet {
   /** The text that the server has, if it has the set at all. */
@@ -54,6 +54,7 @@ export class RulesPane {
     private readonly session: Session,
     private readonly predicates: () => Predicate[],
     private readonly onChange: () => Promise<void>,
+    private readonly onReveal: () => void,
   ) {
     this.saveButton.title = "Ctrl+S";
   }
@@ -74,15 +75,30 @@ export class RulesPane {
     return this.view.state.doc.toString();
   }
 
+  /** Asks before it saves over what someone else has stored since the set was opened. */
   async save(): Promise<void> {
     const unsaved = this.unsaved;
     for (const [name, set] of unsaved) {
       const text = set.state.doc.toString();
-      await this.session.change("PUT", this.session.path("rules", name), text);
-      set.saved = text;
-      this.drawTabs();
+      const put = async () => {
+        await this.session.change("PUT", this.session.path("rules", name), text);
+        set.saved = text;
+        this.drawTabs();
+      };
+      const stored = await this.stored(name);
+      if (stored === undefined || stored === set.saved || stored === text) await put();
+      else await ask(`${name} was changed elsewhere. Save over it?`, "Save over it", put);
     }
     if (unsaved.length) await this.onChange();
+  }
+
+  private async stored(name: string): Promise<string | undefined> {
+    try {
+      return await (await send("GET", this.session.path("rules", name))).text();
+    } catch (error) {
+      if (asProblem(error).code === "not_found") return undefined;
+      throw error;
+    }
   }
 
   /** Checks the rules again, since a relation that they use may have been loaded. */
@@ -93,6 +109,7 @@ export class RulesPane {
   /** Puts the cursor on a line of a rule set. */
   reveal({ source, line }: Source): void {
     if (!source || !this.sets.has(source)) return;
+    this.onReveal();
     this.show(source);
     const anchor = lineAt(this.view.state.doc, line).from;
     this.view.dispatch({ selection: { anchor }, scrollIntoView: true });
@@ -159,11 +176,7 @@ export class RulesPane {
 
   private async check(doc: Text): Promise<Diagnostic[]> {
     const texts = Object.fromEntries([...this.sets].map(([name, set]) => [name, set.state.doc.toString()]));
-    // The check knows nothing of the session, so it is told of the loaded relations.
-    const loaded = this.predicates().filter((predicate) => predicate.loaded);
-    texts["loaded facts"] = loaded
-      .map(({ name, arity }) => `:- dynamic((${quote(name)})/${arity}).\n`)
-      .join("");
+    texts["loaded facts"] = declareLoaded(this.predicates(), Object.values(texts).join("\n"));
     const report = await call<Record<"errors" | "warnings", Problem[]>>("POST", "check", { rule_sets: texts })
       // Saving says so if the server is away.
       .catch(() => ({ errors: [], warnings: [] }));

@@ -3,14 +3,27 @@
 const ESCAPE = String.raw`\\(?:x[0-9a-fA-F]+\\|[0-7]+\\|.)`;
 const QUOTED = String.raw`'(?:[^'\\]|''|${ESCAPE})*'`;
 const ATOM = new RegExp(`^${QUOTED}$`, "s");
-const TOKEN = new RegExp(
-  String.raw`%.*|/\*[^]*?\*/|0'(?:${ESCAPE}|''|.)|${QUOTED}|"(?:[^"\\]|${ESCAPE})*"|[\p{L}\p{N}_]+`,
+const NUMBER = String.raw`(?<![\p{L}\p{N}_)\]}] ?)-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\p{L}\p{N}_])`;
+/** Soufflé's relations may have periods in their names. */
+const WORD = String.raw`[\p{L}\p{N}_]+(?:(?:\.[\p{L}_][\p{L}\p{N}_]*)+(?=[({]))?`;
+const TEXT = String.raw`${QUOTED}|"(?:[^"\\]|${ESCAPE})*"`;
+const ATOMIC = new RegExp(String.raw`^(?:${TEXT}|${NUMBER}|[\p{L}\p{N}_.]*[\p{L}\p{N}_])$`, "su");
+/** A comment, a constant, a name or any other character. */
+export const TOKEN = new RegExp(
+  String.raw`%.*|/\*[^]*?\*/|0'(?:${ESCAPE}|''|.)|${TEXT}|${NUMBER}|${WORD}|\S`,
   "gu",
 );
+/** The missing value, which is the empty text. */
+export const MISSING = "''";
 const LETTERS: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 
 export function isNumber(term: string): boolean {
   return /^-?\d+(\.\d+)?(e[-+]?\d+)?$/i.test(term);
+}
+
+/** Whether it is one name, number or quoted text. */
+export function isAtomic(term: string): boolean {
+  return ATOMIC.test(term);
 }
 
 /** The text of a quoted atom; any other term as it is. */
@@ -30,22 +43,6 @@ export function display(term: string): string {
 export function quote(name: string): string {
   if (/^[a-z][a-zA-Z0-9_]*$/.test(name)) return name;
   return `'${name.replace(/['\\]/g, "\\$&").replaceAll("\n", "\\n")}'`;
-}
-
-/** The goal that asks for all of a predicate: `edge(A, B)`. */
-export function mostGeneral(name: string, arity: number): string {
-  const variable = (index: number) => (arity > 26 ? `V${index + 1}` : String.fromCharCode(65 + index));
-  const variables = Array.from({ length: arity }, (_, index) => variable(index));
-  return arity ? `${quote(name)}(${variables.join(", ")})` : quote(name);
-}
-
-/** `goal` with an answer's values in place of its variables. */
-export function instantiate(goal: string, names: string[], values: string[]): string {
-  return goal.replace(TOKEN, (token) => {
-    const value = values[names.indexOf(token)];
-    if (value === undefined) return token;
-    return /^[\w.]+$/.test(value) || ATOM.test(value) ? value : `(${value})`;
-  });
 }
 
 /** Sorts distinct terms: numbers by value, and then the rest by their text. */

@@ -1,25 +1,45 @@
 // One open session: its relations, its rules and its queries.
 
-import { call, type Predicate, type Session, type SessionInfo } from "./api";
-import { button, type Child, fill, h, size } from "./dom";
+import { call, type Session, type SessionInfo } from "./api";
+import { button, fill, h, size } from "./dom";
 import { suggestedGoals } from "./examples";
+import { mostGeneral } from "./goals";
 import { importFacts } from "./import";
 import { ask, attempt, field, problemBox, toast } from "./notice";
 import { QueryPane } from "./query";
+import { RelationList } from "./relations";
 import { RulesPane } from "./rules";
-import { mostGeneral } from "./terms";
+import { splitter } from "./splitter";
+
+const PANE_NAMES = ["Data", "Rules", "Query"] as const;
+type PaneName = (typeof PANE_NAMES)[number];
 
 export class Workspace {
   private info: SessionInfo | undefined;
   readonly rules: RulesPane;
   readonly query: QueryPane;
-  private readonly lists = h("nav", { className: "scroll", ariaLabel: "Relations" });
+  private readonly relations = new RelationList((goal, isRefining) => {
+    if (!isRefining) this.bringToFront("Query");
+    this.query.ask(goal);
+  });
+  private readonly panes: Record<PaneName, HTMLElement>;
+  private readonly switches = PANE_NAMES.map((name) =>
+    button(name, () => {
+      this.bringToFront(name);
+      if (name === "Query") this.query.drawAnswers();
+    }),
+  );
   private readonly footer = h("div", "status");
   readonly element: HTMLElement;
 
   constructor(readonly session: Session) {
     const predicates = () => this.info?.predicates ?? [];
-    this.rules = new RulesPane(session, predicates, () => this.refresh());
+    this.rules = new RulesPane(
+      session,
+      predicates,
+      () => this.refresh(),
+      () => this.bringToFront("Rules"),
+    );
     this.query = new QueryPane(session, this.rules, predicates);
     const picker = h("input", { type: "file", multiple: true, hidden: true });
     picker.onchange = attempt(async () => {
@@ -31,11 +51,28 @@ export class Workspace {
       "button",
       { type: "button", className: "dropzone", onclick: () => picker.click() },
       h("strong", {}, "Load a file"),
-      "or drop CSV, TSV or JSON anywhere",
+      "or drop facts or rules anywhere",
     );
     const edit = button("Add or remove a fact", () => this.editFact(), "quiet");
-    const sidebar = h("aside", {}, this.lists, edit, dropzone, picker, this.footer);
-    this.element = h("main", "workspace", sidebar, this.rules.element, this.query.element);
+    const sidebar = h("aside", {}, this.relations.element, edit, dropzone, picker, this.footer);
+    this.panes = { Data: sidebar, Rules: this.rules.element, Query: this.query.element };
+    this.element = h(
+      "main",
+      "workspace",
+      sidebar,
+      splitter(sidebar, "relations", "right"),
+      this.rules.element,
+      splitter(this.rules.element, "editor", "right"),
+      this.query.element,
+      h("div", "tabs switcher", ...this.switches),
+    );
+    this.bringToFront("Query");
+  }
+
+  /** A narrow window shows only this pane. */
+  private bringToFront(front: PaneName): void {
+    for (const name of PANE_NAMES) this.panes[name].classList.toggle("front", name === front);
+    for (const element of this.switches) element.ariaCurrent = String(element.textContent === front);
   }
 
   async open(): Promise<void> {
@@ -55,20 +92,27 @@ export class Workspace {
 
   async load(files: File[]): Promise<void> {
     for (const file of files) {
-      if (/\.(pl|dl|p)$/i.test(file.name)) {
-        await this.loadRules(file);
-      } else {
-        const goal = await importFacts(this.session, file);
-        if (goal) this.query.ask(goal);
-      }
-      await this.refresh();
+      await (/\.(pl|dl|p|pro|prolog|datalog)$/i.test(file.name)
+        ? this.loadRules(file)
+        : this.loadFacts(file));
     }
+  }
+
+  private async loadFacts(file: File): Promise<void> {
+    const relation = await importFacts(this.session, file);
+    await this.refresh();
+    const loaded = this.info?.predicates.find(({ name, loaded }) => loaded && name === relation);
+    if (!loaded) return;
+    this.bringToFront("Query");
+    this.query.ask(mostGeneral(loaded));
   }
 
   private async loadRules(file: File): Promise<void> {
     const put = async () => {
       await this.session.change("PUT", this.session.path("rules", file.name), file);
       await this.rules.open([file.name]);
+      await this.refresh();
+      this.bringToFront("Rules");
     };
     const known = this.info?.rule_sets.some(({ name }) => name === file.name);
     await (known ? ask(`Replace the rule set ${file.name}?`, "Replace", put) : put());
@@ -93,30 +137,6 @@ export class Workspace {
   }
 
   private draw(): void {
-    const predicates = this.info?.predicates ?? [];
-    const item = (goal: string, ...content: Child[]) =>
-      h(
-        "button",
-        { type: "button", className: "item", title: goal, onclick: () => this.query.ask(goal) },
-        ...content,
-      );
-    const relation = ({ name, arity, kind, rows }: Predicate) =>
-      item(
-        mostGeneral(name, arity),
-        h("code", {}, name, h("span", "hint", `/${arity}`)),
-        kind === "facts" && h("span", "hint", rows.toLocaleString("en")),
-      );
-    const group = (title: string, items: HTMLElement[]) =>
-      items.length > 0 && h("div", {}, h("h2", {}, title), ...items);
-    fill(
-      this.lists,
-      group("Facts", predicates.filter(({ kind }) => kind === "facts").map(relation)),
-      group("Derived", predicates.filter(({ kind }) => kind !== "facts").map(relation)),
-      group(
-        "Try",
-        suggestedGoals(this.rules.text).map((goal) => item(goal, h("code", {}, goal))),
-      ),
-      !predicates.length && h("p", "hint", "No relations yet. Load a file, or write facts and rules."),
-    );
+    this.relations.draw(this.info?.predicates ?? [], suggestedGoals(this.rules.text));
   }
 }

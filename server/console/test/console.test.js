@@ -74,6 +74,74 @@ async function ask(page, goal, status) {
   await shows(page, ".query .status", status);
 }
 
+/** @type {(page: Page) => Promise<void>} */
+async function save(page) {
+  await press(page, "Save");
+  await page.locator(".rules .tabs", { hasText: "•" }).waitFor({ state: "detached" });
+}
+
+/**
+ * Opens a new stored session that has these files: rule sets by their names, and facts by their stems.
+ * @type {(page: Page, name: string, files: Record<string, string>) => Promise<void>}
+ */
+async function openWith(page, name, files) {
+  const session = `${url}/v1/sessions/${name}`;
+  await fetch(session, { method: "PUT" });
+  for (const [file, text] of Object.entries(files)) {
+    const facts = `facts/${file.replace(/\.\w+$/, "")}?filename=${file}`;
+    const path = /\.(pl|dl)$/.test(file) ? `rules/${file}` : facts;
+    const reply = await fetch(`${session}/${path}`, { method: "PUT", body: new Blob([text]) });
+    assert.ok(reply.ok, await reply.text());
+  }
+  // The page rewrites its address when it has started.
+  await page.locator(".welcome").waitFor();
+  await page.goto(`${url}/#session=${name}`);
+  await page.reload();
+  await page.locator(".workspace").waitFor();
+}
+
+/** @type {(page: Page, label: string) => Promise<void>} */
+async function takeCompletion(page, label) {
+  await page.locator(".cm-tooltip-autocomplete li", { hasText: label }).first().click();
+}
+
+/** @type {(page: Page, selector: string) => Promise<{x: number, y: number, width: number, height: number}>} */
+async function box(page, selector) {
+  const found = await page.locator(selector).boundingBox();
+  assert.ok(found, `${selector} is not visible`);
+  return found;
+}
+
+/**
+ * Checks that the graph's labels have their natural size and cover no other. Returns how many are out of view.
+ * @type {(page: Page) => Promise<number>}
+ */
+async function checkLabels(page) {
+  const pane = await box(page, ".graph > svg");
+  const labels = await page
+    .locator(".graph text:not(.crowded)")
+    .evaluateAll((all) => all.map((text) => text.getBoundingClientRect().toJSON()));
+  for (const [index, a] of labels.entries()) {
+    assert.ok(a.height >= 12, `a label is ${a.height} pixels high`);
+    for (const b of labels.slice(0, index)) {
+      const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
+      const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+      assert.ok(across < 2 || down < 5, "two labels overlap");
+    }
+  }
+  const [right, bottom] = [pane.x + pane.width, pane.y + pane.height];
+  return labels.filter((it) => it.left < pane.x || it.right > right || it.top < pane.y || it.bottom > bottom)
+    .length;
+}
+
+const FILLERS = Array.from({ length: 20 }, (_, index) => `extra${index}`);
+/** 24 columns, with a gap and with markup in a header. */
+const SALES = [
+  ["Country", "Due Date", "Amount", "2024 <img src=x>", ...FILLERS],
+  ["nl", "2024-01-31", 5, "a", ...FILLERS.map(() => 1)],
+  ["de", "", 7, "b", ...FILLERS.map(() => 2)],
+].join("\n");
+
 scenario("an example loads in one click, and its answers sort, prove, draw and download", async (page) => {
   await page.getByRole("button", { name: /^routes/i }).click();
   await shows(page, ".query .status", "8 answers in");
@@ -107,12 +175,13 @@ scenario("an example loads in one click, and its answers sort, prove, draw and d
   assert.deepEqual(lines.sort(), ["\ufeffX", "Zürich", `"'=1,2"`, "-5", '""', '"a;""b"""', ""].sort());
 });
 
-scenario("errors are marked in place, and a query saves the mended rules", async (page) => {
+scenario("errors are marked in place, and the mended rules run once saved", async (page) => {
   await createSession(page);
   const editor = page.getByRole("textbox", { name: "Rules" });
   await editor.fill("p(1).\np(2) oops.");
   await shows(page, ".cm-lintRange-error", "oops");
   await editor.fill("p(1).\np(2).");
+  await save(page);
   await ask(page, "p(X)", "2 answers in");
   await ask(page, "q(X)", "Failed");
   await shows(page, ".query .problem", "unknown predicate");
@@ -121,6 +190,7 @@ scenario("errors are marked in place, and a query saves the mended rules", async
 scenario("a query shows its warnings, and the next one clears them", async (page) => {
   await createSession(page);
   await page.getByRole("textbox", { name: "Rules" }).fill("needs(hyper, 'http-body').");
+  await save(page);
   await ask(page, "needs(X, http-body)", "0 answers in");
   await shows(page, ".query .problem", "is a compound term");
   await ask(page, "needs(X, 'http-body')", "1 answer in");
@@ -207,3 +277,204 @@ scenario(
   },
   await serve({ TABULOG_TOKEN: "a-token-for-this-test" }),
 );
+
+scenario("suggested goals and headings use the names of columns", async (page) => {
+  await openWith(page, "names", { "sale.csv": SALES, "flight.csv": "from,to,fare\nams,lis,180\n" });
+  const goal = page.getByLabel("Goal");
+  await page.getByRole("button", { name: /^flight/ }).click();
+  assert.equal(await goal.textContent(), "flight(From, To, Fare)");
+  await page.getByRole("button", { name: /^sale/ }).click();
+  await shows(page, ".query .status", "2 answers in");
+  const start = "sale{country: Country, due_date: DueDate, amount: Amount, '2024_img_src_x': V2024ImgSrcX, ";
+  assert.equal((await goal.textContent())?.slice(0, start.length), start);
+  const headings = await page.getByRole("columnheader").allTextContents();
+  assert.deepEqual([headings.length, ...headings.slice(0, 3)], [24, "Country", "DueDate", "Amount"]);
+  await page.getByRole("gridcell", { name: "de" }).click();
+  await shows(page, ".proof", "Why this is true");
+
+  await press(page, "Columns of sale");
+  await page.getByRole("checkbox", { name: "amount" }).check();
+  await page.getByRole("checkbox", { name: "country" }).check();
+  assert.equal(await goal.textContent(), "sale{country: Country, amount: Amount}");
+  assert.equal(await page.locator("img[src=x]").count(), 0);
+
+  // The header's own spelling is also a variable's name.
+  await ask(page, "sale{Country: Country, amount: 5}", "1 answer in");
+  await page.getByRole("gridcell", { name: "nl" }).click();
+  await shows(page, ".proof", "Why this is true");
+});
+
+scenario("columns are completed inside braces, and rules that name them are checked", async (page) => {
+  await openWith(page, "braces", { "sale.csv": SALES });
+  const goal = page.getByLabel("Goal");
+  await goal.pressSequentially("sale{amount: f(1, 2), du");
+  await takeCompletion(page, "Due Date");
+  await goal.pressSequentially("D, ");
+  await shows(page, ".cm-tooltip-autocomplete li", "country");
+  assert.equal(await goal.textContent(), "sale{amount: f(1, 2), due_date: D, ");
+  assert.doesNotMatch(
+    (await page.locator(".cm-tooltip-autocomplete").textContent()) ?? "",
+    /amount|due_date|member/,
+  );
+
+  const editor = page.getByRole("textbox", { name: "Rules" });
+  await editor.fill("big(C) :- sale{contry: C}.");
+  await shows(page, ".problems", "did you mean `country`?");
+  await editor.fill("big(C) :- sale{country: C, 'Due Date': ''}.");
+  await page.locator(".problems .problem").waitFor({ state: "detached" });
+});
+
+scenario("running a goal leaves the stored rules alone, and saving asks if they changed", async (page) => {
+  await openWith(page, "stored", { "main.pl": "p(1)." });
+  const address = `${url}/v1/sessions/stored/rules/main.pl`;
+  const stored = async () => (await fetch(address)).text();
+  const editor = page.getByRole("textbox", { name: "Rules" });
+  await ask(page, "p(X)", "1 answer in");
+  assert.ok(await page.locator(".unsaved").isHidden());
+  await editor.fill("p(1). p(2).");
+  await page.keyboard.press("Control+Enter");
+  await shows(page, ".unsaved", "without your edits");
+  await shows(page, ".query .status", "1 answer in");
+  assert.equal(await stored(), "p(1).");
+  await press(page, "Save and run");
+  await shows(page, ".query .status", "2 answers in");
+  assert.ok(await page.locator(".unsaved").isHidden());
+
+  await fetch(address, { method: "PUT", body: "p(9)." });
+  await editor.fill("p(1). p(2). p(3).");
+  await page.keyboard.press("Control+Shift+Enter");
+  await shows(page, "dialog", "changed elsewhere");
+  assert.equal(await stored(), "p(9).");
+  await press(page, "Save over it");
+  await shows(page, ".query .status", "3 answers in");
+});
+
+scenario("Up recalls earlier goals, and Down returns to what was being typed", async (page) => {
+  await createSession(page, "recall");
+  const goal = page.getByLabel("Goal");
+  /** @type {(key: string) => Promise<string | null>} */
+  const after = (key) => goal.press(key).then(() => goal.textContent());
+  await ask(page, "between(1, 2, X)", "2 answers in");
+  await ask(page, "between(1, 3, X)", "3 answers in");
+  assert.equal(await after("ArrowUp"), "between(1, 2, X)");
+  assert.equal(await after("ArrowDown"), "between(1, 3, X)");
+  await page.reload();
+  await goal.fill("X = 1");
+  await goal.press("Shift+Enter");
+  await goal.pressSequentially(", Y = 2");
+  // The first Up only moves to the first line.
+  assert.equal(await after("ArrowUp"), "X = 1, Y = 2");
+  assert.equal(await after("ArrowUp"), "between(1, 3, X)");
+  assert.equal(await after("ArrowDown"), "X = 1, Y = 2");
+});
+
+scenario("the panes resize by pointer and by keyboard, and keep their sizes", async (page) => {
+  await createSession(page, "panes");
+  const before = await box(page, ".rules");
+  await page.getByRole("separator", { name: "Resize the editor" }).hover();
+  await page.mouse.down();
+  await page.mouse.move(before.x + 300, 400);
+  await page.mouse.up();
+  await page.getByRole("separator", { name: "Resize the relations" }).press("ArrowRight");
+  await page.reload();
+  assert.equal(Math.round((await box(page, ".rules")).width), 300);
+  assert.ok((await box(page, "aside")).width > 250);
+
+  await ask(page, "X = 1", "1 answer in");
+  await page.getByRole("gridcell").click();
+  const { height } = await box(page, ".proof");
+  await page.getByRole("separator", { name: "Resize the proof" }).press("ArrowUp");
+  assert.ok((await box(page, ".proof")).height > height + 10);
+});
+
+scenario("at 390 pixels each pane fits, and comes to the front when it is needed", async (page) => {
+  await page.setViewportSize({ width: 390, height: 780 });
+  const checkFits = async () => {
+    const controls = await page
+      .locator("button:visible, select:visible, a:visible")
+      .evaluateAll((all) =>
+        all.filter((it) => it.getBoundingClientRect().right > 391).map((it) => it.textContent),
+      );
+    assert.deepEqual(controls, []);
+  };
+  await shows(page, ".welcome", "Start from an example");
+  await checkFits();
+  await page.getByRole("button", { name: /^routes/i }).click();
+  await page.getByRole("gridcell", { name: "lis" }).click();
+  await shows(page, ".proof", "Why this is true");
+  await checkFits();
+  await page.locator(".proof .link").first().click();
+  assert.equal((await box(page, ".rules")).width, 390);
+  await checkFits();
+  await press(page, "Data");
+  await checkFits();
+  await page.getByRole("button", { name: /^flight/ }).click();
+  await shows(page, ".query .status", "13 answers in");
+  await press(page, "Graph");
+  await checkFits();
+  assert.equal(await checkLabels(page), 0);
+});
+
+scenario("a graph draws constants as nodes and numbers as labels, all readable", async (page) => {
+  const needs = Array.from({ length: 120 }, (_, n) => `package-number-${n >> 2},package-number-${n + 1}`);
+  await openWith(page, "graphs", {
+    "road.csv": "km,from,to\n5,a,b\n7,a,<b>c</b>\n9,b,d\n",
+    "needs.csv": `user,used\n${needs.join("\n")}`,
+    "rules.pl": "edge(1, 2). edge(2, 3). edge(2, 4). edge(4, 1). size(a, 10).",
+  });
+  /** @type {(selector: string) => Promise<string[]>} */
+  const texts = async (selector) => (await page.locator(`.graph ${selector} text`).allTextContents()).sort();
+  await press(page, "Graph");
+  await ask(page, "road(Km, From, To)", "3 answers in");
+  assert.deepEqual(await texts(".node"), ["'<b>c</b>'", "a", "b", "d"]);
+  assert.deepEqual(await texts(".edge"), ["5", "7", "9"]);
+  assert.equal(await checkLabels(page), 0);
+  await ask(page, "road{from: a, to: To, km: Km}", "2 answers in");
+  assert.deepEqual([await texts(".constant"), await texts(".edge")], [["a"], ["5", "7"]]);
+  await ask(page, "road(_, b, X)", "1 answer in");
+  assert.deepEqual(await texts(".node"), ["b", "d"]);
+  await page.locator(".edge").dispatchEvent("click");
+  await shows(page, ".proof", "Why this is true");
+
+  await ask(page, "edge(A, B)", "4 answers in");
+  assert.deepEqual(await texts(".node"), ["1", "2", "3", "4"]);
+  await ask(page, "size(Name, Size)", "1 answer in");
+  await shows(page, ".graph", "Pick the ends");
+  await page.getByLabel("Edges start at").selectOption("Name");
+  await page.getByLabel("Edges end at").selectOption("Size");
+  assert.deepEqual(await texts(".node"), ["10", "a"]);
+
+  await ask(page, "needs(A, B)", "120 answers in");
+  const outOfView = await checkLabels(page);
+  assert.ok(outOfView > 0 && outOfView < 110, `${outOfView} labels are out of view`);
+});
+
+scenario("a program in Soufflé's language is edited, asked and explained", async (page) => {
+  /** @type {(file: string) => string} */
+  const read = (file) => readFileSync(`../../examples/builds/${file}`, "utf8");
+  await openWith(page, "souffle", {
+    "program.dl": read("program.dl"),
+    "target.facts": read("target.facts"),
+    "source.facts": read("source.facts"),
+    "edited.facts": read("edited.facts"),
+    "deps.edge.facts": read("needs.facts"),
+  });
+  await page.getByRole("button", { name: /^Ready/ }).click();
+  await shows(page, ".query .status", "4 answers in");
+  assert.deepEqual(await page.getByRole("columnheader").allTextContents(), ["Target", "Seconds"]);
+  await ask(page, "Ready(app, Ready)", "1 answer in");
+  await page.getByRole("gridcell").click();
+  await shows(page, ".proof", /Why this is true.*program\.dl:\d+/);
+  await page.getByLabel("Goal").fill("");
+  await page.getByLabel("Goal").pressSequentially("deps.reaches{f");
+  await takeCompletion(page, "from");
+
+  const editor = page.getByRole("textbox", { name: "Rules" });
+  const addition = ".decl Slow(name: Target)\nSlow(t) :- target(t, s), s > 35.\n";
+  await editor.fill(read("program.dl") + addition.replace("target(", "targte("));
+  await shows(page, ".problems", "targte");
+  await editor.fill(read("program.dl") + addition);
+  await page.locator(".problems .problem").first().waitFor({ state: "detached" });
+  await save(page);
+  await ask(page, "'Slow'{name: server}", "1 answer in");
+});

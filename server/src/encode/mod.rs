@@ -1,9 +1,10 @@
 //! Rows and answers as bytes.
 
 mod block;
-
+mod columnar;
 mod framing;
 mod rows;
 
+pub(crate) use columnar::{Batch, Columnar, ColumnarWriter, Kind};
 pub(crate) use framing::Framing;
 pub(crate) use rows::{Cells, RowEncoder};

@@ -77,10 +77,13 @@ pub(super) async fn transact(mut call: Call) -> Result<Response> {
     let transaction = call.json::<Transaction>().await?;
     let if_version = transaction.if_version.or(options.if_version);
     let limits = call.app.settings().term_limits();
+    // Objects are matched to the names of their relation, which an earlier change of a batch could give it.
+    let mut rows = transaction.retract.values().chain(transaction.assert.values());
+    let joins_others = call.body_bytes <= tuning::BATCHED_TRANSACTION_BYTES
+        && !rows.any(|rows| rows.as_json().get(1..).is_some_and(|it| it.trim_start().starts_with('{')));
     let draft =
         Draft::edits(move |database, warnings| transaction_edits(database, &transaction, limits, warnings));
-    let change =
-        Change { joins_others: call.body_bytes <= tuning::BATCHED_TRANSACTION_BYTES, ..Change::new(draft) };
+    let change = Change { joins_others, ..Change::new(draft) };
     make(call, change, if_version).await
 }
 
@@ -111,7 +114,7 @@ async fn load_facts(mut call: Call, edit: fn(String, Rows) -> Edit) -> Result<Re
         while let Some(piece) = upload.next_piece().await? {
             load.feed(&mut importer, &piece).await?;
         }
-        let columns = load.add_facts(importer, edit)?;
+        let columns = load.add_facts(importer, edit).await?;
         Ok((load.into_change(), columns, upload.checksum()))
     });
     let (change, columns, checksum) = loading.await?;

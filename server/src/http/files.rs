@@ -1,7 +1,7 @@
 //! The route that takes many rule files and fact files as one change.
 //!
 //! Each file is a part of a form, named `rules/SET` or `facts/RELATION`. A part named `options` holds
-//! a query string for the file after it.
+//! a query string for the file after it. One named `tables` is an SQLite file, with a relation in each table.
 
 use std::collections::HashSet;
 
@@ -11,12 +11,12 @@ use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tabulog_engine::{Edit, Rows};
-use tabulog_schemas::{Error, ImportOptions, LoadOptions, LoadedFile};
+use tabulog_schemas::{Error, FactFormat, ImportOptions, LoadOptions, LoadedFile};
 
 use super::call::Call;
 use super::reply;
 use crate::error::{Result, bad_request};
-use crate::import::Importer;
+use crate::import::{Importer, TablesUpload};
 use crate::multipart::{Multipart, Part};
 use crate::names;
 use crate::settings::Settings;
@@ -93,9 +93,13 @@ impl FormReader<'_> {
                 Some(("facts", relation)) => {
                     self.facts(decode_name(relation)?, &part, options.take()).await?
                 }
+                None if part.name == "tables" => {
+                    files.extend(self.tables(&part, options.take()).await?);
+                    continue;
+                }
                 _ => {
                     return Err(bad_request(format!("a part is named `{:.100}`", part.name))
-                        .with_help("name each part rules/SET, facts/RELATION or options"));
+                        .with_help("name each part rules/SET, facts/RELATION, tables or options"));
                 }
             };
             files.push(file);
@@ -141,33 +145,67 @@ impl FormReader<'_> {
     }
 
     async fn facts(&mut self, relation: String, part: &Part, options: Option<Vec<u8>>) -> Result<LoadedFile> {
-        let part_name = part.filename.as_ref().unwrap_or(&part.name);
-        let mut options: ImportOptions = parse_options(options).map_err(|error| in_file(error, part_name))?;
-        // Errors and warnings must say which file they are about, so a file without a name gets that of its
-        // part.
-        let filename = options.filename.get_or_insert_with(|| part_name.clone()).clone();
+        let (options, filename) = import_options(part, options)?;
         let reading = async {
-            names::check_relation(&relation)?;
-            if options.if_version.is_some() {
-                return Err(bad_request("if_version is for the whole change, so it goes in the URL"));
-            }
-            let limit = SizeLimit::of_file(self.settings);
-            let limits = self.settings.term_limits();
-            let content_type = part.content_type.as_deref();
-            let mut importer = Importer::new(&relation, &options, content_type, limit.bytes as u64, limits)?;
-            self.load.begin(&mut importer)?;
-            self.load.hold(0).await?;
-            while let Some(piece) = self.next_piece(limit).await? {
+            let mut importer = self.begin(&relation, &options, part.content_type.as_deref()).await?;
+            while let Some(piece) = self.next_piece(SizeLimit::of_file(self.settings)).await? {
                 self.load.feed(&mut importer, &piece).await?;
             }
-            // Of several files for one relation, the later ones add to the first.
-            let is_first = self.relations.insert(relation.clone());
-            let edit: fn(String, Rows) -> Edit =
-                if self.replace && is_first { Edit::Replace } else { Edit::Assert };
-            self.load.add_facts(importer, edit)
+            self.finish(importer).await
         };
+        reading.await.map_err(|error| in_file(error, &filename))
+    }
+
+    async fn tables(&mut self, part: &Part, options: Option<Vec<u8>>) -> Result<Vec<LoadedFile>> {
+        let (mut options, filename) = import_options(part, options)?;
+        let reading = async {
+            if *options.format.get_or_insert(FactFormat::Sqlite) != FactFormat::Sqlite
+                || options.table.is_some()
+            {
+                return Err(bad_request("a part named `tables` is for all tables of an SQLite file")
+                    .with_help("for another format or for one table, name the part facts/RELATION"));
+            }
+            let limit = SizeLimit::of_file(self.settings);
+            let mut upload = TablesUpload::new(limit.bytes as u64);
+            while let Some(piece) = self.next_piece(limit).await? {
+                self.load.hold(upload.feed(&piece)?).await?;
+            }
+            let tables = upload.open(self.settings.term_limits())?;
+            self.load.warn(tables.warning(&filename));
+            let mut files = Vec::new();
+            for table in tables.names() {
+                let mut importer = self.begin(table, &options, None).await?;
+                importer.read_table(&tables)?;
+                files.push(self.finish(importer).await?);
+            }
+            Ok(files)
+        };
+        reading.await.map_err(|error| in_file(error, &filename))
+    }
+
+    async fn begin(
+        &mut self,
+        relation: &str,
+        options: &ImportOptions,
+        content_type: Option<&str>,
+    ) -> Result<Importer> {
+        names::check_relation(relation)?;
+        let max_bytes = SizeLimit::of_file(self.settings).bytes as u64;
+        let mut importer =
+            Importer::new(relation, options, content_type, max_bytes, self.settings.term_limits())?;
+        self.load.begin(&mut importer)?;
+        self.load.hold(0).await?;
+        Ok(importer)
+    }
+
+    async fn finish(&mut self, importer: Importer) -> Result<LoadedFile> {
+        let relation = importer.relation().to_owned();
+        // Of several files for one relation, the later ones add to the first.
+        let is_first = self.relations.insert(relation.clone());
+        let edit: fn(String, Rows) -> Edit =
+            if self.replace && is_first { Edit::Replace } else { Edit::Assert };
         let mut file = LoadedFile::default();
-        file.columns = reading.await.map_err(|error| in_file(error, &filename))?;
+        file.columns = self.load.add_facts(importer, edit).await?;
         file.relation = Some(relation);
         Ok(file)
     }
@@ -194,6 +232,19 @@ fn decode_name(encoded: &str) -> Result<String> {
 fn parse_options<T: DeserializeOwned>(options: Option<Vec<u8>>) -> Result<T> {
     serde_urlencoded::from_bytes(&options.unwrap_or_default())
         .map_err(|error| bad_request(format!("the file's options are wrong: {:.500}", error.to_string())))
+}
+
+/// The options of a fact file, and its name for messages.
+fn import_options(part: &Part, options: Option<Vec<u8>>) -> Result<(ImportOptions, String)> {
+    let part_name = part.filename.as_ref().unwrap_or(&part.name);
+    let mut options: ImportOptions = parse_options(options).map_err(|error| in_file(error, part_name))?;
+    // Errors and warnings must say which file they are about, so a file without a name gets that of its part.
+    let filename = options.filename.get_or_insert_with(|| part_name.clone()).clone();
+    if options.if_version.is_some() {
+        let error = bad_request("if_version is for the whole change, so it goes in the URL");
+        return Err(in_file(error, &filename));
+    }
+    Ok((options, filename))
 }
 
 fn stray_options() -> Error {

@@ -11,7 +11,7 @@ use super::call::Call;
 use super::stream::{Ending, stream};
 use super::{accept, reply};
 use crate::actor::Deadline;
-use crate::encode::Framing;
+use crate::encode::{Columnar, Framing};
 use crate::error::{Result, bad_request, from_engine};
 
 use crate::read;
@@ -32,12 +32,20 @@ struct AnswerOptions {
     raw: bool,
 }
 
-fn framing_of_answers(call: &Call) -> Result<Framing> {
+#[derive(Clone, Copy)]
+enum AnswerFormat {
+    Lines(Framing),
+    Columns(Columnar),
+}
+
+fn format_of_answers(call: &Call) -> Result<AnswerFormat> {
     let offers = [
-        ("application/x-ndjson", Framing::Ndjson),
-        ("application/json", Framing::Json),
-        ("text/csv", Framing::Csv { raw: call.options::<AnswerOptions>()?.raw }),
-        ("text/event-stream", Framing::EventStream),
+        ("application/x-ndjson", AnswerFormat::Lines(Framing::Ndjson)),
+        ("application/json", AnswerFormat::Lines(Framing::Json)),
+        ("text/csv", AnswerFormat::Lines(Framing::Csv { raw: call.options::<AnswerOptions>()?.raw })),
+        ("text/event-stream", AnswerFormat::Lines(Framing::EventStream)),
+        (Columnar::Parquet.content_type(), AnswerFormat::Columns(Columnar::Parquet)),
+        (Columnar::Arrow.content_type(), AnswerFormat::Columns(Columnar::Arrow)),
     ];
     Ok(accept::choose(call.headers(), &offers))
 }
@@ -63,9 +71,20 @@ async fn stream_answers(
     request: QueryRequest,
     deadline: Deadline,
 ) -> Result<Response> {
-    let framing = framing_of_answers(&call)?;
+    let format = format_of_answers(&call)?;
     let (out, chunks) = pipe();
     let (engine, load) = ticket.reader();
+    let framing = match format {
+        AnswerFormat::Lines(framing) => framing,
+        AnswerFormat::Columns(format) => {
+            engine.lane.clone().spawn(async move {
+                let ending = read::answer_in_columns(&engine, &request, format, deadline, &out).await;
+                drop((ticket, load));
+                ending.map_or_else(|error| out.fail(error), |last| out.finish(last));
+            });
+            return stream(call, format.content_type(), Ending::Unmarked, chunks).await;
+        }
+    };
     engine.lane.clone().spawn(async move {
         read::answer(&engine, &request, framing, deadline, &out, (ticket, load)).await;
     });

@@ -10,19 +10,22 @@ use super::call::Call;
 use super::stream::{Ending, stream};
 use super::{accept, reply};
 use crate::actor::Deadline;
-use crate::error::{Result, no_rule_set};
+use crate::encode::Columnar;
+use crate::error::{Result, bad_request, no_rule_set};
 use crate::runtime::pipe;
 use crate::session::Ticket;
 use crate::{names, read};
 
 const TABLES_LISTED: usize = 10_000;
-const FACT_FORMATS: [(&str, FactFormat); 6] = [
+const FACT_FORMATS: [(&str, FactFormat); 8] = [
     ("application/x-ndjson", FactFormat::Ndjson),
     ("application/json", FactFormat::Json),
     ("text/csv", FactFormat::Csv),
     ("text/tab-separated-values", FactFormat::Tsv),
     ("text/x-prolog", FactFormat::Prolog),
     ("text/x-souffle-facts", FactFormat::Facts),
+    (Columnar::Parquet.content_type(), FactFormat::Parquet),
+    (Columnar::Arrow.content_type(), FactFormat::Arrow),
 ];
 
 #[derive(Deserialize)]
@@ -88,8 +91,10 @@ pub(super) async fn rules(call: Call) -> Result<Response> {
 pub(super) async fn export(call: Call) -> Result<Response> {
     let options: ExportOptions = call.options()?;
     let format = options.format.unwrap_or_else(|| accept::choose(call.headers(), &FACT_FORMATS));
-    let content_type =
-        FACT_FORMATS.iter().find(|(_, known)| *known == format).map_or("text/plain", |(name, _)| name);
+    let Some(&(content_type, _)) = FACT_FORMATS.iter().find(|(_, known)| *known == format) else {
+        return Err(bad_request("this format can be loaded, but not exported")
+            .with_help("export as ndjson, json, csv, tsv, facts, prolog, parquet or arrow"));
+    };
     let ticket = ticket_at(&call, options.min_version).await?;
     let (out, chunks) = pipe();
     let (engine, load) = ticket.reader();

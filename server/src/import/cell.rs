@@ -9,19 +9,32 @@ pub(super) enum CellType {
     Text,
     Int,
     Float,
+    Date,
+    Timestamp,
 }
 
-/// Reads the `types` option. `auto` leaves a column to detection.
-pub(super) fn parse_types(list: &str) -> ImportResult<Vec<Option<CellType>>> {
-    let parse = |name: &str| match name.trim().to_ascii_lowercase().as_str() {
-        "text" => Ok(Some(CellType::Text)),
-        "int" => Ok(Some(CellType::Int)),
-        "float" => Ok(Some(CellType::Float)),
-        "auto" => Ok(None),
-        _ => Err(Problem::option(format!("unknown type {}", quote(name)))
-            .help("give text, int, float or auto for each column, with commas between")),
-    };
-    list.split(',').map(parse).collect()
+impl CellType {
+    const ALL: [CellType; 5] = [Self::Text, Self::Int, Self::Float, Self::Date, Self::Timestamp];
+
+    pub fn name(self) -> &'static str {
+        ["text", "int", "float", "date", "timestamp"][self as usize]
+    }
+}
+
+/// Reads one type of the option `types`. `auto` leaves a column to detection.
+pub(super) fn parse_type(name: &str) -> ImportResult<Option<CellType>> {
+    let is_named = |known: &str| name.trim().eq_ignore_ascii_case(known);
+    match CellType::ALL.into_iter().find(|it| is_named(it.name())) {
+        None if !is_named("auto") => Err(Problem::option(format!("unknown type {}", quote(name)))
+            .help("give text, int, float, date, timestamp or auto for each column, with commas between")),
+        found => Ok(found),
+    }
+}
+
+/// Whether people write this for a value that is missing.
+pub(super) fn resembles_gap(cell: &str) -> bool {
+    const MARKERS: [&str; 11] = ["na", "n/a", "#n/a", "n.a.", "null", "\\n", "none", "nan", "-", "?", "."];
+    MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker))
 }
 
 /// The type of a cell by its looks. An integer has no `+` and no leading zero, and a float is digits on both
@@ -45,6 +58,10 @@ pub(super) fn detect(cell: &str, decimal_comma: bool) -> CellType {
 /// Whether a person would take this text for a quantity: `1.5e3`, `1,234.5`, `1 234,5`, `12,5`.
 pub(super) fn resembles_number(cell: &str) -> bool {
     let unsigned = cell.strip_prefix(['-', '−']).unwrap_or(cell);
+    if let Some(amount) = unsigned.strip_prefix(['$', '€', '£']) {
+        return detect(amount, true) != CellType::Text
+            || (!amount.starts_with(['$', '€', '£', '-', '−']) && resembles_number(amount));
+    }
     if !unsigned.starts_with(|c: char| c.is_ascii_digit()) {
         return false;
     }
@@ -90,16 +107,8 @@ pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> ImportResul
     }
 }
 
-pub(super) fn float(cell: &str, decimal_comma: bool, terms: &mut Terms) -> ImportResult<Value> {
-    let parsed = match cell.contains(',') {
-        false => cell.parse::<f64>(),
-        true if decimal_comma || !may_be_grouped(cell) => cell.replacen(',', ".", 1).parse(),
-        true => {
-            let message = format!("the comma in {} may mark decimals or thousands", quote(cell));
-            return Err(Problem::new(message).help("save the numbers without thousands separators"));
-        }
-    };
-    match parsed {
+pub(super) fn float(cell: &str, terms: &mut Terms) -> ImportResult<Value> {
+    match cell.parse::<f64>() {
         Ok(x) if x.is_finite() => Ok(terms.float(x)),
         _ => Err(Problem::new(format!("{} is not a finite float", quote(cell)))),
     }

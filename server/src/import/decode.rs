@@ -82,8 +82,9 @@ impl Decoder {
     /// Picks the encoding, and returns the length of the byte-order mark.
     fn choose(&mut self, start: &[u8]) -> ImportResult<usize> {
         if let Some((_, what)) = BINARY.iter().find(|(magic, _)| start.starts_with(magic)) {
-            let problem = Problem::new(format!("the file is {what}, which cannot be read"));
-            return Err(problem.help("save it as plain text in UTF-8, such as CSV"));
+            let problem = Problem::new(format!("the file is {what}, which cannot be read as text"));
+            return Err(problem
+                .help("give format=excel, parquet or sqlite if it is one of those, or else save it as CSV"));
         }
         let known = Encoding::for_bom(start).or_else(|| Some((self.named.or_else(|| utf16(start))?, 0)));
         self.undecided = known.is_none();

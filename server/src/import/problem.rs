@@ -27,6 +27,10 @@ impl Problem {
         Problem { code: ErrorCode::TooLarge, ..Problem::new(message) }
     }
 
+    pub fn busy(message: impl Into<String>) -> Problem {
+        Problem { code: ErrorCode::Busy, ..Problem::new(message) }
+    }
+
     /// Sets the line, unless a more exact one is known already.
     pub fn at(mut self, line: u64) -> Problem {
         self.line.get_or_insert(line);
@@ -51,6 +55,23 @@ impl Problem {
         warning.line = self.line;
         warning.help = self.help;
         warning
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Problem {
+        Problem { code: error.code, help: error.help, ..Problem::new(error.message) }
+    }
+}
+
+/// The first few of `names`, in quotes.
+pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST_SHOWN: usize = 30;
+    let shown: Vec<String> = names.iter().take(MOST_SHOWN).map(|name| quote(name.as_ref())).collect();
+    match names.len() {
+        0 => "none".to_owned(),
+        1..=MOST_SHOWN => shown.join(", "),
+        _ => shown.join(", ") + ", ...",
     }
 }
 

@@ -1,10 +1,8 @@
 //! Buffers decoded text for the reader of the file's format, which takes whole rows from it.
 
-use tabulog_engine::souffle::{Representation, Signature};
 use tabulog_engine::{Database, Limits};
 use tabulog_schemas::FactFormat;
 
-use super::cell::CellType;
 use super::decode::Decoder;
 use super::json::JsonReader;
 use super::problem::{ImportResult, Problem};
@@ -12,6 +10,7 @@ use super::prolog::PrologReader;
 use super::settings::ImportSettings;
 use super::sink::Sink;
 use super::table::TableReader;
+use super::types::TypeRules;
 use crate::tuning;
 
 pub(super) struct FileReader {
@@ -27,7 +26,7 @@ pub(super) struct FileReader {
 
 enum Format {
     Table(Box<TableReader>),
-    Json(JsonReader),
+    Json(Box<JsonReader>),
     Prolog(PrologReader),
     Unknown,
 }
@@ -35,8 +34,10 @@ enum Format {
 impl FileReader {
     pub fn new(relation: &str, settings: &ImportSettings, decoder: Decoder) -> FileReader {
         let format = match settings.format {
-            Some(FactFormat::Json) => Format::Json(JsonReader::new(false, settings.limits)),
-            Some(FactFormat::Ndjson) => Format::Json(JsonReader::new(true, settings.limits)),
+            Some(FactFormat::Json) => {
+                Format::Json(JsonReader::of_document(settings.path.clone(), settings.limits).into())
+            }
+            Some(FactFormat::Ndjson) => Format::Json(JsonReader::of_lines(settings.limits).into()),
             Some(FactFormat::Prolog) => Format::Prolog(PrologReader::new(relation, settings.limits)),
             Some(_) => Format::Table(Box::new(TableReader::new(settings))),
             None => Format::Unknown,
@@ -44,15 +45,16 @@ impl FileReader {
         FileReader { decoder, format, pending: String::new(), wanted: 0, limits: settings.limits }
     }
 
-    /// Has the cells of a table read as the types that their columns are declared with.
-    pub fn declare(&mut self, signature: &Signature) {
+    /// Before any text is read: gives it types that have the relation's declaration.
+    pub fn declare(&mut self, types: &TypeRules) {
         if let Format::Table(reader) = &mut self.format {
-            reader.declare(signature.columns().map(|(_, representation)| match representation {
-                Representation::Number | Representation::Unsigned => CellType::Int,
-                Representation::Float => CellType::Float,
-                _ => CellType::Text,
-            }));
+            reader.declare(types);
         }
+    }
+
+    /// Whether it reads its cells by their types, so that its values need no conversion afterwards.
+    pub fn applies_types(&self) -> bool {
+        matches!(self.format, Format::Table(_))
     }
 
     pub fn feed(&mut self, database: &mut Database, bytes: &[u8]) -> ImportResult<()> {
@@ -79,8 +81,8 @@ impl FileReader {
         }
         self.read(database, false)?;
         let (sink, warnings) = match self.format {
-            Format::Table(reader) => reader.finish(database),
-            Format::Json(reader) => reader.finish(),
+            Format::Table(reader) => reader.finish(database.terms_mut())?,
+            Format::Json(reader) => reader.finish(database)?,
             Format::Prolog(reader) => reader.finish(),
             Format::Unknown => (None, Vec::new()),
         };
@@ -90,12 +92,11 @@ impl FileReader {
     pub fn bytes(&self) -> usize {
         let sink = match &self.format {
             Format::Table(reader) => reader.sink(),
-            Format::Json(reader) => reader.sink(),
+            Format::Json(reader) => return self.pending.capacity() + reader.bytes(),
             Format::Prolog(reader) => reader.sink(),
             Format::Unknown => None,
         };
-        let values = sink.map_or(0, |sink| sink.rows.len() * sink.rows.arity());
-        self.pending.capacity() + values * size_of::<tabulog_engine::Value>()
+        self.pending.capacity() + sink.map_or(0, Sink::bytes)
     }
 
     fn read(&mut self, database: &mut Database, more: bool) -> ImportResult<()> {
@@ -104,7 +105,7 @@ impl FileReader {
         }
         // A JSON body needs no content type, so that a bare `curl -d` works.
         if matches!(self.format, Format::Unknown) && self.pending.trim_start().starts_with('[') {
-            self.format = Format::Json(JsonReader::new(false, self.limits));
+            self.format = Format::Json(JsonReader::of_document(None, self.limits).into());
         }
         let taken = match &mut self.format {
             Format::Table(reader) => reader.read(database, &self.pending, more)?,
@@ -113,7 +114,7 @@ impl FileReader {
             Format::Unknown if self.pending.trim().is_empty() => self.pending.len(),
             Format::Unknown => {
                 return Err(Problem::option("neither a content type nor a file ending tells the format")
-                    .help("give format=csv, or tsv, facts, json, ndjson or prolog"));
+                    .help("give format=csv, or tsv, facts, json, ndjson, prolog, parquet, excel, sqlite, turtle or ntriples"));
             }
         };
         self.pending.drain(..taken);

@@ -4,17 +4,23 @@ use tabulog_engine::Limits;
 use tabulog_engine::souffle::{RowLayout, Signature};
 use tabulog_schemas::{FactFormat, ImportOptions};
 
-use super::cell::{CellType, parse_types};
+use super::json::parse_pointer;
 use super::problem::{ImportResult, Problem, quote};
 use super::sink::check_width;
+use super::types::TypeRules;
 
+#[derive(Clone)]
 pub(super) struct ImportSettings {
     /// `None` if nothing tells the format. That is an error unless the body is empty or a JSON array.
     pub format: Option<FactFormat>,
     pub header: Option<bool>,
     pub delimiter: Option<u8>,
-    pub types: Vec<Option<CellType>>,
+    pub types: TypeRules,
     pub arity: Option<usize>,
+    /// The keys and indexes that lead to the rows of a JSON document.
+    pub path: Option<Vec<String>>,
+    /// The sheet of a workbook, or the table of a database.
+    pub part: Option<String>,
     /// The `.input` directive that says how to read the file.
     pub input: Option<usize>,
     pub has_encoding: bool,
@@ -31,22 +37,26 @@ impl ImportSettings {
         // Clients send a `.facts` file as TSV, for lack of a type of its own, so here the ending wins over
         // the content type.
         let by_type = content_type.and_then(format_of_type).filter(|_| by_name != Some(FactFormat::Facts));
+        let format =
+            options.format.or(by_type).or(by_name).or(options.rows.as_ref().map(|_| FactFormat::Json));
+        check_fit(options, format)?;
         let settings = ImportSettings {
-            format: options.format.or(by_type).or(by_name),
+            format,
+            path: options.rows.as_deref().map(parse_pointer).transpose()?,
+            part: options.sheet.clone().or_else(|| options.table.clone()),
             header: options.header,
             delimiter: options.delimiter.as_deref().map(parse_delimiter).transpose()?,
-            types: options.types.as_deref().map(parse_types).transpose()?.unwrap_or_default(),
+            types: TypeRules::new(
+                options.types.as_deref(),
+                options.missing.as_deref(),
+                options.dates.as_deref(),
+            )?,
             arity: options.arity,
             input: options.input,
             has_encoding: false,
             limits,
         };
         check_width(settings.arity.unwrap_or(0)).map_err(|problem| Problem::option(problem.message))?;
-        let is_typed =
-            matches!(settings.format, Some(FactFormat::Json | FactFormat::Ndjson | FactFormat::Prolog));
-        if is_typed && !settings.types.is_empty() {
-            return Err(Problem::option("types= is for CSV, TSV and .facts; this format has its own types"));
-        }
         Ok(settings)
     }
 
@@ -73,10 +83,31 @@ impl ImportSettings {
         Ok(Some(layout))
     }
 
+    /// The settings for the CSV that a workbook's sheet is turned into.
+    pub fn for_sheet(&self) -> ImportSettings {
+        ImportSettings { format: Some(FactFormat::Csv), delimiter: Some(b','), ..self.clone() }
+    }
+
     /// The number of columns, where the options tell it.
     pub fn columns(&self) -> Option<usize> {
-        self.arity.or(Some(self.types.len()).filter(|&count| count > 0))
+        self.arity.or(Some(self.types.by_position.len()).filter(|&count| count > 0))
     }
+}
+
+/// An option that picks the rows must not be ignored, or other rows would load than were asked for.
+fn check_fit(options: &ImportOptions, format: Option<FactFormat>) -> ImportResult<()> {
+    let message = match format {
+        Some(FactFormat::Arrow) => "Arrow can be exported, but not loaded; Parquet can",
+        _ if options.rows.is_some() && format != Some(FactFormat::Json) => {
+            "rows= is only for a JSON document"
+        }
+        _ if options.sheet.is_some() && format != Some(FactFormat::Excel) => "sheet= is only for a workbook",
+        _ if options.table.is_some() && format != Some(FactFormat::Sqlite) => {
+            "table= is only for an SQLite file"
+        }
+        _ => return Ok(()),
+    };
+    Err(Problem::option(message))
 }
 
 fn format_of_name(name: &str) -> Option<FactFormat> {
@@ -88,6 +119,11 @@ fn format_of_name(name: &str) -> Option<FactFormat> {
         "json" => FactFormat::Json,
         "ndjson" | "jsonl" => FactFormat::Ndjson,
         "pl" | "p" | "dl" | "pro" | "prolog" | "datalog" => FactFormat::Prolog,
+        "parquet" => FactFormat::Parquet,
+        "xlsx" | "xlsm" | "xlsb" | "xls" | "ods" => FactFormat::Excel,
+        "sqlite" | "sqlite3" | "db" => FactFormat::Sqlite,
+        "ttl" => FactFormat::Turtle,
+        "nt" => FactFormat::Ntriples,
         _ => return None,
     })
 }
@@ -100,6 +136,14 @@ fn format_of_type(content_type: &str) -> Option<FactFormat> {
         "json" => FactFormat::Json,
         "ndjson" | "jsonl" | "jsonlines" => FactFormat::Ndjson,
         "prolog" => FactFormat::Prolog,
+        "vnd.apache.parquet" | "parquet" => FactFormat::Parquet,
+        // Not `vnd.ms-excel`, which browsers on Windows send for CSV too.
+        "vnd.openxmlformats-officedocument.spreadsheetml.sheet" | "vnd.oasis.opendocument.spreadsheet" => {
+            FactFormat::Excel
+        }
+        "vnd.sqlite3" | "sqlite3" => FactFormat::Sqlite,
+        "turtle" => FactFormat::Turtle,
+        "n-triples" => FactFormat::Ntriples,
         _ => return None,
     })
 }

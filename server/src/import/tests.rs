@@ -1,5 +1,7 @@
 //! Files as people save them, each fed whole and in small chunks.
 
+mod formats;
+
 use std::io::Write;
 
 use tabulog_engine::{Database, Limits, Options};
@@ -9,9 +11,9 @@ use super::{Importer, decode_rules};
 
 /// The rows in Prolog syntax, the column names and types, and the warnings with their help.
 #[derive(Debug, PartialEq)]
-struct Read {
+pub(super) struct Read {
     rows: Vec<String>,
-    columns: String,
+    pub columns: String,
     warnings: String,
 }
 
@@ -37,7 +39,7 @@ fn read_in_chunks(name: &str, bytes: &[u8], size: usize) -> Result<Read, Error> 
     })
 }
 
-fn read(name: &str, bytes: impl AsRef<[u8]>) -> Result<Read, Error> {
+pub(super) fn read(name: &str, bytes: impl AsRef<[u8]>) -> Result<Read, Error> {
     let whole = read_in_chunks(name, bytes.as_ref(), usize::MAX);
     for size in [1, 7, 4099] {
         assert_eq!(read_in_chunks(name, bytes.as_ref(), size), whole, "in chunks of {size}");
@@ -46,14 +48,14 @@ fn read(name: &str, bytes: impl AsRef<[u8]>) -> Result<Read, Error> {
 }
 
 #[track_caller]
-fn assert_rows(name: &str, bytes: impl AsRef<[u8]>, rows: &[&str], warning: &str) {
+pub(super) fn assert_rows(name: &str, bytes: impl AsRef<[u8]>, rows: &[&str], warning: &str) {
     let read = read(name, bytes).unwrap();
     assert_eq!(read.rows, rows);
     assert!(read.warnings.contains(warning) && read.warnings.is_empty() == warning.is_empty(), "{read:?}");
 }
 
 #[track_caller]
-fn assert_refused(name: &str, bytes: impl AsRef<[u8]>, line: Option<u64>, cause: &str) {
+pub(super) fn assert_refused(name: &str, bytes: impl AsRef<[u8]>, line: Option<u64>, cause: &str) {
     let error = read(name, bytes).unwrap_err();
     assert!(error.message.contains(cause) && error.line == line, "{error:?}");
 }
@@ -163,11 +165,11 @@ fn json_rows_are_arrays_or_objects() {
     assert_rows("f.jsonl", "{\"a\": {\"functor\": \"f\", \"args\": [1]}}\n\n", &["f(1)"], "");
     assert_rows("f.ndjson", "[[1, 2], [3, 4]]", &["[1,2] [3,4]"], "format=json");
     assert_refused("f.json", "[[1],\n[2, 3]]", Some(2), "2 values");
-    assert_refused("f.json", "[{\"a\": 1, \"b\": 2},\n{\"a\": 1}]", Some(2), "lacks the key \"b\"");
     assert_refused("f.json", r#"[{"a": 1, "a": 2}]"#, Some(1), "twice");
     assert_refused("f.json", "[[1],\n[2]", Some(2), "ends before");
     assert_refused("f.json", "[[1],\n[\n2,]]", Some(3), "not JSON");
-    assert_refused("f.json", r#"{"p": [[1]]}"#, Some(1), "array of rows");
+    assert_refused("f.json", "{\"a\": 1}\n{\"a\": 2}", Some(2), "after the end");
+    assert_refused("f.json", "[[1],\n2]", Some(2), "all arrays");
     assert_refused("f.ndjson", "[1]\n[{\"var\": \"_0\"}]", Some(2), "variable");
 }
 

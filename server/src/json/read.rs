@@ -1,10 +1,14 @@
 //! Reads JSON straight into the term store.
 
 use std::borrow::Cow;
+use std::collections::VecDeque;
 
 use tabulog_engine::{BigInt, Limits, Terms, Value};
 use tabulog_schemas::{Error, ErrorCode};
 
+use super::keyed::KeyedRows;
+use super::object::{constant, object};
+use super::tagged;
 use crate::error::Result;
 
 /// The ground term that `json` writes. Errors have no place: the caller knows it.
@@ -28,39 +32,49 @@ pub(crate) fn read_row(
     take(&reader.values)
 }
 
-/// Calls `each` with every row of `json`, an array of arrays. Errors name the row.
+/// Reads `json`, an array of rows. If they are arrays, it calls `each` with every one. If they are objects, it
+/// returns them. Errors name the row.
 pub(crate) fn read_rows(
     terms: &mut Terms,
     json: &str,
     limits: Limits,
     mut each: impl FnMut(&[Value]) -> Result<()>,
-) -> Result<()> {
+) -> Result<KeyedRows> {
     let mut reader = TermReader::new(terms, json, limits);
     reader.expect(b'[', "an array of rows, such as [[1, 2], [2, 3]]")?;
+    let are_objects = reader.peek() == Some(b'{');
+    let mut objects = KeyedRows::default();
     let mut more = !reader.take(b']');
     let mut number = 0;
     while more {
         number += 1;
-        reader.row().and_then(|()| each(&reader.values)).map_err(|mut error| {
+        let read = match are_objects {
+            true => reader.keyed_row(&mut objects),
+            false => reader.row().and_then(|()| each(&reader.values)),
+        };
+        read.map_err(|mut error| {
             error.message = format!("row {number}: {}", error.message);
             error
         })?;
         more = reader.next_item()?;
     }
-    reader.end()
+    reader.end()?;
+    objects.check_gaps().map(|()| objects)
 }
 
-/// An array that has been opened. Its items so far are on the value stack from `start` on.
+/// An array or an object that has been opened. Its items so far are on the value stack from `start` on.
 struct Open<'a> {
     start: usize,
     depth: usize,
-    role: ArrayRole<'a>,
+    role: Role<'a>,
 }
 
-enum ArrayRole<'a> {
+enum Role<'a> {
     List,
     /// The `args` of an object, whose `functor` may come before or after.
     Arguments(Option<Cow<'a, str>>),
+    /// The keys and values of a plain object, in turn.
+    Members,
 }
 
 struct TermReader<'a, 't> {
@@ -70,6 +84,10 @@ struct TermReader<'a, 't> {
     at: usize,
     values: Vec<Value>,
     open: Vec<Open<'a>>,
+    /// How many of `open` are plain objects.
+    open_objects: usize,
+    /// For the objects that come next, as far as they were looked at.
+    are_tagged: VecDeque<bool>,
 }
 
 fn bad_data(message: impl Into<String>) -> Error {
@@ -77,14 +95,21 @@ fn bad_data(message: impl Into<String>) -> Error {
 }
 
 fn not_a_term() -> Error {
-    bad_data("this object is not a term").with_help(
-        r#"write {"functor": "f", "args": [...]}, {"int": "..."} or {"float": "..."}, with no other keys"#,
-    )
+    bad_data("this object is not valid JSON")
 }
 
 impl<'a, 't> TermReader<'a, 't> {
     fn new(terms: &'t mut Terms, json: &'a str, limits: Limits) -> Self {
-        TermReader { terms, limits, json, at: 0, values: Vec::new(), open: Vec::new() }
+        TermReader {
+            terms,
+            limits,
+            json,
+            at: 0,
+            values: Vec::new(),
+            open: Vec::new(),
+            open_objects: 0,
+            are_tagged: VecDeque::new(),
+        }
     }
 
     fn row(&mut self) -> Result<()> {
@@ -98,17 +123,35 @@ impl<'a, 't> TermReader<'a, 't> {
         Ok(())
     }
 
+    fn keyed_row(&mut self, rows: &mut KeyedRows) -> Result<()> {
+        self.expect(b'{', "an object, as the first row is")?;
+        rows.begin_row();
+        let mut more = !self.take(b'}');
+        while more {
+            let key = self.key()?;
+            self.values.clear();
+            self.term()?;
+            rows.push(&key, self.values[0])?;
+            more = self.next_member()?;
+        }
+        Ok(())
+    }
+
     /// Reads one term onto the value stack.
     fn term(&mut self) -> Result<()> {
         loop {
+            if self.is_in_members() {
+                let key = self.key()?;
+                self.values.push(self.terms.text(&key));
+            }
             let opened = self.begin()?;
-            if opened && !self.take(b']') {
+            if opened && !self.take(if self.is_in_members() { b'}' } else { b']' }) {
                 continue;
             }
             if opened {
                 self.close()?;
             }
-            while !self.open.is_empty() && !self.next_item()? {
+            while !self.open.is_empty() && !self.goes_on()? {
                 self.close()?;
             }
             if self.open.is_empty() {
@@ -117,11 +160,27 @@ impl<'a, 't> TermReader<'a, 't> {
         }
     }
 
-    /// Reads an atomic term, or opens an array and returns true.
+    fn is_in_members(&self) -> bool {
+        matches!(self.open.last(), Some(Open { role: Role::Members, .. }))
+    }
+
+    /// After a value in the innermost array or object: whether another follows.
+    fn goes_on(&mut self) -> Result<bool> {
+        if self.is_in_members() { self.next_member() } else { self.next_item() }
+    }
+
+    /// Reads an atomic term, or opens an array or an object and returns true.
     fn begin(&mut self) -> Result<bool> {
         let value = if self.take(b'[') {
-            return self.enter(ArrayRole::List);
+            return self.enter(Role::List);
         } else if self.take(b'{') {
+            if self.are_tagged.is_empty() {
+                tagged::look_ahead(&self.json[self.at - 1..], &mut self.are_tagged);
+            }
+            if self.are_tagged.pop_front() != Some(true) {
+                self.open_objects += 1;
+                return self.enter(Role::Members);
+            }
             match self.key()?.as_ref() {
                 "functor" => {
                     let functor = self.string()?;
@@ -143,22 +202,22 @@ impl<'a, 't> TermReader<'a, 't> {
 
     fn arguments(&mut self, functor: Option<Cow<'a, str>>) -> Result<bool> {
         self.expect(b'[', "an array of arguments")?;
-        self.enter(ArrayRole::Arguments(functor))
+        self.enter(Role::Arguments(functor))
     }
 
-    fn enter(&mut self, role: ArrayRole<'a>) -> Result<bool> {
+    fn enter(&mut self, role: Role<'a>) -> Result<bool> {
         let depth = match self.open.last() {
             None => 1,
             // The tail of a list cell does not count as nesting, or a long list would exceed the limit on
             // depth.
-            Some(Open { role: ArrayRole::Arguments(Some(name)), start, depth })
+            Some(Open { role: Role::Arguments(Some(name)), start, depth })
                 if name == "[|]" && self.values.len() == start + 1 =>
             {
                 *depth
             }
             Some(outer) => outer.depth + 1,
         };
-        let is_nil = matches!(role, ArrayRole::List) && self.peek() == Some(b']');
+        let is_nil = matches!(role, Role::List) && self.peek() == Some(b']');
         if depth > self.limits.term_depth && !is_nil {
             let message = format!("a term nests more than {} deep", self.limits.term_depth);
             return Err(Error::new(ErrorCode::TooLarge, message));
@@ -167,12 +226,16 @@ impl<'a, 't> TermReader<'a, 't> {
         Ok(true)
     }
 
-    /// Builds the term of the innermost array, whose `]` was just read.
+    /// Builds the term of the innermost array or object, whose end was just read.
     fn close(&mut self) -> Result<()> {
         let Open { start, role, .. } = self.open.pop().expect("an open array");
         let value = match role {
-            ArrayRole::List => self.terms.list(&self.values[start..]),
-            ArrayRole::Arguments(functor) => {
+            Role::List => self.terms.list(&self.values[start..]),
+            Role::Members => {
+                self.open_objects -= 1;
+                object(self.terms, self.values[start..].chunks(2).map(|pair| (pair[0], pair[1])).collect())
+            }
+            Role::Arguments(functor) => {
                 let functor = match functor {
                     Some(functor) => functor,
                     None => self.following_key("functor").and_then(|()| self.string())?,
@@ -202,7 +265,7 @@ impl<'a, 't> TermReader<'a, 't> {
         let in_word = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
         let word = &rest[..rest.bytes().take_while(in_word).count()];
         let value = match word {
-            "true" | "false" | "null" => self.terms.text(word),
+            "true" | "false" | "null" => constant(self.terms, word, self.open_objects > 0),
             _ if !is_number(word.as_bytes()) => return Err(self.expected("a JSON value")),
             _ if word.contains(['.', 'e', 'E']) => self.float(word)?,
             _ => self.integer(word)?,
@@ -213,9 +276,6 @@ impl<'a, 't> TermReader<'a, 't> {
 
     fn integer(&mut self, text: &str) -> Result<Value> {
         let digits = text.strip_prefix('-').unwrap_or(text);
-        if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Err(bad_data(format!("`{text:.40}` is not an integer")));
-        }
         if let Ok(n) = text.parse() {
             return Ok(self.terms.int(n));
         }
@@ -268,9 +328,6 @@ impl<'a, 't> TermReader<'a, 't> {
     }
 
     fn key(&mut self) -> Result<Cow<'a, str>> {
-        if self.peek() == Some(b'}') {
-            return Err(not_a_term());
-        }
         let key = self.string()?;
         self.expect(b':', "`:`")?;
         Ok(key)
@@ -287,6 +344,11 @@ impl<'a, 't> TermReader<'a, 't> {
     /// After an item of an array: whether another follows.
     fn next_item(&mut self) -> Result<bool> {
         if self.take(b',') { Ok(true) } else { self.expect(b']', "`,` or `]`").map(|()| false) }
+    }
+
+    /// After a member of an object: whether another follows.
+    fn next_member(&mut self) -> Result<bool> {
+        if self.take(b',') { Ok(true) } else { self.expect(b'}', "`,` or `}`").map(|()| false) }
     }
 
     fn end(&mut self) -> Result<()> {

@@ -1,13 +1,28 @@
 use fastrand::Rng;
 use tabulog_engine::{BigInt, Limits, Terms, Value};
 
-use super::{JsonWriter, read_value};
+use super::{JsonWriter, constant, object, read_value};
 
 /// A ground term of any kind, with the awkward cases common.
 pub(crate) fn random_term(terms: &mut Terms, random: &mut Rng, depth: u32) -> Value {
-    const TEXTS: [&str; 8] = ["", "a", "[]", "[|]", "true", "\"\\\n\u{0}", "é😀", "7"];
+    const TEXTS: [&str; 14] = [
+        "",
+        "a",
+        "[]",
+        "[|]",
+        "true",
+        "\"\\\n\u{0}",
+        "é😀",
+        "7",
+        "@",
+        "json_object",
+        "functor",
+        "args",
+        "int",
+        "var",
+    ];
     let text = TEXTS[random.usize(..TEXTS.len())];
-    match random.u8(..if depth == 0 { 5 } else { 8 }) {
+    match random.u8(..if depth == 0 { 5 } else { 11 }) {
         0 => terms.int(random.i64(..) >> random.u32(..64)),
         1 => terms.big_int(BigInt::from(random.i128(..)) << random.u32(..40)),
         2 => {
@@ -21,7 +36,19 @@ pub(crate) fn random_term(terms: &mut Terms, random: &mut Rng, depth: u32) -> Va
             match kind {
                 5 => terms.list(&items),
                 6 => terms.compound("[|]", &items),
-                _ => terms.compound(text, &items),
+                7 => terms.compound(text, &items),
+                8 => constant(terms, "null", true),
+                kind => {
+                    let keyed = items.iter().map(|&item| (terms.text(random.choice(TEXTS).unwrap()), item));
+                    let members: Vec<_> = keyed.collect();
+                    if kind == 9 {
+                        return object(terms, members);
+                    }
+                    // Its keys may be repeated or out of order.
+                    let pairs: Vec<_> = members.iter().map(|&(k, v)| terms.compound("-", &[k, v])).collect();
+                    let list = terms.list(&pairs);
+                    terms.compound("json_object", &[list])
+                }
             }
         }
     }
@@ -43,6 +70,31 @@ fn what_is_written_is_json_and_reads_back() {
         serde_json::from_str::<serde_json::Value>(&json).unwrap();
         assert_eq!(read_value(&mut terms, &json, Limits::default()), Ok(value), "{json}");
     }
+}
+
+#[test]
+fn an_object_is_plain_unless_it_spells_another_term() {
+    let mut terms = Terms::default();
+    for (json, expected) in [
+        (r#"{"b": 1, "a": [true, "true"], "b": {}}"#, "json_object([a-[@(true),true],b-json_object([])])"),
+        (r#"{"args": [true], "\u0066unctor": "f"}"#, "f(true)"),
+        (r#"{"args": [true], "functor": "f", "x": 1}"#, "json_object([args-[@(true)],functor-f,x-1])"),
+        (r#"[{"int": "7"}, {"int": 7}, null]"#, "[7,json_object([int-7]),null]"),
+        (r#"{"var": "price"}"#, "json_object([var-price])"),
+        (
+            r#"{"functor": "json_object", "args": [[{"functor": "-", "args": ["int", "7"]}]]}"#,
+            "json_object([int-'7'])",
+        ),
+    ] {
+        let (value, mut text) = (read_value(&mut terms, json, Limits::default()).unwrap(), String::new());
+        terms.write(value, &mut text, usize::MAX).unwrap();
+        assert_eq!(text.replace(' ', ""), expected);
+        let again = written(&terms, value);
+        assert_eq!(read_value(&mut terms, &again, Limits::default()), Ok(value), "{again}");
+    }
+    let plain = r#"{"a":[null,"null",{"b":false}],"c":{}}"#;
+    let value = read_value(&mut terms, plain, Limits::default()).unwrap();
+    assert_eq!(written(&terms, value), plain);
 }
 
 #[test]

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use tabulog_engine::{Terms, Value, View};
 use tabulog_schemas::{Error, ErrorCode};
 
+use super::object::{CONSTANT, OBJECT, PAIR, first_member, reads_back};
 use crate::error::Result;
 use crate::tuning;
 
@@ -18,6 +19,8 @@ pub(crate) struct JsonWriter {
     /// Positive and negative infinity, which JSON has no word for.
     infinities: [&'static str; 2],
     pending: Vec<Pending>,
+    /// How many plain objects the next piece is inside.
+    open_objects: usize,
     /// The bytes of the current term so far.
     written: usize,
 }
@@ -28,13 +31,21 @@ enum Pending {
     Items(Value),
     /// What remains of a list that does not end in `[]`.
     Cells(Value),
+    /// What remains of an object, after a member.
+    Members(Value),
     Literal(&'static [u8]),
 }
 
 impl JsonWriter {
     /// A writer that refuses terms of more than `max_bytes`.
     pub fn new(max_bytes: usize) -> JsonWriter {
-        JsonWriter { max_bytes, infinities: ["1e999", "-1e999"], pending: Vec::new(), written: 0 }
+        JsonWriter {
+            max_bytes,
+            infinities: ["1e999", "-1e999"],
+            pending: Vec::new(),
+            open_objects: 0,
+            written: 0,
+        }
     }
 
     /// As `new`, for text that will be read back. The reader takes `1e999` for a mistake.
@@ -48,6 +59,7 @@ impl JsonWriter {
         let start = out.len();
         if self.pending.is_empty() {
             self.written = 0;
+            self.open_objects = 0;
             self.begin(terms, root, out);
         }
         while out.len() - start < tuning::JSON_PIECE_BYTES
@@ -86,7 +98,23 @@ impl JsonWriter {
                 }
                 None => self.pending.push(Pending::Term(rest)),
             },
+            Pending::Members(rest) => {
+                out.extend((rest != Value::NIL).then_some(b','));
+                self.member(terms, rest, out);
+            }
             Pending::Term(value) => self.begin(terms, value, out),
+        }
+    }
+
+    /// Begins the first of `members`, or ends their object if there is none.
+    fn member(&mut self, terms: &Terms, members: Value, out: &mut Vec<u8>) {
+        if let Some((key, value, rest)) = first_member(terms, members) {
+            write_string(key, out);
+            out.push(b':');
+            self.pending.extend([Pending::Members(rest), Pending::Term(value)]);
+        } else {
+            out.push(b'}');
+            self.open_objects -= 1;
         }
     }
 
@@ -104,6 +132,17 @@ impl JsonWriter {
                 self.pending.extend([Pending::Items(rest), Pending::Term(item)]);
             }
             View::Compound("[|]", [_, _]) => self.pending.push(Pending::Cells(value)),
+            View::Compound(OBJECT, &[members]) if reads_back(terms, members) => {
+                out.push(b'{');
+                self.open_objects += 1;
+                self.member(terms, members, out);
+            }
+            View::Compound(CONSTANT, &[word])
+                if self.open_objects > 0
+                    && let View::Text(word @ ("true" | "false" | "null")) = terms.view(word) =>
+            {
+                out.extend_from_slice(word.as_bytes());
+            }
             View::Compound(name, arguments) => {
                 out.extend_from_slice(br#"{"functor":"#);
                 write_string(name, out);
@@ -148,7 +187,10 @@ fn least_bytes(terms: &Terms, root: Value) -> usize {
                 continue;
             }
             View::Compound(name, arguments) => {
-                let own = if name == "[|]" { 1 } else { name.len() + r#"{"functor":"","args":[]}"#.len() };
+                let own = match name {
+                    "[|]" | OBJECT | PAIR | CONSTANT => 1,
+                    _ => name.len() + r#"{"functor":"","args":[]}"#.len(),
+                };
                 arguments.iter().fold(own, |sum, argument| sum.saturating_add(sizes[argument]))
             }
             View::Text(text) => text.len() + 2,

@@ -49,15 +49,20 @@ pub(crate) async fn answer(
         }
         reply.buffer.clear();
     };
+    count_outcome(engine, ending.as_ref());
+    drop(places);
+    reply.end(ending, request.count);
+}
+
+/// Counts a query that has ended in the server's metrics.
+pub(super) fn count_outcome(engine: &Engine, ending: std::result::Result<&Done, &Error>) {
     let metrics = &engine.context.metrics;
-    let outcome = ending.as_ref().map_or_else(|error| error.code.as_str(), |_| "done");
+    let outcome = ending.map_or_else(|error| error.code.as_str(), |_| "done");
     metrics.queries.with_label_values(&[outcome]).inc();
-    if let Ok(done) = &ending {
+    if let Ok(done) = ending {
         metrics.answers.inc_by(done.answers);
         metrics.query_seconds.observe(done.stats.elapsed_ms / 1e3);
     }
-    drop(places);
-    reply.end(ending, request.count);
 }
 
 struct Reply<'a> {

@@ -1,7 +1,7 @@
 //! What a database holds, in the types of the wire.
 
-use tabulog_engine::{Database, PredicateInfo, PredicateKind};
-use tabulog_schemas::{Predicate, RuleSet, SessionInfo, Table, TableList};
+use tabulog_engine::{Columns, Database, NamedColumn, PredicateInfo, PredicateKind};
+use tabulog_schemas::{ColumnInfo, Predicate, RuleSet, SessionInfo, Table, TableList};
 
 /// Leaves the fields that the database does not know, such as the name, at their defaults.
 pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
@@ -14,7 +14,7 @@ pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
     let mut info = SessionInfo::default();
     info.version = version;
     info.rule_sets = database.rule_sets().map(rule_set).collect();
-    info.predicates = database.predicates().into_iter().map(predicate).collect();
+    info.predicates = database.predicates().into_iter().map(|it| predicate(it, database)).collect();
     let from = database.memory();
     let memory = &mut info.memory;
     memory.total = from.total() as u64;
@@ -25,8 +25,17 @@ pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
     info
 }
 
-fn predicate(from: PredicateInfo) -> Predicate {
+fn predicate(from: PredicateInfo, database: &Database) -> Predicate {
+    let column = |from: &NamedColumn| {
+        let mut column = ColumnInfo::default();
+        column.name = from.name.clone();
+        column.spelling = (from.spelling != from.name).then(|| from.spelling.clone());
+        column.kind = from.of_type.map(|it| it.name().to_owned());
+        column
+    };
+    let columns = database.columns(&from.name).map(Columns::as_slice).filter(|all| all.len() == from.arity);
     let mut predicate = Predicate::default();
+    predicate.columns = columns.unwrap_or_default().iter().map(column).collect();
     predicate.name = from.name;
     predicate.arity = from.arity;
     predicate.loaded = from.loaded;

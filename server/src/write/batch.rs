@@ -73,14 +73,16 @@ impl<'a> Stager<'a> {
         if self.alone {
             return database.prepare(edits).map(Box::new).map(Payload::Prepared).map_err(from_engine);
         }
-        drop(database.prepare(edits.clone()).map_err(from_engine)?);
-        for (name, rows) in edits.iter().filter_map(facts_of) {
+        // Rows that are matched by name may have got more columns there.
+        let prepared = database.prepare(edits.clone()).map_err(from_engine)?;
+        for (name, rows) in prepared.edits().iter().filter_map(facts_of) {
             if let Some(arity) = self.arities.get(name).filter(|&&arity| arity != rows.arity()) {
                 let message = format!("`{name}` has {arity} columns, but these rows have {}", rows.arity());
                 return Err(Error::new(ErrorCode::BadData, message));
             }
         }
-        let declared = edits.iter().filter(|edit| !matches!(edit, Edit::Retract(..))).filter_map(facts_of);
+        let declared =
+            prepared.edits().iter().filter(|edit| !matches!(edit, Edit::Retract(..))).filter_map(facts_of);
         self.arities.extend(declared.map(|(name, rows)| (name.clone(), rows.arity())));
         Ok(Payload::Checked(edits))
     }

@@ -1,12 +1,12 @@
 //! A change as it is asked for, before its turn has come.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use tabulog_engine::{Database, Edit, Limits, Rows, Value, View};
+use tabulog_engine::{Columns, Database, Edit, Limits, Rows, Value, View};
 use tabulog_schemas::{self as wire, Error, ErrorCode, LoadedFile, Transaction, Warning};
 
 use crate::error::{Result, from_engine};
-use crate::json::read_rows;
+use crate::json::{KeyedRows, read_rows};
 use crate::names;
 use crate::store::Key;
 
@@ -64,8 +64,9 @@ pub(crate) fn transaction_edits(
 ) -> Result<Vec<Edit>> {
     let retracted = gather(database, &transaction.retract, &transaction.retract_text, limits)?;
     let asserted = gather(database, &transaction.assert, &transaction.assert_text, limits)?;
+    let given: BTreeSet<&String> = asserted.iter().map(|(name, _)| name).collect();
     for name in transaction.assert.keys() {
-        if !asserted.contains_key(name) && database.arity(name).is_none() {
+        if !given.contains(name) && database.arity(name).is_none() {
             let warning =
                 Warning::new(format!("`{name}` was not declared: without rows, its arity is unknown"));
             warnings.push(warning.with_help(format!("declare it with POST .../facts/{name}?arity=N")));
@@ -81,8 +82,10 @@ fn gather(
     json: &BTreeMap<String, wire::Rows>,
     texts: &[String],
     limits: Limits,
-) -> Result<BTreeMap<String, Rows>> {
+) -> Result<Vec<(String, Rows)>> {
     let mut relations = BTreeMap::new();
+    // Kept apart from facts in Prolog syntax, whose values go by position.
+    let mut keyed = Vec::new();
     for (name, rows) in json {
         names::check_relation(name)?;
         // Rows can be made only between reads, which borrow the term store.
@@ -95,7 +98,10 @@ fn gather(
             count += 1;
             Ok(())
         });
-        read.map_err(|error| in_relation(error, name))?;
+        let objects = read.map_err(|error| in_relation(error, name))?;
+        if !objects.is_empty() {
+            keyed.push((name.clone(), keyed_rows(database, &objects)));
+        }
         if let Some(arity) = arity {
             let rows = relations.entry(name.clone()).or_insert_with(|| database.rows(arity));
             for row in 0..count {
@@ -118,7 +124,14 @@ fn gather(
             rows.push(row);
         }
     }
-    Ok(relations)
+    Ok(keyed.into_iter().chain(relations).collect())
+}
+
+fn keyed_rows(database: &mut Database, objects: &KeyedRows) -> Rows {
+    let mut rows = database.rows(objects.keys().len());
+    rows.set_keys(Columns::new(objects.keys()));
+    objects.each_row(database.terms_mut().text(""), |row| rows.push(row));
+    rows
 }
 
 fn check_arity(arity: usize, row: &[Value]) -> Result<()> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use tabulog_engine::souffle::{self, Interface, Signature};
-use tabulog_engine::{Edit, Pin, Rows};
+use tabulog_engine::{Columns, Edit, Pin, Rows};
 use tabulog_schemas::{Column, Error, ErrorCode, Warning};
 
 use super::change::{Change, Draft};
@@ -24,6 +24,8 @@ pub(crate) struct Load<'a> {
     arities: HashMap<String, usize>,
     /// What the rule files so far declare, if they are in Soufflé's language.
     interfaces: Vec<Arc<Interface>>,
+    /// The columns that the files so far declare or bring.
+    columns: HashMap<String, Columns>,
     /// The memory of the files that were read to their end.
     finished_bytes: usize,
     /// Counts `finished_bytes`, and the file that is being read, as the server's memory.
@@ -52,6 +54,7 @@ impl<'a> Load<'a> {
             warnings: Vec::new(),
             arities: HashMap::default(),
             interfaces: Vec::new(),
+            columns: HashMap::default(),
             finished_bytes: 0,
             held: engine.context.memory.charge(0),
             _pin: pin,
@@ -64,7 +67,8 @@ impl<'a> Load<'a> {
         self.engine.resume(self.generation, |database| {
             let signature =
                 Signature::of(importer.relation(), self.interfaces.iter().chain(database.interfaces()));
-            importer.declare(database, signature)
+            let columns = self.columns.get(importer.relation()).or(database.columns(importer.relation()));
+            importer.declare(database, columns.cloned(), signature)
         })
     }
 
@@ -87,7 +91,14 @@ impl<'a> Load<'a> {
     }
 
     /// Adds the edit that `edit` makes of a fact file that was fed whole, and returns the file's columns.
-    pub fn add_facts(&mut self, importer: Importer, edit: fn(String, Rows) -> Edit) -> Result<Vec<Column>> {
+    pub async fn add_facts(
+        &mut self,
+        mut importer: Importer,
+        edit: fn(String, Rows) -> Edit,
+    ) -> Result<Vec<Column>> {
+        while self.engine.resume(self.generation, |database| importer.advance(database))? {
+            self.hold(importer.bytes()).await?;
+        }
         let relation = importer.relation().to_owned();
         let earlier_arity = self.arities.get(&relation).copied();
         let imported = self.engine.resume(self.generation, |database| {
@@ -97,7 +108,9 @@ impl<'a> Load<'a> {
             Ok(imported)
         })?;
         let rows = imported.rows;
-        if let Some(arity) = earlier_arity.filter(|&arity| arity != rows.arity() && !rows.is_empty()) {
+        if let Some(arity) =
+            earlier_arity.filter(|&arity| arity != rows.arity() && !rows.is_empty() && rows.names().is_none())
+        {
             let found = rows.arity();
             let message =
                 format!("these facts have {found} columns, but an earlier file for `{relation}` has {arity}");
@@ -106,9 +119,18 @@ impl<'a> Load<'a> {
         self.finished_bytes +=
             tuning::FILE_OVERHEAD_BYTES + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>();
         self.arities.entry(relation.clone()).or_insert(rows.arity());
+        if let Some((names, _)) = rows.names()
+            && self.engine.resume(self.generation, |database| Ok(database.columns(&relation).is_none()))?
+        {
+            self.columns.entry(relation.clone()).or_insert_with(|| names.clone());
+        }
         self.warnings.extend(imported.warnings);
         self.edits.push(edit(relation, rows));
         Ok(imported.columns)
+    }
+
+    pub fn warn(&mut self, warning: Option<Warning>) {
+        self.warnings.extend(warning);
     }
 
     /// Adds or replaces the rule set `set`.
@@ -120,6 +142,7 @@ impl<'a> Load<'a> {
             let interface = souffle::read_interface(&set, &text, self.engine.options.limits);
             self.interfaces.push(Arc::new(interface.map_err(from_engine)?));
         }
+        self.columns.extend(self.engine.resume(self.generation, |database| Ok(database.declared_in(&text)))?);
         self.edits.push(Edit::SetRules(set, text));
         Ok(())
     }

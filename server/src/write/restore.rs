@@ -1,6 +1,6 @@
 //! Reads a dump into a new database. The session is untouched until all of it has been read.
 
-use tabulog_engine::{Database, Edit, Limits, Rows};
+use tabulog_engine::{Columns, Database, Edit, Limits, Rows};
 use tabulog_schemas::{Error, ErrorCode};
 
 use crate::actor::Engine;
@@ -94,7 +94,9 @@ impl DumpReader {
         self.finish_relation(database)?;
         match serde_json::from_str(text) {
             _ if self.ended => return Err(bad_dump("the dump goes on after its `end` line")),
-            Ok(DumpLine::TabulogDump { format: DumpLine::FORMAT, .. }) if !self.begun => self.begun = true,
+            Ok(DumpLine::TabulogDump {
+                format: DumpLine::FORMAT_WITHOUT_NAMES..=DumpLine::FORMAT, ..
+            }) if !self.begun => self.begun = true,
             Ok(DumpLine::TabulogDump { format, .. }) if !self.begun => {
                 return Err(bad_dump(format!(
                     "the dump has format {format}, which this tabulog does not know"
@@ -109,10 +111,16 @@ impl DumpReader {
                 self.rule_bytes += text.len();
                 self.rule_sets.push(Edit::SetRules(name, text));
             }
-            Ok(DumpLine::Relation { name, arity, rows }) => {
+            Ok(DumpLine::Relation { name, arity, rows: count, columns }) => {
                 names::check_relation(&name)?;
                 self.relations += 1;
-                self.current = Some((name, database.rows(arity), rows));
+                let mut rows = database.rows(arity);
+                match columns {
+                    Some(names) if names.len() == arity => rows.set_header(Columns::new(names)),
+                    Some(_) => return Err(bad_dump(format!("`{name}` has not one name for each column"))),
+                    None => {}
+                }
+                self.current = Some((name, rows, count));
             }
             Ok(DumpLine::End { rule_sets, relations })
                 if (rule_sets, relations) == (self.rule_sets.len(), self.relations) =>

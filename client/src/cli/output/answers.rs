@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 
 use tabulog_schemas::{
-    Answer, Done, Error, ErrorCode, Line, QueryRequest, Stats, TermStyle, Truth, write_csv_cell,
+    Answer, Done, Error, ErrorCode, FactFormat, Line, QueryRequest, Stats, TermStyle, Truth, write_csv_cell,
 };
 
 use super::grid::Grid;
@@ -18,6 +18,11 @@ use crate::{Lines, Session};
 
 pub(crate) async fn query(session: &Session, mut request: QueryRequest, style: &Style) -> Outcome {
     let format = style.format.unwrap_or(Format::Table);
+    match format {
+        Format::Parquet => return passthrough::file(session, &request, FactFormat::Parquet).await,
+        Format::Arrow => return passthrough::file(session, &request, FactFormat::Arrow).await,
+        _ => {}
+    }
     if !matches!(format, Format::Ndjson | Format::Json) {
         request.terms = TermStyle::Text;
     }
@@ -30,6 +35,7 @@ pub(crate) async fn query(session: &Session, mut request: QueryRequest, style: &
         Format::Table => table(&mut lines, &mut out).await,
         Format::Csv => csv(&mut lines, &mut out, style.raw).await,
         Format::Prolog => prolog(&mut lines, &mut out).await,
+        Format::Parquet | Format::Arrow => unreachable!("these are not made of lines"),
     };
     flushed(out, printed)?;
     if let Some(done) = lines.done() {
@@ -77,7 +83,7 @@ async fn next_answer(lines: &mut Lines, out: &mut Out) -> Outcome<Option<Answer>
     Ok(None)
 }
 
-async fn variables(lines: &mut Lines) -> Outcome<Vec<String>> {
+pub(super) async fn variables(lines: &mut Lines) -> Outcome<Vec<String>> {
     match lines.next_line().await? {
         Some(Line::Vars(names)) => Ok(names),
         _ => Err(crate::Error::Protocol("it does not start with the variables".into()).into()),
@@ -90,7 +96,7 @@ async fn count(lines: &mut Lines, out: &mut Out) -> Outcome {
 }
 
 /// The answer to a goal that has no variables.
-async fn truth(lines: &mut Lines, out: &mut Out) -> Outcome {
+pub(super) async fn truth(lines: &mut Lines, out: &mut Out) -> Outcome {
     let mut word = "false";
     while let Some(answer) = lines.next_answer().await? {
         word = if answer.truth == Truth::Undefined { "undefined" } else { "true" };
@@ -111,9 +117,9 @@ async fn table(lines: &mut Lines, out: &mut Out) -> Outcome {
     filled
 }
 
-async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
+pub(super) async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
     let mut deadline = None;
-    loop {
+    while grid.has_room() {
         let next = if grid.is_holding() {
             let deadline =
                 *deadline.get_or_insert_with(|| tokio::time::Instant::now() + tuning::ALIGNMENT_WAIT);
@@ -129,6 +135,7 @@ async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> Outcome {
         let remark = (answer.truth == Truth::Undefined).then(|| "(undefined)".to_owned());
         grid.row(out, value::values(&answer).map(value::for_reading).chain(remark).collect())?;
     }
+    Ok(())
 }
 
 async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {

@@ -49,7 +49,7 @@ struct OutputFile {
 
 enum FileWriter {
     Plain(File),
-    Compressed(GzEncoder<File>),
+    Compressed(Box<GzEncoder<File>>),
 }
 
 impl OutputFile {
@@ -58,7 +58,7 @@ impl OutputFile {
         let Some(path) = part.file.as_ref().map(|file| folder.join(file)) else { return Ok(None) };
         let file = File::create(&path).map_err(|error| unwritable(&path, &error))?;
         let writer = match part.compress {
-            true => FileWriter::Compressed(GzEncoder::new(file, flate2::Compression::default())),
+            true => FileWriter::Compressed(GzEncoder::new(file, flate2::Compression::default()).into()),
             false => FileWriter::Plain(file),
         };
         Ok(Some(OutputFile { path, writer }))

@@ -16,15 +16,31 @@ pub(super) struct Grid {
     /// Which columns have only numbers, and so are aligned to the right.
     numeric: Vec<bool>,
     started: bool,
+    /// How many more rows are wanted.
+    room: usize,
 }
 
 impl Grid {
     pub fn new(header: Vec<String>) -> Grid {
         let numeric = vec![true; header.len()];
-        let mut grid = Grid { held: Vec::new(), widths: vec![0; header.len()], numeric, started: false };
+        let mut grid = Grid {
+            held: Vec::new(),
+            widths: vec![0; header.len()],
+            numeric,
+            started: false,
+            room: usize::MAX,
+        };
         let header = grid.fit(header);
         grid.held.push(header);
         grid
+    }
+
+    pub fn with_room_for(self, rows: usize) -> Grid {
+        Grid { room: rows, ..self }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.room > 0
     }
 
     /// Whether rows wait to be printed.
@@ -35,6 +51,7 @@ impl Grid {
     /// Adds a row. A cell beyond the header's columns, such as `(undefined)`, is printed after them with no
     /// alignment.
     pub fn row(&mut self, out: &mut impl Write, cells: Vec<String>) -> io::Result<()> {
+        self.room = self.room.saturating_sub(1);
         let cells = self.fit(cells);
         if self.started {
             return writeln!(out, "{}", self.line(&cells));
@@ -90,9 +107,16 @@ pub(crate) fn table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Outcome {
+    table_of_any_width(header.map(str::to_owned).into(), rows.into_iter().map(Vec::from))
+}
+
+pub(super) fn table_of_any_width(
+    header: Vec<String>,
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> Outcome {
     let mut out = stdout();
-    let mut grid = Grid::new(header.map(str::to_owned).into());
-    let written = rows.into_iter().try_for_each(|row| grid.row(&mut out, row.into()));
+    let mut grid = Grid::new(header);
+    let written = rows.into_iter().try_for_each(|row| grid.row(&mut out, row));
     let written = written.and_then(|()| grid.release(&mut out));
     flushed(out, written.map_err(Into::into))
 }

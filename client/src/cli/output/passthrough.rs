@@ -1,13 +1,27 @@
-//! The JSON formats, which pass the server's lines on without parsing them.
+//! The formats that pass the server's reply on without parsing it.
 
 use std::io::{self, IsTerminal, Write};
 
-use tabulog_schemas::ErrorBody;
+use tabulog_schemas::{ErrorBody, FactFormat, QueryRequest};
 
-use super::stream::Out;
-use crate::Lines;
+use super::stream::{Out, stdout};
 use crate::cli::failure::{Failure, Outcome};
 use crate::cli::terminal::safe;
+use crate::{Lines, Session};
+
+/// Writes the answers as a binary file.
+pub(super) async fn file(session: &Session, request: &QueryRequest, format: FactFormat) -> Outcome {
+    if io::stdout().is_terminal() {
+        let message = "Parquet and Arrow are not for a terminal: send the output to a file or a pipe";
+        return Err(Failure::Usage(message.into()));
+    }
+    let mut download = session.query_as(request, format).await?;
+    let mut out = stdout();
+    while let Some(chunk) = download.chunk().await? {
+        out.write_all(&chunk)?;
+    }
+    Ok(out.flush()?)
+}
 
 /// Prints the lines as they come. An error is returned and not printed, since `Command::run` prints every
 /// error as JSON, whenever it came.

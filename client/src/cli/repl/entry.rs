@@ -1,6 +1,8 @@
 //! What a line typed at the prompt asks for, and whether it goes on to the next. This only skims the text:
 //! the server parses it.
 
+use super::names::is_in_word;
+
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Entry<'a> {
     Blank,
@@ -18,7 +20,9 @@ impl Entry<'_> {
         let text = &text[start..code.trim_end().len().max(start)];
         let after = |sign: char| text.strip_prefix(sign).map(str::trim_start);
         let clause = |sign| {
-            after(sign).filter(|rest| rest.starts_with(|c: char| c.is_lowercase() || "':".contains(c)))
+            after(sign).filter(|rest| {
+                rest.starts_with(|c: char| c.is_lowercase() || "':".contains(c)) || is_capital_call(rest)
+            })
         };
         if text.is_empty() {
             Entry::Blank
@@ -39,12 +43,48 @@ impl Entry<'_> {
     }
 }
 
+/// Soufflé's relations may have capitals: `-Ready(app, 1)` is a fact to remove, where `-X > 0` is a goal.
+fn is_capital_call(text: &str) -> bool {
+    text.starts_with(char::is_uppercase)
+        && text.trim_start_matches(|c| is_in_word(c) || c == '.').starts_with(['(', '{'])
+}
+
+/// The command that a goal such as `help`, `help findall` or `exit.` may have been meant as.
+pub(super) fn bare_command(goal: &str) -> Option<(&str, &str)> {
+    let words: Vec<&str> = goal.strip_suffix('.').unwrap_or(goal).split_whitespace().collect();
+    match words[..] {
+        [name @ ("help" | "exit" | "quit" | "halt")] => Some((name, "")),
+        ["help", topic] => Some(("help", topic)),
+        _ => None,
+    }
+}
+
+/// The goal without its period, if it could be a fact: one call, with arguments and no variables.
+pub(super) fn as_fact(goal: &str) -> Option<&str> {
+    let [fact] = clauses(goal)[..] else { return None };
+    let code = outline(fact);
+    let arguments =
+        code.trim_start_matches(|c| is_in_word(c) || c == '\'').strip_prefix('(')?.strip_suffix(')')?;
+    let mut depth = 0_isize;
+    let is_one_call = arguments.chars().all(|c| {
+        depth += isize::from(c == '(') - isize::from(c == ')');
+        depth >= 0
+    });
+    let is_variable = |word: &str| word.starts_with(|c: char| c.is_uppercase() || c == '_');
+    let has_variables = arguments.split(|c| !is_in_word(c)).any(is_variable);
+    (fact.starts_with(|c: char| c.is_lowercase() || c == '\'') && is_one_call && !has_variables)
+        .then_some(fact)
+}
+
 /// Whether more lines must follow. A rule ends with its period; anything else may do without.
 pub(super) fn goes_on(text: &str) -> bool {
     let code = outline(text);
     let code = code.trim_end();
     // These take a name and not a goal, so a bracket or a final operator leaves nothing open.
-    let takes_name = matches!(Entry::of(text), Entry::Command("load" | "help" | "h" | "?", _));
+    let takes_name = matches!(
+        Entry::of(text),
+        Entry::Command("load" | "save" | "save!" | "output" | "output!" | "describe" | "help" | "h" | "?", _)
+    );
     // An empty line ends anything, so that a slip does not hold the prompt.
     if text.ends_with('\n') || takes_name || code.ends_with('.') {
         return false;
@@ -82,6 +122,15 @@ pub(super) fn clauses(text: &str) -> Vec<&str> {
     clauses
 }
 
+/// The clauses as a rule file, each with its period.
+pub(super) fn program(clauses: &[&str]) -> String {
+    // After a symbol, the period would become part of it.
+    let period = |clause: &str| {
+        if clause.ends_with(|c: char| c.is_alphanumeric() || ")]}'!".contains(c)) { "." } else { " ." }
+    };
+    clauses.iter().map(|clause| format!("{clause}{}\n", period(clause))).collect()
+}
+
 /// `text` without the layout and comments between its tokens, for telling whether two clauses are the same.
 pub(super) fn squeezed(text: &str) -> Vec<u8> {
     let kept = text.bytes().zip(outline(text).into_bytes()).filter(|(_, code)| !code.is_ascii_whitespace());
@@ -90,7 +139,7 @@ pub(super) fn squeezed(text: &str) -> Vec<u8> {
 
 /// `text` with comments blanked out and each byte of quoted text replaced by `'`. Offsets stay the same, so
 /// brackets and periods can be searched for in the result.
-fn outline(text: &str) -> String {
+pub(super) fn outline(text: &str) -> String {
     let mut code = String::with_capacity(text.len());
     while let Some(c) = text[code.len()..].chars().next() {
         let rest = &text[code.len()..];

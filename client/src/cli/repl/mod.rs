@@ -1,26 +1,31 @@
 //! The REPL. It is the same against a server and under `run`, since both are a [`Session`].
 
 mod entry;
+mod names;
+mod new_file;
 mod prompt;
 mod reference;
+mod save;
 
-use std::io::{self, Write};
-use std::path::Path;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use tabulog_schemas::{ErrorCode, ImportOptions, QueryRequest, Transaction};
 
 use self::entry::Entry;
+use self::new_file::NewFile;
 use self::prompt::Prompt;
+use self::save::TypedFacts;
 use super::args::{Format, ProofFormat, ReportFormat, Style};
 use super::failure::{Failure, Outcome};
 use super::host::Host;
 use super::input::{Input, Role};
-use super::output;
+use super::output::{self, AnswerFile, counted};
 use super::souffle::{self, Wanted};
 use super::terminal::{diagnostic, safe};
 use super::{change, inspect};
-use crate::Session;
+use crate::{Session, tuning};
 
 /// The rule set that holds the rules typed at the prompt.
 const RULE_SET: &str = "repl";
@@ -34,13 +39,17 @@ far(X) :- path(a, X).   add a rule or a directive; put - before it to remove it
 :count GOAL             count its answers
 :plan GOAL              show how it would run; :profile runs it and times each rule
 :load FILE...           load rule files and fact files
-:list                   list the predicates
+:save FILE.pl           save the rules and facts typed here; :save! replaces a file
+:list                   list the predicates and their columns
+:describe NAME          show a relation's columns, types, size and first rows
 :rules [SET]            print the rules
 :tables                 list the tables
 :format NAME            print answers as table, ndjson, json, csv or prolog
+:limit N                show at most N answers in a table; :limit all shows all
+:output FILE            write the next goal's answers to a .csv, .tsv, .json, .ndjson or .pl file
 :stats                  switch the work counters on or off
 :help NAME              describe a built-in, such as :help findall
-:quit                   leave (or Ctrl-D); Ctrl-C cancels a query and Tab completes a name";
+:quit                   leave (or exit, or Ctrl-D); Ctrl-C cancels a query and Tab completes a name";
 
 struct Repl<'a> {
     session: &'a Session,
@@ -48,24 +57,44 @@ struct Repl<'a> {
     /// The settings of every query.
     template: QueryRequest,
     style: Style,
+    /// The most answers that a table shows, if it does not show all.
+    most_shown: Option<usize>,
+    /// Where the answers of the next goal go, if not to standard output.
+    destination: Option<Destination>,
+    typed_facts: TypedFacts,
+}
+
+struct Destination {
+    path: PathBuf,
+    kind: AnswerFile,
+    /// `output`, or `output!` if the file may be replaced.
+    command: String,
 }
 
 /// Reads and performs entries to the end of the input. A script fails if any of its entries did.
 pub(super) async fn run(session: &Session, template: QueryRequest, style: Style, host: &dyn Host) -> Outcome {
-    let mut repl = Repl { session, host, template, style };
     let mut prompt = Prompt::new()?;
     let terminal = prompt.is_terminal();
+    let most_shown = (terminal && io::stdout().is_terminal()).then_some(tuning::SHOWN_ANSWERS);
+    let typed_facts = TypedFacts::default();
+    let mut repl = Repl { session, host, template, style, most_shown, destination: None, typed_facts };
     if terminal {
         diagnostic::note(concat!("tabulog ", env!("CARGO_PKG_VERSION"), ". Type a goal, or :help."));
     }
     let mut outcome = Ok(());
     loop {
         if terminal && let Ok(Ok(info)) = interruptible(async { Ok(session.describe().await) }).await {
-            prompt.offer(info.predicates.into_iter().map(|predicate| predicate.name).collect());
+            prompt.offer(info.predicates);
         }
         let Some(text) = prompt.read()? else { return outcome };
-        let entry = Entry::of(&text);
-        if matches!(entry, Entry::Command("quit" | "q" | "exit", _) | Entry::Query("halt" | "halt.")) {
+        let mut entry = Entry::of(&text);
+        if let Entry::Query(goal) = entry
+            && let Some((name, argument)) = entry::bare_command(goal)
+            && !has_predicate(session, name).await
+        {
+            entry = Entry::Command(name, argument);
+        }
+        if matches!(entry, Entry::Command("quit" | "q" | "exit" | "halt", _)) {
             return outcome;
         }
         let performed =
@@ -81,6 +110,29 @@ pub(super) async fn run(session: &Session, template: QueryRequest, style: Style,
             }
         }
     }
+}
+
+/// Whether `name` alone is a goal. If the server is away it is not, so that `exit` still leaves.
+async fn has_predicate(session: &Session, name: &str) -> bool {
+    let described = session.describe().await;
+    described.is_ok_and(|info| info.predicates.iter().any(|it| it.name == name && it.arity == 0))
+}
+
+/// In a file `edge(a, b).` is a fact, so one who types it for an unknown relation may have meant to add it.
+fn suggest_adding(mut failure: Failure, goal: &str) -> Failure {
+    if let Failure::Error(error) = &mut failure
+        && error.code == ErrorCode::UnknownPredicate
+        && error.source.as_deref().is_none_or(|source| source == "query")
+        && let Some(fact) = entry::as_fact(goal)
+        && fact.split_once('(').is_some_and(|(name, _)| error.message.contains(&format!("`{name}/")))
+    {
+        let adding = format!("to add it as a fact, type `+{fact}`");
+        error.help = Some(match error.help.take().filter(|help| help.starts_with("did you mean")) {
+            Some(near_miss) => format!("{near_miss} Or, {adding}"),
+            None => adding,
+        });
+    }
+    failure
 }
 
 /// Drops `work` on Ctrl-C, which hangs up on its request and so cancels it.
@@ -99,7 +151,7 @@ impl Repl<'_> {
     async fn perform(&mut self, entry: Entry<'_>) -> Outcome {
         match entry {
             Entry::Blank => Ok(()),
-            Entry::Query(goal) => output::query(self.session, self.request(goal), &self.style).await,
+            Entry::Query(goal) => self.ask(goal).await.map_err(|failure| suggest_adding(failure, goal)),
             Entry::Add(text) | Entry::Command("assert", text) => self.edit(text, true).await,
             Entry::Remove(text) | Entry::Command("retract", text) => self.edit(text, false).await,
             Entry::Command(name, argument) => self.command(name, argument).await,
@@ -110,7 +162,9 @@ impl Repl<'_> {
         let session = self.session;
         let mut request = self.request(argument);
         match name {
-            "why" | "count" | "plan" | "profile" | "load" if argument.is_empty() => {
+            "why" | "count" | "plan" | "profile" | "load" | "describe" | "save" | "save!"
+                if argument.is_empty() =>
+            {
                 Err(Failure::Usage(format!(":{name} needs an argument; see :help")))
             }
             "why" => output::explanation(&session.explain(&request).await?, argument, ProofFormat::Tree),
@@ -131,6 +185,19 @@ impl Repl<'_> {
                     .await
             }
             "list" => inspect::describe(&session.describe().await?),
+            "describe" => self.describe(argument).await,
+            "save" | "save!" => {
+                save::save(session, name, argument, &self.typed_rules().await?, &self.typed_facts).await
+            }
+            "output" | "output!" => self.direct_output(name, argument),
+            "limit" => {
+                let wrong = || Failure::Usage(":limit takes a number above 0, or `all`".into());
+                self.most_shown = match argument.trim_end_matches('.') {
+                    "all" => None,
+                    number => Some(number.parse().ok().filter(|&most| most > 0).ok_or_else(wrong)?),
+                };
+                Ok(())
+            }
             "rules" => self.print_rules(argument).await,
             "tables" => inspect::tables(session).await,
             "format" => {
@@ -159,6 +226,64 @@ impl Repl<'_> {
         request
     }
 
+    async fn ask(&mut self, goal: &str) -> Outcome {
+        let request = self.request(goal);
+        if let Some(Destination { path, kind, command }) = &self.destination {
+            let mut file = NewFile::create(path, command)?;
+            let count = kind.write(self.session, request, self.style.raw, &mut file.out).await?;
+            file.finish()?;
+            let report = format!("{} written to {}", counted(count, "answer"), path.display());
+            // Only now, so that a mistyped goal can be typed again.
+            self.destination = None;
+            return Ok(writeln!(io::stdout(), "{}", safe::line(&report))?);
+        }
+        let is_table = matches!(self.style.format, None | Some(Format::Table)) && !request.count;
+        let Some(most) = self.most_shown.filter(|_| is_table) else {
+            return output::query(self.session, request, &self.style).await;
+        };
+        let left_out = output::first_answers(self.session, request, &self.style, most).await?;
+        if left_out > 0 {
+            let advice = "`:limit all` shows all, and `:output FILE` writes them to a file";
+            diagnostic::note(&format!("{left_out} not shown; {advice}"));
+        }
+        Ok(())
+    }
+
+    /// Sends the next answers to `file`, or with no file, to standard output again.
+    fn direct_output(&mut self, command: &str, file: &str) -> Outcome {
+        self.destination = None;
+        if file.is_empty() {
+            return Ok(());
+        }
+        let path = PathBuf::from(file);
+        let kind = AnswerFile::by_ending(&path)?;
+        // A trial, so that a refusal comes before the goal is typed.
+        drop(NewFile::create(&path, command)?);
+        if io::stdin().is_terminal() {
+            diagnostic::note(&format!("the answers of the next goal go to {}", safe::line(file)));
+        }
+        self.destination = Some(Destination { path, kind, command: command.to_owned() });
+        Ok(())
+    }
+
+    async fn describe(&self, typed: &str) -> Outcome {
+        let typed = typed.trim_end_matches('.');
+        let mut predicates = self.session.describe().await?.predicates;
+        predicates.retain(|predicate| names::is_named(predicate, typed));
+        if predicates.is_empty() {
+            return Err(Failure::Usage(format!(
+                "there is no relation `{typed}`; :list shows those there are"
+            )));
+        }
+        for (number, predicate) in predicates.iter().enumerate() {
+            if number > 0 {
+                writeln!(io::stdout())?;
+            }
+            output::relation(self.session, predicate, self.request(&names::most_general(predicate))).await?;
+        }
+        Ok(())
+    }
+
     /// A rule file that `run` loaded under its path is loaded again under that name, to replace it.
     async fn load(&self, mut inputs: Vec<Input>) -> Outcome {
         let sets = self.session.describe().await?.rule_sets;
@@ -182,7 +307,7 @@ impl Repl<'_> {
     }
 
     /// Adds or removes clauses. Facts are loaded facts, and all else goes to the REPL's rule set.
-    async fn edit(&self, text: &str, add: bool) -> Outcome {
+    async fn edit(&mut self, text: &str, add: bool) -> Outcome {
         let (rules, facts): (Vec<_>, Vec<_>) =
             entry::clauses(text).into_iter().partition(|text| entry::is_rule(text));
         if !rules.is_empty() {
@@ -191,17 +316,24 @@ impl Repl<'_> {
         if !facts.is_empty() {
             let mut transaction = Transaction::default();
             let side = if add { &mut transaction.assert_text } else { &mut transaction.retract_text };
-            side.extend(facts.into_iter().map(str::to_owned));
+            side.extend(facts.iter().map(|&fact| fact.to_owned()));
             change::report(&self.session.transact(&transaction).await?);
+            for fact in facts {
+                if add { self.typed_facts.add(fact) } else { self.typed_facts.remove(fact) }
+            }
         }
         Ok(())
     }
 
+    async fn typed_rules(&self) -> Outcome<String> {
+        match self.session.rules(RULE_SET).await {
+            Err(error) if error.code() == Some(&ErrorCode::NotFound) => Ok(String::new()),
+            other => Ok(other?),
+        }
+    }
+
     async fn edit_rules(&self, rules: &[&str], add: bool) -> Outcome {
-        let before = match self.session.rules(RULE_SET).await {
-            Err(error) if error.code() == Some(&ErrorCode::NotFound) => String::new(),
-            other => other?,
-        };
+        let before = self.typed_rules().await?;
         let mut clauses = entry::clauses(&before);
         let lines_before = before.lines().count() as u64;
         for rule in rules {
@@ -218,11 +350,7 @@ impl Repl<'_> {
                 }
             }
         }
-        let period = |clause: &str| {
-            if clause.ends_with(|c: char| c.is_alphanumeric() || ")]}'!".contains(c)) { "." } else { " ." }
-        };
-        let after: String = clauses.iter().map(|clause| format!("{clause}{}\n", period(clause))).collect();
-        let changed = self.session.put_rules(RULE_SET, after).await?;
+        let changed = self.session.put_rules(RULE_SET, entry::program(&clauses)).await?;
         // Warnings about earlier rules were shown when those were typed.
         let fresh = changed
             .warnings

@@ -8,8 +8,10 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Editor};
+use tabulog_schemas::Predicate;
 
 use super::entry::goes_on;
+use super::names::{columns_due, is_in_word, quoted};
 use super::reference;
 use crate::cli::failure::{Failure, Outcome};
 use crate::cli::remote::state_folder;
@@ -17,8 +19,8 @@ use crate::cli::terminal::safe;
 use crate::tuning;
 
 const COMMANDS: &[&str] = &[
-    "assert", "count", "format", "help", "list", "load", "plan", "profile", "quit", "retract", "rules",
-    "stats", "tables", "why",
+    "assert", "count", "describe", "format", "help", "limit", "list", "load", "output", "plan", "profile",
+    "quit", "retract", "rules", "save", "stats", "tables", "why",
 ];
 
 pub(super) enum Prompt {
@@ -49,9 +51,8 @@ impl Prompt {
     }
 
     /// Sets the session's own predicates, which Tab completes beside the built-ins.
-    pub fn offer(&mut self, mut predicates: Vec<String>) {
-        predicates.retain(|name| safe::line(name) == **name);
-        predicates.dedup();
+    pub fn offer(&mut self, mut predicates: Vec<Predicate>) {
+        predicates.retain(|predicate| safe::line(&predicate.name) == predicate.name);
         if let Prompt::Terminal { editor, .. } = self {
             editor.helper_mut().expect("set at the start").predicates = predicates;
         }
@@ -90,7 +91,7 @@ fn unusable(error: ReadlineError) -> Failure {
 }
 
 pub(super) struct Assistant {
-    predicates: Vec<String>,
+    predicates: Vec<Predicate>,
     files: FilenameCompleter,
 }
 
@@ -103,17 +104,32 @@ impl Completer for Assistant {
         at: usize,
         context: &Context<'_>,
     ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        if line.starts_with(":load ") {
+        if let Some((":load" | ":save" | ":save!" | ":output" | ":output!", _)) = line.split_once(' ') {
             return self.files.complete(line, at, context);
         }
-        let start = line[..at].trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len();
+        let own: Vec<String> = self.predicates.iter().map(|predicate| predicate.name.clone()).collect();
+        // A period is part of a name only in those of Soufflé's components, such as `deps.reaches`.
+        let dotted = line[..at].trim_end_matches(|c| is_in_word(c) || c == '.').len();
+        let start = match own.iter().any(|name| name.starts_with(&line[dotted..at])) {
+            true => dotted,
+            false => line[..at].trim_end_matches(is_in_word).len(),
+        };
         let typed = &line[start..at];
+        if let Some(columns) = columns_due(&line[..start], &self.predicates) {
+            let field =
+                |name: &str| Pair { display: name.to_owned(), replacement: format!("{}: ", quoted(name)) };
+            return Ok((
+                start,
+                columns.into_iter().filter(|name| name.starts_with(typed)).map(field).collect(),
+            ));
+        }
         let mut names = match &line[..start] {
             ":" => COMMANDS.iter().map(|&name| name.to_owned()).collect(),
             ":help " => reference::names(),
+            ":describe " => own,
             // With nothing typed, the built-ins would drown the session's own names.
-            _ if typed.is_empty() => self.predicates.clone(),
-            _ => [self.predicates.clone(), reference::names()].concat(),
+            _ if typed.is_empty() => own,
+            _ => [own, reference::names()].concat(),
         };
         names.retain(|name| name.starts_with(typed));
         names.sort();

@@ -1,10 +1,11 @@
 //! Evaluates a term as an arithmetic expression.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Function, Number};
 use crate::builtin::context::Environment;
+use crate::builtin::moment::Moment;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
 use crate::term::{Heap, Terms, Value, View};
@@ -83,9 +84,31 @@ fn call(context: &mut Environment, term: Value) -> Result<(Function, SmallVec<[V
         (None, _, 0) if name.trim().parse::<f64>().is_ok_and(f64::is_finite) => {
             Err(context.expected("a number", term).with_help("atom_number/2 turns text into a number"))
         }
+        (None, _, 0) if Moment::read(name).is_some() => Err(context.expected("a number", term).with_help(
+            "a date compares only with another date, which needs quotes: 2024-01-31 is a subtraction, and \
+             '2024-01-31' a date; date_add/4 and date_diff/4 count with dates",
+        )),
         (None, _, 0) => Err(context.expected("a number", term)),
         (None, ..) => Err(context.expected("a number or an arithmetic function", term)),
     }
+}
+
+/// Whether a stored term has a missing value, and would be an expression if numbers stood in for those.
+pub(in crate::builtin) fn lacks_only_values(term: Value, terms: &mut Terms) -> bool {
+    let (mut pending, mut seen) = (vec![term], HashSet::new());
+    while let Some(next) = pending.pop() {
+        terms.spend(1);
+        if !seen.insert(next) || next == Value::MISSING || Number::of(terms, next).is_some() {
+            continue;
+        }
+        match terms.callable(next) {
+            Some((name, arguments)) if Function::named(name, arguments.len()).is_some() => {
+                pending.extend(arguments)
+            }
+            _ => return false,
+        }
+    }
+    seen.contains(&Value::MISSING)
 }
 
 /// One item of an expression in postfix form.

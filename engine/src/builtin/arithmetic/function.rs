@@ -8,6 +8,7 @@ use num_traits::{FromPrimitive, Signed, Zero};
 
 use super::integer;
 use super::number::{Number, division_by_zero, float_overflow};
+use super::rounding::round_to_places;
 use crate::error::{Error, ErrorCode, Result};
 use crate::limits::Limits;
 
@@ -47,6 +48,7 @@ functions! {
     Mod "mod" 2, Rem "rem" 2, Min "min" 2, Max "max" 2, Gcd "gcd" 2, Lcm "lcm" 2, Power "**" 2,
     IntPower "^" 2, ShiftLeft "<<" 2, ShiftRight ">>" 2, And "/\\" 2, Or "\\/" 2, Xor "xor" 2,
     Atan2 "atan2" 2, CopySign "copysign" 2, LogBase "log" 2, Signed "signed" 2, Unsigned "unsigned" 2,
+    RoundTo "round" 2,
     Negate "-" 1, Identity "+" 1, Abs "abs" 1, Sign "sign" 1, Not "\\" 1, Successor "succ" 1, Msb "msb" 1,
     Lsb "lsb" 1, PopCount "popcount" 1, Truncate "truncate" 1, Round "round" 1, Ceiling "ceiling" 1,
     Floor "floor" 1, Float "float" 1, IntegerPart "float_integer_part" 1,
@@ -122,6 +124,7 @@ impl Function {
 
     fn binary(self, a: &Number, b: &Number, limits: &Limits) -> Result<Number> {
         let on_floats = match self {
+            Self::RoundTo => return round_to_places(a, b, limits),
             Self::Min | Self::Max => return Ok(self.extreme(a, b).clone()),
             Self::Add | Self::Subtract | Self::Multiply | Self::Divide | Self::Power | Self::IntPower => {
                 a.is_float() || b.is_float()

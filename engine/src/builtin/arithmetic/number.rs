@@ -95,6 +95,11 @@ impl Number {
         matches!(self, Number::Float(_))
     }
 
+    /// About how much memory it takes.
+    pub(in crate::builtin) fn bytes(&self) -> usize {
+        size_of::<Number>() + if let Number::Big(n) = self { n.bits() as usize / 8 } else { 0 }
+    }
+
     /// How it compares with zero.
     pub(super) fn sign(&self) -> Ordering {
         self.compare(&Number::Int(0))

@@ -59,6 +59,9 @@ impl<'a> Lowering<'a, '_> {
             {
                 return Err(Refusal::Unbound);
             }
+            GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_get => {
+                return self.get(frame, id, [arguments[0], arguments[1], arguments[2]], branch);
+            }
             GoalKind::Call { predicate, arguments, .. } => {
                 let arguments = self.all_terms(arguments, frame, &mut branch)?;
                 return self.call(*predicate, arguments, (source, frame.depth), branch);
@@ -125,7 +128,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// The refusal for a conversion that a call with other arguments given would run another way.
-    fn depends_on_call(&self, ClausePlace { predicate, clause, goal }: ClausePlace) -> Refusal {
+    pub fn depends_on_call(&self, ClausePlace { predicate, clause, goal }: ClausePlace) -> Refusal {
         let clause = &self.program[predicate].clauses[clause];
         let goal = show(self.terms, clause[goal.expect("it is a goal")].term, &clause.names());
         Refusal::Because(format!("has the goal `{goal}`, whose result depends on what is bound first"))
@@ -173,23 +176,34 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
-    fn primitive(
+    pub fn primitive(
         &mut self,
         primitive: Primitive,
         arguments: Vec<Term>,
         source: ClausePlace,
         mut branch: Branch<'a>,
     ) -> Result<Vec<Branch<'a>>, Refusal> {
-        self.wake(&mut branch)?;
-        let has_inputs = primitive.can_run(&given(&arguments, &branch));
+        self.add_primitive(primitive, arguments, source, &mut branch)?;
+        Ok(vec![branch])
+    }
+
+    /// Places a call, or has it wait.
+    pub fn add_primitive(
+        &mut self,
+        primitive: Primitive,
+        arguments: Vec<Term>,
+        source: ClausePlace,
+        branch: &mut Branch<'a>,
+    ) -> Result<(), Refusal> {
+        self.wake(branch)?;
+        let has_inputs = primitive.can_run(&given(&arguments, branch));
         match arguments[..] {
             _ if !has_inputs && !primitive.waits() => return Err(Refusal::Unbound),
-            [a, b] if primitive.name() == "==" => self.add(LiteralKind::Equal(a, b), source, &mut branch)?,
-            _ if has_inputs => self.place_call(primitive, arguments, source, &mut branch)?,
+            [a, b] if primitive.name() == "==" => self.add(LiteralKind::Equal(a, b), source, branch)?,
+            _ if has_inputs => self.place_call(primitive, arguments, source, branch)?,
             _ => branch.waiting.push(WaitingGoal::Call(primitive, arguments, source)),
         }
-        self.wake(&mut branch)?;
-        Ok(vec![branch])
+        self.wake(branch)
     }
 
     fn place_call(

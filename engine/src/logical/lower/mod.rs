@@ -7,6 +7,7 @@
 mod branch;
 mod goals;
 mod nested;
+mod paths;
 
 use std::sync::Arc;
 

@@ -126,19 +126,21 @@ impl<'a> Lowering<'a, '_> {
         source: ClausePlace,
         branch: &mut Branch<'a>,
     ) -> Result<Vec<Term>, Refusal> {
-        if matches!(kind, FoldKind::Sum | FoldKind::Average) {
+        // Only a bare operand may be missing: inside an expression, that is an error.
+        let may_be_missing = inputs.first().is_some_and(|&it| it.is_variable() || it == Value::MISSING);
+        if kind.takes_numbers() && !may_be_missing {
             let (addend, expression) =
                 (Term::Variable(self.fresh("_")), self.expression(inputs[0], frame, branch)?);
             self.add(LiteralKind::Is(addend, expression), source, branch)?;
             return if branch.is_bound(addend) { Ok(vec![addend]) } else { Err(Refusal::Unbound) };
         }
         let mut terms = self.bound_terms(inputs, frame, branch)?;
-        if matches!(kind, FoldKind::Min | FoldKind::Max) {
+        if kind.takes_numbers() || matches!(kind, FoldKind::Min | FoldKind::Max) {
             let arguments = vec![terms[0], Term::Variable(self.fresh("_"))];
             terms[0] = arguments[1];
             branch.place(
                 LiteralKind::Call {
-                    primitive: Primitive::Rank,
+                    primitive: if kind.takes_numbers() { Primitive::Addend } else { Primitive::Rank },
                     given: vec![true, false],
                     arguments,
                     no_numerals: Vec::new(),

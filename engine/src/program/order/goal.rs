@@ -1,5 +1,6 @@
 //! What the order of goals depends on, for a single goal.
 
+use crate::builtin::written_path;
 use crate::program::clause::{Clause, Goal, GoalKind};
 use crate::program::predicate::{DefinedAs, Effects};
 use crate::program::store::Program;
@@ -67,6 +68,10 @@ impl Order<'_> {
     pub fn observed(&self, goal: &Goal) -> Vec<usize> {
         match &goal.kind {
             GoalKind::Builtin(builtin, arguments) => self.marked(arguments, |it| builtin.observes(it)),
+            // An unbound key gives single keys, but a bound one may be a path.
+            GoalKind::Call { predicate, arguments, .. } if self.program[*predicate].is_get => {
+                self.marked(arguments, |it| it == 1 && written_path(arguments[1], self.terms).is_none())
+            }
             GoalKind::Call { predicate, closure: None, .. } if self.program[*predicate].traits.steadfast => {
                 Vec::new()
             }

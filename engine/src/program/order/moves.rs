@@ -107,7 +107,9 @@ impl Order<'_> {
     fn grounds(&self, goal: &Goal, sure: &[bool]) -> bool {
         let is_sure = |term: Value| self.terms.variables(term).into_iter().all(|it| sure[it]);
         let grounds = match &goal.kind {
-            GoalKind::Call { predicate, .. } => self.program[*predicate].traits.grounding,
+            GoalKind::Call { predicate, .. } => {
+                self.program[*predicate].traits.grounding || self.program[*predicate].is_get
+            }
             GoalKind::Unify(a, b) => is_sure(*a) || is_sure(*b),
             GoalKind::Builtin(builtin, _) => !builtin.modes.is_empty(),
             GoalKind::Collect(collect) => collect.folds.iter().all(|fold| fold.kind.is_numeric()),

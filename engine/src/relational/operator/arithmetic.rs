@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use smallvec::SmallVec;
 
 use super::paced::Paced;
-use crate::builtin::{Function, Number, PostfixItem, evaluate_postfix};
+use crate::builtin::{Function, Number, PostfixItem, compare_dates, evaluate_postfix};
 use crate::error::{Error, ErrorCode, Result};
 use crate::language::Comparison;
 use crate::limits::Limits;
@@ -78,6 +78,11 @@ impl ColumnFormula {
             let instructions = instructions.clone();
             move |terms: &mut Terms| evaluate(&instructions, &operands, terms, &limits)
         })
+    }
+
+    /// Its column, if it applies no function.
+    fn lone_column(&self) -> Option<ColumnSlot> {
+        if let [ColumnStep::Load(slot)] = self.instructions[..] { Some(slot) } else { None }
     }
 
     fn operands(&self, batch: &Bindings, row: usize) -> SmallVec<[Value; 8]> {
@@ -216,6 +221,11 @@ impl Operator for Compare {
             return Ok(Input::Spent);
         }
         let input = row_by_row(io.stage, self.source, cx, |batch, row, cx| {
+            if let Some((a, b)) = left.lone_column().zip(right.lone_column())
+                && let Some(order) = compare_dates(batch[a][row], batch[b][row], cx.terms, cx.limits)
+            {
+                return Some(order.map(|order| self.comparison.holds(order)));
+            }
             let a = match self.left_value.take().map(Ok).or_else(|| left.poll_number(batch, row, cx))? {
                 Ok(a) => a,
                 Err(error) => return Some(Err(error)),

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::paced::Paced;
 use crate::builtin::{Primitive, has_numeral};
 use crate::logical::ClausePlace;
-use crate::relational::batch::ColumnSlot;
+use crate::relational::batch::{Bindings, ColumnSlot};
 use crate::relational::context::{Evaluated, Halt, Workspace};
 use crate::relational::pipeline::{Input, Io, Operator, Stage};
 use crate::relational::planner::{Corrections, Observation};
@@ -45,6 +45,18 @@ impl BuiltinCall {
     }
 }
 
+/// Whether it prepares the input of a fold, and each value of that column is ready as it is.
+fn leaves_unchanged(primitive: Primitive, input: ColumnSlot, batch: &Bindings) -> bool {
+    let is_addend = |value: &Value| {
+        matches!(value.kind(), ValueKind::SmallInt | ValueKind::Number) || *value == Value::MISSING
+    };
+    match primitive {
+        Primitive::Rank => batch[input].iter().all(|value| value.kind() != ValueKind::Compound),
+        Primitive::Addend => batch[input].iter().all(is_addend),
+        _ => false,
+    }
+}
+
 impl Operator for BuiltinCall {
     fn abandon(&mut self) {
         self.rest.clear();
@@ -53,11 +65,10 @@ impl Operator for BuiltinCall {
 
     fn advance(&mut self, io: &mut Io<'_>, cx: &mut Workspace<'_>) -> Evaluated<Input> {
         let Stage { batch, parents, next, .. } = &mut *io.stage;
-        // Anything but a compound term is its own rank.
-        if let (Primitive::Rank, &[(term, _), (rank, _)], 0) = (self.primitive, &self.arguments[..], *next)
-            && batch[term].iter().all(|value| value.kind() != ValueKind::Compound)
+        if let (&[(term, _), (result, _)], 0) = (&self.arguments[..], *next)
+            && leaves_unchanged(self.primitive, term, batch)
         {
-            io.output.start_column(rank, None).extend_from_slice(&batch[term]);
+            io.output.start_column(result, None).extend_from_slice(&batch[term]);
             cx.spend(batch.len);
             io.carry_all();
             return Ok(Input::Spent);

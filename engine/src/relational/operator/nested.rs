@@ -253,7 +253,8 @@ fn add_solutions(
     let (mut inputs, mut addends) = (Vec::new(), Vec::new());
     for &(kind, count) in folds {
         let own = rest.split_off(..count).expect("each fold has its inputs");
-        if kind.adds() { &mut addends } else { &mut inputs }.extend(own.iter().map(|&slot| &batch[slot]));
+        if kind.takes_numbers() { &mut addends } else { &mut inputs }
+            .extend(own.iter().map(|&slot| &batch[slot]));
     }
     let keys = batch.view(keys.iter().copied());
     let small =
@@ -265,7 +266,7 @@ fn add_solutions(
     (0..batch.len).try_for_each(|row| {
         solution.values.clear();
         solution.values.extend(keys.iter().chain(&inputs).map(|column| column[row]));
-        solution.addends.extend(addends.iter().filter_map(|column| Number::of(cx.terms, column[row])));
+        solution.addends.extend(addends.iter().map(|column| Number::of(cx.terms, column[row])));
         collector.add(&mut solution, cx.terms, cx.limits)
     })
 }

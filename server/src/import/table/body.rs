@@ -1,6 +1,6 @@
 //! Reads the data rows of a delimited file whose layout is known.
 
-use tabulog_engine::{Limits, Terms, Value, View};
+use tabulog_engine::{Terms, Value, View};
 
 use super::layout::Layout;
 use super::record::{Dialect, Quoting, Record, trim};
@@ -10,13 +10,15 @@ use crate::import::batch::Batch;
 use crate::import::cell::CellType;
 use crate::import::problem::{ImportResult, Problem, counted, quote};
 use crate::import::sink::{Sink, first};
+use crate::import::typed::Conventions;
+use crate::import::types::{TypeRules, settle};
 
 pub(super) struct DataRows {
     pub sink: Sink,
     dialect: Dialect,
     trailing_separator: bool,
     typings: Vec<Typing>,
-    limits: Limits,
+    rules: TypeRules,
     /// The line that the next row starts on.
     line: u64,
     record: Record,
@@ -29,22 +31,25 @@ pub(super) struct DataRows {
 }
 
 impl DataRows {
-    /// `types` is empty or has an entry for each of the sink's columns.
-    pub fn new(layout: &Layout, sink: Sink, types: &[Option<CellType>], limits: Limits) -> DataRows {
-        let arity = sink.columns.len();
-        let typing = |index: usize| Typing::new(types.get(index).copied().flatten(), layout.decimal_comma());
-        DataRows {
+    pub fn new(
+        layout: &Layout,
+        sink: Sink,
+        rules: TypeRules,
+        conventions: Conventions,
+    ) -> ImportResult<DataRows> {
+        let (arity, types) = (sink.columns.len(), rules.of_file(&sink.columns)?);
+        Ok(DataRows {
             sink,
             dialect: layout.dialect,
             trailing_separator: layout.trailing_separator,
-            typings: (0..arity).map(typing).collect(),
-            limits,
+            typings: types.into_iter().map(|of_type| Typing::new(of_type, conventions)).collect(),
+            rules,
             line: layout.line,
             record: Record::default(),
             row: vec![Value::NIL; arity],
             last_line: 0,
             joined_line: 0,
-        }
+        })
     }
 
     /// Reads the whole rows of `text`, which ends with a line end, and returns the bytes they took.
@@ -87,13 +92,14 @@ impl DataRows {
         let bytes = text.as_bytes();
         let delimiter = self.dialect.delimiter;
         let line = self.line;
-        let arity = self.row.len();
+        let (arity, has_markers) = (self.row.len(), !self.rules.missing.is_empty());
         for (index, (typing, column)) in self.typings.iter_mut().zip(&mut self.sink.columns).enumerate() {
             let terminator = if index + 1 == arity { b'\n' } else { delimiter };
             if bytes[at].is_ascii_digit() && matches!(typing.declared, None | Some(CellType::Int)) {
                 let (number, digits) = leading_digits(&bytes[at..]);
                 let as_printed = digits == 1 || digits <= 18 && bytes[at] != b'0';
-                if bytes[at + digits] == terminator && as_printed {
+                let is_marker = has_markers && self.rules.is_missing(&text[at..at + digits]);
+                if bytes[at + digits] == terminator && as_printed && !is_marker {
                     first(&mut column.int, line);
                     batch.push(terms.int(number));
                     at += digits + 1;
@@ -105,7 +111,9 @@ impl DataRows {
                 return None;
             }
             let cell = &text[at..end];
-            if is_plain_text(cell.as_bytes(), typing.declared, self.dialect.quoting) {
+            if is_plain_text(cell.as_bytes(), typing.declared, self.dialect.quoting)
+                && !(has_markers && self.rules.is_missing(cell))
+            {
                 column.saw_text(cell, line);
                 batch.push_text(index, cell);
             } else {
@@ -114,7 +122,10 @@ impl DataRows {
                 if quoted || cell.is_empty() && index == 0 {
                     return None;
                 }
-                batch.push(typing.value(cell, line, column, terms, &self.limits).ok()?);
+                match self.rules.is_missing(cell) {
+                    true => batch.push_text(index, ""),
+                    false => batch.push(typing.value(cell, line, column, terms).ok()?),
+                }
             }
             at = end + 1;
         }
@@ -137,9 +148,12 @@ impl DataRows {
         }
         let columns = self.row.iter_mut().zip(&mut self.typings).zip(&mut self.sink.columns);
         for (index, (((value, typing), column), cell)) in columns.zip(self.record.cells()).enumerate() {
-            *value = typing.value(cell, self.line, column, terms, &self.limits).map_err(|problem| {
-                Problem { message: format!("in {}, {}", column.label(index), problem.message), ..problem }
-            })?;
+            *value = match self.rules.is_missing(cell) {
+                true => terms.text(""),
+                false => {
+                    typing.value(cell, self.line, column, terms).map_err(|it| it.in_column(column, index))?
+                }
+            };
         }
         let spans_rows =
             |cell: &str| cell.contains('\n') && cell.contains(char::from(self.dialect.delimiter));
@@ -161,18 +175,22 @@ impl DataRows {
             .help(format!("cells were split at {separator}; name another separator with delimiter="))
     }
 
-    /// What is doubtful in the rows that were read.
-    pub fn warnings(&self, terms: &Terms) -> Vec<Problem> {
-        let columns = self.typings.iter().zip(&self.sink.columns).enumerate();
-        let decimal_comma = self.typings.iter().any(Typing::has_decimal_comma);
-        let typed =
-            columns.filter_map(|(index, (typing, column))| typing.warning(column, index, decimal_comma));
+    /// Decides the cells that had to wait for the whole column, and gives what is doubtful in the rows.
+    pub fn finish(&mut self, terms: &mut Terms) -> ImportResult<Vec<Problem>> {
+        let (decimal_comma, mut warnings) = (self.typings.iter().any(Typing::has_decimal_comma), Vec::new());
+        for (index, typing) in self.typings.iter_mut().enumerate() {
+            let values = self.sink.rows.iter().map(|row| row[index]);
+            warnings.extend(typing.warning((&self.sink.columns[index], index), values, decimal_comma));
+            if let Some(typed) = &mut typing.typed {
+                warnings.extend(settle(typed, &mut self.sink, index, terms)?);
+            }
+        }
         let joined = (self.joined_line > 0).then(|| {
             Problem::new("a quoted cell holds line breaks and separators, so it may be several rows")
                 .at(self.joined_line)
                 .help("if quotes are ordinary characters in this file, give format=facts and header=")
         });
-        typed.chain(joined).chain(self.totals_row(terms)).collect()
+        Ok(warnings.into_iter().chain(joined).chain(self.totals_row(terms)).collect())
     }
 
     /// A spreadsheet's row of sums is a fact like any other, which its author may not expect.
@@ -196,7 +214,7 @@ fn is_plain_text(cell: &[u8], declared: Option<CellType>, quoting: Quoting) -> b
     // A no-break space is the bytes c2 a0, and the minus sign of typesetters starts with e2.
     let is_bare = !matches!(first, b' ' | b'\t' | 0xc2) && !matches!(last, b' ' | b'\t' | 0xa0);
     let is_text = match declared {
-        None => !matches!(first, b'0'..=b'9' | b'-' | 0xe2),
+        None => !matches!(first, b'0'..=b'9' | b'-' | b'$' | 0xe2),
         Some(declared) => declared == CellType::Text,
     };
     is_bare && is_text && (first != b'"' || quoting == Quoting::None)

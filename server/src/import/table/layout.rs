@@ -1,5 +1,7 @@
 //! Works out from its first rows how a delimited file is laid out, and says where it had to guess.
 
+use tabulog_engine::Columns;
+
 use super::record::{Dialect, Quoting, Record};
 use crate::import::cell::{CellType, detect};
 use crate::import::problem::{Problem, counted, quote};
@@ -13,6 +15,8 @@ pub(super) struct Hints {
     pub delimiter: Option<u8>,
     pub header: Option<bool>,
     pub arity: Option<usize>,
+    /// Those of the relation, if it has names for them.
+    pub columns: Option<Columns>,
 }
 
 #[derive(Debug)]
@@ -55,13 +59,28 @@ impl Layout {
             Some(delimiter) => layout.dialect.delimiter = delimiter,
             None => layout.choose_delimiter(sample, more),
         }
+        let may_be_split_otherwise =
+            hints.usual.quoting == Quoting::None && hints.delimiter.is_none() && hints.arity != Some(1);
+        if may_be_split_otherwise
+            && layout.warnings.is_empty()
+            && !sample.contains('\t')
+            && sample.contains([' ', ',', ';', '|'])
+        {
+            let help = "name another separator with delimiter=, or give arity=1 if that is meant";
+            layout
+                .warnings
+                .push(Problem::new("no tab separates cells, so each line is one value").help(help));
+        }
         let rows = layout.rows(sample, layout.dialect, more);
         let skipped = if hints.header == Some(false) { 0 } else { layout.skip_preamble(&rows) };
         if let Some((first, below)) = rows[skipped..].split_first() {
             layout.width = Some(first.record.len());
             layout.offset = first.offset;
             layout.line = first.line;
-            if hints.header.unwrap_or_else(|| layout.guess_header(first, below)) {
+            let names = Columns::new(first.record.cells().map(str::trim));
+            let has_known_names =
+                hints.columns.as_ref().is_some_and(|known| known.places_of(&names).is_some());
+            if hints.header.unwrap_or_else(|| has_known_names || layout.guess_header(first, below)) {
                 layout.names = first.record.cells().map(|name| name.trim().to_owned()).collect();
                 layout.offset += first.record.bytes;
                 layout.line += first.record.lines;
@@ -183,7 +202,11 @@ impl Layout {
         let shown = quote(&first.record.cells().collect::<Vec<_>>().join(", "));
         let doubt = if header {
             let reason = "was taken as the header, though no row below it has a number either";
-            (!below.iter().any(|row| self.has_number(row))).then_some(reason)
+            let looks_alike = || {
+                resembles_data(first, below)
+                    .then_some("was taken as the header, though it looks like the rest")
+            };
+            (!below.iter().any(|row| self.has_number(row))).then_some(reason).or_else(looks_alike)
         } else {
             self.resembles_header(first, below).then_some("was taken as data since it has a number")
         };
@@ -227,6 +250,27 @@ impl Layout {
             self.warnings.push(Problem::new(message).at(rows[0].line).help(help));
         }
     }
+}
+
+/// Whether a cell of a first row comes again in its column, or starts with a digit as all those below it do.
+fn resembles_data(first: &Row, below: &[Row]) -> bool {
+    let starts_with_digit = |cell: &str| {
+        cell.trim_start_matches(['$', '€', '£', '-']).starts_with(|it: char| it.is_ascii_digit())
+    };
+    let mut cells = first
+        .record
+        .cells()
+        .enumerate()
+        .take(tuning::LAYOUT_SAMPLE_ROWS)
+        .filter(|(_, cell)| !cell.is_empty());
+    cells.any(|(column, cell)| {
+        let mut others =
+            below.iter().filter_map(|row| row.record.cells().nth(column)).filter(|it| !it.is_empty());
+        let is_alike = |other: &str| {
+            starts_with_digit(other) && other.len().abs_diff(cell.len()) <= 2 && !is_number(other, true)
+        };
+        others.any(|other| other == cell || (starts_with_digit(cell) && is_alike(other)))
+    })
 }
 
 fn is_number(cell: &str, decimal_comma: bool) -> bool {

@@ -6,23 +6,22 @@ mod record;
 mod scan;
 mod typing;
 
-use tabulog_engine::{Database, Limits};
+use tabulog_engine::{Database, Limits, Terms};
 use tabulog_schemas::FactFormat;
 
 use self::body::DataRows;
 use self::layout::{Hints, Layout};
 use self::record::{Dialect, Quoting};
-use super::cell::CellType;
-use super::problem::{ImportResult, Problem, counted};
+use super::problem::{ImportResult, Problem};
 use super::settings::ImportSettings;
 use super::sink::Sink;
+use super::typed::Conventions;
+use super::types::TypeRules;
 use crate::tuning;
 
 pub(super) struct TableReader {
     hints: Hints,
-    types: Vec<Option<CellType>>,
-    /// What gave the types, for messages.
-    typed_by: &'static str,
+    types: TypeRules,
     limits: Limits,
     body: Option<DataRows>,
     warnings: Vec<Problem>,
@@ -42,22 +41,19 @@ impl TableReader {
                 delimiter: settings.delimiter,
                 header,
                 arity,
+                columns: None,
             },
             types: settings.types.clone(),
-            typed_by: "types=",
             limits: settings.limits,
             body: None,
             warnings: Vec::new(),
         }
     }
 
-    /// Gives the types, unless the options did.
-    pub fn declare(&mut self, types: impl Iterator<Item = CellType>) {
-        if self.types.is_empty() {
-            self.types = types.map(Some).collect();
-            self.typed_by = "the declaration";
-            self.hints.arity.get_or_insert(self.types.len());
-        }
+    pub fn declare(&mut self, types: &TypeRules) {
+        self.types = types.clone();
+        self.hints.columns.clone_from(&types.columns);
+        self.hints.arity = self.hints.arity.or(types.columns.as_ref().map(|it| it.as_slice().len()));
     }
 
     /// Reads the whole rows at the start of `text`, and returns the bytes that they took.
@@ -96,15 +92,15 @@ impl TableReader {
 
     fn begin(&mut self, database: &Database, mut layout: Layout) -> ImportResult<()> {
         let arity = layout.width.unwrap_or(0) - usize::from(layout.trailing_separator);
-        if !self.types.is_empty() && self.types.len() != arity {
-            let given = counted(self.types.len(), "type");
-            let found = counted(arity, "column");
-            return Err(Problem::new(format!("{} gives {given}, but the file has {found}", self.typed_by))
-                .at(layout.line));
-        }
         self.warnings.append(&mut layout.warnings);
         let sink = Sink::new(database, arity, std::mem::take(&mut layout.names));
-        self.body = Some(DataRows::new(&layout, sink, &self.types, self.limits));
+        let conventions = Conventions {
+            order: self.types.order,
+            decimal_comma: layout.decimal_comma(),
+            limits: self.limits,
+        };
+        let body = DataRows::new(&layout, sink, self.types.clone(), conventions);
+        self.body = Some(body.map_err(|problem| problem.at(layout.line))?);
         Ok(())
     }
 
@@ -112,9 +108,11 @@ impl TableReader {
         self.body.as_ref().map(|body| &body.sink)
     }
 
-    pub fn finish(mut self, database: &Database) -> (Option<Sink>, Vec<Problem>) {
-        self.warnings.extend(self.body.iter().flat_map(|body| body.warnings(database.terms())));
-        (self.body.map(|body| body.sink), self.warnings)
+    pub fn finish(mut self, terms: &mut Terms) -> ImportResult<(Option<Sink>, Vec<Problem>)> {
+        if let Some(body) = &mut self.body {
+            self.warnings.extend(body.finish(terms)?);
+        }
+        Ok((self.body.map(|body| body.sink), self.warnings))
     }
 }
 

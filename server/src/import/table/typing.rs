@@ -1,16 +1,23 @@
 //! Turns the cells of one column into values, and notes what a user should hear about them.
 
-use tabulog_engine::{Limits, Terms, Value};
+use foldhash::HashMap;
+use tabulog_engine::{Terms, Value};
 
 use crate::import::cell::{self, CellType};
 use crate::import::problem::{ImportResult, Problem, quote};
 use crate::import::sink::{Column, first};
+use crate::import::typed::{Conventions, TypedColumn};
 
-#[derive(Default)]
+/// So many floats with a spelling such as `1.10` are watched for another spelling.
+const MOST_LONG_SPELLINGS: usize = 10_000;
+/// A float has no more digits.
+const FLOAT_DIGITS: usize = 17;
+
 pub(super) struct Typing {
-    /// The type that the `types` option gave.
+    /// If its type is given.
+    pub typed: Option<Box<TypedColumn>>,
     pub declared: Option<CellType>,
-    decimal_comma: bool,
+    conventions: Conventions,
     /// The first text that a person would take for a number, and its line.
     numeric_text: Option<(String, u64)>,
     /// The first float like `1.234`, whose separator could also mark thousands, with its line. Index 0 is
@@ -18,13 +25,32 @@ pub(super) struct Typing {
     grouped: [Option<(String, u64)>; 2],
     /// Whether some float, such as `1.5`, proves that the separator marks decimals. Indexed like `grouped`.
     decimal: [bool; 2],
+    /// Floats that were spelled with more digits than they need.
+    long_spellings: HashMap<Value, LongSpelling>,
+}
+
+struct LongSpelling {
+    cell: String,
+    line: u64,
+    /// The last line with that spelling, and the number of such lines.
+    last_line: u64,
+    count: usize,
 }
 
 impl Typing {
-    pub fn new(declared: Option<CellType>, decimal_comma: bool) -> Typing {
-        Typing { declared, decimal_comma, ..Typing::default() }
+    pub fn new(declared: Option<CellType>, conventions: Conventions) -> Typing {
+        Typing {
+            typed: declared.map(|of_type| Box::new(TypedColumn::new(of_type, conventions))),
+            declared,
+            conventions,
+            numeric_text: None,
+            grouped: [None, None],
+            decimal: [false; 2],
+            long_spellings: HashMap::default(),
+        }
     }
 
+    /// The cell is not missing.
     #[inline(never)]
     pub fn value(
         &mut self,
@@ -32,21 +58,30 @@ impl Typing {
         line: u64,
         column: &mut Column,
         terms: &mut Terms,
-        limits: &Limits,
     ) -> ImportResult<Value> {
-        match self.declared.unwrap_or_else(|| cell::detect(cell, self.decimal_comma)) {
+        if let Some(typed) = &mut self.typed {
+            return typed.read(cell, Some(line), terms);
+        }
+        match cell::detect(cell, self.conventions.decimal_comma) {
             CellType::Int => {
                 first(&mut column.int, line);
-                cell::int(cell.trim(), terms, limits)
+                cell::int(cell, terms, &self.conventions.limits)
             }
             CellType::Float => {
                 first(&mut column.float, line);
-                self.note_separator(cell, line);
-                cell::float(cell.trim(), self.decimal_comma, terms)
+                let has_comma = self.conventions.decimal_comma && cell.contains(',');
+                self.note_separator(cell, has_comma, line);
+                let value = if has_comma {
+                    cell::float(&cell.replace(',', "."), terms)
+                } else {
+                    cell::float(cell, terms)
+                }?;
+                self.note_spelling(cell, value, line);
+                Ok(value)
             }
-            CellType::Text => {
+            _ => {
                 column.saw_text(cell, line);
-                if self.declared.is_none() && self.numeric_text.is_none() && cell::resembles_number(cell) {
+                if self.numeric_text.is_none() && cell::resembles_number(cell) {
                     self.numeric_text = Some((quote(cell), line));
                 }
                 Ok(terms.text(cell))
@@ -54,38 +89,93 @@ impl Typing {
         }
     }
 
-    fn note_separator(&mut self, float: &str, line: u64) {
-        let separator = usize::from(float.contains(','));
-        if cell::may_be_grouped(float) {
+    fn note_separator(&mut self, float: &str, has_comma: bool, line: u64) {
+        let separator = usize::from(has_comma);
+        self.decimal[separator] = self.decimal[separator] || !cell::may_be_grouped(float);
+        if !self.decimal[separator] {
             self.grouped[separator].get_or_insert_with(|| (quote(float), line));
-        } else {
-            self.decimal[separator] = true;
+        }
+    }
+
+    fn note_spelling(&mut self, float: &str, value: Value, line: u64) {
+        let has_spare_zero = matches!(float.as_bytes(), [.., before, b'0'] if before.is_ascii_digit());
+        if !has_spare_zero && float.len() <= FLOAT_DIGITS {
+            return;
+        }
+        let has_room = self.long_spellings.len() < MOST_LONG_SPELLINGS;
+        match self.long_spellings.get_mut(&value) {
+            // A row is read again if the fast path gives up on it.
+            Some(known) if known.cell == float && known.last_line != line => {
+                known.last_line = line;
+                known.count += 1;
+            }
+            None if has_room => {
+                self.long_spellings
+                    .insert(value, LongSpelling { cell: float.to_owned(), line, last_line: line, count: 1 });
+            }
+            _ => {}
         }
     }
 
     /// Whether the column suggests a country where the point sets off thousands.
     pub fn has_decimal_comma(&self) -> bool {
         let decimal = |text: &str| text.contains(',') && !text.contains('.') && !cell::may_be_grouped(text);
-        self.decimal_comma
+        self.conventions.decimal_comma
             || self.numeric_text.as_ref().is_some_and(|(text, _)| decimal(text.trim_matches('"')))
     }
 
-    /// What is doubtful in the column at `index`, unless its type was given.
-    pub fn warning(&self, column: &Column, index: usize, decimal_comma: bool) -> Option<Problem> {
+    /// What is doubtful in the column at `index`, unless its type was given. `values` are all that it has.
+    pub fn warning(
+        &self,
+        (column, index): (&Column, usize),
+        values: impl Iterator<Item = Value>,
+        decimal_comma: bool,
+    ) -> Option<Problem> {
         if self.declared.is_some() {
             return None;
         }
         let label = column.label(index);
+        let advice = |of_type: &str| match column.plain_name() {
+            Some(name) => format!("give its type, such as types={name}:{of_type}"),
+            None => "give each column's type, such as types=text,int,float".to_owned(),
+        };
         let numeric_text = self.numeric_text.as_ref().map(|(text, line)| {
             Problem::new(format!("{label} has {text}, which is no plain decimal and was read as text"))
                 .at(*line)
+                .help(advice("float"))
+        });
+        let mixture = column.mixture(index).map(|problem| match column.gap_marker() {
+            Some(marker) => problem.help(format!("if that marks a gap, give missing={marker}")),
+            None => problem.help(advice(if numeric_text.is_some() { "float" } else { "text" })),
         });
         let doubtful = (0..2).find_map(|sign| self.grouped[sign].as_ref().filter(|_| !self.decimal[sign]));
         let grouped = doubtful.filter(|_| decimal_comma).map(|(text, line)| {
             Problem::new(format!("{label} has {text}, which was read as a decimal and not as thousands"))
                 .at(*line)
+                .help(advice("float"))
         });
-        let problem = column.mixture(index).or(numeric_text).or(grouped)?;
-        Some(problem.help("give each column's type, such as types=text,int,float"))
+        mixture.or(numeric_text).or(grouped).or_else(|| {
+            let LongSpelling { cell, line, .. } = self.merged_spelling(values)?;
+            let message = format!(
+                "{label} has {} and another spelling of that number, which are now one value",
+                quote(cell)
+            );
+            Some(Problem::new(message).at(*line).help(advice("text")))
+        })
+    }
+
+    /// The first long spelling whose value the column has more often than that spelling.
+    fn merged_spelling(&self, values: impl Iterator<Item = Value>) -> Option<&LongSpelling> {
+        if self.long_spellings.is_empty() {
+            return None;
+        }
+        let mut counts = HashMap::<Value, usize>::default();
+        for value in values.filter(|value| self.long_spellings.contains_key(value)) {
+            *counts.entry(value).or_default() += 1;
+        }
+        let is_merged = |(value, spelling): &(&Value, &LongSpelling)| {
+            counts.get(*value).is_some_and(|&all| all > spelling.count)
+        };
+        self.long_spellings.iter().filter(is_merged).map(|(_, spelling)| spelling).min_by_key(|it| it.line)
     }
 }
