@@ -151,6 +151,13 @@ impl Session {
         self.change(self.request(Method::DELETE, &["facts", relation])?).await
     }
 
+    /// Drops `relation`: its loaded facts, its arity and the names of its columns.
+    pub async fn drop_relation(&self, relation: &str) -> Result<Changed> {
+        let mut transaction = Transaction::default();
+        transaction.drop.push(relation.to_owned());
+        self.transact(&transaction).await
+    }
+
     /// Retracts and asserts facts, all or none.
     pub async fn transact(&self, transaction: &Transaction) -> Result<Changed> {
         self.change(self.request(Method::POST, &["transact"])?.json(transaction)).await

@@ -36,6 +36,11 @@ impl Answers {
         self.truths.iter().enumerate().map(row)
     }
 
+    pub(crate) fn get(&self, place: usize) -> Option<(&[Value], Truth)> {
+        let truth = *self.truths.get(place)?;
+        Some((&self.values[place * self.width..][..self.width], truth))
+    }
+
     /// Whether a slice should end, so that its caller can send these on.
     pub(crate) fn is_full(&self) -> bool {
         self.values.len().max(self.truths.len()) >= 1 << 14

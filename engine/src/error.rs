@@ -32,6 +32,8 @@ pub enum ErrorCode {
     MemoryLimit,
     /// A change was committed while the query ran.
     Superseded,
+    /// A change would give an answer to a goal that `:- forbid` names.
+    Constraint,
 }
 
 impl ErrorCode {
@@ -51,6 +53,7 @@ impl ErrorCode {
             Self::Unstratified => "unstratified",
             Self::MemoryLimit => "memory_limit",
             Self::Superseded => "superseded",
+            Self::Constraint => "constraint",
         }
     }
 }

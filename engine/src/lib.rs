@@ -60,6 +60,8 @@ mod well_founded;
 mod world;
 
 pub use answers::{Answers, Truth};
+#[doc(hidden)]
+pub use database::{CheckInfo, Pattern, Verdict, Violation};
 pub use database::{
     Database, Diagnostics, Edit, Memory, News, Options, Outcome, Pin, PlanStep, PredicateInfo, PredicateKind,
     Prepared, Progress, Query, QueryId, Rows, RulePlan, Summary, TableInfo, WatchId,

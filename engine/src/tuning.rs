@@ -304,6 +304,32 @@ pub(crate) mod routing {
     pub const GENERALISING_ODDS: u64 = 1; // Flat.
 }
 
+/// Sorting answers.
+pub(crate) mod pages {
+    /// So many are sorted, or merged, at once. That takes about a slice.
+    pub const RUN_ROWS: usize = 4096;
+}
+
+/// Queries that assume a change. None of these was measured.
+pub(crate) mod assumptions {
+    /// So many scenarios are kept between queries, one for each shape of assumption.
+    pub const MOST_IDLE: usize = 8;
+    /// Each may keep this fraction of the budget for tables.
+    pub const BUDGET_PER_SCENARIO: usize = 16;
+    /// A scenario keeps its tables once one query has taken so many steps.
+    pub const LEAST_KEPT_STEPS: u64 = 20_000;
+    /// An idle one notes so many changed rows of a relation. With more, the tables that read it are dropped.
+    pub const MOST_MISSED_ROWS: usize = 4096;
+}
+
+/// Checking constraints. None of these was measured.
+pub(crate) mod constraints {
+    /// So many rows in which the twin may differ are always noted one by one.
+    pub const LEAST_DOUBTFUL_ROWS: usize = 4096;
+    /// More are if there are so many facts for each. Otherwise the relation is copied again.
+    pub const ROWS_PER_DOUBTFUL_ROW: usize = 4;
+}
+
 /// Following a change of facts in a stratum. Work is in the units of the relational executor.
 pub(crate) mod maintenance {
     /// A table of the machine's can always be told of so many changed rows.

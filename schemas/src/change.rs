@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Warning;
-use crate::term::Rows;
+use crate::term::{Bindings, Rows};
 
 /// Facts to retract and then facts to assert, all or none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -28,6 +28,44 @@ pub struct Transaction {
     /// Fail with `version_conflict` unless the session is at this version.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub if_version: Option<u64>,
+    /// Fail with `requirement` unless this goal is true before the change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub require: Option<String>,
+    /// A goal for each of whose answers, before the change, the patterns apply. Without it they apply once.
+    #[serde(rename = "where", skip_serializing_if = "Option::is_none")]
+    pub where_goal: Option<String>,
+    /// Patterns of facts to remove, such as `tuple(U, R, O)`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub retract_each: Vec<String>,
+    /// Patterns of facts to add.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub assert_each: Vec<String>,
+    /// Values for the variables of `require`, `where` and the patterns.
+    #[serde(skip_serializing_if = "Bindings::is_empty")]
+    pub params: Bindings,
+    /// Loaded relations to drop before all else, with their arity and the names of their columns.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub drop: Vec<String>,
+}
+
+/// A change of facts that a query supposes, and that is never made.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Assumption {
+    /// Rows to do without, by relation.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub retract: BTreeMap<String, Rows>,
+    /// Facts to do without, each in Prolog syntax.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub retract_text: Vec<String>,
+    /// Rows to suppose, by relation.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub assert: BTreeMap<String, Rows>,
+    /// Facts to suppose, each in Prolog syntax.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub assert_text: Vec<String>,
 }
 
 /// The format of a fact file.

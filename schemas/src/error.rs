@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::term::Bindings;
+
 macro_rules! error_codes {
     ($($(#[$doc:meta])* $variant:ident = $name:literal, $status:literal;)*) => {
         /// What went wrong, in a form that programs can act on.
@@ -64,6 +66,10 @@ error_codes! {
     NotFound = "not_found", 404;
     /// The session is not at `if_version`.
     VersionConflict = "version_conflict", 409;
+    /// The change would give an answer to a goal that `:- forbid` names.
+    Constraint = "constraint", 409;
+    /// The goal in a change's `require` does not hold.
+    Requirement = "requirement", 409;
     /// A body, a term or an integer is over its limit.
     TooLarge = "too_large", 413;
     /// The server is overloaded: try again.
@@ -92,7 +98,7 @@ error_codes! {
     Superseded = "superseded", 422;
     /// A watcher fell too far behind, or asked to resume from a version whose changes are not kept.
     Lagged = "lagged", 422;
-    /// An answer is undefined, which CSV cannot say.
+    /// An answer is undefined, which CSV cannot say, and a change cannot act on.
     UndefinedAnswer = "undefined_answer", 422;
 }
 
@@ -142,6 +148,12 @@ pub struct Error {
     /// Where the place is in `excerpt`: from 1, in characters.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub excerpt_column: Option<u64>,
+    /// For `constraint`: its name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub constraint: Option<String>,
+    /// For `constraint`: some of the answers that its goal would have.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub answers: Vec<Bindings>,
 }
 
 impl Error {
@@ -156,6 +168,8 @@ impl Error {
             help: None,
             excerpt: None,
             excerpt_column: None,
+            constraint: None,
+            answers: Vec::new(),
         }
     }
 

@@ -28,7 +28,8 @@ mod souffle;
 mod term;
 
 pub use change::{
-    Changed, Column, ExportOptions, FactFormat, ImportOptions, LoadOptions, LoadedFile, Transaction,
+    Assumption, Changed, Column, ExportOptions, FactFormat, ImportOptions, LoadOptions, LoadedFile,
+    Transaction,
 };
 pub use check::{CheckRequest, Diagnostics};
 #[doc(hidden)]
@@ -38,7 +39,7 @@ pub use explain::{Explanation, Failure, Plan, PlanStep, ProofStep, RulePlan};
 pub use line::{Answer, Done, Line, Stats, Truth};
 pub use query::{OneShotRequest, PlanRequest, QueryRequest, Scheduling, Tabling, TermStyle};
 pub use session::{
-    ColumnInfo, Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList,
+    Check, ColumnInfo, Memory, Predicate, QueryList, RuleSet, RunningQuery, SessionInfo, SessionList,
     SessionSummary, Status, Table, TableList,
 };
 #[doc(hidden)]

@@ -27,6 +27,8 @@ pub struct Answer {
     pub bindings: Bindings,
     /// True or undefined.
     pub truth: Truth,
+    /// With `each`: its set of parameters, from 0.
+    pub index: Option<u64>,
 }
 
 /// What a query found.
@@ -38,6 +40,9 @@ pub struct Done {
     pub answers: u64,
     /// Answers that are undefined.
     pub undefined: u64,
+    /// With `each` and `count`: the number of answers for each set of parameters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub counts: Vec<u64>,
     /// Whether `limit` stopped the query.
     pub truncated: bool,
     /// The version of the session that the query saw.
@@ -108,6 +113,9 @@ pub(crate) struct Fields {
     /// Left out when the answer is true.
     #[serde(skip_serializing_if = "crate::is_default")]
     truth: Truth,
+    /// With `each`: the answer's set of parameters, from 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    index: Option<u64>,
     /// In a watch: the lines so far give the answers at this version.
     #[serde(skip_serializing_if = "Option::is_none")]
     version: Option<u64>,
@@ -122,11 +130,11 @@ pub(crate) struct Fields {
 impl<'de> Deserialize<'de> for Line {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Line, D::Error> {
         let fields = Fields::deserialize(deserializer)?;
-        let truth = fields.truth;
+        let (truth, index) = (fields.truth, fields.index);
         Ok(match fields {
-            Fields { answer: Some(bindings), .. } => Line::Answer(Answer { bindings, truth }),
-            Fields { added: Some(bindings), .. } => Line::Added(Answer { bindings, truth }),
-            Fields { removed: Some(bindings), .. } => Line::Removed(Answer { bindings, truth }),
+            Fields { answer: Some(bindings), .. } => Line::Answer(Answer { bindings, truth, index }),
+            Fields { added: Some(bindings), .. } => Line::Added(Answer { bindings, truth, index }),
+            Fields { removed: Some(bindings), .. } => Line::Removed(Answer { bindings, truth, index }),
             Fields { vars: Some(names), .. } => Line::Vars(names),
             Fields { done: Some(done), .. } => Line::Done(done),
             Fields { error: Some(error), .. } => Line::Error(error),
@@ -143,6 +151,7 @@ impl Serialize for Line {
             Line::Vars(names) => fields.vars = Some(names),
             Line::Answer(answer) => {
                 fields.answer = Some(answer.bindings);
+                fields.index = answer.index;
                 fields.truth = answer.truth;
             }
             Line::Added(answer) => {

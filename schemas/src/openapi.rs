@@ -331,7 +331,13 @@ fn change_routes(api: &mut Api) {
         .may_be_csv()
         .gives_text(&EXPORT_TYPES, "The facts. As `application/json` they are `Rows`.")
         .may_be_columnar();
-    api.add("DELETE .../facts/{relation}", "empty_facts", "Empty a relation, which stays known").changes();
+    api.add("DELETE .../facts/{relation}", "empty_facts", "Empty a relation, or drop it")
+        .with(option(
+            "drop",
+            json!({"type": "boolean", "default": false}),
+            "Whether its name, its arity and the names of its columns go too.",
+        ))
+        .changes();
     api.add("POST .../load", "load", "Load many rule files and fact files, all or none")
         .with(option(
             "replace",

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::change::Assumption;
 use crate::is_default;
 use crate::term::{Bindings, Rows};
 
@@ -95,6 +96,18 @@ macro_rules! with_query_fields {
             /// Wait until the session has reached this version.
             #[serde(default, skip_serializing_if = "Option::is_none")]
             pub min_version: Option<u64>,
+            /// Answer as if this change were made.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub assume: Option<Assumption>,
+            /// The variables to sort by, in standard order. A `-` before one reverses it. The goal's other variables break ties.
+            #[serde(default, skip_serializing_if = "Vec::is_empty")]
+            pub order_by: Vec<String>,
+            /// Give only the answers that sort after these values: those of `order_by`, or a whole answer.
+            #[serde(default, skip_serializing_if = "Bindings::is_empty")]
+            pub after: Bindings,
+            /// Run the goal once for each of these sets of parameters. All have the same names.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub each: Option<Vec<Bindings>>,
             $($more)*
         }
 
@@ -124,6 +137,10 @@ macro_rules! convert {
                     tabling: from.tabling,
                     terms: from.terms,
                     min_version: from.min_version,
+                    assume: from.assume,
+                    order_by: from.order_by,
+                    after: from.after,
+                    each: from.each,
                     ..$to::default()
                 }
             }

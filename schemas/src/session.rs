@@ -50,8 +50,38 @@ pub struct SessionInfo {
     pub rule_sets: Vec<RuleSet>,
     /// Its predicates, sorted by name and arity.
     pub predicates: Vec<Predicate>,
+    /// What its rule sets forbid.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<Check>,
+    /// The tests in its rule sets.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tests: Vec<Check>,
     /// About how much memory it takes.
     pub memory: Memory,
+}
+
+/// A named goal that must have no answer, as a constraint, or must hold, as a test.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Check {
+    /// Its name.
+    pub name: String,
+    /// Its goal, in Prolog syntax.
+    pub goal: String,
+    /// If the goal is a negation: what it negates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub negated: Option<String>,
+    /// The facts that a test assumes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assert_text: Vec<String>,
+    /// The loaded facts that a test does without.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub retract_text: Vec<String>,
+    /// The rule set in which it stands.
+    pub source: String,
+    /// The line, counted from 1.
+    pub line: u64,
 }
 
 /// A named text of rules.

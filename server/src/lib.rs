@@ -23,6 +23,7 @@ mod import;
 mod store;
 mod upload;
 
+mod facts;
 mod follow;
 mod multipart;
 mod read;

@@ -4,11 +4,12 @@
 //! record = format:u8  starts-afresh:u8  count term*  count edit*  crc32:u32le
 //! term   = TEXT string | INT i64le | BIG bytes | FLOAT f64le | NIL | CELL value value | COMPOUND string count value*
 //! edit   = names? (ASSERT | RETRACT | REPLACE) string arity count value* | SET_RULES string string | REMOVE_RULES string
+//!          | DROP string
 //! names  = (HEADER | KEYS) count string*
 //! value  = 2 × zigzag(a 32-bit integer)  |  2 × (the index of an earlier term) + 1
 //! ```
 //! Counts and values are LEB128. Each distinct term is written once, so a shared subterm stays
-//! shared and replaying interns each text once. Format 2 added `names`. A record that has none is still
+//! shared and replaying interns each text once. Format 2 added `names` and `DROP`. A record with neither is still
 //! written as format 1, which older servers on the same store can read.
 
 use bytes::Bytes;
@@ -35,6 +36,7 @@ const SET_RULES: u8 = 3;
 const REMOVE_RULES: u8 = 4;
 const HEADER: u8 = 5;
 const KEYS: u8 = 6;
+const DROP: u8 = 7;
 
 /// The record of a change.
 pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
@@ -51,6 +53,10 @@ pub(crate) fn of_change(terms: &Terms, edits: &[Edit]) -> Bytes {
             Edit::Replace(name, rows) => writer.rows(REPLACE, name, rows.arity(), rows.len(), rows.iter()),
             Edit::SetRules(name, text) => writer.edit(SET_RULES, &[name, text]),
             Edit::RemoveRules(name) => writer.edit(REMOVE_RULES, &[name]),
+            Edit::Drop(name) => {
+                writer.format = FORMAT;
+                writer.edit(DROP, &[name]);
+            }
             other => unreachable!("a kind of edit that has no stored form: {other:?}"),
         }
     }
@@ -294,6 +300,7 @@ impl<'a> RecordReader<'a> {
             [RETRACT] => Edit::Retract,
             [REPLACE] => Edit::Replace,
             [SET_RULES] => return Some(Edit::SetRules(name, self.text()?.to_owned())),
+            [DROP] => return Some(Edit::Drop(name)),
             [REMOVE_RULES] => return Some(Edit::RemoveRules(name)),
             _ => return None,
         };

@@ -376,3 +376,6 @@ pub(crate) const LOG_BUFFER_BYTES: usize = 8 << 20;
 
 /// How long the server waits at its end for a standard error that nobody may be reading.
 pub(crate) const LOG_FINISH_TIME: Duration = Duration::from_secs(1);
+
+/// A query with `each` goes from one set of parameters to the next for so long before it lets others run: about a slice.
+pub(crate) const BATCH_SLICE: Duration = Duration::from_millis(1);

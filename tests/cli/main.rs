@@ -1,5 +1,6 @@
 //! The command line and the client, through the real binary.
 
+mod applications;
 mod client;
 mod columns;
 mod examples;

@@ -81,6 +81,11 @@ fn tutorial() {
 }
 
 #[test]
+fn cookbook() {
+    follow("docs/cookbook.md");
+}
+
+#[test]
 fn reference_pages() {
     for page in ["docs/cli.md", "docs/import.md", "docs/coming-from.md", "docs/souffle.md", "docs/tabling.md"]
     {

@@ -5,6 +5,7 @@
 mod support;
 
 mod access;
+mod applications;
 mod changes;
 mod chaos;
 mod cluster;

@@ -5,7 +5,10 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand, ValueEnum};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
-use tabulog_schemas::{FactFormat, ImportOptions, QueryRequest, Scheduling, Tabling, Term, TermStyle};
+use tabulog_schemas::{
+    Assumption, Bindings, FactFormat, ImportOptions, QueryRequest, Scheduling, Tabling, Term, TermStyle,
+    Transaction,
+};
 
 use super::remote::Remote;
 
@@ -19,6 +22,27 @@ pub enum Action {
     Assert(Facts),
     /// Remove facts, all or none
     Retract(Facts),
+    /// Remove some facts and add others, all or none
+    Transact {
+        /// A fact to remove; with --where or --param, a pattern
+        #[arg(long, alias = "retract-each", value_name = "FACT")]
+        retract: Vec<String>,
+        /// A fact to add; with --where or --param, a pattern
+        #[arg(long, alias = "assert-each", value_name = "FACT", required_unless_present = "retract")]
+        assert: Vec<String>,
+        #[command(flatten)]
+        conditions: Conditions,
+        #[command(flatten)]
+        remote: Remote,
+    },
+    /// Drop loaded relations, with their facts, arities and column names
+    Drop {
+        /// Their names
+        #[arg(required = true, value_name = "RELATION")]
+        relations: Vec<String>,
+        #[command(flatten)]
+        remote: Remote,
+    },
     /// Print the answers of a goal
     Query {
         /// Any rule body, such as 'path(a, X), X \= b'
@@ -126,6 +150,19 @@ pub enum Action {
         #[command(flatten)]
         souffle: SouffleFlags,
     },
+    /// Run the `:- test` directives of rule files, or with no files those of a session
+    Test {
+        /// Run only the tests that have this in their names
+        #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+        only: String,
+        /// Fail a test after so many milliseconds
+        #[arg(long, value_name = "MS")]
+        timeout_ms: Option<u64>,
+        #[command(flatten)]
+        files: LocalFiles,
+        #[command(flatten)]
+        remote: Remote,
+    },
     /// Exit with 0 if the server is up and can reach its store, as for a health check
     Ready {
         #[command(flatten)]
@@ -213,14 +250,47 @@ pub struct Load {
 
 #[derive(Args)]
 pub struct Facts {
-    /// Facts in Prolog syntax; the final period is optional
+    /// Facts in Prolog syntax; the final period is optional. With --where or --param, patterns with variables
     #[arg(required = true, value_name = "FACT")]
     pub(super) facts: Vec<String>,
-    /// Change nothing unless the session is at this version
-    #[arg(long, value_name = "N")]
-    pub(super) if_version: Option<u64>,
+    #[command(flatten)]
+    pub(super) conditions: Conditions,
     #[command(flatten)]
     pub(super) remote: Remote,
+}
+
+#[derive(Args)]
+pub struct Conditions {
+    /// Change nothing unless the session is at this version
+    #[arg(long, value_name = "N")]
+    if_version: Option<u64>,
+    /// Change nothing unless this goal holds
+    #[arg(long, value_name = "GOAL")]
+    require: Option<String>,
+    /// Apply the patterns for each answer of this goal
+    #[arg(long = "where", value_name = "GOAL")]
+    where_goal: Option<String>,
+    /// A value for a variable of the goals and the patterns: a number, a JSON string, array or object, or else text
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
+    params: Vec<(String, Term)>,
+}
+
+impl Conditions {
+    pub(super) fn transaction(self, retract: Vec<String>, assert: Vec<String>) -> Transaction {
+        let mut transaction = Transaction::default();
+        if self.where_goal.is_some() || !self.params.is_empty() {
+            transaction.retract_each = retract;
+            transaction.assert_each = assert;
+        } else {
+            transaction.retract_text = retract;
+            transaction.assert_text = assert;
+        }
+        transaction.if_version = self.if_version;
+        transaction.require = self.require;
+        transaction.where_goal = self.where_goal;
+        transaction.params = self.params.into_iter().collect();
+        transaction
+    }
 }
 
 #[derive(Args)]
@@ -331,6 +401,21 @@ pub struct Question {
     /// A value for a variable of the goal: a number, a JSON string, array or object, or else text
     #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
     params: Vec<(String, Term)>,
+    /// Run the goal for this set of parameters too, such as '{"U": "ann"}'; the answers then show their set's index
+    #[arg(long, value_name = "JSON", value_parser = |text: &str| serde_json::from_str::<Bindings>(text))]
+    each: Vec<Bindings>,
+    /// Answer as if this fact were added
+    #[arg(long, value_name = "FACT")]
+    assume: Vec<String>,
+    /// Answer as if this fact were removed
+    #[arg(long, value_name = "FACT")]
+    assume_not: Vec<String>,
+    /// Sort by these variables; a - before one reverses it
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    order_by: Vec<String>,
+    /// Start after the answer that has this value; give it for each variable of --order-by
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parameter, requires = "order_by")]
+    after: Vec<(String, Term)>,
     /// Stop after so many answers
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
@@ -363,6 +448,14 @@ impl Question {
         for (name, value) in &self.params {
             request.params.insert(name.clone(), value.clone());
         }
+        request.each = (!self.each.is_empty()).then(|| self.each.clone());
+        if !self.assume.is_empty() || !self.assume_not.is_empty() {
+            let assumed = request.assume.insert(Assumption::default());
+            assumed.assert_text = self.assume.clone();
+            assumed.retract_text = self.assume_not.clone();
+        }
+        request.order_by = self.order_by.clone();
+        request.after = self.after.iter().cloned().collect();
         request.limit = self.limit;
         request.count = self.count;
         request.timeout_ms = self.timeout_ms;

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use tabulog_schemas::{Changed, Column, Transaction, Warning};
 
-use super::args::{Facts, Load};
+use super::args::Load;
 use super::failure::{Failure, Outcome};
 use super::host::Host;
 use super::input::{Input, Role, upload};
@@ -51,17 +51,11 @@ pub(super) async fn load_all(session: &Session, inputs: &[Input], replace: bool)
     load::in_turn(session, inputs, replace, report_files).await
 }
 
-pub(super) async fn transact(arguments: Facts, assert: bool) -> Outcome {
-    let mut transaction = Transaction::default();
-    transaction.if_version = arguments.if_version;
-    if assert {
-        transaction.assert_text = arguments.facts;
-    } else {
-        transaction.retract_text = arguments.facts;
-    }
-    let session = arguments.remote.created_session().await?;
-    report(&session.transact(&transaction).await?);
-    arguments.remote.remember(&session);
+pub(super) async fn transact(transaction: &Transaction, remote: &Remote) -> Outcome {
+    let session =
+        if transaction.drop.is_empty() { remote.created_session().await? } else { remote.session()? };
+    report(&session.transact(transaction).await?);
+    remote.remember(&session);
     Ok(())
 }
 

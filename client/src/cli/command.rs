@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::process::ExitCode;
 
-use tabulog_schemas::ErrorBody;
+use tabulog_schemas::{ErrorBody, Transaction};
 
-use super::args::{self, Action, Run};
+use super::args::{self, Action, Facts, Run};
 use super::failure::{Failure, Outcome};
 use super::host::Host;
 use super::input::Input;
 use super::souffle::{self, Wanted};
-use super::{change, check, inspect, local, output, repl};
+use super::{change, check, inspect, local, output, repl, test};
 
 /// One of the client's commands. Flatten it into a `clap` subcommand.
 #[derive(clap::Subcommand)]
@@ -58,8 +58,20 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
     match action {
         Action::Run(arguments) => local::run(arguments, host).await,
         Action::Load(arguments) => change::load(arguments, host).await,
-        Action::Assert(arguments) => change::transact(arguments, true).await,
-        Action::Retract(arguments) => change::transact(arguments, false).await,
+        Action::Assert(Facts { facts, conditions, remote }) => {
+            change::transact(&conditions.transaction(Vec::new(), facts), &remote).await
+        }
+        Action::Retract(Facts { facts, conditions, remote }) => {
+            change::transact(&conditions.transaction(facts, Vec::new()), &remote).await
+        }
+        Action::Transact { retract, assert, conditions, remote } => {
+            change::transact(&conditions.transaction(retract, assert), &remote).await
+        }
+        Action::Drop { relations, remote } => {
+            let mut transaction = Transaction::default();
+            transaction.drop = relations;
+            change::transact(&transaction, &remote).await
+        }
         Action::Query { goal, question, style, remote } => {
             output::query(&remote.session()?, question.request(&goal), &style).await
         }
@@ -96,6 +108,9 @@ async fn dispatch(action: Action, host: &dyn Host) -> Outcome {
                 host,
             )
             .await
+        }
+        Action::Test { only, timeout_ms, files, remote } => {
+            test::run(&files.session_or(&remote, host).await?, &only, timeout_ms).await
         }
         Action::Ready { remote } => Ok(remote.client()?.ready().await?),
         Action::Completions { shell } => {

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use indicatif::HumanBytes;
-use tabulog_schemas::{ColumnInfo, Predicate, SessionInfo};
+use tabulog_schemas::{Check, ColumnInfo, Predicate, SessionInfo};
 
 use super::args::{ReportFormat, Sessions};
 use super::failure::{Failure, Outcome};
@@ -40,7 +40,11 @@ pub(super) fn describe(session: &SessionInfo) -> Outcome {
     let version = session.version;
     let memory = HumanBytes(session.memory.total);
     let heading = format!("session {name}, version {version}, {memory}; rule sets: {sets}");
-    writeln!(io::stdout(), "{}\n", safe::line(&heading))?;
+    writeln!(io::stdout(), "{}", safe::line(&heading))?;
+    for Check { name, goal, .. } in &session.constraints {
+        writeln!(io::stdout(), "{}", safe::line(&format!("constraint {name} forbids {goal}")))?;
+    }
+    writeln!(io::stdout())?;
     let rows = session.predicates.iter().map(|predicate| {
         let Predicate { name, arity, kind, rows, rules, columns, .. } = predicate;
         [format!("{name}/{arity}"), kind.clone(), rows.to_string(), rules.to_string(), column_list(columns)]

@@ -15,6 +15,7 @@ mod remote;
 mod repl;
 mod souffle;
 mod terminal;
+mod test;
 
 pub use self::command::Command;
 pub use self::host::Host;

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::task::Poll;
 
+use super::assume;
 use super::describe::RulePlan;
 use super::handle::Database;
+use super::page::Page;
 use super::plans::PlanTeller;
 use super::queries::{QueryGoal, Running};
-use super::query::{Progress, Query, QueryId, Summary};
+use super::query::{Progress, Query, QueryId, Summary, refuse_assumption};
 use super::refresh::Refresh;
 use super::route::{Router, reports_for};
 use super::run::Run;
@@ -29,10 +31,23 @@ use crate::world::World;
 impl Database {
     /// Reads and checks a query, and does none of its work.
     pub fn start(&mut self, query: &Query) -> Result<QueryId> {
-        self.start_for(query, None)
+        if query.profile {
+            refuse_assumption(query, "profiled")?;
+        }
+        if query.assume.is_empty() { self.start_for(query, None) } else { assume::start(self, query) }
     }
 
     pub(super) fn start_for(&mut self, query: &Query, watch: Option<WatchId>) -> Result<QueryId> {
+        if query.order_by.is_empty() && query.after.is_empty() {
+            return self.start_unsorted(query, watch);
+        }
+        let id = self.start_unsorted(&Query { limit: None, count: false, ..query.clone() }, watch)?;
+        let page = Page::new(query, self.variables(id)).inspect_err(|_| self.cancel(id))?;
+        self.queries.running.get_mut(&id).expect("it has just started").page = Some(Box::new(page));
+        Ok(id)
+    }
+
+    fn start_unsorted(&mut self, query: &Query, watch: Option<WatchId>) -> Result<QueryId> {
         if let Some((name, _)) = query.params.iter().find(|(_, value)| !value.is_ground()) {
             return Err(Error::new(
                 ErrorCode::BadRequest,
@@ -87,11 +102,17 @@ impl Database {
                 profiled: query.profile.then(|| Box::new(query.clone())),
                 run,
                 refresh,
+                page: None,
                 warnings,
                 is_held_up,
             },
         );
         Ok(id)
+    }
+
+    /// Runs `work` on the database that a query runs in, with the id that it has there.
+    pub(crate) fn within<T>(&mut self, query: QueryId, work: impl FnOnce(&mut Database, QueryId) -> T) -> T {
+        assume::within(self, query, work)
     }
 
     fn goal(&mut self, query: &Query) -> Result<Arc<QueryGoal>> {
@@ -107,11 +128,19 @@ impl Database {
 
     /// The names of a running query's variables, in the order of an answer's values.
     pub fn variables(&self, query: QueryId) -> &[String] {
-        self.queries.running.get(&query).map_or(&[], |running| &running.goal.variables)
+        match self.queries.running.get(&query) {
+            Some(running) => &running.goal.variables,
+            None => {
+                self.scenarios.busy.get(&query).map_or(&[], |it| it.scenario.database.variables(it.query))
+            }
+        }
     }
 
     /// What looks like a mistake in a running query, or in the rules that it can reach.
     pub fn warnings(&self, query: QueryId) -> Vec<Warning> {
+        if let Some(supposing) = self.scenarios.busy.get(&query) {
+            return supposing.warnings.clone();
+        }
         let running = self.queries.running.get(&query).filter(|running| running.run.is_some());
         running.map_or_else(Vec::new, |running| {
             [running.warnings.clone(), running.goal.suspicions.warnings(&self.world, self.catalog.commits)]
@@ -123,6 +152,13 @@ impl Database {
     /// some thousands at most. An error ends the query; `answers` then has those found before it.
     /// The values stay valid until the next `commit` or `tidy`.
     pub fn step(&mut self, query: QueryId, answers: &mut Answers) -> Result<Progress> {
+        if self.scenarios.busy.contains_key(&query) {
+            let progress = self.within(query, |scenario, query| scenario.step(query, answers));
+            if progress != Ok(Progress::Running) {
+                self.cancel(query);
+            }
+            return progress;
+        }
         answers.reset(self.variables(query).len());
         if self.pass.is_some()
             && self.queries.running.get(&query).is_some_and(|it| it.is_held_up && it.run.is_some())
@@ -137,6 +173,12 @@ impl Database {
             .ok_or_else(|| Error::new(ErrorCode::NotFound, "the query has ended"))?;
         let ended = match &mut running.run {
             None => Err(Error::new(ErrorCode::Superseded, "the database was changed while the query ran")),
+            Some(_)
+                if let Some(progress) =
+                    running.page.as_mut().and_then(|it| it.give(answers, &self.world.terms)) =>
+            {
+                Ok(progress)
+            }
             Some(run) => {
                 let (steps_before, refresh) = (run.steps(), running.refresh.as_deref_mut());
                 let is_comparing = refresh.as_ref().is_some_and(|it| it.difference.is_some());
@@ -154,12 +196,17 @@ impl Database {
                         running.refresh.take_if(|_| is_taken == Poll::Ready(true));
                     }
                 }
-                match is_over {
-                    Ok(false) => return Ok(Progress::Running),
-                    ended => ended.map(|_| Progress::Done(run.summary())),
+                let progress =
+                    is_over.map(|it| if it { Progress::Done(run.summary()) } else { Progress::Running });
+                match &mut running.page {
+                    Some(page) => page.pass(progress, answers, &self.world.terms),
+                    None => progress,
                 }
             }
         };
+        if ended == Ok(Progress::Running) {
+            return ended;
+        }
         if let (Some(query), Some(run)) = (running.profiled.take(), &mut running.run) {
             self.queries.profile = Some((running.goal.clone(), query, run.measurements(&self.world)));
         }
@@ -175,6 +222,8 @@ impl Database {
     pub fn cancel(&mut self, query: QueryId) {
         if let Some(mut running) = self.queries.running.remove(&query) {
             retire(&mut running, &mut self.upkeep, &mut self.world);
+        } else {
+            assume::end(self, query);
         }
     }
 
@@ -188,6 +237,7 @@ impl Database {
     }
 
     pub(super) fn supersede_queries(&mut self) {
+        assume::supersede(self);
         for running in self.queries.running.values_mut() {
             retire(running, &mut self.upkeep, &mut self.world);
         }
@@ -197,6 +247,7 @@ impl Database {
     /// which it is called. The relational executor orders a rule's goals once it has computed what they
     /// read, so only a profile shows that order for certain.
     pub fn plan(&mut self, query: &Query) -> Result<Vec<RulePlan>> {
+        refuse_assumption(query, "planned")?;
         let goal = self.goal(query)?;
         Ok(self.plan_teller().plan(&goal, query))
     }
@@ -204,6 +255,7 @@ impl Database {
     /// The relations under a query as text, stratum by stratum and after all rewrites; or why the query
     /// is not Datalog. It is for people to read, and its form may change.
     pub fn logical_plan(&mut self, query: &Query) -> Result<String> {
+        refuse_assumption(query, "planned")?;
         let goal = self.goal(query)?;
         Ok(self.plan_teller().logical_plan(&goal, query))
     }

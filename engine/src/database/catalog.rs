@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::language::ColumnNames;
 use crate::logical::DatalogPart;
 use crate::plan::Code;
-use crate::program::{DefinedAs, Functor, PredicateOrigin, Program, RuleSet, successors};
+use crate::program::{DefinedAs, Functor, Overlay, PredicateOrigin, Program, RuleSet, successors};
 use crate::rows::Relation;
 use crate::syntax::{ClauseReader, Naming, PlainNames, ReadTerm};
 use crate::table::TableId;
@@ -32,6 +32,8 @@ pub(super) struct Catalog {
     pub headings: Headings,
     pub columns: ColumnNames,
     pub commits: u64,
+    /// In a scenario: the relations that its assumptions change.
+    pub overlays: Vec<Overlay>,
 }
 
 impl Catalog {
@@ -51,7 +53,22 @@ impl Catalog {
         errors: &mut Vec<Error>,
     ) -> Program {
         let loaded: Vec<Functor> = self.loaded.values().map(|&(functor, _)| functor).chain(coming).collect();
-        Program::build(&sets.values().map(Arc::as_ref).collect::<Vec<_>>(), &loaded, terms, errors)
+        Program::build(
+            &sets.values().map(Arc::as_ref).collect::<Vec<_>>(),
+            &loaded,
+            &self.overlays,
+            terms,
+            errors,
+        )
+    }
+
+    /// Removes a loaded relation and all that has read it, and gives the number of its facts. A new build of the
+    /// program must follow.
+    pub fn drop_relation(&mut self, name: &str, world: &mut World) -> u64 {
+        let (_, table) = self.loaded.remove(name).expect("the change was checked");
+        let facts = world.tables[table].answers.live();
+        world.tables.drop_with_readers(vec![table]);
+        facts as u64
     }
 
     /// Puts a new build of the program in place, and keeps the tables that it leaves right.

@@ -118,15 +118,27 @@ pub enum Edit {
     SetRules(String, String),
     /// Removes the named rule set.
     RemoveRules(String),
+    /// Removes a loaded relation, with its arity and the names of its columns. It must be the change's first
+    /// edit of that relation; later ones declare it anew.
+    Drop(String),
 }
 
 impl Edit {
+    pub(super) fn facts(&self) -> Option<(&str, &Rows)> {
+        match self {
+            Edit::Assert(name, rows) | Edit::Retract(name, rows) | Edit::Replace(name, rows) => {
+                Some((name, rows))
+            }
+            Edit::SetRules(..) | Edit::RemoveRules(_) | Edit::Drop(_) => None,
+        }
+    }
+
     pub(super) fn facts_mut(&mut self) -> Option<(&str, &mut Rows)> {
         match self {
             Edit::Assert(name, rows) | Edit::Retract(name, rows) | Edit::Replace(name, rows) => {
                 Some((name, rows))
             }
-            Edit::SetRules(..) | Edit::RemoveRules(_) => None,
+            Edit::SetRules(..) | Edit::RemoveRules(_) | Edit::Drop(_) => None,
         }
     }
 }

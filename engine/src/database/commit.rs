@@ -20,15 +20,31 @@ pub(super) struct Commit<'a> {
     world: &'a mut World,
     /// For each relation that has been edited and that some table has read: its change, unless that is most of it.
     changes: BTreeMap<TableId, (Functor, Option<Change>)>,
+    /// Whether the changes of the other relations are wanted too.
+    pub notes_all: bool,
 }
 
 impl<'a> Commit<'a> {
     pub fn new(catalog: &'a Catalog, world: &'a mut World) -> Commit<'a> {
-        Commit { catalog, world, changes: BTreeMap::new() }
+        Commit { catalog, world, changes: BTreeMap::new(), notes_all: false }
     }
 
-    /// Any new rules must be installed already. Gives the work that the tables are left with, if any.
-    pub fn apply(mut self, edits: Vec<Edit>, outcome: &mut Outcome) -> Option<Pass> {
+    /// Has the tables follow a change that the owner of a borrowed relation has made to it.
+    pub fn add_missed(&mut self, relation: Functor, change: Option<Change>) {
+        if let Some(&(_, table)) =
+            self.world.terms.as_text(relation.0).and_then(|name| self.catalog.loaded.get(name))
+        {
+            self.changes.insert(table, (relation, change));
+        }
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = (Functor, Option<&Change>)> {
+        self.changes.values().map(|(relation, change)| (*relation, change.as_ref()))
+    }
+
+    /// Any new rules must be installed already, and relations dropped: `dropped` has the sizes of those, in order.
+    pub fn apply(&mut self, edits: Vec<Edit>, dropped: Vec<u64>, outcome: &mut Outcome) {
+        let mut dropped = dropped.into_iter();
         let mut new_sets = Vec::new();
         for edit in edits {
             let (added, removed) = match edit {
@@ -43,6 +59,7 @@ impl<'a> Commit<'a> {
                     (0, 0)
                 }
                 Edit::RemoveRules(_) => (0, 0),
+                Edit::Drop(_) => (0, dropped.next().unwrap_or_default()),
             };
             outcome.added += added;
             outcome.removed += removed;
@@ -52,7 +69,6 @@ impl<'a> Commit<'a> {
             let is_new = |set: &str| new_sets.iter().any(|it| it == set);
             outcome.warnings.extend(self.catalog.suspicions.warnings(facts_of(self.world), is_new));
         }
-        self.into_pass()
     }
 
     /// Whether it changes a large part of the facts that tables have read.
@@ -69,7 +85,8 @@ impl<'a> Commit<'a> {
             && changed * ROWS_PER_CHANGED_ROW > read.map(|table| tables[table].answers.live()).sum()
     }
 
-    fn into_pass(self) -> Option<Pass> {
+    /// The work that the tables are left with, if any.
+    pub fn into_pass(self) -> Option<Pass> {
         let (mut agenda, mut changed) = (Agenda::default(), Vec::new());
         agenda.is_sweeping = self.is_sweeping();
         for (table, (functor, change)) in self.changes {
@@ -95,7 +112,7 @@ impl<'a> Commit<'a> {
     fn change(&mut self, name: &str, rows: usize) -> Option<&mut Change> {
         let (functor, table) = self.catalog.loaded[name];
         self.world.tables.recount(table);
-        if rows == 0 || !self.world.tables.was_read(table) {
+        if rows == 0 || !(self.notes_all || self.world.tables.was_read(table)) {
             return None;
         }
         let (_, change) =

@@ -35,6 +35,28 @@ pub struct PredicateInfo {
     pub waits_for: Vec<usize>,
 }
 
+/// A constraint or a test. Its terms are in Prolog syntax.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CheckInfo {
+    /// Whether it is a test.
+    pub is_test: bool,
+    /// Its name.
+    pub name: String,
+    /// Its goal.
+    pub goal: String,
+    /// If the goal is a negation: what it negates.
+    pub negated: Option<String>,
+    /// The facts that a test assumes.
+    pub asserted: Vec<String>,
+    /// The facts that a test does without.
+    pub retracted: Vec<String>,
+    /// Its rule set.
+    pub source: String,
+    /// Its line there, from 1.
+    pub line: u32,
+}
+
 /// One table.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

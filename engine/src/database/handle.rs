@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::catalog::Catalog;
 use super::change::{Pin, Rows};
-use super::describe::{Memory, PredicateInfo, TableInfo};
+use super::describe::{CheckInfo, Memory, PredicateInfo, TableInfo};
 use super::follow::Pass;
+use super::guard::Guard;
 use super::inspect;
 use super::options::Options;
 use super::queries::Queries;
+use super::scenario::Scenarios;
 use super::tidy::Upkeep;
 use super::watches::Watches;
 use crate::error::Result;
 use crate::language::Columns;
 use crate::limits::Limits;
 use crate::pause::Patience;
-use crate::program::{Functor, Predicate, RuleSet};
+use crate::program::{Functor, OverlayPart, Predicate, PredicateOrigin, RuleSet};
 use crate::rows::Relation;
 use crate::souffle::Interface;
 use crate::syntax::{FactReader, ReadTerm};
@@ -42,6 +44,9 @@ pub struct Database {
     /// Where repairs put the changed rows of each arity.
     pub(super) scratch: HashMap<usize, TableId>,
     pub(super) pin: Pin,
+    /// Once a change has been checked against constraints.
+    pub(super) guard: Option<Box<Guard<Database>>>,
+    pub(super) scenarios: Scenarios<Database>,
 }
 
 impl Database {
@@ -125,6 +130,22 @@ impl Database {
             .rows()
     }
 
+    pub(super) fn fact_count(&self, relation: &str) -> usize {
+        self.catalog.loaded.get(relation).map_or(0, |&(_, table)| self.world.tables[table].answers.live())
+    }
+
+    pub(super) fn copy_of_facts(&self, relation: &str) -> Rows {
+        let mut rows = self.rows(self.arity(relation).unwrap_or_default());
+        self.facts(relation).for_each(|row| rows.push(row));
+        rows
+    }
+
+    /// The constraints and the tests of the rule sets.
+    #[doc(hidden)]
+    pub fn checks(&self) -> Vec<CheckInfo> {
+        self.catalog.rule_sets.values().flat_map(|set| inspect::checks(set, &self.world.terms)).collect()
+    }
+
     /// The user's predicates, by name and arity.
     pub fn predicates(&self) -> Vec<PredicateInfo> {
         inspect::predicates(&self.world)
@@ -142,7 +163,15 @@ impl Database {
 
     /// About how much memory the database takes.
     pub fn memory(&self) -> Memory {
-        self.upkeep.memory(&self.world, &self.queries, &self.watches)
+        let mut memory = self.upkeep.memory(&self.world, &self.queries, &self.watches);
+        let twin = self.guard.as_ref().map(|guard| guard.twin.memory());
+        memory.facts += twin.map_or(0, |twin| twin.facts);
+        // The facts of a scenario are borrowed.
+        for second in self.scenarios.databases().map(Database::memory).chain(twin) {
+            memory.tables += second.tables;
+            memory.queries += second.queries;
+        }
+        memory
     }
 }
 
@@ -161,7 +190,11 @@ impl Database {
     }
 
     pub(crate) fn user_predicate(&self, functor: Functor) -> Option<&Predicate> {
-        self.world.program.with_name(functor).map(|id| &self.world.program[id])
+        let program = &self.world.program;
+        // Facts are explained as facts, also when they are read through an overlay.
+        let is_facts = program.with_origin(&PredicateOrigin::Rules(functor)).is_none();
+        let loaded = program.with_origin(&PredicateOrigin::Loaded(functor)).filter(|_| is_facts);
+        loaded.or(program.with_name(functor)).map(|id| &program[id])
     }
 
     pub(crate) fn has_loaded_fact(&mut self, fact: Value) -> bool {
@@ -169,11 +202,20 @@ impl Database {
         let (name, row) = terms.parts(fact).unwrap_or((fact, &[]));
         let written_as = self.user_predicate((name, row.len())).and_then(|predicate| predicate.written_as);
         let Some(name) = terms.as_text(written_as.map_or(name, |functor| functor.0)) else { return false };
-        match self.catalog.loaded.get(name) {
+        let mut has = |name: &str| match self.catalog.loaded.get(name) {
             Some(&((_, arity), table)) => {
                 arity == row.len() && self.world.tables[table].answers.contains(row)
             }
             None => false,
-        }
+        };
+        has(name) && !has(&OverlayPart::Removed.name(name)) || has(&OverlayPart::Added.name(name))
+    }
+
+    /// With any that are assumed, and without any that are assumed away.
+    pub(crate) fn loaded_facts(&self, relation: &str) -> Vec<Vec<Value>> {
+        let [added, removed] = [OverlayPart::Added, OverlayPart::Removed].map(|part| part.name(relation));
+        let removed: HashSet<&[Value]> = self.facts(&removed).collect();
+        let kept = self.facts(relation).filter(|row| !removed.contains(row));
+        kept.chain(self.facts(&added)).map(<[Value]>::to_vec).collect()
     }
 }

@@ -1,8 +1,10 @@
-//! Looking at a database: its predicates and its tables.
+//! Looking at a database: its predicates, its checks and its tables.
 
-use super::describe::{PredicateInfo, PredicateKind, TableInfo};
-use crate::program::{DefinedAs, Functor, PredicateId, PredicateOrigin};
+use super::describe::{CheckInfo, PredicateInfo, PredicateKind, TableInfo};
+use crate::program::{CheckKind, DefinedAs, Functor, PredicateId, PredicateOrigin, RuleSet, negated};
+use crate::syntax::write_goal;
 use crate::table::{Status, TableId};
+use crate::term::{Terms, Value};
 use crate::world::World;
 
 /// The loaded and the written facts of a predicate. `holder` is the one that has the latter.
@@ -50,6 +52,28 @@ pub(super) fn predicates(world: &World) -> Vec<PredicateInfo> {
         program.named().filter(|&(_, id)| !program[id].is_hidden).map(describe).collect();
     predicates.sort_by(|a, b| (&a.name, a.arity).cmp(&(&b.name, b.arity)));
     predicates
+}
+
+pub(super) fn checks<'a>(set: &'a RuleSet, terms: &'a Terms) -> impl Iterator<Item = CheckInfo> + 'a {
+    // They stand in order, so each line break is counted once.
+    let (mut line, mut counted) = (1, 0);
+    set.checks.iter().map(move |check| {
+        line += set.source.text[counted..check.offset].matches('\n').count() as u32;
+        counted = check.offset;
+        let names: Vec<&str> = check.names.iter().map(String::as_str).collect();
+        let text = |term: Value| write_goal(terms, term, &names);
+        let assumed = || check.assumed.iter().copied();
+        CheckInfo {
+            is_test: check.kind == CheckKind::Test,
+            name: check.name.clone(),
+            goal: text(check.goal),
+            negated: negated(check.goal, terms).map(text),
+            asserted: assumed().filter(|&fact| negated(fact, terms).is_none()).map(text).collect(),
+            retracted: assumed().filter_map(|fact| negated(fact, terms)).map(text).collect(),
+            source: set.source.name.clone(),
+            line,
+        }
+    })
 }
 
 pub(super) fn tables(world: &World) -> impl Iterator<Item = TableInfo> {

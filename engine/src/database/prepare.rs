@@ -1,7 +1,7 @@
 //! Checking a change. All that can go wrong does so here, before anything is altered.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::catalog::{Catalog, RuleSets};
@@ -14,7 +14,9 @@ use crate::error::{Error, ErrorCode, Result, Warning};
 use crate::language::{ColumnNames, is_reserved};
 use crate::limits::Limits;
 use crate::lint::{Facts, unlike_its_column};
-use crate::program::{DeclaredColumns, Functor, Program, RuleSet, indicator, missing_warnings};
+use crate::program::{
+    DeclaredColumns, Functor, Program, RuleSet, indicator, missing_warnings, unknown_to_constraints,
+};
 use crate::rows::Relation;
 use crate::term::Terms;
 use crate::world::World;
@@ -31,6 +33,8 @@ pub struct Prepared {
     /// The commits that came before it, and what tells its database from others.
     pub(super) commits: u64,
     pub(super) pin: Pin,
+    /// Tells it from other changes.
+    pub(super) token: Arc<()>,
 }
 
 pub(super) struct NewRules {
@@ -45,6 +49,12 @@ impl Prepared {
     pub fn edits(&self) -> &[Edit] {
         &self.edits
     }
+
+    /// Whether it does more than change the rows of known relations.
+    #[doc(hidden)]
+    pub fn alters_program(&self) -> bool {
+        self.rules.is_some()
+    }
 }
 
 fn first(errors: Vec<Error>) -> Result<()> {
@@ -52,8 +62,52 @@ fn first(errors: Vec<Error>) -> Result<()> {
 }
 
 impl Catalog {
-    pub fn prepare(&self, mut edits: Vec<Edit>, pin: Pin, world: &mut World) -> Result<Prepared> {
-        let (mut sets, mut warnings) = (self.edited_sets(&edits, world)?, Vec::new());
+    pub fn prepare(&self, edits: Vec<Edit>, pin: Pin, world: &mut World) -> Result<Prepared> {
+        let sets = self.edited_sets(&edits, world)?;
+        match self.without_dropped(&edits)? {
+            Some(rest) => rest.check(edits, sets.or_else(|| Some(self.rule_sets.clone())), pin, world),
+            None => self.check(edits, sets, pin, world),
+        }
+    }
+
+    /// What the other edits of a change see, if it drops relations.
+    fn without_dropped(&self, edits: &[Edit]) -> Result<Option<Catalog>> {
+        if !edits.iter().any(|edit| matches!(edit, Edit::Drop(_))) {
+            return Ok(None);
+        }
+        let (mut loaded, mut headings, mut edited) =
+            (self.loaded.clone(), self.headings.clone(), BTreeSet::new());
+        for edit in edits {
+            edited.extend(edit.facts().map(|(name, _)| name));
+            let Edit::Drop(name) = edit else { continue };
+            if edited.contains(name.as_str()) {
+                let message = format!("`{name}` is dropped after other edits of it");
+                return Err(Error::new(ErrorCode::BadRequest, message));
+            } else if loaded.remove(name).is_none() {
+                return Err(Error::new(ErrorCode::NotFound, format!("there is no loaded relation `{name}`")));
+            }
+            headings.remove(name);
+        }
+        let (rule_sets, columns) = (self.rule_sets.clone(), all_names(self.rule_sets.values(), &headings));
+        Ok(Some(Catalog {
+            rule_sets,
+            loaded,
+            headings,
+            columns,
+            commits: self.commits,
+            ..Catalog::default()
+        }))
+    }
+
+    /// `sets` are those after the change, if the program has to be built again.
+    fn check(
+        &self,
+        mut edits: Vec<Edit>,
+        mut sets: Option<RuleSets>,
+        pin: Pin,
+        world: &mut World,
+    ) -> Result<Prepared> {
+        let mut warnings = Vec::new();
         let headings = self.name_facts(&mut edits, sets.as_ref(), world, &mut warnings)?;
         let new_relations = self.check_edits(&edits, world)?;
         let mut rules = None;
@@ -74,6 +128,9 @@ impl Catalog {
                 side_effects
                     .filter(|warning| warning.place.as_ref().is_some_and(|place| is_set_now(&place.source))),
             );
+            if edits.iter().any(|edit| edit.facts().is_none()) {
+                warnings.extend(unknown_to_constraints(&program, &mut world.terms));
+            }
             rules = Some((program, headings, columns));
         }
         let columns = rules.as_ref().map_or(&self.columns, |(.., columns)| columns);
@@ -85,7 +142,7 @@ impl Catalog {
             headings,
             columns,
         });
-        Ok(Prepared { edits, rules, warnings, commits: self.commits, pin })
+        Ok(Prepared { edits, rules, warnings, commits: self.commits, pin, token: Arc::default() })
     }
 
     /// The rule sets after the change, if it alters them. New ones are read with no names of columns yet.
@@ -176,7 +233,7 @@ impl Catalog {
                     }
                 }
                 Edit::Retract(name, rows) => _ = self.check_rows(name, rows, &declared, world)?,
-                Edit::SetRules(..) | Edit::RemoveRules(_) => {}
+                Edit::SetRules(..) | Edit::RemoveRules(_) | Edit::Drop(_) => {}
             }
         }
         Ok(declared.into_values().collect())
@@ -264,7 +321,7 @@ pub(super) fn diagnose(rule_sets: &[(&str, &str)]) -> Diagnostics {
         found.errors.extend(check_written(set, &names, &mut terms).err());
     }
     let all: Vec<&RuleSet> = sets.iter().map(Arc::as_ref).collect();
-    let program = Program::build(&all, &[], &mut terms, &mut found.errors);
+    let program = Program::build(&all, &[], &[], &mut terms, &mut found.errors);
     found.warnings.extend(all.into_iter().flat_map(|set| set.warnings.iter().cloned()));
     found.warnings.extend(missing_warnings(&program, true, &mut terms));
     let suspicions = RuleSuspicions::new(&program, &mut terms);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::catalog::Catalog;
+use super::page::Page;
 use super::query::{MadeGoal, Query, QueryId, Summary};
 use super::refresh::Refresh;
 use super::run::{Measurements, Run};
@@ -41,6 +42,8 @@ pub(super) struct Running {
     /// `None` once a change has superseded it.
     pub run: Option<Box<Run>>,
     pub refresh: Option<Box<Refresh>>,
+    /// If its answers are to be sorted.
+    pub page: Option<Box<Page>>,
     /// About its parameters.
     pub warnings: Vec<Warning>,
     /// Whether it must wait until the tables have followed the last commit.
@@ -67,6 +70,12 @@ impl Queries {
     pub fn next_stamp(&mut self) -> u32 {
         self.started += 2;
         self.stamp()
+    }
+
+    /// An id for a query that runs elsewhere.
+    pub fn next_id(&mut self) -> u64 {
+        self.next_stamp();
+        self.started
     }
 
     pub fn stamp(&self) -> u32 {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::change::Edit;
+use crate::error::{Error, ErrorCode, Result};
 use crate::strategy::{Executor, Scheduling, Tabling};
 use crate::term::Value;
 
@@ -30,6 +32,14 @@ pub struct Query {
     pub profile: bool,
     /// What evaluates the rules.
     pub executor: Executor,
+    /// The variables to sort the answers by, in standard order. A `-` before one reverses it. The other variables
+    /// break ties. All answers are found before any is given, and `limit` takes the first.
+    pub order_by: Vec<String>,
+    /// Give only the answers that sort after these values, which are those of the first variables of the order.
+    pub after: Vec<(String, Value)>,
+    /// Assertions and retractions to answer under, as if they were committed. Constraints are not checked. Such a
+    /// query can be explained, but not watched, planned or profiled.
+    pub assume: Vec<Edit>,
     /// For the queries of an explanation, which picks a scheduling for each that its user did not ask for.
     pub(crate) routes_any_scheduling: bool,
     /// For the queries of an explanation: the goal as a term, in place of its text.
@@ -41,6 +51,13 @@ impl Query {
     pub fn new(goal: impl Into<String>) -> Query {
         Query { goal: goal.into(), ..Query::default() }
     }
+}
+
+pub(super) fn refuse_assumption(query: &Query, done: &str) -> Result<()> {
+    if query.assume.is_empty() {
+        return Ok(());
+    }
+    Err(Error::new(ErrorCode::BadRequest, format!("a query that assumes a change cannot be {done}")))
 }
 
 /// A query that was started and has not ended.

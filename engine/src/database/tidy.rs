@@ -9,9 +9,11 @@ use super::describe::Memory;
 use super::queries::Queries;
 use super::run::Run;
 use super::watches::Watches;
+use crate::maintain::KeptStrata;
 use crate::plan::Code;
 use crate::program::Program;
-use crate::table::{Evictor, Status, Sweeper, TableId};
+use crate::table::{Evictor, Status, Sweeper, TableId, TableSpace};
+use crate::term::Marker;
 use crate::tuning::upkeep::{
     BULK_LOAD, FULLEST_CACHE, LEAST_GARBAGE, LEAST_SHARE, MOST_RECORDS_TO_SIFT, MOST_SHARE,
     MOST_TRANSIENT_GOALS, TERM_BYTES_PER_FACT,
@@ -42,6 +44,12 @@ impl Upkeep {
             tables: world.tables.bytes() + queries.runs().map(Run::table_bytes).sum::<usize>(),
             queries: world.code.bytes()
                 + watches.stale_bytes
+                + queries
+                    .running
+                    .values()
+                    .flat_map(|running| &running.page)
+                    .map(|page| page.bytes())
+                    .sum::<usize>()
                 + queries.runs().map(|run| run.own_bytes(world)).sum::<usize>(),
         }
     }
@@ -83,9 +91,10 @@ impl Keeper<'_> {
         self.queries.runs().next().is_none()
     }
 
-    pub fn tidy(&mut self, is_pinned: bool) {
+    /// Does all but reclaim terms, and gives whether that is due.
+    pub fn tidy(&mut self) -> bool {
         if !self.is_idle() {
-            return;
+            return false;
         }
         let has_unlisted = std::mem::take(&mut self.upkeep.has_unlisted);
         if has_unlisted && self.world.tables.records() > MOST_RECORDS_TO_SIFT {
@@ -101,12 +110,8 @@ impl Keeper<'_> {
             self.rebuild_program();
         }
         let garbage = self.world.terms.bytes().saturating_sub(self.upkeep.terms_after_collection);
-        if garbage > LEAST_GARBAGE
-            && !is_pinned
+        garbage > LEAST_GARBAGE
             && garbage > self.upkeep.memory(self.world, self.queries, self.watches).total() / 3
-        {
-            self.collect_terms();
-        }
     }
 
     fn tidy_tables(&mut self) {
@@ -149,21 +154,44 @@ impl Keeper<'_> {
         self.install(sets, program);
     }
 
-    fn collect_terms(&mut self) {
-        self.queries.forget_made_goals();
-        let world = &mut *self.world;
-        world.code = Code::default();
-        let mut marks = world.terms.marks();
-        world.tables.collect(&mut marks);
-        world.program.mark(&mut marks);
-        world.strata.mark(&mut marks);
-        self.watches.mark(&mut marks);
-        for set in self.catalog.rule_sets.values() {
-            set.mark(&mut marks);
-        }
+    /// `mark_others` marks the terms that a second database uses.
+    pub fn collect_terms(&mut self, mark_others: impl FnOnce(&mut Marker<'_>)) {
+        self.forget_plans();
+        let World { terms, tables, program, strata, .. } = &mut *self.world;
+        let mut marks = terms.marks();
+        mark_roots((tables, program, strata), self.watches, self.catalog, &mut marks);
+        mark_others(&mut marks);
         let marked = marks.finish();
-        world.terms.sweep(&marked);
-        self.upkeep.terms_after_collection = world.terms.bytes();
-        world.tables.go_on_counting(usize::MAX);
+        terms.sweep(&marked);
+        self.upkeep.terms_after_collection = terms.bytes();
+    }
+
+    /// Marks the terms that it uses of another database's store.
+    pub fn mark(&mut self, marks: &mut Marker<'_>) {
+        self.forget_plans();
+        let World { tables, program, strata, .. } = &mut *self.world;
+        mark_roots((tables, program, strata), self.watches, self.catalog, marks);
+    }
+
+    /// They hold terms that nothing marks.
+    fn forget_plans(&mut self) {
+        self.queries.forget_made_goals();
+        self.world.code = Code::default();
+    }
+}
+
+fn mark_roots(
+    (tables, program, strata): (&mut TableSpace, &Program, &mut KeptStrata),
+    watches: &mut Watches,
+    catalog: &Catalog,
+    marks: &mut Marker<'_>,
+) {
+    tables.collect(marks);
+    tables.go_on_counting(usize::MAX);
+    program.mark(marks);
+    strata.mark(marks);
+    watches.mark(marks);
+    for set in catalog.rule_sets.values() {
+        set.mark(marks);
     }
 }

@@ -1,12 +1,12 @@
 //! Watching queries.
 
 use super::handle::Database;
-use super::query::{Query, QueryId};
+use super::query::{Query, QueryId, refuse_assumption};
 use super::watches::{News, WatchId};
 use crate::error::{Error, ErrorCode, Result};
 
 impl Database {
-    /// Starts to watch all answers of a query; its `limit` and `count` play no part. The watch is stale until
+    /// Starts to watch all answers of a query; its `limit`, `count` and order play no part. The watch is stale until
     /// its first [`Database::refresh`]. From then on it follows each commit, at a cost that goes by what its
     /// answers lose and gain. It turns stale again where that cannot be done, as after a change of rules.
     ///
@@ -30,7 +30,13 @@ impl Database {
     /// # Ok::<(), tabulog_engine::Error>(())
     /// ```
     pub fn watch(&mut self, query: &Query) -> WatchId {
-        self.watches.add(Query { limit: None, count: false, ..query.clone() })
+        self.watches.add(Query {
+            limit: None,
+            count: false,
+            order_by: Vec::new(),
+            after: Vec::new(),
+            ..query.clone()
+        })
     }
 
     /// Ends a watch. Does nothing if it has ended.
@@ -53,6 +59,7 @@ impl Database {
             .query(watch)
             .cloned()
             .ok_or_else(|| Error::new(ErrorCode::NotFound, "the watch has ended"))?;
+        refuse_assumption(&query, "watched")?;
         self.start_for(&query, Some(watch))
     }
 

@@ -66,9 +66,13 @@ pub(super) struct Watches {
 
 /// The rows that are not dead, with their truth.
 fn answers_of(rows: &Relation) -> Answers {
+    first_answers_of(rows, usize::MAX)
+}
+
+fn first_answers_of(rows: &Relation, most: usize) -> Answers {
     let mut answers = Answers::default();
     answers.reset(rows.width());
-    for id in rows.ids().filter(|&id| rows.state(id) != RowState::Dead) {
+    for id in rows.ids().filter(|&id| rows.state(id) != RowState::Dead).take(most.min(rows.live())) {
         let truth = if rows.state(id) == RowState::True { Truth::True } else { Truth::Undefined };
         answers.push(rows.row(id).iter().copied(), truth);
     }
@@ -174,6 +178,11 @@ impl Watches {
     /// All its answers as added ones. `None` if it is stale.
     pub fn answers(&self, id: WatchId, pin: Pin, tables: &TableSpace) -> Option<News> {
         Some(News { removed: Answers::default(), added: answers_of(&tables[self.table(id)?].answers), pin })
+    }
+
+    /// `None` if it is stale.
+    pub fn first_answers(&self, id: WatchId, most: usize, tables: &TableSpace) -> Option<Answers> {
+        Some(first_answers_of(&tables[self.table(id)?].answers, most))
     }
 
     /// If `table` is that of a watch which is worth making a stratum: the work that that may take.

@@ -1,16 +1,23 @@
 //! Changing a database, and keeping it tidy.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::change::{Edit, Outcome, Rows};
 use super::commit::Commit;
 use super::describe::Diagnostics;
 use super::follow::Follower;
+use super::guard::{Guard, Verdict};
 use super::handle::Database;
+use super::loan::lend;
 use super::prepare::{NewRules, Prepared, diagnose};
 use super::tidy::Keeper;
+use super::typos::near_misses;
+use super::verify;
 use crate::error::Result;
+use crate::maintain::Change;
 use crate::pause::Slice;
+use crate::program::Functor;
 
 impl Database {
     /// Prepares a change and commits it.
@@ -19,9 +26,46 @@ impl Database {
         Ok(self.commit(change))
     }
 
-    /// Checks a change and alters nothing. Queries may run before it is committed.
+    /// Checks a change, also against the constraints, and alters nothing. Queries may run before it is committed.
     pub fn prepare(&mut self, edits: Vec<Edit>) -> Result<Prepared> {
-        self.catalog.prepare(edits, self.pin(), &mut self.world)
+        let change = self.prepare_unverified(edits)?;
+        let mut is_pending = self.start_verifying(&change, &[], None);
+        while is_pending {
+            match self.verify()? {
+                Verdict::Pending => {}
+                Verdict::Kept => is_pending = false,
+                Verdict::Broken(violation) => return Err(violation.error),
+            }
+        }
+        Ok(change)
+    }
+
+    /// As [`Database::prepare`] without the constraints: for a change that is replayed, or verified in slices.
+    #[doc(hidden)]
+    pub fn prepare_unverified(&mut self, edits: Vec<Edit>) -> Result<Prepared> {
+        let typos = near_misses(&edits, &self.catalog, &self.world);
+        let mut change = self.catalog.prepare(edits, self.pin(), &mut self.world)?;
+        change.warnings.extend(typos);
+        Ok(change)
+    }
+
+    /// Starts to check a change against the constraints, and gives whether there are any. If so, call `verify` until
+    /// it has a verdict, and commit nothing meanwhile. `earlier` are the edits of the changes that will be committed
+    /// before it. Those must be the last that were verified and kept, and none may alter the program.
+    #[doc(hidden)]
+    pub fn start_verifying(
+        &mut self,
+        change: &Prepared,
+        earlier: &[Edit],
+        memory_limit: Option<usize>,
+    ) -> bool {
+        verify::start(self, change, earlier, memory_limit)
+    }
+
+    /// Does about a millisecond of that work. Queries may run in between.
+    #[doc(hidden)]
+    pub fn verify(&mut self) -> Result<Verdict> {
+        verify::step(self)
     }
 
     /// Applies a change. Running queries end: their next slice fails with `Superseded`.
@@ -48,23 +92,49 @@ impl Database {
                 .prepare(change.edits)
                 .unwrap_or_else(|error| panic!("a later commit has spoiled this change: {error}"));
         }
-        self.supersede_queries();
-        self.end_pass();
+        self.commit_after(BTreeMap::new(), change)
+    }
+
+    /// `missed` is what has happened to borrowed relations since the last commit.
+    pub(super) fn commit_after(
+        &mut self,
+        missed: BTreeMap<Functor, Option<Change>>,
+        change: Prepared,
+    ) -> Outcome {
+        self.stop_work();
         self.catalog.commits += 1;
         if !self.options.incremental {
             self.clear_tables();
         }
+        verify::note_commit(self, &change);
+        let mut dropped = Vec::new();
+        for edit in &change.edits {
+            if let Edit::Drop(name) = edit {
+                dropped.push(self.catalog.drop_relation(name, &mut self.world));
+            }
+        }
         if let Some(NewRules { sets, program, headings, columns }) = change.rules {
             self.catalog.headings = headings;
             self.catalog.columns = columns;
+            self.scenarios.idle.clear();
             self.keeper().install(sets, program);
         }
         let mut outcome = Outcome { warnings: change.warnings, ..Outcome::default() };
         self.watches.note_departures(&mut self.world);
-        self.pass =
-            Commit::new(&self.catalog, &mut self.world).apply(change.edits, &mut outcome).map(Box::new);
+        let mut commit = Commit::new(&self.catalog, &mut self.world);
+        commit.notes_all = self.scenarios.has_tables();
+        missed.into_iter().for_each(|(relation, change)| commit.add_missed(relation, change));
+        commit.apply(change.edits, dropped, &mut outcome);
+        commit.changes().for_each(|(relation, change)| self.scenarios.note_change(relation, change));
+        self.pass = commit.into_pass().map(Box::new);
         self.keeper().note_change(&outcome);
         outcome
+    }
+
+    /// Ends the running queries, and drops the tables that have yet to follow the last commit.
+    pub(super) fn stop_work(&mut self) {
+        self.supersede_queries();
+        self.end_pass();
     }
 
     /// Does about a millisecond of the work of bringing the tables and the watches up to the last commit.
@@ -110,18 +180,33 @@ impl Database {
     /// and change: it is cheap when there is little to gain, and waits while queries run.
     pub fn tidy(&mut self) {
         let is_pinned = Arc::strong_count(&self.pin.0) > 1;
-        if self.pass.is_none() {
-            self.keeper().tidy(is_pinned);
+        if self.pass.is_some() || !self.keeper().tidy() || is_pinned {
+            return;
         }
+        self.scenarios.idle.clear();
+        let mut guard = self.guard.take();
+        if let Some(guard) = &mut guard {
+            lend(&mut self.world, &[], &mut guard.twin, Database::stop_work);
+        }
+        self.keeper().collect_terms(|marks| {
+            let Some(Guard { twin, drift, .. }) = guard.as_deref_mut() else { return };
+            twin.keeper().mark(marks);
+            drift.doubtful.values().flatten().flat_map(|rows| rows.values()).for_each(|&it| marks.mark(it));
+        });
+        self.guard = guard;
     }
 
     /// Forgets the complete tables. Running queries keep those that they are reading. Watches turn stale.
     pub fn clear_tables(&mut self) {
         self.end_pass();
         self.keeper().clear_tables();
+        self.scenarios.idle.clear();
+        if let Some(guard) = &mut self.guard {
+            lend(&mut self.world, &[], &mut guard.twin, Database::clear_tables);
+        }
     }
 
-    fn keeper(&mut self) -> Keeper<'_> {
+    pub(super) fn keeper(&mut self) -> Keeper<'_> {
         let Database { options, world, catalog, queries, upkeep, watches, .. } = self;
         Keeper { upkeep, world, catalog, queries, watches, table_budget: options.table_budget }
     }

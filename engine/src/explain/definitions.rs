@@ -120,8 +120,7 @@ impl Definitions {
         }
         if definition.joins {
             let name = database.terms().as_text(functor.0)?;
-            let loaded = database.facts(name).filter(|row| row.len() == functor.1);
-            for row in loaded.map(<[Value]>::to_vec).collect::<Vec<_>>() {
+            for row in database.loaded_facts(name).into_iter().filter(|row| row.len() == functor.1) {
                 let fact = database.terms_mut().apply(functor.0, &row);
                 definition.add_fact(database.terms_mut(), fact, None);
             }

@@ -67,14 +67,23 @@ impl Database {
     /// Reads and checks a goal to explain, and does none of the work. If the goal has several
     /// answers, one is explained: a true one if there is any.
     pub fn explain(&mut self, query: &Query) -> Result<Explainer> {
-        let read = self.read_goal(&query.goal)?;
+        let placeholder = self.start(query)?;
+        let read = self.within(placeholder, |database, _| database.read_goal(&query.goal));
+        let read = read.inspect_err(|_| self.cancel(placeholder))?;
         let term = read.goal(self.terms());
         let names: Arc<[String]> = read.variables.into_iter().map(|variable| variable.name).collect();
         let given = |name: &String| query.params.iter().find(|(its_name, _)| its_name == name).map(|it| it.1);
         let values = names.iter().map(|name| given(name).unwrap_or(Value::NONE)).collect();
         Ok(Explainer {
-            query: Query { count: false, limit: None, ..query.clone() },
-            placeholder: Some(self.start(query)?),
+            query: Query {
+                count: false,
+                limit: None,
+                order_by: Vec::new(),
+                after: Vec::new(),
+                assume: Vec::new(),
+                ..query.clone()
+            },
+            placeholder: Some(placeholder),
             goal: Instance { term, names, values },
             work: None,
         })
@@ -86,23 +95,23 @@ impl Explainer {
     pub fn step(&mut self, database: &mut Database) -> Result<Option<Explanation>> {
         let placeholder =
             self.placeholder.ok_or_else(|| Error::new(ErrorCode::NotFound, "the explanation has ended"))?;
-        let ended = match self.resume(placeholder, database) {
-            Ok(Poll::Pending) => return Ok(None),
-            Ok(Poll::Ready(explanation)) => explanation.map(Some),
-            Err(error) => Err(error),
-        };
+        let ended =
+            match database.within(placeholder, |database, placeholder| self.resume(placeholder, database)) {
+                Ok(Poll::Pending) => return Ok(None),
+                Ok(Poll::Ready(explanation)) => explanation.map(Some),
+                Err(error) => Err(error),
+            };
         self.cancel(database);
         ended
     }
 
     /// Ends it early. Does nothing if it has ended.
     pub fn cancel(&mut self, database: &mut Database) {
+        let Some(placeholder) = self.placeholder.take() else { return };
         if let Some(work) = self.work.take() {
-            work.cancel(database);
+            database.within(placeholder, |database, _| work.cancel(database));
         }
-        if let Some(placeholder) = self.placeholder.take() {
-            database.cancel(placeholder);
-        }
+        database.cancel(placeholder);
     }
 
     fn resume(&mut self, placeholder: QueryId, database: &mut Database) -> Result<Poll<Result<Explanation>>> {

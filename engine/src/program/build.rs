@@ -9,6 +9,7 @@ use super::declaration::{Declaration, Functor};
 use super::equivalence::EquivalencePart;
 use super::library;
 use super::normalise::{Author, Normaliser};
+use super::overlay::Overlay;
 use super::predicate::{DefinedAs, Part, PredicateOrigin};
 use super::rule_set::{MOST_REPORTS, ReadClause, RuleSet, conflicting, indicator};
 use super::store::Program;
@@ -48,6 +49,7 @@ impl Program {
     pub fn build(
         sets: &[&RuleSet],
         loaded: &[Functor],
+        overlays: &[Overlay],
         terms: &mut Terms,
         errors: &mut Vec<Error>,
     ) -> Program {
@@ -58,8 +60,13 @@ impl Program {
         let mut program = Program::default();
         program.is_prolog = is_prolog;
         let merged = merge(sets, loaded, terms, errors);
+        let views: HashMap<Functor, PredicateId> =
+            overlays.iter().map(|overlay| (overlay.relation, overlay.declare(&mut program, terms))).collect();
         let pieces: Vec<_> =
-            merged.iter().map(|(functor, merged)| program.declare(*functor, merged, terms)).collect();
+            merged.iter().map(|(functor, merged)| program.declare(*functor, merged, &views, terms)).collect();
+        for overlay in overlays {
+            overlay.define(&mut program, views[&overlay.relation], terms);
+        }
         for ((functor, merged), pieces) in merged.iter().zip(pieces) {
             let named = program.names[functor];
             program[named].is_hidden = merged.declaration.is_hidden;
@@ -100,8 +107,15 @@ impl Program {
         program
     }
 
-    /// Makes the predicates for one name, and gives its clauses in written order. Loaded facts come last.
-    fn declare<'a>(&mut self, functor: Functor, merged: &Merged<'a>, terms: &Terms) -> Vec<ClausePiece<'a>> {
+    /// Makes the predicates for one name, and gives its clauses in written order. Loaded facts come last,
+    /// and are read through their view if they have one.
+    fn declare<'a>(
+        &mut self,
+        functor: Functor,
+        merged: &Merged<'a>,
+        views: &HashMap<Functor, PredicateId>,
+        terms: &Terms,
+    ) -> Vec<ClausePiece<'a>> {
         let declaration = &merged.declaration;
         let has_rules = merged.clauses.iter().any(|(_, read)| read.body.is_some());
         let facts = || merged.clauses.iter().map(|(_, read)| read).filter(|read| read.body.is_none());
@@ -122,11 +136,8 @@ impl Program {
             |read: &ReadClause| !keeps_all && read.body.is_none() && (read.head.is_ground() || !keeps_open);
         let mut pieces = self.add_runs(functor, merged, is_row);
         if let Some(loaded) = merged.loaded {
-            pieces.push(ClausePiece::Facts(self.add(
-                PredicateOrigin::Loaded(loaded),
-                functor.1,
-                DefinedAs::Facts,
-            )));
+            let facts = self.add(PredicateOrigin::Loaded(loaded), functor.1, DefinedAs::Facts);
+            pieces.push(ClausePiece::Facts(views.get(&loaded).copied().unwrap_or(facts)));
         } else if pieces.is_empty() && !has_own_table {
             pieces.push(ClausePiece::Facts(self.add(
                 PredicateOrigin::Written(functor, 0),

@@ -2,6 +2,7 @@
 
 use hashbrown::HashSet;
 
+use super::checks::Reach;
 use super::clause::{Clause, Goal, GoalKind, PredicateId};
 use super::declaration::Functor;
 use super::library;
@@ -45,12 +46,30 @@ pub(super) fn check_reachable(program: &Program, id: PredicateId, terms: &mut Te
 
 /// Warnings of the calls with side effects in the user's clauses, and of the `unknown` predicates if asked.
 pub(crate) fn missing_warnings(program: &Program, unknown: bool, terms: &mut Terms) -> Vec<Warning> {
+    warnings_of(program, terms, |functor, terms| unknown || has_side_effect(functor, terms))
+}
+
+/// Warnings of the unknown predicates that constraints can reach. A misspelt one would switch a constraint off.
+pub(crate) fn unknown_to_constraints(program: &Program, terms: &mut Terms) -> Vec<Warning> {
+    let mut unknown = Reach::of_constraints(program, terms).missing;
+    let mut warnings = warnings_of(program, terms, |functor, terms| {
+        unknown.remove(&functor) && !has_side_effect(functor, terms)
+    });
+    warnings.iter_mut().for_each(|warning| warning.message += ", which constraints take to be empty");
+    warnings
+}
+
+fn warnings_of(
+    program: &Program,
+    terms: &mut Terms,
+    mut is_reported: impl FnMut(Functor, &Terms) -> bool,
+) -> Vec<Warning> {
     let mut warnings = Vec::new();
     for clause in program.predicates.iter().flat_map(|predicate| &predicate.clauses) {
         for goal in &clause.text.goals {
             for callee in callees(goal) {
                 if let PredicateOrigin::Missing(functor) = program[callee].origin
-                    && (unknown || has_side_effect(functor, terms))
+                    && is_reported(functor, terms)
                     && warnings.len() < MOST_REPORTS
                 {
                     let error = refusal(program, functor, clause, goal, terms);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
+use super::checks::{Check, CheckKind, FORBIDDEN};
 use super::clause::Source;
 use super::declaration::{Declaration, Directive, Functor, read_directive};
 use super::equivalence::{EquivalencePart, equivalence_clauses};
@@ -23,6 +24,7 @@ pub(super) const MOST_REPORTS: usize = 100;
 pub(crate) struct RuleSet {
     pub source: Arc<Source>,
     pub definitions: Vec<Definition>,
+    pub checks: Vec<Check>,
     pub warnings: Vec<Warning>,
     /// What it declares, if it is in Soufflé's language.
     pub interface: Option<Arc<Interface>>,
@@ -62,6 +64,7 @@ struct RuleSetBuilder<'a> {
     source: Source,
     is_prolog: Option<bool>,
     definitions: Vec<Definition>,
+    checks: Vec<Check>,
     warnings: Vec<Warning>,
     slots: HashMap<Functor, usize>,
     names: ColumnNames,
@@ -96,6 +99,7 @@ impl RuleSet {
             source: Source::new(name, text),
             is_prolog: None,
             definitions: Vec::new(),
+            checks: Vec::new(),
             warnings: Vec::new(),
             slots: HashMap::new(),
             names,
@@ -111,11 +115,30 @@ impl RuleSet {
             builder.add_text(ClauseReader::new(name, text, limits).with_naming(naming), errors);
         }
         builder.add_equivalences(errors);
-        let RuleSetBuilder { source, definitions, warnings, columns, named, .. } = builder;
-        RuleSet { source: Arc::new(source), definitions, warnings, interface, columns, named }
+        let RuleSetBuilder { source, definitions, checks, warnings, columns, named, .. } = builder;
+        RuleSet { source: Arc::new(source), definitions, checks, warnings, interface, columns, named }
+    }
+
+    /// A set that only declares these predicates, but for those with side effects.
+    pub fn declaring(functors: &[Functor], terms: &mut Terms) -> RuleSet {
+        let mut set = RuleSet::read("", "", terms, Limits::default(), &mut Vec::new());
+        let is_allowed = |(name, arity): &&Functor| {
+            !builtin::is_side_effect(terms.as_text(*name).unwrap_or_default(), *arity)
+        };
+        let empty = |&functor| Definition {
+            functor,
+            clauses: Vec::new(),
+            declaration: Declaration::default(),
+            offset: 0,
+        };
+        set.definitions = functors.iter().filter(is_allowed).map(empty).collect();
+        set
     }
 
     pub fn mark(&self, marks: &mut Marker<'_>) {
+        for check in &self.checks {
+            check.assumed.iter().chain([&check.goal]).for_each(|&term| marks.mark(term));
+        }
         for definition in &self.definitions {
             marks.mark(definition.functor.0);
             definition
@@ -234,7 +257,16 @@ impl RuleSetBuilder<'_> {
 
     fn add(&mut self, mut read: ReadTerm) -> Result<()> {
         match self.terms.callable(read.term) {
-            Some((":-" | "?-", &[directive])) => return self.add_directive(directive, read.offset),
+            Some((":-" | "?-", &[directive])) => {
+                return match Check::read(directive, &read, self.terms) {
+                    None => self.add_directive(directive, read.offset),
+                    Some(Ok(check)) => self.add_check(check, read),
+                    Some(Err(help)) => {
+                        self.ignore(directive, read.offset, Some(help));
+                        Ok(())
+                    }
+                };
+            }
             Some(("-->", [_, _])) => translate_grammar_rule(self.terms, &mut read)?,
             _ => {}
         }
@@ -281,13 +313,7 @@ impl RuleSetBuilder<'_> {
                     self.columns.push(DeclaredColumns { relation, columns, offset, is_implied: false });
                 }
             }
-            Directive::Unknown => {
-                self.warn(
-                    format!("the directive `{}` is ignored", show(self.terms, directive, &[])),
-                    offset,
-                    None,
-                );
-            }
+            Directive::Unknown => self.ignore(directive, offset, None),
             Directive::Declares(declared) => {
                 for (functor, declaration) in declared {
                     let merged = self.definition(functor, offset)?.declaration.merge(&declaration);
@@ -296,6 +322,29 @@ impl RuleSetBuilder<'_> {
             }
         }
         Ok(())
+    }
+
+    fn add_check(&mut self, check: Check, mut read: ReadTerm) -> Result<()> {
+        if check.kind == CheckKind::Constraint {
+            let head = self.terms.text(FORBIDDEN);
+            read.term = self.terms.compound(":-", &[head, check.goal]);
+            let definition = self.definition((head, 0), check.offset)?;
+            definition.declaration.is_hidden = true;
+            let details = Some(Box::new(read));
+            definition.clauses.push(ReadClause {
+                head,
+                body: Some(check.goal),
+                offset: check.offset,
+                details,
+            });
+        }
+        self.checks.push(check);
+        Ok(())
+    }
+
+    fn ignore(&mut self, directive: Value, offset: usize, help: Option<&str>) {
+        let message = format!("the directive `{}` is ignored", show(self.terms, directive, &[]));
+        self.warn(message, offset, help.map(str::to_owned));
     }
 
     fn definition(&mut self, functor: Functor, offset: usize) -> Result<&mut Definition> {

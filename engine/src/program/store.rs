@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use super::clause::{Clause, PredicateId};
+use super::clause::{Clause, GoalKind, PredicateId};
 use super::declaration::Functor;
 use super::predicate::Seed;
 use super::predicate::{DefinedAs, Part, Predicate, PredicateOrigin};
@@ -76,6 +76,22 @@ impl Program {
     /// The predicates that the user defined, declared or loaded, in no order.
     pub fn named(&self) -> impl Iterator<Item = (Functor, PredicateId)> {
         self.names.iter().map(|(&functor, &id)| (functor, id))
+    }
+
+    /// The names of the predicates that the user defined, declared, loaded or only called.
+    pub fn mentioned(&self) -> impl Iterator<Item = Value> {
+        let named = || self.named().map(|(_, id)| id);
+        let missing =
+            named().flat_map(|id| self.callees(id)).filter(|&id| self[id].kind == DefinedAs::Missing);
+        let shown = named().filter(|&id| !self[id].is_hidden).chain(missing);
+        shown.filter_map(|id| self[id].origin.functor()).map(|(name, _)| name)
+    }
+
+    fn callees(&self, id: PredicateId) -> impl Iterator<Item = PredicateId> {
+        let goals = self[self.with_written_clauses(id)].clauses.iter().flat_map(|clause| &clause.text.goals);
+        goals.filter_map(|goal| {
+            if let GoalKind::Call { predicate, .. } = goal.kind { Some(predicate) } else { None }
+        })
     }
 
     pub(super) fn add(&mut self, origin: PredicateOrigin, arity: usize, kind: DefinedAs) -> PredicateId {

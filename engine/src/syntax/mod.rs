@@ -23,4 +23,4 @@ pub(crate) use named::{NamedTerm, Naming, unnamed_relation};
 pub(crate) use number::{read_number, write_float};
 pub(crate) use reader::{ClauseReader, ReadTerm, VariableInfo};
 pub use writer::TermWriter;
-pub(crate) use writer::{show, show_up_to};
+pub(crate) use writer::{show, show_up_to, write_goal};

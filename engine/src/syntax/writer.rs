@@ -107,6 +107,13 @@ pub(crate) fn show_up_to(terms: &Terms, value: Value, variable_names: &[&str], m
     out
 }
 
+/// A term that was read from text, whole, so that it reads back the same.
+pub(crate) fn write_goal(terms: &Terms, value: Value, variable_names: &[&str]) -> String {
+    let mut out = String::new();
+    write_styled(terms, value, Style { variable_names, ..Style::default() }, &mut out, usize::MAX);
+    out
+}
+
 fn write_styled(terms: &Terms, value: Value, style: Style<'_>, out: &mut String, max_bytes: usize) -> bool {
     let (start, agenda) = (out.len(), &mut Unwritten::of(value));
     Writer { terms, out, start, max_bytes, style, agenda }.write_up_to(max_bytes)

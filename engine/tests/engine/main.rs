@@ -1,6 +1,7 @@
 //! The engine's tests, through its public interface, in one binary.
 
 mod admission;
+mod applications;
 mod cases;
 mod cliffs;
 mod columns;

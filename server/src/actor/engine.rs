@@ -124,7 +124,7 @@ impl Engine {
     pub fn replay(&self, state: &mut EngineState, record: &[u8]) -> Result<Outcome> {
         let apply = |database: &mut Database| {
             let edits = record::read(database, record)?;
-            let change = database.prepare(edits).map_err(from_engine)?;
+            let change = database.prepare_unverified(edits).map_err(from_engine)?;
             Ok(database.commit_in_slices(change))
         };
         if !record::starts_afresh(record) {

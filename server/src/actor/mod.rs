@@ -1,5 +1,6 @@
 //! One database as an actor: who may read it, and when it may change.
 
+mod batch;
 mod context;
 mod engine;
 mod gate;
@@ -8,5 +9,5 @@ mod run;
 
 pub(crate) use context::Context;
 pub(crate) use engine::{Engine, EngineState};
-pub(crate) use request::{Deadline, engine_query, memory_limit};
+pub(crate) use request::{Deadline, engine_query, memory_limit, read_parameters};
 pub(crate) use run::Run;

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use tabulog_engine::{self as engine, Database, Query};
-use tabulog_schemas::{Error, ErrorCode, QueryRequest, Scheduling, Tabling};
+use tabulog_engine::{self as engine, Database, Edit, Query, Value};
+use tabulog_schemas::{Bindings, Error, ErrorCode, QueryRequest, Scheduling, Tabling, Term};
 use tokio::time::Instant;
 
 use super::context::Context;
 use crate::error::Result;
+use crate::facts::gather;
 use crate::json::read_value;
 use crate::settings::{Settings, megabytes, milliseconds, or_unlimited};
 
@@ -36,13 +37,15 @@ pub(crate) fn engine_query(
     request: &QueryRequest,
 ) -> Result<Query> {
     let mut query = Query::new(&request.goal);
-    for (name, term) in request.params.iter() {
-        let value = read_value(database.terms_mut(), term.as_json(), context.settings.term_limits());
-        let value = value.map_err(|mut error| {
-            error.message = format!("parameter `{name}`: {}", error.message);
-            error
-        })?;
-        query.params.push((name.to_owned(), value));
+    query.params = read_parameters(context, database, &request.params)?;
+    query.order_by = request.order_by.clone();
+    query.after = read_parameters(context, database, &request.after)?;
+    if let Some(assumed) = &request.assume {
+        let limits = context.settings.term_limits();
+        let retracted = gather(database, &assumed.retract, &assumed.retract_text, limits)?;
+        query.assume.extend(retracted.into_iter().map(|(name, rows)| Edit::Retract(name, rows)));
+        let asserted = gather(database, &assumed.assert, &assumed.assert_text, limits)?;
+        query.assume.extend(asserted.into_iter().map(|(name, rows)| Edit::Assert(name, rows)));
     }
     query.limit = request.limit;
     query.count = request.count;
@@ -61,6 +64,21 @@ pub(crate) fn engine_query(
         _ => engine::Tabling::Auto,
     };
     Ok(query)
+}
+
+pub(crate) fn read_parameters(
+    context: &Context,
+    database: &mut Database,
+    given: &Bindings,
+) -> Result<Vec<(String, Value)>> {
+    let read = |(name, term): (&str, &Term)| {
+        let value = read_value(database.terms_mut(), term.as_json(), context.settings.term_limits());
+        value.map(|value| (name.to_owned(), value)).map_err(|mut error| {
+            error.message = format!("parameter `{name}`: {}", error.message);
+            error
+        })
+    };
+    given.iter().map(read).collect()
 }
 
 /// The memory that a query may add.

@@ -8,6 +8,7 @@ use tabulog_engine::{Answers, Database, Explainer, Progress, Query, QueryId, Sum
 use tabulog_schemas::{Done, QueryRequest};
 use tokio::time::Instant;
 
+use super::batch::{Batch, in_set};
 use super::engine::Engine;
 use super::gate::ListedQuery;
 use super::request::{Deadline, engine_query};
@@ -60,33 +61,58 @@ pub(crate) struct Run<'a, W: SlicedWork = QueryId> {
     pub protected: bool,
     pub waker: Option<Waker>,
     warnings: Vec<engine::Warning>,
+    /// With `each`. The work is then that of one set after another.
+    batch: Option<Box<Batch>>,
+    paused: Instant,
 }
 
 impl<'a> Run<'a> {
     pub fn start(engine: &'a Arc<Engine>, request: &'a QueryRequest, deadline: Deadline) -> Result<Run<'a>> {
-        let mut warnings = Vec::new();
+        let (mut warnings, mut batch) = (Vec::new(), None);
         let mut run = Run::start_with(engine, request, deadline, |database, query| {
-            database.start(&query).inspect(|&id| warnings = database.warnings(id))
+            let id = match &request.each {
+                Some(each) => {
+                    let batch = batch.insert(Box::new(Batch::new(&engine.context, database, query, each)?));
+                    database.start(&batch.query)
+                }
+                None => database.start(&query),
+            };
+            id.inspect(|&id| warnings = database.warnings(id)).map_err(from_engine)
         })?;
         run.warnings = warnings;
+        run.batch = batch;
         Ok(run)
+    }
+
+    /// With `each`: the set of parameters that the last step was for.
+    pub fn index(&self) -> Option<usize> {
+        self.batch.as_ref().map(|batch| batch.index)
     }
 
     /// Does one slice. `answers` has what it found, also after an error.
     pub fn step(&mut self, answers: &mut Answers) -> Result<Option<Done>> {
-        let mut progress = None;
-        let stepped = self.with(|database, query| {
-            progress = Some(database.step(*query, answers));
-            Ok(())
+        let progress = self.engine.resume(self.generation, |database| match self.batch.as_deref_mut() {
+            Some(batch) if batch.is_empty() => Ok(Ok(Progress::Done(Summary::default()))),
+            Some(batch) if batch.is_between_sets => {
+                database.tidy();
+                self.work = database.start(batch.next_query()).map_err(from_engine)?;
+                self.warnings = database.warnings(self.work);
+                Ok(database.step(self.work, answers))
+            }
+            _ => Ok(database.step(self.work, answers)),
         });
-        if stepped.is_err() {
-            // The database was replaced, so the term values in the answers no longer mean anything.
-            *answers = Answers::default();
-        }
-        match stepped.map(|()| progress.expect("set by a step that ran"))?.map_err(from_engine)? {
-            Progress::Running => Ok(None),
-            Progress::Done(summary) => Ok(Some(self.done(summary))),
-        }
+        // If the database was replaced, the term values in the answers no longer mean anything.
+        let progress = progress.inspect_err(|_| *answers = Answers::default())?.map_err(from_engine);
+        let Progress::Done(summary) =
+            progress.map_err(|error| self.index().into_iter().fold(error, in_set))?
+        else {
+            return Ok(None);
+        };
+        let done = self.done(summary);
+        Ok(match &mut self.batch {
+            Some(batch) => batch.end_set(done),
+            None => Some(done),
+        })
     }
 
     /// Runs to the end, for a query whose answers are not wanted.
@@ -123,14 +149,14 @@ impl<'a, W: SlicedWork> Run<'a, W> {
         engine: &'a Arc<Engine>,
         request: &'a QueryRequest,
         deadline: Deadline,
-        start: impl FnOnce(&mut Database, Query) -> std::result::Result<W, engine::Error>,
+        start: impl FnOnce(&mut Database, Query) -> Result<W>,
     ) -> Result<Run<'a, W>> {
         let version = engine.gate.open_version()?;
         let started = Instant::now();
         let (work, generation) = engine.with(|state| {
             let database = &mut state.database;
-            let query = engine_query(&engine.context, database, request)
-                .and_then(|query| start(database, query).map_err(from_engine));
+            let query =
+                engine_query(&engine.context, database, request).and_then(|query| start(database, query));
             Ok((query.inspect_err(|_| engine.tidy(database))?, state.generation))
         })?;
         Ok(Run {
@@ -147,6 +173,8 @@ impl<'a, W: SlicedWork> Run<'a, W> {
             protected: true,
             waker: None,
             warnings: Vec::new(),
+            batch: None,
+            paused: started,
         })
     }
 
@@ -157,6 +185,10 @@ impl<'a, W: SlicedWork> Run<'a, W> {
 
     /// Lets others run between two slices, and then checks that the query may go on.
     pub async fn pause(&mut self) -> Result<()> {
+        let is_between_sets = self.batch.as_ref().is_some_and(|batch| batch.is_between_sets);
+        if is_between_sets && self.paused.elapsed() < tuning::BATCH_SLICE {
+            return Ok(());
+        }
         self.enter();
         if let Some(before) = self.bytes_when_resumed.take() {
             self.engine.resume(self.generation, |database| {
@@ -169,6 +201,7 @@ impl<'a, W: SlicedWork> Run<'a, W> {
             })?;
         }
         yield_now().await;
+        self.paused = Instant::now();
         self.check()
     }
 

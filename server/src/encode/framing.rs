@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use serde::Serialize;
-use tabulog_schemas::{Done, Error, TermStyle};
+use tabulog_schemas::{Done, Error, QueryRequest, TermStyle};
 
 use super::rows::{Cells, RowEncoder};
 
@@ -45,40 +45,40 @@ impl Framing {
         write!(out, "}}{after}").expect(IN_MEMORY);
     }
 
-    /// Appends the start of a query's reply, and returns the encoder for its answers.
-    pub fn open(
+    /// Appends the start of a query's reply.
+    pub fn open(self, names: &[String], request: &QueryRequest, out: &mut Vec<u8>) {
+        match self {
+            Framing::Ndjson | Framing::EventStream => self.line("vars", names, out),
+            Framing::Json => {
+                write!(out, r#"{{"vars":{},"answers":["#, serde_json::json!(names)).expect(IN_MEMORY)
+            }
+            Framing::Csv { .. } => {
+                writeln!(out, "{}", column_names(names, request).join(",")).expect(IN_MEMORY)
+            }
+        }
+    }
+
+    /// The encoder for a query's answers, or with `each` for those of the set `index`.
+    pub fn encoder(
         self,
         names: &[String],
         style: TermStyle,
-        count: bool,
+        index: Option<usize>,
         max_bytes: usize,
-        out: &mut Vec<u8>,
     ) -> RowEncoder {
-        let named = |around| RowEncoder::named(names, around, Cells::from(style), max_bytes);
+        let field = index.map(|index| format!(r#","index":{index}"#)).unwrap_or_default();
+        let named =
+            |open, close| RowEncoder::named(names, [open, &(field + close)], Cells::from(style), max_bytes);
         match self {
-            Framing::Ndjson => {
-                self.line("vars", names, out);
-                named([r#"{"answer":"#, "}\n"])
-            }
-            Framing::EventStream => {
-                self.line("vars", names, out);
-                named([r#"data: {"answer":"#, "}\n\n"])
-            }
-            Framing::Json => {
-                write!(out, r#"{{"vars":{},"answers":["#, serde_json::json!(names)).expect(IN_MEMORY);
-                named([",\n{\"answer\":", "}"]).in_array()
-            }
+            Framing::Ndjson => named(r#"{"answer":"#, "}\n"),
+            Framing::EventStream => named(r#"data: {"answer":"#, "}\n\n"),
+            Framing::Json => named(",\n{\"answer\":", "}").in_array(),
             Framing::Csv { raw } => {
-                // A CSV row needs a cell, so a goal without variables gets a column that says it holds.
-                let (header, open) = match names {
-                    _ if count => ("count".to_owned(), ""),
-                    [] => ("truth".to_owned(), "true"),
-                    _ => (names.join(","), ""),
-                };
-                writeln!(out, "{header}").expect(IN_MEMORY);
+                let index = index.map(|index| format!("{index},")).unwrap_or_default();
+                let open = index + if names.is_empty() { "true" } else { "" };
                 RowEncoder::plain(
                     names.len(),
-                    [open, ",", "\n"],
+                    [&open, ",", "\n"],
                     Cells::Delimited { delimiter: b',', raw },
                     max_bytes,
                 )
@@ -87,10 +87,21 @@ impl Framing {
     }
 
     /// Appends the end of a query's reply, or gives back an error that the format cannot carry.
-    pub fn close(self, ending: Result<Done, Error>, count: bool, out: &mut Vec<u8>) -> Result<(), Error> {
+    pub fn close(
+        self,
+        ending: Result<Done, Error>,
+        request: &QueryRequest,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Error> {
+        let count = request.count;
         match (self, ending) {
             (Framing::Csv { .. }, Ok(done)) if count && done.undefined > 0 => {
                 return Err(super::rows::cannot_say_undefined());
+            }
+            (Framing::Csv { .. }, Ok(done)) if request.each.is_some() => {
+                for (index, count) in done.counts.iter().enumerate() {
+                    writeln!(out, "{index},{count}").expect(IN_MEMORY);
+                }
             }
             (Framing::Csv { .. }, Ok(done)) if count => writeln!(out, "{}", done.answers).expect(IN_MEMORY),
             (Framing::Csv { .. }, ending) => return ending.map(drop),
@@ -109,6 +120,16 @@ impl Framing {
         serde_json::to_writer(&mut *out, value).expect(IN_MEMORY);
         out.extend_from_slice(b"}\n");
     }
+}
+
+/// The header of a table of answers. A row needs a cell, so a goal without variables gets a column that says it holds.
+pub(crate) fn column_names(variables: &[String], request: &QueryRequest) -> Vec<String> {
+    let own = match variables {
+        _ if request.count => vec!["count".to_owned()],
+        [] => vec!["truth".to_owned()],
+        _ => variables.to_vec(),
+    };
+    request.each.iter().map(|_| "index".to_owned()).chain(own).collect()
 }
 
 impl From<TermStyle> for Cells {

@@ -6,5 +6,5 @@ mod framing;
 mod rows;
 
 pub(crate) use columnar::{Batch, Columnar, ColumnarWriter, Kind};
-pub(crate) use framing::Framing;
+pub(crate) use framing::{Framing, column_names};
 pub(crate) use rows::{Cells, RowEncoder};

@@ -115,6 +115,11 @@ impl RowEncoder {
         RowEncoder { drop_comma: true, ..self }
     }
 
+    /// Has it go on where another has stopped.
+    pub fn after(self, earlier: &RowEncoder) -> RowEncoder {
+        RowEncoder { drop_comma: earlier.drop_comma, ..self }
+    }
+
     /// The bytes of a huge row that is only partly written, and so is not in the output yet.
     pub fn held_bytes(&self) -> usize {
         self.huge_row.as_ref().map_or(0, |row| row.bytes.len() + self.text.len())

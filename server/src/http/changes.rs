@@ -13,11 +13,19 @@ use crate::import::{Importer, decode_rules};
 use crate::names;
 use crate::settings::megabytes;
 use crate::tuning;
-use crate::write::{Change, Draft, Load, read_dump, transaction_edits};
+use crate::write::{Change, Draft, Load, is_unconditional, read_dump};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ChangeOptions {
+    if_version: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RemovalOptions {
+    #[serde(default)]
+    drop: bool,
     if_version: Option<u64>,
 }
 
@@ -61,13 +69,13 @@ pub(super) async fn delete_rules(mut call: Call) -> Result<Response> {
 }
 
 pub(super) async fn empty_facts(mut call: Call) -> Result<Response> {
-    let options: ChangeOptions = call.options()?;
+    let options: RemovalOptions = call.options()?;
     let name = call.item.clone();
     // Read for the checksum, as in `delete_rules`.
     call.bytes().await?;
     let draft = Draft::edits(move |database, _| {
         let no_rows = database.rows(database.arity(&name).ok_or_else(|| no_relation(&name))?);
-        Ok(vec![Edit::Replace(name, no_rows)])
+        Ok(vec![if options.drop { Edit::Drop(name) } else { Edit::Replace(name, no_rows) }])
     });
     make(call, Change::new(draft), options.if_version).await
 }
@@ -76,14 +84,14 @@ pub(super) async fn transact(mut call: Call) -> Result<Response> {
     let options = call.options::<ChangeOptions>()?;
     let transaction = call.json::<Transaction>().await?;
     let if_version = transaction.if_version.or(options.if_version);
-    let limits = call.app.settings().term_limits();
     // Objects are matched to the names of their relation, which an earlier change of a batch could give it.
     let mut rows = transaction.retract.values().chain(transaction.assert.values());
     let joins_others = call.body_bytes <= tuning::BATCHED_TRANSACTION_BYTES
+        && is_unconditional(&transaction)
         && !rows.any(|rows| rows.as_json().get(1..).is_some_and(|it| it.trim_start().starts_with('{')));
-    let draft =
-        Draft::edits(move |database, warnings| transaction_edits(database, &transaction, limits, warnings));
-    let change = Change { joins_others, ..Change::new(draft) };
+    let nothing_more = Draft::edits(|_, _| Ok(Vec::new()));
+    let change =
+        Change { transaction: Some(Box::new(transaction)), joins_others, ..Change::new(nothing_more) };
     make(call, change, if_version).await
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Each file is a part of a form, named `rules/SET` or `facts/RELATION`. A part named `options` holds
 //! a query string for the file after it. One named `tables` is an SQLite file, with a relation in each table.
+//! `retract/RELATION` has facts to remove, and a first part named `transact` has a transaction.
 
 use std::collections::HashSet;
 
@@ -11,7 +12,7 @@ use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tabulog_engine::{Edit, Rows};
-use tabulog_schemas::{Error, FactFormat, ImportOptions, LoadOptions, LoadedFile};
+use tabulog_schemas::{Error, FactFormat, ImportOptions, LoadOptions, LoadedFile, Transaction};
 
 use super::call::Call;
 use super::reply;
@@ -80,8 +81,9 @@ impl FormReader<'_> {
     /// The change that all the files make, and their checksum.
     async fn read(mut self) -> Result<(Change, u32)> {
         let mut files = Vec::new();
-        let mut options = None;
+        let (mut options, mut parts) = (None, 0);
         while let Some(part) = self.form.next_part().await? {
+            parts += 1;
             self.sum_up(format!("\0{part:?}\0").as_bytes());
             let file = match part.name.split_once('/') {
                 None if part.name == "options" && options.is_none() => {
@@ -91,7 +93,17 @@ impl FormReader<'_> {
                 None if part.name == "options" => return Err(stray_options()),
                 Some(("rules", set)) => self.rules(decode_name(set)?, options.take()).await?,
                 Some(("facts", relation)) => {
-                    self.facts(decode_name(relation)?, &part, options.take()).await?
+                    self.facts(decode_name(relation)?, false, &part, options.take()).await?
+                }
+                Some(("retract", relation)) => {
+                    self.facts(decode_name(relation)?, true, &part, options.take()).await?
+                }
+                None if part.name == "transact" && parts == 1 => {
+                    self.transaction().await?;
+                    continue;
+                }
+                None if part.name == "transact" => {
+                    return Err(bad_request("a part named `transact` must come first"));
                 }
                 None if part.name == "tables" => {
                     files.extend(self.tables(&part, options.take()).await?);
@@ -99,7 +111,7 @@ impl FormReader<'_> {
                 }
                 _ => {
                     return Err(bad_request(format!("a part is named `{:.100}`", part.name))
-                        .with_help("name each part rules/SET, facts/RELATION, tables or options"));
+                        .with_help("name each part rules/SET, facts/RELATION, retract/RELATION, tables, transact or options"));
                 }
             };
             files.push(file);
@@ -120,6 +132,22 @@ impl FormReader<'_> {
             }
         }
         Ok(options)
+    }
+
+    async fn transaction(&mut self) -> Result<()> {
+        let mut bytes = Vec::new();
+        while let Some(piece) = self.next_piece(SizeLimit::of_body(self.settings)).await? {
+            bytes.extend_from_slice(&piece);
+            self.load.hold(bytes.len() * 2).await?;
+        }
+        let transaction: Transaction = serde_json::from_slice(&bytes).map_err(|error| {
+            bad_request(format!("the part `transact` is wrong: {:.500}", error.to_string()))
+        })?;
+        if transaction.if_version.is_some() {
+            return Err(bad_request("if_version is for the whole change, so it goes in the URL"));
+        }
+        self.load.add_transaction(transaction, bytes.len());
+        Ok(())
     }
 
     async fn rules(&mut self, set: String, options: Option<Vec<u8>>) -> Result<LoadedFile> {
@@ -144,14 +172,20 @@ impl FormReader<'_> {
         Ok(file)
     }
 
-    async fn facts(&mut self, relation: String, part: &Part, options: Option<Vec<u8>>) -> Result<LoadedFile> {
+    async fn facts(
+        &mut self,
+        relation: String,
+        retracts: bool,
+        part: &Part,
+        options: Option<Vec<u8>>,
+    ) -> Result<LoadedFile> {
         let (options, filename) = import_options(part, options)?;
         let reading = async {
             let mut importer = self.begin(&relation, &options, part.content_type.as_deref()).await?;
             while let Some(piece) = self.next_piece(SizeLimit::of_file(self.settings)).await? {
                 self.load.feed(&mut importer, &piece).await?;
             }
-            self.finish(importer).await
+            self.finish(importer, retracts).await
         };
         reading.await.map_err(|error| in_file(error, &filename))
     }
@@ -176,7 +210,7 @@ impl FormReader<'_> {
             for table in tables.names() {
                 let mut importer = self.begin(table, &options, None).await?;
                 importer.read_table(&tables)?;
-                files.push(self.finish(importer).await?);
+                files.push(self.finish(importer, false).await?);
             }
             Ok(files)
         };
@@ -198,12 +232,14 @@ impl FormReader<'_> {
         Ok(importer)
     }
 
-    async fn finish(&mut self, importer: Importer) -> Result<LoadedFile> {
+    async fn finish(&mut self, importer: Importer, retracts: bool) -> Result<LoadedFile> {
         let relation = importer.relation().to_owned();
         // Of several files for one relation, the later ones add to the first.
-        let is_first = self.relations.insert(relation.clone());
-        let edit: fn(String, Rows) -> Edit =
-            if self.replace && is_first { Edit::Replace } else { Edit::Assert };
+        let edit: fn(String, Rows) -> Edit = match retracts {
+            true => Edit::Retract,
+            false if self.relations.insert(relation.clone()) && self.replace => Edit::Replace,
+            false => Edit::Assert,
+        };
         let mut file = LoadedFile::default();
         file.columns = self.load.add_facts(importer, edit).await?;
         file.relation = Some(relation);

@@ -4,7 +4,7 @@ use axum::response::Response;
 use serde::Deserialize;
 use tabulog_engine::{Database, Edit};
 use tabulog_schemas::{
-    Error, ErrorCode, OneShotRequest, OutputOptions, PlanRequest, QueryList, QueryRequest, Transaction,
+    Error, ErrorCode, OneShotRequest, OutputOptions, PlanRequest, QueryList, QueryRequest,
 };
 
 use super::call::Call;
@@ -13,13 +13,13 @@ use super::{accept, reply};
 use crate::actor::Deadline;
 use crate::encode::{Columnar, Framing};
 use crate::error::{Result, bad_request, from_engine};
-
+use crate::facts::gather;
 use crate::read;
 use crate::runtime::pipe;
 use crate::session::Ticket;
 use crate::tuning;
 use crate::watch::{self, Watcher};
-use crate::write::{Change, Draft, transaction_edits};
+use crate::write::{Change, Draft};
 
 /// A watch never ends, so it cannot be one JSON document, and CSV could not mark removals.
 const WATCH_FRAMINGS: [(&str, Framing); 2] =
@@ -104,18 +104,16 @@ pub(super) async fn one_shot(mut call: Call) -> Result<Response> {
         return Err(bad_request("a one-shot query has no session, so it takes no min_version"));
     }
     let settings = call.app.settings();
-    let mut facts = Transaction::default();
     let deadline = Deadline::new(request.timeout_ms, settings);
     let limits = settings.term_limits();
     let rules = Edit::SetRules("rules".to_owned(), std::mem::take(&mut request.rules));
-    facts.assert = std::mem::take(&mut request.facts);
-    let draft = Draft::edits(move |database, warnings| {
-        let mut edits = transaction_edits(database, &facts, limits, warnings)?;
-        let has_rows =
-            |name: &String| edits.iter().any(|edit| matches!(edit, Edit::Assert(given, _) if given == name));
-        let empty: Vec<_> = facts.assert.keys().filter(|name| !has_rows(name)).collect();
-        edits.extend([declare_empty(database, &empty)?, rules]);
-        Ok(edits)
+    let facts = std::mem::take(&mut request.facts);
+    let draft = Draft::edits(move |database, _| {
+        let given = gather(database, &facts, &[], limits)?;
+        let empty: Vec<_> =
+            facts.keys().filter(|name| given.iter().all(|(other, _)| other != *name)).collect();
+        let asserted = given.into_iter().map(|(name, rows)| Edit::Assert(name, rows));
+        Ok(asserted.chain([declare_empty(database, &empty)?, rules]).collect())
     });
     let ticket = call.app.registry.one_shot()?;
     ticket.write_and_stay(Change::new(draft)).await?;
@@ -143,6 +141,10 @@ pub(super) async fn watch(mut call: Call) -> Result<Response> {
         return Err(bad_request("a watch follows all answers, so it takes neither limit nor count")
             .with_help("to follow a number, watch aggregate_all(count, Goal, N)"));
     }
+    refuse_query_fields(&request, "a watch")?;
+    if request.assume.is_some() {
+        return Err(bad_request("a watch follows the real facts, so it takes no `assume`"));
+    }
     let since = last_event_id(&call)?.or(request.since.take());
     if since.is_some() {
         // The client may have seen that version on another server.
@@ -165,6 +167,13 @@ pub(super) async fn watch(mut call: Call) -> Result<Response> {
     stream(call, framing.content_type(), Ending::Never, chunks).await
 }
 
+fn refuse_query_fields(request: &QueryRequest, what: &str) -> Result<()> {
+    if request.each.is_some() || !request.order_by.is_empty() || !request.after.is_empty() {
+        return Err(bad_request(format!("{what} takes no `each`, `order_by` or `after`")));
+    }
+    Ok(())
+}
+
 /// What a client of server-sent events sends when it connects again.
 fn last_event_id(call: &Call) -> Result<Option<u64>> {
     let Some(id) = call.headers().get("last-event-id").filter(|id| !id.is_empty()) else { return Ok(None) };
@@ -174,6 +183,7 @@ fn last_event_id(call: &Call) -> Result<Option<u64>> {
 
 pub(super) async fn explain(mut call: Call) -> Result<Response> {
     let request: QueryRequest = call.json().await?;
+    refuse_query_fields(&request, "an explanation")?;
     let (ticket, deadline) = admit(&call, &request).await?;
     let (engine, _load) = ticket.reader();
     let lane = engine.lane.clone();
@@ -184,6 +194,7 @@ pub(super) async fn plan(mut call: Call) -> Result<Response> {
     let request: PlanRequest = call.json().await?;
     let profile = request.profile;
     let request = QueryRequest::from(request);
+    refuse_query_fields(&request, "a plan")?;
     let (ticket, deadline) = admit(&call, &request).await?;
     let (engine, _load) = ticket.reader();
     let lane = engine.lane.clone();

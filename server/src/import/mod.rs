@@ -217,7 +217,7 @@ impl Importer {
         };
         let (sink, mut warnings) = finished.map_err(fail)?;
         let declared_arity = settings.types.columns.as_ref().map(|it| it.as_slice().len());
-        let mut sink = match (sink, arity.or(database.arity(&relation)).or(earlier_arity).or(declared_arity))
+        let mut sink = match (sink, arity.or(earlier_arity).or(declared_arity).or(database.arity(&relation)))
         {
             (Some(sink), _) => sink,
             (None, Some(arity)) => Sink::new(database, arity, Vec::new()),

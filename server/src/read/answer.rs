@@ -51,7 +51,7 @@ pub(crate) async fn answer(
     };
     count_outcome(engine, ending.as_ref());
     drop(places);
-    reply.end(ending, request.count);
+    reply.end(ending, request);
 }
 
 /// Counts a query that has ended in the server's metrics.
@@ -77,20 +77,19 @@ struct Reply<'a> {
 
 impl Reply<'_> {
     async fn stream(&mut self, run: &mut Run<'_>, request: &QueryRequest, max_bytes: usize) -> Result<Done> {
-        let mut encoder = run.with(|database, query| {
-            Ok(self.framing.open(
-                database.variables(*query),
-                request.terms,
-                request.count,
-                max_bytes,
-                &mut self.buffer,
-            ))
-        })?;
+        let names = run.with(|database, query| Ok(database.variables(*query).to_vec()))?;
+        self.framing.open(&names, request, &mut self.buffer);
+        let mut index = run.index();
+        let mut encoder = self.framing.encoder(&names, request.terms, index, max_bytes);
         let mut answers = Answers::default();
         let mut any_found = false;
         loop {
             let progress = run.step(&mut answers);
             any_found |= !answers.is_empty();
+            if run.index() != index && !answers.is_empty() {
+                index = run.index();
+                encoder = self.framing.encoder(&names, request.terms, index, max_bytes).after(&encoder);
+            }
             let mut rows = answers.iter();
             while !answers.is_empty()
                 && let Some(_pin) = run.with(|database, _| {
@@ -160,10 +159,10 @@ impl Reply<'_> {
         }
     }
 
-    fn end(mut self, ending: Result<Done>, count: bool) {
+    fn end(mut self, ending: Result<Done>, request: &QueryRequest) {
         let closed = match ending {
             Err(error) if !self.begun => Err(error),
-            ending => self.framing.close(ending, count, &mut self.buffer),
+            ending => self.framing.close(ending, request, &mut self.buffer),
         };
         match closed {
             Ok(()) => self.out.finish(self.buffer),

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use tabulog_engine::{Answers, Rows, Truth, Value};
+use tabulog_engine::{Answers, Rows, Terms, Truth, Value};
 use tabulog_schemas::{Done, Error, ErrorCode, QueryRequest};
 
 use super::answer::count_outcome;
 use super::exporter::Exporter;
 use crate::actor::{Deadline, Engine, Run, memory_limit};
-use crate::encode::{Columnar, Kind};
+use crate::encode::{Columnar, Kind, column_names};
 use crate::error::Result;
 use crate::runtime::{Charge, PipeWriter};
 use crate::tuning;
@@ -53,7 +53,7 @@ async fn gather(
     out: &PipeWriter,
 ) -> Result<(Vec<String>, Rows, Done)> {
     let (names, mut rows) = run.with(|database, query| {
-        let names = database.variables(*query).to_vec();
+        let names = column_names(database.variables(*query), request);
         let rows = database.rows(names.len());
         Ok((names, rows))
     })?;
@@ -66,7 +66,11 @@ async fn gather(
             let message = "an answer is undefined, which Parquet and Arrow cannot tell from a true one";
             return Err(Error::new(ErrorCode::UndefinedAnswer, message).with_help("ask for NDJSON or JSON"));
         }
-        answers.iter().for_each(|(row, _)| rows.push(row));
+        let index = run.index();
+        run.with(|database, _| {
+            answers.iter().for_each(|(row, _)| push(&mut rows, index, row, database.terms_mut()));
+            Ok(())
+        })?;
         held.set(rows.len() * rows.arity() * size_of::<Value>());
         if held.amount() > limit || (held.amount() > tuning::HUGE_ANSWER_BYTES && held.meter().is_over()) {
             let message = "the answers do not fit in memory, where Parquet and Arrow need them all";
@@ -80,17 +84,28 @@ async fn gather(
             None => run.pause().await?,
         }
     };
-    if !request.count && !names.is_empty() {
-        return Ok((names, rows, done));
+    if request.count {
+        let counts = match request.each {
+            Some(_) => done.counts.iter().enumerate().map(|(index, &count)| (Some(index), count)).collect(),
+            None => vec![(None, done.answers)],
+        };
+        run.with(|database, _| {
+            for (index, count) in counts {
+                let terms = database.terms_mut();
+                push(&mut rows, index, &[terms.big_int(count.into())], terms);
+            }
+            Ok(())
+        })?;
     }
-    // A table needs a column. These are the ones that CSV has.
-    run.with(|database, _| {
-        let (mut rows, terms) = (database.rows(1), database.terms_mut());
-        match request.count {
-            true => rows.push(&[terms.big_int(done.answers.into())]),
-            false if done.answers > 0 => rows.push(&[terms.text("true")]),
-            false => {}
-        }
-        Ok((vec![if request.count { "count" } else { "truth" }.to_owned()], rows, done))
-    })
+    Ok((names, rows, done))
+}
+
+/// Adds a row of the table whose header `column_names` gives.
+fn push(rows: &mut Rows, index: Option<usize>, answer: &[Value], terms: &mut Terms) {
+    if index.is_none() && !answer.is_empty() {
+        return rows.push(answer);
+    }
+    let (index, truth) =
+        (index.map(|it| terms.int(it as i64)), answer.is_empty().then(|| terms.text("true")));
+    rows.push(&Vec::from_iter(index.into_iter().chain(answer.iter().copied()).chain(truth)));
 }

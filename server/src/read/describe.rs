@@ -1,7 +1,7 @@
 //! What a database holds, in the types of the wire.
 
 use tabulog_engine::{Columns, Database, NamedColumn, PredicateInfo, PredicateKind};
-use tabulog_schemas::{ColumnInfo, Predicate, RuleSet, SessionInfo, Table, TableList};
+use tabulog_schemas::{Check, ColumnInfo, Predicate, RuleSet, SessionInfo, Table, TableList};
 
 /// Leaves the fields that the database does not know, such as the name, at their defaults.
 pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
@@ -15,6 +15,17 @@ pub(crate) fn describe(database: &Database, version: u64) -> SessionInfo {
     info.version = version;
     info.rule_sets = database.rule_sets().map(rule_set).collect();
     info.predicates = database.predicates().into_iter().map(|it| predicate(it, database)).collect();
+    for from in database.checks() {
+        let check =
+            if from.is_test { &mut info.tests } else { &mut info.constraints }.push_mut(Check::default());
+        check.name = from.name;
+        check.goal = from.goal;
+        check.negated = from.negated;
+        check.assert_text = from.asserted;
+        check.retract_text = from.retracted;
+        check.source = from.source;
+        check.line = from.line.into();
+    }
     let from = database.memory();
     let memory = &mut info.memory;
     memory.total = from.total() as u64;

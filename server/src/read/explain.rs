@@ -14,7 +14,9 @@ pub(crate) async fn explain(
     request: &QueryRequest,
     deadline: Deadline,
 ) -> Result<Explanation> {
-    let mut run = Run::start_with(engine, request, deadline, |database, query| database.explain(&query))?;
+    let mut run = Run::start_with(engine, request, deadline, |database, query| {
+        database.explain(&query).map_err(from_engine)
+    })?;
     let found = loop {
         match run.with(|database, explainer| explainer.step(database).map_err(from_engine))? {
             Some(found) => break found,

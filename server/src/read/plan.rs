@@ -21,7 +21,7 @@ pub(crate) async fn plan(
         let mut run = Run::start_with(engine, request, deadline, |database, mut query| {
             query.count = true;
             query.profile = true;
-            database.start(&query)
+            database.start(&query).map_err(from_engine)
         })?;
         plan.done = Some(run.finish().await?);
         run.with(|database, _| Ok(database.take_profile()))?

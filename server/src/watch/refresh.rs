@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::history::lagged;
 use crate::actor::{Deadline, Engine, Run};
-use crate::error::Result;
+use crate::error::{Result, from_engine};
 use crate::runtime::Charge;
 use crate::settings::milliseconds;
 use crate::tuning;
@@ -45,8 +45,9 @@ impl Refresher {
         loop {
             check()?;
             let deadline = Deadline::new(request.timeout_ms, settings);
-            let mut run =
-                Run::start_with(engine, request, deadline, |database, _| database.refresh(self.watch))?;
+            let mut run = Run::start_with(engine, request, deadline, |database, _| {
+                database.refresh(self.watch).map_err(from_engine)
+            })?;
             self.names = run.with(|database, query| Ok(database.variables(*query).to_vec()))?;
             run.protected = is_protected;
             for slices in 1.. {

@@ -1,11 +1,14 @@
 //! Changes that share one write to the log: each is checked, and later each is applied.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use foldhash::HashMap;
 use tabulog_engine::{Database, Edit, Outcome, Prepared, Rows};
 use tabulog_schemas::{Changed, Error, ErrorCode, LoadedFile, Warning};
 
 use super::change::{Change, Draft};
+use super::{constraints, transaction};
 use crate::actor::{Engine, EngineState};
 use crate::error::{Result, from_engine, warning_from_engine};
 use crate::record;
@@ -33,20 +36,31 @@ enum Payload {
 
 /// Checks the changes of one batch in order.
 pub(super) struct Stager<'a> {
-    engine: &'a Engine,
+    engine: &'a Arc<Engine>,
     /// The version that the changes so far lead to.
     version: u64,
     alone: bool,
     /// The arities that the changes so far give their relations.
     arities: HashMap<String, usize>,
+    /// Their edits, if the session has constraints.
+    verified: Vec<Edit>,
+    /// Whether the batch must end, since constraints can be checked only under the program that is in place.
+    pub is_closed: bool,
 }
 
 impl<'a> Stager<'a> {
-    pub fn new(engine: &'a Engine, version: u64, batch_size: usize) -> Stager<'a> {
-        Stager { engine, version, alone: batch_size == 1, arities: HashMap::default() }
+    pub fn new(engine: &'a Arc<Engine>, version: u64, batch_size: usize) -> Stager<'a> {
+        Stager {
+            engine,
+            version,
+            alone: batch_size == 1,
+            arities: HashMap::default(),
+            verified: Vec::new(),
+            is_closed: false,
+        }
     }
 
-    pub fn stage(&mut self, change: Change) -> Result<Staged> {
+    pub async fn stage(&mut self, change: Change) -> Result<Staged> {
         if let Some(wanted) = change.if_version.filter(|&wanted| wanted != self.version) {
             let message = format!("the session is at version {}, not {wanted}", self.version);
             return Err(Error::new(ErrorCode::VersionConflict, message));
@@ -54,37 +68,48 @@ impl<'a> Stager<'a> {
         let engine = self.engine;
         let generation = change.generation.map_or_else(|| engine.with(|state| Ok(state.generation)), Ok)?;
         let mut warnings = Vec::new();
-        let body = engine.resume(generation, |database| match change.draft {
-            Draft::Replace(replacement) => Ok(Payload::Replace(replacement)),
+        let body = match change.draft {
+            Draft::Replace(replacement) => Payload::Replace(replacement),
             Draft::Edits(build) => {
-                build(database, &mut warnings).and_then(|edits| self.check(database, edits))
+                let mut edits = match &change.transaction {
+                    Some(given) => transaction::edits(engine, generation, given, &mut warnings).await?,
+                    None => Vec::new(),
+                };
+                edits.extend(engine.resume(generation, |database| build(database, &mut warnings))?);
+                self.check(generation, edits).await?
             }
-        })?;
+        };
         self.version += 1;
         let Change { key, files, .. } = change;
         Ok(Staged { version: self.version, key, generation, body, record: None, warnings, files })
     }
 
-    fn check(&mut self, database: &mut Database, edits: Vec<Edit>) -> Result<Payload> {
-        let growth: usize = edits.iter().map(growth).sum();
-        if growth > 0 {
-            self.engine.check_memory(database, growth)?;
-        }
-        if self.alone {
-            return database.prepare(edits).map(Box::new).map(Payload::Prepared).map_err(from_engine);
-        }
+    async fn check(&mut self, generation: u64, edits: Vec<Edit>) -> Result<Payload> {
+        let given = (!self.alone).then(|| edits.clone());
+        let prepared = self.engine.resume(generation, |database| {
+            let growth: usize = edits.iter().map(growth).sum();
+            if growth > 0 {
+                self.engine.check_memory(database, growth)?;
+            }
+            database.prepare_unverified(edits).map_err(from_engine)
+        })?;
         // Rows that are matched by name may have got more columns there.
-        let prepared = database.prepare(edits.clone()).map_err(from_engine)?;
         for (name, rows) in prepared.edits().iter().filter_map(facts_of) {
             if let Some(arity) = self.arities.get(name).filter(|&&arity| arity != rows.arity()) {
                 let message = format!("`{name}` has {arity} columns, but these rows have {}", rows.arity());
                 return Err(Error::new(ErrorCode::BadData, message));
             }
         }
+        let has_constraints = constraints::verify(self.engine, generation, &prepared, &self.verified).await?;
+        let Some(given) = given else { return Ok(Payload::Prepared(Box::new(prepared))) };
+        if has_constraints {
+            self.verified.extend_from_slice(prepared.edits());
+            self.is_closed = prepared.alters_program();
+        }
         let declared =
             prepared.edits().iter().filter(|edit| !matches!(edit, Edit::Retract(..))).filter_map(facts_of);
         self.arities.extend(declared.map(|(name, rows)| (name.clone(), rows.arity())));
-        Ok(Payload::Checked(edits))
+        Ok(Payload::Checked(given))
     }
 }
 
@@ -120,14 +145,16 @@ impl Staged {
     }
 
     pub fn apply(self, state: &mut EngineState) -> Result<(Outcome, Changed)> {
-        let only_rules =
-            |edits: &[Edit]| !edits.is_empty() && edits.iter().all(|edit| facts_of(edit).is_none());
+        let only_rules = |edits: &[Edit]| {
+            !edits.is_empty()
+                && edits.iter().all(|edit| matches!(edit, Edit::SetRules(..) | Edit::RemoveRules(_)))
+        };
         let (is_of_rules, mut outcome) = match self.body {
             Payload::Prepared(prepared) => {
                 (only_rules(prepared.edits()), state.database.commit_in_slices(*prepared))
             }
             Payload::Checked(edits) => {
-                let prepared = state.database.prepare(edits).map_err(from_engine)?;
+                let prepared = state.database.prepare_unverified(edits).map_err(from_engine)?;
                 (false, state.database.commit_in_slices(prepared))
             }
             Payload::Replace(replacement) => {
@@ -147,7 +174,7 @@ impl Staged {
             reply.removed = Some(outcome.removed);
         }
         reply.files = self.files;
-        for (file, &(added, removed)) in reply.files.iter_mut().zip(&outcome.by_edit) {
+        for (file, &(added, removed)) in reply.files.iter_mut().rev().zip(outcome.by_edit.iter().rev()) {
             if file.relation.is_some() {
                 file.added = Some(added);
                 file.removed = Some(removed);

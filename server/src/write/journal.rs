@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::vec::IntoIter;
 
 use parking_lot::Mutex;
 use tabulog_schemas::{Changed, Error, ErrorCode};
@@ -171,22 +172,40 @@ impl Journal {
         }
     }
 
-    /// Makes a batch of changes, and gives a result for each. An outer error, such as a failed write to the
-    /// store, fails them all.
-    async fn write(&self, changes: Vec<Change>, ledger: &mut Ledger) -> Result<Vec<Result<Changed>>> {
-        let keys = changes.iter().flat_map(|change| &change.key).map(|key| key.text.clone()).collect();
+    /// Makes changes in as few batches as it can, and gives a result for each.
+    async fn write(&self, changes: Vec<Change>, ledger: &mut Ledger) -> Vec<Result<Changed>> {
+        let (count, mut changes, mut results) = (changes.len(), changes.into_iter(), Vec::new());
+        while results.len() < count {
+            match self.write_batch(&mut changes, ledger).await {
+                Ok(made) => results.extend(made),
+                Err(error) => results.resize(count, Err(error)),
+            }
+        }
+        results
+    }
+
+    /// Makes the first of the changes. An outer error, such as a failed write to the store, fails them all.
+    async fn write_batch(
+        &self,
+        changes: &mut IntoIter<Change>,
+        ledger: &mut Ledger,
+    ) -> Result<Vec<Result<Changed>>> {
+        let keys =
+            changes.as_slice().iter().flat_map(|change| &change.key).map(|key| key.text.clone()).collect();
         let turn = self.take_turn(keys, ledger).await?;
         let mut stager = Stager::new(&self.engine, self.engine.gate.open_version()?, changes.len());
         let mut staged = Vec::new();
         let mut results = Vec::new();
-        for change in changes {
+        while !stager.is_closed
+            && let Some(change) = changes.next()
+        {
             let used_keys = turn.as_ref().map(|turn| turn.used_keys());
             let replayed = change.key.as_ref().and_then(|key| ledger.replay(key, used_keys));
             if replayed.is_some() {
                 results.push(replayed);
                 continue;
             }
-            match stager.stage(change) {
+            match stager.stage(change).await {
                 Ok(change) => {
                     staged.push(change);
                     // Its result is filled in below, once it has been applied.
@@ -364,7 +383,6 @@ impl Shift {
                 }
                 JournalJob::Write(changes, waiters) => {
                     let results = journal.write(changes, ledger).await;
-                    let results = results.unwrap_or_else(|error| vec![Err(error); waiters.len()]);
                     journal.engine.tidy_now();
                     for (Waiter { reply, _places }, result) in waiters.into_iter().zip(results) {
                         drop(_places);

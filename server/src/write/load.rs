@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use tabulog_engine::souffle::{self, Interface, Signature};
-use tabulog_engine::{Columns, Edit, Pin, Rows};
-use tabulog_schemas::{Column, Error, ErrorCode, Warning};
+use tabulog_engine::{Columns, Database, Edit, Pin, Rows};
+use tabulog_schemas::{Column, Error, ErrorCode, Transaction, Warning};
 
 use super::change::{Change, Draft};
 use crate::actor::Engine;
@@ -26,6 +26,7 @@ pub(crate) struct Load<'a> {
     interfaces: Vec<Arc<Interface>>,
     /// The columns that the files so far declare or bring.
     columns: HashMap<String, Columns>,
+    transaction: Option<Box<Transaction>>,
     /// The memory of the files that were read to their end.
     finished_bytes: usize,
     /// Counts `finished_bytes`, and the file that is being read, as the server's memory.
@@ -55,6 +56,7 @@ impl<'a> Load<'a> {
             arities: HashMap::default(),
             interfaces: Vec::new(),
             columns: HashMap::default(),
+            transaction: None,
             finished_bytes: 0,
             held: engine.context.memory.charge(0),
             _pin: pin,
@@ -62,12 +64,30 @@ impl<'a> Load<'a> {
         })
     }
 
+    /// Call it before any file.
+    pub fn add_transaction(&mut self, transaction: Transaction, bytes: usize) {
+        self.finished_bytes += bytes;
+        self.transaction = Some(Box::new(transaction));
+    }
+
+    fn drops(&self, relation: &str) -> bool {
+        self.transaction.iter().flat_map(|transaction| &transaction.drop).any(|name| name == relation)
+    }
+
+    /// The names that the session gives a relation's columns. Those of a header go when it is dropped.
+    fn known_columns<'d>(&self, relation: &str, database: &'d Database) -> Option<&'d Columns> {
+        database
+            .columns(relation)
+            .filter(|&columns| !self.drops(relation) || database.header(relation) != Some(columns))
+    }
+
     /// Call it before a fact file is fed.
     pub fn begin(&mut self, importer: &mut Importer) -> Result<()> {
         self.engine.resume(self.generation, |database| {
             let signature =
                 Signature::of(importer.relation(), self.interfaces.iter().chain(database.interfaces()));
-            let columns = self.columns.get(importer.relation()).or(database.columns(importer.relation()));
+            let columns =
+                self.columns.get(importer.relation()).or(self.known_columns(importer.relation(), database));
             importer.declare(database, columns.cloned(), signature)
         })
     }
@@ -104,7 +124,9 @@ impl<'a> Load<'a> {
         let imported = self.engine.resume(self.generation, |database| {
             let imported = importer.finish(database, earlier_arity)?;
             // The change is checked again as a whole, but by then nobody can tell which file is at fault.
-            database.check_facts(&relation, &imported.rows).map_err(from_engine)?;
+            if !self.drops(&relation) {
+                database.check_facts(&relation, &imported.rows).map_err(from_engine)?;
+            }
             Ok(imported)
         })?;
         let rows = imported.rows;
@@ -120,7 +142,9 @@ impl<'a> Load<'a> {
             tuning::FILE_OVERHEAD_BYTES + rows.len() * rows.arity() * size_of::<tabulog_engine::Value>();
         self.arities.entry(relation.clone()).or_insert(rows.arity());
         if let Some((names, _)) = rows.names()
-            && self.engine.resume(self.generation, |database| Ok(database.columns(&relation).is_none()))?
+            && self
+                .engine
+                .resume(self.generation, |database| Ok(self.known_columns(&relation, database).is_none()))?
         {
             self.columns.entry(relation.clone()).or_insert_with(|| names.clone());
         }
@@ -149,13 +173,14 @@ impl<'a> Load<'a> {
 
     /// The change, with one edit for each file.
     pub fn into_change(self) -> Change {
-        let Load { generation, edits, warnings: found, held, .. } = self;
-        let joins_others = matches!(&edits[..], [Edit::Assert(_, rows) | Edit::Replace(_, rows)] if rows.len() <= tuning::BATCHED_FILE_ROWS);
+        let Load { generation, edits, warnings: found, held, transaction, .. } = self;
+        let joins_others = transaction.is_none()
+            && matches!(&edits[..], [Edit::Assert(_, rows) | Edit::Replace(_, rows)] if rows.len() <= tuning::BATCHED_FILE_ROWS);
         let draft = Draft::edits(move |_, warnings| {
             drop(held);
             warnings.extend(found);
             Ok(edits)
         });
-        Change { joins_others, generation: Some(generation), ..Change::new(draft) }
+        Change { transaction, joins_others, generation: Some(generation), ..Change::new(draft) }
     }
 }

@@ -3,6 +3,7 @@
 use tabulog_engine::{Columns, Database, Edit, Limits, Rows};
 use tabulog_schemas::{Error, ErrorCode};
 
+use super::constraints;
 use crate::actor::Engine;
 use crate::error::{Result, from_engine};
 use crate::json::read_row;
@@ -28,12 +29,16 @@ pub(crate) async fn read_dump(engine: &Engine, upload: &mut Upload) -> Result<Da
         })?;
         yield_now().await;
     }
-    engine.resume(0, |database| {
+    let rules = engine.resume(0, |database| {
         reader.line(database, &unfinished)?;
         if !reader.ended {
             return Err(bad_dump("the dump is cut off: it has no `end` line"));
         }
-        database.apply(std::mem::take(&mut reader.rule_sets)).map_err(from_engine)?;
+        database.prepare_unverified(std::mem::take(&mut reader.rule_sets)).map_err(from_engine)
+    })?;
+    constraints::verify(engine, 0, &rules, &[]).await?;
+    engine.resume(0, |database| {
+        database.commit(rules);
         engine.check_memory(database, 0)?;
         Ok(std::mem::replace(database, Database::new(engine.options)))
     })

@@ -27,13 +27,13 @@ pub(crate) async fn query(session: &Session, mut request: QueryRequest, style: &
         request.terms = TermStyle::Text;
     }
     let mut lines = session.query(&request).await?;
-    let mut out = stdout();
+    let (mut out, has_index) = (stdout(), request.each.is_some());
     let printed = match format {
         Format::Ndjson => passthrough::ndjson(&mut lines, &mut out).await,
         Format::Json => passthrough::document(&mut lines, &mut out).await,
         _ if request.count => count(&mut lines, &mut out).await,
-        Format::Table => table(&mut lines, &mut out).await,
-        Format::Csv => csv(&mut lines, &mut out, style.raw).await,
+        Format::Table => table(&mut lines, &mut out, has_index).await,
+        Format::Csv => csv(&mut lines, &mut out, has_index, style.raw).await,
         Format::Prolog => prolog(&mut lines, &mut out).await,
         Format::Parquet | Format::Arrow => unreachable!("these are not made of lines"),
     };
@@ -74,9 +74,21 @@ pub(super) async fn next_line(lines: &mut Lines, out: &mut Out) -> Outcome<Optio
     Ok(lines.next_line().await?)
 }
 
+/// The first column of the answers to a query with `each`. No variable has such a name.
+const INDEX: &str = "index";
+
+async fn columns(lines: &mut Lines, has_index: bool) -> Outcome<Vec<String>> {
+    Ok(has_index.then(|| INDEX.to_owned()).into_iter().chain(variables(lines).await?).collect())
+}
+
 async fn next_answer(lines: &mut Lines, out: &mut Out) -> Outcome<Option<Answer>> {
     while let Some(line) = next_line(lines, out).await? {
-        if let Line::Answer(answer) = line {
+        if let Line::Answer(mut answer) = line {
+            if let Some(index) = answer.index {
+                let values = answer.bindings.iter().map(|(name, term)| (name.to_owned(), term.clone()));
+                answer.bindings =
+                    [(INDEX.to_owned(), index.to_string().into())].into_iter().chain(values).collect();
+            }
             return Ok(Some(answer));
         }
     }
@@ -92,7 +104,12 @@ pub(super) async fn variables(lines: &mut Lines) -> Outcome<Vec<String>> {
 
 async fn count(lines: &mut Lines, out: &mut Out) -> Outcome {
     while lines.next_line().await?.is_some() {}
-    Ok(writeln!(out, "{}", lines.done().map_or(0, |done| done.answers))?)
+    match lines.done() {
+        Some(done) if !done.counts.is_empty() => {
+            Ok(done.counts.iter().try_for_each(|it| writeln!(out, "{it}"))?)
+        }
+        done => Ok(writeln!(out, "{}", done.map_or(0, |done| done.answers))?),
+    }
 }
 
 /// The answer to a goal that has no variables.
@@ -104,8 +121,8 @@ pub(super) async fn truth(lines: &mut Lines, out: &mut Out) -> Outcome {
     Ok(writeln!(out, "{word}")?)
 }
 
-async fn table(lines: &mut Lines, out: &mut Out) -> Outcome {
-    let names = variables(lines).await?;
+async fn table(lines: &mut Lines, out: &mut Out, has_index: bool) -> Outcome {
+    let names = columns(lines, has_index).await?;
     if names.is_empty() {
         return truth(lines, out).await;
     }
@@ -138,8 +155,8 @@ pub(super) async fn fill(grid: &mut Grid, lines: &mut Lines, out: &mut Out) -> O
     Ok(())
 }
 
-async fn csv(lines: &mut Lines, out: &mut Out, raw: bool) -> Outcome {
-    let names = variables(lines).await?;
+async fn csv(lines: &mut Lines, out: &mut Out, has_index: bool, raw: bool) -> Outcome {
+    let names = columns(lines, has_index).await?;
     if !names.is_empty() {
         writeln!(out, "{}", names.join(","))?;
     }

@@ -5,3 +5,4 @@ mod oracle;
 mod program;
 mod proofs;
 mod properties;
+mod trials;

@@ -16,8 +16,8 @@ use crate::support::{
 };
 
 /// A goal, and what the oracle says of it.
-struct Question {
-    text: String,
+pub struct Question {
+    pub text: String,
     /// By the values of the variables shown, in order of their names.
     expected: HashMap<Vec<String>, Truth>,
     /// All values that those variables could have.
@@ -25,7 +25,7 @@ struct Question {
 }
 
 impl Question {
-    fn new(rng: &mut Rng, body: &Body, model: &Model) -> Question {
+    pub fn new(rng: &mut Rng, body: &Body, model: &Model) -> Question {
         let (mut shown, hidden): (Vec<usize>, Vec<usize>) =
             body.globals.iter().partition(|_| rng.u8(..5) > 0);
         shown.sort_by_key(ToString::to_string);
@@ -48,12 +48,16 @@ impl Question {
         Question { text: text.replace(" ,", ",").replace(" )", ")"), expected, candidates }
     }
 
-    fn check(&self, database: &mut Database, query: &Query, history: &dyn Fn() -> String) {
+    pub fn has_answers(&self) -> bool {
+        !self.expected.is_empty()
+    }
+
+    pub fn check(&self, database: &mut Database, query: &Query, history: &dyn Fn() -> String) {
         let reply = run(database, query).map(|reply| (reply.variables, reply.rows));
         self.compare(database, query, reply, history);
     }
 
-    fn compare(
+    pub fn compare(
         &self,
         database: &mut Database,
         query: &Query,
@@ -207,7 +211,7 @@ fn programs_with_larger_tables() {
 }
 
 /// Makes one random change to `program`. Returns the same change for the database, and a line for the log.
-fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut Database) -> (Edit, String) {
+pub fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut Database) -> (Edit, String) {
     let fact = generate::fact(rng, program);
     match rng.u8(..12) {
         0..5 => {
