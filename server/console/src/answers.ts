@@ -1,8 +1,11 @@
 // The answers of one query or watch.
 
 import Papa from "papaparse";
-import type { Bindings, Line } from "./api";
+import type { Found, Update } from "tabulog";
 import { csvCell, sorted } from "./terms";
+
+/** An answer with its values in Prolog syntax. */
+export type Written = Record<string, string>;
 
 export interface Row {
   values: string[];
@@ -16,19 +19,31 @@ export class Answers {
   rows: Row[] = [];
   order: { column: number; descending: boolean } | undefined;
   /** In a watch: the version shown, and what the change to it did. */
-  change: { version: number; added: number; removed: number } | undefined;
-  private added: Row[] = [];
-  private removed = new Set<string>();
+  change: { version: number; added: number; removed: number; lagged: boolean } | undefined;
 
   constructor(readonly goal: string) {}
 
-  /** Takes a line. The changes of a watch are held until their version is whole. */
-  take(line: Line): void {
-    if (line.answer) this.rows.push(this.row(line.answer, line));
-    else if (line.vars) this.names = line.vars;
-    else if (line.added) this.added.push({ ...this.row(line.added, line), fresh: true });
-    else if (line.removed) this.removed.add(key(this.row(line.removed, line)));
-    else if (line.version !== undefined) this.commit(line.version);
+  add({ answer, truth }: Found<Written>): void {
+    this.rows.push(this.row(answer, truth === "undefined"));
+  }
+
+  /** Moves on to the next version of a watch. */
+  apply(update: Update<Written>): void {
+    const { version, reset } = update;
+    this.names = update.vars;
+    const rowsOf = (side: "added" | "removed") => [
+      ...update[side].map((answer) => this.row(answer, false)),
+      ...update.undefined[side].map((answer) => this.row(answer, true)),
+    ];
+    const added = rowsOf("added");
+    const removed = new Set(rowsOf("removed").map(key));
+    if (reset) this.rows = [];
+    for (const row of this.rows) if (row.fresh) row.fresh = undefined;
+    if (!reset) for (const row of added) row.fresh = true;
+    const kept = removed.size ? this.rows.filter((row) => !removed.has(key(row))) : this.rows;
+    this.rows = added.concat(kept);
+    this.change = { version, added: reset ? 0 : added.length, removed: removed.size, lagged: update.lagged };
+    this.sort();
   }
 
   sortBy(column: number): void {
@@ -63,18 +78,8 @@ export class Answers {
     return new Blob([Papa.BYTE_ORDER_MARK, text, "\n"], { type: "text/csv;charset=utf-8" });
   }
 
-  private row(bindings: Bindings, line: Line): Row {
-    return { values: this.names.map((name) => bindings[name] ?? ""), undefined: line.truth === "undefined" };
-  }
-
-  private commit(version: number): void {
-    for (const row of this.rows) if (row.fresh) row.fresh = undefined;
-    const kept = this.removed.size ? this.rows.filter((row) => !this.removed.has(key(row))) : this.rows;
-    this.rows = this.added.concat(kept);
-    this.change = { version, added: this.added.length, removed: this.removed.size };
-    this.added = [];
-    this.removed = new Set();
-    this.sort();
+  private row(answer: Written, isUndefined: boolean): Row {
+    return { values: this.names.map((name) => answer[name] ?? ""), undefined: isUndefined };
   }
 }
 

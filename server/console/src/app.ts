@@ -1,9 +1,10 @@
 // The frame of the page: signing in, choosing a session, and the welcome.
 
-import { asProblem, call, Session, send, token } from "./api";
+import type { Session } from "tabulog";
 import { button, fill, h, iconButton } from "./dom";
 import { describe, type Example, examples, install, suggestedGoals } from "./examples";
-import { ask, attempt, field, problemBox, toast } from "./notice";
+import { ask, asProblem, attempt, field, problemBox, toast } from "./notice";
+import { connect, token } from "./server";
 import { Workspace } from "./workspace";
 
 export class App {
@@ -58,13 +59,11 @@ export class App {
   }
 
   private async list(): Promise<void> {
-    this.names = (await call<{ sessions: { name: string }[] }>("GET", "sessions")).sessions.map(
-      ({ name }) => name,
-    );
+    this.names = (await connect().sessions()).map(({ name }) => name);
   }
 
   private choose(name: string): Promise<void> {
-    return this.open(name ? new Session(name) : undefined);
+    return this.open(name ? connect().session(name) : undefined);
   }
 
   private async open(session: Session | undefined): Promise<void> {
@@ -89,8 +88,8 @@ export class App {
   private create(): void {
     const name = h("input", { placeholder: "Leave empty for a scratch session" });
     const create = async () => {
-      const session = name.value ? new Session(name.value) : await Session.scratch();
-      if (name.value) await send("PUT", session.path());
+      const session = name.value ? connect().session(name.value) : await connect().scratchSession();
+      if (name.value) await session.create();
       await this.open(session);
     };
     const hint = h("p", "hint", "A named session is stored. A scratch session is dropped when idle.");

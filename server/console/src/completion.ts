@@ -1,7 +1,7 @@
 // What the editors offer as one types: predicates, built-ins, and inside braces a relation's columns.
 
 import type { Completion, CompletionContext, CompletionResult } from "@codemirror/autocomplete";
-import type { Predicate } from "./api";
+import type { Predicate } from "tabulog";
 import { builtinCompletions } from "./builtins";
 import { columnDue } from "./goals";
 import { quote } from "./terms";

@@ -6,7 +6,7 @@ import { bracketMatching, HighlightStyle, StreamLanguage, syntaxHighlighting } f
 import type { Extension } from "@codemirror/state";
 import { EditorView, keymap } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
-import type { Predicate } from "./api";
+import type { Predicate } from "tabulog";
 import { complete } from "./completion";
 
 const TOKENS: [RegExp, string | null][] = [

@@ -1,6 +1,7 @@
 // The examples of the repository, which the build puts in.
 
-import { Session, send } from "./api";
+import type { LoadFile, Session } from "tabulog";
+import { connect } from "./server";
 
 export interface Example {
   name: string;
@@ -22,11 +23,14 @@ export function suggestedGoals(rules: string): string[] {
 
 /** Gives the example a session of its own. One that exists is opened as it is, with any edits. */
 export async function install(example: Example): Promise<Session> {
-  const session = new Session(`example-${example.name}`);
-  if ((await send("PUT", session.path())).status !== 201) return session;
-  for (const [filename, text] of Object.entries(example.files)) {
-    if (filename.endsWith(".pl")) await session.change("PUT", session.path("rules", filename), text);
-    else await session.load(filename.replace(/\..*/, ""), new Blob([text]), { filename });
-  }
+  const session = connect().session(`example-${example.name}`);
+  if (!(await session.create())) return session;
+  const files = Object.entries(example.files).map(
+    ([filename, data]): LoadFile =>
+      filename.endsWith(".pl")
+        ? { rules: filename, data }
+        : { facts: filename.replace(/\..*/, ""), filename, data },
+  );
+  await session.load(files);
   return session;
 }

@@ -1,6 +1,6 @@
 // Writes goals, and skims those that users wrote. Only the server really parses them.
 
-import type { Column, Predicate } from "./api";
+import type { Column, Predicate } from "tabulog";
 import { isAtomic, quote, TOKEN, unquote } from "./terms";
 
 /** With more columns than this, their order is hard to remember, and a suggested goal names them. */

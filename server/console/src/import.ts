@@ -1,9 +1,10 @@
 // The dialog that shows how a fact file will be read, before anything is changed.
 
-import { asProblem, Session, send } from "./api";
+import type { FileOptions, Session } from "tabulog";
 import { type Child, counted, fill, h, placeholder, table } from "./dom";
 import { mostGeneral } from "./goals";
-import { ask, field, problemBox, toast } from "./notice";
+import { ask, asProblem, field, problemBox, toast } from "./notice";
+import { connect } from "./server";
 import { display } from "./terms";
 
 const PREVIEW_BYTES = 1 << 20;
@@ -29,17 +30,14 @@ export async function importFacts(session: Session, file: File): Promise<string 
   const encoding = h("input", { placeholder: "Detect" });
   const replace = h("input", { type: "checkbox" });
   const preview = h("div", "preview", placeholder("Reading…"));
-  const options = () => {
-    const chosen = {
-      filename: file.name,
-      header: header.value,
-      types: types.value,
-      missing: missing.value,
-      rows: rows.value,
-      encoding: encoding.value,
-    };
-    return Object.fromEntries(Object.entries(chosen).filter(([, value]) => value));
-  };
+  const options = (): FileOptions => ({
+    filename: file.name,
+    header: header.value ? header.value === "true" : undefined,
+    types: types.value || undefined,
+    missing: missing.value || undefined,
+    rows: rows.value || undefined,
+    encoding: encoding.value || undefined,
+  });
 
   let turn = 0;
   const refresh = async () => {
@@ -52,7 +50,11 @@ export async function importFacts(session: Session, file: File): Promise<string 
   void refresh();
 
   const load = async () => {
-    const changed = await session.load(relation.value, file, options(), replace.checked);
+    const changed = await session[replace.checked ? "replaceFacts" : "addFacts"](
+      relation.value,
+      file,
+      options(),
+    );
     const columns = changed.columns ?? [];
     const kinds =
       columns.length > MOST_TYPES_TOLD
@@ -84,20 +86,16 @@ export async function importFacts(session: Session, file: File): Promise<string 
 }
 
 /** Loads the start of the file into a scratch session, so that the preview is what the server really reads. */
-async function drawPreview(file: File, relation: string, options: Record<string, string>): Promise<Child[]> {
+async function drawPreview(file: File, relation: string, options: FileOptions): Promise<Child[]> {
   const sample = await sampleOf(file);
   if (!sample)
     return [placeholder("This file is too large to preview. Its types are shown once it is loaded.")];
-  const scratch = await Session.scratch();
+  const scratch = await connect().scratchSession();
   try {
-    const { columns = [], warnings = [] } = await scratch.load(relation, sample, options);
-    const rows: string[][] = [];
-    for await (const lines of scratch.stream("query", {
-      goal: mostGeneral({ name: relation, arity: columns.length }),
-      limit: 5,
-    })) {
-      for (const { answer } of lines) if (answer) rows.push(Object.values(answer).map(display));
-    }
+    const { columns = [], warnings = [] } = await scratch.addFacts(relation, sample, options);
+    const goal = mostGeneral({ name: relation, arity: columns.length });
+    const answers = await scratch.query<Record<string, string>>(goal, {}, { limit: 5, terms: "text" }).all();
+    const rows = answers.map((answer) => Object.values(answer).map(display));
     const heading = columns.map(({ name, type }) =>
       h("span", {}, name && `${name} `, h("span", "badge rule", type)),
     );
@@ -106,7 +104,7 @@ async function drawPreview(file: File, relation: string, options: Record<string,
       ...warnings.map((warning) => problemBox(warning, "warning")),
     ];
   } finally {
-    await send("DELETE", scratch.path());
+    await scratch.delete();
   }
 }
 

@@ -1,6 +1,6 @@
 // How a goal runs, and the tables that it leaves.
 
-import { call, type Plan, type Session, type Source, send, type Tables } from "./api";
+import type { Place, Session } from "tabulog";
 import { button, counted, duration, h, placeholder, size, table } from "./dom";
 import { attempt } from "./notice";
 import { sourceLink } from "./proof";
@@ -8,12 +8,12 @@ import { sourceLink } from "./proof";
 export async function drawPlan(
   session: Session,
   goal: string,
-  reveal: (source: Source) => void,
+  reveal: (source: Place) => void,
   signal: AbortSignal,
   profile = false,
 ): Promise<HTMLElement> {
   if (!goal.trim()) return placeholder("Type a goal to see how it would run.");
-  const plan = await session.ask<Plan>("plan", { goal, profile }, signal);
+  const plan = await session.plan(goal, {}, { profile, signal });
   const rules = plan.rules.map((rule) => {
     const measured = [
       rule.rows !== undefined && counted(rule.rows, "row"),
@@ -51,10 +51,10 @@ export async function drawPlan(
 }
 
 export async function drawTables(session: Session): Promise<HTMLElement> {
-  const list = await call<Tables>("GET", session.path("tables"));
+  const list = await session.tables();
   if (!list.count) return placeholder("No tables. A query over rules leaves some, for later queries to use.");
   const forget = attempt(async () => {
-    await send("DELETE", session.path("tables"));
+    await session.clearTables();
     element.replaceWith(await drawTables(session));
   });
   const part = list.tables.length < list.count ? `; the first ${list.tables.length} are shown` : "";

@@ -1,6 +1,6 @@
 // The check of rules knows nothing of the session, so it is told of the loaded relations in directives.
 
-import type { Predicate } from "./api";
+import type { Predicate } from "tabulog";
 import { quote } from "./terms";
 
 /** Declares the loaded relations, and the columns of those that `rules` use by name and do not declare. */

@@ -1,7 +1,15 @@
 // Messages and questions.
 
-import { asProblem, type Problem } from "./api";
-import { button, type Child, h } from "./dom";
+import { type Bindings, type Diagnostic, TabulogError } from "tabulog";
+import { button, type Child, h, table } from "./dom";
+import { display, write } from "./terms";
+
+export type Problem = Diagnostic & { code?: string; answers?: Bindings[] };
+
+export function asProblem(error: unknown): Problem {
+  if (error instanceof TabulogError) return error;
+  return { message: error instanceof Error ? error.message : String(error) };
+}
 
 export function problemBox(problem: Problem, level: "error" | "warning" = "error"): HTMLElement {
   const place =
@@ -12,8 +20,16 @@ export function problemBox(problem: Problem, level: "error" | "warning" = "error
     h("strong", {}, problem.code?.replaceAll("_", " ") ?? level),
     place && h("span", "place", place),
     h("p", {}, problem.message),
+    violations(problem.answers ?? []),
     problem.help && h("p", "help", problem.help),
   );
+}
+
+/** The answers that a refused change would have given a constraint's goal. */
+function violations(answers: Bindings[]): Child {
+  const names = Object.keys(answers[0] ?? {});
+  const rows = answers.map((answer) => names.map((name) => display(write(answer[name] ?? ""))));
+  return names.length > 0 && table(names, rows);
 }
 
 const toasts = h("div", { className: "toasts", role: "status" });

@@ -1,13 +1,13 @@
 // The panel that shows why a goal holds, or why it does not.
 
-import { asProblem, type Explanation, type Session, type Source } from "./api";
+import type { Explanation, Place, Session } from "tabulog";
 import { button, type Child, fill, h, iconButton, placeholder } from "./dom";
-import { problemBox } from "./notice";
+import { asProblem, problemBox } from "./notice";
 
 /** The steps that are unfolded at first. The rest are drawn when opened, so a proof may be of any size. */
 const UNFOLDED = 40;
 
-export function sourceLink(at: Source, reveal: (source: Source) => void): Child {
+export function sourceLink(at: Place, reveal: (source: Place) => void): Child {
   return (
     Boolean(at.line) && at.source !== "query" && button(`${at.source}:${at.line}`, () => reveal(at), "link")
   );
@@ -32,7 +32,7 @@ export class ProofPanel {
 
   constructor(
     private readonly session: Session,
-    private readonly reveal: (source: Source) => void,
+    private readonly reveal: (source: Place) => void,
   ) {}
 
   close(): void {
@@ -48,7 +48,7 @@ export class ProofPanel {
     fill(this.title, "Why?");
     fill(this.body, placeholder("Working it out…"));
     try {
-      const explanation = await this.session.ask<Explanation>("explain", { goal }, signal);
+      const explanation = await this.session.explain(goal, {}, { signal });
       const { truth, root } = explanation;
       fill(this.title, `Why this is ${truth}`);
       fill(

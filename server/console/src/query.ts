@@ -1,15 +1,15 @@
 // The pane in which a goal is asked and its answers are shown.
 
 import { EditorView, placeholder as emptyText, keymap } from "@codemirror/view";
-import { Answers, type Row } from "./answers";
-import { asProblem, type Done, type Predicate, type Problem, type Session } from "./api";
+import type { Done, Predicate, Session } from "tabulog";
+import { Answers, type Row, type Written } from "./answers";
 import { button, type Child, counted, duration, fill, h, placeholder } from "./dom";
 import { common } from "./editor";
 import { instantiate } from "./goals";
 import { drawGraph } from "./graph/view";
 import { Grid } from "./grid";
 import { drawPlan, drawTables } from "./internals";
-import { problemBox } from "./notice";
+import { asProblem, type Problem, problemBox } from "./notice";
 import { ProofPanel } from "./proof";
 import { Recall } from "./recall";
 import type { RulesPane } from "./rules";
@@ -19,6 +19,8 @@ const TABS = ["Answers", "Graph", "Plan", "Tables"] as const;
 type Tab = (typeof TABS)[number];
 /** What a browser tab can hold. */
 const MOST_ANSWERS = 3_000_000;
+/** A stream that always has more would never let the page paint, so it rests this often. */
+const MOST_MS_WITHOUT_REST = 25;
 
 export class QueryPane {
   private answers: Answers | undefined;
@@ -146,7 +148,9 @@ export class QueryPane {
     let ending: Child;
     let problem: Problem | undefined;
     try {
-      ending = await this.receive(this.answers, signal);
+      ending = await (this.live.checked
+        ? this.follow(this.answers, signal)
+        : this.receive(this.answers, signal));
     } catch (error) {
       problem = asProblem(error);
     }
@@ -158,19 +162,36 @@ export class QueryPane {
   }
 
   private async receive(answers: Answers, signal: AbortSignal): Promise<Child> {
-    const [route, limit] = this.live.checked ? (["watch"] as const) : (["query", MOST_ANSWERS] as const);
-    for await (const lines of this.session.stream(route, { goal: answers.goal, limit }, signal)) {
-      for (const line of lines) answers.take(line);
-      const done = lines.at(-1)?.done;
-      if (done) {
-        fill(this.warnings, ...(done.warnings ?? []).map((warning) => problemBox(warning, "warning")));
-        return summary(done);
+    const query = this.session.query<Written>(
+      answers.goal,
+      {},
+      { terms: "text", limit: MOST_ANSWERS, signal },
+    );
+    let rested = performance.now();
+    for await (const found of query.withTruth()) {
+      answers.names = query.vars;
+      answers.add(found);
+      this.frame ||= requestAnimationFrame(() => this.progress());
+      if (performance.now() - rested > MOST_MS_WITHOUT_REST) {
+        await new Promise((resume) => setTimeout(resume));
+        rested = performance.now();
       }
-      if (answers.rows.length > MOST_ANSWERS) {
-        this.cancel();
-        return;
-      }
-      if (lines.length) this.frame ||= requestAnimationFrame(() => this.progress());
+    }
+    fill(this.warnings, ...(query.done?.warnings ?? []).map((warning) => problemBox(warning, "warning")));
+    return query.done && summary(query.done);
+  }
+
+  private async follow(answers: Answers, signal: AbortSignal): Promise<undefined> {
+    const on_disconnect = () => {
+      cancelAnimationFrame(this.frame);
+      this.progress();
+      fill(this.status, "Reconnecting · these answers may be out of date");
+    };
+    const updates = this.session.watch<Written>(answers.goal, {}, { terms: "text", signal, on_disconnect });
+    for await (const update of updates) {
+      answers.apply(update);
+      if (answers.rows.length > MOST_ANSWERS) this.cancel();
+      this.frame ||= requestAnimationFrame(() => this.progress());
     }
   }
 
@@ -179,7 +200,8 @@ export class QueryPane {
     if (!this.running || !this.answers) return;
     const { rows, change } = this.answers;
     const delta = change && change.added + change.removed > 0 ? ` · +${change.added} −${change.removed}` : "";
-    const state = change ? `Live at version ${change.version}${delta}` : "Running";
+    const gap = change?.lagged ? " · started again after missing changes" : "";
+    const state = change ? `Live at version ${change.version}${delta}${gap}` : "Running";
     fill(this.status, h("span", "pulse"), `${state} · ${counted(rows.length, "answer")}`);
     if (this.tab === "Answers" || change) this.drawAnswers();
   }

@@ -1,6 +1,6 @@
 // The list of a session's relations, and of the goals that its rules suggest.
 
-import type { Column, Predicate } from "./api";
+import type { Column, Predicate } from "tabulog";
 import { type Child, fill, h } from "./dom";
 import { mostGeneral, namedGoal } from "./goals";
 

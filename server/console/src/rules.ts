@@ -3,11 +3,12 @@
 import { type Diagnostic, linter, lintGutter } from "@codemirror/lint";
 import { Annotation, EditorState, type Text } from "@codemirror/state";
 import { EditorView, highlightActiveLine, keymap, lineNumbers, placeholder } from "@codemirror/view";
-import { asProblem, call, type Predicate, type Problem, type Session, type Source, send } from "./api";
+import type { Place, Predicate, Session } from "tabulog";
 import { button, fill, h, iconButton } from "./dom";
 import { common } from "./editor";
 import { declareLoaded } from "./loaded";
-import { ask, attempt, field, problemBox } from "./notice";
+import { ask, asProblem, attempt, field, type Problem, problemBox } from "./notice";
+import { connect } from "./server";
 
 interface RuleSet {
   /** The text that the server has, if it has the set at all. */
@@ -61,7 +62,7 @@ export class RulesPane {
 
   async open(names: string[]): Promise<void> {
     for (const name of names) {
-      const text = await (await send("GET", this.session.path("rules", name))).text();
+      const text = await this.session.rules(name);
       this.sets.set(name, { saved: text, state: this.newState(text) });
     }
     this.show(names[0] ?? "main");
@@ -81,7 +82,7 @@ export class RulesPane {
     for (const [name, set] of unsaved) {
       const text = set.state.doc.toString();
       const put = async () => {
-        await this.session.change("PUT", this.session.path("rules", name), text);
+        await this.session.putRules(name, text);
         set.saved = text;
         this.drawTabs();
       };
@@ -94,7 +95,7 @@ export class RulesPane {
 
   private async stored(name: string): Promise<string | undefined> {
     try {
-      return await (await send("GET", this.session.path("rules", name))).text();
+      return await this.session.rules(name);
     } catch (error) {
       if (asProblem(error).code === "not_found") return undefined;
       throw error;
@@ -107,7 +108,7 @@ export class RulesPane {
   }
 
   /** Puts the cursor on a line of a rule set. */
-  reveal({ source, line }: Source): void {
+  reveal({ source, line }: Place): void {
     if (!source || !this.sets.has(source)) return;
     this.onReveal();
     this.show(source);
@@ -143,8 +144,7 @@ export class RulesPane {
   private remove(): void {
     const name = this.current;
     const remove = async () => {
-      if (this.sets.get(name)?.saved !== undefined)
-        await this.session.change("DELETE", this.session.path("rules", name));
+      if (this.sets.get(name)?.saved !== undefined) await this.session.deleteRules(name);
       this.sets.delete(name);
       this.show([...this.sets.keys()][0] ?? "main");
       await this.onChange();
@@ -177,7 +177,8 @@ export class RulesPane {
   private async check(doc: Text): Promise<Diagnostic[]> {
     const texts = Object.fromEntries([...this.sets].map(([name, set]) => [name, set.state.doc.toString()]));
     texts["loaded facts"] = declareLoaded(this.predicates(), Object.values(texts).join("\n"));
-    const report = await call<Record<"errors" | "warnings", Problem[]>>("POST", "check", { rule_sets: texts })
+    const report = await connect()
+      .check(texts)
       // Saving says so if the server is away.
       .catch(() => ({ errors: [], warnings: [] }));
     const found = [

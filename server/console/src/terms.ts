@@ -1,5 +1,7 @@
 // Values in Prolog syntax, as the server writes them.
 
+import { Compound, type Term, Variable } from "tabulog";
+
 const ESCAPE = String.raw`\\(?:x[0-9a-fA-F]+\\|[0-7]+\\|.)`;
 const QUOTED = String.raw`'(?:[^'\\]|''|${ESCAPE})*'`;
 const ATOM = new RegExp(`^${QUOTED}$`, "s");
@@ -43,6 +45,17 @@ export function display(term: string): string {
 export function quote(name: string): string {
   if (/^[a-z][a-zA-Z0-9_]*$/.test(name)) return name;
   return `'${name.replace(/['\\]/g, "\\$&").replaceAll("\n", "\\n")}'`;
+}
+
+/** For the values that the server cannot be asked to write itself: those in an error. */
+export function write(term: Term): string {
+  if (typeof term === "string") return quote(term);
+  if (term instanceof Variable) return term.name;
+  if (term instanceof Compound) return `${quote(term.functor)}(${term.args.map(write).join(", ")})`;
+  if (Array.isArray(term)) return `[${term.map(write).join(", ")}]`;
+  if (Object.getPrototypeOf(term) !== Object.prototype) return String(term);
+  const members = Object.entries(term).map(([key, value]) => `${quote(key)}-${write(value)}`);
+  return `json_object([${members.join(", ")}])`;
 }
 
 /** Sorts distinct terms: numbers by value, and then the rest by their text. */

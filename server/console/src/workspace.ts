@@ -1,6 +1,6 @@
 // One open session: its relations, its rules and its queries.
 
-import { call, type Session, type SessionInfo } from "./api";
+import type { Session, SessionInfo } from "tabulog";
 import { button, fill, h, size } from "./dom";
 import { suggestedGoals } from "./examples";
 import { mostGeneral } from "./goals";
@@ -83,7 +83,7 @@ export class Workspace {
 
   async refresh(): Promise<void> {
     const before = this.info?.version;
-    this.info = await call<SessionInfo>("GET", this.session.path());
+    this.info = await this.session.describe();
     fill(this.footer, `Version ${this.info.version} · ${size(this.info.memory.total)}`);
     if (this.info.version === before) return;
     this.draw();
@@ -109,7 +109,7 @@ export class Workspace {
 
   private async loadRules(file: File): Promise<void> {
     const put = async () => {
-      await this.session.change("PUT", this.session.path("rules", file.name), file);
+      await this.session.putRules(file.name, file);
       await this.rules.open([file.name]);
       await this.refresh();
       this.bringToFront("Rules");
@@ -122,8 +122,10 @@ export class Workspace {
     const fact = h("input", { required: true, placeholder: "edge(a, b)", className: "code" });
     const remove = h("input", { type: "checkbox" });
     const transact = async () => {
-      const body = { [remove.checked ? "retract_text" : "assert_text"]: [fact.value] };
-      const changed = await this.session.change("POST", this.session.path("transact"), body);
+      const facts = [fact.value];
+      const changed = await this.session.transact(
+        remove.checked ? { retract_text: facts } : { assert_text: facts },
+      );
       for (const warning of changed.warnings ?? []) toast(problemBox(warning, "warning"), 8);
       await this.refresh();
     };

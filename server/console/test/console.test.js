@@ -10,9 +10,17 @@ import { chromium } from "playwright-core";
 
 /** @typedef {import("playwright-core").Page} Page */
 
+/** Another name for loopback, under which a page is not a secure context. */
+const PLAIN_HOST = "console.test";
+
 const browser = await chromium.launch({
   executablePath: process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim(),
-  args: ["--disable-gpu", "--disable-quic"],
+  args: [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-proxy-server",
+    `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1`,
+  ],
 });
 after(() => browser.close());
 
@@ -243,6 +251,44 @@ scenario("live answers follow changes from elsewhere", async (page) => {
   assert.deepEqual(await cells(page), ["3", "2"]);
 });
 
+scenario("live answers say when they are cut off, and come back", async (page) => {
+  await openWith(page, "cut", { "p.csv": "1\n" });
+  await ask(page, "p(X)", "1 answer in");
+  // The first watch ends within a version, the second resumes too late, and the third reaches the server.
+  const replies = [
+    '{"vars":["X"]}\n{"answer":{"X":"7"}}\n{"version":0}\n{"added":{"X":"8"}}\n',
+    '{"error":{"code":"lagged","message":"the changes are gone"}}\n',
+  ];
+  await page.route("**/watch", async (route) => {
+    if (replies.length === 1) {
+      await shows(page, ".query .status", "Reconnecting");
+      assert.deepEqual(await cells(page), ["7"]);
+    }
+    const body = replies.shift();
+    await (body ? route.fulfill({ body }) : route.fallback());
+  });
+  await page.getByRole("switch").check();
+  await shows(page, ".query .status", "Live at version 1 · started again");
+  assert.deepEqual(await cells(page), ["1"]);
+});
+
+scenario("a refused change shows the answers of the constraint that it breaks", async (page) => {
+  await openWith(page, "constrained", {
+    "stock.csv": "bolt,1,none\n",
+    "main.pl": ":- forbid(overdrawn, (stock(Item, Count, Note), Count < 0)).",
+  });
+  await press(page, "Add or remove a fact");
+  await page
+    .getByLabel("Fact", { exact: true })
+    .fill("stock('Hex nut', -36893488147419103233, f([1.0, '<b>']))");
+  await press(page, "Apply");
+  await shows(page, "dialog .problem", "overdrawn");
+  /** @type {(selector: string) => Promise<string[]>} */
+  const texts = (selector) => page.locator(`dialog .problem ${selector}`).allTextContents();
+  assert.deepEqual(await texts("th"), ["Item", "Count", "Note"]);
+  assert.deepEqual(await texts("td"), ["Hex nut", "-36893488147419103233", "f([1.0, '<b>'])"]);
+});
+
 scenario("a million rows take few elements, and Escape cancels a query", async (page) => {
   await createSession(page, "many");
   await ask(page, "between(1, 1000000, X)", "1,000,000 answers in");
@@ -276,6 +322,33 @@ scenario(
     assert.equal(await page.locator("html").getAttribute("data-theme"), "dark");
   },
   await serve({ TABULOG_TOKEN: "a-token-for-this-test" }),
+);
+
+scenario(
+  "on plain HTTP, a change whose reply is lost is sent again and applies once",
+  async (page) => {
+    assert.equal(await page.evaluate(() => typeof crypto.randomUUID), "undefined");
+    await createSession(page, "plain");
+    await page.route(
+      "**/transact",
+      async (route) => {
+        const request = route.request();
+        const headers = { "idempotency-key": request.headers()["idempotency-key"] ?? "" };
+        const address = request.url().replace(PLAIN_HOST, "127.0.0.1");
+        const reply = await fetch(address, { method: "POST", headers, body: request.postData() });
+        assert.equal((await reply.json()).added, 1);
+        await route.abort("connectionreset");
+      },
+      { times: 1 },
+    );
+    await press(page, "Add or remove a fact");
+    await page.getByLabel("Fact", { exact: true }).fill("p(1)");
+    await press(page, "Apply");
+    await page.locator("dialog").waitFor({ state: "detached" });
+    await ask(page, "p(X)", "1 answer in");
+    await shows(page, ".query .status", "version 1 ");
+  },
+  (await serve({ TABULOG_ALLOW_HOST: PLAIN_HOST })).replace("127.0.0.1", PLAIN_HOST),
 );
 
 scenario("suggested goals and headings use the names of columns", async (page) => {
