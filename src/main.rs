@@ -1,4 +1,5 @@
-//! The `tabulog` binary: `serve` goes to the server, the rest to the client, and `run` joins the two.
+//! The `tabulog` binary: `serve` and `sync` go to their crates, the rest to the client, and `run` joins client and
+//! server.
 
 use std::io;
 use std::process::ExitCode;
@@ -16,6 +17,8 @@ use tabulog_server::InProcess;
 enum CommandLine {
     /// Run the server
     Serve(Box<tabulog_server::Args>),
+    /// Copy tables of PostgreSQL into a session, and follow their changes
+    Sync(Box<tabulog_sync::Args>),
     #[command(flatten)]
     Client(Box<tabulog_client::Command>),
 }
@@ -24,6 +27,7 @@ fn main() -> ExitCode {
     let mut matches = without_empty_variables(CommandLine::command()).get_matches();
     match CommandLine::from_arg_matches_mut(&mut matches).unwrap_or_else(|error| error.exit()) {
         CommandLine::Client(command) => command.run(&Binary),
+        CommandLine::Sync(arguments) => tabulog_sync::run(&arguments),
         CommandLine::Serve(arguments) => match tabulog_server::serve(*arguments) {
             Ok(()) => ExitCode::SUCCESS,
             Err(error) => {

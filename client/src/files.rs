@@ -1,7 +1,7 @@
 //! Files that make one change together.
 
 use percent_encoding::utf8_percent_encode;
-use tabulog_schemas::ImportOptions;
+use tabulog_schemas::{ImportOptions, Transaction};
 
 use crate::request::{ESCAPED, random_token};
 use crate::upload::Upload;
@@ -26,6 +26,12 @@ pub struct Files {
 }
 
 impl Files {
+    /// Files that come after `transaction`, in the same change.
+    pub fn after(transaction: &Transaction) -> Files {
+        let json = serde_json::to_vec(transaction).expect("wire types always serialize");
+        Files { parts: vec![("transact".to_owned(), Upload::bytes(json))] }
+    }
+
     /// Adds the text of the rule set `set`.
     pub fn add_rules(&mut self, set: &str, text: impl Into<Upload>) {
         self.parts.push((format!("rules/{}", utf8_percent_encode(set, ESCAPED)), text.into()));
@@ -34,6 +40,11 @@ impl Files {
     /// Adds a file of facts for `relation`.
     pub fn add_facts(&mut self, relation: &str, file: Upload, options: &ImportOptions) {
         self.add_with_options(format!("facts/{}", utf8_percent_encode(relation, ESCAPED)), file, options);
+    }
+
+    /// Adds a file of facts to remove from `relation`. Files apply in the order in which they were added.
+    pub fn retract_facts(&mut self, relation: &str, file: Upload, options: &ImportOptions) {
+        self.add_with_options(format!("retract/{}", utf8_percent_encode(relation, ESCAPED)), file, options);
     }
 
     /// Adds an SQLite file. Each of its tables is for the relation of the same name.

@@ -29,7 +29,7 @@ mod tuning;
 mod upload;
 
 #[cfg(feature = "cli")]
-pub use cli::{Command, Host};
+pub use cli::{Command, Host, Remote, report};
 pub use client::{Client, Settings};
 pub use download::Download;
 pub use error::{Error, Result};
@@ -39,4 +39,4 @@ pub use outputs::Outputs;
 pub use session::Session;
 pub use tabulog_schemas as schemas;
 pub use transport::{Body, Reply, Transport};
-pub use upload::Upload;
+pub use upload::{Upload, UploadWriter};

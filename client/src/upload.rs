@@ -6,11 +6,12 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use bytes::{Bytes, BytesMut};
 use http_body::Frame;
 use http_body_util::{BodyExt, Full};
+use tokio::sync::mpsc;
 
 use crate::error::without_number;
 use crate::transport::Body;
@@ -32,6 +33,27 @@ enum Source {
     File(PathBuf),
     /// Can be read only once.
     Reader(Option<Box<dyn Read + Send>>),
+    /// Likewise.
+    Pipe(Option<Pieces>),
+}
+
+/// What goes through a pipe. `None` marks its end, so that a writer that gives up is not taken for one that is done.
+type Pieces = mpsc::Receiver<Option<Bytes>>;
+
+/// Writes an [`Upload::pipe`]. Dropping it before [`UploadWriter::finish`] fails the request.
+pub struct UploadWriter(mpsc::Sender<Option<Bytes>>);
+
+impl UploadWriter {
+    /// Waits until the request has room for `bytes`. Returns false if the request has ended.
+    pub async fn write(&self, bytes: impl Into<Bytes>) -> bool {
+        self.0.send(Some(bytes.into())).await.is_ok()
+    }
+
+    /// Says that all was written.
+    pub async fn finish(self) {
+        // If the request has ended, its own result tells why.
+        let _ = self.0.send(None).await;
+    }
 }
 
 impl Upload {
@@ -48,6 +70,12 @@ impl Upload {
     /// All that `reader` gives. The request cannot be retried.
     pub fn reader(reader: impl Read + Send + 'static) -> Upload {
         Upload::new(Source::Reader(Some(Box::new(reader))))
+    }
+
+    /// All that is written to the writer while the request is sent. The request cannot be retried.
+    pub fn pipe() -> (UploadWriter, Upload) {
+        let (writer, pieces) = mpsc::channel(1);
+        (UploadWriter(writer), Upload::new(Source::Pipe(Some(pieces))))
     }
 
     /// Has `report` called with the bytes of a file or a reader that were sent so far.
@@ -73,7 +101,7 @@ impl Upload {
         self.sources.iter().all(|(source, _)| match source {
             Source::Bytes(_) => true,
             Source::File(path) => path.is_file(),
-            Source::Reader(_) => false,
+            Source::Reader(_) | Source::Pipe(_) => false,
         })
     }
 
@@ -82,6 +110,7 @@ impl Upload {
             return Ok(Full::new(bytes.clone()).map_err(|never| match never {}).boxed_unsync());
         }
         let is_alone = self.sources.len() == 1;
+        let used = || io::Error::other("it was read already");
         let mut readings = VecDeque::new();
         for (source, progress) in &mut self.sources {
             let (reader, may_wait): (Box<dyn Read + Send>, bool) = match source {
@@ -90,11 +119,18 @@ impl Upload {
                 Source::File(path) => {
                     (Box::new(LateFile { path: path.clone(), file: None }), !path.is_file())
                 }
-                Source::Reader(reader) => {
-                    (reader.take().ok_or_else(|| io::Error::other("it was read already"))?, true)
+                Source::Reader(reader) => (reader.take().ok_or_else(used)?, true),
+                Source::Pipe(pieces) => {
+                    readings.push_back(Supply::Pipe(pieces.take().ok_or_else(used)?));
+                    continue;
                 }
             };
-            readings.push_back(Reading { reader, may_wait, sent: 0, progress: progress.clone() });
+            readings.push_back(Supply::Reading(Reading {
+                reader,
+                may_wait,
+                sent: 0,
+                progress: progress.clone(),
+            }));
         }
         Ok(Chunks { readings, buffer: Bytes::new(), failure: self.failure.clone() }.boxed_unsync())
     }
@@ -136,6 +172,11 @@ impl Read for LateFile {
 }
 
 /// A source that is being sent.
+enum Supply {
+    Reading(Reading),
+    Pipe(Pieces),
+}
+
 struct Reading {
     reader: Box<dyn Read + Send>,
     /// Whether a read may wait for a writer, as that of a pipe does.
@@ -145,17 +186,17 @@ struct Reading {
 }
 
 struct Chunks {
-    readings: VecDeque<Reading>,
+    readings: VecDeque<Supply>,
     /// The last chunk's buffer, which is reused if the transport has let go of it.
     buffer: Bytes,
     failure: Arc<Mutex<Option<io::Error>>>,
 }
 
 impl Chunks {
-    /// Reads into `chunk`, from several sources if they are small, and returns the length.
+    /// Reads into `chunk`, from several sources if they are small, and returns the length. It stops at a pipe.
     fn fill(&mut self, chunk: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;
-        while let Some(reading) = self.readings.front_mut() {
+        while let Some(Supply::Reading(reading)) = self.readings.front_mut() {
             if filled == chunk.len() || filled > 0 && reading.may_wait {
                 break;
             }
@@ -176,21 +217,40 @@ impl Chunks {
         }
         Ok(filled)
     }
+
+    fn poll_chunk(&mut self, context: &mut Context<'_>) -> Poll<io::Result<Option<Bytes>>> {
+        while let Some(supply) = self.readings.front_mut() {
+            if let Supply::Pipe(pieces) = supply {
+                match ready!(pieces.poll_recv(context))
+                    .ok_or_else(|| io::Error::other("its writer gave up"))?
+                {
+                    Some(piece) => return Poll::Ready(Ok(Some(piece))),
+                    None => self.readings.pop_front(),
+                };
+                continue;
+            }
+            let mut chunk: BytesMut = std::mem::take(&mut self.buffer).try_into_mut().unwrap_or_default();
+            chunk.resize(tuning::UPLOAD_CHUNK_BYTES, 0);
+            let length = self.fill(&mut chunk)?;
+            self.buffer = chunk.freeze();
+            if length > 0 {
+                return Poll::Ready(Ok(Some(self.buffer.slice(..length))));
+            }
+        }
+        Poll::Ready(Ok(None))
+    }
 }
 
 impl http_body::Body for Chunks {
     type Data = Bytes;
     type Error = io::Error;
 
-    fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let mut chunk: BytesMut = std::mem::take(&mut self.buffer).try_into_mut().unwrap_or_default();
-        chunk.resize(tuning::UPLOAD_CHUNK_BYTES, 0);
-        Poll::Ready(match self.fill(&mut chunk) {
-            Ok(0) => None,
-            Ok(length) => {
-                self.buffer = chunk.freeze();
-                Some(Ok(Frame::data(self.buffer.slice(..length))))
-            }
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        Poll::Ready(match ready!(self.poll_chunk(context)) {
+            Ok(chunk) => chunk.map(|chunk| Ok(Frame::data(chunk))),
             Err(error) => {
                 let kind = error.kind();
                 *self.failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);

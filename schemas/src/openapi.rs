@@ -136,6 +136,7 @@ impl Operation<'_> {
     fn takes_files(self) -> Self {
         let description = "Each file is a part named `rules/SET` or `facts/RELATION`, with the name \
             percent-encoded, or `tables` for an SQLite file whose tables each become a relation. \
+            The rows of a part `retract/RELATION` are removed, and a first part `transact` is that route's body. \
             A part named `options` holds a query string for the file after it.";
         let schema =
             json!({"type": "object", "additionalProperties": {"type": "string", "format": "binary"}});

@@ -17,8 +17,8 @@ pub(crate) fn gather(
     limits: Limits,
 ) -> Result<Vec<(String, Rows)>> {
     let mut relations = BTreeMap::new();
-    // Kept apart from facts in Prolog syntax, whose values go by position.
-    let mut keyed = Vec::new();
+    // Rows that name their columns are kept apart from those whose values go by position.
+    let (mut keyed, mut braced) = (Vec::new(), BTreeMap::new());
     for (name, rows) in json {
         names::check_relation(name)?;
         // Rows can be made only between reads, which borrow the term store.
@@ -46,18 +46,31 @@ pub(crate) fn gather(
         let text = if text.trim_end().ends_with('.') { text.clone() } else { format!("{text}\n.") };
         let mut reader = database.fact_reader("fact", &text, limits);
         while let Some(fact) = reader.next_fact(database.terms_mut()) {
-            let (name, row) = match database.terms().view(fact.map_err(from_engine)?) {
+            let fact = fact.map_err(from_engine)?;
+            let (name, row) = match database.terms().view(fact) {
                 View::Compound(name, row) => (name, row),
                 View::Text(name) => (name, &[][..]),
                 other => unreachable!("a fact is a text or a compound term: {other:?}"),
             };
             names::check_relation(name)?;
-            let rows = relations.entry(name.to_owned()).or_insert_with(|| database.rows(row.len()));
+            let rows = match reader.columns_of(fact, database.terms()) {
+                Some(columns) => {
+                    braced.entry(name.to_owned()).or_insert_with(|| named_rows(database, &columns))
+                }
+                None => relations.entry(name.to_owned()).or_insert_with(|| database.rows(row.len())),
+            };
             check_arity(rows.arity(), row).map_err(|error| in_relation(error, name))?;
             rows.push(row);
         }
     }
-    Ok(keyed.into_iter().chain(relations).collect())
+    Ok(keyed.into_iter().chain(braced).chain(relations).collect())
+}
+
+/// Rows that keep the names by which they were written, should the relation's columns come to have another order.
+pub(crate) fn named_rows(database: &Database, columns: &Columns) -> Rows {
+    let mut rows = database.rows(columns.as_slice().len());
+    rows.set_keys(Columns::new(columns.as_slice().iter().map(|column| &column.spelling)));
+    rows
 }
 
 fn keyed_rows(database: &mut Database, objects: &KeyedRows) -> Rows {

@@ -44,7 +44,7 @@ fn names_outlive_a_restart_and_a_dump() {
     }
 }
 
-/// Never write these anew: every later version must open them.
+/// The log of the store also adds a relation and drops it. Never write these anew: every later version must open them.
 #[test]
 fn the_formats_that_have_names_open() {
     let (mut shell, dump) = (Shell::new(), include_str!("../fixtures/names-2.dump"));

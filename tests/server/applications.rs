@@ -18,6 +18,35 @@ fn lines(reply: &Reply) -> Vec<&str> {
 }
 
 #[test]
+fn a_negative_fact_is_refused_and_negation_stays() {
+    let server = Server::start(&[]);
+    let api = server.create("a", ":- dynamic ban/1.  user(ann).  ok(U) :- user(U), not ban(U).");
+    let text = json!({"assert_text": ["not ban(zed)"]});
+    assert_eq!(api.post("query", json!({"goal": "ok(U)", "assume": text})).failure(), "400 bad_data");
+    assert_eq!(api.post("transact", text).failure(), "400 bad_data");
+    assert_eq!(api.post("transact", json!({"assert_each": ["not ban(zed)"]})).failure(), "400 syntax");
+    assert_eq!(lines(&api.post("query", json!({"goal": "ok(U)"}))), [r#"{"answer":{"U":"ann"}}"#]);
+    assert!(api.call("PUT rules/more", "not ban(zed).").text.contains("hides negation"));
+}
+
+#[test]
+fn facts_in_braces_keep_their_names_when_the_columns_move() {
+    let server = Server::start(&[]);
+    let api = server.create("a", "t{a: X, b: Y} :- u(X, Y).  u(1, 2).  :- columns owner(user, doc).");
+    let column = |goal: &str| lines(&api.post("query", json!({"goal": goal, "order_by": ["A"]}))).concat();
+    api.post("transact", json!({"assert_text": ["t{b: 20, a: 10}", "owner{user: ann, doc: d}"]}));
+    assert_eq!(api.call("PUT rules/main", ":- columns owner(doc, user).").failure(), "400 bad_data");
+    api.call("PUT rules/main", "t{b: Y, a: X} :- u(X, Y).  u(1, 2).");
+    assert_eq!(column("t{a: A}"), r#"{"answer":{"A":1}}{"answer":{"A":10}}"#);
+
+    api.post("transact", json!({"assert": {"s": [{"a": 1, "b": 2}]}}));
+    let change = r#"{"drop": ["s"], "assert": {"s": [{"b": 20, "a": 10}]}, "assert_text": ["s{a: 5, b: 6}"],
+        "where": "s(A, B)", "assert_each": ["s{a: A, b: B}"]}"#;
+    api.call("POST transact", change);
+    assert_eq!(column("s{a: A}"), r#"{"answer":{"A":1}}{"answer":{"A":5}}{"answer":{"A":10}}"#);
+}
+
+#[test]
 fn a_refused_change_is_never_logged_seen_or_watched() {
     let folder = TempDir::new().unwrap();
     let server = Server::on(folder.path(), &[]);
@@ -34,10 +63,16 @@ fn a_refused_change_is_never_logged_seen_or_watched() {
         ("POST restore", &cyclic_dump),
     ] {
         let reply = api.call(route, body);
-        assert_eq!((reply.failure(), &reply.json()["error"]["constraint"]), ("409 constraint".into(), &json!("no_cycle")));
+        assert_eq!(
+            (reply.failure(), &reply.json()["error"]["constraint"]),
+            ("409 constraint".into(), &json!("no_cycle"))
+        );
     }
     let error = &api.post("transact", json!({"assert": {"edge": [[7, 7]]}})).json()["error"];
-    assert_eq!([&error["answers"], &error["source"], &error["line"]], [&json!([{"N": 7}]), &json!("main"), &json!(4)]);
+    assert_eq!(
+        [&error["answers"], &error["source"], &error["line"]],
+        [&json!([{"N": 7}]), &json!("main"), &json!(4)]
+    );
     assert_eq!(api.assert("edge", json!([[3, 4]])), version + 1);
     assert_eq!((watch.batch(), watch.answers.len()), (Some(version + 1), 1));
     drop(server);
@@ -120,13 +155,19 @@ fn a_write_may_require_and_select() {
     let hand_over = json!({"require": "tuple(U, owner, _)", "where": "tuple(U, R, O)", "params": {"U": "anne", "To": "x'y"},
         "retract_each": ["tuple(U, R, O)"], "assert_each": ["tuple{user: To, object: O, role: was(R)}"]});
     let keyed = api.header("idempotency-key", "k");
-    assert_eq!(keyed.post("transact", hand_over.clone()).ok(), json!({"version": 3, "added": 2, "removed": 2}));
+    assert_eq!(
+        keyed.post("transact", hand_over.clone()).ok(),
+        json!({"version": 3, "added": 2, "removed": 2})
+    );
     assert_eq!(keyed.post("transact", hand_over.clone()).ok()["replayed"], true);
     for (body, failure) in [
         (hand_over, "409 requirement"),
         (json!({"require": "maybe(_)"}), "409 requirement"),
         (json!({"require": "tupel(_, _, _)"}), "400 unknown_predicate"),
-        (json!({"where": "tuple(U, R, O)", "params": {"User": "bob"}, "retract_each": ["tuple(U, R, O)"]}), "400 bad_request"),
+        (
+            json!({"where": "tuple(U, R, O)", "params": {"User": "bob"}, "retract_each": ["tuple(U, R, O)"]}),
+            "400 bad_request",
+        ),
         (json!({"where": "tuple(U, _, O)", "retract_each": ["tuple(U, _, O)"]}), "422 unbound"),
         (json!({"where": "tuple(U, _, _)", "retract_each": ["tuple{user: U}"]}), "422 unbound"),
         (json!({"where": "maybe(X)", "assert_each": ["sure(X)"]}), "422 undefined_answer"),
@@ -138,7 +179,10 @@ fn a_write_may_require_and_select() {
         assert_eq!(api.post("transact", body.clone()).failure(), failure, "{body}");
     }
     api.assert("old", json!([[1]]));
-    assert_eq!(api.post("transact", json!({"drop": ["old"], "assert": {"old": [[1, 2]], "gone": [[1]]}})).ok()["removed"], 1);
+    assert_eq!(
+        api.post("transact", json!({"drop": ["old"], "assert": {"old": [[1, 2]], "gone": [[1]]}})).ok()["removed"],
+        1
+    );
     assert_eq!(api.call("DELETE facts/gone?drop=true", "").version(), 6);
     drop(server);
 
@@ -157,7 +201,10 @@ fn an_assumption_leaves_no_trace() {
     let what_if = json!({"goal": "path(1, X)", "assume": assume});
     assert_eq!(api.post("query", what_if.clone()).answers(), ["1", "2"]);
     assert!(api.post("explain", json!({"goal": "path(1, 1)", "assume": assume})).text.contains("edge(2, 1)"));
-    assert_eq!((api.ask("path(1, X)"), api.get("").version()), (vec!["2".to_owned(), "3".to_owned()], version));
+    assert_eq!(
+        (api.ask("path(1, X)"), api.get("").version()),
+        (vec!["2".to_owned(), "3".to_owned()], version)
+    );
     for route in ["watch", "plan"] {
         assert_eq!(api.post(route, what_if.clone()).failure(), "400 bad_request");
     }
@@ -170,8 +217,14 @@ fn answers_come_in_pages_and_in_batches() {
     let server = Server::start(&[]);
     let api = server.create("a", "fare(ams, lis, 120). fare(ams, mad, 90). fare(ams, bcn, 90). fare(ams, osl, 40.5). fare(lis, opo, 30).");
     let page = |after: Value| {
-        let reply = api.post("query", json!({"goal": "fare(ams, To, Fare)", "order_by": ["-Fare", "To"], "after": after, "limit": 2}));
-        (lines(&reply).join("").replace(['"', '{', '}'], "").replace("answer:", " "), reply.done()["truncated"] == true)
+        let reply = api.post(
+            "query",
+            json!({"goal": "fare(ams, To, Fare)", "order_by": ["-Fare", "To"], "after": after, "limit": 2}),
+        );
+        (
+            lines(&reply).join("").replace(['"', '{', '}'], "").replace("answer:", " "),
+            reply.done()["truncated"] == true,
+        )
     };
     assert_eq!(page(json!({})), (" To:lis,Fare:120 To:bcn,Fare:90".into(), true));
     assert_eq!(page(json!({"Fare": 90, "To": "bcn"})), (" To:mad,Fare:90 To:osl,Fare:40.5".into(), false));
@@ -180,9 +233,13 @@ fn answers_come_in_pages_and_in_batches() {
         "each": [{"From": "nowhere"}, {"From": "ams"}, {"From": "lis"}]});
     let expected = [r#"{"answer":{"To":"bcn"},"index":1}"#, r#"{"answer":{"To":"opo"},"index":2}"#];
     assert_eq!(lines(&api.post("query", batch.clone())), expected);
-    assert_eq!(api.header("accept", "text/csv").post("query", batch.clone()).text, "index,To\n1,bcn\n2,opo\n");
+    assert_eq!(
+        api.header("accept", "text/csv").post("query", batch.clone()).text,
+        "index,To\n1,bcn\n2,opo\n"
+    );
     assert_eq!(api.header("accept", "application/json").post("query", batch).ok()["answers"][1]["index"], 2);
-    let counted = json!({"goal": "fare(From, To, _)", "count": true, "each": [{"From": "ams"}, {"From": "opo"}]});
+    let counted =
+        json!({"goal": "fare(From, To, _)", "count": true, "each": [{"From": "ams"}, {"From": "opo"}]});
     assert_eq!(api.post("query", counted).done()["counts"], json!([4, 0]));
     assert_eq!(api.post("query", json!({"goal": "fare(A, B, C)", "each": []})).done()["answers"], 0);
     for wrong in [
@@ -205,7 +262,9 @@ fn a_batch_sees_one_version() {
     api.assert("now", json!([[0]]));
     let each: Vec<Value> = (0..3000).map(|n| json!({"N": n})).collect();
     thread::scope(|scope| {
-        scope.spawn(|| (0..100).for_each(|n| _ = api.call("PUT facts/now?format=json", format!("[[{n}]]")).ok()));
+        scope.spawn(|| {
+            (0..100).for_each(|n| _ = api.call("PUT facts/now?format=json", format!("[[{n}]]")).ok())
+        });
         for _ in 0..5 {
             let mut seen = api.post("query", json!({"goal": "now(T), N >= 0", "each": each})).answers();
             assert_eq!(seen.len(), 3000);

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 pub use api::{Api, Lines, Reply};
 pub use nginx::Nginx;
 pub use pgbouncer::PgBouncer;
-pub use postgres::Postgres;
+pub use postgres::{Postgres, free_port};
 pub use server::{Server, binary};
 
 /// Far longer than anything takes, even on a loaded machine. Only a test that fails waits this long.

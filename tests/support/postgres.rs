@@ -21,7 +21,7 @@ pub struct Postgres {
 
 /// Below the ports that the system hands out, so that it is still free after a restart. No two
 /// tests of a process get the same, even while one has its cluster stopped.
-pub(super) fn free_port() -> u16 {
+pub fn free_port() -> u16 {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let first = 15_000 + (std::process::id() % 160) as u16 * 100;
     let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
@@ -31,6 +31,11 @@ pub(super) fn free_port() -> u16 {
 impl Postgres {
     /// `None`, after saying that `test` is left out, if PostgreSQL is not installed.
     pub fn start(test: &str) -> Option<Postgres> {
+        Postgres::start_with(test, "")
+    }
+
+    /// As `start`, with the settings that `resume` takes.
+    pub fn start_with(test: &str, settings: &str) -> Option<Postgres> {
         let Some(programs) = find_programs() else {
             super::leave_out_unless_required(test, "PostgreSQL");
             return None;
@@ -40,7 +45,7 @@ impl Postgres {
             "initdb",
             &["-D", "data", "-U", "tabulog", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"],
         );
-        postgres.resume("");
+        postgres.resume(settings);
         Some(postgres)
     }
 

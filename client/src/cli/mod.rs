@@ -13,9 +13,11 @@ mod local;
 mod output;
 mod remote;
 mod repl;
+pub mod report;
 mod souffle;
 mod terminal;
 mod test;
 
 pub use self::command::Command;
 pub use self::host::Host;
+pub use self::remote::Remote;

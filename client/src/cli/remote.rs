@@ -6,12 +6,17 @@ use std::time::Duration;
 use std::{env, fs};
 
 use clap::Args;
-use tabulog_schemas::ErrorCode;
+use tabulog_schemas::{Error, ErrorCode};
 
 use super::failure::{Failure, Outcome};
+use super::report;
 use crate::tuning;
 use crate::{Client, Session, Settings};
 
+#[allow(
+    missing_docs,
+    reason = "clap would show them as the description of each command that has these flags"
+)]
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
 pub struct Remote {
@@ -37,6 +42,16 @@ pub struct Remote {
 }
 
 impl Remote {
+    /// The name of the session.
+    pub fn session_name(&self) -> &str {
+        &self.session
+    }
+
+    /// The session, through a new client. It need not exist.
+    pub fn open(&self) -> Result<Session, Error> {
+        self.session().map_err(report::error_of)
+    }
+
     pub(super) fn client(&self) -> Outcome<Client> {
         let read = |path: &String| fs::read(path).map_err(|error| Failure::unreadable(path, &error));
         let settings = Settings {

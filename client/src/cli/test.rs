@@ -31,7 +31,8 @@ pub(super) async fn run(session: &Session, only: &str, timeout_ms: Option<u64>) 
     }
     let all = counted(tests.len() as u64, "test");
     if failed > 0 {
-        return Err(Failure::message(format!("{failed} of {all} failed")));
+        diagnostic::plain_error(&format!("{failed} of {all} failed"));
+        return Err(Failure::Reported);
     }
     Ok(writeln!(io::stdout(), "{all} passed")?)
 }

@@ -148,7 +148,7 @@ test("each: sets of parameters are answered together", async () => {
   assert.deepEqual(await game.queryEach("move(From, X)", sets), [[{ X: "b" }], [{ X: "d" }], []]);
   await assert.rejects(game.queryEach("wins(From)", sets), { code: "undefined_answer" });
   await assert.rejects(game.holdsEach("move(From, To)", sets), { code: "invalid" });
-  assert.deepEqual([await game.holdsEach("wins(X)", []), await game.queryEach("wins(X)", [])], [[], []]);
+  assert.deepEqual([await game.holdsEach("wins(_X)", []), await game.queryEach("wins(X)", [])], [[], []]);
 
   const streamed = game.query("move(From, To)", { To: "d" }, { each: sets }).withTruth();
   assert.deepEqual(await collect(streamed), [{ answer: {}, truth: "true", index: 1 }]);

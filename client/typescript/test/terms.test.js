@@ -66,12 +66,14 @@ test("JSON objects are terms, and can be sent back with their nulls", async () =
   const document = '{"__proto__": 1.0, "a": null, "b": true, "c": {"var": "x"}, "d": {"int": "x"}}';
   await session.addFacts("doc", `[[${document}]]`, { format: "json" });
   const [{ X }] = await session.query("doc(X)").all();
+  // With these keys, a plain object would stand for another kind of term.
+  const spelledOut = (key) => new Compound("json_object", [[new Compound("-", [key, "x"])]]);
   assert.deepEqual(Object.entries(X), [
     ["__proto__", new Float(1)],
     ["a", new Compound("@", ["null"])],
     ["b", true],
-    ["c", { var: "x" }],
-    ["d", { int: "x" }],
+    ["c", spelledOut("var")],
+    ["d", spelledOut("int")],
   ]);
   assert.equal(await session.holds("doc(X)", { X }), true);
 });

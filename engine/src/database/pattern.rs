@@ -3,8 +3,8 @@
 use super::change::Pin;
 use super::handle::Database;
 use crate::error::{Error, ErrorCode, Result};
-use crate::language::is_reserved;
-use crate::syntax::{ClauseReader, Naming, show, unnamed_relation};
+use crate::language::{Columns, is_reserved};
+use crate::syntax::{ClauseReader, Naming, is_negated_fact, show, unnamed_relation};
 use crate::term::{Terms, Value};
 
 /// A term with named variables.
@@ -12,6 +12,7 @@ use crate::term::{Terms, Value};
 pub struct Pattern {
     term: Value,
     variables: Vec<String>,
+    columns: Option<Columns>,
     _pin: Pin,
 }
 
@@ -24,12 +25,13 @@ impl Pattern {
         fills_with_missing: bool,
     ) -> Result<Pattern> {
         let Database { catalog, world, .. } = database;
-        let read = ClauseReader::new(source, text, world.limits)
+        let mut reader = ClauseReader::new(source, text, world.limits)
             .with_plain_names(catalog.plain_names.clone())
-            .with_naming(Naming { relations: catalog.columns.clone(), fills_with_missing })
-            .only_term(&mut world.terms)?;
+            .with_naming(Naming { relations: catalog.columns.clone(), fills_with_missing });
+        let read = reader.only_term(&mut world.terms)?;
+        let columns = reader.columns_of(read.term, &world.terms);
         let variables = read.variables.into_iter().map(|variable| variable.name).collect();
-        Ok(Pattern { term: read.term, variables, _pin: database.pin() })
+        Ok(Pattern { term: read.term, variables, columns, _pin: database.pin() })
     }
 
     /// Its relation and its arguments, if it has the form of a fact.
@@ -39,11 +41,20 @@ impl Pattern {
             Some((name, _)) if let Some(relation) = unnamed_relation(name) => {
                 Err(Error::new(ErrorCode::BadData, format!("the columns of `{relation}` have no names")))
             }
-            Some((name, arguments)) if name != ":-" && !is_reserved(name, arguments.len()) => {
+            Some((name, arguments))
+                if name != ":-"
+                    && !is_reserved(name, arguments.len())
+                    && !is_negated_fact(self.term, terms) =>
+            {
                 Ok((name.to_owned(), arguments.to_vec()))
             }
             _ => Err(Error::new(ErrorCode::Syntax, format!("`{}` is not the pattern of one fact", shown()))),
         }
+    }
+
+    /// The columns of its relation, if it names them.
+    pub fn columns(&self) -> Option<&Columns> {
+        self.columns.as_ref()
     }
 
     /// The names of its variables, by number.

@@ -116,7 +116,7 @@ impl Catalog {
             let (headings, mut errors) = (headings.unwrap_or_else(|| self.headings.clone()), Vec::new());
             let columns = all_names(sets.values(), &headings);
             reread(sets.values_mut(), &columns, (&mut world.terms, world.limits), &mut errors);
-            let program = self.build(sets, new_relations.into_iter(), &mut world.terms, &mut errors);
+            let program = self.build(sets, new_relations.iter().copied(), &mut world.terms, &mut errors);
             first(errors)?;
             let is_set_now = |source: &str| {
                 edits.iter().any(|edit| matches!(edit, Edit::SetRules(name, _) if name == source))
@@ -128,9 +128,11 @@ impl Catalog {
                 side_effects
                     .filter(|warning| warning.place.as_ref().is_some_and(|place| is_set_now(&place.source))),
             );
-            if edits.iter().any(|edit| edit.facts().is_none()) {
-                warnings.extend(unknown_to_constraints(&program, &mut world.terms));
-            }
+            // Facts that come under the name that a constraint awaits, with another arity, would pass unchecked.
+            let has_only_facts = edits.iter().all(|edit| edit.facts().is_some());
+            let is_reported =
+                |unknown: &Functor| !has_only_facts || new_relations.iter().any(|it| it.0 == unknown.0);
+            warnings.extend(unknown_to_constraints(&program, is_reported, &mut world.terms));
             rules = Some((program, headings, columns));
         }
         let columns = rules.as_ref().map_or(&self.columns, |(.., columns)| columns);

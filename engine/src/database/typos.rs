@@ -27,7 +27,7 @@ pub(super) fn near_misses(edits: &[Edit], catalog: &Catalog, world: &World) -> V
         let near = known.iter().find(|other| is_one_letter_from(name, other))?;
         let message = format!("`{name}` is not a known relation, but `{near}` is");
         let help = format!(
-            "if `{near}` was meant, send the facts again; a relation that was made in error can be dropped"
+            "if `{near}` was meant, use that name; a relation that a write has made in error can be dropped"
         );
         Some(Warning { message, place: None, help: Some(help) })
     };

@@ -236,7 +236,9 @@ mod tests {
                     let mut database = Database::default();
                     let mut edits =
                         vec![Edit::SetRules("main".into(), ":- table q/1. q(X) :- p(X), r(X).".into())];
-                    edits.extend(["p", "r"].map(|name| edit(&mut database, Edit::Assert, name, &[1, 2, 3])));
+                    edits.extend(
+                        ["p", "r", "s"].map(|name| edit(&mut database, Edit::Assert, name, &[1, 2, 3])),
+                    );
                     database.apply(edits).unwrap();
                     let query = Query { executor: Executor::Slg, ..Query::new("q(X)") };
                     let query = database.start(&query).unwrap();
@@ -246,11 +248,11 @@ mod tests {
                     }
                     let edits = vec![
                         edit(&mut database, first, "p", &[3, 4]),
-                        edit(&mut database, Edit::Retract, "r", &[1]),
+                        edit(&mut database, Edit::Retract, "s", &[1]),
                         edit(&mut database, Edit::Assert, "r", &[5]),
                     ];
                     assert_eq!(catch_unwind(AssertUnwindSafe(|| database.apply(edits))).is_err(), is_broken);
-                    ["p", "r"].map(|name| database.facts(name).map(<[_]>::to_vec).collect::<Vec<_>>())
+                    ["p", "r", "s"].map(|name| database.facts(name).map(<[_]>::to_vec).collect::<Vec<_>>())
                 })
                 .into_iter();
             assert_eq!(outcomes.next(), outcomes.next());

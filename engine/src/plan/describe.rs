@@ -80,7 +80,10 @@ impl Code {
         let mut pending = vec![self.ensure_entry(predicate, key, sources).start];
         while let Some(pc) = pending.pop().filter(|_| seen.len() < MOST_INSTRUCTIONS) {
             if seen.insert(pc) {
-                self.compile(pc, sources);
+                // A goal such as `X = Y` may need no instruction, and leaves the place pending for the next.
+                while matches!(self[pc].op, Op::Pending(_)) {
+                    self.compile(pc, sources);
+                }
                 self.note(pc, &mut walk, sources.program);
                 pending.extend(self.successors(pc).into_iter().rev());
             }

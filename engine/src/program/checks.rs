@@ -11,7 +11,7 @@ use super::declaration::Functor;
 use super::predicate::{Effects, PredicateOrigin};
 use super::store::Program;
 use crate::language::Construct;
-use crate::syntax::ReadTerm;
+use crate::syntax::{ReadTerm, unnamed_relation};
 use crate::term::{Terms, Value};
 
 /// A hidden predicate with each constraint's goal as a clause. Nothing calls it, but so the goals are checked
@@ -99,7 +99,7 @@ pub(crate) fn negated(goal: Value, terms: &Terms) -> Option<Value> {
 pub(crate) struct Reach {
     /// The loaded relations.
     pub loaded: BTreeSet<Functor>,
-    /// The predicates that are defined nowhere.
+    /// The predicates that are defined nowhere, and count as empty.
     pub missing: BTreeSet<Functor>,
 }
 
@@ -126,6 +126,21 @@ impl Reach {
                 _ => {}
             }
         }
+        // `sale{amount: A}` is not empty where `sale` has facts or rules without names: it is an error.
+        let unnamed = |functor: &Functor| terms.as_text(functor.0).and_then(unnamed_relation);
+        let defined = |name: &str| {
+            program.ids().map(|id| &program[id].origin).find(|origin| {
+                !matches!(origin, PredicateOrigin::Missing(_) | PredicateOrigin::Library(_))
+                    && origin.functor().is_some_and(|it| terms.as_text(it.0) == Some(name))
+            })
+        };
+        reach.missing.retain(|functor| {
+            let origin = unnamed(functor).and_then(defined);
+            if let Some(&PredicateOrigin::Loaded(relation)) = origin {
+                reach.loaded.insert(relation);
+            }
+            origin.is_none()
+        });
         reach
     }
 }

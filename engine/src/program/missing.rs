@@ -50,8 +50,13 @@ pub(crate) fn missing_warnings(program: &Program, unknown: bool, terms: &mut Ter
 }
 
 /// Warnings of the unknown predicates that constraints can reach. A misspelt one would switch a constraint off.
-pub(crate) fn unknown_to_constraints(program: &Program, terms: &mut Terms) -> Vec<Warning> {
+pub(crate) fn unknown_to_constraints(
+    program: &Program,
+    is_reported: impl Fn(&Functor) -> bool,
+    terms: &mut Terms,
+) -> Vec<Warning> {
     let mut unknown = Reach::of_constraints(program, terms).missing;
+    unknown.retain(is_reported);
     let mut warnings = warnings_of(program, terms, |functor, terms| {
         unknown.remove(&functor) && !has_side_effect(functor, terms)
     });

@@ -292,6 +292,11 @@ impl RuleSetBuilder<'_> {
                 Some("write `Head :- Body`, with a cut if it should commit".into()),
             );
         }
+        if body.is_none() && matches!(Construct::of(head, self.terms), Some(Construct::Not(_))) {
+            let message = "a fact cannot be negative, so this defines a predicate that hides negation";
+            let help = "leave it out: what is not a fact and cannot be derived is false";
+            self.warn(message.to_owned(), read.offset, Some(help.into()));
+        }
         self.warn_of_singletons(&read);
         let offset = read.offset;
         let details = (body.is_some() || !head.is_ground()).then(|| Box::new(read));

@@ -5,7 +5,7 @@ use super::named::{Naming, unnamed_relation};
 use super::reader::{ClauseReader, ReadTerm};
 use super::writer::show;
 use crate::error::{Error, ErrorCode, Place, Result};
-use crate::language::ColumnNames;
+use crate::language::{ColumnNames, Columns, Construct};
 use crate::limits::Limits;
 use crate::term::{Terms, Value};
 
@@ -58,6 +58,12 @@ impl<'a> FactReader<'a> {
         self.reader.place(self.offset)
     }
 
+    /// The columns of `fact`, which was read last, if it named them.
+    #[doc(hidden)]
+    pub fn columns_of(&self, fact: Value, terms: &Terms) -> Option<Columns> {
+        self.reader.columns_of(fact, terms)
+    }
+
     /// How much of the text has been read.
     pub fn bytes_read(&self) -> usize {
         self.reader.bytes_read()
@@ -76,6 +82,10 @@ impl<'a> FactReader<'a> {
                 Err(refuse(variable.offset, message)
                     .with_help("put text that starts with a capital in quotes"))
             }
+            _ if is_negated_fact(clause.term, terms) => {
+                Err(refuse(clause.offset, "a fact cannot be negative".to_owned())
+                    .with_help("retract the fact, or assume that it is retracted"))
+            }
             (None | Some(("[|]" | ",", [_, _])), _) => {
                 Err(refuse(clause.offset, format!("`{}` is not a fact", show(terms, clause.term, &[]))))
             }
@@ -89,6 +99,11 @@ impl<'a> FactReader<'a> {
             _ => Ok(clause.term),
         }
     }
+}
+
+/// As a fact of `not/1`, `not ban(ann)` would hide negation from every rule.
+pub(crate) fn is_negated_fact(fact: Value, terms: &Terms) -> bool {
+    matches!(Construct::of(fact, terms), Some(Construct::Not(inner)) if terms.callable(inner).is_some())
 }
 
 fn is_harmless(terms: &Terms, directive: Value) -> bool {

@@ -17,6 +17,7 @@ mod terms;
 mod writer;
 
 pub use facts::FactReader;
+pub(crate) use facts::is_negated_fact;
 pub(crate) use grammar::{grammar_body, is_non_terminal, translate_grammar_rule};
 pub(crate) use lexer::PlainNames;
 pub(crate) use named::{NamedTerm, Naming, unnamed_relation};

@@ -7,6 +7,7 @@ use super::operators::Operators;
 pub(crate) use super::parser::VariableInfo;
 use super::parser::{ParserInput, Stacks, parse};
 use crate::error::{Error, ErrorCode, Place, Result};
+use crate::language::Columns;
 use crate::limits::Limits;
 use crate::term::{Terms, Value};
 
@@ -86,8 +87,19 @@ impl<'a> ClauseReader<'a> {
         &self.stacks.named
     }
 
+    /// The columns of `term`, which was read last, if it named them.
+    pub fn columns_of(&self, term: Value, terms: &Terms) -> Option<Columns> {
+        let (name, arguments) = terms.callable(term)?;
+        let named = self.named_terms().first().filter(|named| named.relation == name)?;
+        self.naming
+            .relations
+            .get(&named.relation)
+            .filter(|it| it.as_slice().len() == arguments.len())
+            .cloned()
+    }
+
     /// Reads a text that holds one term, with or without a final full stop.
-    pub fn only_term(mut self, terms: &mut Terms) -> Result<ReadTerm> {
+    pub fn only_term(&mut self, terms: &mut Terms) -> Result<ReadTerm> {
         self.goal(terms).map_err(|fault| self.locate(fault))
     }
 

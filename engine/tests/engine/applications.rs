@@ -9,7 +9,8 @@ const NO_CYCLE: &str = ":- forbid(no_cycle, inside(G, G)).\n";
 
 /// `rows` is like `1 2, 3 4`.
 fn facts(database: &mut Database, kind: fn(String, Rows) -> Edit, name: &str, rows: &str) -> Edit {
-    let rows: Vec<Vec<String>> = rows.split(", ").map(|row| row.split(' ').map(str::to_owned).collect()).collect();
+    let rows: Vec<Vec<String>> =
+        rows.split(", ").map(|row| row.split(' ').map(str::to_owned).collect()).collect();
     edit(database, kind, (name, rows[0].len()), rows)
 }
 
@@ -43,7 +44,8 @@ fn a_refusal_names_the_constraint_and_its_answers() {
     let mut database = load(&[FOLDERS, NO_CYCLE].concat());
     assert_facts(&mut database, "parent", "a b").unwrap();
     let error = assert_facts(&mut database, "parent", "c c").unwrap_err();
-    let message = "test:3:1: the change would break the constraint `no_cycle`: `inside(G, G)` would hold for G = c";
+    let message =
+        "test:3:1: the change would break the constraint `no_cycle`: `inside(G, G)` would hold for G = c";
     assert_eq!((error.code(), error.to_string().as_str()), (ErrorCode::Constraint, message));
     assert_eq!(answers(&mut database, "inside(A, B)", Vec::new()), "A = a, B = b");
     let many = assert_facts(&mut database, "parent", "1 1, 2 2, 3 3, 4 4, 5 5, 6 6").unwrap_err();
@@ -62,6 +64,19 @@ fn a_constraint_warns_of_what_is_unknown_and_fails_with_what_raises() {
     assert_eq!(assert_facts(&mut database, "age", "ann 7").unwrap_err().code(), ErrorCode::Constraint);
     assert_facts(&mut database, "age", "ann 30").unwrap();
     assert_eq!(try_load(":- forbid(a, write(x)).").err().map(|it| it.code()), Some(ErrorCode::NotAllowed));
+}
+
+#[test]
+fn facts_that_a_constraint_cannot_read_do_not_pass_unnoticed() {
+    let mut database = load(":- forbid(positive, sale{amount: A}, A < 0).  :- forbid(loop, edge(N, N)).");
+    let error = assert_facts(&mut database, "sale", "1 -2").unwrap_err();
+    assert_eq!(
+        error.message(),
+        "the constraint `positive` cannot be checked: the columns of `sale` have no names"
+    );
+    let warnings = assert_facts(&mut database, "edge", "1 1 5").unwrap();
+    assert_eq!(warnings, ["unknown predicate `edge/2`, which constraints take to be empty"]);
+    assert!(try_load("inside(a, a).  :- forbid(loop, inside{from: N, to: N}).").is_err());
 }
 
 #[test]
@@ -85,7 +100,9 @@ fn checking_a_constraint_costs_what_the_change_touches() {
     let mut database = tree(&[FOLDERS, NO_CYCLE].concat());
     let whole = database.steps_taken();
     assert_facts(&mut database, "parent", "first 40000").unwrap();
-    for (rows, is_kept) in [("new 49999", true), ("49998 49998", false), ("newer new", true), ("new newer", false)] {
+    for (rows, is_kept) in
+        [("new 49999", true), ("49998 49998", false), ("newer new", true), ("new newer", false)]
+    {
         let (outcome, steps) = steps(&mut database, |database| assert_facts(database, "parent", rows));
         assert!(outcome.is_ok() == is_kept && steps > 0 && steps * 100 < whole, "{rows}: {steps} of {whole}");
     }
@@ -136,7 +153,8 @@ fn an_assumption_costs_what_it_touches() {
 
 #[test]
 fn an_assumption_may_be_of_any_relation() {
-    let mut database = load(":- columns now(day: date). :- dynamic extra/1. late(D) :- now{day: D}, D > '2024-06-01'.");
+    let mut database =
+        load(":- columns now(day: date). :- dynamic extra/1. late(D) :- now{day: D}, D > '2024-06-01'.");
     let mut with = |name, rows: &str, goal: &str| {
         let assumed = facts(&mut database, Edit::Assert, name, rows);
         answers(&mut database, goal, vec![assumed])
@@ -144,7 +162,10 @@ fn an_assumption_may_be_of_any_relation() {
     assert_eq!(with("now", "'2024-07-01'", "late(D)"), "D = '2024-07-01'");
     assert_eq!(with("now", "'2024-05-01'", "late(D)"), "");
     assert_eq!(with("now", "soon", "late(D)"), "bad_data");
-    assert_eq!([with("fresh", "1", "fresh(A)"), with("fresh", "1 2", "fresh(A, B)")], ["A = 1", "A = 1, B = 2"]);
+    assert_eq!(
+        [with("fresh", "1", "fresh(A)"), with("fresh", "1 2", "fresh(A, B)")],
+        ["A = 1", "A = 1, B = 2"]
+    );
     assert_eq!(answers(&mut database, "fresh(A)", Vec::new()), "unknown_predicate");
 
     let wide = |first: usize| Vec::from_iter((first..first + 70).map(|n| n.to_string())).join(" ");
@@ -153,7 +174,10 @@ fn an_assumption_may_be_of_any_relation() {
     let assumed = vec![facts(&mut database, Edit::Assert, "wide", &wide(5))];
     assert_eq!(answers(&mut database, &goal, assumed), "A = 0; A = 5");
     let assumed = vec![facts(&mut database, Edit::Retract, "wide", &wide(0))];
-    assert_eq!([answers(&mut database, &goal, assumed), answers(&mut database, &goal, Vec::new())], ["", "A = 0"]);
+    assert_eq!(
+        [answers(&mut database, &goal, assumed), answers(&mut database, &goal, Vec::new())],
+        ["", "A = 0"]
+    );
 }
 
 #[test]
@@ -163,7 +187,8 @@ fn an_assumption_is_explained() {
     let mut query = Query::new("inside(a, d)");
     query.assume = vec![facts(&mut database, Edit::Assert, "parent", "c d")];
     let steps = explain(&mut database, &query).unwrap().steps;
-    let mut leaves = Vec::from_iter(steps.iter().filter(|it| it.by == Justification::Fact).map(|it| &it.goal));
+    let mut leaves =
+        Vec::from_iter(steps.iter().filter(|it| it.by == Justification::Fact).map(|it| &it.goal));
     leaves.sort();
     assert_eq!(leaves, ["parent(a, b)", "parent(b, c)", "parent(c, d)"]);
     query.assume.push(facts(&mut database, Edit::Retract, "parent", "a b"));
@@ -190,7 +215,10 @@ fn pages_add_up_to_the_sorted_answers() {
             query.limit = [None, Some(1 + size as u64 / 15), Some(5000)][rng.usize(..3)];
             let page = run(&mut database, &query).unwrap();
             found.extend(page.rows.iter().map(|row| render(database.terms(), &page.variables, row)));
-            assert_eq!((page.summary.truncated, page.summary.answers), (found.len() < rows.len(), page.rows.len() as u64));
+            assert_eq!(
+                (page.summary.truncated, page.summary.answers),
+                (found.len() < rows.len(), page.rows.len() as u64)
+            );
             let Some((last, _)) = page.rows.last().filter(|_| page.summary.truncated) else { break };
             query.after = page.variables.iter().cloned().zip(last.iter().copied()).collect();
         }
@@ -223,7 +251,10 @@ fn a_dropped_relation_is_unknown_and_may_come_back_in_another_shape() {
 #[test]
 fn a_name_one_letter_from_a_known_one_is_warned_of() {
     let mut database = load(FOLDERS);
-    assert_eq!(assert_facts(&mut database, "parnet", "a b").unwrap(), ["`parnet` is not a known relation, but `parent` is"]);
+    assert_eq!(
+        assert_facts(&mut database, "parnet", "a b").unwrap(),
+        ["`parnet` is not a known relation, but `parent` is"]
+    );
     for name in ["parent", "sales2024", "sales2025", "p", "q"] {
         assert_eq!(assert_facts(&mut database, name, "a b").unwrap(), [""; 0], "{name}");
     }

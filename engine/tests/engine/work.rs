@@ -243,6 +243,16 @@ fn the_planner_finds_one_order_however_the_goals_are_written() {
 }
 
 #[test]
+fn a_plan_goes_on_past_a_goal_that_needs_no_instruction() {
+    let mut database = chain("twice(A, C) :- edge(A, B), Same = B, edge(Same, C).", 10);
+    let plan =
+        database.plan(&query("twice(1, C)", (Scheduling::Auto, Tabling::Auto, Executor::Slg))).unwrap();
+    let goals: Vec<Vec<&str>> =
+        plan.iter().map(|rule| rule.steps.iter().map(|it| &*it.goal).collect()).collect();
+    assert_eq!(goals, [&["twice(1, C)"][..], &["edge(A, B)", "edge(Same, C)"]]);
+}
+
+#[test]
 fn solutions_that_agree_on_what_is_still_used_share_the_rest_of_a_rule() {
     let everywhere = (0..20).flat_map(|from| (0..20).map(move |to| (from, to)));
     let rules = "far(A, E) :- edge(A, B), edge(B, C), edge(C, D), edge(D, E).";

@@ -8,7 +8,7 @@ use tabulog_schemas::{Error, ErrorCode, QueryRequest, Transaction, Warning};
 
 use crate::actor::{Deadline, Engine, Run, read_parameters};
 use crate::error::{Result, bad_request, from_engine};
-use crate::facts::gather;
+use crate::facts::{gather, named_rows};
 use crate::names;
 
 /// Whether it is the same change whatever the session holds, and so can share a batch.
@@ -203,7 +203,10 @@ impl Conditions {
                         format!("`{name}` in `{:.200}` has no value", template.text),
                     )
                     .with_help(
-                        "each variable of a pattern must be a parameter, or be in the answers of `where`",
+                        match name.as_str() {
+ "_" => "a pattern stands for whole facts: give every column a value, or a variable of `where`",
+ _ => "each variable of a pattern must be a parameter, or be in the answers of `where`",
+}
                     )
                 })
             };
@@ -229,7 +232,8 @@ impl Template {
         let pattern = Pattern::read(database, field, text, asserts).map_err(from_engine)?;
         let (relation, arguments) = pattern.fact(database.terms()).map_err(from_engine)?;
         names::check_relation(&relation)?;
-        let rows = database.rows(arguments.len());
+        let rows =
+            pattern.columns().map_or_else(|| database.rows(arguments.len()), |it| named_rows(database, it));
         Ok(Template {
             text: text.to_owned(),
             pattern,

@@ -211,7 +211,12 @@ fn programs_with_larger_tables() {
 }
 
 /// Makes one random change to `program`. Returns the same change for the database, and a line for the log.
-pub fn change(rng: &mut Rng, program: &mut Program, family: Family, database: &mut Database) -> (Edit, String) {
+pub fn change(
+    rng: &mut Rng,
+    program: &mut Program,
+    family: Family,
+    database: &mut Database,
+) -> (Edit, String) {
     let fact = generate::fact(rng, program);
     match rng.u8(..12) {
         0..5 => {

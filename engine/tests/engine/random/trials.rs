@@ -21,10 +21,16 @@ fn any_program(rng: &mut Rng) -> (Program, Family, Database) {
 }
 
 /// Makes a change that only asserts or retracts.
-fn change_facts(rng: &mut Rng, program: &mut Program, family: Family, database: &mut Database) -> (Edit, String) {
+fn change_facts(
+    rng: &mut Rng,
+    program: &mut Program,
+    family: Family,
+    database: &mut Database,
+) -> (Edit, String) {
     loop {
         let mut changed = program.clone();
-        if let made @ (Edit::Assert(..) | Edit::Retract(..), _) = change(rng, &mut changed, family, database) {
+        if let made @ (Edit::Assert(..) | Edit::Retract(..), _) = change(rng, &mut changed, family, database)
+        {
             *program = changed;
             return made;
         }
@@ -38,7 +44,8 @@ fn an_assumed_change_is_answered_as_if_it_were_made() {
         let (goals, mut log) = ([(); 3].map(|()| generate::goal(rng, &program, family)), program.to_string());
         for _ in 0..12 {
             let mut supposed = program.clone();
-            let changes = (0..rng.usize(1..3)).map(|_| change_facts(rng, &mut supposed, family, &mut database));
+            let changes =
+                (0..rng.usize(1..3)).map(|_| change_facts(rng, &mut supposed, family, &mut database));
             let (assumed, lines): (Vec<Edit>, Vec<String>) = changes.unzip();
             log += &format!("\nassume {}", lines.join(" and "));
             if rng.u8(..3) == 0 {
@@ -50,8 +57,10 @@ fn an_assumed_change_is_answered_as_if_it_were_made() {
             let goal = &goals[rng.usize(..goals.len())];
             let real = Question::new(rng, goal, &Model::of(&program));
             let real_query = query(&real.text, any_strategy(rng));
-            let (id, mut answers, mut rows) = (database.start(&real_query).unwrap(), Answers::default(), Vec::new());
-            let (variables, question) = (database.variables(id).to_vec(), Question::new(rng, goal, &Model::of(&supposed)));
+            let (id, mut answers, mut rows) =
+                (database.start(&real_query).unwrap(), Answers::default(), Vec::new());
+            let (variables, question) =
+                (database.variables(id).to_vec(), Question::new(rng, goal, &Model::of(&supposed)));
             let mut what_if = query(&question.text, any_strategy(rng));
             what_if.assume = assumed;
             // The real query is under way meanwhile.
@@ -129,7 +138,8 @@ fn a_change_is_refused_just_if_it_gives_a_forbidden_goal_an_answer() {
                 log += "\ncommit";
                 program = after;
                 for (number, prepared) in kept.into_iter().enumerate() {
-                    let again = |database: &mut Database| database.prepare_unverified(prepared.edits().to_vec());
+                    let again =
+                        |database: &mut Database| database.prepare_unverified(prepared.edits().to_vec());
                     let prepared = if number == 0 { prepared } else { again(&mut database).unwrap() };
                     database.commit(prepared);
                 }

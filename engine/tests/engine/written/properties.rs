@@ -136,6 +136,10 @@ fn every_program_means_its_written_order_with_waiting() {
             expected.iter().flatten().filter(|rows| !rows.is_empty()).count() as u64,
             Ordering::Relaxed,
         );
+        for goals in &queries {
+            let plan = session.database.plan(&query(&Goals(goals).to_string(), any_strategy(rng)));
+            assert!(plan.is_ok_and(|rules| !rules.is_empty()), "{}?- {}.", session.log, Goals(goals));
+        }
         for strategy in strategies() {
             session.database.clear_tables();
             let first = rng.usize(..queries.len());

@@ -4,16 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use tabulog_postgres::{Host, Role, Target};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
-use tokio_postgres::config::SslMode as Encryption;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{AsyncMessage, Client, Config, Notification};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::conninfo::{Host, Role, SslMode, Target, password_for};
 use super::failure::{unavailable, with_causes};
-use super::tls;
 use crate::error::Result;
 use crate::tuning;
 
@@ -62,13 +60,13 @@ impl Connector {
             primary.as_ref().is_none_or(|primary| (&primary.name, primary.port) != (&host.name, host.port))
         });
         for host in hosts {
-            let mut addresses = self.in_time(addresses_of(&host)).await.unwrap_or_else(|why| {
+            let mut addresses = self.target.in_time(host.addresses()).await.unwrap_or_else(|why| {
                 note(&host, why);
                 Vec::new()
             });
             addresses.sort_by_key(|address| Some(address) != primary.as_ref());
             for address in addresses {
-                match self.in_time(self.connect_to(&address)).await {
+                match self.target.in_time(self.connect_to(&address)).await {
                     Err(why) => note(&host, why),
                     Ok(connection) => match (self.target.role, connection.is_read_only) {
                         (Role::Any, true) => standby = standby.or(Some(connection)),
@@ -85,7 +83,7 @@ impl Connector {
 
     /// A second connection to the host of `connection`.
     pub async fn connect_beside(&self, connection: &Connection) -> Result<Connection> {
-        self.in_time(self.connect_to(&connection.host)).await.map_err(unavailable)
+        self.target.in_time(self.connect_to(&connection.host)).await.map_err(unavailable)
     }
 
     /// Whether new connections go to `host`. A server must not use two hosts that both take writes.
@@ -108,29 +106,11 @@ impl Connector {
         connection
     }
 
-    async fn in_time<T>(&self, attempt: impl Future<Output = Attempt<T>>) -> Attempt<T> {
-        let time = self.target.connect_timeout;
-        let silent = |_| Err(format!("no answer within {} s, which connect_timeout sets", time.as_secs()));
-        tokio::time::timeout(time, attempt).await.unwrap_or_else(silent)
-    }
-
-    /// With `prefer` and `allow`, a host that refuses one kind of connection is offered the other.
     async fn connect_to(&self, host: &Host) -> Attempt<Connection> {
-        let settings = &self.target.tls;
-        let encryptions: &[Encryption] = match settings.mode {
-            _ if host.is_socket() => &[Encryption::Disable],
-            SslMode::Disable => &[Encryption::Disable],
-            SslMode::Allow => &[Encryption::Disable, Encryption::Require],
-            // A certificate that fails its check is no reason to go on without any.
-            SslMode::Prefer if settings.verification >= SslMode::VerifyCa => &[Encryption::Prefer],
-            SslMode::Prefer => &[Encryption::Prefer, Encryption::Disable],
-            SslMode::Require | SslMode::VerifyCa | SslMode::VerifyFull => &[Encryption::Require],
-        };
-        let mut config = self.config_for(host);
+        let mut config = self.target.config_for(host);
         let mut failures = Vec::new();
-        for &encryption in encryptions {
-            let tls =
-                tls::connector(settings, encryption != Encryption::Disable).map_err(|error| error.message)?;
+        for &encryption in self.target.encryptions_for(host) {
+            let tls = MakeRustlsConnect::new(self.target.tls_for(encryption).map_err(|error| error.message)?);
             let error =
                 match Connection::open(config.ssl_mode(encryption), tls, host, self.interruptions.clone())
                     .await
@@ -146,34 +126,6 @@ impl Connector {
         failures.dedup();
         Err(failures.join("; and then "))
     }
-
-    fn config_for(&self, host: &Host) -> Config {
-        let mut config = self.target.config.clone();
-        config.host(&host.name).port(host.port);
-        if let Some(address) = host.address {
-            config.hostaddr(address);
-        }
-        if let (None, Some(file)) = (config.get_password(), &self.target.passfile) {
-            let dbname = config.get_dbname().unwrap_or_default();
-            let user = config.get_user().unwrap_or_default();
-            if let Some(password) =
-                password_for(file, [host.name_for_password(), &host.port.to_string(), dbname, user])
-            {
-                config.password(password);
-            }
-        }
-        config
-    }
-}
-
-/// The driver could look names up itself, but would give all their addresses one time limit.
-async fn addresses_of(host: &Host) -> Attempt<Vec<Host>> {
-    if host.is_socket() || host.address.is_some() {
-        return Ok(vec![host.clone()]);
-    }
-    let found =
-        tokio::net::lookup_host((host.name.as_str(), host.port)).await.map_err(|error| error.to_string())?;
-    Ok(found.map(|address| Host { address: Some(address.ip()), ..host.clone() }).collect())
 }
 
 impl Connection {

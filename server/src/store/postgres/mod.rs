@@ -2,12 +2,8 @@
 //! servers need no other coordination.
 
 // Each module imports only those in the groups above its own.
-mod certificate;
-mod conninfo;
 mod failure;
 mod history;
-
-mod tls;
 
 mod connect;
 
@@ -20,5 +16,5 @@ mod turn;
 
 mod sessions;
 
-pub(super) use conninfo::has_keywords;
 pub(super) use sessions::Postgres;
+pub(super) use tabulog_postgres::has_keywords;

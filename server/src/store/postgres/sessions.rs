@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use tabulog_postgres::Target;
 use tokio::sync::broadcast;
 use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 
 use super::connect::Connector;
-use super::conninfo::Target;
 use super::failure::{read_only, unavailable};
 use super::history::{AUTHORS_KEPT, SessionRow, number};
 use super::migrations;
@@ -36,7 +36,7 @@ pub(crate) struct Postgres {
 
 impl Postgres {
     pub async fn open(location: &str) -> Result<Postgres> {
-        let connector = Arc::new(Connector::new(Target::read(location)?));
+        let connector = Arc::new(Connector::new(Target::read(location, "--store")?));
         let writers = ConnectionPool::new(connector.clone(), tuning::POSTGRES_WRITERS);
         let readers = ConnectionPool::new(connector.clone(), tuning::POSTGRES_READERS);
         migrations::run(writers.begin(tuning::POSTGRES_STATEMENT_TIME).await?).await?;

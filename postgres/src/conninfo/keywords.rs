@@ -1,4 +1,4 @@
-//! libpq's keywords, with their values from `--store`, else a service file, else the environment.
+//! libpq's keywords, with their values from a connection string, else a service file, else the environment.
 
 use std::collections::BTreeMap;
 use std::str::FromStr;
@@ -69,7 +69,7 @@ const KEYWORDS: [(&str, Option<&str>, Support); 44] = [
 ];
 
 /// Whether a word of `text` is a keyword with `=` after it, as libpq or another driver would write it.
-pub(crate) fn has_keywords(text: &str) -> bool {
+pub fn has_keywords(text: &str) -> bool {
     text.match_indices('=').any(|(at, _)| {
         let word = text[..at].trim_end().rsplit(|c: char| c.is_whitespace() || "?&;".contains(c)).next();
         word.is_some_and(|word| KEYWORDS.iter().any(|(keyword, ..)| keyword.eq_ignore_ascii_case(word)))
@@ -78,13 +78,20 @@ pub(crate) fn has_keywords(text: &str) -> bool {
 
 /// For each keyword that is set: its value, and where it was given, for messages. An empty value counts as
 /// unset.
-#[derive(Default)]
-pub(super) struct Keywords(BTreeMap<&'static str, (String, &'static str)>);
+pub(super) struct Keywords {
+    values: BTreeMap<&'static str, (String, &'static str)>,
+    /// What messages call the connection string.
+    origin: &'static str,
+}
 
 impl Keywords {
-    pub fn gather(store: &str) -> Result<Keywords> {
-        let mut keywords = Keywords::default();
-        keywords.fill(syntax::parse(store)?, "--store")?;
+    pub fn gather(text: &str, origin: &'static str) -> Result<Keywords> {
+        let mut keywords = Keywords { values: BTreeMap::new(), origin };
+        let unreadable = |mut error: Error| {
+            error.message = format!("{origin} cannot be read: {}", error.message);
+            error
+        };
+        keywords.fill(syntax::parse(text).map_err(unreadable)?, origin)?;
         let service = keywords.text("service").map(str::to_owned).or_else(|| std::env::var("PGSERVICE").ok());
         if let Some(service) = service.filter(|name| !name.is_empty()) {
             keywords.fill(files::service(&service)?, "the service file")?;
@@ -119,13 +126,13 @@ impl Keywords {
                 given.insert(keyword, (value, origin));
             }
         }
-        given.append(&mut self.0);
-        self.0 = given;
+        given.append(&mut self.values);
+        self.values = given;
         Ok(())
     }
 
     pub fn text(&self, keyword: &str) -> Option<&str> {
-        self.0.get(keyword).map(|(value, _)| value.as_str())
+        self.values.get(keyword).map(|(value, _)| value.as_str())
     }
 
     pub fn number<T: FromStr>(&self, keyword: &str) -> Result<Option<T>> {
@@ -154,7 +161,7 @@ impl Keywords {
     }
 
     pub fn refuse(&self, keyword: &str, why: &str) -> Error {
-        let origin = self.0.get(keyword).map_or("--store", |(_, origin)| origin);
+        let origin = self.values.get(keyword).map_or(self.origin, |(_, origin)| origin);
         bad_request(format!("`{keyword}` in {origin} {why}"))
     }
 }

@@ -18,32 +18,38 @@ const DEFAULT_PORT: u16 = 5432;
 const SWITCH: [(&str, bool); 2] = [("0", false), ("1", true)];
 
 /// A database and the ways to reach it.
-pub(crate) struct Target {
+pub struct Target {
+    /// In the order in which to try them.
     pub hosts: Vec<Host>,
+    /// Which of them will do.
     pub role: Role,
     /// For each address of each host.
-    pub connect_timeout: Duration,
+    pub(crate) connect_timeout: Duration,
     /// What is the same for all hosts.
-    pub config: Config,
-    pub passfile: Option<PathBuf>,
-    pub tls: TlsSettings,
+    pub(crate) config: Config,
+    pub(crate) passfile: Option<PathBuf>,
+    pub(crate) tls: TlsSettings,
 }
 
+/// One place where the database may be.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Host {
+pub struct Host {
     /// A name, an address, or the directory of a Unix socket.
     pub name: String,
     /// Where to connect, if the name is not to be looked up.
     pub address: Option<IpAddr>,
+    /// Its port, which is also part of the name of a Unix socket.
     pub port: u16,
 }
 
 /// Which hosts will do.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
+pub enum Role {
     /// One that takes writes if there is one, or else one to read from.
     Any,
+    /// Only one that takes writes.
     Writable,
+    /// Only one that takes none.
     ReadOnly,
 }
 
@@ -72,8 +78,9 @@ pub(crate) struct TlsSettings {
 }
 
 impl Target {
-    pub fn read(store: &str) -> Result<Target> {
-        let keywords = Keywords::gather(store)?;
+    /// Reads a URL or `keyword=value` pairs. Messages call that text `origin`, and never quote it.
+    pub fn read(text: &str, origin: &'static str) -> Result<Target> {
+        let keywords = Keywords::gather(text, origin)?;
         let roles = [
             ("any", Role::Any),
             ("read-write", Role::Writable),
@@ -97,12 +104,13 @@ impl Target {
 }
 
 impl Host {
+    /// Whether it is reached through a Unix socket.
     pub fn is_socket(&self) -> bool {
         self.address.is_none() && self.name.starts_with('/')
     }
 
     /// The name under which the password file lists it.
-    pub fn name_for_password(&self) -> &str {
+    pub(crate) fn name_for_password(&self) -> &str {
         if self.name == default_host() { "localhost" } else { &self.name }
     }
 }

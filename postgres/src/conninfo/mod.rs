@@ -7,6 +7,7 @@ mod keywords;
 mod syntax;
 mod target;
 
-pub(super) use files::password_for;
-pub(crate) use keywords::has_keywords;
-pub(super) use target::{Host, Role, SslMode, Target, TlsSettings};
+pub(crate) use files::password_for;
+pub use keywords::has_keywords;
+pub use target::{Host, Role, Target};
+pub(crate) use target::{SslMode, TlsSettings};

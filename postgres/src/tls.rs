@@ -4,19 +4,18 @@ use std::sync::{Arc, LazyLock};
 
 use rustls::ClientConfig;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::certificate::{Authorities, Verifier};
-use super::conninfo::{SslMode, TlsSettings};
+use crate::certificate::{Authorities, Verifier};
+use crate::conninfo::{SslMode, TlsSettings};
 use crate::error::{Result, bad_request};
-use crate::tls::{HAS_VERSIONS, certificates, private_key, provider};
+use crate::keys::{HAS_VERSIONS, certificates, private_key, provider};
 
 static SYSTEM_AUTHORITIES: LazyLock<Authorities> =
     LazyLock::new(|| Authorities::public(rustls_native_certs::load_native_certs().certs));
 
-/// The driver needs a TLS connector even for a connection that is not `encrypted`. In that case no files are
+/// The driver needs a configuration even for a connection that is not `encrypted`. In that case no files are
 /// read.
-pub(super) fn connector(settings: &TlsSettings, encrypted: bool) -> Result<MakeRustlsConnect> {
+pub(crate) fn config(settings: &TlsSettings, encrypted: bool) -> Result<ClientConfig> {
     let provider = Arc::new(provider());
     let authorities = match &settings.authorities {
         _ if !encrypted || settings.verification < SslMode::VerifyCa => None,
@@ -47,5 +46,5 @@ pub(super) fn connector(settings: &TlsSettings, encrypted: bool) -> Result<MakeR
     };
     config.enable_sni = settings.sends_name;
     config.alpn_protocols = vec![b"postgresql".to_vec()];
-    Ok(MakeRustlsConnect::new(config))
+    Ok(config)
 }

@@ -1,7 +1,6 @@
 //! libpq's two ways of writing a connection: a URL, and `keyword=value` pairs.
 
 use percent_encoding::percent_decode_str;
-use tabulog_schemas::Error;
 
 use crate::error::{Result, bad_request};
 
@@ -12,10 +11,6 @@ pub(super) fn parse(text: &str) -> Result<Pairs> {
         Some(rest) => parse_url(rest),
         None => parse_pairs(text),
     }
-}
-
-fn unreadable(why: impl std::fmt::Display) -> Error {
-    bad_request(format!("--store cannot be read: {why}"))
 }
 
 /// Reads `user:password@host:port,host:port/dbname?keyword=value&...`, of which any part may be missing.
@@ -33,12 +28,12 @@ fn parse_url(url: &str) -> Result<Pairs> {
             // As JDBC writes it.
             Some(("ssl", "true")) => ("sslmode", "require"),
             Some(pair) => pair,
-            None => return Err(unreadable(format!("parameter {number} of the URL has no `=`"))),
+            None => return Err(bad_request(format!("parameter {number} of the URL has no `=`"))),
         });
     }
     let decode = |text| match percent_decode_str(text).decode_utf8() {
         Ok(decoded) => Ok(decoded.into_owned()),
-        Err(_) => Err(unreadable("a % escape in the URL is not UTF-8")),
+        Err(_) => Err(bad_request("a % escape in the URL is not UTF-8")),
     };
     pairs.into_iter().map(|(keyword, value)| Ok((decode(keyword)?, decode(value)?))).collect()
 }
@@ -63,7 +58,7 @@ fn split_port(address: &str) -> Result<(&str, &str)> {
         return Ok(address.split_once(':').unwrap_or((address, "")));
     };
     let (host, port) =
-        bracketed.split_once(']').ok_or_else(|| unreadable("an IPv6 address lacks its `]`"))?;
+        bracketed.split_once(']').ok_or_else(|| bad_request("an IPv6 address lacks its `]`"))?;
     Ok((host, port.strip_prefix(':').unwrap_or(port)))
 }
 
@@ -74,11 +69,11 @@ fn parse_pairs(text: &str) -> Result<Pairs> {
         let number = pairs.len() + 1;
         let (keyword, after) = rest.split_at(rest.find(|c: char| c == '=' || c.is_whitespace()).unwrap_or(0));
         let Some(after) = after.trim_start().strip_prefix('=') else {
-            return Err(unreadable(format!("setting {number} has no `=`"))
+            return Err(bad_request(format!("setting {number} has no `=`"))
                 .with_help("put a value that has spaces in single quotes"));
         };
         let (value, after) = take_value(after.trim_start())
-            .ok_or_else(|| unreadable(format!("setting {number} lacks its closing quote")))?;
+            .ok_or_else(|| bad_request(format!("setting {number} lacks its closing quote")))?;
         pairs.push((keyword.to_owned(), value));
         rest = after.trim_start();
     }

@@ -24,7 +24,7 @@ use x509_cert::{Certificate, Version};
 type Verdict<T> = Result<T, rustls::Error>;
 
 #[derive(Debug)]
-pub(super) struct Verifier {
+pub(crate) struct Verifier {
     /// `None` to accept any certificate.
     pub authorities: Option<Authorities>,
     pub checks_name: bool,
@@ -35,7 +35,7 @@ pub(super) struct Verifier {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Authorities {
+pub(crate) struct Authorities {
     roots: RootCertStore,
     /// The certificates from `sslrootcert`. It is empty for the system's authorities, which get none of the
     /// three exceptions.
