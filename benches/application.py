@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from live_session import count, cpu_ms, live_server, peak_mb, transact
+from live_session import count, cpu_clock, cpu_ms, live_server, peak_mb, transact
 from server import Server, Setup, serving
 from steady import RULES, mix, pick, service
 
@@ -37,10 +37,13 @@ LIST = f"""WITH RECURSIVE {GROUPS},
     WHERE NOT EXISTS (SELECT FROM suspended WHERE a = $1)"""
 
 
-def wall_ms(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def timed(pid: int, work: Callable[[], object]) -> tuple[float, float]:
+    """The milliseconds of that process's CPU, and of the wall's clock, during `work`."""
+    clocks = [cpu_clock(pid), time.CLOCK_MONOTONIC]
+    before = [time.clock_gettime(clock) for clock in clocks]
     work()
-    return (time.perf_counter() - started) * 1e3
+    cpu, wall = ((time.clock_gettime(clock) - start) * 1e3 for clock, start in zip(clocks, before, strict=True))
+    return cpu, wall
 
 
 def report(name: str, pairs: Iterable[tuple[float, float]]) -> None:
@@ -98,7 +101,7 @@ def application(setup: Setup) -> None:
 
 
 def beside_sql(setup: Setup) -> None:
-    """Cold checks and lists beside recursive SQL. Needs psql, and --postgres with an empty database."""
+    """Cold checks and lists beside recursive SQL. Needs psql, and --postgres with an empty database on this machine."""
     if setup.postgres is None:
         print("left out: no --postgres")
         return
@@ -117,17 +120,21 @@ def beside_sql(setup: Setup) -> None:
             print(f"{statement};", file=sql.stdin, flush=True)
             return int(sql.stdout.readline())
 
-        def both(name: str, params: dict[str, str]) -> tuple[float, float]:
+        def both(name: str, params: dict[str, str]) -> list[tuple[float, float]]:
+            """The CPU time of each server, and the time that each client waits."""
             counts: list[int] = []
-            ours = wall_ms(lambda: counts.append(count(server, GOAL, **params)))
             arguments = ", ".join(f"'{value}'" for value in params.values())
-            theirs = wall_ms(lambda: counts.append(execute(f"EXECUTE {name}({arguments})")))
+            ours = timed(server.pid, lambda: counts.append(count(server, GOAL, **params)))
+            theirs = timed(backend, lambda: counts.append(execute(f"EXECUTE {name}({arguments})")))
             assert counts[0] == counts[1], (params, counts)
-            return ours, theirs
+            return list(zip(ours, theirs, strict=True))
 
         server.load(RULES, files)
         mix(server, 8)
         collated = [query.replace("$2::text", '$2::text COLLATE "C"') for query in (CHECK, LIST)]
-        execute(f"SET jit = off; PREPARE may AS {collated[0]}; PREPARE docs AS {collated[1]}; SELECT 1")
-        report("a check / SQL", [both("may", any_check()) for _ in range(TRIES)][20:])
-        report("a user's list / SQL", [both("docs", {"U": pick("u")}) for _ in range(TRIES)][20:])
+        backend = execute(f"SET jit = off; PREPARE may AS {collated[0]}; PREPARE docs AS {collated[1]}; SELECT pg_backend_pid()")
+        checks = [both("may", any_check()) for _ in range(10 * TRIES)]
+        lists = [both("docs", {"U": pick("u")}) for _ in range(TRIES)]
+        for name, tries in [("a check", checks), ("a user's list", lists)]:
+            for place, clock in enumerate(["the servers' CPU time", "the clients' waiting"]):
+                report(f"{name} / SQL, by {clock}", [pairs[place] for pairs in tries[20:]])

@@ -20,9 +20,14 @@ def live_server(setup: Setup, *flags: str) -> Iterator[Server]:
         yield server
 
 
+def cpu_clock(pid: int) -> int:
+    """What clock_getcpuclockid(3) gives on Linux."""
+    return (~pid << 3) | 2
+
+
 def cpu_ms(server: Server, work: Callable[..., object], *arguments: object) -> float:
     """The server's CPU time during `work`."""
-    clock = (~server.pid << 3) | 2  # What clock_getcpuclockid(3) gives on Linux.
+    clock = cpu_clock(server.pid)
     before = time.clock_gettime(clock)
     work(*arguments)
     return (time.clock_gettime(clock) - before) * 1e3

@@ -1,6 +1,5 @@
 """Loads ten million rows, beside DuckDB on one thread. It needs: pip install duckdb"""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -23,10 +22,10 @@ def duckdb(statement: str) -> list[str]:
 
 def measure(command: list[str]) -> tuple[float, float]:
     """The CPU seconds and the peak megabytes of a process."""
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    if status != 0:
-        raise RuntimeError(f"{command} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    # The peak of a direct child would start at this process's own.
+    ran = subprocess.run(["/usr/bin/time", "-f", "%U %S %M", *command], capture_output=True, text=True, check=True)
+    user, system, kilobytes = map(float, ran.stderr.split()[-3:])
+    return user + system, kilobytes / 1024
 
 
 def compare(setup: Setup, file: Path, start_up: float) -> str:

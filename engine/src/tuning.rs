@@ -39,6 +39,8 @@ pub(crate) mod rows {
     pub const TINY: u32 = 8; // Flat.
     /// The rows that are indexed before the slice may end. Unit tests reach that with few.
     pub const SHARE: u32 = if cfg!(test) { 16 } else { 1 << 14 }; // Flat.
+    /// The loaded rows whose repeats are looked for in one bitmap, which then takes 256 KB and stays in the cache.
+    pub const ROWS_SIFTED_TOGETHER: usize = 1 << 17;
     /// The hash indexes of one relation. Further searches use the best of these, and check the rest.
     pub const MOST_INDEXES: usize = 24; // Flat.
     /// The sorted indexes of one relation.

@@ -82,6 +82,14 @@ impl IdTable {
         self.buckets[self.home(tag(hash))].tags[0]
     }
 
+    /// The id with `hash` if its own bucket has one, and else 0. It takes no branch.
+    #[inline]
+    pub fn likely_id(&self, hash: u64) -> u32 {
+        let bucket = &self.buckets[self.home(tag(hash))];
+        let lanes = bucket.lanes_with(tag(hash));
+        bucket.ids[lanes.trailing_zeros() as usize % LANES] * u32::from(lanes != 0)
+    }
+
     /// The bucket and the lane of the id with `hash` that is `wanted`.
     #[inline(always)]
     fn position(&self, hash: u64, wanted: impl Fn(u32) -> bool) -> Option<(usize, usize)> {

@@ -1,6 +1,11 @@
 //! Dense ids for distinct things, with reuse of the ids of things that were swept.
 
+use std::hint::black_box;
+
 use super::id_table::IdTable;
+
+/// How many things are looked up together.
+pub(super) const GROUP: usize = 64;
 
 /// The caller hashes and compares entries, because their contents may lie in an arena.
 pub(super) struct Interner<T> {
@@ -21,10 +26,19 @@ impl<T> Interner<T> {
         &self.entries[id]
     }
 
-    /// Brings the buckets of `hashes` into the cache.
+    /// Brings into the cache what finding up to [`GROUP`] `hashes` will read: the buckets, then the likely entries,
+    /// then their contents. Each is a loop of its own, so that its cache misses overlap.
     #[inline]
-    pub fn warm(&self, hashes: &[u64]) {
-        std::hint::black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.ids.touch(hash)));
+    pub fn warm(&self, hashes: &[u64], touch_entry: impl Fn(&T) -> u8, touch_contents: impl Fn(&T) -> u8) {
+        black_box(hashes.iter().fold(0, |sum, &hash| sum ^ self.ids.touch(hash)));
+        let Some(any) = self.entries.first() else { return };
+        let mut likely = [any; GROUP];
+        for (entry, &hash) in likely.iter_mut().zip(hashes) {
+            *entry = self.entries.get(self.ids.likely_id(hash) as usize).unwrap_or(any);
+        }
+        let likely = &likely[..hashes.len()];
+        black_box(likely.iter().fold(0, |sum, entry| sum ^ touch_entry(entry)));
+        black_box(likely.iter().fold(0, |sum, entry| sum ^ touch_contents(entry)));
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use num_traits::ToPrimitive;
 
 use super::contents::ContentIndexes;
 use super::id_table::hash_values;
-use super::interner::Interner;
+use super::interner::{GROUP, Interner};
 use super::meter::Meter;
 use super::ordinals::Ordinals;
 use super::texts::Texts;
@@ -123,6 +123,19 @@ impl Terms {
         self.number(BoxedNumber::FloatBits(x.to_bits()))
     }
 
+    /// Appends the values of `floats` to `values`. In a large store it is faster than a call for each.
+    pub fn floats(&mut self, floats: &[f64], values: &mut Vec<Value>) {
+        let mut hashes = [0; GROUP];
+        for group in floats.chunks(GROUP) {
+            for (hash, x) in hashes.iter_mut().zip(group) {
+                *hash = BoxedNumber::FloatBits(x.to_bits()).hashed();
+            }
+            let is_float = |number: &BoxedNumber| u8::from(matches!(number, BoxedNumber::FloatBits(_)));
+            self.numbers.warm(&hashes[..group.len()], is_float, |_| 0);
+            values.extend(group.iter().map(|&x| self.float(x)));
+        }
+    }
+
     /// The term `name(arguments...)`; with no arguments, the text `name`.
     pub fn compound(&mut self, name: &str, arguments: &[Value]) -> Value {
         let name = self.text(name);
@@ -207,7 +220,7 @@ impl Terms {
 
     fn number(&mut self, number: BoxedNumber) -> Value {
         self.spend(1 + number.extra_bytes() / 64);
-        let hash = foldhash::fast::FixedState::default().hash_one(&number);
+        let hash = number.hashed();
         let id = self.numbers.find(hash, |known| *known == number).unwrap_or_else(|| {
             self.big_integer_bytes += number.extra_bytes();
             self.numbers.add(hash, number)
@@ -370,6 +383,11 @@ fn compound_value(id: usize, arguments: &[Value]) -> Value {
 }
 
 impl BoxedNumber {
+    #[inline]
+    fn hashed(&self) -> u64 {
+        foldhash::fast::FixedState::default().hash_one(self)
+    }
+
     fn extra_bytes(&self) -> usize {
         match self {
             BoxedNumber::Big(n) => size_of::<BigInt>() + n.bits() as usize / 8,

@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, Hasher};
 
-use super::interner::Interner;
+use super::interner::{GROUP, Interner};
 use crate::tuning::terms::{FIRST_GUESS_CREDIT, MOST_GUESS_CREDIT};
 
 /// Where a text lies in the arena.
@@ -72,13 +72,18 @@ impl Texts {
     /// The cache misses of a group overlap.
     #[inline]
     fn intern_in_groups(&mut self, texts: &[&str], mut each: impl FnMut(usize)) {
-        let mut hashes = [0; 64];
+        let mut hashes = [0; GROUP];
         for group in texts.chunks(hashes.len()) {
             let hashes = &mut hashes[..group.len()];
             for (hash, text) in hashes.iter_mut().zip(group) {
                 *hash = self.hash(text);
             }
-            self.spans.warm(hashes);
+            let byte = |at: usize| self.arena.as_bytes().get(at).copied().unwrap_or(0);
+            self.spans.warm(
+                hashes,
+                |span| span.len as u8,
+                |span| byte(span.range().start) ^ byte(span.range().end),
+            );
             for (&hash, text) in hashes.iter().zip(group) {
                 each(self.intern_hashed(text, hash));
             }

@@ -65,8 +65,13 @@ pub(super) fn resembles_number(cell: &str) -> bool {
     if !unsigned.starts_with(|c: char| c.is_ascii_digit()) {
         return false;
     }
-    if unsigned.contains(['e', 'E']) {
-        return unsigned.contains(['.', '+', '-']) && unsigned.parse::<f64>().is_ok();
+    // This is asked of every date and every id that starts with a digit, and most end here.
+    if let Some(mark) =
+        unsigned.bytes().find(|it| it.is_ascii() && !matches!(it, b'0'..=b'9' | b',' | b'.' | b'\'' | b' '))
+    {
+        return matches!(mark, b'e' | b'E')
+            && unsigned.contains(['.', '+', '-'])
+            && unsigned.parse::<f64>().is_ok();
     }
     let digits = |group: &str| !group.is_empty() && group.bytes().all(|byte| byte.is_ascii_digit());
     let grouped = |whole: &str, point: char| {
@@ -107,9 +112,7 @@ pub(super) fn int(cell: &str, terms: &mut Terms, limits: &Limits) -> ImportResul
     }
 }
 
-pub(super) fn float(cell: &str, terms: &mut Terms) -> ImportResult<Value> {
-    match cell.parse::<f64>() {
-        Ok(x) if x.is_finite() => Ok(terms.float(x)),
-        _ => Err(Problem::new(format!("{} is not a finite float", quote(cell)))),
-    }
+pub(super) fn float(cell: &str) -> ImportResult<f64> {
+    let finite = cell.parse().ok().filter(|x: &f64| x.is_finite());
+    finite.ok_or_else(|| Problem::new(format!("{} is not a finite float", quote(cell))))
 }

@@ -121,7 +121,7 @@ impl TypedColumn {
         let has_decimal_comma =
             self.point.as_ref().is_some_and(|point| point.0 == ',' && point.1.contains('.'));
         let is_doubtful = cell.contains('.') && cell::may_be_grouped(cell);
-        if let Ok(value) = cell::float(cell, terms)
+        if let Ok(x) = cell::float(cell)
             && !(is_doubtful && has_decimal_comma)
         {
             if is_doubtful {
@@ -129,14 +129,16 @@ impl TypedColumn {
             } else if self.point.is_none() && cell.contains('.') {
                 self.point = Some(('.', quote(cell)));
             }
-            return Ok(Some(value));
+            return Ok(Some(terms.float(x)));
         }
         let wrong = || suggest_missing(Problem::new(format!("{} is not a finite float", quote(cell))), cell);
         // `1,5e3` is no amount.
         let Some(amount) =
             Amount::read(cell).filter(|it| it.with_point('.').or(it.with_point(',')).is_some())
         else {
-            return cell::float(&cell.replacen(',', ".", 1), terms).map(Some).map_err(|_| wrong());
+            return cell::float(&cell.replacen(',', ".", 1))
+                .map(|x| Some(terms.float(x)))
+                .map_err(|_| wrong());
         };
         let shown = amount.shown_point();
         if let Some(point) =
@@ -148,7 +150,7 @@ impl TypedColumn {
             self.conventions.decimal_comma.then_some(',').or(self.point.as_ref().map(|point| point.0));
         let either = (amount.with_point('.') == amount.with_point(',')).then_some('.');
         let Some(point) = shown.or(usual).or(either) else { return Ok(None) };
-        cell::float(&amount.with_point(point).ok_or_else(wrong)?, terms).map(Some)
+        cell::float(&amount.with_point(point).ok_or_else(wrong)?).map(|x| Some(terms.float(x)))
     }
 
     fn date(&mut self, cell: &str, line: Option<u64>, terms: &mut Terms) -> ImportResult<Option<Value>> {

@@ -153,9 +153,12 @@ impl Converter<'_> {
     }
 
     pub fn floats(&mut self, stored: impl Iterator<Item = f64>) -> ImportResult<()> {
-        for x in stored {
-            *self.saw_nan |= x.is_nan();
-            self.out.push(if x.is_nan() { self.terms.text("") } else { self.terms.float(x) });
+        for (gaps, numbers) in Vec::from_iter(stored).split(|x| x.is_nan()).enumerate() {
+            if gaps > 0 {
+                *self.saw_nan = true;
+                self.out.push(self.terms.text(""));
+            }
+            self.terms.floats(numbers, self.out);
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use tabulog_engine::{Terms, Value, View};
 use super::layout::Layout;
 use super::record::{Dialect, Quoting, Record, trim};
 use super::scan::{cell_length, leading_digits};
-use super::typing::Typing;
+use super::typing::{Typed, Typing};
 use crate::import::batch::Batch;
 use crate::import::cell::CellType;
 use crate::import::problem::{ImportResult, Problem, counted, quote};
@@ -122,9 +122,14 @@ impl DataRows {
                 if quoted || cell.is_empty() && index == 0 {
                     return None;
                 }
-                match self.rules.is_missing(cell) {
-                    true => batch.push_text(index, ""),
-                    false => batch.push(typing.value(cell, line, column, terms).ok()?),
+                if self.rules.is_missing(cell) {
+                    batch.push_text(index, "");
+                } else {
+                    match typing.read(cell, line, column, terms).ok()? {
+                        Typed::Value(value) => batch.push(value),
+                        Typed::Text => batch.push_text(index, cell),
+                        Typed::Float(x) => batch.push_float(x),
+                    }
                 }
             }
             at = end + 1;
@@ -150,9 +155,14 @@ impl DataRows {
         for (index, (((value, typing), column), cell)) in columns.zip(self.record.cells()).enumerate() {
             *value = match self.rules.is_missing(cell) {
                 true => terms.text(""),
-                false => {
-                    typing.value(cell, self.line, column, terms).map_err(|it| it.in_column(column, index))?
-                }
+                false => match typing
+                    .read(cell, self.line, column, terms)
+                    .map_err(|it| it.in_column(column, index))?
+                {
+                    Typed::Value(value) => value,
+                    Typed::Text => terms.text(cell),
+                    Typed::Float(x) => terms.float(x),
+                },
             };
         }
         let spans_rows =
@@ -180,7 +190,7 @@ impl DataRows {
         let (decimal_comma, mut warnings) = (self.typings.iter().any(Typing::has_decimal_comma), Vec::new());
         for (index, typing) in self.typings.iter_mut().enumerate() {
             let values = self.sink.rows.iter().map(|row| row[index]);
-            warnings.extend(typing.warning((&self.sink.columns[index], index), values, decimal_comma));
+            warnings.extend(typing.warning((&self.sink.columns[index], index), values, decimal_comma, terms));
             if let Some(typed) = &mut typing.typed {
                 warnings.extend(settle(typed, &mut self.sink, index, terms)?);
             }

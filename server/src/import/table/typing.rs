@@ -25,8 +25,15 @@ pub(super) struct Typing {
     grouped: [Option<(String, u64)>; 2],
     /// Whether some float, such as `1.5`, proves that the separator marks decimals. Indexed like `grouped`.
     decimal: [bool; 2],
-    /// Floats that were spelled with more digits than they need.
-    long_spellings: HashMap<Value, LongSpelling>,
+    /// Floats that were spelled with more digits than they need, by their bits.
+    long_spellings: HashMap<u64, LongSpelling>,
+}
+
+/// What a cell is. Texts and floats are far cheaper to intern many at a time.
+pub(super) enum Typed {
+    Value(Value),
+    Text,
+    Float(f64),
 }
 
 struct LongSpelling {
@@ -52,39 +59,35 @@ impl Typing {
 
     /// The cell is not missing.
     #[inline(never)]
-    pub fn value(
+    pub fn read(
         &mut self,
         cell: &str,
         line: u64,
         column: &mut Column,
         terms: &mut Terms,
-    ) -> ImportResult<Value> {
+    ) -> ImportResult<Typed> {
         if let Some(typed) = &mut self.typed {
-            return typed.read(cell, Some(line), terms);
+            return typed.read(cell, Some(line), terms).map(Typed::Value);
         }
         match cell::detect(cell, self.conventions.decimal_comma) {
             CellType::Int => {
                 first(&mut column.int, line);
-                cell::int(cell, terms, &self.conventions.limits)
+                cell::int(cell, terms, &self.conventions.limits).map(Typed::Value)
             }
             CellType::Float => {
                 first(&mut column.float, line);
                 let has_comma = self.conventions.decimal_comma && cell.contains(',');
                 self.note_separator(cell, has_comma, line);
-                let value = if has_comma {
-                    cell::float(&cell.replace(',', "."), terms)
-                } else {
-                    cell::float(cell, terms)
-                }?;
-                self.note_spelling(cell, value, line);
-                Ok(value)
+                let x = if has_comma { cell::float(&cell.replace(',', ".")) } else { cell::float(cell) }?;
+                self.note_spelling(cell, x, line);
+                Ok(Typed::Float(x))
             }
             _ => {
                 column.saw_text(cell, line);
                 if self.numeric_text.is_none() && cell::resembles_number(cell) {
                     self.numeric_text = Some((quote(cell), line));
                 }
-                Ok(terms.text(cell))
+                Ok(Typed::Text)
             }
         }
     }
@@ -97,21 +100,23 @@ impl Typing {
         }
     }
 
-    fn note_spelling(&mut self, float: &str, value: Value, line: u64) {
+    fn note_spelling(&mut self, float: &str, x: f64, line: u64) {
         let has_spare_zero = matches!(float.as_bytes(), [.., before, b'0'] if before.is_ascii_digit());
         if !has_spare_zero && float.len() <= FLOAT_DIGITS {
             return;
         }
         let has_room = self.long_spellings.len() < MOST_LONG_SPELLINGS;
-        match self.long_spellings.get_mut(&value) {
+        match self.long_spellings.get_mut(&x.to_bits()) {
             // A row is read again if the fast path gives up on it.
             Some(known) if known.cell == float && known.last_line != line => {
                 known.last_line = line;
                 known.count += 1;
             }
             None if has_room => {
-                self.long_spellings
-                    .insert(value, LongSpelling { cell: float.to_owned(), line, last_line: line, count: 1 });
+                self.long_spellings.insert(
+                    x.to_bits(),
+                    LongSpelling { cell: float.to_owned(), line, last_line: line, count: 1 },
+                );
             }
             _ => {}
         }
@@ -130,6 +135,7 @@ impl Typing {
         (column, index): (&Column, usize),
         values: impl Iterator<Item = Value>,
         decimal_comma: bool,
+        terms: &mut Terms,
     ) -> Option<Problem> {
         if self.declared.is_some() {
             return None;
@@ -155,7 +161,7 @@ impl Typing {
                 .help(advice("float"))
         });
         mixture.or(numeric_text).or(grouped).or_else(|| {
-            let LongSpelling { cell, line, .. } = self.merged_spelling(values)?;
+            let LongSpelling { cell, line, .. } = self.merged_spelling(values, terms)?;
             let message = format!(
                 "{label} has {} and another spelling of that number, which are now one value",
                 quote(cell)
@@ -165,17 +171,25 @@ impl Typing {
     }
 
     /// The first long spelling whose value the column has more often than that spelling.
-    fn merged_spelling(&self, values: impl Iterator<Item = Value>) -> Option<&LongSpelling> {
+    fn merged_spelling(
+        &self,
+        values: impl Iterator<Item = Value>,
+        terms: &mut Terms,
+    ) -> Option<&LongSpelling> {
         if self.long_spellings.is_empty() {
             return None;
         }
-        let mut counts = HashMap::<Value, usize>::default();
-        for value in values.filter(|value| self.long_spellings.contains_key(value)) {
-            *counts.entry(value).or_default() += 1;
+        let uncounted = self
+            .long_spellings
+            .iter()
+            .map(|(&bits, spelling)| (terms.float(f64::from_bits(bits)), (spelling, 0)));
+        let mut counts = HashMap::from_iter(uncounted);
+        for value in values {
+            if let Some((_, count)) = counts.get_mut(&value) {
+                *count += 1;
+            }
         }
-        let is_merged = |(value, spelling): &(&Value, &LongSpelling)| {
-            counts.get(*value).is_some_and(|&all| all > spelling.count)
-        };
-        self.long_spellings.iter().filter(is_merged).map(|(_, spelling)| spelling).min_by_key(|it| it.line)
+        let merged = counts.into_values().filter(|(spelling, all)| *all > spelling.count);
+        merged.map(|(spelling, _)| spelling).min_by_key(|it| it.line)
     }
 }
