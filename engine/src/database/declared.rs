@@ -25,6 +25,7 @@ fn check_arity(relation: &str, arity: usize, declared: usize) -> Result<()> {
 
 fn conform(relation: &str, rows: &mut Rows, signature: &Signature, terms: &mut Terms) -> Result<()> {
     if !rows.is_empty() {
+        signature.check_takes_facts()?;
         check_arity(relation, rows.arity, signature.columns().len())?;
     }
     for row in rows.values.chunks_exact_mut(rows.arity.max(1)) {
@@ -101,6 +102,7 @@ fn check_loaded(
     let Some(&((_, arity), table)) = catalog.loaded.get(name) else { return Ok(()) };
     let (rows, signature) = (&world.tables[table].answers, Signature::of(name, &set.interface));
     if rows.live() > 0 {
+        signature.iter().try_for_each(Signature::check_takes_facts)?;
         check_arity(
             name,
             arity,

@@ -54,6 +54,17 @@ impl Signature {
         declaration.columns.iter().map(|field| field.name.text.as_str()).zip(representations)
     }
 
+    /// The rules that use an `inline` relation may have its rules written in, and would not see its facts.
+    pub(crate) fn check_takes_facts(&self) -> Result<()> {
+        let DeclaredRelation { declaration, name, .. } = self.declared();
+        if declaration.is_inline && self.interface.inputs.iter().all(|input| input.relation != *name) {
+            let error =
+                Error::new(ErrorCode::BadData, format!("`{name}` is `inline`, so it cannot be given facts"));
+            return Err(error.with_help("leave `inline` out of its declaration"));
+        }
+        Ok(())
+    }
+
     /// As in `x: number`.
     pub fn show_column(&self, column: usize) -> String {
         let field = &self.declared().declaration.columns[column];
@@ -142,6 +153,8 @@ impl Signature {
             Representation::Symbol => "a symbol is a text, so digits need quotes",
             Representation::Record => "a record is a list of its fields, or `nil`",
             Representation::Sum => "such a value is a term that has the name of its branch",
+            _ if value == Value::MISSING => "Soufflé's numbers have no missing value",
+            Representation::Unsigned => "an `unsigned` is an integer from 0 to 4294967295",
             _ => "Soufflé's numbers have 32 bits",
         };
         Error::new(ErrorCode::BadData, message).with_help(help)

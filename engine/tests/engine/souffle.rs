@@ -132,6 +132,13 @@ fn an_inlined_argument_has_one_value_at_a_time() {
 }
 
 #[test]
+fn an_inline_relation_takes_no_facts_that_its_users_would_miss() {
+    let mut database = load(".decl positive(x: number) inline\npositive(x) :- x > 0.");
+    let fact = edit(&mut database, Edit::Assert, ("positive", 1), [vec!["-5".to_owned()]]);
+    assert!(database.apply(vec![fact]).unwrap_err().message().contains("is `inline`"));
+}
+
+#[test]
 fn a_size_limit_ends_a_recursion() {
     let program = ".decl n(x: number)\n.limitsize n(n=5)\nn(0).\nn(x + 1) :- n(x).";
     check(program, &[("aggregate_all(count, n(_), N)", "N = 5"), ("n(7)", "false")]);

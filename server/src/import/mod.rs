@@ -19,6 +19,7 @@ mod problem;
 mod prolog;
 mod rdf;
 mod reader;
+mod separators;
 mod settings;
 mod sink;
 mod sqlite;

@@ -132,11 +132,6 @@ impl Column {
         Some(Columns::new([self.name.as_ref()?]).as_slice()[0].name.clone())
     }
 
-    /// Its first text, if that may stand for a missing value.
-    pub fn gap_marker(&self) -> Option<&str> {
-        Some(&*self.example).filter(|text| resembles_gap(text))
-    }
-
     /// `column 2 ("fare")`, for the column at `index`.
     pub fn label(&self, index: usize) -> String {
         match &self.name {
@@ -148,14 +143,19 @@ impl Column {
     /// A warning if the column has both text and numbers.
     pub fn mixture(&self, index: usize) -> Option<Problem> {
         let number = [self.int, self.float].into_iter().filter(|&line| line > 0).min()?;
-        (self.text > 0).then(|| {
-            let label = self.label(index);
-            let example = quote(&self.example);
-            Problem::new(format!(
-                "{label} mixes text and numbers: {example} is text, and line {number} has a number"
-            ))
-            .at(self.text)
-        })
+        (self.text > 0)
+            .then(|| {
+                let label = self.label(index);
+                let example = quote(&self.example);
+                Problem::new(format!(
+                    "{label} mixes text and numbers: {example} is text, and line {number} has a number"
+                ))
+                .at(self.text)
+            })
+            .map(|problem| match Some(&self.example).filter(|text| resembles_gap(text)) {
+                Some(marker) => problem.help(format!("if that marks a gap, give missing={marker}")),
+                None => problem,
+            })
     }
 }
 

@@ -12,9 +12,9 @@ use super::{Importer, decode_rules};
 /// The rows in Prolog syntax, the column names and types, and the warnings with their help.
 #[derive(Debug, PartialEq)]
 pub(super) struct Read {
-    rows: Vec<String>,
+    pub rows: Vec<String>,
     pub columns: String,
-    warnings: String,
+    pub warnings: String,
 }
 
 /// `name` is a file name, with options after a `?`.

@@ -10,6 +10,7 @@ use super::amount::Amount;
 use super::calendar::{DateOrder, FIRST_SHORT_YEAR, Spelled};
 use super::cell::{self, CellType};
 use super::problem::{ImportResult, Problem, quote};
+use super::separators::{Reading, Separators};
 
 /// What the options and the file's layout say of spellings.
 #[derive(Clone, Copy)]
@@ -24,13 +25,13 @@ pub(super) struct TypedColumn {
     conventions: Conventions,
     /// For each separator of dates: the order, and the cell that showed it.
     orders: Vec<(char, DateOrder, String)>,
-    /// What marks decimals, and the cell that showed it.
-    point: Option<(char, String)>,
-    /// The first cell such as `1.200` that was read with a decimal point, as plain floats always are.
-    doubtful_float: Option<String>,
+    separators: Separators,
+    /// For the point and the comma: the first cell such as `1.200` that was decided before the column's end.
+    decided_early: [Option<String>; 2],
     /// Each with its text and its first line.
     undecided: HashMap<Value, (String, Option<u64>)>,
-    short_year: Option<Problem>,
+    /// Of the first guess.
+    warning: Option<Problem>,
 }
 
 impl TypedColumn {
@@ -40,10 +41,10 @@ impl TypedColumn {
             of_type,
             conventions,
             orders: Vec::new(),
-            point: None,
-            doubtful_float: None,
+            separators: Separators::default(),
+            decided_early: [None, None],
             undecided,
-            short_year: None,
+            warning: None,
         }
     }
 
@@ -60,37 +61,26 @@ impl TypedColumn {
 
     /// The value for each undecided cell's stand-in, once all cells have been read.
     pub fn finish(&mut self, terms: &mut Terms) -> ImportResult<HashMap<Value, Value>> {
-        if let (Some((',', shown_by)), Some(cell)) = (&self.point, &self.doubtful_float)
-            && shown_by.contains('.')
-        {
-            let message = format!("the point in {cell} may set off thousands, as it does in {shown_by}");
-            return Err(Problem::new(message).help("save the numbers without thousands separators"));
+        for cell in self.decided_early.iter().flatten() {
+            self.separators.reading(cell, self.conventions.decimal_comma)?;
         }
         let mut undecided: Vec<_> = self.undecided.drain().collect();
         undecided.sort_by(|(_, a), (_, b)| (a.1, &a.0).cmp(&(b.1, &b.0)));
         let mut decided = HashMap::default();
         for (stand_in, (cell, line)) in undecided {
-            let value = self
-                .decide(&cell, line, terms)
-                .and_then(|value| value.ok_or_else(|| self.undecidable(&cell)));
+            let value = match self.of_type {
+                CellType::Float => self.undecided_float(cell.trim(), line, terms),
+                _ => self
+                    .decide(&cell, line, terms)
+                    .and_then(|value| value.ok_or_else(|| undecidable_date(&cell))),
+            };
             decided.insert(stand_in, value.map_err(|problem| Problem { line, ..problem })?);
         }
         Ok(decided)
     }
 
     pub fn take_warning(&mut self) -> Option<Problem> {
-        self.short_year.take()
-    }
-
-    fn undecidable(&self, cell: &str) -> Problem {
-        if matches!(self.of_type, CellType::Date | CellType::Timestamp) {
-            let message =
-                format!("no cell shows whether the day or the month comes first in {}", quote(cell));
-            return Problem::new(message)
-                .help("give dates=dmy if the day does, or dates=mdy if the month does");
-        }
-        Problem::new(format!("the comma in {} may mark decimals or thousands", quote(cell)))
-            .help("save the numbers without thousands separators")
+        self.warning.take()
     }
 
     /// `None` if it is undecided.
@@ -118,17 +108,10 @@ impl TypedColumn {
     }
 
     fn float(&mut self, cell: &str, terms: &mut Terms) -> ImportResult<Option<Value>> {
-        let has_decimal_comma =
-            self.point.as_ref().is_some_and(|point| point.0 == ',' && point.1.contains('.'));
-        let is_doubtful = cell.contains('.') && cell::may_be_grouped(cell);
-        if let Ok(x) = cell::float(cell)
-            && !(is_doubtful && has_decimal_comma)
+        if !cell::may_be_grouped(cell)
+            && let Ok(x) = cell::float(cell)
         {
-            if is_doubtful {
-                self.doubtful_float.get_or_insert_with(|| quote(cell));
-            } else if self.point.is_none() && cell.contains('.') {
-                self.point = Some(('.', quote(cell)));
-            }
+            self.separators.note(cell, '.');
             return Ok(Some(terms.float(x)));
         }
         let wrong = || suggest_missing(Problem::new(format!("{} is not a finite float", quote(cell))), cell);
@@ -140,29 +123,39 @@ impl TypedColumn {
                 .map(|x| Some(terms.float(x)))
                 .map_err(|_| wrong());
         };
-        let shown = amount.shown_point();
-        if let Some(point) =
-            shown.filter(|_| self.point.is_none() || (cell.contains('.') && cell.contains(',')))
-        {
-            self.point = Some((point, quote(cell)));
-        }
-        let usual =
-            self.conventions.decimal_comma.then_some(',').or(self.point.as_ref().map(|point| point.0));
-        let either = (amount.with_point('.') == amount.with_point(',')).then_some('.');
-        let Some(point) = shown.or(usual).or(either) else { return Ok(None) };
+        let separator = if cell.contains(',') { ',' } else { '.' };
+        let point = match amount.shown_point() {
+            Some(point) => {
+                self.separators.note(cell, point);
+                point
+            }
+            None if !cell.contains(separator) => '.',
+            None if self.separators.marks_decimals(separator) => {
+                self.decided_early[usize::from(separator == ',')].get_or_insert_with(|| cell.to_owned());
+                separator
+            }
+            None => return Ok(None),
+        };
         cell::float(&amount.with_point(point).ok_or_else(wrong)?).map(|x| Some(terms.float(x)))
+    }
+
+    fn undecided_float(&mut self, cell: &str, line: Option<u64>, terms: &mut Terms) -> ImportResult<Value> {
+        let Reading { point, doubt } = self.separators.reading(cell, self.conventions.decimal_comma)?;
+        self.warning = self.warning.take().or(doubt.map(|doubt| Problem { line, ..doubt }));
+        let plain = Amount::read(cell).and_then(|amount| amount.with_point(point));
+        cell::float(plain.as_deref().unwrap_or(cell)).map(|x| terms.float(x))
     }
 
     fn date(&mut self, cell: &str, line: Option<u64>, terms: &mut Terms) -> ImportResult<Option<Value>> {
         let name = if self.of_type == CellType::Date { "date" } else { "timestamp" };
         let wrong = || suggest_missing(Problem::new(format!("{} is not a {name}", quote(cell))), cell);
         let spelled = Spelled::read(cell).ok_or_else(wrong)?;
-        if spelled.has_short_year && self.short_year.is_none() {
+        if spelled.has_short_year && self.warning.is_none() {
             let message = format!(
                 "{} has a year of two digits, which was read as one from 19{FIRST_SHORT_YEAR} on",
                 quote(cell)
             );
-            self.short_year = Some(
+            self.warning = Some(
                 Problem { line, ..Problem::new(message) }.help("write the years in full if some are earlier"),
             );
         }
@@ -198,6 +191,11 @@ impl TypedColumn {
             }
         }
     }
+}
+
+fn undecidable_date(cell: &str) -> Problem {
+    Problem::new(format!("no cell shows whether the day or the month comes first in {}", quote(cell)))
+        .help("give dates=dmy if the day does, or dates=mdy if the month does")
 }
 
 fn suggest_missing(problem: Problem, cell: &str) -> Problem {

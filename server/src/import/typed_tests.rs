@@ -1,6 +1,6 @@
 //! Columns whose types are given, and missing values.
 
-use super::tests::{assert_refused, assert_rows, read};
+use super::tests::{Read, assert_refused, assert_rows, read};
 
 #[track_caller]
 fn assert_column(options: &str, cells: &[&str], values: &[&str]) {
@@ -69,14 +69,41 @@ fn amounts_lose_their_signs_and_separators() {
         &["1200.5", "1200.0", "1200.5"],
     );
     assert_column("types=the_value:int", &["$1,200", "7.0", "(3)"], &["1200", "7", "-3"]);
-    assert_refused(
-        "a.tsv?types=float&header=false&delimiter=tab",
-        "1.200\n1.200,50",
-        None,
-        "may set off thousands",
-    );
     for wrong in ["1.200", "1,2", "7.5", "12%", "$$1"] {
         assert_refused("a.tsv?types=int&header=false&delimiter=tab", wrong, Some(1), "is not an integer");
+    }
+}
+
+#[test]
+fn the_whole_column_shows_what_a_separator_means_in_any_order_of_rows() {
+    // The delimiter, a number with two readings, others of its column, its value, and the warning.
+    for (delimiter, doubtful, others, value, warning) in [
+        (";", "1.200", ["4,50", "950"], "1200.0", "taken to set off thousands"),
+        ("tab", "1.200", ["4,50", "950"], "1200.0", "taken to set off thousands"),
+        (";", "1.200", ["1.300,50", "950"], "1200.0", ""),
+        (";", "1,200", ["1,300.50", "950"], "1200.0", ""),
+        (";", "1,200", ["1,300,000", "950"], "1200.0", ""),
+        (";", "1.200", ["3.000", "950"], "1.2", "not as thousands"),
+        ("tab", "1.200", ["3.000", "950"], "1.2", ""),
+        (";", "1,200", ["3,000", "950"], "1.2", ""),
+        (";", "1.200", ["4,5", "0.5"], "1.2", ""),
+    ] {
+        let target = format!("a.csv?types=text,float&header=false&delimiter={delimiter}");
+        let between = if delimiter == "tab" { "\t" } else { delimiter };
+        for place in 0..3 {
+            let mut lines = Vec::from(others.map(|cell| format!("other{between}{cell}")));
+            lines.insert(place, format!("it{between}{doubtful}"));
+            let Read { rows, warnings, .. } = read(&target, lines.join("\n")).unwrap();
+            assert_eq!(rows[place], format!("it {value}"), "{lines:?}");
+            assert!(
+                warnings.contains(warning) && warnings.is_empty() == warning.is_empty(),
+                "{lines:?}: {warnings}"
+            );
+        }
+    }
+    for file in ["1.200\n1.5\n1.300,50", "1.5\n1.200\n1.300,50", "1,200\n3"] {
+        let refusal = read("a.tsv?types=float&header=false&delimiter=tab", file).unwrap_err();
+        assert!(refusal.message.contains("may mark decimals"), "{file}");
     }
 }
 
@@ -90,6 +117,11 @@ fn gaps_are_the_empty_text_in_any_column() {
     );
     assert_column("missing=NA,999", &["NA", "999", "9990"], &["''", "''", "9990"]);
     assert_rows("a.csv", "k,n\na,1\nb,NA", &["a 1", "b 'NA'"], "missing=NA");
+    let numbers = "[[-999], [-999.0], [1.234]]";
+    for marker in ["-999", "-999.0"] {
+        assert_rows(&format!("a.json?missing={marker}"), numbers, &["''", "''", "1.234"], "");
+    }
+    assert_rows("a.json", "[[1], [null]]", &["1", "null"], "missing=null");
     assert_eq!(read("a.csv", "k,n\na,1\nb,").unwrap().columns, "k:text n:int ");
 }
 

@@ -159,9 +159,13 @@ impl TypeRules {
             // JSON's `null` is that text, unless its column is to have no texts.
             (View::Text("null"), Some(of_type)) if of_type != CellType::Text => return Ok(terms.text("")),
             (View::Text(_), None | Some(CellType::Text)) => return Ok(value),
-            (View::Int(_), Some(CellType::Int)) | (View::Float(_), Some(CellType::Float))
-                if self.missing.is_empty() =>
-            {
+            (View::Int(n), _) if self.missing.iter().any(|marker| spells_integer(marker, n)) => {
+                return Ok(terms.text(""));
+            }
+            (View::Float(x), _) if self.missing.iter().any(|marker| marker.parse() == Ok(x)) => {
+                return Ok(terms.text(""));
+            }
+            (View::Int(_), Some(CellType::Int)) | (View::Float(_), Some(CellType::Float)) => {
                 return Ok(value);
             }
             (View::Text(text), _) => text.to_owned(),
@@ -181,6 +185,12 @@ impl TypeRules {
             None => Ok(value),
         }
     }
+}
+
+/// Formats differ in whether they keep -999 as an integer or as a float.
+fn spells_integer(marker: &str, n: i64) -> bool {
+    let digits = marker.strip_suffix(".0").unwrap_or(marker);
+    digits.parse() == Ok(n) && digits == n.to_string()
 }
 
 /// Once a typed column is read: gives its undecided cells their values. It may have a warning.

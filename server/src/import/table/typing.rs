@@ -150,8 +150,8 @@ impl Typing {
                 .at(*line)
                 .help(advice("float"))
         });
-        let mixture = column.mixture(index).map(|problem| match column.gap_marker() {
-            Some(marker) => problem.help(format!("if that marks a gap, give missing={marker}")),
+        let mixture = column.mixture(index).map(|problem| match problem.help {
+            Some(_) => problem,
             None => problem.help(advice(if numeric_text.is_some() { "float" } else { "text" })),
         });
         let doubtful = (0..2).find_map(|sign| self.grouped[sign].as_ref().filter(|_| !self.decimal[sign]));
