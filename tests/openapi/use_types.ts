@@ -9,7 +9,7 @@ export const nested: Schemas["Term"] = [1, "a", { functor: "f", args: [[2.5], { 
 export const rows: Schemas["Rows"] = [["ams", nested]];
 export const query: Query = { goal: "path(From, To)", params: { From: nested } };
 
-// @ts-expect-error A compound term has arguments.
-export const bare: Schemas["Term"] = { functor: "f" };
+// @ts-expect-error A row is an array or an object.
+export const bare: Schemas["Rows"] = ["ams"];
 // @ts-expect-error A query has a goal.
 export const aimless: Query = { limit: 1 };

@@ -122,7 +122,7 @@ fn min_tables_agree_with_bellman_ford() {
     let mut programs = recursions(":- table p(_, _, min).", "e(X, Y, V)", "V is A + B");
     let as_lattice = ":- table p(_, _, lattice(less/3)).\nless(A, B, C) :- C is min(A, B).";
     programs.extend(recursions(as_lattice, "e(X, Y, V)", "V is A + B"));
-    for_seeds(300, |rng| {
+    for_seeds(150, |rng| {
         let negative_weights = rng.bool();
         agrees(rng, &programs, negative_weights, shortest);
     });

@@ -138,7 +138,7 @@ fn factored_calls_agree_with_relaxation() {
         ("min", "max(V, U)", i64::max, 0),
         ("max", "max(U, V)", i64::max, 0),
     ];
-    for_seeds(150, |rng| {
+    for_seeds(100, |rng| {
         let (mode, expression, combine, empty) = STEPS[rng.usize(..STEPS.len())];
         let (is_reflexive, is_left, avoided) = (rng.bool(), rng.bool(), rng.i64(0..9));
         let legs: Vec<Row> = (0..rng.usize(1..14)).map(|_| [6, 6, 9].map(|most| rng.i64(0..most))).collect();

@@ -532,7 +532,7 @@ scenario("a program in Soufflé's language is edited, asked and explained", asyn
     "edited.facts": read("edited.facts"),
     "deps.edge.facts": read("needs.facts"),
   });
-  await page.getByRole("button", { name: /^Ready/ }).click();
+  await page.getByRole("button", { name: /^Ready\// }).click();
   await shows(page, ".query .status", "4 answers in");
   assert.deepEqual(await page.getByRole("columnheader").allTextContents(), ["Target", "Seconds"]);
   await ask(page, "Ready(app, Ready)", "1 answer in");

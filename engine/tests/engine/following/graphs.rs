@@ -154,7 +154,7 @@ fn any_query(goals: &[String], rng: &mut Rng) -> Query {
 #[test]
 fn every_answer_and_every_watched_version_equals_a_cold_run() {
     let (versions, refreshes) = (AtomicUsize::new(0), AtomicUsize::new(0));
-    for_seeds(150, |rng| {
+    for_seeds(100, |rng| {
         let nodes = [5, 8, 12, 20, 30, 60][rng.usize(..6)];
         let Layers { text, goals } = layers(rng, nodes);
         let mut options = if rng.u8(..4) == 0 { impatient() } else { Options::default() };

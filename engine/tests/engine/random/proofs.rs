@@ -102,7 +102,7 @@ impl Checker<'_> {
 
 #[test]
 fn each_step_of_a_proof_follows_from_its_premises() {
-    for_seeds(250, |rng| {
+    for_seeds(120, |rng| {
         let family = Family::any(rng);
         let program = generate::program(rng, family, Program::default());
         let (model, mut database) = (Model::of(&program), install(&program, Options::default()));

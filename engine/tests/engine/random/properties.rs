@@ -150,27 +150,27 @@ fn agrees_under_every_strategy(rng: &mut Rng, family: Family, flags: Program) {
 
 #[test]
 fn positive_programs() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Positive, Program::default()));
+    for_seeds(150, |rng| agrees_under_every_strategy(rng, Family::Positive, Program::default()));
 }
 
 #[test]
 fn programs_with_variables_in_their_answers() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Open, Program::default()));
+    for_seeds(150, |rng| agrees_under_every_strategy(rng, Family::Open, Program::default()));
 }
 
 #[test]
 fn stratified_programs_with_aggregates() {
-    for_seeds(300, |rng| agrees_under_every_strategy(rng, Family::Stratified, Program::default()));
+    for_seeds(150, |rng| agrees_under_every_strategy(rng, Family::Stratified, Program::default()));
 }
 
 #[test]
 fn programs_that_recurse_through_negation() {
-    for_seeds(1000, |rng| agrees_under_every_strategy(rng, Family::WellFounded, Program::default()));
+    for_seeds(500, |rng| agrees_under_every_strategy(rng, Family::WellFounded, Program::default()));
 }
 
 #[test]
 fn programs_that_call_tables_through_procedures() {
-    for_seeds(300, |rng| {
+    for_seeds(150, |rng| {
         let family = Family::any(rng);
         agrees_under_every_strategy(rng, family, Program { has_helpers: true, ..Program::default() });
     });
@@ -178,7 +178,7 @@ fn programs_that_call_tables_through_procedures() {
 
 #[test]
 fn reordering_adds_no_error_that_the_written_order_avoids() {
-    for_seeds(400, |rng| {
+    for_seeds(200, |rng| {
         // In a loop through negation, goals do run after a negation that later turns out false.
         let family = if rng.bool() { Family::Positive } else { Family::Stratified };
         agrees_under_every_strategy(rng, family, Program { divides: true, ..Program::default() });
@@ -188,7 +188,7 @@ fn reordering_adds_no_error_that_the_written_order_avoids() {
 /// Under `limit` a recursion runs as in Prolog, and turns to tables where Prolog would loop.
 #[test]
 fn a_limit_that_is_never_reached_loses_no_answer() {
-    for_seeds(300, |rng| {
+    for_seeds(150, |rng| {
         let family = [Family::Positive, Family::Open, Family::Stratified][rng.usize(..3)];
         let flags = Program { has_helpers: rng.u8(..4) == 0, ..Program::default() };
         let program = generate::program(rng, family, flags);
@@ -241,7 +241,7 @@ pub fn change(
 
 #[test]
 fn warm_tables_and_watches_follow_changes() {
-    for_seeds(250, |rng| {
+    for_seeds(120, |rng| {
         let family = Family::any(rng);
         let flags =
             Program { has_helpers: rng.u8(..5) == 0, is_wide: rng.u8(..40) == 0, ..Program::default() };

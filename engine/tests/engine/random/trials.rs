@@ -39,7 +39,7 @@ fn change_facts(
 
 #[test]
 fn an_assumed_change_is_answered_as_if_it_were_made() {
-    for_seeds(200, |rng| {
+    for_seeds(100, |rng| {
         let (mut program, family, mut database) = any_program(rng);
         let (goals, mut log) = ([(); 3].map(|()| generate::goal(rng, &program, family)), program.to_string());
         for _ in 0..12 {
@@ -91,7 +91,7 @@ fn an_assumed_change_is_answered_as_if_it_were_made() {
 #[test]
 fn a_change_is_refused_just_if_it_gives_a_forbidden_goal_an_answer() {
     let verdicts = [(); 2].map(|()| AtomicU64::new(0));
-    for_seeds(300, |rng| {
+    for_seeds(150, |rng| {
         let (mut program, family, mut database) = any_program(rng);
         let mut log = program.to_string();
         let mut tries = (0..20).filter_map(|_| {

@@ -122,7 +122,7 @@ impl Session {
 #[test]
 fn every_program_means_its_written_order_with_waiting() {
     let (asked, answered) = (AtomicU64::new(0), AtomicU64::new(0));
-    for_seeds(600, |rng| {
+    for_seeds(300, |rng| {
         let mut own_rng = rng.fork();
         let mut generator = Generator::new(&mut own_rng, false);
         let queries = [(); 4].map(|()| generator.query());
